@@ -1,0 +1,56 @@
+"""Polynomial tables that stand in for costly smooth functions."""
+
+from collections.abc import Callable
+
+import numba
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+from scipy.optimize import elementwise
+
+from xlmom._types import Array
+
+_TERMS = 9
+
+#: atanh of the largest L-skewness that is fitted, and a little more.
+SKEWNESS_REACH = 12.0
+
+
+class Curve:
+    """A function, interpolated at Chebyshev nodes on equal panels. It is NaN outside its range."""
+
+    def __init__(
+        self, function: Callable[[Array], Array], start: float, stop: float, panels: int = 192
+    ) -> None:
+        self._start, self._stop = float(start), float(stop)
+        nodes = chebyshev.chebpts1(_TERMS)
+        x = start + (np.arange(panels) + (nodes[:, None] + 1) / 2) * (stop - start) / panels
+        with np.errstate(all="ignore"):
+            values = function(x)
+        vandermonde = polynomial.polyvander(nodes, _TERMS - 1)
+        self._coefficients = np.ascontiguousarray(np.linalg.solve(vandermonde, values).T)
+
+    def __call__(self, x: Array) -> Array:
+        flat = np.array(x, dtype=float).ravel()
+        _evaluate_in_place(flat, self._coefficients, self._start, self._stop)
+        return flat.reshape(np.shape(x))
+
+
+def solve(function: Callable[[Array], Array], targets: Array, low: float, high: float) -> Array:
+    """Where a monotonic function meets each target, to rounding (Chandrupatla 1997)."""
+    return elementwise.find_root(lambda x, y: function(x) - y, (low, high), args=(targets,)).x
+
+
+@numba.njit(cache=True, nogil=True)
+def _evaluate_in_place(x: Array, coefficients: Array, start: float, stop: float) -> None:
+    panels = len(coefficients)
+    per_unit = panels / (stop - start)
+    for i in range(len(x)):
+        total = np.nan
+        if start <= x[i] <= stop:
+            position = (x[i] - start) * per_unit
+            panel = min(int(position), panels - 1)
+            local = 2 * (position - panel) - 1
+            total = 0.0
+            for term in range(_TERMS - 1, -1, -1):
+                total = total * local + coefficients[panel, term]
+        x[i] = total

@@ -1,0 +1,168 @@
+"""The interface that every family of distributions has."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xlmom._types import Array
+
+#: Beyond this, an L-skewness is 1 up to rounding: all values but one are equal.
+MAX_SKEWNESS = 1 - 1e-10
+
+Parameters = tuple[Array, ...]
+
+
+class LMoments(NamedTuple):
+    """The mean, the L-scale and three L-moment ratios."""
+
+    l1: Array
+    l2: Array
+    t3: Array
+    t4: Array
+    t5: Array
+
+
+class ScipyForm(NamedTuple):
+    """The name and arguments of a distribution in ``scipy.stats``."""
+
+    name: str
+    shapes: Parameters
+    loc: Array
+    scale: Array
+
+    def freeze(self) -> Any:
+        from scipy import stats  # slow to import, and seldom needed
+
+        return getattr(stats, self.name)(*self.shapes, loc=self.loc, scale=self.scale)
+
+
+class Family(ABC):
+    """A family of distributions, with Hosking's parameters in Hosking's order.
+
+    All arguments broadcast. Parameters, L-moments or probabilities that the family does not allow
+    give NaN, without a warning.
+
+    Subclasses write the underscored methods. Those work with the logarithm of the non-exceedance
+    probability, which keeps its digits in both tails.
+    """
+
+    name: str
+    long_name: str
+    #: The value of ``family`` in a fit. Saved fits hold it, so it never changes.
+    code: int
+    #: The role of each parameter. A fit stores it as ``param_<role>``.
+    parameters: tuple[str, ...]
+    _aliases: tuple[str, ...] = ()
+    #: Whether minima are fitted as the maxima of the negated values.
+    _mirrors_minima = False
+
+    def __repr__(self) -> str:
+        return f"<Family {self.name}: {self.long_name}({', '.join(self.parameters)})>"
+
+    def fit(
+        self,
+        l1: ArrayLike,
+        l2: ArrayLike,
+        t3: ArrayLike = np.nan,
+        t4: ArrayLike = np.nan,
+        t5: ArrayLike = np.nan,
+    ) -> Parameters:
+        """The parameters that have these L-moments. It takes one L-moment for each parameter."""
+        moments = LMoments(*_as_arrays(l1, l2, t3, t4, t5))
+        with np.errstate(all="ignore"):
+            params = self._fit(moments)
+            usable = (moments.l2 > 0) & self._usable(params)
+            if len(params) > 2:
+                usable &= np.abs(moments.t3) < MAX_SKEWNESS
+        return tuple(np.where(usable, param, np.nan) for param in params)
+
+    def lmoments(self, *params: ArrayLike) -> LMoments:
+        """``l1 l2 t3 t4 t5`` of the distribution; NaN where its mean does not exist."""
+        arrays = self._checked(params)
+        with np.errstate(all="ignore"):
+            moments = self._lmoments(*arrays)
+            usable = self._usable(arrays) & np.isfinite(moments[0])
+        return LMoments(*(np.where(usable, moment, np.nan) for moment in moments))
+
+    def quantile(self, p: ArrayLike, *params: ArrayLike) -> Array:
+        """The value with non-exceedance probability ``p``. 0 and 1 give the bounds."""
+        with np.errstate(all="ignore"):
+            return self._quantile_of_log(np.log(np.asarray(p, dtype=float)), *params)
+
+    def cdf(self, x: ArrayLike, *params: ArrayLike) -> Array:
+        """The probability of ``x`` or less: 0 or 1 beyond a bound."""
+        return np.exp(self._log_of_cdf(x, *params))
+
+    def pdf(self, x: ArrayLike, *params: ArrayLike) -> Array:
+        """The density at ``x``: 0 beyond a bound."""
+        values, arrays = np.asarray(x, dtype=float), self._checked(params)
+        with np.errstate(all="ignore"):
+            lower, upper = self._bounds(*arrays)
+            density = self._pdf(values, *arrays)
+            density = np.where((values < lower) | (values > upper) | np.isnan(density), 0, density)
+            return np.where(self._usable(arrays) & ~np.isnan(values), density, np.nan)
+
+    def to_scipy(self, *params: ArrayLike) -> Any:
+        """The same distribution as a frozen ``scipy.stats`` one. Raises where SciPy has none."""
+        return self._scipy(*self._checked(params)).freeze()
+
+    def _quantile_of_log(self, log_p: ArrayLike, *params: ArrayLike) -> Array:
+        logs, arrays = np.asarray(log_p, dtype=float), self._checked(params)
+        with np.errstate(all="ignore"):
+            usable = self._usable(arrays) & (logs <= 0)
+            return np.where(usable, self._quantile(logs, *arrays), np.nan)
+
+    def _log_of_cdf(self, x: ArrayLike, *params: ArrayLike) -> Array:
+        values, arrays = np.asarray(x, dtype=float), self._checked(params)
+        with np.errstate(all="ignore"):
+            return np.where(self._usable(arrays), self._log_cdf(values, *arrays), np.nan)
+
+    def _checked(self, params: tuple[ArrayLike, ...]) -> Parameters:
+        if len(params) != len(self.parameters):
+            raise TypeError(
+                f"{self.name} takes {len(self.parameters)} parameters "
+                f"({', '.join(self.parameters)}), but {len(params)} were given."
+            )
+        return _as_arrays(*params)
+
+    def _usable(self, params: Parameters) -> Array:
+        usable = self._allows(*params)
+        for param in params:
+            usable = usable & np.isfinite(param)
+        return usable
+
+    def _allows(self, *params: Array) -> Array:
+        return params[self.parameters.index("scale")] > 0
+
+    def _bounds(self, *params: Array) -> tuple[Array, Array]:
+        return self._quantile(np.array(-np.inf), *params), self._quantile(np.array(-0.0), *params)
+
+    def _caveats(self, *params: Array) -> Array | int:
+        """Status bits that a fit with these parameters carries."""
+        return 0
+
+    def _scipy(self, *args: Any, **kwargs: Any) -> ScipyForm:
+        raise ValueError(f"scipy.stats has no {self.long_name} distribution. Use quantile and cdf.")
+
+    # Each family names its own parameters, so these signatures are left open.
+
+    @abstractmethod
+    def _fit(self, moments: LMoments) -> Parameters: ...
+
+    @abstractmethod
+    def _lmoments(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]: ...
+
+    @abstractmethod
+    def _quantile(self, *args: Any, **kwargs: Any) -> Array: ...
+
+    @abstractmethod
+    def _log_cdf(self, *args: Any, **kwargs: Any) -> Array: ...
+
+    @abstractmethod
+    def _pdf(self, *args: Any, **kwargs: Any) -> Array: ...
+
+
+def _as_arrays(*values: ArrayLike) -> Parameters:
+    return tuple(np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values)))

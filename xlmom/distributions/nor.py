@@ -1,0 +1,33 @@
+"""The normal distribution (Hosking and Wallis 1997, A.4)."""
+
+import math
+from typing import Any
+
+from scipy import special
+
+from xlmom._types import Array
+from xlmom.distributions.family import Family, LMoments, Parameters, ScipyForm
+from xlmom.distributions.special import SQRT_PI, normal_density
+
+
+class Normal(Family):
+    name, long_name, code = "nor", "normal", 11
+    parameters = ("location", "scale")
+
+    def _fit(self, moments: LMoments) -> Parameters:
+        return moments.l1, moments.l2 * SQRT_PI
+
+    def _lmoments(self, mean: Array, sd: Array) -> tuple[Any, ...]:
+        return mean, sd / SQRT_PI, 0.0, 30 / math.pi * math.atan(math.sqrt(2)) - 9, 0.0
+
+    def _quantile(self, log_p: Array, mean: Array, sd: Array) -> Array:
+        return mean + sd * special.ndtri_exp(log_p)
+
+    def _log_cdf(self, x: Array, mean: Array, sd: Array) -> Array:
+        return special.log_ndtr((x - mean) / sd)
+
+    def _pdf(self, x: Array, mean: Array, sd: Array) -> Array:
+        return normal_density((x - mean) / sd) / sd
+
+    def _scipy(self, mean: Array, sd: Array) -> ScipyForm:
+        return ScipyForm("norm", (), mean, sd)

@@ -1,0 +1,44 @@
+"""The bits of the ``status`` variable."""
+
+from enum import IntFlag
+
+import numpy as np
+
+from xlmom._types import Array
+
+
+class Status(IntFlag):
+    """Why a cell has no result, or what to keep in mind about the one it has.
+
+    Saved fits hold these bits, so their values never change. 0 is clean.
+
+    Examples
+    --------
+    >>> Status.describe(130)
+    'too_short, pareto_for_wakeby'
+    >>> bool(130 & Status.TOO_SHORT)
+    True
+    """
+
+    NO_DATA = 1
+    TOO_SHORT = 2
+    CONSTANT = 4
+    INFINITE_VALUE = 8
+    INFEASIBLE = 16
+    OBSERVED_ABOVE_UPPER_BOUND = 32
+    OBSERVED_BELOW_LOWER_BOUND = 64
+    PARETO_FOR_WAKEBY = 128
+    LOGISTIC_FOR_KAPPA = 256
+    NO_REGION = 512
+    INDEX_NOT_POSITIVE = 1024
+    UNKNOWN_PER_YEAR = 2048
+
+    @classmethod
+    def describe(cls, status: int) -> str:
+        """Name the bits that are set in one value of ``status``, or give ``"ok"``."""
+        return ", ".join(str(bit.name).lower() for bit in cls(int(status))) or "ok"
+
+
+def flag(condition: Array, bit: Status) -> Array:
+    """``bit`` where the condition holds, else 0."""
+    return condition * np.int32(bit)
