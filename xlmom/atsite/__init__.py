@@ -1,0 +1,1 @@
+"""Fits of each site on its own."""

@@ -1,0 +1,83 @@
+"""The variables of a fit. Saved fits have this layout, so it only ever grows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from xlmom.distributions import FAMILIES, NO_FAMILY
+from xlmom.labelled import blocks
+from xlmom.labelled.apply import Variables, filled_like
+from xlmom.labelled.choose import Data, listed
+from xlmom.labelled.metadata import (
+    attrs_for,
+    coords_without,
+    described_as,
+    flag_values,
+    inherited,
+    status_attrs,
+)
+from xlmom.moments.table import DESCRIPTIONS, Sites
+
+FORMAT_ATTRIBUTE, FORMAT_VERSION = "xlmom_format", 1
+
+PARAMETERS = ("param_location", "param_scale", "param_shape", "param_scale2", "param_shape2")
+OUTPUTS = {"family": np.int8, **dict.fromkeys(PARAMETERS, np.float64), "status": np.int32}
+
+#: The codes of ``scaling``: how a site's values follow from the fitted distribution.
+AT_SITE, INDEX = 0, 1
+
+_REQUIRED = ("family", *PARAMETERS, "extreme", "scaling", "status")
+
+
+def assemble(
+    fitted: Mapping[str, xr.Variable], sites: Sites, scaling: int, extra: Variables | None = None
+) -> xr.Dataset:
+    """A fit, from a kernel's `OUTPUTS` and ``n``.
+
+    Settings are repeated for each site, so that no way of joining fits can lose them.
+    """
+    described = inherited(sites.table)
+    families = {NO_FAMILY: "none"} | {family.code: family.name for family in FAMILIES}
+    variables = {"family": described_as(fitted["family"], flag_values("family", families))}
+    for name in PARAMETERS:
+        role = name.removeprefix("param_")
+        units = None if scaling == AT_SITE and "shape" not in role else "1"
+        attrs = attrs_for(described, f"{role} parameter", units)
+        variables[name] = described_as(fitted[name], attrs)
+    variables["n"] = described_as(fitted["n"], attrs_for(described, *DESCRIPTIONS["n"]))
+    variables["status"] = described_as(fitted["status"], status_attrs())
+    variables |= extra or {}
+
+    scalings = flag_values("scaling", {AT_SITE: "at_site", INDEX: "index"})
+    settings = {
+        "extreme": (sites.extreme, np.int8, blocks.extreme_attrs()),
+        "scaling": (scaling, np.int8, scalings),
+        "per_year": (sites.per_year, np.float64, blocks.PER_YEAR_ATTRS),
+    }
+    for name, (value, dtype, attrs) in settings.items():
+        # An unknown per_year is left out, so that a lazy fit can say so without computing.
+        if not np.isnan(value):
+            variables[name] = described_as(filled_like(fitted["family"], value, dtype), attrs)
+    coords = coords_without(sites.table, [*variables, *settings])
+    return xr.Dataset(variables, coords, described | {FORMAT_ATTRIBUTE: FORMAT_VERSION})
+
+
+def checked_fit(data: Data, call: str) -> xr.Dataset:
+    """The data, if they are a fit that this release can read."""
+    version = data.attrs.get(FORMAT_ATTRIBUTE, FORMAT_VERSION)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This fit has format {version}, and this release of xlmom reads up to format "
+            f"{FORMAT_VERSION}. Upgrade xlmom."
+        )
+    if not isinstance(data, xr.Dataset) or "family" not in data.variables:
+        raise ValueError(
+            f"{call}() needs a fit, and these data are none. Call .lmom.fit() or "
+            ".lmom.regional_fit() first."
+        )
+    needs_index = "n_sites" in data.variables and call not in ("growth_curve", "regions")
+    required = [*_REQUIRED, "index_value"] if needs_index else _REQUIRED
+    if missing := [name for name in required if name not in data.variables]:
+        raise ValueError(f"{call}() needs the whole fit, and this one lacks {listed(missing)}.")
+    return data

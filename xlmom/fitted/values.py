@@ -1,0 +1,169 @@
+"""Return levels, quantiles and probabilities of a fit."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xlmom._types import Array, Cells
+from xlmom.distributions import NO_FAMILY, distribution
+from xlmom.fitted import kernels
+from xlmom.fitted.layout import PARAMETERS, checked_fit
+from xlmom.labelled.apply import cellwise
+from xlmom.labelled.blocks import MINIMA
+from xlmom.labelled.choose import Data, matched_to
+from xlmom.labelled.metadata import Attrs, attrs_for, coords_without, described_as, status_attrs
+from xlmom.status import Status, flag
+
+Numbers = ArrayLike | xr.DataArray
+
+_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "index_value", "per_year")
+
+
+def return_level(data: Data, return_period: Numbers) -> xr.DataArray:
+    fit = _fit_in_years(data, "return_level")
+    return _evaluate(kernels.return_level, fit, "return level", None, _periods(return_period))
+
+
+def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
+    fit = _fit_in_years(data, "growth_curve")
+    if "n_sites" not in fit.variables:
+        raise ValueError("Only a regional fit has a growth curve. Call .lmom.regional_fit().")
+    return _evaluate(kernels.growth_curve, fit, "growth factor", "1", _periods(return_period))
+
+
+def quantile(data: Data, probability: Numbers) -> xr.DataArray:
+    fit = checked_fit(data, "quantile")
+    p = _argument(probability, "probability", attrs_for({}, "non-exceedance probability"))
+    _require(p, lambda v: (v >= 0) & (v <= 1), "A probability must lie between 0 and 1")
+    return _evaluate(kernels.quantile, fit, "quantile", None, p)
+
+
+def cdf(data: Data, level: Numbers) -> xr.DataArray:
+    fit = checked_fit(data, "cdf")
+    return _evaluate(kernels.cdf, fit, "non-exceedance probability", "1", _levels(level, fit))
+
+
+def return_period(data: Data, level: Numbers) -> xr.DataArray:
+    fit = _fit_in_years(data, "return_period")
+    return _evaluate(kernels.return_period, fit, "return period", "year", _levels(level, fit))
+
+
+def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.DataArray:
+    fit = _fit_in_years(data, "exceedance_probability")
+    life = _argument(years, "years", attrs_for({}, "design life", "year"))
+    _require(life, lambda v: (v > 0) & (v < np.inf), "A design life must be more than 0 years")
+    kernel = kernels.exceedance_probability
+    return _evaluate(kernel, fit, "chance of exceedance", "1", _levels(level, fit), years=life)
+
+
+def to_scipy(data: Data) -> Any:
+    fit = checked_fit(data, "to_scipy")
+    if any(fit[name].chunks is not None for name in PARAMETERS):
+        raise ValueError("SciPy needs the parameters in memory. Call .compute() on the fit first.")
+    cells = {name: fit[name].to_numpy() for name in _INPUTS if name in fit.variables}
+    codes = np.unique(cells["family"][cells["family"] > NO_FAMILY])
+    if len(codes) != 1:
+        raise ValueError(f"This fit has {len(codes)} families. Select sites that share one.")
+    family = distribution(codes[0])
+    if family._mirrors_minima and np.any(cells["extreme"] == MINIMA):
+        raise ValueError(
+            f"For minima, {family.name} describes the negated values, and scipy.stats cannot "
+            "negate a distribution. Use quantile() and cdf()."
+        )
+    form = family._scipy(*(cells[f"param_{role}"] for role in family.parameters))
+    factor = kernels.index_factor(cells)
+    return form._replace(loc=form.loc * factor, scale=form.scale * factor).freeze()
+
+
+def _fit_in_years(data: Data, call: str) -> xr.Dataset:
+    fit = checked_fit(data, call)
+    if "per_year" not in fit.variables:
+        raise ValueError(
+            f"{call}() needs to know how many values make a year, and this fit was made from daily "
+            "or irregular ones. Take block_maxima() or block_minima() before the fit. If the "
+            "values are such extremes already, or independent peaks, give per_year= to the fit."
+        )
+    return fit
+
+
+def _periods(values: Numbers) -> xr.DataArray:
+    periods = _argument(values, "return_period", attrs_for({}, "return period", "year"))
+    _require(
+        periods,
+        lambda v: v > 1,
+        "A return period must be more than 1 year, since 1/T is the chance of exceedance in a year",
+    )
+    return periods
+
+
+def _levels(values: Numbers, fit: xr.Dataset) -> xr.DataArray:
+    return _argument(values, "level", attrs_for(fit.attrs, "level", None))
+
+
+def _argument(values: Numbers, name: str, attrs: Attrs) -> xr.DataArray:
+    """A number or a list becomes a coordinate of this name. A DataArray broadcasts as it is."""
+    array = values if isinstance(values, xr.DataArray) else np.asarray(values)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a number or numbers, not {values!r}.")
+    if isinstance(array, xr.DataArray):
+        return array
+    if array.ndim > 1 or np.isnan(array).any():
+        raise ValueError(f"{name} must be a number or a flat list without NaN, or a DataArray.")
+    attrs.pop("grid_mapping", None)
+    dims = (name,) * array.ndim
+    return xr.DataArray(array, {name: (dims, array, attrs)}, dims)
+
+
+def _require(argument: xr.DataArray, holds: Callable[[Array], Array], rule: str) -> None:
+    """Check values in memory. Lazy ones that break the rule give NaN."""
+    if argument.chunks is None:
+        values = argument.to_numpy()
+        wrong = values[~holds(values) & ~np.isnan(values)]
+        if len(wrong):
+            raise ValueError(f"{rule}. Got {wrong[0]:g}.")
+
+
+def _evaluate(
+    kernel: Callable[[Cells], Array],
+    fit: xr.Dataset,
+    long_name: str,
+    units: str | None,
+    argument: xr.DataArray,
+    **others: xr.DataArray,
+) -> xr.DataArray:
+    name = kernel.__name__
+    given = {key: matched_to(a, fit) for key, a in {"argument": argument, **others}.items()}
+    inputs = {key: array.variable for key, array in given.items()}
+    inputs |= {key: fit.variables[key] for key in _INPUTS if key in fit.variables}
+    result = cellwise(_as_cells, inputs, {"result": np.float64}, function=kernel)["result"]
+
+    coords = coords_without(fit, set(fit.dims) - set(fit["family"].dims))
+    for array in given.values():
+        own = coords_without(array, ["status"])
+        coords = coords.assign({key: own[key].variable for key in own if key not in coords})
+    checked = {key: fit.variables[key] for key in ("status", "per_year") if key in fit.variables}
+    status = cellwise(_status, checked, {"status": np.int32})["status"]
+    coords = coords.assign(status=described_as(status, status_attrs()))
+    if name in coords and name not in coords.dims:
+        del coords[name]
+
+    added: list[Hashable] = [dim for dim in result.dims if dim not in fit["family"].dims]
+    result = result.transpose(*added, *fit["family"].dims)
+    if "sample_name" in fit.attrs:
+        long_name += f" of {fit.attrs['sample_name']}"
+    return xr.DataArray(result, coords, name=name, attrs=attrs_for(fit.attrs, long_name, units))
+
+
+def _as_cells(cells: Cells, function: Callable[[Cells], Array]) -> Cells:
+    return {"result": function(cells)}
+
+
+def _status(fit: Cells) -> Cells:
+    """The fit's status, mended where masking or joining has left NaN in the fit."""
+    masked = np.isnan(fit["status"])
+    status = np.where(masked, Status.NO_DATA, fit["status"]).astype(np.int32)
+    unknown = ~masked & np.isnan(fit.get("per_year", 1))
+    return {"status": status | flag(unknown, Status.UNKNOWN_PER_YEAR)}

@@ -1,0 +1,1 @@
+"""What all topics share: joining kernels to xarray, choosing variables, and metadata."""

@@ -1,0 +1,81 @@
+"""Date axes of any CF calendar, as plain numbers."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlmom._types import Array
+
+DateIndex: TypeAlias = pd.DatetimeIndex | xr.CFTimeIndex
+
+# Month ends fall on days 28 to 31, and the middles of months and seasons on 14 to 17.
+_DAY_SPREAD = 3
+
+# Dates that fill less of their months than this are events, not a regular axis with gaps.
+_LEAST_FILLED = 2 / 3
+
+
+def date_index(data: xr.Dataset | xr.DataArray, dim: Hashable) -> DateIndex | None:
+    """The dates along a dimension, on their local clock; None if it holds none."""
+    index = data.indexes.get(dim)
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None)
+    return index if isinstance(index, xr.CFTimeIndex) else None
+
+
+def month_numbers(dates: DateIndex) -> Array:
+    """Months since January of the year 0."""
+    return np.asarray(dates.year, dtype=np.int64) * 12 + np.asarray(dates.month) - 1
+
+
+def microseconds(dates: DateIndex) -> Array:
+    """Microseconds since 1970 in the dates' own calendar."""
+    if isinstance(dates, xr.CFTimeIndex):
+        return dates.asi8
+    return dates.to_numpy().astype("datetime64[us]").astype(np.int64)
+
+
+def first_days(months: Array, like: DateIndex) -> DateIndex:
+    """The starts of these `month_numbers`, in the calendar of ``like``."""
+    if isinstance(like, xr.CFTimeIndex):
+        midnight: Any = like[0].replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+        return xr.CFTimeIndex([midnight.replace(year=m // 12, month=m % 12 + 1) for m in months])
+    starts = (months - 1970 * 12).astype("datetime64[M]").astype("datetime64[s]")
+    return pd.DatetimeIndex(starts).as_unit(like.unit)
+
+
+def steps_in_months(dates: DateIndex) -> bool:
+    """Whether there is at most one date in a month, always at about the same day."""
+    months = month_numbers(dates)
+    return len(np.unique(months)) == len(months) and np.ptp(np.asarray(dates.day)) <= _DAY_SPREAD
+
+
+def blocks_per_year(sample: xr.DataArray, dims: Sequence[Hashable]) -> float:
+    """How many values a year the axes imply; NaN for daily or irregular ones."""
+    rate = 1.0
+    for dim in dims:
+        dates = date_index(sample, dim)
+        if dates is not None:
+            rate *= _dates_per_year(dates)
+        elif sample[dim].dtype.kind == "m" or " since " in str(sample[dim].attrs.get("units")):
+            return np.nan  # lead times, or dates that were not decoded
+    return rate
+
+
+def _dates_per_year(dates: DateIndex) -> float:
+    if dates.hasnans:
+        return np.nan
+    months = np.sort(month_numbers(dates))
+    seasons = np.unique(months % 12)
+    if len(seasons) == 1:
+        yearly = np.all(np.diff(months) > 0) and np.gcd.reduce(np.diff(months)) <= 12
+        return 1.0 if yearly else np.nan
+    places = np.isin(np.arange(months[0], months[-1] + 1) % 12, seasons).sum()
+    repeats = len(months) > len(seasons) or len(seasons) == 12
+    regular = steps_in_months(dates) and repeats and len(months) > _LEAST_FILLED * places
+    return float(len(seasons)) if regular else np.nan

@@ -1,0 +1,166 @@
+"""Tables of site L-moments: made from a sample, or brought by the user."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Array, Dims
+from xlmom.labelled import blocks
+from xlmom.labelled.apply import Variables, along, filled_like
+from xlmom.labelled.choose import Data, choose_sample, listed, one_of, whole_number
+from xlmom.labelled.dates import blocks_per_year
+from xlmom.labelled.metadata import (
+    attrs_for,
+    coords_without,
+    describe_sample,
+    described_as,
+    status_attrs,
+)
+from xlmom.moments.kernels import OUTPUTS, sample_lmoments
+from xlmom.moments.weights import plotting_weights, trimmed_weights
+
+#: The long name and units of each column. None stands for the sample's units.
+DESCRIPTIONS = {
+    "l1": ("mean", None),
+    "l2": ("L-scale", None),
+    "lcv": ("L-CV", "1"),
+    "t3": ("L-skewness", "1"),
+    "t4": ("L-kurtosis", "1"),
+    "t5": ("fifth L-moment ratio", "1"),
+    "n": ("number of values", "1"),
+    "sample_min": ("least value", None),
+    "sample_median": ("median", None),
+    "sample_max": ("greatest value", None),
+}
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """How sample L-moments are estimated."""
+
+    name: str = "unbiased"
+    a: float | None = None
+    b: float | None = None
+    trim: tuple[int, int] = (0, 0)
+
+    def weights(self) -> Callable[[int], Array] | None:
+        """The weights for a sample size; None for the plain unbiased estimator."""
+        one_of(self.name, "estimator", ("unbiased", "plotting_position"))
+        if self.name == "unbiased":
+            if self.a is not None or self.b is not None:
+                raise ValueError("a= and b= apply only with estimator='plotting_position'.")
+            return partial(trimmed_weights, trim=self.trim) if any(self.trim) else None
+        if any(self.trim):
+            raise ValueError("trim= applies only with estimator='unbiased'.")
+        a, b = -0.35 if self.a is None else self.a, self.b or 0.0
+        if not -1 < a <= b < np.inf:
+            raise ValueError(
+                f"The plotting positions (j + a) / (n + b) need -1 < a <= b, not a={a}, b={b}."
+            )
+        return partial(plotting_weights, a=a, b=b)
+
+
+def trim_pair(trim: int | tuple[int, int]) -> tuple[int, int]:
+    ends = tuple(trim) if isinstance(trim, tuple | list) else (trim, trim)
+    if len(ends) != 2:
+        raise ValueError(f"trim takes one number, or a pair (smallest, largest), not {trim!r}.")
+    return whole_number(ends[0], "trim", 0), whole_number(ends[1], "trim", 0)
+
+
+def moments(data: Data, dim: Dims, var: str | None, estimator: Estimator) -> xr.Dataset:
+    sample, dims = choose_sample(data, dim, var)
+    options = {"weights": estimator.weights(), "needed": 5 + sum(estimator.trim)}
+    columns = along(sample_lmoments, sample.variable, dims, OUTPUTS, **options)
+    described = describe_sample(sample)
+    variables = {
+        name: described_as(columns[name], attrs_for(described, *description))
+        for name, description in DESCRIPTIONS.items()
+    }
+    variables["status"] = described_as(columns["status"], status_attrs())
+
+    # As coordinates, these outlive a choice of columns.
+    kind = {"per_year": xr.Variable((), blocks_per_year(sample, dims), blocks.PER_YEAR_ATTRS)}
+    if extreme := sample.attrs.get(blocks.BLOCK_EXTREME):
+        kind["extreme"] = xr.Variable((), np.int8(blocks.EXTREMES[extreme]), blocks.extreme_attrs())
+    if any(estimator.trim):
+        kind["trimmed"] = xr.Variable((), sum(estimator.trim), {"long_name": "values trimmed"})
+    coords = coords_without(sample, [*dims, *variables]).assign(kind)
+    return xr.Dataset(variables, coords, described | {"sample_estimator": estimator.name})
+
+
+@dataclass(frozen=True)
+class Sites:
+    """What a fit starts from: a table, and its columns broadcast to one shape."""
+
+    table: xr.Dataset
+    columns: Variables
+    extreme: int
+    per_year: float
+    #: No site has more values than this.
+    longest: float
+
+
+def site_lmoments(
+    data: Data,
+    dim: Dims,
+    var: str | None,
+    estimator: Estimator,
+    extreme: str | None,
+    per_year: float | None,
+) -> Sites:
+    """The L-moments of a sample, or those of a table, once checked."""
+    if isinstance(data, xr.Dataset) and var is None and {"l1", "t3"} & set(data.data_vars):
+        if dim is not None or estimator != Estimator():
+            raise ValueError(
+                "These data are a table of L-moments, so dim=, estimator=, a= and b= do not apply. "
+                "Omit them, or choose a variable with var=."
+            )
+        table, longest = data, np.inf
+    else:
+        sample, dims = choose_sample(data, dim, var)
+        table = moments(sample, dims, None, estimator)
+        longest = float(np.prod([sample.sizes[name] for name in dims]))
+    names = {code: name for name, code in blocks.EXTREMES.items()}
+    return Sites(
+        table,
+        _columns(table),
+        blocks.extreme_code(extreme, names.get(int(_setting(table, "extreme", 0)))),
+        _setting(table, "per_year", 1) if per_year is None else blocks.checked_per_year(per_year),
+        longest,
+    )
+
+
+def _columns(table: xr.Dataset) -> Variables:
+    if "trimmed" in table.variables:
+        raise ValueError("Fits need untrimmed L-moments. Call moments() without trim=.")
+    spread = "l2" if "l2" in table.variables else "lcv"
+    if missing := [name for name in ("n", "l1", spread, "t3", "t4") if name not in table.variables]:
+        raise ValueError(
+            "A table of L-moments needs the variables n, l1, lcv (or l2), t3, t4 and, for the "
+            f"Wakeby, t5. This one lacks {listed(missing)}. Use .rename() if they have other "
+            "names, or var= if these data are a sample."
+        )
+    columns = {name: table[name] for name in (*DESCRIPTIONS, "status") if name in table.variables}
+    if text := [name for name, column in columns.items() if column.dtype.kind not in "iuf"]:
+        raise TypeError(f"In this table {listed(text)} must hold numbers. Try .astype(float).")
+    if len({column.dims for column in columns.values()}) > 1:
+        columns = dict(zip(columns, xr.broadcast(*columns.values()), strict=True))
+    if any(column.chunks is not None for column in columns.values()):
+        lazy = xr.Dataset({name: c.variable for name, c in columns.items()}).chunk().unify_chunks()
+        columns = {name: lazy[name] for name in columns}
+    variables = {name: column.variable for name, column in columns.items()}
+    if spread == "lcv":
+        variables["l2"] = variables["lcv"] * variables["l1"]
+    if "t5" not in variables:
+        variables["t5"] = filled_like(variables["l1"], np.nan, float)
+    return variables
+
+
+def _setting(table: xr.Dataset, name: str, default: float) -> float:
+    values = np.unique(table[name]) if name in table.variables else [default]
+    if len(values) != 1:
+        raise ValueError(f"The rows of this table differ in {name!r}. Fit each kind on its own.")
+    return float(values[0])

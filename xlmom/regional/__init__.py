@@ -1,0 +1,1 @@
+"""Regional frequency analysis after Hosking and Wallis (1997)."""

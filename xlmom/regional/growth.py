@@ -1,0 +1,86 @@
+"""From a region's ratios to H, Z, a family and its growth curve (Hosking and Wallis 1997)."""
+
+from functools import cache
+
+import numpy as np
+
+from xlmom._types import Array, Cells
+from xlmom.distributions import NO_FAMILY, distribution
+from xlmom.distributions.curve import SKEWNESS_REACH, Curve
+from xlmom.fitted.kernels import by_family, fit_family, standard_quantile
+from xlmom.fitted.layout import PARAMETERS
+from xlmom.labelled.blocks import MINIMA
+from xlmom.status import Status, flag
+
+CANDIDATES = ("glo", "gev", "gno", "pe3", "gpa")
+RULES = ("best", "min_z")
+
+H_NAMES = ("H1", "H2", "H3")
+Z_NAMES = tuple(f"Z_{name}" for name in CANDIDATES)
+
+#: A family is acceptable if its |Z| is at most this.
+CRITICAL_Z = 1.64
+
+
+def test_statistics(region: Cells, extreme: int) -> Cells:
+    """`H_NAMES` and `Z_NAMES`, from a region's own statistics and the simulated ones."""
+    found = {}
+    for name in H_NAMES:
+        v = name.replace("H", "V")
+        standardised = (region[v] - region[f"{v}_mean"]) / region[f"{v}_sd"]
+        found[name] = np.where(region["n_sites"] > 1, standardised, np.nan)
+    bias = region["t4_mean"] - region["t4"]
+    for name, candidate in zip(Z_NAMES, CANDIDATES, strict=True):
+        mirrored = extreme == MINIMA and distribution(candidate)._mirrors_minima
+        kurtosis = _kurtosis_curve(candidate)(np.arctanh(region["t3"]) * (-1 if mirrored else 1))
+        found[name] = (kurtosis - region["t4"] + bias) / region["t4_sd"]
+    return found
+
+
+def fit_growth_curve(region: Cells, dist: str, extreme: int, median: bool) -> Cells:
+    """``family``, parameters and ``status``. The curve has a mean, or a median, of 1."""
+    size = len(region["t3"])
+    codes = np.where(region["n_sites"] > 0, _choose(region, dist), NO_FAMILY)
+    row = {"l1": np.ones(size), "l2": region["lcv"]} | {t: region[t] for t in ("t3", "t4", "t5")}
+    fit = _fit_each(codes, row, extreme)
+    if median:
+        middle = standard_quantile(fit | {"extreme": np.full(size, extreme)}, np.full(size, 0.5))
+        row |= {"l1": 1 / middle, "l2": row["l2"] / middle}
+        fit = _fit_each(codes, row, extreme)
+        fit["status"] |= flag(middle <= 0, Status.INDEX_NOT_POSITIVE)
+    if "simulation_status" in region:
+        fit["status"] |= region["simulation_status"].astype(np.int32)
+    return fit
+
+
+def _choose(region: Cells, dist: str) -> Array | int:
+    if dist not in RULES:
+        return distribution(dist).code
+    misfit = np.nan_to_num(np.abs([region[name] for name in Z_NAMES]), nan=np.inf)
+    closest = np.array([distribution(name).code for name in CANDIDATES])[misfit.argmin(axis=0)]
+    if dist == "min_z":
+        return closest
+    acceptable = misfit <= CRITICAL_Z
+    return np.select(
+        [acceptable[CANDIDATES.index("gev")], acceptable.any(axis=0)],
+        [distribution("gev").code, closest],
+        distribution("wak").code,
+    )
+
+
+def _fit_each(codes: Array, row: Cells, extreme: int) -> dict[str, Array]:
+    fit = {name: np.full(len(codes), np.nan) for name in PARAMETERS}
+    fit["status"] = np.zeros(len(codes), np.int32)
+    for family, where in by_family(codes):
+        part = fit_family(family, {name: values[where] for name, values in row.items()}, extreme)
+        for name, values in part.items():
+            fit[name][where] = values
+    return fit | {"family": codes}
+
+
+@cache
+def _kurtosis_curve(name: str) -> Curve:
+    """A family's t4 over atanh t3."""
+    family = distribution(name)
+    reach = SKEWNESS_REACH - 1
+    return Curve(lambda u: family.lmoments(*family.fit(0, 1, np.tanh(u))).t4, -reach, reach, 88)

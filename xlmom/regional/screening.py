@@ -1,0 +1,32 @@
+"""Which sites take part in a region, and with what weight."""
+
+import numpy as np
+
+from xlmom._types import Cells
+from xlmom.moments.kernels import faults_of_row
+from xlmom.status import Status, flag
+
+RATIOS = ("lcv", "t3", "t4", "t5")
+
+OUTPUTS = dict.fromkeys(("weight", *RATIOS, "index_value"), np.float64) | {"status": np.int32}
+
+# No sample has a ratio beyond these (t4 reaches −1.5 with four values), so it is a mistyped table.
+_LIMITS = {"t3": 1 + 1e-9, "t4": 2, "t5": 3}
+
+
+def screen(row: Cells, min_count: int, index_column: str) -> Cells:
+    """`OUTPUTS` for each site. One that is left out has a weight, and ratios, of 0."""
+    status = faults_of_row(row, min_count)
+    possible = (row["l2"] > 0) & np.isfinite(row["l1"] + row["l2"] + row["n"] + row[index_column])
+    for name in ("t3", "t4"):
+        possible &= np.abs(row[name]) <= _LIMITS[name]
+    possible &= ~(np.abs(row["t5"]) > _LIMITS["t5"])
+    status |= flag((status == 0) & ~possible, Status.INFEASIBLE)
+    status |= flag((row["l1"] <= 0) | (row[index_column] <= 0), Status.INDEX_NOT_POSITIVE)
+    if "labelled" in row:
+        status |= flag(row["labelled"] == 0, Status.NO_REGION)
+
+    used = status == 0
+    kept = {"weight": row["n"], "lcv": row["l2"] / row["l1"]} | {r: row[r] for r in RATIOS[1:]}
+    site = {name: np.where(used, values, 0) for name, values in kept.items()}
+    return site | {"index_value": np.where(used, row[index_column], np.nan), "status": status}

@@ -1,0 +1,92 @@
+"""Block maxima and minima of labelled series."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlmom.labelled.blocks import BLOCK_EXTREME
+from xlmom.labelled.choose import Data, choose_sample
+from xlmom.labelled.dates import DateIndex, date_index
+from xlmom.labelled.metadata import coords_without, grid_mapping_of
+from xlmom.sampling.calendar import Blocks, Duration, divide
+from xlmom.sampling.kernels import summarise
+
+# Attributes that describe the stored series, and would be wrong for its extremes.
+_STALE = ("actual_range", "coordinates", "ancillary_variables")
+
+
+def block_extremes(
+    data: Data,
+    extreme: str,
+    freq: str,
+    min_coverage: float,
+    months: int | Sequence[int] | None,
+    step: Duration | None,
+    dim: str | None,
+    var: str | None,
+) -> Data:
+    if not 0 <= min_coverage <= 1:
+        raise ValueError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
+    series, dims = choose_sample(data, dim, var)
+    if len(dims) != 1:
+        raise ValueError("Blocks run along one dimension of dates. Pool others in the fit.")
+    time = dims[0]
+    series, dates = _in_order(series, time)
+    blocks = divide(dates, freq, months, step)
+    values = _extremes(series.variable.transpose(time, ...), blocks, extreme, min_coverage)
+
+    attrs = {key: value for key, value in series.attrs.items() if key not in _STALE}
+    attrs[BLOCK_EXTREME] = extreme
+    attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {time}: {extreme}imum".strip()
+    if grid_mapping := grid_mapping_of(series):
+        attrs["grid_mapping"] = grid_mapping
+    starts = xr.Variable(time, blocks.starts, {"long_name": "start of block"})
+    coords = coords_without(series, [time]).assign({time: starts})
+    result = xr.DataArray(values.transpose(*series.dims), coords, name=series.name, attrs=attrs)
+    return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
+
+
+def _in_order(series: xr.DataArray, time: Hashable) -> tuple[xr.DataArray, DateIndex]:
+    dates = date_index(series, time)
+    if dates is None:
+        raise ValueError(
+            f"Blocks need dates, but {time!r} holds {series[time].dtype}. Convert it with "
+            "pandas.to_datetime or xarray.decode_cf. Annual extremes can be fitted as they are."
+        )
+    if dates.hasnans:
+        raise ValueError(f"Some dates along {time!r} are missing (NaT). Drop those rows.")
+    # On the original axis: a local clock repeats an hour when summer time ends.
+    given = series.indexes[time]
+    if not given.is_unique:
+        raise ValueError(
+            f"The date {given[given.duplicated()][0]} occurs more than once. Decide which value "
+            f"holds, for instance with .drop_duplicates({time!r})."
+        )
+    if dates.is_monotonic_increasing:
+        return series, dates
+    order = dates.argsort()
+    return series.isel({time: order}), dates[order]
+
+
+def _extremes(series: xr.Variable, blocks: Blocks, extreme: str, coverage: float) -> xr.Variable:
+    labels, weights = blocks.of_row, blocks.weights
+    if labels.min() < 0:
+        rows = np.flatnonzero(labels >= 0)
+        series, labels, weights = series[rows], labels[rows], weights[rows]
+    summary: Any
+    if series.chunks is None:
+        summary = summarise(series.to_numpy(), labels, weights, extreme)
+    else:
+        from xlmom.sampling.chunks import summarise_lazily
+
+        summary = summarise_lazily(series.data, labels, weights, extreme)
+
+    # A block without rows borrows its neighbour's place, and can never be covered.
+    present, every = np.unique(labels), np.arange(len(blocks.starts))
+    needed = np.where(np.isin(every, present), coverage * blocks.steps * (1 - 1e-6), np.inf)
+    if len(present) < len(every):
+        summary = summary[:, np.searchsorted(present, every)]
+    values, covered = (xr.Variable(series.dims, part) for part in (summary[0], summary[1]))
+    return values.where(covered >= xr.Variable(series.dims[0], needed))
