@@ -1,0 +1,73 @@
+"""A fit is plain xarray: it can be selected, masked, joined and saved."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import xlmom
+from xlmom import Status
+
+GUSTS = xlmom.datasets.parana_gusts()
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return [
+        GUSTS.lmom.fit("gum"),
+        GUSTS.lmom.fit("wak", per_year=12),
+        GUSTS.lmom.fit("gev", extreme="min"),
+        GUSTS.lmom.regional_fit("region"),
+        GUSTS.lmom.regional_fit(dist="kap", nsim=0, index="median"),
+    ]
+
+
+def levels(fit):
+    return fit.lmom.return_level([10, 100])
+
+
+@pytest.mark.parametrize("data_vars", ["all", "minimal"])
+def test_fits_of_any_kind_join_along_the_sites(fits, data_vars):
+    parts = [fit.isel(station=slice(5 * i, 5 * i + 5)) for i, fit in enumerate(fits)]
+    joined = xr.concat(parts, "station", data_vars=data_vars, coords="minimal", compat="override")
+    assert_array_equal(levels(joined), np.hstack([levels(part) for part in parts]))
+
+
+def test_fits_join_along_a_new_dimension(fits):
+    joined = xr.concat(fits[:4], "model", coords="minimal", compat="override")
+    assert_array_equal(levels(joined), np.stack([levels(fit) for fit in fits[:4]], axis=1))
+
+
+def test_a_joined_fit_without_per_year_is_marked(fits):
+    daily = GUSTS.assign_coords(time=pd.date_range("2000", periods=8)).lmom.fit("gum")
+    found = levels(xr.concat([fits[0], daily], "model")).isel(model=1)
+    assert found.isnull().all()
+    assert (found.status == Status.UNKNOWN_PER_YEAR).all()
+
+
+def test_selected_and_masked(fits):
+    for fit in fits:
+        whole = levels(fit)
+        xr.testing.assert_identical(levels(fit.sel(station="Lapa")), whole.sel(station="Lapa"))
+        masked = levels(fit.where(fit.lat < -25))
+        assert_array_equal(masked, whole.where(fit.lat < -25))
+        assert_array_equal(masked.status, whole.status.where(fit.lat < -25, Status.NO_DATA))
+
+
+@pytest.mark.parametrize("chunks", [None, {"station": 7}])
+def test_netcdf(fits, tmp_path, chunks):
+    for i, fit in enumerate(fits):
+        fit.to_netcdf(tmp_path / f"{i}.nc")
+        with xr.open_dataset(tmp_path / f"{i}.nc", chunks=chunks) as reopened:
+            xr.testing.assert_identical(reopened, fit)
+            xr.testing.assert_identical(levels(reopened), levels(fit))
+
+
+def test_a_file_of_format_1_still_opens():
+    """The file holds fits of several kinds, and the 50-year levels that they gave when saved."""
+    saved = xr.load_dataset(Path(__file__).with_name("format_1.nc"))
+    assert saved.attrs["xlmom_format"] == 1
+    assert_allclose(saved.lmom.return_level(50), saved["level_when_saved"], rtol=1e-10)

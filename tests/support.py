@@ -1,0 +1,80 @@
+"""Data and checks that several test files use."""
+
+import json
+import os
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+FAMILIES = [
+    "gum",
+    "gev",
+    "glo",
+    "gpa",
+    "gno",
+    "pe3",
+    "kap",
+    "wak",
+    "exp",
+    "gam",
+    "nor",
+    "ln3",
+    "wei",
+]
+
+
+def shared(name):
+    """The path of a file that is kept beside the repository."""
+    path = SHARED / name
+    if not path.exists():
+        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        stop(f"needs ../shared/{name}, which does not ship with the project")
+    return path
+
+
+def shared_json(name):
+    return json.loads(shared(name).read_text(encoding="utf-8"))
+
+
+def shared_csv(name, **options):
+    return pd.read_csv(shared(name), **options)
+
+
+def series(values):
+    return xr.DataArray(np.array(values, dtype=float), dims="time")
+
+
+def gev_sample(seed=0, shape=-0.1, gaps=0.0, **sizes):
+    """Values of a GEV with location 20 and scale 3."""
+    rng = np.random.default_rng(seed)
+    values = 20 + 3 * (1 - rng.standard_exponential(tuple(sizes.values())) ** shape) / shape
+    values[rng.random(values.shape) < gaps] = np.nan
+    return xr.DataArray(values, dims=list(sizes), name="gust", attrs={"units": "m s-1"})
+
+
+@contextmanager
+def nothing_computed():
+    def refuse(*args, **kwargs):
+        raise AssertionError("dask values were computed")
+
+    with dask.config.set(scheduler=refuse):
+        yield
+
+
+def assert_same(lazy, eager, rtol=1e-9):
+    """A lazy result has the eager one's values, types and dimensions, and declared them so."""
+    computed = lazy.compute()
+    xr.testing.assert_allclose(computed, eager, rtol=rtol, atol=1e-11)
+    for result in (lazy, computed):
+        if isinstance(eager, xr.Dataset):
+            assert dict(result.dtypes) == dict(eager.dtypes)
+        else:
+            assert result.dtype == eager.dtype
