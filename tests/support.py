@@ -60,6 +60,11 @@ def gev_sample(seed=0, shape=-0.1, gaps=0.0, **sizes):
     return xr.DataArray(values, dims=list(sizes), name="gust", attrs={"units": "m s-1"})
 
 
+def chunked(data, **sizes):
+    """Lazy values with coordinates in memory, since a call may load those."""
+    return data.copy(data=data.chunk(sizes).data)
+
+
 @contextmanager
 def nothing_computed():
     def refuse(*args, **kwargs):

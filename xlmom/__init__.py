@@ -7,7 +7,10 @@ Importing the package adds ``.lmom`` to every Dataset and DataArray. That access
 from xlmom import datasets
 from xlmom.accessor import LmomAccessor
 from xlmom.distributions import distribution
+from xlmom.neighbours.nearest import Nearest
+from xlmom.neighbours.radius import Radius
+from xlmom.neighbours.window import Window
 from xlmom.status import Status
 
-__all__ = ["LmomAccessor", "Status", "datasets", "distribution"]
+__all__ = ["LmomAccessor", "Nearest", "Radius", "Status", "Window", "datasets", "distribution"]
 __version__ = "0.1.0"

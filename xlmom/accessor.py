@@ -1,6 +1,6 @@
 """The ``.lmom`` accessor: each call is a signature, a docstring and a delegation."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import xarray as xr
@@ -9,6 +9,7 @@ from xlmom._types import Dims
 from xlmom.atsite import fit as atsite
 from xlmom.distributions import distribution
 from xlmom.fitted import values
+from xlmom.fitted.change import change
 from xlmom.fitted.values import Numbers
 from xlmom.labelled.choose import Data
 from xlmom.moments import table
@@ -47,6 +48,8 @@ class LmomAccessor:
         *,
         months: int | Sequence[int] | None = None,
         step: Duration | None = None,
+        duration: blocks.Durations | None = None,
+        statistic: Literal["sum", "mean"] = "sum",
         dim: str | None = None,
         var: str | None = None,
     ) -> Data:
@@ -66,6 +69,12 @@ class LmomAccessor:
             new year, as in ``[12, 1, 2]``.
         step : str or timedelta, optional
             The longest time that one value stands for. By default, the median time step.
+        duration : int, str, timedelta or a list of them, optional
+            Take the extremes of moving windows of these lengths, given as times (``"6h"``) or in
+            steps. A list adds the dimension ``duration``. A window belongs to the block of its
+            last value, and is missing if any of its values is.
+        statistic : {"sum", "mean"}
+            What a window gives. Sums suit amounts for each step, and means suit rates.
         dim : str, optional
             The dimension of dates. By default, the only one.
         var : str, optional
@@ -83,7 +92,9 @@ class LmomAccessor:
         >>> series.lmom.block_maxima().values  # half of the first year is missing
         array([ nan, 365., 365.])
         """
-        return blocks.block_extremes(self._data, "max", freq, min_coverage, months, step, dim, var)
+        return blocks.block_extremes(
+            self._data, "max", freq, min_coverage, months, step, duration, statistic, dim, var
+        )
 
     def block_minima(
         self,
@@ -92,6 +103,8 @@ class LmomAccessor:
         *,
         months: int | Sequence[int] | None = None,
         step: Duration | None = None,
+        duration: blocks.Durations | None = None,
+        statistic: Literal["sum", "mean"] = "sum",
         dim: str | None = None,
         var: str | None = None,
     ) -> Data:
@@ -100,7 +113,9 @@ class LmomAccessor:
         Fits of the result know that it holds minima, so their return levels fall as the period
         grows.
         """
-        return blocks.block_extremes(self._data, "min", freq, min_coverage, months, step, dim, var)
+        return blocks.block_extremes(
+            self._data, "min", freq, min_coverage, months, step, duration, statistic, dim, var
+        )
 
     def moments(
         self,
@@ -193,12 +208,14 @@ class LmomAccessor:
 
     def regional_fit(
         self,
-        region: Hashable | xr.DataArray = None,
+        region: Any = None,
         dist: str | None = None,
         nsim: int = 500,
         seed: int = 0,
         *,
+        scaling: Literal["index", "location_scale"] = "index",
         index: Literal["mean", "median"] = "mean",
+        simulation: Literal["shared", "exact"] = "shared",
         min_count: int = 5,
         sites: Dims = None,
         extreme: Extreme | None = None,
@@ -216,19 +233,29 @@ class LmomAccessor:
 
         Parameters
         ----------
-        region : str or DataArray, optional
-            Labels, or the name of a coordinate that holds them. Sites labelled NaN or ``""`` are
-            left out. By default all sites make one region.
+        region : str, DataArray, polygons or a neighbourhood, optional
+            Labels, or the name of a coordinate that holds them; sites labelled NaN or ``""`` are
+            left out. Or polygons: shapely ones (alone, in a list or a dict), a GeoDataFrame, or
+            GeoJSON as a dict or a path. Or `Window`, `Radius` or `Nearest`, which give each site a
+            region of its own. By default all sites make one region.
         dist : str, optional
-            A family, or a rule. ``"best"``, the default, takes the GEV if its ``|Z|`` is at most
+            A family, or a rule. ``"best"`` takes the GEV if its ``|Z|`` is at most
             1.64, else the acceptable candidate with the least ``|Z|``, else the Wakeby.
-            ``"min_z"`` takes the least ``|Z|``.
+            ``"min_z"`` takes the least ``|Z|``. The default is ``"best"``, but ``"gev"`` for
+            neighbourhoods.
         nsim : int
             Simulated regions behind H and Z. 0 skips them.
         seed : int
             The same seed gives the same H and Z, under any chunking.
+        scaling : {"index", "location_scale"}
+            ``"location_scale"`` pools only the shape, and keeps each site's own mean and L-scale
+            (``index_scale``). Use it where zero is arbitrary, as for temperatures. It has no L-CV,
+            and so no H1 or H2.
         index : {"mean", "median"}
             The site's value that scales the growth curve.
+        simulation : {"shared", "exact"}
+            By default neighbourhoods share one simulation, and labelled regions of over 5,000
+            sites are simulated from a sample of them. ``"exact"`` simulates each region in full.
         min_count : int
             Sites with fewer values are left out. At least 4.
         sites : str or list of str, optional
@@ -250,7 +277,8 @@ class LmomAccessor:
         >>> round(float(fit.lmom.return_level(50).sel(station="Toledo")), 1)
         35.8
         """
-        options = regional.Options("best" if dist is None else dist, nsim, seed, index, min_count)
+        dist = regional.default_dist(region) if dist is None else dist
+        options = regional.Options(dist, nsim, seed, index, min_count, scaling, simulation)
         lmoments = table.site_lmoments(
             self._data, dim, var, Estimator(estimator, a, b), extreme, per_year
         )
@@ -267,7 +295,7 @@ class LmomAccessor:
         """
         return summary.regions(self._data)
 
-    def return_level(self, return_period: Numbers) -> xr.DataArray:
+    def return_level(self, return_period: Numbers, *, consistent: bool = False) -> xr.DataArray:
         """The level that is exceeded with a chance of 1 / ``return_period`` in a year.
 
         For minima, it is the level that is undercut.
@@ -276,11 +304,35 @@ class LmomAccessor:
         ----------
         return_period : float, list or DataArray
             In years, above 1. A list adds the dimension ``return_period``; a DataArray broadcasts.
+        consistent : bool
+            Keep the levels of `block_maxima`'s durations from crossing. Of two that do, the less
+            severe takes the other's value, and its ``status`` says so.
         """
-        return values.return_level(self._data, return_period)
+        return values.return_level(self._data, return_period, consistent)
+
+    def change(self, later: xr.Dataset, return_period: Numbers) -> xr.Dataset:
+        """How design values change from this fit to that of a later period or another scenario.
+
+        Returns
+        -------
+        Dataset
+            The return levels ``before`` and ``after``, their ``difference`` and ``ratio``, and the
+            ``new_return_period`` of the level before.
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts().gust.sel(station="Lapa")
+        >>> found = gusts.lmom.fit("gum").lmom.change((gusts * 1.1).lmom.fit("gum"), 50)
+        >>> round(float(found.ratio), 3), bool(found.new_return_period < 50)
+        (1.1, True)
+        """
+        return change(self._data, later, return_period)
 
     def growth_curve(self, return_period: Numbers) -> xr.DataArray:
-        """The `return_level` of a regional fit over its index value."""
+        """The `return_level` of a regional fit over its index value.
+
+        With ``scaling="location_scale"`` it is (level − ``index_value``) / ``index_scale``.
+        """
         return values.growth_curve(self._data, return_period)
 
     def quantile(self, probability: Numbers) -> xr.DataArray:

@@ -32,6 +32,7 @@ class Status(IntFlag):
     NO_REGION = 512
     INDEX_NOT_POSITIVE = 1024
     UNKNOWN_PER_YEAR = 2048
+    MOVED_TO_OTHER_DURATION = 4096
 
     @classmethod
     def describe(cls, status: int) -> str:

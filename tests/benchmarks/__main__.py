@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SUITES = ("core",)
+SUITES = ("core", "grids", "large", "agreement")
 
 
 def main(names):

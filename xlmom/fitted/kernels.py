@@ -12,7 +12,7 @@ from xlmom._types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.distributions.family import Family
 from xlmom.distributions.special import log_complement
-from xlmom.fitted.layout import AT_SITE, INDEX, PARAMETERS
+from xlmom.fitted.layout import AT_SITE, INDEX, LOCATION_SCALE, PARAMETERS
 from xlmom.labelled.blocks import MINIMA
 from xlmom.status import Status, flag
 
@@ -84,19 +84,26 @@ def by_family(codes: Array) -> Iterator[tuple[Family, Array | slice]]:
         yield distribution(int(code)), codes == code
 
 
-def index_factor(fit: Cells) -> Array:
-    """What the fitted distribution is multiplied by at each site."""
-    scaling = fit["scaling"]
-    scaled = np.where(scaling == INDEX, fit.get("index_value", np.nan), np.nan)
-    return np.where(scaling == AT_SITE, 1.0, scaled)
+def shift_and_factor(fit: Cells) -> tuple[Array | float, Array | float]:
+    """A site's values are the shift plus the factor times the fitted distribution's."""
+    scaling, index = fit["scaling"], fit.get("index_value", np.nan)
+    if np.all(scaling == AT_SITE):
+        return 0.0, 1.0
+    if np.all(scaling == INDEX):
+        return 0.0, index
+    kinds = [scaling == AT_SITE, scaling == INDEX, scaling == LOCATION_SCALE]
+    factor = np.select(kinds, [1.0, index, fit.get("index_scale", np.nan)], np.nan)
+    return np.where(scaling == LOCATION_SCALE, index, 0), factor
 
 
 def _to_site(standard: Array, fit: Cells) -> Array:
-    return standard * index_factor(fit)
+    shift, factor = shift_and_factor(fit)
+    return shift + factor * standard
 
 
 def _log_safe_of_argument(fit: Cells) -> Array:
-    return _each_family(_log_safe, {**fit, "standard": fit["argument"] / index_factor(fit)})
+    shift, factor = shift_and_factor(fit)
+    return _each_family(_log_safe, {**fit, "standard": (fit["argument"] - shift) / factor})
 
 
 class _Subset:

@@ -25,7 +25,8 @@ PARAMETERS = ("param_location", "param_scale", "param_shape", "param_scale2", "p
 OUTPUTS = {"family": np.int8, **dict.fromkeys(PARAMETERS, np.float64), "status": np.int32}
 
 #: The codes of ``scaling``: how a site's values follow from the fitted distribution.
-AT_SITE, INDEX = 0, 1
+AT_SITE, INDEX, LOCATION_SCALE = 0, 1, 2
+SCALINGS = {"index": INDEX, "location_scale": LOCATION_SCALE}
 
 _REQUIRED = ("family", *PARAMETERS, "extreme", "scaling", "status")
 
@@ -49,7 +50,7 @@ def assemble(
     variables["status"] = described_as(fitted["status"], status_attrs())
     variables |= extra or {}
 
-    scalings = flag_values("scaling", {AT_SITE: "at_site", INDEX: "index"})
+    scalings = flag_values("scaling", {AT_SITE: "at_site"} | {v: k for k, v in SCALINGS.items()})
     settings = {
         "extreme": (sites.extreme, np.int8, blocks.extreme_attrs()),
         "scaling": (scaling, np.int8, scalings),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from xlmom._types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.fitted import kernels
+from xlmom.fitted.durations import without_crossing
 from xlmom.fitted.layout import PARAMETERS, checked_fit
 from xlmom.labelled.apply import cellwise
 from xlmom.labelled.blocks import MINIMA
@@ -19,12 +20,13 @@ from xlmom.status import Status, flag
 
 Numbers = ArrayLike | xr.DataArray
 
-_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "index_value", "per_year")
+_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "index_value", "index_scale", "per_year")
 
 
-def return_level(data: Data, return_period: Numbers) -> xr.DataArray:
+def return_level(data: Data, return_period: Numbers, consistent: bool = False) -> xr.DataArray:
     fit = _fit_in_years(data, "return_level")
-    return _evaluate(kernels.return_level, fit, "return level", None, _periods(return_period))
+    levels = _evaluate(kernels.return_level, fit, "return level", None, _periods(return_period))
+    return without_crossing(levels, fit["extreme"].variable) if consistent else levels
 
 
 def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
@@ -74,8 +76,8 @@ def to_scipy(data: Data) -> Any:
             "negate a distribution. Use quantile() and cdf()."
         )
     form = family._scipy(*(cells[f"param_{role}"] for role in family.parameters))
-    factor = kernels.index_factor(cells)
-    return form._replace(loc=form.loc * factor, scale=form.scale * factor).freeze()
+    shift, factor = kernels.shift_and_factor(cells)
+    return form._replace(loc=shift + form.loc * factor, scale=form.scale * factor).freeze()
 
 
 def _fit_in_years(data: Data, call: str) -> xr.Dataset:

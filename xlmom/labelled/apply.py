@@ -13,8 +13,9 @@ from xlmom._types import Array, Cells
 Variables = dict[str, xr.Variable]
 Outputs = Mapping[str, DTypeLike]
 
-# A kernel's temporary arrays of this many cells stay in the processor's cache.
-_TILE = 2**15
+# A kernel's temporary arrays of this many cells stay in the processor's cache. With fewer, threads
+# spend their time handing over Python's lock.
+_TILE = 2**16
 
 
 def along(
@@ -55,7 +56,7 @@ def in_one_chunk(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable
 
 def filled_like(template: xr.Variable, value: float, dtype: DTypeLike) -> xr.Variable:
     """A constant with the template's shape and chunks, and none of its metadata."""
-    return xr.Variable(template.dims, np.full_like(template.data, value, dtype=dtype))
+    return xr.Variable(template.dims, np.full_like(template.data, value, dtype=dtype, order="C"))
 
 
 def _apply(

@@ -32,9 +32,9 @@ class Groups:
         """The total weight in each group and bin, along `GROUP` and `BIN`."""
         return self._reduce(np.add, weights, bins, size)
 
-    def spread(self, variables: Mapping[str, xr.Variable], like: xr.Variable) -> Variables:
-        """Give each site its group's values, in the chunks of ``like``."""
-        codes = self._codes_like(like)
+    def spread(self, variables: Mapping[str, xr.Variable], where: xr.Variable) -> Variables:
+        """Give each site its group's values; those of no group unless ``where`` holds."""
+        codes = self._codes_like(where).where(where, self.count)
         return {
             name: xr.apply_ufunc(
                 _take,
@@ -43,7 +43,7 @@ class Groups:
                 input_core_dims=[[GROUP], []],
                 output_dtypes=[variable.dtype],
                 dask="parallelized",
-            ).transpose(*like.dims)
+            ).transpose(*where.dims)
             for name, variable in variables.items()
         }
 

@@ -1,4 +1,4 @@
-"""Numbers on isolines, kept clear of the stations and of one another."""
+"""Numbers on isolines, kept clear of the stations, the frame and one another."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ _MOST_LABELS = 60
 
 def label_lines(ax: Any, contours: Any, marks: Array) -> None:
     """Label each line, the longest first, where there is the most room. ``marks`` is points × 2."""
-    size = max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
+    corners = np.sort(np.transpose([ax.get_xlim(), ax.get_ylim()]), axis=0)
+    size = np.ptp(corners, axis=0).max()
     lines = [
         (shapely.LineString(points), level)
         for level, pieces in zip(contours.levels, contours.allsegs, strict=True)
@@ -29,6 +30,8 @@ def label_lines(ax: Any, contours: Any, marks: Array) -> None:
         spots = shapely.get_coordinates(line.interpolate(along, normalized=True))
         gaps = np.linalg.norm(spots[:, None] - marks, axis=2)
         room = gaps.min(axis=1, initial=4 * _ROOM * size)
+        edges = np.hstack([spots - corners[0], corners[1] - spots]).min(axis=1)
+        room = np.minimum(room, edges)
         if line.length < _SHORTEST * size or room.max() < _ROOM * size:
             continue
         spot = spots[room.argmax()]

@@ -1,7 +1,11 @@
 """The index-flood procedure on labelled data: screen, pool, test, choose and fit."""
 
-from collections.abc import Hashable
+import re
+import warnings
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,13 +16,15 @@ from xlmom.fitted import layout
 from xlmom.fitted.kernels import bound_caveats
 from xlmom.labelled.apply import Variables, cellwise, filled_like, floats
 from xlmom.labelled.choose import Data, one_of, whole_number
-from xlmom.labelled.metadata import attrs_for, described_as
+from xlmom.labelled.metadata import attrs_for, coords_without, described_as
 from xlmom.moments.table import DESCRIPTIONS, Sites
+from xlmom.neighbours.search import Neighbourhood
 from xlmom.regional import growth, screening
 from xlmom.regional.discordancy import critical_discordancy
-from xlmom.regional.labelled_pool import LabelledPool
+from xlmom.regional.labelled_pool import pool_labelled
 from xlmom.regional.labels import find_labels, number_labels
-from xlmom.regional.pool import Pool, Simulation
+from xlmom.regional.neighbour_pool import pool_neighbours
+from xlmom.regional.pool import AVERAGES, Pooled, Settings
 
 #: The long names of what a regional fit repeats at each site of a region.
 OF_REGION = {
@@ -36,6 +42,10 @@ _OF_SITE = {"discordancy": "discordancy", "discordant": "discordancy above the c
 _INDEX_COLUMNS = {"mean": "l1", "median": "sample_median"}
 _TESTS = (*growth.H_NAMES, *growth.Z_NAMES)
 
+_TEMPERATURE = re.compile(
+    r"[KCF]|(?i:(°|º|deg(rees?)?)?[ _]?(kelvins?|celsius|fahrenheit)|(°|º|deg(rees?)?)[ _]?[kcf])"
+)
+
 
 @dataclass(frozen=True)
 class Options:
@@ -46,12 +56,18 @@ class Options:
     seed: int
     index: str
     min_count: int
+    scaling: str
+    simulation: str
 
     def __post_init__(self) -> None:
         whole_number(self.nsim, "nsim", 0)
         whole_number(self.seed, "seed", 0)
         whole_number(self.min_count, "min_count", 4)
         one_of(self.index, "index", _INDEX_COLUMNS)
+        one_of(self.scaling, "scaling", layout.SCALINGS)
+        one_of(self.simulation, "simulation", ("shared", "exact"))
+        if self.index != "mean" and not self.by_index:
+            raise ValueError("scaling='location_scale' keeps each site's mean. Omit index=.")
         if self.nsim == 1:
             raise ValueError("One simulation has no spread. Use nsim=500, or 0 to skip H and Z.")
         if self.dist not in growth.RULES:
@@ -62,84 +78,129 @@ class Options:
                 "dist='gev', or raise nsim."
             )
 
+    @property
+    def by_index(self) -> bool:
+        return self.scaling == "index"
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(3 if self.by_index else 2, self.nsim, self.seed, self.simulation == "exact")
+
+
+def default_dist(region: Any) -> str:
+    """Among correlated cells Z often rejects the true family, and a map of choices turns patchy."""
+    return "gev" if isinstance(region, Neighbourhood) else "best"
+
 
 def regional_fit(
-    data: Data, table: Sites, region: Hashable | xr.DataArray, sites: Dims, options: Options
+    data: Data, table: Sites, region: Any, sites: Dims, options: Options
 ) -> xr.Dataset:
-    template = table.table["l1"].broadcast_like(table.table["n"])
-    for name in ("region", "candidate"):
-        if name in template.dims:
-            raise ValueError(f"A regional fit needs the name {name!r}. Rename that dimension.")
-    index_column = _INDEX_COLUMNS[options.index]
-    if index_column not in table.columns:
-        raise ValueError(f"index={options.index!r} needs {index_column!r} in the table.")
-
+    column = table.columns["l1"]
+    template = xr.DataArray(
+        column, coords_without(table.table, set(table.table.dims) - {*column.dims})
+    )
+    _check(table, template, options)
+    if isinstance(region, Neighbourhood):
+        places = region._layout(data, template, sites, table.per_year)
+        placed = reduce(and_, (abs(p) < np.inf for p in places.placing), xr.Variable((), True))
+        site = _screen(table, placed, options)
+        pooled = pool_neighbours(site, region, places, options.settings)
+        fit = _assemble(_fit_sites(pooled, site, table, options), table, options)
+        return fit.assign_attrs(neighbourhood=repr(region))
     labels = find_labels(region, data, template, sites)
     _, groups = number_labels(labels)
-    site = cellwise(
-        screening.screen,
-        table.columns | {"labelled": groups.codes < groups.count},
-        screening.OUTPUTS,
-        min_count=options.min_count,
-        index_column=index_column,
-    )
-    pool = LabelledPool(site, groups, table.longest)
-    fit = _assemble(_fit_sites(pool, site, table, options), table, options)
+    site = _screen(table, groups.codes < groups.count, options)
+    pooled = pool_labelled(site, groups, table.longest, options.settings)
+    fit = _assemble(_fit_sites(pooled, site, table, options), table, options)
     return fit.assign_coords(region=described_as(labels, {"long_name": "region"}))
 
 
-def _fit_sites(pool: Pool, site: Variables, table: Sites, options: Options) -> Variables:
-    region = dict(pool.regions)
-    deciding = dict(region)
-    if options.nsim:
-        simulated = pool.simulate(Simulation(options.nsim, options.seed))
-        region |= cellwise(
-            growth.test_statistics, region | simulated, floats(_TESTS), extreme=table.extreme
+def _check(table: Sites, template: xr.DataArray, options: Options) -> None:
+    for name in ("region", "candidate"):
+        if name in template.dims:
+            raise ValueError(f"A regional fit needs the name {name!r}. Rename that dimension.")
+    if template.size == 0:
+        raise ValueError("There are no sites to pool. Check the selection that made these data.")
+    if (column := _INDEX_COLUMNS[options.index]) not in table.columns:
+        raise ValueError(f"index={options.index!r} needs {column!r} in the table.")
+    units = str(table.table.attrs.get("sample_units", table.table["l1"].attrs.get("units")))
+    if options.by_index and _TEMPERATURE.fullmatch(units):
+        warnings.warn(
+            f"The values are temperatures ({units}), and dividing them by their mean gives results "
+            "that depend on the zero of the scale. Use scaling='location_scale'.",
+            stacklevel=4,
         )
-        deciding = region | {"simulation_status": simulated["simulation_status"]}
+
+
+def _screen(table: Sites, placed: xr.Variable, options: Options) -> Variables:
+    index_column = _INDEX_COLUMNS[options.index]
+    read = ("n", "l1", "l2", "t3", "t4", "t5", "status", index_column)
+    inputs = {name: table.columns[name] for name in read if name in table.columns}
+    # A mask that is true everywhere need not travel in the graph.
+    inputs["placed"] = xr.Variable((), True) if placed.all() else placed
+    outputs = screening.OUTPUTS | floats([] if options.by_index else ["index_scale"])
+    settings = {"min_count": options.min_count, "by_index": options.by_index}
+    return cellwise(screening.screen, inputs, outputs, index_column=index_column, **settings)
+
+
+def _fit_sites(pooled: Pooled, site: Variables, table: Sites, options: Options) -> Variables:
+    shared = {"extreme": table.extreme, "by_index": options.by_index}
+    region = {name: pooled.regions[name] for name in AVERAGES}
+    caveats = {}
+    if options.nsim:
+        region |= cellwise(growth.test_statistics, pooled.regions, floats(_TESTS), **shared)
+        caveats["simulation_status"] = pooled.regions["simulation_status"]
+    choice = {"dist": options.dist, "median": options.index == "median"}
     region |= cellwise(
-        growth.fit_growth_curve,
-        deciding,
-        layout.OUTPUTS,
-        dist=options.dist,
-        extreme=table.extreme,
-        median=options.index == "median",
+        growth.fit_growth_curve, region | caveats, layout.OUTPUTS, **choice, **shared
     )
-    inputs = pool.to_sites(region) | pool.discordancy()
-    inputs |= {"site_status": site["status"], "index_value": site["index_value"]}
+
+    fitted = pooled.to_sites(region) | {"discordancy": pooled.discordancy}
+    fitted |= {name: column for name, column in site.items() if name.startswith("index_")}
+    inputs = fitted | {"site_status": site["status"]}
     inputs |= {k: v for k, v in table.columns.items() if k in ("sample_min", "sample_max")}
-    outputs = {name: variable.dtype for name, variable in region.items()}
-    outputs |= {"n_sites": np.dtype(np.int32), "n_pooled": np.dtype(np.int64)}
-    extra = floats(["discordancy", "discordancy_critical"]) | {"discordant": bool}
-    fitted = cellwise(_at_sites, inputs, outputs | extra, extreme=table.extreme)
-    return fitted | {"index_value": site["index_value"], "n": table.columns["n"].copy()}
+    outputs: dict[str, Any] = {
+        "n_sites": np.int32,
+        "n_pooled": np.int64,
+        "status": np.int32,
+        "discordant": bool,
+    }
+    outputs["discordancy_critical"] = np.float64
+    fitted |= cellwise(_at_sites, inputs, outputs, extreme=table.extreme, options=options)
+    return fitted | {"n": table.columns["n"].copy()}
 
 
-def _at_sites(cells: Cells, extreme: int) -> Cells:
-    """Blank the sites that were left out, and add what depends on both site and region."""
-    fit = dict(cells) | {"discordancy_critical": critical_discordancy(cells["n_sites"])}
-    left_out = cells["site_status"] != 0
-    if left_out.any():
-        counts = ("family", "n_sites", "n_pooled", "status")
-        fit = {k: np.where(left_out, 0 if k in counts else np.nan, v) for k, v in fit.items()}
-    fit["extreme"] = np.full(len(left_out), extreme)
-    fit["scaling"] = np.full(len(left_out), layout.INDEX)
-    fit["status"] = (fit["status"] + cells["site_status"]).astype(np.int32) | bound_caveats(
-        fit, fit
-    )
-    return fit | {"discordant": fit["discordancy"] > fit["discordancy_critical"]}
+def _at_sites(cells: Cells, extreme: int, options: Options) -> Cells:
+    """What depends on both the site and its region."""
+    fit = {**cells, "extreme": np.full(len(cells["status"]), extreme, np.int8)}
+    fit["scaling"] = np.array(layout.SCALINGS[options.scaling])
+    status = (fit["status"] + fit["site_status"]).astype(np.int32) | bound_caveats(fit, fit)
+    critical = critical_discordancy(fit["n_sites"], options.settings.ratios)
+    discordant = fit["discordancy"] > critical
+    return fit | {"status": status, "discordancy_critical": critical, "discordant": discordant}
 
 
 def _assemble(fitted: Variables, table: Sites, options: Options) -> xr.Dataset:
-    if not options.nsim:
-        fitted |= {name: filled_like(fitted["t3"], np.nan, float) for name in _TESTS}
-    fitted["Z"] = xr.Variable.concat([fitted[name] for name in growth.Z_NAMES], "candidate")
+    like = fitted["t3"]
+    if options.nsim:
+        fitted["Z"] = xr.Variable.concat([fitted[name] for name in growth.Z_NAMES], "candidate")
+    else:
+        fitted |= {name: filled_like(like, np.nan, float) for name in growth.H_NAMES}
+        stacked = like.set_dims({"candidate": len(growth.CANDIDATES), **like.sizes})
+        fitted["Z"] = filled_like(stacked, np.nan, float)
     fitted["Z"] = fitted["Z"].transpose(..., "candidate")
+    if not options.by_index:
+        fitted["lcv"] = filled_like(like, np.nan, float)
+
     described = table.table.attrs
-    index_attrs = attrs_for(described, f"index value: the site's {options.index}", None)
-    extra = {"index_value": described_as(fitted["index_value"], index_attrs)}
+    indices = {"index_value": f"the site's {options.index}", "index_scale": "the site's L-scale"}
+    extra = {
+        name: described_as(fitted[name], attrs_for(described, long_name, None))
+        for name, long_name in indices.items()
+        if name in fitted
+    }
     for name, long_name in (_OF_SITE | OF_REGION).items():
         extra[name] = described_as(fitted[name], attrs_for(described, long_name))
-    fit = layout.assemble(fitted, table, layout.INDEX, extra)
+    fit = layout.assemble(fitted, table, layout.SCALINGS[options.scaling], extra)
     fit.attrs |= {"dist": str(options.dist), "nsim": options.nsim, "seed": options.seed}
     return fit.assign_coords(candidate=list(growth.CANDIDATES))

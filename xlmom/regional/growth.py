@@ -22,13 +22,14 @@ Z_NAMES = tuple(f"Z_{name}" for name in CANDIDATES)
 CRITICAL_Z = 1.64
 
 
-def test_statistics(region: Cells, extreme: int) -> Cells:
+def test_statistics(region: Cells, extreme: int, by_index: bool) -> Cells:
     """`H_NAMES` and `Z_NAMES`, from a region's own statistics and the simulated ones."""
     found = {}
     for name in H_NAMES:
         v = name.replace("H", "V")
         standardised = (region[v] - region[f"{v}_mean"]) / region[f"{v}_sd"]
-        found[name] = np.where(region["n_sites"] > 1, standardised, np.nan)
+        tested = (region["n_sites"] > 1) & (by_index or name == "H3")  # the others need the L-CV
+        found[name] = np.where(tested, standardised, np.nan)
     bias = region["t4_mean"] - region["t4"]
     for name, candidate in zip(Z_NAMES, CANDIDATES, strict=True):
         mirrored = extreme == MINIMA and distribution(candidate)._mirrors_minima
@@ -37,11 +38,16 @@ def test_statistics(region: Cells, extreme: int) -> Cells:
     return found
 
 
-def fit_growth_curve(region: Cells, dist: str, extreme: int, median: bool) -> Cells:
-    """``family``, parameters and ``status``. The curve has a mean, or a median, of 1."""
+def fit_growth_curve(region: Cells, dist: str, extreme: int, median: bool, by_index: bool) -> Cells:
+    """``family``, parameters and ``status``.
+
+    The curve has a mean or a median of 1 or, if not scaled by an index, l1 = 0 and l2 = 1.
+    """
     size = len(region["t3"])
     codes = np.where(region["n_sites"] > 0, _choose(region, dist), NO_FAMILY)
-    row = {"l1": np.ones(size), "l2": region["lcv"]} | {t: region[t] for t in ("t3", "t4", "t5")}
+    ones = np.ones(size)
+    row = {"l1": ones, "l2": region["lcv"]} if by_index else {"l1": 0 * ones, "l2": ones}
+    row |= {name: region[name] for name in ("t3", "t4", "t5")}
     fit = _fit_each(codes, row, extreme)
     if median:
         middle = standard_quantile(fit | {"extreme": np.full(size, extreme)}, np.full(size, 0.5))

@@ -1,59 +1,53 @@
 """Labelled regions, as grouped sums: no task ever holds a whole region."""
 
+from functools import partial
+
 import numpy as np
-import xarray as xr
 
 from xlmom._types import Array, Cells
 from xlmom.labelled.apply import Variables, along, cellwise, floats
 from xlmom.labelled.groups import BIN, Groups
-from xlmom.regional.discordancy import PAIRS, discordancy
-from xlmom.regional.pool import SIMULATED, Simulation
+from xlmom.regional.discordancy import PAIRS, discordancies
+from xlmom.regional.pool import AVERAGES, DISPERSIONS, SIMULATED, Pooled, Settings
 from xlmom.regional.screening import RATIOS
-from xlmom.regional.simulation import NULL, dispersion_terms, parent, simulate
+from xlmom.regional.simulation import NULL, dispersion_terms, parent, simulate, simulate_thinned
 from xlmom.status import Status, flag
 
 _COMPARED = RATIOS[:3]
 _PRODUCTS = tuple(f"product_{i}{j}" for i, j in PAIRS)
-_DISPERSIONS = ("V1", "V2", "V3")
 
 # Record lengths are counted exactly up to 200, and to 0.5 % beyond.
 _LENGTHS = np.unique(np.round(1.005 ** np.arange(2310)))
 
 
-class LabelledPool:
-    def __init__(self, site: Variables, groups: Groups, longest: float) -> None:
-        self._site = {name: site[name] for name in ("weight", *RATIOS)}
-        self._groups, self._longest = groups, longest
-        summed = ("n_sites", "n_pooled", "weight_t5", *RATIOS, *(f"plain_{r}" for r in _COMPARED))
-        totals = groups.sum(cellwise(_terms, self._site, floats(summed)))
-        self._means = cellwise(_means, totals, floats([*RATIOS, *summed[-3:]]))
-        self.regions = {name: totals[name] for name in ("n_sites", "n_pooled")}
-        self.regions |= {name: self._means[name] for name in RATIOS}
+def pool_labelled(site: Variables, groups: Groups, longest: float, settings: Settings) -> Pooled:
+    site = {name: site[name] for name in ("weight", *RATIOS)}
+    weight = site["weight"]
+    to_sites = partial(groups.spread, where=weight > 0)
 
-    def to_sites(self, regional: Variables) -> Variables:
-        return self._groups.spread(regional, like=self._site["weight"])
+    def about(prefix: str) -> Variables:
+        return site | to_sites({f"centre_{name}": means[prefix + name] for name in _COMPARED})
 
-    def discordancy(self) -> Variables:
-        site = self._with_centre("plain_")
-        products = self._groups.sum(cellwise(_products, site, floats(_PRODUCTS)))
-        site |= self.to_sites(products | {"n_sites": self.regions["n_sites"]})
-        return cellwise(_discordancy, site, floats(["discordancy"]))
+    plain = [f"plain_{name}" for name in _COMPARED]
+    totals = groups.sum(cellwise(_terms, site, floats([*AVERAGES, "weight_t5", *plain])))
+    means = totals | cellwise(_means, totals, floats([*RATIOS, *plain]))
+    regions = {name: means[name] for name in AVERAGES}
 
-    def simulate(self, simulation: Simulation) -> Variables:
-        terms = cellwise(_dispersion_terms, self._with_centre(""), floats(_DISPERSIONS))
-        totals = self._groups.sum(terms) | {"n_pooled": self.regions["n_pooled"]}
-        observed = cellwise(_dispersions, totals, floats(_DISPERSIONS))
+    centred = about("plain_")
+    products = groups.sum(cellwise(_products, centred, floats(_PRODUCTS)))
+    centred |= to_sites(products | {"n_sites": regions["n_sites"]})
+    discordancy = cellwise(_discordancy, centred, floats(["D"]), ratios=settings.ratios)["D"]
 
-        weight = self._site["weight"]
-        size = min(int(np.searchsorted(_LENGTHS, self._longest)) + 1, len(_LENGTHS))
+    if settings.nsim:
+        totals = groups.sum(cellwise(_dispersion_terms, about(""), floats(DISPERSIONS)))
+        totals["n_pooled"] = regions["n_pooled"]
+        regions |= cellwise(_dispersions, totals, floats(DISPERSIONS))
+        size = min(int(np.searchsorted(_LENGTHS, longest)) + 1, len(_LENGTHS))
         bins = cellwise(_length_bin, {"weight": weight}, {"bin": np.intp}, size=size)["bin"]
-        counts = self._groups.histogram(weight > 0, bins, size)
-        ratios = (self.regions[name] for name in _COMPARED)
-        return observed | along(_simulate, counts, [BIN], SIMULATED, *ratios, simulation=simulation)
-
-    def _with_centre(self, prefix: str) -> dict[str, xr.Variable]:
-        centre = {f"centre_{name}": self._means[prefix + name] for name in _COMPARED}
-        return self._site | self.to_sites(centre)
+        counts = groups.histogram(weight > 0, bins, size)
+        ratios = [regions[name] for name in _COMPARED]
+        regions |= along(_simulate, counts, [BIN], floats(SIMULATED), *ratios, settings=settings)
+    return Pooled(regions, discordancy, to_sites)
 
 
 def _terms(site: Cells) -> Cells:
@@ -78,18 +72,18 @@ def _products(site: Cells) -> Cells:
     return {name: offsets[i] * offsets[j] for name, (i, j) in zip(_PRODUCTS, PAIRS, strict=True)}
 
 
-def _discordancy(site: Cells) -> Cells:
-    products = [site[name] for name in _PRODUCTS]
-    return {"discordancy": discordancy(_offsets(site), products, site["n_sites"])}
+def _discordancy(site: Cells, ratios: int) -> Cells:
+    products = np.array([site[name] for name in _PRODUCTS])
+    return {"D": discordancies(np.array(_offsets(site)), products, site["n_sites"].copy(), ratios)}
 
 
 def _dispersion_terms(site: Cells) -> Cells:
     terms = dispersion_terms(*_offsets(site))
-    return {name: site["weight"] * term for name, term in zip(_DISPERSIONS, terms, strict=True)}
+    return {name: site["weight"] * term for name, term in zip(DISPERSIONS, terms, strict=True)}
 
 
 def _dispersions(totals: Cells) -> Cells:
-    means = {name: totals[name] / totals["n_pooled"] for name in _DISPERSIONS}
+    means = {name: totals[name] / totals["n_pooled"] for name in DISPERSIONS}
     return means | {"V1": np.sqrt(means["V1"])}
 
 
@@ -97,13 +91,12 @@ def _length_bin(site: Cells, size: int) -> Cells:
     return {"bin": np.minimum(np.searchsorted(_LENGTHS, site["weight"]), size - 1)}
 
 
-def _simulate(counts: Array, lcv: Array, t3: Array, t4: Array, simulation: Simulation) -> Cells:
+def _simulate(counts: Array, lcv: Array, t3: Array, t4: Array, settings: Settings) -> Cells:
     params, stands_in = parent(t3, t4)
     null = np.full((len(NULL), len(counts)), np.nan)
     for i in np.flatnonzero(~np.isnan(params[0])):
         lengths = np.repeat(_LENGTHS[: counts.shape[1]], counts[i].astype(np.intp))
-        null[:, i] = simulate(
-            params[:, i], lcv[i], lengths, lengths, simulation.nsim, simulation.seed
-        )
+        run = partial(simulate, weights=lengths) if settings.exact else simulate_thinned
+        null[:, i] = run(params[:, i], lcv[i], lengths, nsim=settings.nsim, seed=settings.seed)
     status = flag(stands_in, Status.LOGISTIC_FOR_KAPPA)
     return dict(zip(NULL, null, strict=True)) | {"simulation_status": status}

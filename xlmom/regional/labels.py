@@ -1,6 +1,6 @@
 """Region labels: finding them, and numbering them."""
 
-from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,12 @@ from xlmom.labelled.sites import site_dims
 ALL_SITES = "all"
 
 
-def find_labels(
-    region: Hashable | xr.DataArray, data: Data, template: xr.DataArray, sites: Dims
-) -> xr.Variable:
+def find_labels(region: Any, data: Data, template: xr.DataArray, sites: Dims) -> xr.Variable:
     """One label for each site, in memory. ``template`` is a column of the site table."""
     if region is None:
         dims = site_dims(template, sites)
         return xr.Variable(dims, np.full([template.sizes[dim] for dim in dims], ALL_SITES))
-    if isinstance(region, str):
+    if isinstance(region, str) and not region.lower().endswith((".json", ".geojson")):
         known = data.variables if isinstance(data, xr.Dataset) else data.coords
         if region not in known:
             raise ValueError(
@@ -31,10 +29,9 @@ def find_labels(
             )
         region = data[region]
     if not isinstance(region, xr.DataArray):
-        raise TypeError(
-            "region must be None, a coordinate's name or a DataArray of labels, not "
-            f"{type(region).__name__}."
-        )
+        from xlmom.regional.polygons import labels_from_polygons  # loads shapely and pyproj
+
+        region = labels_from_polygons(region, template)
     dims = list(region.dims) if sites is None else named_dims(template, sites, "sites")
     if stray := [dim for dim in region.dims if dim not in template.dims or dim not in dims]:
         raise ValueError(
@@ -42,7 +39,9 @@ def find_labels(
             f"dimensions {listed(template.dims)} besides those of the sample."
         )
     labels = xr.Variable(region.dims, _storable(matched_to(region, template).to_numpy()))
-    return labels.set_dims({dim: template.sizes[dim] for dim in dims}).copy()
+    return labels.set_dims(
+        {dim: template.sizes[dim] for dim in template.dims if dim in dims}
+    ).copy()
 
 
 def number_labels(labels: xr.Variable) -> tuple[Array, Groups]:

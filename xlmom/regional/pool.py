@@ -1,34 +1,34 @@
-"""What every kind of region provides."""
+"""What pooling gives, for any kind of region."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
-import numpy as np
+import xarray as xr
 
 from xlmom.labelled.apply import Variables
+from xlmom.regional.screening import RATIOS
 from xlmom.regional.simulation import NULL
 
-#: What `Pool.simulate` gives, besides the observed V1, V2 and V3.
-SIMULATED = dict.fromkeys(NULL, np.float64) | {"simulation_status": np.int32}
+AVERAGES = ("n_sites", "n_pooled", *RATIOS)
+DISPERSIONS = ("V1", "V2", "V3")
+SIMULATED = (*NULL, "simulation_status")
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Settings:
+    #: How many ratios are compared between sites: 3, or 2 without the L-CV.
+    ratios: int
     nsim: int
     seed: int
+    #: Whether each region is simulated in full and on its own, whatever that costs.
+    exact: bool
 
 
-class Pool(Protocol):
-    """Screened sites, joined into regions."""
-
-    #: ``n_sites``, ``n_pooled`` and the ratios of each region.
+class Pooled(NamedTuple):
+    #: For each region: `AVERAGES` and, with simulation, `DISPERSIONS` and `SIMULATED`.
     regions: Variables
-
-    def discordancy(self) -> Variables:
-        """``discordancy`` for each site."""
-
-    def simulate(self, simulation: Simulation) -> Variables:
-        """``V1 V2 V3`` and `SIMULATED` for each region."""
-
-    def to_sites(self, regional: Variables) -> Variables:
-        """Each site's copy of its region's values."""
+    #: For each site.
+    discordancy: xr.Variable
+    #: Gives each site its region's values. One that is left out gets those of an empty region.
+    to_sites: Callable[[Variables], Variables]

@@ -14,7 +14,7 @@ OUTPUTS = dict.fromkeys(("weight", *RATIOS, "index_value"), np.float64) | {"stat
 _LIMITS = {"t3": 1 + 1e-9, "t4": 2, "t5": 3}
 
 
-def screen(row: Cells, min_count: int, index_column: str) -> Cells:
+def screen(row: Cells, min_count: int, index_column: str, by_index: bool) -> Cells:
     """`OUTPUTS` for each site. One that is left out has a weight, and ratios, of 0."""
     status = faults_of_row(row, min_count)
     possible = (row["l2"] > 0) & np.isfinite(row["l1"] + row["l2"] + row["n"] + row[index_column])
@@ -22,11 +22,15 @@ def screen(row: Cells, min_count: int, index_column: str) -> Cells:
         possible &= np.abs(row[name]) <= _LIMITS[name]
     possible &= ~(np.abs(row["t5"]) > _LIMITS["t5"])
     status |= flag((status == 0) & ~possible, Status.INFEASIBLE)
-    status |= flag((row["l1"] <= 0) | (row[index_column] <= 0), Status.INDEX_NOT_POSITIVE)
-    if "labelled" in row:
-        status |= flag(row["labelled"] == 0, Status.NO_REGION)
+    if by_index:
+        status |= flag((row["l1"] <= 0) | (row[index_column] <= 0), Status.INDEX_NOT_POSITIVE)
+    status |= flag(row["placed"] == 0, Status.NO_REGION)
 
     used = status == 0
-    kept = {"weight": row["n"], "lcv": row["l2"] / row["l1"]} | {r: row[r] for r in RATIOS[1:]}
-    site = {name: np.where(used, values, 0) for name, values in kept.items()}
-    return site | {"index_value": np.where(used, row[index_column], np.nan), "status": status}
+    site = {"weight": row["n"], "lcv": row["l2"] / row["l1"] if by_index else np.zeros(len(used))}
+    site |= {name: row[name] for name in RATIOS[1:]}
+    index = {"index_value": row[index_column], "index_scale": row["l2"]}
+    if not used.all():
+        site = {name: np.where(used, values, 0) for name, values in site.items()}
+        index = {name: np.where(used, values, np.nan) for name, values in index.items()}
+    return site | index | {"status": status}

@@ -23,6 +23,7 @@ _KAPPA, _LOGISTIC = distribution("kap"), distribution("glo")
 
 _VALUES_AT_ONCE = 2**16
 _SITES_AT_ONCE = 2**20
+_LARGEST_REGION = 5000
 
 
 def parent(t3: Array, t4: Array) -> tuple[Array, Array]:
@@ -107,7 +108,9 @@ def simulate(
     batch = max(_SITES_AT_ONCE // len(lengths), 1)
     statistics = []
     for size in np.diff([*range(0, nsim, batch), nsim]):
-        moments = np.hstack([_draw(params, int(n), sites * size, bits) for n, sites in distinct])
+        moments = np.hstack(
+            [draw_lmoments(params, int(n), sites * size, bits) for n, sites in distinct]
+        )
         ratios = ratios_of(moments, lcv).reshape(3, len(lengths), size)
         regional = shares @ ratios
         v1, v2, v3 = (shares @ term for term in dispersion_terms(*(ratios - regional[:, None])))
@@ -116,7 +119,21 @@ def simulate(
     return np.concatenate([simulated.mean(axis=1), simulated.std(axis=1, ddof=1)])
 
 
-def _draw(params: Array, n: int, count: int, bits: np.random.BitGenerator) -> Array:
+def simulate_thinned(params: Array, lcv: float, lengths: Array, nsim: int, seed: int) -> Array:
+    """As `simulate`, for sorted lengths. A huge region is scaled up from a sample of its sites."""
+    sites, kept = len(lengths), _LARGEST_REGION
+    if sites <= kept:
+        return simulate(params, lcv, lengths, lengths, nsim, seed)
+    sample = lengths[((np.arange(kept) + 0.5) * sites / kept).astype(int)]
+    # At least 25 sites are drawn for each real one, which leaves a noise of 0.2 in H.
+    null = simulate(params, lcv, sample, sample, max(nsim, 25 * sites // kept), seed)
+    null[:3] *= np.sqrt((1 - 1 / sites) / (1 - 1 / kept) * sample.mean() / lengths.mean())
+    null[4:] *= np.sqrt(kept / sites)
+    return null
+
+
+def draw_lmoments(params: Array, n: int, count: int, bits: np.random.BitGenerator) -> Array:
+    """l1 to l4 of ``count`` samples of n values from a kappa."""
     step = max(_VALUES_AT_ONCE // n, 256)
     drawn = (_uniforms(bits, n, min(step, count - start)) for start in range(0, count, step))
     return np.hstack([sample_lmoments_of(params, descending_log_uniforms(u)) for u in drawn])

@@ -25,6 +25,11 @@ _REGIONAL_BITS = (
 
 def regions(data: Data) -> xr.Dataset:
     fit = checked_fit(data, "regions")
+    if "neighbourhood" in fit.attrs:
+        raise ValueError(
+            "regions() needs labelled regions, and in this fit each site has a region of its own. "
+            "Read H1, Z and the rest from the fit itself."
+        )
     if "n_sites" not in fit.variables or "region" not in fit.coords:
         raise ValueError("regions() needs a fit of labelled regions. Call .lmom.regional_fit().")
     labels = fit["region"].variable.compute()

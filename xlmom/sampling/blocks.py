@@ -1,17 +1,21 @@
 """Block maxima and minima of labelled series."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xlmom.labelled.blocks import BLOCK_EXTREME
-from xlmom.labelled.choose import Data, choose_sample
+from xlmom.labelled.choose import Data, choose_sample, one_of
 from xlmom.labelled.dates import DateIndex, date_index
-from xlmom.labelled.metadata import coords_without, grid_mapping_of
+from xlmom.labelled.metadata import coords_without, describe_sample, grid_mapping_of
 from xlmom.sampling.calendar import Blocks, Duration, divide
 from xlmom.sampling.kernels import summarise
+from xlmom.sampling.moving import moving_sum
+
+Durations = int | Duration | Sequence[int | Duration]
 
 # Attributes that describe the stored series, and would be wrong for its extremes.
 _STALE = ("actual_range", "coordinates", "ancillary_variables")
@@ -24,18 +28,22 @@ def block_extremes(
     min_coverage: float,
     months: int | Sequence[int] | None,
     step: Duration | None,
+    duration: Durations | None,
+    statistic: str,
     dim: str | None,
     var: str | None,
 ) -> Data:
     if not 0 <= min_coverage <= 1:
         raise ValueError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
+    one_of(statistic, "statistic", ("sum", "mean"))
     series, dims = choose_sample(data, dim, var)
     if len(dims) != 1:
         raise ValueError("Blocks run along one dimension of dates. Pool others in the fit.")
     time = dims[0]
     series, dates = _in_order(series, time)
     blocks = divide(dates, freq, months, step)
-    values = _extremes(series.variable.transpose(time, ...), blocks, extreme, min_coverage)
+    rows = series.variable.transpose(time, ...)
+    reduce = partial(_extremes, blocks=blocks, extreme=extreme, coverage=min_coverage)
 
     attrs = {key: value for key, value in series.attrs.items() if key not in _STALE}
     attrs[BLOCK_EXTREME] = extreme
@@ -44,7 +52,16 @@ def block_extremes(
         attrs["grid_mapping"] = grid_mapping
     starts = xr.Variable(time, blocks.starts, {"long_name": "start of block"})
     coords = coords_without(series, [time]).assign({time: starts})
-    result = xr.DataArray(values.transpose(*series.dims), coords, name=series.name, attrs=attrs)
+    if duration is None:
+        values = reduce(rows)
+    else:
+        values, labels = _over_durations(reduce, rows, blocks, duration, statistic)
+        coords = coords.assign(duration=labels)
+        attrs["long_name"] = (
+            f"moving {statistic} of {describe_sample(series).get('sample_name', 'values')}"
+        )
+    values = values.transpose(..., *series.dims)
+    result = xr.DataArray(values, coords, name=series.name, attrs=attrs)
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
@@ -70,7 +87,39 @@ def _in_order(series: xr.DataArray, time: Hashable) -> tuple[xr.DataArray, DateI
     return series.isel({time: order}), dates[order]
 
 
-def _extremes(series: xr.Variable, blocks: Blocks, extreme: str, coverage: float) -> xr.Variable:
+def _over_durations(
+    reduce: Callable[..., xr.Variable],
+    rows: xr.Variable,
+    blocks: Blocks,
+    duration: Durations,
+    statistic: str,
+) -> tuple[xr.Variable, xr.Variable]:
+    """The extremes of moving sums or means, and the coordinate of their durations."""
+    given: Any = duration if np.ndim(duration) else [duration]  # type: ignore[arg-type]
+    lengths = [blocks.steps_in(each) for each in given]
+    if not lengths or len(set(lengths)) < len(lengths):
+        raise ValueError(f"duration needs one or more different durations, not {duration!r}.")
+    parts = []
+    for length in lengths:
+        sums = xr.Variable(rows.dims, moving_sum(rows.data, length))
+        unbroken = blocks.unbroken(length)
+        if not unbroken[length - 1 :].all():
+            sums = sums.where(xr.Variable(rows.dims[0], unbroken))
+        parts.append(reduce(sums, spared=length - 1) / (length if statistic == "mean" else 1))
+
+    labels, attrs = np.array(lengths), {"long_name": "duration", "statistic": statistic}
+    if np.asarray(given).dtype.kind in "iu":
+        attrs["long_name"] += " in time steps"
+    else:
+        labels = (labels * blocks.step).astype("timedelta64[us]").astype("timedelta64[ns]")
+    values, coord = xr.Variable.concat(parts, "duration"), xr.Variable("duration", labels, attrs)
+    return (values, coord) if given is duration else (values[0], coord[0])
+
+
+def _extremes(
+    series: xr.Variable, blocks: Blocks, extreme: str, coverage: float, spared: int = 0
+) -> xr.Variable:
+    """The first ``spared`` rows count as covered: no moving window can end there."""
     labels, weights = blocks.of_row, blocks.weights
     if labels.min() < 0:
         rows = np.flatnonzero(labels >= 0)
@@ -86,6 +135,8 @@ def _extremes(series: xr.Variable, blocks: Blocks, extreme: str, coverage: float
     # A block without rows borrows its neighbour's place, and can never be covered.
     present, every = np.unique(labels), np.arange(len(blocks.starts))
     needed = np.where(np.isin(every, present), coverage * blocks.steps * (1 - 1e-6), np.inf)
+    early = blocks.of_row[:spared]
+    needed -= np.bincount(early[early >= 0], minlength=len(every))
     if len(present) < len(every):
         summary = summary[:, np.searchsorted(present, every)]
     values, covered = (xr.Variable(series.dims, part) for part in (summary[0], summary[1]))

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xlmom._types import Array
+from xlmom.labelled.choose import whole_number
 from xlmom.labelled.dates import (
     DateIndex,
     first_days,
@@ -36,12 +37,40 @@ class Blocks:
     weights: Array
     #: For each block: the number of time steps that fill it.
     steps: Array
+    #: The dates and the time step in microseconds or, on a monthly axis, in months.
+    times: Array
+    step: int
+    in_months: bool
+
+    def steps_in(self, duration: int | Duration) -> int:
+        """The length of a moving window, given as a number of steps or as a time."""
+        if isinstance(duration, int | np.integer) and not isinstance(duration, np.timedelta64):
+            steps = whole_number(duration, "A duration in time steps", 1)
+        else:
+            steps, rest = divmod(duration_in_microseconds(duration, "duration"), self.step)
+            if rest or self.in_months:
+                step = "months" if self.in_months else timedelta(microseconds=self.step)
+                raise ValueError(
+                    f"The duration {duration!r} is no whole number of time steps ({step}). Give a "
+                    "multiple, or a number of steps."
+                )
+        if steps > len(self.times):
+            raise ValueError(f"The duration {duration!r} is longer than the record.")
+        return steps
+
+    def unbroken(self, steps: int) -> Array:
+        """Whether each date ends a run of this many dates, one step apart."""
+        breaks = np.cumsum(
+            np.abs(np.diff(self.times, prepend=self.times[0]) / self.step - 1) > 0.25
+        )
+        whole = breaks[steps - 1 :] == breaks[: len(breaks) - steps + 1]
+        return np.concatenate([np.zeros(steps - 1, bool), whole])
 
 
 def divide(
     dates: DateIndex, freq: str, months: int | Sequence[int] | None, step: Duration | None
 ) -> Blocks:
-    times = microseconds(dates)
+    times, in_months = microseconds(dates), False
     match = re.fullmatch(rf"([1-9]\d*)?(YS|QS|MS)(?:-({'|'.join(_MONTHS)}))?", str(freq))
     if match is None:
         if months is not None:
@@ -64,7 +93,7 @@ def divide(
         raise ValueError(f"The time step is longer than a block of freq={freq!r}.")
     # A value stands for one step, or less where the next one comes sooner.
     weights = np.minimum(np.diff(times, append=times[-1] + length) / length, 1)
-    return Blocks(starts, of_row, weights, lengths // length)
+    return Blocks(starts, of_row, weights, lengths // length, times, length, in_months)
 
 
 def usual_step(times: Array) -> int:

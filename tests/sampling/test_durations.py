@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.support import assert_same, gev_sample, nothing_computed
+from xlmom import Status
+
+HOURS = pd.date_range("2001-01-01", "2001-03-31 23:00", freq="h")
+RAIN = gev_sample(time=len(HOURS), site=2, gaps=0.002).assign_coords(time=HOURS)
+
+
+@given(st.integers(1, 40), st.integers(15, 900), st.sampled_from(["sum", "mean"]))
+def test_rolling_agrees_under_any_chunking(length, chunk, statistic):
+    kept = RAIN.drop_isel(time=range(800, 830))
+    rolled = getattr(kept.reindex(time=HOURS).rolling(time=length), statistic)()
+    options = {"duration": [f"{length}h", "2D"], "statistic": statistic, "min_coverage": 0.5}
+    with nothing_computed():
+        lazy = kept.chunk(time=chunk).lmom.block_maxima("MS", **options)
+    eager = kept.lmom.block_maxima("MS", **options)
+    assert_same(lazy, eager)
+    assert_allclose(eager.sel(duration=f"{length}h"), rolled.resample(time="MS").max())
+
+
+def test_a_dry_spell_after_heavy_rain_is_exactly_zero():
+    rain = np.zeros(len(HOURS), np.float32)
+    rain[:700] = np.random.default_rng(0).exponential(1e4, 700)
+    maxima = xr.DataArray(rain, {"time": HOURS}).lmom.block_maxima("MS", duration=[3, 24])
+    assert maxima.dtype == np.float32
+    assert_array_equal(maxima[:, 1:], 0)
+
+
+def test_coverage_counts_whole_windows_but_spares_the_start_of_the_record():
+    rain = xr.DataArray(np.ones(len(HOURS)), {"time": HOURS})
+    rain[-700::30] = np.nan
+    maxima = rain.lmom.block_maxima("MS", min_coverage=0.9, duration=[1, 240])
+    assert_array_equal(maxima, [[1, 1, 1], [240, 240, np.nan]])
+    assert rain.lmom.block_minima("MS", duration=3, statistic="mean").dims == ("time",)
+
+
+@pytest.mark.parametrize(
+    ("extreme", "statistic", "expected"),
+    [
+        ("max", "sum", [5, 5, 9]),
+        ("max", "mean", [9, 9, 9]),
+        ("min", "sum", [4, 4, 9]),
+        ("min", "mean", [4, 4, 9]),
+    ],
+)
+def test_levels_that_cross_move_to_the_safe_side(extreme, statistic, expected):
+    duration = xr.Variable("duration", [6, 1, 24, 48], {"statistic": statistic})
+    centres = xr.DataArray([4, 5, 9, np.nan], {"duration": duration})
+    data = centres + xr.DataArray([-1, 0, 1], dims="year")
+    with nothing_computed():
+        fit = data.chunk().lmom.fit("nor", extreme=extreme)
+        levels = fit.lmom.return_level([2], consistent=True).sortby("duration")[0]
+    assert_allclose(levels, [*expected, np.nan])
+    moved = np.not_equal(expected, [5, 4, 9]) * Status.MOVED_TO_OTHER_DURATION
+    assert_array_equal(levels.status, [*moved, Status.NO_DATA])
+
+
+def test_a_saved_fit_still_knows_its_durations(tmp_path):
+    fit = RAIN.lmom.block_maxima("10D", duration=["1h", "2h"]).lmom.fit("gum", per_year=36)
+    fit.to_netcdf(tmp_path / "fit.nc")
+    levels = xr.load_dataset(tmp_path / "fit.nc").lmom.return_level(10, consistent=True)
+    assert_allclose(levels.sel(duration="2h"), fit.lmom.return_level(10).isel(duration=1))
+    with pytest.raises(ValueError, match="dimension 'duration'"):
+        fit.isel(duration=0).lmom.return_level(10, consistent=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"duration": "90min"}, "no whole number of time steps"),
+        ({"duration": "400D"}, "longer than the record"),
+        ({"duration": [24, "1D"]}, "different durations"),
+        ({"duration": 0}, "1 or more"),
+        ({"duration": 2, "statistic": "median"}, "Unknown statistic"),
+    ],
+)
+def test_bad_calls(options, message):
+    with pytest.raises(ValueError, match=message):
+        RAIN.lmom.block_maxima("MS", **options)

@@ -1,0 +1,30 @@
+import runpy
+import sys
+
+import pytest
+import xarray as xr
+
+from tests.support import ROOT, shared
+
+
+@pytest.fixture
+def run(monkeypatch):
+    def example(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+
+    return example
+
+
+def test_pooling_radar_cells_comes_closer_to_the_truth(run, tmp_path):
+    errors = run("radar_gusts.py", tmp_path)["errors"]
+    assert errors["pooled within 10 km"] < errors["each cell alone"] / 2
+    assert (tmp_path / "radar_gusts.png").exists()
+
+
+def test_a_warming_climate_makes_heat_more_frequent(run, tmp_path):
+    file = shared("realdata/grids/canesm2_three_places_1950-2100.nc")
+    run("climate_model.py", file, tmp_path / "change.nc", "--var", "tasmax")
+    change = xr.load_dataset(tmp_path / "change.nc")
+    assert (change.difference > 0).all()
+    assert (change.new_return_period < 20).all()

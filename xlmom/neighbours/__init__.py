@@ -1,0 +1,1 @@
+"""Each site's neighbours, found one chunk at a time."""

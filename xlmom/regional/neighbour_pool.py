@@ -1,0 +1,75 @@
+"""A region for every site."""
+
+from functools import partial
+
+import numpy as np
+
+from xlmom._types import Array
+from xlmom.labelled.apply import Variables
+from xlmom.neighbours.chunks import over_neighbourhoods
+from xlmom.neighbours.search import Layout, Neighbourhood, Surroundings
+from xlmom.regional.neighbour_sums import member_averages, member_dispersions, window_averages
+from xlmom.regional.pool import AVERAGES, DISPERSIONS, SIMULATED, Pooled, Settings
+from xlmom.regional.screening import RATIOS
+from xlmom.regional.shared_simulation import shared_null
+from xlmom.regional.simulation import NULL, parent, simulate
+from xlmom.status import Status, flag
+
+_POOLED = (*AVERAGES, "discordancy")
+
+
+def pool_neighbours(
+    site: Variables, rule: Neighbourhood, layout: Layout, settings: Settings
+) -> Pooled:
+    outputs = _POOLED + (DISPERSIONS + SIMULATED if settings.nsim else ())
+    kernel = partial(_pool, rule, settings, len(outputs))
+    found = over_neighbourhoods(kernel, [site[n] for n in ("weight", *RATIOS)], layout, outputs)
+    discordancy = found.pop("discordancy")
+    return Pooled(found, discordancy, dict)
+
+
+def _pool(
+    rule: Neighbourhood, settings: Settings, outputs: int, around: Surroundings, size: int
+) -> Array:
+    out = np.empty((outputs, size))
+    averages, tests = out[: len(_POOLED)], out[len(_POOLED) :]
+    tests[:-1], tests[-1:] = np.nan, 0
+    summed = around.grid is not None and rule.taper is None
+    if around.grid is not None and summed:
+        grid, height, width = around.grid
+        shape = (len(averages), grid.shape[1] - height + 1, grid.shape[2] - width + 1)
+        window_averages(grid, height, width, settings.ratios, averages.reshape(shape))
+        if not settings.nsim:
+            return out
+    else:
+        averages[:2], averages[2:] = 0, np.nan
+
+    sites, own = np.ascontiguousarray(around.columns[:5].T), around.own()
+    for members in around.members:
+        targets, index = members.targets, members.sites
+        weights = rule._weights(members, around.columns[0])
+        if not summed:
+            found = member_averages(sites, own[targets], index, weights, settings.ratios)
+            averages[:, targets] = found
+        if settings.nsim:
+            centres = np.ascontiguousarray(averages[2:5, targets])
+            tests[:3, targets] = member_dispersions(sites, index, weights, centres)
+            tests[3:, targets] = _simulate(centres, around.columns[0][index], weights, settings)
+    return out
+
+
+def _simulate(centres: Array, lengths: Array, weights: Array, settings: Settings) -> Array:
+    lcv, t3, t4 = centres
+    params, stands_in = parent(t3, t4)
+    null = np.full((len(NULL), len(lcv)), np.nan)
+    known = ~np.isnan(params[0])
+    # With two or three sites the shared way is rough, and the exact one is cheap.
+    alone = known & (settings.exact | np.isin(np.count_nonzero(weights, axis=1), (2, 3)))
+    for i in np.flatnonzero(alone):
+        used = weights[i] > 0
+        region = params[:, i], lcv[i], lengths[i, used], weights[i, used]
+        null[:, i] = simulate(*region, settings.nsim, settings.seed)
+    if (rest := known & ~alone).any():
+        regions = centres[:, rest], stands_in[rest], lengths[rest], weights[rest]
+        null[:, rest] = shared_null(*regions, settings.nsim, settings.seed)
+    return np.vstack([null, flag(stands_in, Status.LOGISTIC_FOR_KAPPA)])
