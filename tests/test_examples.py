@@ -28,3 +28,8 @@ def test_a_warming_climate_makes_heat_more_frequent(run, tmp_path):
     change = xr.load_dataset(tmp_path / "change.nc")
     assert (change.difference > 0).all()
     assert (change.new_return_period < 20).all()
+
+
+def test_bounds_hold_at_catchments_that_the_fit_has_not_seen(run):
+    files = [shared(f"realdata/annual_max/uk_feh1000_{name}.csv") for name in ("am", "catchments")]
+    assert 0.85 < run("ungauged_floods.py", *files)["held"] < 0.96

@@ -1,6 +1,7 @@
 """The ``.lmom`` accessor: each call is a signature, a docstring and a delegation."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import xarray as xr
@@ -11,6 +12,9 @@ from xlmom.distributions import distribution
 from xlmom.fitted import values
 from xlmom.fitted.change import change
 from xlmom.fitted.values import Numbers
+from xlmom.forming import clusters
+from xlmom.forming.components import principal_components
+from xlmom.labelled.attributes import Attributes
 from xlmom.labelled.choose import Data
 from xlmom.moments import table
 from xlmom.moments.table import Estimator
@@ -19,6 +23,11 @@ from xlmom.regional import fit as regional
 from xlmom.regional import summary
 from xlmom.sampling import blocks
 from xlmom.sampling.calendar import Duration
+from xlmom.screens import series as screens
+from xlmom.uncertainty import bounds
+from xlmom.uncertainty.accuracy import accuracy
+from xlmom.uncertainty.errors import Simulation
+from xlmom.uncertainty.ungauged import ungauged
 
 EstimatorName = Literal["unbiased", "plotting_position"]
 Extreme = Literal["max", "min"]
@@ -216,6 +225,7 @@ class LmomAccessor:
         scaling: Literal["index", "location_scale"] = "index",
         index: Literal["mean", "median"] = "mean",
         simulation: Literal["shared", "exact"] = "shared",
+        dependence: bool = False,
         min_count: int = 5,
         sites: Dims = None,
         extreme: Extreme | None = None,
@@ -256,6 +266,9 @@ class LmomAccessor:
         simulation : {"shared", "exact"}
             By default neighbourhoods share one simulation, and labelled regions of over 5,000
             sites are simulated from a sample of them. ``"exact"`` simulates each region in full.
+        dependence : bool
+            Simulate H and Z from sites that are correlated as the real ones are, and report each
+            region's ``correlation`` and ``n_effective``. It costs about ``nsim`` fits.
         min_count : int
             Sites with fewer values are left out. At least 4.
         sites : str or list of str, optional
@@ -278,11 +291,303 @@ class LmomAccessor:
         35.8
         """
         dist = regional.default_dist(region) if dist is None else dist
-        options = regional.Options(dist, nsim, seed, index, min_count, scaling, simulation)
+        options = regional.Options(
+            dist, nsim, seed, index, min_count, scaling, simulation, dependence
+        )
         lmoments = table.site_lmoments(
             self._data, dim, var, Estimator(estimator, a, b), extreme, per_year
         )
         return regional.regional_fit(self._data, lmoments, region, sites, options)
+
+    def bounds(
+        self,
+        fit: xr.Dataset,
+        return_period: Numbers,
+        level: float = 0.9,
+        seed: int = 0,
+        *,
+        nsim: int = 500,
+        dependence: bool = True,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Error bounds on the return levels of a fit that was made from these data.
+
+        They cover the error of the index value and of the growth curve, with each site's gaps and
+        the heterogeneity that its region shows. They take the fit's family to be right.
+
+        Parameters
+        ----------
+        fit : Dataset
+            At-site or regional.
+        return_period : float, list or DataArray
+        level : float
+            The chance that the bounds hold the true level.
+        seed : int
+            The same seed gives the same bounds, under any chunking.
+        nsim : int
+            Simulated copies of the data, each of which is fitted.
+        dependence : bool
+            Take the dependence between sites from the data. False treats them as independent,
+            which gives too narrow bounds where one storm hits many.
+        dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        Dataset
+            ``estimate lower upper rmse``, in the data's units.
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> found = gusts.lmom.bounds(gusts.lmom.regional_fit("region"), 50)
+        >>> bool(((found.lower < found.estimate) & (found.estimate < found.upper)).all())
+        True
+        """
+        simulation = Simulation(nsim, seed, dependence)
+        return bounds.bounds(self._data, fit, return_period, level, simulation, dim, var)
+
+    def change_bounds(
+        self,
+        fit: xr.Dataset,
+        later_data: Data,
+        later_fit: xr.Dataset,
+        return_period: Numbers,
+        level: float = 0.9,
+        seed: int = 0,
+        *,
+        measure: Literal["ratio", "difference"] = "ratio",
+        nsim: int = 500,
+        dependence: bool = True,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Error bounds on the `change` from a fit of these data to a fit of later data.
+
+        The two samples must be independent, so their periods must not overlap. ``measure`` is the
+        ratio or the difference of the return levels; the rest is as in `bounds`.
+
+        Returns
+        -------
+        Dataset
+            ``estimate lower upper rmse``, and ``significant`` where the bounds exclude no change.
+        """
+        samples = (self._data, fit), (later_data, later_fit)
+        simulation = Simulation(nsim, seed, dependence)
+        return bounds.change_bounds(*samples, return_period, level, measure, simulation, dim, var)
+
+    def accuracy(
+        self,
+        return_period: Numbers,
+        level: float = 0.9,
+        seed: int = 0,
+        *,
+        correlation: float = 0.0,
+        lcv_range: float = 0.0,
+        nsim: int = 10_000,
+    ) -> xr.Dataset:
+        """Hosking and Wallis's (1997, 6.4) study of how accurate a fit of labelled regions is.
+
+        It needs only the fit, so it also serves one that was made from a table of L-moments.
+
+        Parameters
+        ----------
+        return_period : float or list
+        level : float
+            The share of simulated ratios between the lower and the upper one.
+        correlation : float
+            Between the normal scores of any two sites, from 0 to 1.
+        lcv_range : float
+            The true L-CV runs evenly over this range, dealt to the sites at random.
+        nsim, seed : int
+
+        Returns
+        -------
+        Dataset
+            For the region's growth curve (``growth_*``) and each site's return level
+            (``level_*``): the relative ``bias`` and ``rmse``, the ``ratio_lower`` and
+            ``ratio_upper`` of estimate to truth, and the bounds ``lower`` and ``upper`` from those.
+        """
+        return accuracy(self._data, return_period, level, correlation, lcv_range, nsim, seed)
+
+    def ungauged(
+        self,
+        fit: xr.Dataset,
+        at: Data,
+        return_period: Numbers,
+        level: float = 0.9,
+        seed: int = 0,
+        *,
+        attributes: str | Sequence[str] | None = None,
+        nsim: int = 500,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Return levels at points or on a grid, from a regional fit of these station data.
+
+        Parameters
+        ----------
+        fit : Dataset
+            A regional fit, scaled by an index value.
+        at : Dataset or DataArray
+            The places, with coordinates like the stations'. Each takes the growth curve of the
+            nearest station, within its own ``region`` if it has that coordinate.
+        attributes : list of str, optional
+            Regress the logarithm of the index value on these, as they are: give the logarithm of
+            an area, not the area. By default it is interpolated between the stations.
+        return_period, level, seed, nsim, dim, var
+            As in `bounds`.
+
+        Returns
+        -------
+        Dataset
+            ``estimate lower upper rmse`` and ``index_value`` at the places. ``index_error`` is the
+            root mean square error of the logarithm when each station in turn is left out.
+        """
+        simulation = Simulation(nsim, seed, True)
+        return ungauged(self._data, fit, at, return_period, level, attributes, simulation, dim, var)
+
+    def trend(
+        self, fdr: float = 0.05, *, dim: str | None = None, var: str | None = None
+    ) -> xr.Dataset:
+        """The Mann–Kendall test for a trend, and Sen's slope.
+
+        Parameters
+        ----------
+        fdr : float
+            The false discovery rate: the share of ``significant`` sites that may be so by chance.
+        dim, var
+            As in `moments`.
+
+        Returns
+        -------
+        Dataset
+            Kendall's ``tau``, ``slope`` (for each year, or unit of a numeric axis), the two-sided
+            ``p_value``, ``p_adjusted`` over all sites, ``significant``, ``n`` and ``status``.
+
+        Examples
+        --------
+        >>> rising = xr.DataArray([3, 5, 4, 7, 8, 8, 11, 12], {"year": range(2001, 2009)})
+        >>> bool(rising.lmom.trend().significant)
+        True
+        """
+        return screens.trend(self._data, fdr, dim, var)
+
+    def change_point(
+        self,
+        fdr: float = 0.05,
+        *,
+        nsim: int = 1999,
+        seed: int = 0,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Pettitt's test for a jump, with a p-value from ``nsim`` permutations.
+
+        Returns
+        -------
+        Dataset
+            ``statistic``, the time ``first_after`` it, the ``jump`` in the mean, and the
+            rest as in `trend`.
+        """
+        return screens.change_point(self._data, fdr, nsim, seed, dim, var)
+
+    def serial_correlation(
+        self, fdr: float = 0.05, *, dim: str | None = None, var: str | None = None
+    ) -> xr.Dataset:
+        """A test of whether each value depends on the one before.
+
+        Returns
+        -------
+        Dataset
+            The ``correlation`` of ranks at lag 1, and the rest as in `trend`.
+        """
+        return screens.serial_correlation(self._data, fdr, dim, var)
+
+    def principal_components(
+        self,
+        n_components: int,
+        *,
+        rotation: Literal["varimax"] | None = "varimax",
+        min_loading: float = 0.3,
+        sites: Dims = None,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Regions of sites that vary together, from the components of their correlations.
+
+        Gonçalves (2007) applies this to monthly maxima, where annual ones are too few.
+
+        Parameters
+        ----------
+        n_components : int
+        rotation : {"varimax", None}
+        min_loading : float
+            A site whose loadings are all smaller gets no region.
+        sites, dim, var
+            As in `regional_fit`.
+
+        Returns
+        -------
+        Dataset
+            ``loading``, ``score`` and ``explained`` share of variance along ``component``, and
+            ``region``, the component of each site's largest loading.
+        """
+        return principal_components(
+            self._data, n_components, rotation, min_loading, sites, dim, var
+        )
+
+    def clusters(
+        self,
+        attributes: Attributes,
+        n_regions: int,
+        method: Literal["ward", "kmeans"] = "ward",
+        *,
+        min_size: int = 1,
+    ) -> xr.DataArray:
+        """Region labels, from 1, for clusters of sites with like attributes.
+
+        Parameters
+        ----------
+        attributes : list of str or dict
+            Coordinates or variables, such as ``["lat", "lon", "elevation"]``. Each is divided by
+            its standard deviation, or by the value that a dict gives for it.
+        n_regions : int
+        method : {"ward", "kmeans"}
+            k-means starts from Ward's clusters, so neither is random.
+        min_size : int
+            A smaller cluster takes the sites that cost least to move.
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> labels = gusts.lmom.clusters(["lat", "lon", "elevation"], 3, min_size=5)
+        >>> int(gusts.lmom.regional_fit(labels).n_sites.min()) >= 5
+        True
+        """
+        return clusters.clusters(self._data, attributes, n_regions, method, min_size)
+
+    def compare_clusters(
+        self,
+        attributes: Attributes,
+        n_regions: Sequence[int],
+        method: Literal["ward", "kmeans"] = "ward",
+        *,
+        min_size: int = 1,
+        **options: Any,
+    ) -> xr.Dataset:
+        """A table of heterogeneity against the number of `clusters`.
+
+        ``options`` go to `regional_fit`.
+
+        Returns
+        -------
+        Dataset
+            ``H1 H2 H3 n_sites`` along ``n_regions`` and ``region``, and the sites' ``labels``.
+        """
+        fit = partial(self.regional_fit, **options)
+        return clusters.compare(self._data, fit, attributes, n_regions, method, min_size)
 
     def regions(self) -> xr.Dataset:
         """One row for each labelled region of a regional fit, along ``region``.

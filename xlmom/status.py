@@ -1,10 +1,9 @@
 """The bits of the ``status`` variable."""
 
 from enum import IntFlag
+from typing import Any
 
 import numpy as np
-
-from xlmom._types import Array
 
 
 class Status(IntFlag):
@@ -33,6 +32,10 @@ class Status(IntFlag):
     INDEX_NOT_POSITIVE = 1024
     UNKNOWN_PER_YEAR = 2048
     MOVED_TO_OTHER_DURATION = 4096
+    BEYOND_RECORD = 8192
+    SIMULATIONS_FAILED = 16384
+    OTHER_DATA = 32768
+    OUTSIDE_GAUGED_RANGE = 65536
 
     @classmethod
     def describe(cls, status: int) -> str:
@@ -40,6 +43,18 @@ class Status(IntFlag):
         return ", ".join(str(bit.name).lower() for bit in cls(int(status))) or "ok"
 
 
-def flag(condition: Array, bit: Status) -> Array:
+#: The bits that leave a fit without numbers.
+FAULTS = (
+    Status.NO_DATA
+    | Status.TOO_SHORT
+    | Status.CONSTANT
+    | Status.INFINITE_VALUE
+    | Status.INFEASIBLE
+    | Status.NO_REGION
+    | Status.INDEX_NOT_POSITIVE
+)
+
+
+def flag(condition: Any, bit: Status) -> Any:
     """``bit`` where the condition holds, else 0."""
     return condition * np.int32(bit)

@@ -46,7 +46,7 @@ def test_bad_cells_get_nan_and_a_status(chunks):
         Status.INFEASIBLE: [0, 0, 0, 0, 0, 7],
     }
     data = xr.DataArray(list(cells.values()), dims=["cell", "time"])
-    level = (data.chunk(chunks) if chunks else data).lmom.fit("gev").lmom.return_level(50)
+    level = (data.chunk(chunks) if chunks else data).lmom.fit("gev").lmom.return_level(20)
     assert level.status.values.tolist() == list(cells)
     assert level.notnull().values.tolist() == [True] + [False] * 5
 

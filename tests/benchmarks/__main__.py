@@ -2,22 +2,29 @@
 
 import importlib
 import os
+import subprocess
 import sys
 
-SUITES = ("core", "grids", "large", "agreement")
+SUITES = ("core", "grids", "large", "agreement", "bounds", "coverage")
 
 
 def main(names):
     if unknown := set(names) - set(SUITES):
         sys.exit(f"Unknown benchmarks {sorted(unknown)}. Choose from: {', '.join(SUITES)}.")
+    if len(names) != 1:  # a process each: what one leaves in memory changes the next one's times
+        commands = ([sys.executable, "-m", "tests.benchmarks", name] for name in names or SUITES)
+        return max(abs(subprocess.call(command)) for command in commands)
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):  # read once, when NumPy loads
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    missed = False
-    for name in names or SUITES:
-        print(f"\n## {name}\n\n| work | measured | against | ratio | target |\n{'|---' * 5}|")
-        for row in importlib.import_module(f"tests.benchmarks.{name}").rows():
-            print(row, flush=True)
-            missed |= row.missed
+    from tests.benchmarks.harness import Row, heading
+
+    print(f"\n## {names[0]}\n")
+    missed, last = False, None
+    for row in importlib.import_module(f"tests.benchmarks.{names[0]}").rows():
+        if isinstance(row, Row) and not isinstance(last, Row):
+            print(heading("work", "measured", "against", "ratio", "target"))
+        print(row, flush=True)
+        missed, last = missed or row.missed, row
     return int(missed)
 
 

@@ -38,6 +38,20 @@ class Row(NamedTuple):
         return f"| {' | '.join(cells)} |"
 
 
+class Line(NamedTuple):
+    """A row of a table that is not about ratios."""
+
+    cells: list[str]
+    missed: bool = False
+
+    def __str__(self):
+        return f"| {' | '.join(self.cells)}{' MISSED' * self.missed} |"
+
+
+def heading(*names):
+    return Line([f"{' | '.join(names)} |\n| {' | '.join(['---'] * len(names))}"])
+
+
 def best_times(works, repeats=5):
     """The least time of each work, after one warm-up. They take turns, to share any drift."""
     times = {name: [] for name in works}

@@ -1,10 +1,10 @@
 """The generalised extreme-value distribution (Hosking and Wallis 1997, A.6).
 
-The shape comes from a table of the exact relation to t3, good to 1e-12.
+The fit comes from tables of the exact relations to t3, good to 1e-12.
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,18 @@ def _ratios(k: Array) -> tuple[Array, Array, Array]:
     return ratios_from_maxima(bend(math.log(r), k) for r in range(2, 6))
 
 
-@cache
-def _shape_curve() -> Curve:
-    def shape(u: Array) -> Array:
-        return solve(lambda k: _ratios(k)[0], np.tanh(u), -1, 50)
+def _mean_and_lscale(k: Array) -> tuple[Array, Array]:
+    gamma, deficit = gamma_and_deficit(k)
+    return deficit, gamma * bend(LOG2, k)
 
-    return Curve(shape, -SKEWNESS_REACH, SKEWNESS_REACH)
+
+@cache
+def _curves() -> tuple[Curve, ...]:
+    """Over atanh t3: the shape, and the standard distribution's log λ2 and λ1 / λ2."""
+    table = partial(Curve, start=-SKEWNESS_REACH, stop=SKEWNESS_REACH)
+    shape = table(lambda u: solve(lambda k: _ratios(k)[0], np.tanh(u), -1, 50))
+    log_lscale = table(lambda u: np.log(_mean_and_lscale(shape(u))[1]))
+    return shape, log_lscale, table(lambda u: np.divide(*_mean_and_lscale(shape(u))))
 
 
 class ExtremeValue(Family):
@@ -33,14 +39,14 @@ class ExtremeValue(Family):
     _mirrors_minima = True
 
     def _fit(self, moments: LMoments) -> Parameters:
-        k = _shape_curve()(np.arctanh(moments.t3))
-        gamma, deficit = gamma_and_deficit(k)
-        alpha = moments.l2 / (gamma * bend(LOG2, k))
-        return moments.l1 - alpha * deficit, alpha, k
+        u = np.arctanh(moments.t3)
+        k, log_lscale, mean = (curve(u) for curve in _curves())
+        alpha = moments.l2 * np.exp(-log_lscale)
+        return moments.l1 - moments.l2 * mean, alpha, k
 
     def _lmoments(self, xi: Array, alpha: Array, k: Array) -> tuple[Any, ...]:
-        gamma, deficit = gamma_and_deficit(k)
-        return xi + alpha * deficit, alpha * gamma * bend(LOG2, k), *_ratios(k)
+        mean, lscale = _mean_and_lscale(k)
+        return xi + alpha * mean, alpha * lscale, *_ratios(k)
 
     def _quantile(self, log_p: Array, xi: Array, alpha: Array, k: Array) -> Array:
         return xi + alpha * bend(-np.log(-log_p), k)

@@ -17,16 +17,27 @@ from xlmom.labelled.blocks import MINIMA
 from xlmom.status import Status, flag
 
 
-def fit_family(family: Family, row: Cells, extreme: int) -> dict[str, Array]:
+def fit_family(family: Family, row: Cells, extreme: Array | int) -> dict[str, Array]:
     """`PARAMETERS` and ``status`` from ``l1 l2 t3 t4 t5``."""
     l1, l2, t3, t4, t5 = (row[name] for name in ("l1", "l2", "t3", "t4", "t5"))
-    if extreme == MINIMA and family._mirrors_minima:
-        l1, t3, t5 = -l1, -t3, -t5
+    if family._mirrors_minima and np.any(extreme == MINIMA):
+        l1, t3, t5 = (np.where(extreme == MINIMA, -odd, odd) for odd in (l1, t3, t5))
     params = family.fit(l1, l2, t3, t4, t5)
     fitted = dict.fromkeys(PARAMETERS, np.full(len(l1), np.nan))
     fitted |= {f"param_{role}": p for role, p in zip(family.parameters, params, strict=True)}
     fitted["status"] = flag(np.isnan(params[0]), Status.INFEASIBLE) | family._caveats(*params)
     return fitted
+
+
+def fit_each(codes: Array, row: Cells) -> dict[str, Array]:
+    """As `fit_family`, for a family and an ``extreme`` in each cell."""
+    fit = {name: np.full(len(codes), np.nan) for name in PARAMETERS}
+    fit["status"] = np.zeros(len(codes), np.int32)
+    for family, where in by_family(codes):
+        cells = {name: row[name][where] for name in ("l1", "l2", "t3", "t4", "t5", "extreme")}
+        for name, values in fit_family(family, cells, cells["extreme"]).items():
+            fit[name][where] = values
+    return fit | {"family": codes}
 
 
 def bound_caveats(fit: Cells, row: Cells) -> Array | int:

@@ -14,18 +14,24 @@ from xlmom.fitted.durations import without_crossing
 from xlmom.fitted.layout import PARAMETERS, checked_fit
 from xlmom.labelled.apply import cellwise
 from xlmom.labelled.blocks import MINIMA
-from xlmom.labelled.choose import Data, matched_to
+from xlmom.labelled.choose import Data, in_memory, matched_to
 from xlmom.labelled.metadata import Attrs, attrs_for, coords_without, described_as, status_attrs
-from xlmom.status import Status, flag
+from xlmom.status import FAULTS, Status, flag
 
 Numbers = ArrayLike | xr.DataArray
+
+# A return period is far beyond the record if it is more than this many times as long.
+_FAR_BEYOND = 5
+_RECORD = ("n", "n_pooled", "n_sites", "n_effective")
 
 _INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "index_value", "index_scale", "per_year")
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = False) -> xr.DataArray:
     fit = _fit_in_years(data, "return_level")
-    levels = _evaluate(kernels.return_level, fit, "return level", None, _periods(return_period))
+    levels = _evaluate(
+        kernels.return_level, fit, "return level", None, periods_for(fit, return_period)
+    )
     return without_crossing(levels, fit["extreme"].variable) if consistent else levels
 
 
@@ -33,7 +39,9 @@ def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
     fit = _fit_in_years(data, "growth_curve")
     if "n_sites" not in fit.variables:
         raise ValueError("Only a regional fit has a growth curve. Call .lmom.regional_fit().")
-    return _evaluate(kernels.growth_curve, fit, "growth factor", "1", _periods(return_period))
+    return _evaluate(
+        kernels.growth_curve, fit, "growth factor", "1", periods_for(fit, return_period)
+    )
 
 
 def quantile(data: Data, probability: Numbers) -> xr.DataArray:
@@ -63,8 +71,7 @@ def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.Dat
 
 def to_scipy(data: Data) -> Any:
     fit = checked_fit(data, "to_scipy")
-    if any(fit[name].chunks is not None for name in PARAMETERS):
-        raise ValueError("SciPy needs the parameters in memory. Call .compute() on the fit first.")
+    in_memory(fit, "to_scipy")
     cells = {name: fit[name].to_numpy() for name in _INPUTS if name in fit.variables}
     codes = np.unique(cells["family"][cells["family"] > NO_FAMILY])
     if len(codes) != 1:
@@ -91,14 +98,14 @@ def _fit_in_years(data: Data, call: str) -> xr.Dataset:
     return fit
 
 
-def _periods(values: Numbers) -> xr.DataArray:
+def periods_for(fit: xr.Dataset, values: Numbers) -> xr.DataArray:
     periods = _argument(values, "return_period", attrs_for({}, "return period", "year"))
     _require(
         periods,
         lambda v: v > 1,
         "A return period must be more than 1 year, since 1/T is the chance of exceedance in a year",
     )
-    return periods
+    return matched_to(periods, fit)
 
 
 def _levels(values: Numbers, fit: xr.Dataset) -> xr.DataArray:
@@ -147,6 +154,9 @@ def _evaluate(
         own = coords_without(array, ["status"])
         coords = coords.assign({key: own[key].variable for key in own if key not in coords})
     checked = {key: fit.variables[key] for key in ("status", "per_year") if key in fit.variables}
+    if kernel in (kernels.return_level, kernels.growth_curve):
+        checked = {"period": inputs["argument"], **checked}
+        checked |= {key: fit.variables[key] for key in _RECORD if key in fit.variables}
     status = cellwise(_status, checked, {"status": np.int32})["status"]
     coords = coords.assign(status=described_as(status, status_attrs()))
     if name in coords and name not in coords.dims:
@@ -168,4 +178,10 @@ def _status(fit: Cells) -> Cells:
     masked = np.isnan(fit["status"])
     status = np.where(masked, Status.NO_DATA, fit["status"]).astype(np.int32)
     unknown = ~masked & np.isnan(fit.get("per_year", 1))
+    if "period" in fit:
+        count = np.fmax(fit.get("n_pooled", np.nan), fit.get("n", np.nan))
+        if "n_effective" in fit:
+            count *= np.nan_to_num(fit["n_effective"] / fit["n_sites"], nan=1)
+        beyond = fit["period"] > _FAR_BEYOND * count / fit["per_year"]
+        status |= flag(beyond & (status & int(FAULTS) == 0), Status.BEYOND_RECORD)
     return {"status": status | flag(unknown, Status.UNKNOWN_PER_YEAR)}

@@ -100,6 +100,18 @@ def whole_number(value: object, name: str, least: int) -> int:
     return int(value)
 
 
+def share(value: float, name: str) -> float:
+    if not isinstance(value, float | np.floating) or not 0 < value < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def in_memory(data: Data, call: str) -> None:
+    arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    if any(array.chunks is not None for array in arrays):
+        raise ValueError(f"{call}() needs its input in memory. Call .compute() on it first.")
+
+
 def one_of(value: object, name: str, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"Unknown {name} {value!r}. Choose one of: {listed(choices)}.")

@@ -40,6 +40,22 @@ def microseconds(dates: DateIndex) -> Array:
     return dates.to_numpy().astype("datetime64[us]").astype(np.int64)
 
 
+def years_along(data: xr.DataArray, dim: Hashable) -> Array:
+    """Dates as years with a fraction, in any calendar. Numbers stay as they are."""
+    dates = date_index(data, dim)
+    if dates is None:
+        if data[dim].dtype.kind not in "iuf":
+            raise ValueError(f"{dim!r} must hold dates or numbers, not {data[dim].dtype}.")
+        return data[dim].to_numpy().astype(float)
+    if dates.hasnans:
+        raise ValueError(f"Some dates along {dim!r} are missing (NaT). Drop those rows.")
+    years, which = np.unique(dates.year, return_inverse=True)
+    start, stop = (
+        microseconds(first_days(12 * y.astype(np.int64), dates))[which] for y in (years, years + 1)
+    )
+    return years[which] + (microseconds(dates) - start) / (stop - start)
+
+
 def first_days(months: Array, like: DateIndex) -> DateIndex:
     """The starts of these `month_numbers`, in the calendar of ``like``."""
     if isinstance(like, xr.CFTimeIndex):

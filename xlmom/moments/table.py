@@ -1,8 +1,10 @@
 """Tables of site L-moments: made from a sample, or brought by the user."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -46,6 +48,17 @@ class Estimator:
     b: float | None = None
     trim: tuple[int, int] = (0, 0)
 
+    @classmethod
+    def of(cls, attrs: Mapping[Any, Any]) -> "Estimator":
+        """The estimator that a table or a fit was made with."""
+        return cls(
+            attrs.get("sample_estimator", "unbiased"), *attrs.get("sample_plotting_position", [])
+        )
+
+    @property
+    def positions(self) -> tuple[float, float]:
+        return -0.35 if self.a is None else self.a, self.b or 0.0
+
     def weights(self) -> Callable[[int], Array] | None:
         """The weights for a sample size; None for the plain unbiased estimator."""
         one_of(self.name, "estimator", ("unbiased", "plotting_position"))
@@ -55,7 +68,7 @@ class Estimator:
             return partial(trimmed_weights, trim=self.trim) if any(self.trim) else None
         if any(self.trim):
             raise ValueError("trim= applies only with estimator='unbiased'.")
-        a, b = -0.35 if self.a is None else self.a, self.b or 0.0
+        a, b = self.positions
         if not -1 < a <= b < np.inf:
             raise ValueError(
                 f"The plotting positions (j + a) / (n + b) need -1 < a <= b, not a={a}, b={b}."
@@ -88,7 +101,13 @@ def moments(data: Data, dim: Dims, var: str | None, estimator: Estimator) -> xr.
     if any(estimator.trim):
         kind["trimmed"] = xr.Variable((), sum(estimator.trim), {"long_name": "values trimmed"})
     coords = coords_without(sample, [*dims, *variables]).assign(kind)
-    return xr.Dataset(variables, coords, described | {"sample_estimator": estimator.name})
+    described |= {
+        "sample_dims": json.dumps(list(map(str, dims))),
+        "sample_estimator": estimator.name,
+    }
+    if estimator.name == "plotting_position":
+        described["sample_plotting_position"] = list(estimator.positions)
+    return xr.Dataset(variables, coords, described)
 
 
 @dataclass(frozen=True)
@@ -101,6 +120,14 @@ class Sites:
     per_year: float
     #: No site has more values than this.
     longest: float
+    #: The values and their dimensions, unless the user gave a table.
+    sample: tuple[xr.Variable, list[Hashable]] | None
+
+    @property
+    def template(self) -> xr.DataArray:
+        """One column, with the coordinates of the sites."""
+        column = self.columns["l1"]
+        return xr.DataArray(column, coords_without(self.table, {*self.table.dims} - {*column.dims}))
 
 
 def site_lmoments(
@@ -118,10 +145,10 @@ def site_lmoments(
                 "These data are a table of L-moments, so dim=, estimator=, a= and b= do not apply. "
                 "Omit them, or choose a variable with var=."
             )
-        table, longest = data, np.inf
+        table, longest, values = data, np.inf, None
     else:
         sample, dims = choose_sample(data, dim, var)
-        table = moments(sample, dims, None, estimator)
+        table, values = moments(sample, dims, None, estimator), (sample.variable, dims)
         longest = float(np.prod([sample.sizes[name] for name in dims]))
     names = {code: name for name, code in blocks.EXTREMES.items()}
     return Sites(
@@ -130,6 +157,7 @@ def site_lmoments(
         blocks.extreme_code(extreme, names.get(int(_setting(table, "extreme", 0)))),
         _setting(table, "per_year", 1) if per_year is None else blocks.checked_per_year(per_year),
         longest,
+        values,
     )
 
 

@@ -2,29 +2,28 @@
 
 import re
 import warnings
-from dataclasses import dataclass
-from functools import reduce
-from operator import and_
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xlmom._types import Cells, Dims
+from xlmom.copula.fields import as_values
 from xlmom.distributions import distribution
 from xlmom.fitted import layout
 from xlmom.fitted.kernels import bound_caveats
 from xlmom.labelled.apply import Variables, cellwise, filled_like, floats
 from xlmom.labelled.choose import Data, one_of, whole_number
-from xlmom.labelled.metadata import attrs_for, coords_without, described_as
+from xlmom.labelled.metadata import attrs_for, described_as
 from xlmom.moments.table import DESCRIPTIONS, Sites
 from xlmom.neighbours.search import Neighbourhood
-from xlmom.regional import growth, screening
+from xlmom.regional import dependence, growth, screening
 from xlmom.regional.discordancy import critical_discordancy
-from xlmom.regional.labelled_pool import pool_labelled
-from xlmom.regional.labels import find_labels, number_labels
-from xlmom.regional.neighbour_pool import pool_neighbours
 from xlmom.regional.pool import AVERAGES, Pooled, Settings
+from xlmom.regional.pooling import Pooling, pooling_of
+from xlmom.regional.recipe import Recipe
+from xlmom.regional.screening import INDEX_COLUMNS
 
 #: The long names of what a regional fit repeats at each site of a region.
 OF_REGION = {
@@ -36,10 +35,11 @@ OF_REGION = {
     "H2": "heterogeneity in L-CV and L-skewness",
     "H3": "heterogeneity in L-skewness and L-kurtosis",
     "Z": "goodness of fit",
+    "correlation": "mean correlation between the normal scores of sites",
+    "n_effective": "effective number of independent sites",
 }
 _OF_SITE = {"discordancy": "discordancy", "discordant": "discordancy above the critical value"}
 
-_INDEX_COLUMNS = {"mean": "l1", "median": "sample_median"}
 _TESTS = (*growth.H_NAMES, *growth.Z_NAMES)
 
 _TEMPERATURE = re.compile(
@@ -58,12 +58,13 @@ class Options:
     min_count: int
     scaling: str
     simulation: str
+    dependence: bool
 
     def __post_init__(self) -> None:
         whole_number(self.nsim, "nsim", 0)
         whole_number(self.seed, "seed", 0)
         whole_number(self.min_count, "min_count", 4)
-        one_of(self.index, "index", _INDEX_COLUMNS)
+        one_of(self.index, "index", INDEX_COLUMNS)
         one_of(self.scaling, "scaling", layout.SCALINGS)
         one_of(self.simulation, "simulation", ("shared", "exact"))
         if self.index != "mean" and not self.by_index:
@@ -95,33 +96,52 @@ def default_dist(region: Any) -> str:
 def regional_fit(
     data: Data, table: Sites, region: Any, sites: Dims, options: Options
 ) -> xr.Dataset:
-    column = table.columns["l1"]
-    template = xr.DataArray(
-        column, coords_without(table.table, set(table.table.dims) - {*column.dims})
+    _check(table, options)
+    pooling = pooling_of(data, table, region, sites)
+    index_column = INDEX_COLUMNS[options.index]
+    site = screening.screened(
+        table.columns, pooling.placed, options.min_count, index_column, options.by_index
     )
-    _check(table, template, options)
-    if isinstance(region, Neighbourhood):
-        places = region._layout(data, template, sites, table.per_year)
-        placed = reduce(and_, (abs(p) < np.inf for p in places.placing), xr.Variable((), True))
-        site = _screen(table, placed, options)
-        pooled = pool_neighbours(site, region, places, options.settings)
-        fit = _assemble(_fit_sites(pooled, site, table, options), table, options)
-        return fit.assign_attrs(neighbourhood=repr(region))
-    labels = find_labels(region, data, template, sites)
-    _, groups = number_labels(labels)
-    site = _screen(table, groups.codes < groups.count, options)
-    pooled = pool_labelled(site, groups, table.longest, options.settings)
+    pooled = _pool(pooling, site, table, options)
     fit = _assemble(_fit_sites(pooled, site, table, options), table, options)
-    return fit.assign_coords(region=described_as(labels, {"long_name": "region"}))
+
+    rule = region if isinstance(region, Neighbourhood) else None
+    recipe = Recipe(
+        pooling.dims, rule, options.scaling, options.index, options.min_count, table.per_year
+    )
+    fit.attrs |= recipe.as_attrs()
+    return (
+        fit
+        if rule
+        else fit.assign_coords(region=described_as(pooling.region, {"long_name": "region"}))
+    )
 
 
-def _check(table: Sites, template: xr.DataArray, options: Options) -> None:
+def _pool(pooling: Pooling, site: Variables, table: Sites, options: Options) -> Pooled:
+    settings = options.settings
+    if not options.dependence:
+        return pooling(site, settings)
+    if table.sample is None:
+        raise ValueError("dependence=True needs the sample itself, not a table of its L-moments.")
+    pooled = pooling(site, replace(settings, nsim=0, dispersions=bool(settings.nsim)))
+    values, weight = as_values(*table.sample), site["weight"]
+    loadings = dependence.loadings_of(values, weight, pooling, settings.seed)
+    pooled.sites.update(dependence.correlation(loadings, weight, pooling))
+    if settings.nsim:
+        pooled.regions.update(
+            dependence.dependent_null(values, loadings, weight, pooled, pooling, settings)
+        )
+    return pooled
+
+
+def _check(table: Sites, options: Options) -> None:
+    template = table.template
     for name in ("region", "candidate"):
         if name in template.dims:
             raise ValueError(f"A regional fit needs the name {name!r}. Rename that dimension.")
     if template.size == 0:
         raise ValueError("There are no sites to pool. Check the selection that made these data.")
-    if (column := _INDEX_COLUMNS[options.index]) not in table.columns:
+    if (column := INDEX_COLUMNS[options.index]) not in table.columns:
         raise ValueError(f"index={options.index!r} needs {column!r} in the table.")
     units = str(table.table.attrs.get("sample_units", table.table["l1"].attrs.get("units")))
     if options.by_index and _TEMPERATURE.fullmatch(units):
@@ -130,17 +150,6 @@ def _check(table: Sites, template: xr.DataArray, options: Options) -> None:
             "that depend on the zero of the scale. Use scaling='location_scale'.",
             stacklevel=4,
         )
-
-
-def _screen(table: Sites, placed: xr.Variable, options: Options) -> Variables:
-    index_column = _INDEX_COLUMNS[options.index]
-    read = ("n", "l1", "l2", "t3", "t4", "t5", "status", index_column)
-    inputs = {name: table.columns[name] for name in read if name in table.columns}
-    # A mask that is true everywhere need not travel in the graph.
-    inputs["placed"] = xr.Variable((), True) if placed.all() else placed
-    outputs = screening.OUTPUTS | floats([] if options.by_index else ["index_scale"])
-    settings = {"min_count": options.min_count, "by_index": options.by_index}
-    return cellwise(screening.screen, inputs, outputs, index_column=index_column, **settings)
 
 
 def _fit_sites(pooled: Pooled, site: Variables, table: Sites, options: Options) -> Variables:
@@ -155,7 +164,7 @@ def _fit_sites(pooled: Pooled, site: Variables, table: Sites, options: Options) 
         growth.fit_growth_curve, region | caveats, layout.OUTPUTS, **choice, **shared
     )
 
-    fitted = pooled.to_sites(region) | {"discordancy": pooled.discordancy}
+    fitted = pooled.to_sites(region) | pooled.sites
     fitted |= {name: column for name, column in site.items() if name.startswith("index_")}
     inputs = fitted | {"site_status": site["status"]}
     inputs |= {k: v for k, v in table.columns.items() if k in ("sample_min", "sample_max")}
@@ -200,7 +209,10 @@ def _assemble(fitted: Variables, table: Sites, options: Options) -> xr.Dataset:
         if name in fitted
     }
     for name, long_name in (_OF_SITE | OF_REGION).items():
-        extra[name] = described_as(fitted[name], attrs_for(described, long_name))
+        if name in fitted:
+            extra[name] = described_as(
+                fitted[name].transpose(*like.dims, ...), attrs_for(described, long_name)
+            )
     fit = layout.assemble(fitted, table, layout.SCALINGS[options.scaling], extra)
     fit.attrs |= {"dist": str(options.dist), "nsim": options.nsim, "seed": options.seed}
     return fit.assign_coords(candidate=list(growth.CANDIDATES))

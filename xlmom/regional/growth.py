@@ -7,8 +7,7 @@ import numpy as np
 from xlmom._types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.distributions.curve import SKEWNESS_REACH, Curve
-from xlmom.fitted.kernels import by_family, fit_family, standard_quantile
-from xlmom.fitted.layout import PARAMETERS
+from xlmom.fitted.kernels import fit_each, standard_quantile
 from xlmom.labelled.blocks import MINIMA
 from xlmom.status import Status, flag
 
@@ -39,23 +38,25 @@ def test_statistics(region: Cells, extreme: int, by_index: bool) -> Cells:
 
 
 def fit_growth_curve(region: Cells, dist: str, extreme: int, median: bool, by_index: bool) -> Cells:
-    """``family``, parameters and ``status``.
-
-    The curve has a mean or a median of 1 or, if not scaled by an index, l1 = 0 and l2 = 1.
-    """
-    size = len(region["t3"])
+    """``family``, parameters and ``status``."""
     codes = np.where(region["n_sites"] > 0, _choose(region, dist), NO_FAMILY)
-    ones = np.ones(size)
-    row = {"l1": ones, "l2": region["lcv"]} if by_index else {"l1": 0 * ones, "l2": ones}
-    row |= {name: region[name] for name in ("t3", "t4", "t5")}
-    fit = _fit_each(codes, row, extreme)
-    if median:
-        middle = standard_quantile(fit | {"extreme": np.full(size, extreme)}, np.full(size, 0.5))
-        row |= {"l1": 1 / middle, "l2": row["l2"] / middle}
-        fit = _fit_each(codes, row, extreme)
-        fit["status"] |= flag(middle <= 0, Status.INDEX_NOT_POSITIVE)
+    fit = curve_of(
+        codes, {**region, "extreme": np.full(len(codes), extreme, np.int8)}, median, by_index
+    )
     if "simulation_status" in region:
         fit["status"] |= region["simulation_status"].astype(np.int32)
+    return fit
+
+
+def curve_of(codes: Array, region: Cells, median: bool, by_index: bool) -> dict[str, Array]:
+    """The curve has a mean or a median of 1 or, if not scaled by an index, l1 = 0 and l2 = 1."""
+    ones = np.ones(len(codes))
+    row = {**region, "l1": ones * by_index, "l2": region["lcv"] if by_index else ones}
+    fit = fit_each(codes, row)
+    if median:
+        middle = standard_quantile(row | fit, ones / 2)
+        fit = fit_each(codes, row | {"l1": 1 / middle, "l2": row["l2"] / middle})
+        fit["status"] |= flag(middle <= 0, Status.INDEX_NOT_POSITIVE)
     return fit
 
 
@@ -72,16 +73,6 @@ def _choose(region: Cells, dist: str) -> Array | int:
         [distribution("gev").code, closest],
         distribution("wak").code,
     )
-
-
-def _fit_each(codes: Array, row: Cells, extreme: int) -> dict[str, Array]:
-    fit = {name: np.full(len(codes), np.nan) for name in PARAMETERS}
-    fit["status"] = np.zeros(len(codes), np.int32)
-    for family, where in by_family(codes):
-        part = fit_family(family, {name: values[where] for name, values in row.items()}, extreme)
-        for name, values in part.items():
-            fit[name][where] = values
-    return fit | {"family": codes}
 
 
 @cache

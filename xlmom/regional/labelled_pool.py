@@ -33,21 +33,23 @@ def pool_labelled(site: Variables, groups: Groups, longest: float, settings: Set
     means = totals | cellwise(_means, totals, floats([*RATIOS, *plain]))
     regions = {name: means[name] for name in AVERAGES}
 
-    centred = about("plain_")
-    products = groups.sum(cellwise(_products, centred, floats(_PRODUCTS)))
-    centred |= to_sites(products | {"n_sites": regions["n_sites"]})
-    discordancy = cellwise(_discordancy, centred, floats(["D"]), ratios=settings.ratios)["D"]
-
-    if settings.nsim:
+    own = {}
+    if settings.discordancy:
+        centred = about("plain_")
+        products = groups.sum(cellwise(_products, centred, floats(_PRODUCTS)))
+        centred |= to_sites(products | {"n_sites": regions["n_sites"]})
+        own = cellwise(_discordancy, centred, floats(["discordancy"]), ratios=settings.ratios)
+    if settings.nsim or settings.dispersions:
         totals = groups.sum(cellwise(_dispersion_terms, about(""), floats(DISPERSIONS)))
         totals["n_pooled"] = regions["n_pooled"]
         regions |= cellwise(_dispersions, totals, floats(DISPERSIONS))
+    if settings.nsim:
         size = min(int(np.searchsorted(_LENGTHS, longest)) + 1, len(_LENGTHS))
         bins = cellwise(_length_bin, {"weight": weight}, {"bin": np.intp}, size=size)["bin"]
         counts = groups.histogram(weight > 0, bins, size)
         ratios = [regions[name] for name in _COMPARED]
         regions |= along(_simulate, counts, [BIN], floats(SIMULATED), *ratios, settings=settings)
-    return Pooled(regions, discordancy, to_sites)
+    return Pooled(regions, own, to_sites)
 
 
 def _terms(site: Cells) -> Cells:
@@ -74,7 +76,11 @@ def _products(site: Cells) -> Cells:
 
 def _discordancy(site: Cells, ratios: int) -> Cells:
     products = np.array([site[name] for name in _PRODUCTS])
-    return {"D": discordancies(np.array(_offsets(site)), products, site["n_sites"].copy(), ratios)}
+    return {
+        "discordancy": discordancies(
+            np.array(_offsets(site)), products, site["n_sites"].copy(), ratios
+        )
+    }
 
 
 def _dispersion_terms(site: Cells) -> Cells:

@@ -21,11 +21,12 @@ _POOLED = (*AVERAGES, "discordancy")
 def pool_neighbours(
     site: Variables, rule: Neighbourhood, layout: Layout, settings: Settings
 ) -> Pooled:
-    outputs = _POOLED + (DISPERSIONS + SIMULATED if settings.nsim else ())
+    outputs = _POOLED + DISPERSIONS * bool(settings.nsim or settings.dispersions)
+    outputs += SIMULATED * bool(settings.nsim)
     kernel = partial(_pool, rule, settings, len(outputs))
     found = over_neighbourhoods(kernel, [site[n] for n in ("weight", *RATIOS)], layout, outputs)
-    discordancy = found.pop("discordancy")
-    return Pooled(found, discordancy, dict)
+    own = {"discordancy": found.pop("discordancy")}
+    return Pooled(found, own, dict)
 
 
 def _pool(
@@ -33,13 +34,15 @@ def _pool(
 ) -> Array:
     out = np.empty((outputs, size))
     averages, tests = out[: len(_POOLED)], out[len(_POOLED) :]
-    tests[:-1], tests[-1:] = np.nan, 0
+    tests[:] = np.nan
+    if settings.nsim:
+        tests[-1] = 0  # the status
     summed = around.grid is not None and rule.taper is None
     if around.grid is not None and summed:
         grid, height, width = around.grid
         shape = (len(averages), grid.shape[1] - height + 1, grid.shape[2] - width + 1)
         window_averages(grid, height, width, settings.ratios, averages.reshape(shape))
-        if not settings.nsim:
+        if not len(tests):
             return out
     else:
         averages[:2], averages[2:] = 0, np.nan
@@ -51,9 +54,10 @@ def _pool(
         if not summed:
             found = member_averages(sites, own[targets], index, weights, settings.ratios)
             averages[:, targets] = found
-        if settings.nsim:
+        if len(tests):
             centres = np.ascontiguousarray(averages[2:5, targets])
             tests[:3, targets] = member_dispersions(sites, index, weights, centres)
+        if settings.nsim:
             tests[3:, targets] = _simulate(centres, around.columns[0][index], weights, settings)
     return out
 

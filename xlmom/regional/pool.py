@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import xarray as xr
-
 from xlmom.labelled.apply import Variables
 from xlmom.regional.screening import RATIOS
 from xlmom.regional.simulation import NULL
@@ -18,17 +16,20 @@ SIMULATED = (*NULL, "simulation_status")
 @dataclass(frozen=True)
 class Settings:
     #: How many ratios are compared between sites: 3, or 2 without the L-CV.
-    ratios: int
-    nsim: int
-    seed: int
+    ratios: int = 3
+    nsim: int = 0
+    seed: int = 0
     #: Whether each region is simulated in full and on its own, whatever that costs.
-    exact: bool
+    exact: bool = False
+    #: Whether these are needed. With simulation, the dispersions always are.
+    dispersions: bool = False
+    discordancy: bool = True
 
 
 class Pooled(NamedTuple):
     #: For each region: `AVERAGES` and, with simulation, `DISPERSIONS` and `SIMULATED`.
     regions: Variables
-    #: For each site.
-    discordancy: xr.Variable
+    #: For each site: ``discordancy``, unless it was not needed.
+    sites: Variables
     #: Gives each site its region's values. One that is left out gets those of an empty region.
     to_sites: Callable[[Variables], Variables]

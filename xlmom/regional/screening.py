@@ -1,17 +1,33 @@
 """Which sites take part in a region, and with what weight."""
 
 import numpy as np
+import xarray as xr
 
 from xlmom._types import Cells
+from xlmom.labelled.apply import Variables, cellwise, floats
 from xlmom.moments.kernels import faults_of_row
 from xlmom.status import Status, flag
 
 RATIOS = ("lcv", "t3", "t4", "t5")
+INDEX_COLUMNS = {"mean": "l1", "median": "sample_median"}
 
 OUTPUTS = dict.fromkeys(("weight", *RATIOS, "index_value"), np.float64) | {"status": np.int32}
 
 # No sample has a ratio beyond these (t4 reaches −1.5 with four values), so it is a mistyped table.
 _LIMITS = {"t3": 1 + 1e-9, "t4": 2, "t5": 3}
+
+
+def screened(
+    columns: Variables, placed: xr.Variable, min_count: int, index_column: str, by_index: bool
+) -> Variables:
+    """`screen` for the columns of a table. ``index_scale`` comes only where it is used."""
+    read = ("n", "l1", "l2", "t3", "t4", "t5", "status", index_column)
+    inputs = {name: columns[name] for name in read if name in columns}
+    # A mask that is true everywhere need not travel in the graph.
+    inputs["placed"] = xr.Variable((), True) if placed.all() else placed
+    outputs = OUTPUTS | floats([] if by_index else ["index_scale"])
+    options = {"min_count": min_count, "index_column": index_column, "by_index": by_index}
+    return cellwise(screen, inputs, outputs, **options)
 
 
 def screen(row: Cells, min_count: int, index_column: str, by_index: bool) -> Cells:

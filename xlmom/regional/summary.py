@@ -9,6 +9,7 @@ from xlmom.labelled.groups import GROUP, Groups
 from xlmom.labelled.metadata import attrs_for, coords_without, described_as
 from xlmom.regional.fit import OF_REGION
 from xlmom.regional.labels import number_labels
+from xlmom.regional.recipe import recipe_of
 from xlmom.status import Status
 
 _SHARED = ("family", *PARAMETERS, *OF_REGION, "extreme", "scaling", "per_year")
@@ -25,7 +26,7 @@ _REGIONAL_BITS = (
 
 def regions(data: Data) -> xr.Dataset:
     fit = checked_fit(data, "regions")
-    if "neighbourhood" in fit.attrs:
+    if "pooling" in fit.attrs and recipe_of(fit, "regions").neighbourhood:
         raise ValueError(
             "regions() needs labelled regions, and in this fit each site has a region of its own. "
             "Read H1, Z and the rest from the fit itself."

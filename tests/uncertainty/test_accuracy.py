@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import xlmom
+from tests.regional.test_reference import load
+from tests.support import gev_sample, shared_json
+
+
+@pytest.mark.parametrize("case", range(3))
+def test_reference_study(case):
+    expected = shared_json("reference/accuracy.json")[case]
+    fit = load("cascades")[0].lmom.regional_fit(dist="gno", nsim=0)
+    periods = 1 / (1 - np.array(expected["probabilities"]))
+    options = {name: expected[name] for name in ("correlation", "lcv_range")}
+    found = fit.lmom.accuracy(periods, **options).isel(site=2)
+    for kind, theirs in (
+        ("growth", expected["growth_curve"]),
+        ("level", expected["third_site_quantile"]),
+    ):
+        rmse = np.array(theirs["rel_rmse"])
+        assert_allclose(found[f"{kind}_rmse"], rmse, rtol=0.035)
+        for end, key in ("lower", "ratio_q05"), ("upper", "ratio_q95"):
+            assert_allclose((found[f"{kind}_ratio_{end}"] - theirs[key]) / rmse, 0, atol=0.11)
+    assert_allclose(
+        found.level_upper, fit.lmom.return_level(periods)[:, 2] / found.level_ratio_lower
+    )
+    assert (abs(found.growth_bias) < found.growth_rmse).all()
+
+
+def test_the_mean_of_normal_sites_has_its_known_error():
+    fit = gev_sample(season=2, site=4, time=25).lmom.regional_fit(None, "nor", 0, sites="site")
+    found = fit.lmom.accuracy(2, nsim=4000)
+    assert_allclose(found.level_rmse, fit.param_scale / 5, rtol=0.04)
+    assert_allclose(found.level_bias, 0, atol=0.003)
+
+
+DATA = gev_sample(y=3, x=3, time=20)
+FIT = DATA.lmom.regional_fit(sites=["y", "x"])
+
+
+@pytest.mark.parametrize(
+    ("fit", "options", "message"),
+    [
+        (DATA.lmom.fit("gev"), {}, "needs a regional fit"),
+        (DATA.lmom.regional_fit(xlmom.Window(3), nsim=0), {}, "for labelled regions"),
+        (FIT.isel(y=[0]), {}, "all the sites of each region"),
+        (FIT.chunk(), {}, r"\.compute\(\)"),
+        (FIT, {"correlation": 2}, "from 0 to 1"),
+        (FIT, {"lcv_range": 1}, "L-CV of zero or less"),
+    ],
+)
+def test_bad_calls(fit, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit.lmom.accuracy(50, **options)

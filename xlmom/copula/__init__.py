@@ -1,0 +1,1 @@
+"""Simulated data that keep each site's distribution and gaps, and the dependence between sites."""

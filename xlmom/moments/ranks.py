@@ -1,0 +1,27 @@
+"""Ranks within each row."""
+
+import numba
+import numpy as np
+
+from xlmom._types import Array
+
+
+def midranks(values: Array) -> Array:
+    """Ranks from 1 along the last axis. Ties share their mean rank, and NaN stays NaN."""
+    rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[-1])
+    return _midranks(rows, np.argsort(rows, axis=1)).reshape(values.shape)
+
+
+@numba.njit(cache=True, nogil=True)
+def _midranks(rows: Array, order: Array) -> Array:
+    ranks = np.full(rows.shape, np.nan)
+    for i in range(len(rows)):
+        row, start = rows[i], 0
+        while start < len(row) and not np.isnan(row[order[i, start]]):
+            stop = start + 1
+            while stop < len(row) and row[order[i, stop]] == row[order[i, start]]:
+                stop += 1
+            for j in range(start, stop):
+                ranks[i, order[i, j]] = (start + stop + 1) / 2
+            start = stop
+    return ranks

@@ -1,0 +1,1 @@
+"""Tests of the assumptions: no trend, no jump and no memory."""

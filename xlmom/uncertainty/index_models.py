@@ -1,0 +1,66 @@
+"""The logarithm of the index value where there is no gauge, with leave-one-out errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from xlmom._types import Array
+
+_NEIGHBOURS = 8
+
+
+class Prediction(NamedTuple):
+    at_targets: Array
+    #: Each station's own value, less the one that the others give it.
+    errors: Array
+    #: Whether a target lies outside what the stations span.
+    outside: Array
+
+
+def by_regression(values: Array, stations: Array, targets: Array) -> Prediction:
+    """Least squares on stations × attributes."""
+    centre, spread = stations.mean(axis=0), stations.std(axis=0)
+    design, wanted = (
+        np.c_[np.ones(len(rows)), (rows - centre) / np.where(spread > 0, spread, 1)]
+        for rows in (stations, targets)
+    )
+    if len(design) < design.shape[1] + 2 or np.linalg.matrix_rank(design) < design.shape[1]:
+        raise ValueError(
+            f"{len(design)} stations cannot settle a regression on these {stations.shape[1]} "
+            "attributes. Drop those that are constant or repeat others, or use fewer."
+        )
+    solver = np.linalg.pinv(design)
+    leverage = np.einsum("ij,ji->i", design, solver)
+    # Allen (1974): the error of leaving a station out needs no new fit.
+    errors = (values - design @ (solver @ values)) / np.maximum(1 - leverage, 1e-6)
+    outside = np.any((targets < stations.min(axis=0)) | (targets > stations.max(axis=0)), axis=1)
+    return Prediction(wanted @ (solver @ values), errors, outside)
+
+
+def by_interpolation(values: Array, stations: Array, targets: Array) -> Prediction:
+    """Inverse squared distance from the nearest stations (Shepard 1968), which never overshoots."""
+    if len(stations) < 3:
+        raise ValueError("Interpolating the index value needs three or more stations.")
+    tree, count = KDTree(stations), min(_NEIGHBOURS, len(stations) - 1)
+    distance, near = tree.query(stations, count + 1)
+    distance[near == np.arange(len(stations))[:, None]] = np.inf
+    errors = values - _weighted(values[near], distance)
+    distance, near = tree.query(targets, count)
+    return Prediction(_weighted(values[near], distance), errors, _outside(stations, targets))
+
+
+def _weighted(values: Array, distance: Array) -> Array:
+    weights = np.maximum(distance, 1e-9) ** -2
+    return (weights * values).sum(axis=1) / weights.sum(axis=1)
+
+
+def _outside(stations: Array, targets: Array) -> Array:
+    """Beyond the hull of the stations, seen from above."""
+    centre = stations.mean(axis=0)
+    plane = np.linalg.svd(stations - centre, full_matrices=False)[2][:2].T
+    try:
+        triangles = Delaunay((stations - centre) @ plane)
+    except QhullError:  # stations in a line enclose nothing
+        return np.ones(len(targets), bool)
+    return triangles.find_simplex((targets - centre) @ plane, tol=1e-9) < 0
