@@ -14,21 +14,9 @@ import xarray as xr
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
-FAMILIES = [
-    "gum",
-    "gev",
-    "glo",
-    "gpa",
-    "gno",
-    "pe3",
-    "kap",
-    "wak",
-    "exp",
-    "gam",
-    "nor",
-    "ln3",
-    "wei",
-]
+#: The families that R's lmom has, in the order of their codes, and then all.
+HOSKINGS = "gum gev glo gpa gno pe3 kap wak exp gam nor ln3 wei".split()  # noqa: SIM905
+FAMILIES = [*HOSKINGS, "ln2", "lp3", "fre"]
 
 
 def shared(name):

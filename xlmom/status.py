@@ -36,6 +36,9 @@ class Status(IntFlag):
     SIMULATIONS_FAILED = 16384
     OTHER_DATA = 32768
     OUTSIDE_GAUGED_RANGE = 65536
+    OUT_OF_RANGE = 131072
+    NO_MAXIMUM = 262144
+    BELOW_THRESHOLD = 524288
 
     @classmethod
     def describe(cls, status: int) -> str:
@@ -51,6 +54,8 @@ FAULTS = (
     | Status.INFINITE_VALUE
     | Status.INFEASIBLE
     | Status.NO_REGION
+    | Status.OUT_OF_RANGE
+    | Status.NO_MAXIMUM
     | Status.INDEX_NOT_POSITIVE
 )
 

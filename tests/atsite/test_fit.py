@@ -3,13 +3,21 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from tests.support import FAMILIES, assert_same, gev_sample, nothing_computed, series, shared_json
+from tests.support import (
+    FAMILIES,
+    HOSKINGS,
+    assert_same,
+    gev_sample,
+    nothing_computed,
+    series,
+    shared_json,
+)
 from xlmom import Status
 
 APPROXIMATED = dict.fromkeys(["gev", "gno", "ln3", "pe3", "gam", "kap"], 3e-5) | {"wei": 1e-3}
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", HOSKINGS)
 def test_reference_samples(name):
     reference = shared_json("reference/samples.json")
     for key, sample in reference["samples"].items():

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-SUITES = ("core", "grids", "large", "agreement", "bounds", "coverage")
+SUITES = ("core", "grids", "large", "agreement", "bounds", "coverage", "methods")
 
 
 def main(names):

@@ -110,7 +110,7 @@ def rows():
     yield heading("case", "held", "truth above", "held if independent", "RMSE", "RMSE at site")
     for name, case in found.items():
         cells = [
-            f"{case[key]:.0%}" if key in case else "" for key in ("held", "above", "independent")
+            f"{case[key]:.1%}" if key in case else "" for key in ("held", "above", "independent")
         ]
         errors = [f"{case[key] ** 0.5:.2f}" for key in ("error", "at-site error")]
         yield Line([name, *cells, *errors], missed=not 0.83 <= case["held"] <= 0.95)

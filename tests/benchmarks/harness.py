@@ -45,7 +45,7 @@ class Line(NamedTuple):
     missed: bool = False
 
     def __str__(self):
-        return f"| {' | '.join(self.cells)}{' MISSED' * self.missed} |"
+        return f"| {' | '.join(self.cells)}{' MISSED' * bool(self.missed)} |"
 
 
 def heading(*names):

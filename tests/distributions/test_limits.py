@@ -74,7 +74,7 @@ def test_pearson_near_the_normal(skew):
     assert_allclose(pe3.fit(*moments), [0, 1, skew], atol=1e-10)
 
 
-@pytest.mark.parametrize("p", [2e-6, 0.1, 0.5, 0.99, 1 - 2e-6])
+@pytest.mark.parametrize("p", [1e-11, 0.1, 0.5, 0.99, 1 - 1e-15])
 def test_the_pearson_table_for_many_cells_equals_the_direct_way(p):
     pe3, skew = xlmom.distribution("pe3"), np.linspace(-7, 7, 6000)
     direct = np.concatenate([pe3.quantile(p, 0, 1, part) for part in np.split(skew, 3)])

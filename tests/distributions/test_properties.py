@@ -16,6 +16,7 @@ TYPICAL = (10, 2, 0.2, 0.15, 0.07)
 def test_a_fit_has_the_lmoments_it_was_given_and_its_functions_agree(name, lcv, t3, share):
     family = xlmom.distribution(name)
     t3 = abs(t3) + 0.001 if name in ("ln3", "wei") else t3
+    t3 = lcv * (0.6 + t3 / 2) if name == "lp3" else t3
     t4 = (1 - share) * (5 * t3**2 - 1) / 4 + share * (5 * t3**2 + 1) / 6
     moments = (10, 10 * lcv, t3, t4, t3 / 3)
     params = family.fit(*moments)
@@ -29,7 +30,7 @@ def test_a_fit_has_the_lmoments_it_was_given_and_its_functions_agree(name, lcv, 
     assert_allclose(family.pdf(x, *params) * slope, 1, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", sorted(set(FAMILIES) - {"wak"}))
+@pytest.mark.parametrize("name", sorted(set(FAMILIES) - {"wak", "lp3"}))
 def test_scipy_has_the_same_distribution(name):
     family = xlmom.distribution(name)
     params = family.fit(*TYPICAL)
@@ -92,4 +93,4 @@ def test_long_names(spelling, name):
 
 
 def test_saved_codes_never_change():
-    assert [xlmom.distribution(code).name for code in range(1, 14)] == FAMILIES
+    assert [xlmom.distribution(code).name for code in range(1, 17)] == FAMILIES

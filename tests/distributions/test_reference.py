@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import xlmom
-from tests.support import FAMILIES, shared_csv
+from tests.support import HOSKINGS, shared_csv
 
 MOMENTS = ["l1", "l2", "t3", "t4", "t5"]
 APPROXIMATED = dict.fromkeys(["gev", "gno", "ln3", "pe3", "gam", "kap"], 1e-5) | {"wei": 1e-3}
@@ -26,14 +26,14 @@ def quantiles(rows):
     return np.array([[float(name[2:])] for name in table]), table.to_numpy().T
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", HOSKINGS)
 def test_quantiles(name):
     rows, params = cases(name)
     p, expected = quantiles(rows)
     assert_allclose(xlmom.distribution(name).quantile(p, *params), expected, rtol=1e-9, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", HOSKINGS)
 def test_lmoments(name):
     rows, params = cases(name)
     expected = rows[MOMENTS].to_numpy(copy=True).T
@@ -43,7 +43,7 @@ def test_lmoments(name):
     assert_allclose(found, expected, rtol=1e-9, atol=1e-6 if name in ("pe3", "gam") else 1e-9)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", HOSKINGS)
 def test_fits(name):
     rows, params = cases(name)
     family = xlmom.distribution(name)

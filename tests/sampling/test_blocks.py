@@ -119,7 +119,7 @@ def test_metadata_survive():
         (dated()[:, :1], {}, "no time step"),
         (dated()[:, :0], {}, "is empty"),
         (dated()[:, [0, 1, 1]], {}, "2001-01-02 00:00:00 occurs more than once"),
-        (gev_sample(time=9), {}, "Blocks need dates"),
+        (gev_sample(time=9), {}, "need dates"),
     ],
 )
 def test_bad_calls(data, options, message):

@@ -52,21 +52,36 @@ class Copula:
     seed: int
     #: Give each site random numbers of its own, in place of the loadings.
     independent: bool = False
+    #: Close up each site's gaps. Peaks are mostly gaps, and their dates do not pair off.
+    sparse: bool = False
 
     def summaries(
         self,
         numbers: xr.Variable,
         tables: Sequence[xr.Variable],
-        summarise: Callable[[Array], Cells],
+        summarise: Callable[..., Cells],
         outputs: Outputs,
+        known: Variables | None = None,
     ) -> list[Variables]:
         """For each table of quantiles, the summaries of these simulations, along `SIMULATION`."""
-        options = {"seed": self.seed, "independent": self.independent}
+        known = known or {}
+        options: dict[str, Any] = {
+            "seed": self.seed,
+            "independent": self.independent,
+            "sparse": self.sparse,
+        }
         results = xr.apply_ufunc(
-            partial(_on_block, summarise=summarise, outputs=outputs, **options),
-            *(numbers, self.present, self.loadings, self.sites),
+            partial(_on_block, keys=list(known), summarise=summarise, outputs=outputs, **options),
+            *(numbers, self.present, self.loadings, self.sites, *known.values()),
             *(in_one_chunk(table, [NODE]) for table in tables),
-            input_core_dims=[[], [VALUE], [FACTOR], [], *[[NODE]] * len(tables)],
+            input_core_dims=[
+                [],
+                [VALUE],
+                [FACTOR],
+                [],
+                *[[]] * len(known),
+                *[[NODE]] * len(tables),
+            ],
             output_core_dims=[[]] * (len(outputs) * len(tables)),
             output_dtypes=list(outputs.values()) * len(tables),
             dask="parallelized",
@@ -107,9 +122,20 @@ class Copula:
 
 
 def _on_block(
-    numbers: Array, present: Array, loadings: Array, sites: Array, *tables: Array, **options: Any
+    numbers: Array,
+    present: Array,
+    loadings: Array,
+    sites: Array,
+    *rest: Array,
+    keys: list[str],
+    sparse: bool,
+    **options: Any,
 ) -> tuple[Array, ...]:
-    shape = present.shape[:-1]
+    shape, tables = present.shape[:-1], rest[len(keys) :]
+    known = {key: np.broadcast_to(v, shape).ravel() for key, v in zip(keys, rest, strict=False)}
+    if sparse:
+        counts = present.sum(axis=-1, keepdims=True)
+        present = np.arange(max(counts.max(), 1)) < counts
 
     def rows(array: Array) -> Array:
         full = np.broadcast_to(array, (*shape, array.shape[-1]))
@@ -121,6 +147,6 @@ def _on_block(
     own, quantiles = np.broadcast_to(sites, shape).ravel(), [packed(table) for table in tables]
     with np.errstate(all="ignore"):
         found = kernels.simulate(
-            numbers.ravel(), rows(loadings), own, packed(present), quantiles, **options
+            numbers.ravel(), rows(loadings), own, packed(present), quantiles, known, **options
         )
     return tuple(result.reshape(numbers.size, *shape) for result in found)

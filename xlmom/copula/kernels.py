@@ -58,7 +58,8 @@ def simulate(
     sites: Array,
     present: Array,
     tables: Sequence[Array],
-    summarise: Callable[[Array], Cells],
+    known: Cells,
+    summarise: Callable[..., Cells],
     outputs: Outputs,
     seed: int,
     independent: bool,
@@ -75,8 +76,9 @@ def simulate(
     for first in range(0, len(numbers), batch):
         some = slice(first, first + batch)
         streams = [np.random.default_rng([seed, number]) for number in numbers[some]]
-        shared = on_grid(np.array([s.standard_normal((factors, length)) for s in streams]), 9)
+        # Drawn in this order, the numbers do not depend on how long the longest record is.
         private = np.array([[stream.integers(2**62)] for stream in streams])
+        shared = on_grid(np.array([s.standard_normal((length, factors)).T for s in streams]), 9)
         for part in (slice(start, start + rows) for start in range(0, count, rows)):
             if independent:
                 scores = own_normals(sites[part], private, length)
@@ -85,7 +87,8 @@ def simulate(
             nodes, offsets = _place(scores)
             for table, result in zip(tables, results, strict=True):
                 values = _values(nodes, offsets, table[part], present[part])
-                found = summarise(values.reshape(-1, length))
+                own = {name: np.tile(column[part], len(streams)) for name, column in known.items()}
+                found = summarise(values.reshape(-1, length), **own)
                 for name, column in result.items():
                     column[some, part] = found[name].reshape(len(streams), -1)
     return [column for result in results for column in result.values()]

@@ -4,6 +4,7 @@ import re
 
 from xlmom.distributions.exp import Exponential
 from xlmom.distributions.family import Family
+from xlmom.distributions.fre import Frechet
 from xlmom.distributions.gam import Gamma
 from xlmom.distributions.gev import ExtremeValue
 from xlmom.distributions.glo import Logistic
@@ -11,7 +12,9 @@ from xlmom.distributions.gno import GeneralisedNormal
 from xlmom.distributions.gpa import Pareto
 from xlmom.distributions.gum import Gumbel
 from xlmom.distributions.kap import Kappa
+from xlmom.distributions.ln2 import TwoParameterLognormal
 from xlmom.distributions.ln3 import Lognormal
+from xlmom.distributions.lp3 import LogPearsonIII
 from xlmom.distributions.nor import Normal
 from xlmom.distributions.pe3 import PearsonIII
 from xlmom.distributions.wak import Wakeby
@@ -31,6 +34,9 @@ FAMILIES: tuple[Family, ...] = (
     Normal(),
     Lognormal(),
     Weibull(),
+    TwoParameterLognormal(),
+    LogPearsonIII(),
+    Frechet(),
 )
 
 #: The code of ``family`` at a site that was left out of its region.
@@ -39,7 +45,12 @@ NO_FAMILY = 0
 
 def _spelling(name: str) -> str:
     plain = re.sub(r"[\W_]|type", "", name.lower())
-    return plain.replace("generalized", "generalised").replace("iii", "3").replace("three", "3")
+    return (
+        plain.replace("generalized", "generalised")
+        .replace("iii", "3")
+        .replace("three", "3")
+        .replace("two", "2")
+    )
 
 
 _BY_CODE = {family.code: family for family in FAMILIES}

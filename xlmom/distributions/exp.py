@@ -12,9 +12,13 @@ from xlmom.distributions.special import log_complement
 class Exponential(Family):
     name, long_name, code = "exp", "exponential", 9
     parameters = ("location", "scale")
+    _takes_a_bound = True
 
     def _fit(self, moments: LMoments) -> Parameters:
         return moments.l1 - 2 * moments.l2, 2 * moments.l2
+
+    def _fit_above_zero(self, moments: LMoments) -> Parameters:
+        return 0 * moments.l1, moments.l1
 
     def _lmoments(self, xi: Array, alpha: Array) -> tuple[Any, ...]:
         return xi + alpha, alpha / 2, 1 / 3, 1 / 6, 1 / 10

@@ -1,6 +1,7 @@
 """The interface that every family of distributions has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,8 +56,12 @@ class Family(ABC):
     #: The role of each parameter. A fit stores it as ``param_<role>``.
     parameters: tuple[str, ...]
     _aliases: tuple[str, ...] = ()
-    #: Whether minima are fitted as the maxima of the negated values.
+    #: Whether minima are fitted as the maxima of the `_mirror` of the values.
     _mirrors_minima = False
+    #: Whether it is the distribution of a logarithm, and so of positive values.
+    _of_logarithms = False
+    #: Whether it has `_fit_above_zero`.
+    _takes_a_bound = False
 
     def __repr__(self) -> str:
         return f"<Family {self.name}: {self.long_name}({', '.join(self.parameters)})>"
@@ -68,13 +73,31 @@ class Family(ABC):
         t3: ArrayLike = np.nan,
         t4: ArrayLike = np.nan,
         t5: ArrayLike = np.nan,
+        *,
+        lower_bound: ArrayLike | None = None,
     ) -> Parameters:
-        """The parameters that have these L-moments. It takes one L-moment for each parameter."""
+        """The parameters that have these L-moments. It takes one L-moment for each parameter.
+
+        ``exp gpa ln3 wak wei`` can be given their ``lower_bound``, and then take one fewer.
+        """
         moments = LMoments(*_as_arrays(l1, l2, t3, t4, t5))
+        if lower_bound is None:
+            return self._fitted(self._fit, moments, len(self.parameters))
+        if not self._takes_a_bound:
+            raise ValueError(f"{self.name} has no lower bound to fix. Omit lower_bound.")
+        bound, *excess = _as_arrays(lower_bound, moments.l1 - np.asarray(lower_bound), *moments[1:])
+        zero, *rest = self._fitted(
+            self._fit_above_zero, LMoments(*excess), len(self.parameters) - 1
+        )
+        return zero + bound, *rest
+
+    def _fitted(
+        self, fit: Callable[[LMoments], Parameters], moments: LMoments, order: int
+    ) -> Parameters:
         with np.errstate(all="ignore"):
-            params = self._fit(moments)
+            params = fit(moments)
             usable = (moments.l2 > 0) & self._usable(params)
-            if len(params) > 2:
+            if order > 2:
                 usable &= np.abs(moments.t3) < MAX_SKEWNESS
         return tuple(np.where(usable, param, np.nan) for param in params)
 
@@ -138,6 +161,20 @@ class Family(ABC):
 
     def _bounds(self, *params: Array) -> tuple[Array, Array]:
         return self._quantile(np.array(-np.inf), *params), self._quantile(np.array(-0.0), *params)
+
+    def _mirror(self, x: Array) -> Array:
+        return -x
+
+    def _fit_mirrored(self, moments: LMoments) -> Parameters:
+        return self._fit(moments._replace(l1=-moments.l1, t3=-moments.t3, t5=-moments.t5))
+
+    def _fit_above_zero(self, moments: LMoments) -> Parameters:
+        """The fit with the lower bound, which is the first parameter, held at 0."""
+        raise NotImplementedError
+
+    def _log_likelihood(self, x: Array, *params: Array) -> Array:
+        """Of each row of values."""
+        return np.log(self._pdf(x, *(param[:, None] for param in params))).sum(axis=1)
 
     def _caveats(self, *params: Array) -> Array | int:
         """Status bits that a fit with these parameters carries."""

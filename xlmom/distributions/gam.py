@@ -73,5 +73,10 @@ class Gamma(Family):
         near = _PEARSON._pdf(x, *_nearly_normal(shape, scale))
         return np.where(shape > _LARGE_SHAPE, near, gamma_density(x / scale, shape) / scale)
 
+    def _log_likelihood(self, x: Array, *params: Array) -> Array:
+        (shape, scale), ones = params, np.ones(x.shape[1])
+        constant = special.gammaln(shape) + shape * np.log(scale)
+        return (shape - 1) * (np.log(x) @ ones) - x @ ones / scale - len(ones) * constant
+
     def _scipy(self, shape: Array, scale: Array) -> ScipyForm:
         return ScipyForm("gamma", (shape,), np.zeros_like(scale), scale)

@@ -21,10 +21,15 @@ def pareto_lmoments(alpha: Array, k: Array) -> list[Array]:
 class Pareto(Family):
     name, long_name, code = "gpa", "generalised Pareto", 4
     parameters = ("location", "scale", "shape")
+    _takes_a_bound = True
 
     def _fit(self, moments: LMoments) -> Parameters:
         k = (1 - 3 * moments.t3) / (1 + moments.t3)
         return moments.l1 - (2 + k) * moments.l2, (1 + k) * (2 + k) * moments.l2, k
+
+    def _fit_above_zero(self, moments: LMoments) -> Parameters:
+        k = np.where(moments.l1 > moments.l2, moments.l1 / moments.l2 - 2, np.nan)
+        return 0 * k, (1 + k) * moments.l1, k
 
     def _lmoments(self, xi: Array, alpha: Array, k: Array) -> tuple[Any, ...]:
         l1, l2, *higher = pareto_lmoments(alpha, k)

@@ -20,6 +20,7 @@ _GENERALISED = GeneralisedNormal()
 class Lognormal(Family):
     name, long_name, code = "ln3", "three-parameter lognormal", 12
     parameters = ("location", "scale", "shape")
+    _takes_a_bound = True
     _aliases = ("lognormal 3",)
 
     def _allows(self, *params: Array) -> Array:
@@ -29,6 +30,10 @@ class Lognormal(Family):
         xi, alpha, k = _GENERALISED._fit(moments)
         sigma = np.where(-k > MIN_SHAPE, -k, np.nan)
         return xi - alpha / sigma, np.log(alpha / sigma), sigma
+
+    def _fit_above_zero(self, moments: LMoments) -> Parameters:
+        sigma = 2 * special.erfinv(moments.l2 / moments.l1)
+        return 0 * sigma, np.log(moments.l1) - sigma**2 / 2, sigma
 
     def _lmoments(self, zeta: Array, mu: Array, sigma: Array) -> tuple[Any, ...]:
         return _GENERALISED._lmoments(zeta + np.exp(mu), sigma * np.exp(mu), -sigma)

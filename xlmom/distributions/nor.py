@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from xlmom._types import Array
@@ -28,6 +29,12 @@ class Normal(Family):
 
     def _pdf(self, x: Array, mean: Array, sd: Array) -> Array:
         return normal_density((x - mean) / sd) / sd
+
+    def _log_likelihood(self, x: Array, *params: Array) -> Array:
+        mean, sd = params
+        offsets = x - mean[:, None]
+        squares = np.einsum("ij,ij->i", offsets, offsets) / sd**2
+        return -squares / 2 - x.shape[1] * np.log(sd * math.sqrt(2 * math.pi))
 
     def _scipy(self, mean: Array, sd: Array) -> ScipyForm:
         return ScipyForm("norm", (), mean, sd)

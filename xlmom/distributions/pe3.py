@@ -38,7 +38,7 @@ _SERIES = (
 )
 
 # Many cells at one probability share a table over the skewness, within these limits.
-_TABLE_CELLS, _TABLE_SKEWNESS, _TABLE_TAIL = 4000, 5.0, 1e-6
+_TABLE_CELLS, _TABLE_SKEWNESS, _TABLE_TAIL = 4000, 5.0, 1e-16
 
 
 def gamma_quantile(log_p: Array, shape: Array) -> Array:
@@ -86,7 +86,7 @@ def _exact_quantile(log_p: Array, skew: Array) -> Array:
     return z
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _quantile_curve(log_p: float) -> Curve:
     return Curve(
         lambda skew: _exact_quantile(np.array(log_p), skew), -_TABLE_SKEWNESS, _TABLE_SKEWNESS

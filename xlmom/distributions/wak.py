@@ -40,33 +40,56 @@ def _reduced(x: Array, xi: Array, *shapes: Array) -> Array:
     return np.select([below >= 0, above <= 0], [0, np.inf], np.exp(root))
 
 
-def _five_parameters(moments: LMoments) -> tuple[Parameters, Array]:
+def _exponents(n: Parameters, c: Parameters) -> tuple[Array, Array]:
+    """β and δ, from the roots of Hosking's quadratic."""
+    a, b, constant = n[1] * c[2] - n[2] * c[1], n[0] * c[2] - n[2] * c[0], n[0] * c[1] - n[1] * c[0]
+    half_gap, middle = np.sqrt(b * b - 4 * a * constant) / (2 * np.abs(a)), -b / (2 * a)
+    # For a Pareto's own L-moments the quadratic vanishes, and its roots are rounding noise.
+    half_gap = np.where((np.abs(a) > 1e-9) & (half_gap > 1e-6), half_gap, np.nan)
+    return middle + half_gap, half_gap - middle
+
+
+def _five_parameters(moments: LMoments) -> Parameters:
     l1, l2, t3, t4, t5 = moments
-    n1, n2, n3 = 3 - 25 * t3 + 32 * t4, -3 + 5 * t3 + 8 * t4, 3 + 5 * t3 + 2 * t4
-    c1 = 7 - 85 * t3 + 203 * t4 - 125 * t5
-    c2 = -7 + 25 * t3 + 7 * t4 - 25 * t5
-    c3 = 7 + 5 * t3 - 7 * t4 - 5 * t5
-    a, b, c = n2 * c3 - n3 * c2, n1 * c3 - n3 * c1, n1 * c2 - n2 * c1
-    half_gap, middle = np.sqrt(b * b - 4 * a * c) / (2 * np.abs(a)), -b / (2 * a)
-    beta, delta = middle + half_gap, half_gap - middle
-    factor = l2 / (8 * half_gap)
+    beta, delta = _exponents(
+        (3 - 25 * t3 + 32 * t4, -3 + 5 * t3 + 8 * t4, 3 + 5 * t3 + 2 * t4),
+        (
+            7 - 85 * t3 + 203 * t4 - 125 * t5,
+            -7 + 25 * t3 + 7 * t4 - 25 * t5,
+            7 + 5 * t3 - 7 * t4 - 5 * t5,
+        ),
+    )
+    factor = l2 / (4 * (beta + delta))
     alpha = factor * (1 + beta) * (2 + beta) * (3 + beta) * (1 + delta - (3 - delta) * t3)
     gamma = factor * (1 - delta) * (2 - delta) * (3 - delta) * ((3 + beta) * t3 - 1 + beta)
-    xi = l1 - alpha / (1 + beta) - gamma / (1 - delta)
-    # For a Pareto's own L-moments the quadratic vanishes, and its roots are rounding noise.
-    valid = (np.abs(a) > 1e-9) & (half_gap > 1e-6) & (delta < 1) & (gamma >= 0)
-    return (xi, alpha, beta, gamma, delta), valid & (alpha + gamma >= 0)
+    return l1 - alpha / (1 + beta) - gamma / (1 - delta), alpha, beta, gamma, delta
 
 
-def _as_pareto(moments: LMoments) -> Parameters:
-    xi, scale, k = _PARETO._fit(moments)
+def _four_parameters(moments: LMoments) -> Parameters:
+    l1, l2, t3, t4, _ = moments
+    beta, delta = _exponents(
+        (4 * l1 / l2 - 11 + 9 * t3, 3 * t3 - 1, 1 + t3),
+        (10 * l1 / l2 - 29 + 35 * t3 - 16 * t4, 5 * t3 - 4 * t4 - 1, 1 - t4),
+    )
+    alpha = (1 + beta) * (2 + beta) * (l1 - (2 - delta) * l2) / (beta + delta)
+    gamma = (1 - delta) * (2 - delta) * ((2 + beta) * l2 - l1) / (beta + delta)
+    return 0 * l1, alpha, beta, gamma, delta
+
+
+def _or_pareto(full: Parameters, pareto: Parameters, highest: Array) -> Parameters:
+    """The Pareto stands in for an invalid solution, but not for a missing highest ratio."""
+    _, alpha, _, gamma, delta = full
+    valid = (delta < 1) & (gamma >= 0) & (alpha + gamma >= 0)
+    xi, scale, k = pareto
     heavy = k < 0
-    return xi, scale * ~heavy, k * ~heavy + 0.0, scale * heavy, -k * heavy + 0.0
+    other = xi + 0 * highest, scale * ~heavy, k * ~heavy + 0.0, scale * heavy, -k * heavy + 0.0
+    return tuple(np.where(valid, *pair) for pair in zip(full, other, strict=True))
 
 
 class Wakeby(Family):
     name, long_name, code = "wak", "Wakeby", 8
     parameters = ("location", "scale", "shape", "scale2", "shape2")
+    _takes_a_bound = True
 
     def _allows(self, *params: Array) -> Array:
         _, alpha, beta, gamma, delta = params
@@ -77,10 +100,10 @@ class Wakeby(Family):
         return flag((params[1] == 0) | (params[3] == 0), Status.PARETO_FOR_WAKEBY)
 
     def _fit(self, moments: LMoments) -> Parameters:
-        full, valid = _five_parameters(moments)
-        known = np.isfinite(moments.t4 + moments.t5)
-        pareto = _as_pareto(moments._replace(l2=np.where(known, moments.l2, np.nan)))
-        return tuple(np.where(valid, *pair) for pair in zip(full, pareto, strict=True))
+        return _or_pareto(_five_parameters(moments), _PARETO._fit(moments), moments.t4 + moments.t5)
+
+    def _fit_above_zero(self, moments: LMoments) -> Parameters:
+        return _or_pareto(_four_parameters(moments), _PARETO._fit_above_zero(moments), moments.t4)
 
     def _lmoments(
         self, xi: Array, alpha: Array, beta: Array, gamma: Array, delta: Array

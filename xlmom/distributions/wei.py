@@ -8,7 +8,7 @@ from scipy import special
 from xlmom._types import Array
 from xlmom.distributions.family import Family, LMoments, Parameters, ScipyForm
 from xlmom.distributions.gev import ExtremeValue
-from xlmom.distributions.special import MIN_SHAPE, log_complement
+from xlmom.distributions.special import LOG2, MIN_SHAPE, log_complement
 
 _MIRROR = ExtremeValue()
 
@@ -16,6 +16,7 @@ _MIRROR = ExtremeValue()
 class Weibull(Family):
     name, long_name, code = "wei", "Weibull", 13
     parameters = ("location", "scale", "shape")
+    _takes_a_bound = True
 
     def _allows(self, *params: Array) -> Array:
         return (params[1] > 0) & (params[2] > 0)
@@ -24,6 +25,10 @@ class Weibull(Family):
         xi, alpha, k = _MIRROR._fit(moments._replace(l1=-moments.l1, t3=-moments.t3))
         delta = np.where(k > MIN_SHAPE, 1 / k, np.nan)
         return -xi - alpha * delta, alpha * delta, delta
+
+    def _fit_above_zero(self, moments: LMoments) -> Parameters:
+        delta = -LOG2 / np.log1p(-moments.l2 / moments.l1)
+        return 0 * delta, moments.l1 / special.gamma(1 + 1 / delta), delta
 
     def _lmoments(self, zeta: Array, beta: Array, delta: Array) -> tuple[Any, ...]:
         l1, l2, t3, t4, t5 = _MIRROR._lmoments(-zeta - beta, beta / delta, np.asarray(1 / delta))

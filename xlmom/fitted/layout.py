@@ -18,6 +18,7 @@ from xlmom.labelled.metadata import (
     status_attrs,
 )
 from xlmom.moments.table import DESCRIPTIONS, Sites
+from xlmom.status import Status
 
 FORMAT_ATTRIBUTE, FORMAT_VERSION = "xlmom_format", 1
 
@@ -25,7 +26,7 @@ PARAMETERS = ("param_location", "param_scale", "param_shape", "param_scale2", "p
 OUTPUTS = {"family": np.int8, **dict.fromkeys(PARAMETERS, np.float64), "status": np.int32}
 
 #: The codes of ``scaling``: how a site's values follow from the fitted distribution.
-AT_SITE, INDEX, LOCATION_SCALE = 0, 1, 2
+AT_SITE, INDEX, LOCATION_SCALE, EXCESS = 0, 1, 2, 3
 SCALINGS = {"index": INDEX, "location_scale": LOCATION_SCALE}
 
 _REQUIRED = ("family", *PARAMETERS, "extreme", "scaling", "status")
@@ -50,12 +51,22 @@ def assemble(
     variables["status"] = described_as(fitted["status"], status_attrs())
     variables |= extra or {}
 
-    scalings = flag_values("scaling", {AT_SITE: "at_site"} | {v: k for k, v in SCALINGS.items()})
+    scalings = flag_values("scaling", dict(enumerate(["at_site", *SCALINGS, "excess"])))
     settings = {
         "extreme": (sites.extreme, np.int8, blocks.extreme_attrs()),
         "scaling": (scaling, np.int8, scalings),
         "per_year": (sites.per_year, np.float64, blocks.PER_YEAR_ATTRS),
     }
+    if peaks := sites.peaks:
+        settings["extreme"] = peaks.sign, np.int8, blocks.extreme_attrs()
+        del settings["per_year"]
+        zero = filled_like(fitted["family"], 0, float)
+        variables["per_year"] = described_as(zero + peaks.rate, attrs_for({}, "peaks in a year"))
+        threshold = zero + peaks.sign * peaks.threshold
+        variables["threshold"] = described_as(threshold, attrs_for(described, "threshold", None))
+        if peaks.sign < 0:  # the upper bound of the negated values is a lower one
+            above = variables["status"] & int(Status.OBSERVED_ABOVE_UPPER_BOUND)
+            variables["status"] = described_as(variables["status"] + above, status_attrs())
     for name, (value, dtype, attrs) in settings.items():
         # An unknown per_year is left out, so that a lazy fit can say so without computing.
         if not np.isnan(value):

@@ -24,7 +24,18 @@ Numbers = ArrayLike | xr.DataArray
 _FAR_BEYOND = 5
 _RECORD = ("n", "n_pooled", "n_sites", "n_effective")
 
-_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "index_value", "index_scale", "per_year")
+_INPUTS = (
+    "family",
+    *PARAMETERS,
+    "extreme",
+    "scaling",
+    "index_value",
+    "index_scale",
+    "per_year",
+    "threshold",
+    "power",
+    "zero_fraction",
+)
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = False) -> xr.DataArray:
@@ -77,7 +88,9 @@ def to_scipy(data: Data) -> Any:
     if len(codes) != 1:
         raise ValueError(f"This fit has {len(codes)} families. Select sites that share one.")
     family = distribution(codes[0])
-    if family._mirrors_minima and np.any(cells["extreme"] == MINIMA):
+    if {"power", "zero_fraction"} & set(cells):
+        raise ValueError("scipy.stats has no form for power= or zeros=. Use quantile() and cdf().")
+    if (family._mirrors_minima or "threshold" in cells) and np.any(cells["extreme"] == MINIMA):
         raise ValueError(
             f"For minima, {family.name} describes the negated values, and scipy.stats cannot "
             "negate a distribution. Use quantile() and cdf()."
@@ -157,6 +170,9 @@ def _evaluate(
     if kernel in (kernels.return_level, kernels.growth_curve):
         checked = {"period": inputs["argument"], **checked}
         checked |= {key: fit.variables[key] for key in _RECORD if key in fit.variables}
+    if "threshold" in fit.variables and kernel not in (kernels.quantile, kernels.cdf):
+        checked = {"result": result, "argument": inputs["argument"], **checked}
+        checked["threshold"] = fit.variables["threshold"]
     status = cellwise(_status, checked, {"status": np.int32})["status"]
     coords = coords.assign(status=described_as(status, status_attrs()))
     if name in coords and name not in coords.dims:
@@ -178,6 +194,9 @@ def _status(fit: Cells) -> Cells:
     masked = np.isnan(fit["status"])
     status = np.where(masked, Status.NO_DATA, fit["status"]).astype(np.int32)
     unknown = ~masked & np.isnan(fit.get("per_year", 1))
+    if "threshold" in fit:
+        short = np.isnan(fit["result"]) & ~np.isnan(fit["argument"] + fit["threshold"])
+        status |= flag(short & (status & int(FAULTS) == 0), Status.BELOW_THRESHOLD)
     if "period" in fit:
         count = np.fmax(fit.get("n_pooled", np.nan), fit.get("n", np.nan))
         if "n_effective" in fit:

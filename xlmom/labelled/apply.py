@@ -23,13 +23,16 @@ def along(
     sample: xr.Variable,
     dims: Sequence[Hashable],
     outputs: Outputs,
-    *per_cell: xr.Variable,
+    per_cell: Mapping[str, xr.Variable] | None = None,
     **options: Any,
 ) -> Variables:
-    """Reduce ``dims`` with a kernel that takes an array of cells × values, then any flat ones."""
-    run = partial(_on_rows, partial(kernel, **options), len(dims), list(outputs))
+    """Reduce ``dims`` with a kernel that takes cells × values, and flat arrays by name."""
+    per_cell = per_cell or {}
+    run = partial(_on_rows, partial(kernel, **options), len(dims), list(outputs), list(per_cell))
     core = [list(dims), *([] for _ in per_cell)]
-    return _apply(run, [in_one_chunk(sample, dims), *per_cell], outputs, input_core_dims=core)
+    return _apply(
+        run, [in_one_chunk(sample, dims), *per_cell.values()], outputs, input_core_dims=core
+    )
 
 
 def cellwise(
@@ -81,12 +84,20 @@ def _first(run: Callable[..., tuple[Array, ...]], *arrays: Array) -> Array:
 
 
 def _on_rows(
-    kernel: Callable[..., Cells], sample_ndim: int, names: list[str], values: Array, *others: Array
+    kernel: Callable[..., Cells],
+    sample_ndim: int,
+    names: list[str],
+    keys: list[str],
+    values: Array,
+    *others: Array,
 ) -> tuple[Array, ...]:
     shape, sample_shape = values.shape[:-sample_ndim], values.shape[-sample_ndim:]
     rows = values.reshape(np.prod(shape, dtype=int), np.prod(sample_shape))
     with np.errstate(all="ignore"):
-        result = kernel(rows, *(np.broadcast_to(other, shape).ravel() for other in others))
+        result = kernel(
+            rows,
+            **{k: np.broadcast_to(v, shape).ravel() for k, v in zip(keys, others, strict=True)},
+        )
     return tuple(result[name].reshape(shape) for name in names)
 
 

@@ -1,5 +1,6 @@
 """Which variable, and which dimensions, a call means."""
 
+import numbers
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -92,6 +93,15 @@ def matched_to(array: xr.DataArray, data: Data) -> xr.DataArray:
                 )
             array = array.isel({dim: given.get_indexer(wanted)})
     return array
+
+
+def per_site(value: object, name: str, sites: xr.DataArray) -> xr.Variable:
+    """An argument that is one number, or a DataArray with one for each site."""
+    if isinstance(value, xr.DataArray) and set(value.dims) <= set(sites.dims):
+        return xr.Variable(value.dims, matched_to(value, sites).data).astype(float)
+    if not isinstance(value, numbers.Real) or np.isnan(float(value)):
+        raise ValueError(f"{name} must be a number, or a DataArray along {listed(sites.dims)}.")
+    return xr.Variable((), float(value))
 
 
 def whole_number(value: object, name: str, least: int) -> int:

@@ -40,6 +40,19 @@ def microseconds(dates: DateIndex) -> Array:
     return dates.to_numpy().astype("datetime64[us]").astype(np.int64)
 
 
+def usual_step(times: Array) -> int:
+    """The median step: unlike the least or the mean one, it ignores stray and absent rows."""
+    if len(times) < 2:
+        raise ValueError("One date gives no time step. Give it, as in step='1D'.")
+    return int(np.quantile(np.diff(times), 0.5, method="lower"))
+
+
+def microseconds_in_year(dates: DateIndex) -> float:
+    """The mean over the 400 years in which every calendar repeats."""
+    start, stop = microseconds(first_days(np.array([1800, 2200]) * 12, dates))
+    return float(stop - start) / 400
+
+
 def years_along(data: xr.DataArray, dim: Hashable) -> Array:
     """Dates as years with a fraction, in any calendar. Numbers stay as they are."""
     dates = date_index(data, dim)

@@ -25,3 +25,17 @@ def _midranks(rows: Array, order: Array) -> Array:
                 ranks[i, order[i, j]] = (start + stop + 1) / 2
             start = stop
     return ranks
+
+
+@numba.njit(cache=True, nogil=True)
+def ranks_of_ordered(ordered: Array, table: Array) -> Array:
+    """For sorted rows without gaps: the entry for each mean rank, in a table for 1, 1½, 2, ..."""
+    found = np.empty(ordered.shape)
+    for i in range(len(ordered)):
+        start = 0
+        for stop in range(1, ordered.shape[1] + 1):
+            if stop == ordered.shape[1] or ordered[i, stop] != ordered[i, start]:
+                for j in range(start, stop):
+                    found[i, j] = table[start + stop - 1]
+                start = stop
+    return found

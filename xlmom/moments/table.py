@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from xlmom.labelled.metadata import (
     status_attrs,
 )
 from xlmom.moments.kernels import OUTPUTS, sample_lmoments
+from xlmom.moments.peaks import Peaks, calendar_years, negated, observed_years
 from xlmom.moments.weights import plotting_weights, trimmed_weights
 
 #: The long name and units of each column. None stands for the sample's units.
@@ -85,7 +86,7 @@ def trim_pair(trim: int | tuple[int, int]) -> tuple[int, int]:
 
 def moments(data: Data, dim: Dims, var: str | None, estimator: Estimator) -> xr.Dataset:
     sample, dims = choose_sample(data, dim, var)
-    options = {"weights": estimator.weights(), "needed": 5 + sum(estimator.trim)}
+    options: dict[str, Any] = {"weights": estimator.weights(), "needed": 5 + sum(estimator.trim)}
     columns = along(sample_lmoments, sample.variable, dims, OUTPUTS, **options)
     described = describe_sample(sample)
     variables = {
@@ -98,6 +99,8 @@ def moments(data: Data, dim: Dims, var: str | None, estimator: Estimator) -> xr.
     kind = {"per_year": xr.Variable((), blocks_per_year(sample, dims), blocks.PER_YEAR_ATTRS)}
     if extreme := sample.attrs.get(blocks.BLOCK_EXTREME):
         kind["extreme"] = xr.Variable((), np.int8(blocks.EXTREMES[extreme]), blocks.extreme_attrs())
+    if (years := observed_years(sample, dims)) is not None:
+        kind["observed"] = years
     if any(estimator.trim):
         kind["trimmed"] = xr.Variable((), sum(estimator.trim), {"long_name": "values trimmed"})
     coords = coords_without(sample, [*dims, *variables]).assign(kind)
@@ -122,6 +125,9 @@ class Sites:
     longest: float
     #: The values and their dimensions, unless the user gave a table.
     sample: tuple[xr.Variable, list[Hashable]] | None
+    peaks: Peaks | None = None
+    #: The calendar year of each value, for peaks.
+    years: Array | None = None
 
     @property
     def template(self) -> xr.DataArray:
@@ -151,7 +157,7 @@ def site_lmoments(
         table, values = moments(sample, dims, None, estimator), (sample.variable, dims)
         longest = float(np.prod([sample.sizes[name] for name in dims]))
     names = {code: name for name, code in blocks.EXTREMES.items()}
-    return Sites(
+    sites = Sites(
         table,
         _columns(table),
         blocks.extreme_code(extreme, names.get(int(_setting(table, "extreme", 0)))),
@@ -159,11 +165,29 @@ def site_lmoments(
         longest,
         values,
     )
+    if not {"threshold", "observed"} <= set(table.coords):
+        return sites
+    if per_year is not None:
+        raise ValueError("The rate of peaks comes from the time that was observed. Omit per_year=.")
+    sign, years = sites.extreme, table["observed"].variable
+    peaks = Peaks(
+        sign, sign * table["threshold"].variable, sites.columns["n"] / years.where(years > 0)
+    )
+    sites = replace(sites, table=table.drop_vars("observed"), extreme=blocks.MAXIMA, peaks=peaks)
+    if values is not None:
+        sites = replace(
+            sites,
+            sample=(values[0] if sign > 0 else -values[0], values[1]),
+            years=calendar_years(sample, dims),
+        )
+    return sites if sign > 0 else replace(sites, columns=negated(sites.columns))
 
 
 def _columns(table: xr.Dataset) -> Variables:
     if "trimmed" in table.variables:
         raise ValueError("Fits need untrimmed L-moments. Call moments() without trim=.")
+    if "censoring" in table.variables:
+        raise ValueError("These L-moments are censored. Give the sample and its limits to fit().")
     spread = "l2" if "l2" in table.variables else "lcv"
     if missing := [name for name in ("n", "l1", spread, "t3", "t4") if name not in table.variables]:
         raise ValueError(

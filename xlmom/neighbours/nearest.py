@@ -74,7 +74,7 @@ class Nearest(Neighbourhood):
             own = [dim for dim in template.dims if any(dim in p.dims for p in placing)]
             dims = own if sites is None else named_dims(template, sites, "sites")
         if self.station_years is not None and np.isnan(per_year):
-            raise ValueError("station_years= needs to know the values in a year. Give per_year=.")
+            raise ValueError("station_years= needs blocks, or per_year=. Else use k alone.")
         values = 0.0 if self.station_years is None else self.station_years * per_year
         search = _NearestSearch(self.k or 1, values, len(placing), spherical)
         return Layout(dims, spread_over(placing, dims, template), search)

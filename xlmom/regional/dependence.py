@@ -22,13 +22,26 @@ _FOR_THE_BIAS = 100
 
 
 def loadings_of(
-    values: xr.Variable, weight: xr.Variable, pooling: Pooling, seed: int
+    values: xr.Variable, years: Array | None, weight: xr.Variable, pooling: Pooling, seed: int
 ) -> xr.Variable:
     """Each site's normal scores, scaled to length 1, along `FACTOR`.
 
     Gaps left at 0 would weaken every correlation. They are filled from the rest of the region, by
-    regression plus noise.
+    regression plus noise. Peaks seldom share a date, so with ``years`` the scores are those of each
+    year's greatest.
     """
+    if years is not None:
+        starts = np.unique(np.sort(years), return_index=True)[1]
+        values = xr.apply_ufunc(
+            partial(np.fmax.reduceat, indices=starts, axis=-1),
+            values.isel({VALUE: np.argsort(years, kind="stable")}),
+            input_core_dims=[[VALUE]],
+            output_core_dims=[[VALUE]],
+            exclude_dims={VALUE},
+            output_dtypes=[values.dtype],
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {VALUE: len(starts)}, "allow_rechunk": True},
+        )
     apply = partial(xr.apply_ufunc, dask="parallelized", output_dtypes=[float], keep_attrs=False)
     apply = partial(apply, dask_gufunc_kwargs={"allow_rechunk": True}, output_core_dims=[[VALUE]])
     scores = apply(kernels.normal_scores, values, input_core_dims=[[VALUE]])
@@ -83,8 +96,7 @@ def _correlation(region: Cells) -> Cells:
 
 
 def dependent_null(
-    values: xr.Variable,
-    loadings: xr.Variable,
+    copula: Copula,
     weight: xr.Variable,
     pooled: Pooled,
     pooling: Pooling,
@@ -95,7 +107,6 @@ def dependent_null(
     Sample ratios are biased low, and a parent with too light a tail would make H too large. So a
     short first run measures the bias, and the parent of the second is corrected for it.
     """
-    copula = Copula(loadings, xr.Variable((), 0), values.notnull(), settings.seed)
 
     def run(ratios: Variables, nsim: int) -> Variables:
         regional = ratios | cellwise(_parent, ratios, floats([*_KAPPA, "t4", "simulation_status"]))

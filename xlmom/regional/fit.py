@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xlmom._types import Cells, Dims
-from xlmom.copula.fields import as_values
+from xlmom.copula.fields import Copula, as_values
 from xlmom.distributions import distribution
 from xlmom.fitted import layout
 from xlmom.fitted.kernels import bound_caveats
 from xlmom.labelled.apply import Variables, cellwise, filled_like, floats
 from xlmom.labelled.choose import Data, one_of, whole_number
 from xlmom.labelled.metadata import attrs_for, described_as
+from xlmom.moments.peaks import over
 from xlmom.moments.table import DESCRIPTIONS, Sites
 from xlmom.neighbours.search import Neighbourhood
 from xlmom.regional import dependence, growth, screening
@@ -88,8 +89,10 @@ class Options:
         return Settings(3 if self.by_index else 2, self.nsim, self.seed, self.simulation == "exact")
 
 
-def default_dist(region: Any) -> str:
+def default_dist(region: Any, table: Sites) -> str:
     """Among correlated cells Z often rejects the true family, and a map of choices turns patchy."""
+    if table.peaks:
+        return "gpa"
     return "gev" if isinstance(region, Neighbourhood) else "best"
 
 
@@ -97,6 +100,8 @@ def regional_fit(
     data: Data, table: Sites, region: Any, sites: Dims, options: Options
 ) -> xr.Dataset:
     _check(table, options)
+    if table.peaks:
+        table = replace(table, columns=over(table.columns, table.peaks.threshold))
     pooling = pooling_of(data, table, region, sites)
     index_column = INDEX_COLUMNS[options.index]
     site = screening.screened(
@@ -125,12 +130,13 @@ def _pool(pooling: Pooling, site: Variables, table: Sites, options: Options) -> 
         raise ValueError("dependence=True needs the sample itself, not a table of its L-moments.")
     pooled = pooling(site, replace(settings, nsim=0, dispersions=bool(settings.nsim)))
     values, weight = as_values(*table.sample), site["weight"]
-    loadings = dependence.loadings_of(values, weight, pooling, settings.seed)
+    loadings = dependence.loadings_of(values, table.years, weight, pooling, settings.seed)
     pooled.sites.update(dependence.correlation(loadings, weight, pooling))
     if settings.nsim:
-        pooled.regions.update(
-            dependence.dependent_null(values, loadings, weight, pooled, pooling, settings)
+        copula = Copula(
+            loadings, xr.Variable((), 0), values.notnull(), settings.seed, sparse=bool(table.peaks)
         )
+        pooled.regions.update(dependence.dependent_null(copula, weight, pooled, pooling, settings))
     return pooled
 
 
@@ -143,6 +149,14 @@ def _check(table: Sites, options: Options) -> None:
         raise ValueError("There are no sites to pool. Check the selection that made these data.")
     if (column := INDEX_COLUMNS[options.index]) not in table.columns:
         raise ValueError(f"index={options.index!r} needs {column!r} in the table.")
+    if table.peaks:
+        if not options.by_index:
+            raise ValueError(
+                "Peaks are scaled by their excess, which has a true zero. Omit scaling=."
+            )
+        if options.dist not in growth.RULES:
+            table.peaks.check(distribution(options.dist))
+        return
     units = str(table.table.attrs.get("sample_units", table.table["l1"].attrs.get("units")))
     if options.by_index and _TEMPERATURE.fullmatch(units):
         warnings.warn(
@@ -159,7 +173,11 @@ def _fit_sites(pooled: Pooled, site: Variables, table: Sites, options: Options) 
     if options.nsim:
         region |= cellwise(growth.test_statistics, pooled.regions, floats(_TESTS), **shared)
         caveats["simulation_status"] = pooled.regions["simulation_status"]
-    choice = {"dist": options.dist, "median": options.index == "median"}
+    choice = {
+        "dist": options.dist,
+        "median": options.index == "median",
+        "of_peaks": bool(table.peaks),
+    }
     region |= cellwise(
         growth.fit_growth_curve, region | caveats, layout.OUTPUTS, **choice, **shared
     )
@@ -213,6 +231,8 @@ def _assemble(fitted: Variables, table: Sites, options: Options) -> xr.Dataset:
             extra[name] = described_as(
                 fitted[name].transpose(*like.dims, ...), attrs_for(described, long_name)
             )
-    fit = layout.assemble(fitted, table, layout.SCALINGS[options.scaling], extra)
+    fit = layout.assemble(
+        fitted, table, layout.EXCESS if table.peaks else layout.SCALINGS[options.scaling], extra
+    )
     fit.attrs |= {"dist": str(options.dist), "nsim": options.nsim, "seed": options.seed}
     return fit.assign_coords(candidate=list(growth.CANDIDATES))

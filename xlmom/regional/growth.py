@@ -37,9 +37,13 @@ def test_statistics(region: Cells, extreme: int, by_index: bool) -> Cells:
     return found
 
 
-def fit_growth_curve(region: Cells, dist: str, extreme: int, median: bool, by_index: bool) -> Cells:
+def fit_growth_curve(
+    region: Cells, dist: str, extreme: int, median: bool, by_index: bool, of_peaks: bool
+) -> Cells:
     """``family``, parameters and ``status``."""
     codes = np.where(region["n_sites"] > 0, _choose(region, dist), NO_FAMILY)
+    if of_peaks:
+        region = {**region, "lower_bound": np.zeros(len(codes))}
     fit = curve_of(
         codes, {**region, "extreme": np.full(len(codes), extreme, np.int8)}, median, by_index
     )

@@ -47,8 +47,8 @@ def pool_labelled(site: Variables, groups: Groups, longest: float, settings: Set
         size = min(int(np.searchsorted(_LENGTHS, longest)) + 1, len(_LENGTHS))
         bins = cellwise(_length_bin, {"weight": weight}, {"bin": np.intp}, size=size)["bin"]
         counts = groups.histogram(weight > 0, bins, size)
-        ratios = [regions[name] for name in _COMPARED]
-        regions |= along(_simulate, counts, [BIN], floats(SIMULATED), *ratios, settings=settings)
+        ratios = {name: regions[name] for name in _COMPARED}
+        regions |= along(_simulate, counts, [BIN], floats(SIMULATED), ratios, settings=settings)
     return Pooled(regions, own, to_sites)
 
 

@@ -37,19 +37,13 @@ def block_extremes(
         raise ValueError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
     one_of(statistic, "statistic", ("sum", "mean"))
     series, dims = choose_sample(data, dim, var)
-    if len(dims) != 1:
-        raise ValueError("Blocks run along one dimension of dates. Pool others in the fit.")
-    time = dims[0]
-    series, dates = _in_order(series, time)
+    series, dates, time = in_order(series, dims)
     blocks = divide(dates, freq, months, step)
     rows = series.variable.transpose(time, ...)
     reduce = partial(_extremes, blocks=blocks, extreme=extreme, coverage=min_coverage)
 
-    attrs = {key: value for key, value in series.attrs.items() if key not in _STALE}
-    attrs[BLOCK_EXTREME] = extreme
+    attrs = sample_attrs(series) | {BLOCK_EXTREME: extreme}
     attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {time}: {extreme}imum".strip()
-    if grid_mapping := grid_mapping_of(series):
-        attrs["grid_mapping"] = grid_mapping
     starts = xr.Variable(time, blocks.starts, {"long_name": "start of block"})
     coords = coords_without(series, [time]).assign({time: starts})
     if duration is None:
@@ -65,12 +59,22 @@ def block_extremes(
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
-def _in_order(series: xr.DataArray, time: Hashable) -> tuple[xr.DataArray, DateIndex]:
+def sample_attrs(series: xr.DataArray) -> dict[Any, Any]:
+    attrs = {key: value for key, value in series.attrs.items() if key not in _STALE}
+    return attrs | ({"grid_mapping": mapping} if (mapping := grid_mapping_of(series)) else {})
+
+
+def in_order(
+    series: xr.DataArray, dims: list[Hashable]
+) -> tuple[xr.DataArray, DateIndex, Hashable]:
+    if len(dims) != 1:
+        raise ValueError("Extremes run along one dimension. Pool others in the fit.")
+    (time,) = dims
     dates = date_index(series, time)
     if dates is None:
         raise ValueError(
-            f"Blocks need dates, but {time!r} holds {series[time].dtype}. Convert it with "
-            "pandas.to_datetime or xarray.decode_cf. Annual extremes can be fitted as they are."
+            f"Blocks and peaks need dates, but {time!r} holds {series[time].dtype}. Convert it "
+            "with pandas.to_datetime or xarray.decode_cf. Annual extremes are fitted as they are."
         )
     if dates.hasnans:
         raise ValueError(f"Some dates along {time!r} are missing (NaT). Drop those rows.")
@@ -82,9 +86,9 @@ def _in_order(series: xr.DataArray, time: Hashable) -> tuple[xr.DataArray, DateI
             f"holds, for instance with .drop_duplicates({time!r})."
         )
     if dates.is_monotonic_increasing:
-        return series, dates
+        return series, dates, time
     order = dates.argsort()
-    return series.isel({time: order}), dates[order]
+    return series.isel({time: order}), dates[order], time
 
 
 def _over_durations(

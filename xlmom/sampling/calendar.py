@@ -17,6 +17,7 @@ from xlmom.labelled.dates import (
     microseconds,
     month_numbers,
     steps_in_months,
+    usual_step,
 )
 
 Duration = str | timedelta | np.timedelta64
@@ -91,16 +92,13 @@ def divide(
     length = usual_step(times) if step is None else duration_in_microseconds(step, "step")
     if length > lengths.min():
         raise ValueError(f"The time step is longer than a block of freq={freq!r}.")
-    # A value stands for one step, or less where the next one comes sooner.
-    weights = np.minimum(np.diff(times, append=times[-1] + length) / length, 1)
+    weights = step_weights(times, length)
     return Blocks(starts, of_row, weights, lengths // length, times, length, in_months)
 
 
-def usual_step(times: Array) -> int:
-    """The median step: unlike the least or the mean one, it ignores stray and absent rows."""
-    if len(times) < 2:
-        raise ValueError("One date gives no time step. Give it, as in step='1D'.")
-    return int(np.quantile(np.diff(times), 0.5, method="lower"))
+def step_weights(times: Array, step: int) -> Array:
+    """A value stands for one step, or for less where the next one comes sooner."""
+    return np.minimum(np.diff(times, append=times[-1] + step) / step, 1)
 
 
 def duration_in_microseconds(duration: Duration, name: str) -> int:

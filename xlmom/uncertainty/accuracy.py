@@ -10,6 +10,7 @@ from scipy import special
 from xlmom._types import Array, Cells
 from xlmom.fitted import kernels, values
 from xlmom.fitted.layout import checked_fit
+from xlmom.labelled.blocks import MINIMA
 from xlmom.labelled.choose import Data, in_memory, share, whole_number
 from xlmom.labelled.metadata import attrs_for
 from xlmom.moments.kernels import sample_lmoments
@@ -38,8 +39,10 @@ def accuracy(
 ) -> xr.Dataset:
     fit, level = checked_fit(data, "accuracy"), share(level, "level")
     recipe = recipe_of(fit, "accuracy")
-    if recipe.neighbourhood or recipe.scaling != "index":
-        raise ValueError("accuracy() is for labelled regions scaled by an index. Use bounds().")
+    if recipe.neighbourhood or recipe.scaling != "index" or "threshold" in fit:
+        raise ValueError(
+            "accuracy() is for labelled regions of blocks, scaled by an index. Use bounds()."
+        )
     if not 0 <= correlation <= 1 or not lcv_range >= 0:
         raise ValueError("correlation must lie from 0 to 1, and lcv_range must not be negative.")
     in_memory(fit, "accuracy")
@@ -105,15 +108,16 @@ def _ratios_to_truth(
     # Which site has which L-CV is unknown, so each simulation deals them out anew.
     dealt = rng.permuted(np.tile(np.arange(len(lengths)), (nsim, 1)), axis=1)
     params = np.array([true[f"param_{role}"][dealt, None] for role in family.parameters])
-    sign = site["extreme"][0] if family._mirrors_minima else 1
+    mirrored = site["extreme"][0] == MINIMA and family._mirrors_minima
 
     batch, tables = max(_VALUES_AT_ONCE // (len(lengths) * lengths.max()), 1), []
     for start in range(0, nsim, batch):
         normals = rng.standard_normal((min(batch, nsim - start), len(lengths) + 1, lengths.max()))
         scores = np.sqrt(correlation) * normals[:, :1] + np.sqrt(1 - correlation) * normals[:, 1:]
-        sample = sign * family._quantile_of_log(
+        sample = family._quantile_of_log(
             special.log_ndtr(scores), *params[:, start : start + batch]
         )
+        sample = family._mirror(sample) if mirrored else sample
         sample[:, np.arange(lengths.max()) >= lengths[:, None]] = np.nan
         row = sample_lmoments(sample.reshape(-1, lengths.max()))
         tables.append([row[name].reshape(-1, len(lengths)) for name in (index, *RATIOS)])

@@ -14,7 +14,7 @@ from xlmom.labelled.apply import Variables, along, floats
 from xlmom.labelled.choose import Data, one_of, share
 from xlmom.labelled.metadata import attrs_for, described_as
 from xlmom.uncertainty.errors import Simulation, errors_of
-from xlmom.uncertainty.procedure import procedure_of
+from xlmom.uncertainty.rebuild import procedure_of
 
 _ROWS_AT_ONCE = 2048
 

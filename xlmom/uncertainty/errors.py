@@ -20,7 +20,6 @@ from xlmom._types import Array, Cells
 from xlmom.copula import fields
 from xlmom.copula.fields import Copula
 from xlmom.fitted import values
-from xlmom.fitted.kernels import by_family
 from xlmom.labelled.apply import Variables, cellwise, floats
 from xlmom.labelled.choose import whole_number
 from xlmom.regional.dependence import loadings_of
@@ -36,9 +35,6 @@ _NOTABLE = {"lcv": 1, "t3": 2.5}
 
 # With more simulated fits than this failing, those that are left are no fair sample.
 _MOST_FAILURES = 0.1
-
-# In t3: the distance of the twin, and the limit of the parents that the line leads to.
-_STEP, _MOST_SKEWED = 0.1, 0.85
 
 
 @dataclass(frozen=True)
@@ -77,19 +73,26 @@ def errors_of(
     periods = values.periods_for(fit, return_period).variable
     observed = procedure.ratios(procedure.columns)
     again = procedure.levels(procedure.columns, observed, periods)
-    foreign = _foreign(again["level"], estimate, procedure, fit)
+    foreign = _foreign(
+        procedure.sign * (again["level"] + procedure.offset), estimate, procedure, fit
+    )
 
     if procedure.weight is not None:  # a site without a fit cannot be simulated
         fitted = fit["param_scale"].variable.notnull()
         procedure = replace(procedure, weight=procedure.weight.where(fitted, 0))
     copula = _copula(procedure, simulation)
-    table = procedure.quantiles({str(name): column for name, column in fit.variables.items()})
+    table = procedure.quantiles(procedure.fit(procedure.columns, observed))
     unlike = _heterogeneity(procedure, copula, table, observed, periods, again["level"])
+    if procedure.years is not None:  # the number of peaks is a Poisson count, so the rate is unsure
+        rate = procedure.settings["per_year"] * (1 + procedure.columns["n"].clip(min=1) ** -0.5)
+        busier = replace(procedure, settings=procedure.settings | {"per_year": rate})
+        change = busier.levels(procedure.columns, observed, periods)["level"] - again["level"]
+        unlike = (change**2 + unlike**2) ** 0.5
     turns = np.random.default_rng(simulation.seed).permutation(simulation.nsim)
     normals = special.ndtri((turns + 0.5) / simulation.nsim)
 
-    step = cellwise(_skewness_step, observed | procedure.settings, floats(["t3"]))["t3"]
-    skewed = procedure.fit(procedure.columns, observed | {"t3": observed["t3"] + step})
+    shape, steps = procedure.shape, procedure.steps(observed)
+    skewed = procedure.fit(procedure.columns, observed | {shape: observed[shape] + steps["step"]})
     twin = procedure.quantiles(skewed).fillna(table)
     # A neighbourhood's members have curves of their own, and pooling would smooth them again.
     unsmooth = {}
@@ -103,16 +106,18 @@ def errors_of(
         return row | {name: procedure.columns[name] for name in procedure.own if of_growth}
 
     def work(numbers: xr.Variable) -> tuple[Variables, Variables]:
-        rows = copula.summaries(numbers, [table, twin], procedure.summarise, procedure.outputs)
+        rows = copula.summaries(
+            numbers, [table, twin], procedure.summarise, procedure.outputs, procedure.known
+        )
         first, second = map(pooled, rows)
         inputs = first | {f"{name}_twin": column for name, column in second.items()}
-        inputs |= {"seen": observed["t3"], "step": step}
-        matched = cellwise(_matched, inputs, floats([*first, "true_t3"]))
-        truth = observed | {"t3": matched.pop("true_t3")}
+        inputs |= steps | {"seen": observed[shape]}
+        matched = cellwise(_matched, inputs, floats([*first, "true"]), shape=shape)
+        truth = observed | {shape: matched.pop("true")}
         inputs = procedure.levels(matched, matched, periods) | {
             "truth": procedure.levels(procedure.columns, truth, periods)["level"],
             "plain": procedure.levels(first, first, periods)["level"],
-            "estimate": estimate.variable,
+            "estimate": again["level"],
             "unlike": unlike,
             "number": numbers,
         }
@@ -127,6 +132,7 @@ def errors_of(
     status = xr.Variable(status.dims, status.data, estimate["status"].attrs)
     rmse = (means["square"] / means["usable"].where(means["usable"] > 0)) ** 0.5
     spread = again["spread"].where(~foreign)
+    kept["pivot"] *= np.float32(procedure.sign)
     return Errors(
         estimate.assign_coords(status=status), kept["pivot"], spread, rmse.where(~foreign)
     )
@@ -151,11 +157,19 @@ def _foreign(
 
 def _copula(procedure: Procedure, simulation: Simulation) -> Copula:
     pooling, weight, seed = procedure.pooling, procedure.weight, simulation.seed
-    alone = Copula(fields.one_factor(), xr.Variable((), 0), procedure.values.notnull(), seed)
+    alone = Copula(
+        fields.one_factor(),
+        xr.Variable((), 0),
+        procedure.values.notnull(),
+        seed,
+        sparse=procedure.years is not None,
+    )
     if pooling is None or weight is None:
         return alone
     if simulation.dependence:
-        return replace(alone, loadings=loadings_of(procedure.values, weight, pooling, seed))
+        return replace(
+            alone, loadings=loadings_of(procedure.values, procedure.years, weight, pooling, seed)
+        )
     return replace(alone, sites=fields.site_numbers(weight, pooling.dims), independent=True)
 
 
@@ -198,29 +212,21 @@ def _heterogeneity(
     return variance**0.5
 
 
-def _skewness_step(site: Cells) -> Cells:
-    """How far the twin's t3 lies from the fit's; 0 unless t3 alone sets the family's shape."""
-    step = np.zeros(len(site["t3"]))
-    for family, where in by_family(site["family"]):
-        step[where] = _STEP * (len(family.parameters) == 3)
-    return {"t3": np.where(site["t3"] > 0.6, -step, step)}
-
-
-def _matched(cells: Cells) -> Cells:
-    """The simulated row that has the observed t3, and the true t3 that would have given it."""
-    response = cells["t3_twin"] - cells["t3"]
-    steps = np.where(response / cells["step"] > 1e-3, (cells["seen"] - cells["t3"]) / response, 0)
-    true_t3 = cells["seen"] + np.nan_to_num(steps) * cells["step"]
-    limit = np.maximum(np.abs(cells["seen"]), _MOST_SKEWED)
-    true_t3 = np.clip(true_t3, -limit, limit)
-    steps = np.where(cells["step"] == 0, 0, (true_t3 - cells["seen"]) / cells["step"])
-    row = {"true_t3": true_t3}
+def _matched(cells: Cells, shape: str) -> Cells:
+    """The simulated row that has the observed shape, and the true shape that would give it."""
+    seen, step, response = cells["seen"], cells["step"], cells[f"{shape}_twin"] - cells[shape]
+    steps = np.where(response / step > 1e-3, (seen - cells[shape]) / response, 0)
+    least = 0.02 if shape == "lcv" else -cells["limit"]
+    true = np.clip(seen + np.nan_to_num(steps) * step, least, cells["limit"])
+    steps = np.where(step == 0, 0, (true - seen) / step)
+    row = {"true": np.where(step == 0, seen, true)}
     for name in (name for name in cells if f"{name}_twin" in cells):
         first, second = cells[name], cells[f"{name}_twin"]
-        if name in ("l2", "lcv"):  # these stay positive
-            row[name] = first * np.exp(steps * np.log(np.where(first > 0, second / first, 1)))
+        if name in ("l2", "lcv", "param_scale") and name != shape:  # these stay positive
+            moved = first * np.exp(steps * np.log(np.where(first > 0, second / first, 1)))
         else:
-            row[name] = first + steps * (second - first)
+            moved = first + steps * (second - first)
+        row[name] = np.where(steps == 0, first, moved)
     return row
 
 

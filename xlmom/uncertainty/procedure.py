@@ -1,31 +1,36 @@
 """The steps from a sample to a fit's return levels, ready to be repeated on simulated samples."""
 
-import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xlmom._types import Array, Cells, Dims
-from xlmom.copula.fields import PROBABILITIES, as_values
+from xlmom._types import Array, Cells
+from xlmom.copula.fields import PROBABILITIES
 from xlmom.fitted import kernels
 from xlmom.fitted.layout import PARAMETERS
 from xlmom.labelled.apply import Outputs, Variables, cellwise, floats
-from xlmom.labelled.choose import Data, choose_sample, listed
-from xlmom.moments.kernels import sample_lmoments
-from xlmom.moments.table import Estimator, site_lmoments
-from xlmom.regional import growth, screening
-from xlmom.regional.pooling import Pooling, pooling_of
-from xlmom.regional.recipe import recipe_of
-from xlmom.regional.screening import INDEX_COLUMNS, RATIOS
+from xlmom.regional import growth
+from xlmom.regional.pooling import Pooling
+from xlmom.regional.screening import RATIOS
 
-_SETTINGS = ("family", "extreme", "scaling", "per_year")
+SETTINGS = ("family", "extreme", "scaling", "per_year", "threshold", "power")
 
 # The standard error of a level grows about as its distance from the mean does, and near the mean
 # it is a multiple of the L-scale.
 _LSCALES_AT_THE_MEAN = 1.5
+
+# For families whose shape parameter moves apart from location and scale: the step and the limit.
+_SHAPE_STEPS = {
+    "gev": (-0.15, 1.5),
+    "glo": (-0.1, 1.5),
+    "gpa": (-0.15, 3),
+    "gno": (-0.2, 3),
+    "pe3": (0.5, 8),
+    "lp3": (0.5, 4),
+}
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,16 @@ class Procedure:
     values: xr.Variable
     #: Its table of L-moments.
     columns: Variables
-    summarise: Callable[[Array], Cells]
+    summarise: Callable[..., Cells]
+    #: The fit's, but for troughs those of the negated values.
     settings: Variables
+    #: What else ``summarise`` takes for each site.
+    known: Variables
+    #: The calendar year of each value, for peaks.
+    years: Array | None
+    #: The real levels are ``sign`` × (``offset`` + those of this procedure).
+    sign: int
+    offset: xr.Variable | float
     # The rest is for regional fits.
     pooling: Pooling | None = None
     weight: xr.Variable | None = None
@@ -50,6 +63,16 @@ class Procedure:
     def own(self) -> tuple[str, ...]:
         """The columns that are a site's own in a regional fit."""
         return "l1", "l2", self.index_column
+
+    @property
+    def shape(self) -> str:
+        """The column that sets the shape. With the bound known, as for peaks, it is the L-CV."""
+        return "t3" if self.years is None else "lcv"
+
+    def steps(self, observed: Variables) -> Variables:
+        """The ``step`` in `shape` to a twin, 0 for no twin, and the ``limit`` of its size."""
+        inputs = {"shape": observed[self.shape], "family": self.settings["family"]}
+        return cellwise(_ratio_steps, inputs, floats(["step", "limit"]))
 
     def own_ratios(self, columns: Variables) -> Variables:
         mean = columns["l1"].where(columns["l1"] != 0) if self.by_index else np.inf
@@ -69,6 +92,8 @@ class Procedure:
             median = self.index_column != "l1"
             kernel = partial(_fit_regional, median=median, by_index=self.by_index)
         inputs = {name: ratios[name] for name in RATIOS if name in ratios} | site | self.settings
+        if "threshold" in self.settings:
+            inputs["lower_bound"] = self.settings["threshold"]
         return cellwise(kernel, inputs, floats([*PARAMETERS, "index_scale"])) | site | self.settings
 
     def levels(self, columns: Variables, ratios: Variables, periods: xr.Variable) -> Variables:
@@ -79,61 +104,34 @@ class Procedure:
     @staticmethod
     def quantiles(fit: Variables) -> xr.Variable:
         """What a copula needs to simulate from a fit."""
-        names = (*PARAMETERS, *_SETTINGS, "index_value", "index_scale")
+        names = (*PARAMETERS, *SETTINGS, "index_value", "index_scale")
         inputs = {name: fit[name] for name in names if name in fit} | {"argument": PROBABILITIES}
         return cellwise(_quantile, inputs, floats(["x"]))["x"]
 
 
-def procedure_of(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> Procedure:
-    recorded = json.loads(fit.attrs.get("sample_dims", "[]"))
-    sample, dims = choose_sample(
-        data, dim or (recorded if set(recorded) <= set(data.dims) else None), var
-    )
-    _check_sites(sample.isel(dict.fromkeys(dims, 0), drop=True), fit)
-    # If either is lazy, so is the result.
-    if fit["family"].chunks is not None and sample.chunks is None:
-        sample = sample.copy(data=sample.variable.chunk(fit["family"].chunksizes).data)
-    estimator = Estimator.of(fit.attrs)
-    table = site_lmoments(sample, dims, None, estimator, None, None)
-    procedure = Procedure(
-        as_values(sample.variable, dims),
-        table.columns,
-        partial(sample_lmoments, weights=estimator.weights()),
-        {name: fit.variables[name] for name in _SETTINGS},
-    )
-    if "n_sites" not in fit.variables:
-        return procedure
+@dataclass(frozen=True)
+class OfParameters(Procedure):
+    """An at-site fit that a table of L-moments cannot give. Its columns are its parameters."""
 
-    recipe = recipe_of(fit, "bounds")
-    table = replace(table, per_year=recipe.per_year)
-    sites = [dim for dim in recipe.sites if dim in sample.dims]
-    pooling = pooling_of(data, table, recipe.neighbourhood or fit["region"], sites)
-    by_index, index_column = recipe.scaling == "index", INDEX_COLUMNS[recipe.index_kind]
-    site = screening.screened(
-        table.columns, pooling.placed, recipe.min_count, index_column, by_index
-    )
-    return replace(
-        procedure,
-        pooling=pooling,
-        weight=site["weight"],
-        by_index=by_index,
-        index_column=index_column,
-    )
+    @property
+    def outputs(self) -> Outputs:
+        return floats(PARAMETERS)
 
+    @property
+    def shape(self) -> str:
+        return "param_shape"
 
-def _check_sites(sites: xr.DataArray, fit: xr.Dataset) -> None:
-    advice = "Give the sample from which the fit was made."
-    if dict(sites.sizes) != dict(fit["family"].sizes):
-        raise ValueError(
-            f"These data do not belong to the fit: their sites have the shape {dict(sites.sizes)}, "
-            f"and the fit's {dict(fit['family'].sizes)}. {advice}"
+    def steps(self, observed: Variables) -> Variables:
+        return cellwise(
+            _shape_steps, {"family": self.settings["family"]}, floats(["step", "limit"])
         )
-    shared = [dim for dim in sites.dims if dim in sites.indexes and dim in fit.indexes]
-    if other := [dim for dim in shared if not sites.indexes[dim].equals(fit.indexes[dim])]:
-        raise ValueError(
-            f"These data do not belong to the fit: along {listed(other)} they have other sites, or "
-            f"another order. {advice}"
-        )
+
+    def ratios(self, columns: Variables) -> Variables:
+        return {"param_shape": columns["param_shape"]}
+
+    def fit(self, columns: Variables, ratios: Variables) -> Variables:
+        fit = {name: columns[name] for name in PARAMETERS} | self.ratios(ratios) | self.settings
+        return fit | cellwise(_middle_and_spread, fit, floats(["l1", "index_scale"]))
 
 
 def _fit_at_site(row: Cells) -> Cells:
@@ -153,3 +151,26 @@ def _level(fit: Cells) -> Cells:
 
 def _quantile(fit: Cells) -> Cells:
     return {"x": kernels.quantile(fit)}
+
+
+def _middle_and_spread(fit: Cells) -> Cells:
+    """Stand-ins for the mean and the L-scale, which a fitted distribution need not have."""
+    low, middle, high = (
+        kernels.quantile({**fit, "argument": np.array(p)}) for p in (0.25, 0.5, 0.75)
+    )
+    return {"l1": middle, "index_scale": (high - low) / 2}
+
+
+def _ratio_steps(site: Cells) -> Cells:
+    step = np.zeros(len(site["family"]))
+    for family, where in kernels.by_family(site["family"]):
+        step[where] = 0.1 * (len(family.parameters) == 3)
+    limit = np.maximum(np.abs(site["shape"]), 0.85)
+    return {"step": np.where(site["shape"] > 0.6, -step, step), "limit": limit}
+
+
+def _shape_steps(site: Cells) -> Cells:
+    steps = np.zeros((2, len(site["family"])))
+    for family, where in kernels.by_family(site["family"]):
+        steps[:, where] = np.array(_SHAPE_STEPS.get(family.name, (0, np.inf)))[:, None]
+    return {"step": steps[0], "limit": steps[1]}

@@ -20,7 +20,7 @@ from xlmom.status import Status, flag
 from xlmom.uncertainty.bounds import as_bounds, central_range, root_mean_square
 from xlmom.uncertainty.errors import Simulation, errors_of
 from xlmom.uncertainty.index_models import by_interpolation, by_regression
-from xlmom.uncertainty.procedure import procedure_of
+from xlmom.uncertainty.rebuild import procedure_of
 
 _OF_THE_REGION = Status.PARETO_FOR_WAKEBY | Status.BEYOND_RECORD | Status.SIMULATIONS_FAILED
 
@@ -101,8 +101,8 @@ def ungauged(
 
 def _station_dim(fit: xr.Dataset) -> str:
     in_memory(fit, "ungauged")
-    if recipe_of(fit, "ungauged").scaling != "index":
-        raise ValueError("ungauged() needs a fit with scaling='index'.")
+    if recipe_of(fit, "ungauged").scaling != "index" or "threshold" in fit:
+        raise ValueError("ungauged() needs a fit of blocks with scaling='index'.")
     if fit["family"].ndim != 1:
         raise ValueError(
             f"ungauged() needs one dimension of stations, and this fit has "

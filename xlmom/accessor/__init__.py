@@ -1,0 +1,25 @@
+"""The ``.lmom`` accessor: each call is a signature, a docstring and a delegation."""
+
+import xarray as xr
+
+from xlmom.accessor.errors import ErrorCalls
+from xlmom.accessor.fits import FitCalls
+from xlmom.accessor.results import ResultCalls
+from xlmom.accessor.screening import ScreeningCalls
+from xlmom.accessor.series import SeriesCalls
+from xlmom.plots.accessor import PlotAccessor
+
+
+@xr.register_dataset_accessor("lmom")
+@xr.register_dataarray_accessor("lmom")
+class LmomAccessor(SeriesCalls, FitCalls, ResultCalls, ErrorCalls, ScreeningCalls):
+    """Extreme-value and regional frequency analysis, as ``data.lmom``.
+
+    Calls on dask data are lazy. A fault in a cell's values gives NaN and a ``status``
+    (see `xlmom.Status`); a fault in the call raises at once.
+    """
+
+    @property
+    def plot(self) -> PlotAccessor:
+        """Figures, such as ``.plot.isolines()``."""
+        return PlotAccessor(self._data)

@@ -1,0 +1,13 @@
+"""What all groups of calls share."""
+
+from typing import Literal
+
+from xlmom.labelled.choose import Data
+
+EstimatorName = Literal["unbiased", "plotting_position"]
+Extreme = Literal["max", "min"]
+
+
+class Calls:
+    def __init__(self, data: Data) -> None:
+        self._data = data

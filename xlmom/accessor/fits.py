@@ -1,0 +1,279 @@
+"""Calls that fit a sample."""
+
+from typing import Any, Literal
+
+import xarray as xr
+
+from xlmom._types import Dims
+from xlmom.accessor.base import Calls, EstimatorName, Extreme
+from xlmom.atsite import fit as atsite
+from xlmom.atsite.compare import Models, compare
+from xlmom.atsite.empirical import plotting_positions
+from xlmom.atsite.model import Model
+from xlmom.moments import table
+from xlmom.moments.censored import censored_moments
+from xlmom.moments.table import Estimator
+from xlmom.regional import fit as regional
+
+
+class FitCalls(Calls):
+    def moments(
+        self,
+        estimator: EstimatorName = "unbiased",
+        *,
+        a: float | None = None,
+        b: float | None = None,
+        trim: int | tuple[int, int] = 0,
+        censored_below: float | xr.DataArray | None = None,
+        censored_above: float | xr.DataArray | None = None,
+        censoring: Literal["A", "B"] = "B",
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Sample L-moments. NaN is a gap.
+
+        Parameters
+        ----------
+        estimator : {"unbiased", "plotting_position"}
+            The second is biased, and changes with the zero of the scale. Use it only to
+            reproduce a study that did.
+        a, b : float, optional
+            The j-th smallest of n values has the plotting position (j + a) / (n + b). By default
+            a = −0.35 and b = 0.
+        trim : int or (int, int)
+            Give no weight to this many of the smallest and of the largest values.
+        censored_below, censored_above : float or DataArray, optional
+            Values at or beyond these limits are known only to be so.
+        censoring : {"B", "A"}
+            Hosking's types: B sets censored values to their limit, and A leaves them out.
+        dim : str or list of str, optional
+            Where the sample runs. By default, the dimension that holds dates or is named ``time``
+            or ``year``. Several are pooled.
+        var : str, optional
+            The variable of a Dataset. By default, the only numeric one along ``dim``.
+
+        Returns
+        -------
+        Dataset
+            ``l1 l2 lcv t3 t4 t5 n status``, and ``sample_min sample_median sample_max``. `fit` and
+            `regional_fit` take it in place of the sample.
+
+        Examples
+        --------
+        >>> table = xr.DataArray([2.0, 3.0, 7.0, 4.0, 9.0], dims="year").lmom.moments()
+        >>> float(table.l1), round(float(table.l2), 6)
+        (5.0, 1.8)
+        """
+        weights = Estimator(estimator, a, b, table.trim_pair(trim))
+        return censored_moments(
+            self._data, dim, var, weights, censored_below, censored_above, censoring
+        )
+
+    def plotting_positions(
+        self, formula: str = "weibull", *, dim: Dims = None, var: str | None = None
+    ) -> xr.DataArray:
+        """The empirical non-exceedance probability of each value. Ties share their mean rank.
+
+        ``formula`` is one of ``weibull beard blom cunnane gringorten hazen``.
+
+        Examples
+        --------
+        >>> xr.DataArray([5, 9, 5], dims="year").lmom.plotting_positions().values
+        array([0.375, 0.75 , 0.375])
+        """
+        return plotting_positions(self._data, formula, dim, var)
+
+    def fit(
+        self,
+        dist: str,
+        method: str = "lmoments",
+        *,
+        power: float = 1,
+        lower_bound: float | xr.DataArray | None = None,
+        censored_below: float | xr.DataArray | None = None,
+        censored_above: float | xr.DataArray | None = None,
+        zeros: bool = False,
+        plotting_position: str | None = None,
+        extreme: Extreme | None = None,
+        per_year: float | None = None,
+        estimator: EstimatorName = "unbiased",
+        a: float | None = None,
+        b: float | None = None,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Fit a distribution to each site's own sample.
+
+        Parameters
+        ----------
+        dist : str
+            ``gum gev glo gpa gno pe3 kap wak exp gam nor ln3 wei ln2 lp3 fre``, or a long name.
+        method : str
+            ``"lmoments"`` for any family. Others have ``"ml"``, ``"moments"``, ``"log_moments"``,
+            ``"least_squares"``, ``"sneyers"``, ``"harris"``, ``"blue"``, ``"stedinger"`` or
+            ``"independent_storms"``; the docs have the table.
+        power : float
+            Fit this power of the values, as 2 for wind pressure. Results are of the values.
+        lower_bound : float or DataArray, optional
+            A known bound for ``exp gpa ln3 wak wei``. For `peaks` it is their threshold.
+        censored_below, censored_above : float or DataArray, optional
+            Values at or beyond these limits are known only to be so.
+        zeros : bool
+            Fit the positive values, and give zero the probability that it has in the sample.
+        plotting_position : str, optional
+            For ``"least_squares"``: a formula of `plotting_positions`. By default Weibull's.
+        extreme : {"max", "min"}, optional
+            By default minima after `block_minima`, else maxima. For minima, ``gum`` and ``gev``
+            are fitted to the negated values, and ``fre`` to their reciprocals.
+        per_year : float, optional
+            Values in a year. By default it is read from yearly, seasonal or monthly dates, and is
+            1 on an axis of plain numbers. With other dates there are no return levels without it.
+        estimator, a, b, dim, var
+            As in `moments`.
+
+        Returns
+        -------
+        Dataset
+            ``family``, Hosking's parameters as ``param_*``, ``n``, ``status`` and the settings.
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().lmom.fit("gumbel")
+        >>> round(float(fit.lmom.return_level(50).sel(station="Curitiba")), 1)
+        22.9
+        """
+        sites = table.site_lmoments(
+            self._data, dim, var, Estimator(estimator, a, b), extreme, per_year
+        )
+        model = Model(dist, method, plotting_position, power, bool(zeros))
+        return atsite.fit(sites, model, lower_bound, censored_below, censored_above)
+
+    def compare(
+        self,
+        models: Models = None,
+        by: str | None = None,
+        nsim: int = 499,
+        seed: int = 0,
+        *,
+        alpha: float = 0.05,
+        extreme: Extreme | None = None,
+        per_year: float | None = None,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Fit several models, test each, and choose one for each site.
+
+        Parameters
+        ----------
+        models : list of str, optional
+            As ``"gev"``, ``"gev/ml"`` or ``"gum/least_squares/hazen"``. By default ``gum gev glo
+            gno pe3``, or for peaks ``exp gpa``. ``"seveclim"`` gives its models and rule.
+        by : str, optional
+            The variable that decides: ``"ad_p"`` (the default), ``"ks_p"``, ``"chi2_p"``,
+            ``"ppcc_p"``, ``"ppcc"``, ``"standard_error"``, ``"aic"`` or ``"bic"``.
+        nsim, seed : int
+            Simulated and refitted samples behind the p-values. 0 skips them.
+        alpha : float
+            The significance level of ``ppcc_critical``.
+        extreme, per_year, dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        Dataset
+            The fit of each site's ``chosen`` model. Along ``model``: ``ppcc ks ad chi2`` and their
+            p-values, ``ppcc_critical``, ``standard_error``, ``aic``, ``bic`` and ``model_status``.
+
+        Examples
+        --------
+        >>> sample = xr.DataArray(np.random.default_rng(0).gumbel(20, 3, 200), dims="year")
+        >>> found = sample.lmom.compare(["nor/ml", "gum/ml"], by="aic")
+        >>> found.model[found.chosen].item()
+        'gum/ml'
+        """
+        sites = table.site_lmoments(self._data, dim, var, Estimator(), extreme, per_year)
+        return compare(sites, models, by, nsim, seed, alpha)
+
+    def regional_fit(
+        self,
+        region: Any = None,
+        dist: str | None = None,
+        nsim: int = 500,
+        seed: int = 0,
+        *,
+        scaling: Literal["index", "location_scale"] = "index",
+        index: Literal["mean", "median"] = "mean",
+        simulation: Literal["shared", "exact"] = "shared",
+        dependence: bool = False,
+        min_count: int = 5,
+        sites: Dims = None,
+        extreme: Extreme | None = None,
+        per_year: float | None = None,
+        estimator: EstimatorName = "unbiased",
+        a: float | None = None,
+        b: float | None = None,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Pool sites into regions, test them, and fit their growth curves.
+
+        The data are a sample, or a table of site L-moments (``n l1 lcv t3 t4 t5``). The method is
+        that of Hosking and Wallis (1997).
+
+        Parameters
+        ----------
+        region : str, DataArray, polygons or a neighbourhood, optional
+            Labels, or the name of a coordinate that holds them; sites labelled NaN or ``""`` are
+            left out. Or polygons: shapely ones (alone, in a list or a dict), a GeoDataFrame, or
+            GeoJSON as a dict or a path. Or `Window`, `Radius` or `Nearest`, which give each site a
+            region of its own. By default all sites make one region.
+        dist : str, optional
+            A family, or a rule. ``"best"`` takes the GEV if its ``|Z|`` is at most
+            1.64, else the acceptable candidate with the least ``|Z|``, else the Wakeby.
+            ``"min_z"`` takes the least ``|Z|``. The default is ``"best"``, but ``"gev"`` for
+            neighbourhoods and ``"gpa"`` for peaks.
+        nsim : int
+            Simulated regions behind H and Z. 0 skips them.
+        seed : int
+            The same seed gives the same H and Z, under any chunking.
+        scaling : {"index", "location_scale"}
+            ``"location_scale"`` pools only the shape, and keeps each site's own mean and L-scale
+            (``index_scale``). Use it where zero is arbitrary, as for temperatures. It has no L-CV,
+            and so no H1 or H2.
+        index : {"mean", "median"}
+            The site's value that scales the growth curve.
+        simulation : {"shared", "exact"}
+            By default neighbourhoods share one simulation, and labelled regions of over 5,000
+            sites are simulated from a sample of them. ``"exact"`` simulates each region in full.
+        dependence : bool
+            Simulate H and Z from sites that are correlated as the real ones are, and report each
+            region's ``correlation`` and ``n_effective``. It costs about ``nsim`` fits.
+        min_count : int
+            Sites with fewer values are left out. At least 4.
+        sites : str or list of str, optional
+            The dimensions to pool; the others are separate problems. By default those of the
+            labels, or of the horizontal coordinates, or the only one left.
+        extreme, per_year, estimator, a, b, dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        Dataset
+            For each site, its own ``index_value n discordancy discordant status`` and its region's
+            ``lcv t3 t4 t5 H1 H2 H3 Z n_sites n_pooled``, ``family`` and parameters. Discordant
+            sites are marked, not removed.
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().lmom.regional_fit(region="region")
+        >>> round(float(fit.lmom.return_level(50).sel(station="Toledo")), 1)
+        35.8
+        """
+        lmoments = table.site_lmoments(
+            self._data, dim, var, Estimator(estimator, a, b), extreme, per_year
+        )
+        dist = regional.default_dist(region, lmoments) if dist is None else dist
+        options = regional.Options(
+            dist, nsim, seed, index, min_count, scaling, simulation, dependence
+        )
+        return regional.regional_fit(self._data, lmoments, region, sites, options)

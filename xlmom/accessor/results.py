@@ -1,0 +1,105 @@
+"""Calls on a fit."""
+
+from typing import Any
+
+import xarray as xr
+
+from xlmom.accessor.base import Calls
+from xlmom.fitted import values
+from xlmom.fitted.change import change
+from xlmom.fitted.values import Numbers
+from xlmom.regional import summary
+
+
+class ResultCalls(Calls):
+    def regions(self) -> xr.Dataset:
+        """One row for each labelled region of a regional fit, along ``region``.
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().lmom.regional_fit(region="region")
+        >>> fit.lmom.regions().n_sites.values.tolist()
+        [10, 5, 6, 2, 3]
+        """
+        return summary.regions(self._data)
+
+    def return_level(self, return_period: Numbers, *, consistent: bool = False) -> xr.DataArray:
+        """The level that is exceeded with a chance of 1 / ``return_period`` in a year.
+
+        For minima, it is the level that is undercut.
+
+        Parameters
+        ----------
+        return_period : float, list or DataArray
+            In years, above 1. A list adds the dimension ``return_period``; a DataArray broadcasts.
+        consistent : bool
+            Keep the levels of `block_maxima`'s durations from crossing. Of two that do, the less
+            severe takes the other's value, and its ``status`` says so.
+        """
+        return values.return_level(self._data, return_period, consistent)
+
+    def growth_curve(self, return_period: Numbers) -> xr.DataArray:
+        """The `return_level` of a regional fit over its index value.
+
+        With ``scaling="location_scale"`` it is (level − ``index_value``) / ``index_scale``, and
+        for peaks (level − ``threshold``) / ``index_value``.
+        """
+        return values.growth_curve(self._data, return_period)
+
+    def quantile(self, probability: Numbers) -> xr.DataArray:
+        """The value that one block's extreme stays at or below with this probability.
+
+        A list adds the dimension ``probability``; a DataArray broadcasts.
+        """
+        return values.quantile(self._data, probability)
+
+    def cdf(self, level: Numbers) -> xr.DataArray:
+        """The probability that one block's extreme is at most ``level``: 0 or 1 beyond a bound.
+
+        A list adds the dimension ``level``; a DataArray broadcasts.
+        """
+        return values.cdf(self._data, level)
+
+    def return_period(self, level: Numbers) -> xr.DataArray:
+        """The inverse of `return_level`, in years: infinite for a level that is never reached."""
+        return values.return_period(self._data, level)
+
+    def exceedance_probability(self, level: Numbers, years: Numbers = 1) -> xr.DataArray:
+        """The chance that ``level`` is exceeded at least once in a design life of ``years``.
+
+        For minima, it is the chance that it is undercut.
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum")
+        >>> round(float(fit.lmom.exceedance_probability(fit.lmom.return_level(50), years=50)), 3)
+        0.636
+        """
+        return values.exceedance_probability(self._data, level, years)
+
+    def change(self, later: xr.Dataset, return_period: Numbers) -> xr.Dataset:
+        """How design values change from this fit to that of a later period or another scenario.
+
+        Returns
+        -------
+        Dataset
+            The return levels ``before`` and ``after``, their ``difference`` and ``ratio``, and the
+            ``new_return_period`` of the level before.
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts().gust.sel(station="Lapa")
+        >>> found = gusts.lmom.fit("gum").lmom.change((gusts * 1.1).lmom.fit("gum"), 50)
+        >>> round(float(found.ratio), 3), bool(found.new_return_period < 50)
+        (1.1, True)
+        """
+        return change(self._data, later, return_period)
+
+    def to_scipy(self) -> Any:
+        """The distribution of one block's extreme, as a frozen ``scipy.stats`` one.
+
+        Its arguments are arrays over the sites, which must share a family. It raises where SciPy
+        has no match: ``wak``, ``lp3``, ``gno`` with an upper bound, mirrored minima, and fits with
+        ``power=`` or ``zeros=``.
+        """
+        return values.to_scipy(self._data)

@@ -1,0 +1,154 @@
+"""Calls on raw series."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal
+
+import xarray as xr
+
+from xlmom.accessor.base import Calls, Extreme
+from xlmom.atsite.thresholds import diagnostics
+from xlmom.labelled.choose import Data
+from xlmom.sampling import blocks
+from xlmom.sampling.calendar import Duration
+from xlmom.sampling.peaks import peaks
+
+
+class SeriesCalls(Calls):
+    def block_maxima(
+        self,
+        freq: str = "YS",
+        min_coverage: float = 0.8,
+        *,
+        months: int | Sequence[int] | None = None,
+        step: Duration | None = None,
+        duration: blocks.Durations | None = None,
+        statistic: Literal["sum", "mean"] = "sum",
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> Data:
+        """The greatest value in each block of time, labelled by the block's start.
+
+        Parameters
+        ----------
+        freq : str
+            ``"YS"`` for years, ``"YS-OCT"`` for water years from October, ``"QS-DEC"`` for the
+            four seasons, ``"MS"`` for months, ``"6MS"`` for half years, or a duration such as
+            ``"1D"``.
+        min_coverage : float
+            The share of a block's time that must have values; else it is NaN. Absent rows count
+            as missing.
+        months : int or list of int, optional
+            Use these months alone. With ``"YS"`` they make one season a year, which may span the
+            new year, as in ``[12, 1, 2]``.
+        step : str or timedelta, optional
+            The longest time that one value stands for. By default, the median time step.
+        duration : int, str, timedelta or a list of them, optional
+            Take the extremes of moving windows of these lengths, given as times (``"6h"``) or in
+            steps. A list adds the dimension ``duration``. A window belongs to the block of its
+            last value, and is missing if any of its values is.
+        statistic : {"sum", "mean"}
+            What a window gives. Sums suit amounts for each step, and means suit rates.
+        dim : str, optional
+            The dimension of dates. By default, the only one.
+        var : str, optional
+            The variable of a Dataset. By default, the only numeric one along ``dim``.
+
+        Returns
+        -------
+        DataArray or Dataset
+            Of the same kind as the input.
+
+        Examples
+        --------
+        >>> days = xr.date_range("2000-07-01", "2002-12-31")
+        >>> series = xr.DataArray(days.day_of_year, {"time": days})
+        >>> series.lmom.block_maxima().values  # half of the first year is missing
+        array([ nan, 365., 365.])
+        """
+        return blocks.block_extremes(
+            self._data, "max", freq, min_coverage, months, step, duration, statistic, dim, var
+        )
+
+    def block_minima(
+        self,
+        freq: str = "YS",
+        min_coverage: float = 0.8,
+        *,
+        months: int | Sequence[int] | None = None,
+        step: Duration | None = None,
+        duration: blocks.Durations | None = None,
+        statistic: Literal["sum", "mean"] = "sum",
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> Data:
+        """The least value in each block of time. The arguments are those of `block_maxima`.
+
+        Fits of the result know that it holds minima, so their return levels fall as the period
+        grows.
+        """
+        return blocks.block_extremes(
+            self._data, "min", freq, min_coverage, months, step, duration, statistic, dim, var
+        )
+
+    def peaks(
+        self,
+        threshold: float | xr.DataArray | None = None,
+        separation: Duration | None = None,
+        *,
+        quantile: float | None = None,
+        events_per_year: float | None = None,
+        extreme: Extreme = "max",
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> Data:
+        """The peaks of independent storms over a threshold.
+
+        Parameters
+        ----------
+        threshold : float or DataArray, optional
+        separation : str or timedelta, optional
+            Values over the threshold that are at most this far apart belong to one storm. By
+            default, only those next to each other do.
+        quantile : float, optional
+            In place of a threshold: this quantile of each site's values.
+        events_per_year : float, optional
+            In place of a threshold: the highest that gives each site this many storms a year.
+        extreme : {"max", "min"}
+            ``"min"`` gives the troughs below the threshold.
+        dim, var
+            As in `block_maxima`.
+
+        Returns
+        -------
+        DataArray or Dataset
+            On the same time axis, NaN except at the peaks. The coordinates ``threshold`` and
+            ``observed`` (the years that each value stands for) give fits their bound and rate.
+
+        Examples
+        --------
+        >>> days = xr.date_range("2000-01-01", periods=7)
+        >>> series = xr.DataArray([5.0, 1, 7, 1, 1, 1, 6], {"time": days})
+        >>> series.lmom.peaks(4, separation="2D").values
+        array([nan, nan,  7., nan, nan, nan,  6.])
+        """
+        return peaks(
+            self._data, threshold, separation, quantile, events_per_year, extreme, dim, var
+        )
+
+    def threshold_diagnostics(
+        self,
+        thresholds: Sequence[float],
+        separation: Duration | None = None,
+        *,
+        extreme: Extreme = "max",
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Mean excess and parameter stability of the `peaks` over each of some thresholds.
+
+        Above a good threshold ``mean_excess`` runs straight, and ``pareto_shape`` and
+        ``modified_scale`` stay level. The first two come with their standard ``_error``.
+        """
+        over = partial(self.peaks, separation=separation, extreme=extreme, dim=dim, var=var)
+        return diagnostics(lambda threshold: over(threshold).lmom.fit("gpa", dim=dim), thresholds)

@@ -1,0 +1,44 @@
+"""The two-parameter lognormal: the three-parameter one with its bound at 0 (Hosking 1990)."""
+
+from typing import Any
+
+import numpy as np
+
+from xlmom._types import Array
+from xlmom.distributions.family import Family, LMoments, Parameters, ScipyForm
+from xlmom.distributions.ln3 import Lognormal
+from xlmom.distributions.nor import Normal
+
+_BOUNDED = Lognormal()
+
+
+class TwoParameterLognormal(Family):
+    name, long_name, code = "ln2", "two-parameter lognormal", 14
+    parameters = ("scale", "shape")
+    _aliases = ("lognormal", "lognormal 2")
+    _of_logarithms = True
+
+    def _allows(self, *params: Array) -> Array:
+        return params[1] > 0
+
+    def _fit(self, moments: LMoments) -> Parameters:
+        return _BOUNDED._fit_above_zero(moments)[1:]
+
+    def _lmoments(self, mu: Array, sigma: Array) -> tuple[Any, ...]:
+        return _BOUNDED._lmoments(np.zeros_like(mu), mu, sigma)
+
+    def _quantile(self, log_p: Array, mu: Array, sigma: Array) -> Array:
+        return _BOUNDED._quantile(log_p, np.zeros_like(mu), mu, sigma)
+
+    def _log_cdf(self, x: Array, mu: Array, sigma: Array) -> Array:
+        return _BOUNDED._log_cdf(x, np.zeros_like(mu), mu, sigma)
+
+    def _pdf(self, x: Array, mu: Array, sigma: Array) -> Array:
+        return _BOUNDED._pdf(x, np.zeros_like(mu), mu, sigma)
+
+    def _log_likelihood(self, x: Array, *params: Array) -> Array:
+        logs = np.log(x)
+        return Normal()._log_likelihood(logs, *params) - logs @ np.ones(x.shape[1])
+
+    def _scipy(self, mu: Array, sigma: Array) -> ScipyForm:
+        return _BOUNDED._scipy(np.zeros_like(mu), mu, sigma)
