@@ -105,7 +105,10 @@ def generated(rows, chunk):
 
 
 def more_workers():
-    result = levels(generated(12_000, 1000))
+    data = generated(12_000, 1000)
+    result, plain = levels(data), data.data.map_blocks(np.sort).max(axis=2)
+    took = best_times({n: partial(plain.compute, num_workers=n) for n in (1, 2)}, repeats=3)
+    yield Row("`np.sort` on two threads, for comparison", "one", took[2], took[1], at_least=1)
     took = best_times(
         {n: partial(result.compute, scheduler="threads", num_workers=n) for n in (1, 2)}, repeats=3
     )

@@ -71,3 +71,14 @@ def test_a_file_of_format_1_still_opens():
     saved = xr.load_dataset(Path(__file__).with_name("format_1.nc"))
     assert saved.attrs["xlmom_format"] == 1
     assert_allclose(saved.lmom.return_level(50), saved["level_when_saved"], rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["threshold", "power", "zero_fraction", "n_sites", "extreme"])
+def test_a_coordinate_of_the_data_is_not_taken_for_a_setting(name):
+    fit = GUSTS.assign_coords({name: -1}).lmom.fit("gum")
+    assert_array_equal(levels(fit), levels(GUSTS.lmom.fit("gum")))
+
+
+def test_a_fit_that_has_lost_a_setting_is_refused():
+    with pytest.raises(ValueError, match="lacks 'power'"):
+        levels(GUSTS.lmom.fit("gum", power=2).drop_vars("power"))

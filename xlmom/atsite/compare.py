@@ -108,7 +108,7 @@ def compare(
         position, {"long_name": "position of the chosen model; -1 for none"}
     )
     del result.attrs["model"], result.attrs["model_extreme"]
-    return result.assign_coords(model=list(tried)).assign_attrs(chosen_by=by)
+    return result.assign_coords(model=np.array(list(tried), object)).assign_attrs(chosen_by=by)
 
 
 def _merit(table: Variables, by: str) -> xr.Variable:

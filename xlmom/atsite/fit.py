@@ -28,7 +28,6 @@ _OPTIONAL: Mapping[str, tuple[str, str | None]] = {
     "residual_sd": ("weighted residual standard deviation of the reduced variate", "1"),
     "log_likelihood": ("log-likelihood", "1"),
 }
-LIMITS = ("lower_bound", "censored_below", "censored_above")
 
 # Lieblein's weights solve a system of this order.
 _LONGEST_FOR_BLUE = 2000

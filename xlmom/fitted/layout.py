@@ -29,6 +29,13 @@ OUTPUTS = {"family": np.int8, **dict.fromkeys(PARAMETERS, np.float64), "status":
 AT_SITE, INDEX, LOCATION_SCALE, EXCESS = 0, 1, 2, 3
 SCALINGS = {"index": INDEX, "location_scale": LOCATION_SCALE}
 
+#: Variables that change the numbers of the fits that have them.
+OPTIONAL = ("index_value", "index_scale", "threshold", "power", "zero_fraction")
+
+#: Known limits of the values, which bounds need in order to repeat a fit.
+LIMITS = ("lower_bound", "censored_below", "censored_above")
+
+_MARKS = (*LIMITS, "n_sites", "n_pooled", "n_effective", "chosen")
 _REQUIRED = ("family", *PARAMETERS, "extreme", "scaling", "status")
 
 
@@ -71,8 +78,12 @@ def assemble(
         # An unknown per_year is left out, so that a lazy fit can say so without computing.
         if not np.isnan(value):
             variables[name] = described_as(filled_like(fitted["family"], value, dtype), attrs)
-    coords = coords_without(sites.table, [*variables, *settings])
-    return xr.Dataset(variables, coords, described | {FORMAT_ATTRIBUTE: FORMAT_VERSION})
+    # A coordinate of the sample must not pass for a setting of the fit.
+    coords = coords_without(sites.table, [*variables, *settings, *OPTIONAL, *_MARKS])
+    needed = " ".join(name for name in OPTIONAL if name in variables)
+    return xr.Dataset(
+        variables, coords, described | {FORMAT_ATTRIBUTE: FORMAT_VERSION, "needs": needed}
+    )
 
 
 def checked_fit(data: Data, call: str) -> xr.Dataset:
@@ -88,8 +99,9 @@ def checked_fit(data: Data, call: str) -> xr.Dataset:
             f"{call}() needs a fit, and these data are none. Call .lmom.fit() or "
             ".lmom.regional_fit() first."
         )
-    needs_index = "n_sites" in data.variables and call not in ("growth_curve", "regions")
-    required = [*_REQUIRED, "index_value"] if needs_index else _REQUIRED
+    required = [*_REQUIRED, *data.attrs.get("needs", "").split()]
+    if call in ("growth_curve", "regions"):
+        required = [name for name in required if not name.startswith("index_")]
     if missing := [name for name in required if name not in data.variables]:
         raise ValueError(f"{call}() needs the whole fit, and this one lacks {listed(missing)}.")
     return data

@@ -11,7 +11,7 @@ from xlmom._types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.fitted import kernels
 from xlmom.fitted.durations import without_crossing
-from xlmom.fitted.layout import PARAMETERS, checked_fit
+from xlmom.fitted.layout import OPTIONAL, PARAMETERS, checked_fit
 from xlmom.labelled.apply import cellwise
 from xlmom.labelled.blocks import MINIMA
 from xlmom.labelled.choose import Data, in_memory, matched_to
@@ -24,18 +24,7 @@ Numbers = ArrayLike | xr.DataArray
 _FAR_BEYOND = 5
 _RECORD = ("n", "n_pooled", "n_sites", "n_effective")
 
-_INPUTS = (
-    "family",
-    *PARAMETERS,
-    "extreme",
-    "scaling",
-    "index_value",
-    "index_scale",
-    "per_year",
-    "threshold",
-    "power",
-    "zero_fraction",
-)
+_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "per_year", *OPTIONAL)
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = False) -> xr.DataArray:
@@ -193,7 +182,7 @@ def _status(fit: Cells) -> Cells:
     """The fit's status, mended where masking or joining has left NaN in the fit."""
     masked = np.isnan(fit["status"])
     status = np.where(masked, Status.NO_DATA, fit["status"]).astype(np.int32)
-    unknown = ~masked & np.isnan(fit.get("per_year", 1))
+    unknown = (status & int(FAULTS) == 0) & np.isnan(fit.get("per_year", 1))
     if "threshold" in fit:
         short = np.isnan(fit["result"]) & ~np.isnan(fit["argument"] + fit["threshold"])
         status |= flag(short & (status & int(FAULTS) == 0), Status.BELOW_THRESHOLD)

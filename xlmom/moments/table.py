@@ -103,7 +103,9 @@ def moments(data: Data, dim: Dims, var: str | None, estimator: Estimator) -> xr.
         kind["observed"] = years
     if any(estimator.trim):
         kind["trimmed"] = xr.Variable((), sum(estimator.trim), {"long_name": "values trimmed"})
-    coords = coords_without(sample, [*dims, *variables]).assign(kind)
+    coords = coords_without(sample, [*dims, *variables, "extreme", "trimmed", "censoring"]).assign(
+        kind
+    )
     described |= {
         "sample_dims": json.dumps(list(map(str, dims))),
         "sample_estimator": estimator.name,

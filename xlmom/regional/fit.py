@@ -235,4 +235,5 @@ def _assemble(fitted: Variables, table: Sites, options: Options) -> xr.Dataset:
         fitted, table, layout.EXCESS if table.peaks else layout.SCALINGS[options.scaling], extra
     )
     fit.attrs |= {"dist": str(options.dist), "nsim": options.nsim, "seed": options.seed}
-    return fit.assign_coords(candidate=list(growth.CANDIDATES))
+    # As objects, since Zarr has no stable form for text of a fixed width.
+    return fit.assign_coords(candidate=np.array(growth.CANDIDATES, object))

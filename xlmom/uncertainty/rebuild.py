@@ -7,11 +7,11 @@ from functools import partial
 import xarray as xr
 
 from xlmom._types import Dims
-from xlmom.atsite.fit import LIMITS, is_plain, known_of
+from xlmom.atsite.fit import is_plain, known_of
 from xlmom.atsite.kernels import fit_sample
 from xlmom.atsite.model import Model
 from xlmom.copula.fields import VALUE, as_values
-from xlmom.fitted.layout import PARAMETERS
+from xlmom.fitted.layout import LIMITS, PARAMETERS
 from xlmom.labelled.apply import along, floats
 from xlmom.labelled.blocks import MAXIMA
 from xlmom.labelled.choose import Data, choose_sample, listed
