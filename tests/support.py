@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import signal
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -46,6 +47,26 @@ def gev_sample(seed=0, shape=-0.1, gaps=0.0, **sizes):
     values = 20 + 3 * (1 - rng.standard_exponential(tuple(sizes.values())) ** shape) / shape
     values[rng.random(values.shape) < gaps] = np.nan
     return xr.DataArray(values, dims=list(sizes), name="gust", attrs={"units": "m s-1"})
+
+
+def daily_flows(seed=0, years=20, sites=3, gaps=0.0, calendar="standard"):
+    """Lognormal, with logarithms that follow an AR(1) of 0.9."""
+    days = xr.date_range("1990", f"{1989 + years}-12-31", calendar=calendar)
+    rng = np.random.default_rng(seed)
+    core = signal.lfilter([0.19**0.5], [1, -0.9], rng.normal(size=(sites, len(days))))
+    flows = np.where(rng.random(core.shape) < gaps, np.nan, np.exp(2 + 0.8 * core))
+    coords = {"station": list("ABCDEFGHIJ"[:sites]), "time": days}
+    return xr.DataArray(flows, coords, name="flow", attrs={"units": "m3 s-1"})
+
+
+def hourly_gusts(seed=0, days=30):
+    """Twelve stations within 100 km, under one weather."""
+    rng, hours = np.random.default_rng(seed), xr.date_range("2000", periods=24 * days, freq="h")
+    weather = 8 + 3 * np.sin(np.arange(len(hours)) / 9)
+    places = {axis: ("station", rng.uniform(0, 100, 12), {"units": "km"}) for axis in "xy"}
+    coords = {"station": [f"S{i}" for i in range(12)], "time": hours, **places}
+    gusts = weather + rng.uniform(-2, 2, (12, len(hours)))
+    return xr.DataArray(gusts, coords, ["station", "time"], "gust", {"units": "m s-1"})
 
 
 def chunked(data, **sizes):

@@ -39,6 +39,7 @@ class Status(IntFlag):
     OUT_OF_RANGE = 131072
     NO_MAXIMUM = 262144
     BELOW_THRESHOLD = 524288
+    NEGATIVE_FLOW = 1048576
 
     @classmethod
     def describe(cls, status: int) -> str:

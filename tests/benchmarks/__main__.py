@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-SUITES = ("core", "grids", "large", "agreement", "bounds", "coverage", "methods")
+SUITES = ("core", "grids", "large", "agreement", "bounds", "coverage", "methods", "flows", "quality", "maps", "reading")
 
 
 def main(names):

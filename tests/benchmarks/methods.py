@@ -12,7 +12,7 @@ from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, headi
 from xlmom.atsite.model import METHODS
 
 MODELS = [(name, m) for name, table in METHODS.items() for m in table if m != "independent_storms"]
-ITERATED = [(name, "ml") for name in ("gum", "fre", "gev", "gpa")] + [("lp3", "lmoments")]
+ITERATED = [(name, "ml") for name in ("gum", "fre", "gev", "gpa", "ln3")] + [("lp3", "lmoments")]
 CELLS, PEER_CELLS = 100_000, 100
 
 

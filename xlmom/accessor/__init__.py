@@ -2,8 +2,12 @@
 
 import xarray as xr
 
+from xlmom.accessor.climatology import ClimatologyCalls
 from xlmom.accessor.errors import ErrorCalls
 from xlmom.accessor.fits import FitCalls
+from xlmom.accessor.flows import FlowCalls
+from xlmom.accessor.persistence import PersistenceCalls
+from xlmom.accessor.quality import QualityCalls
 from xlmom.accessor.results import ResultCalls
 from xlmom.accessor.screening import ScreeningCalls
 from xlmom.accessor.series import SeriesCalls
@@ -12,7 +16,17 @@ from xlmom.plots.accessor import PlotAccessor
 
 @xr.register_dataset_accessor("lmom")
 @xr.register_dataarray_accessor("lmom")
-class LmomAccessor(SeriesCalls, FitCalls, ResultCalls, ErrorCalls, ScreeningCalls):
+class LmomAccessor(
+    SeriesCalls,
+    FitCalls,
+    ResultCalls,
+    ErrorCalls,
+    ScreeningCalls,
+    FlowCalls,
+    PersistenceCalls,
+    QualityCalls,
+    ClimatologyCalls,
+):
     """Extreme-value and regional frequency analysis, as ``data.lmom``.
 
     Calls on dask data are lazy. A fault in a cell's values gives NaN and a ``status``

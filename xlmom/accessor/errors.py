@@ -7,7 +7,7 @@ import xarray as xr
 
 from xlmom._types import Dims
 from xlmom.accessor.base import Calls
-from xlmom.fitted.values import Numbers
+from xlmom.labelled.arguments import Numbers
 from xlmom.labelled.choose import Data
 from xlmom.uncertainty import bounds
 from xlmom.uncertainty.accuracy import accuracy

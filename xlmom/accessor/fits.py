@@ -11,7 +11,7 @@ from xlmom.atsite.compare import Models, compare
 from xlmom.atsite.empirical import plotting_positions
 from xlmom.atsite.model import Model
 from xlmom.moments import table
-from xlmom.moments.censored import censored_moments
+from xlmom.moments.censored import censored_lmoments
 from xlmom.moments.table import Estimator
 from xlmom.regional import fit as regional
 
@@ -65,7 +65,7 @@ class FitCalls(Calls):
         (5.0, 1.8)
         """
         weights = Estimator(estimator, a, b, table.trim_pair(trim))
-        return censored_moments(
+        return censored_lmoments(
             self._data, dim, var, weights, censored_below, censored_above, censoring
         )
 

@@ -7,8 +7,10 @@ import xarray as xr
 from xlmom.accessor.base import Calls
 from xlmom.fitted import values
 from xlmom.fitted.change import change
-from xlmom.fitted.values import Numbers
+from xlmom.labelled.arguments import Numbers
+from xlmom.labelled.choose import Data
 from xlmom.regional import summary
+from xlmom.spatial.interpolate import Method, interpolate
 
 
 class ResultCalls(Calls):
@@ -94,6 +96,42 @@ class ResultCalls(Calls):
         (1.1, True)
         """
         return change(self._data, later, return_period)
+
+    def interpolate(
+        self,
+        at: Data | None = None,
+        method: Method = "linear",
+        *,
+        max_distance: float | None = None,
+        var: str | None = None,
+    ) -> xr.DataArray:
+        """Station values on a grid, or at other points.
+
+        Parameters
+        ----------
+        at : Dataset or DataArray, optional
+            The places, with coordinates like the stations'. By default, a grid around them.
+        method : {"linear", "inverse_distance", "barnes", "spline", "kriging"}
+            The first three never overshoot the data, and ``"linear"`` stays within their hull.
+        max_distance : float, optional
+            Places further than this many km from any station are NaN. By default it is 1.75 times
+            the usual distance to a station's third neighbour. ``np.inf`` fills everything.
+        var : str, optional
+            The variable of a Dataset that has several.
+
+        Returns
+        -------
+        DataArray
+            Its coordinate ``leave_one_out_error`` is the root mean square error when each station
+            in turn is left out; for ``"linear"``, each one inside the hull.
+
+        Examples
+        --------
+        >>> levels = xlmom.datasets.parana_gusts().lmom.fit("gum").lmom.return_level(50)
+        >>> levels.lmom.interpolate(method="kriging").dims
+        ('lat', 'lon')
+        """
+        return interpolate(self._data, at, method, max_distance, var)
 
     def to_scipy(self) -> Any:
         """The distribution of one block's extreme, as a frozen ``scipy.stats`` one.

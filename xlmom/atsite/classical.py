@@ -81,10 +81,21 @@ def normal_likelihood(batch: Batch) -> Parameters:
     return _mean_and_sd(batch.x, 0)
 
 
-def lognormal_moments(batch: Batch) -> Parameters:
-    mean, sd = _mean_and_sd(batch.x, 1)
+def lognormal_of(mean: Array, sd: Array) -> Parameters:
     variance = np.log1p((sd / mean) ** 2)
     return np.log(mean) - variance / 2, np.sqrt(variance)
+
+
+def lognormal_moments(batch: Batch) -> Parameters:
+    return lognormal_of(*_mean_and_sd(batch.x, 1))
+
+
+def lognormal3_moments(batch: Batch) -> Parameters:
+    """The CV above the bound solves CV³ + 3 CV = skewness, unless the bound is known."""
+    (mean, sd, skew), n = _with_skewness(batch.x), np.float64(batch.n)
+    cv = 2 * np.sinh(np.arcsinh(skew * np.sqrt(n * (n - 1)) / (n - 2) / 2) / 3)
+    bound = batch.known.get("lower_bound", np.where(cv > 1e-6, mean - sd / cv, np.nan))
+    return bound, *lognormal_of(mean - bound, sd)
 
 
 def lognormal_likelihood_above(batch: Batch) -> Parameters:

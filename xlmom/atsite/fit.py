@@ -83,7 +83,7 @@ def known_of(sites: Sites, model: Model, limits: Variables) -> Variables:
     family, known = model.family, dict(limits)
     if "lower_bound" in limits and not model.takes_a_bound:
         able = [other.name for other in FAMILIES if other._takes_a_bound]
-        raise ValueError(f"lower_bound= goes with {listed(able)}, by 'lmoments' or 'ml'.")
+        raise ValueError(f"lower_bound= goes with {listed(able)}, by (L-)moments or 'ml'.")
     if "censored_below" in limits:
         simple = len(family.parameters) <= 3 and family.name != "lp3"
         if not simple or model.method != "lmoments" or model.zeros or "lower_bound" in limits:

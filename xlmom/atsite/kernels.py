@@ -125,7 +125,7 @@ def _by_method(values: Array, known: Cells, model: Model, extreme: int) -> dict[
             fit[name][rows] = np.where(usable, column, np.nan)
         if model.method == "ml":
             fit["log_likelihood"][rows] = _log_likelihood(family, x, found, extreme)
-    iterated = model.method == "ml" and family.name in ("gum", "fre", "gev", "gpa")
+    iterated = model.method == "ml" and family.name in ("gum", "fre", "gev", "gpa", "ln3")
     fit["status"] = flag(
         np.isnan(fit[names[0]]), Status.NO_MAXIMUM if iterated else Status.INFEASIBLE
     )

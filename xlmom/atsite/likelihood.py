@@ -1,4 +1,4 @@
-"""Maximum likelihood for the Gumbel, the GEV and the generalised Pareto, on whole arrays.
+"""Maximum likelihood for the Gumbel, GEV, generalised Pareto and lognormal, on whole arrays.
 
 Newton's method runs on standardised values from the L-moment fit, with derivatives by differences,
 until the likelihood can gain less than 1e-10. With k ≥ 1 the likelihood has no maximum, and cells
@@ -9,9 +9,10 @@ from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
+from scipy.optimize import elementwise
 
 from xlmom._types import Array
-from xlmom.atsite.classical import Batch
+from xlmom.atsite.classical import Batch, lognormal_likelihood_above
 from xlmom.distributions import distribution
 from xlmom.distributions.family import Parameters
 from xlmom.distributions.special import unbend
@@ -47,6 +48,33 @@ def pareto(batch: Batch) -> Parameters:
     z = _standard(batch, xi, alpha)
     log_scale, k = _minimise(_pareto_cost, np.array([0 * k, _holding(k, z)]), z)
     return xi, alpha * np.exp(log_scale), k
+
+
+def lognormal(batch: Batch) -> Parameters:
+    """The local maximum (Cohen 1951). The likelihood has a pole with the bound at the least value.
+
+    So the bound rises from far below, until the slope of the profile likelihood turns.
+    """
+    if "lower_bound" in batch.known:
+        return lognormal_likelihood_above(batch)
+    excess = batch.x - batch.x[:, :1]
+    unit = excess.mean(axis=1)
+
+    def slope(log_gap: Array, rows: Array) -> Array:
+        relative = excess[rows] / (unit[rows] * np.exp(log_gap))[:, None]
+        y = np.log1p(relative)
+        y -= y.mean(axis=1, keepdims=True)
+        return ((1 + y / (y * y).mean(axis=1, keepdims=True)) / (1 + relative)).sum(axis=1)
+
+    turn, rows, step = np.full(len(unit), np.nan), np.arange(len(unit)), 0.5
+    rows = rows[slope(np.array(7.0), rows) > 0]
+    for log_gap in np.arange(7 - step, -20, -step):
+        turned = slope(log_gap, rows) < 0
+        turn[rows[turned]], rows = log_gap, rows[~turned]
+    rows = np.flatnonzero(~np.isnan(turn))
+    turn[rows] = elementwise.find_root(slope, (turn[rows], turn[rows] + step), args=(rows,)).x
+    bound = batch.x[:, 0] - unit * np.exp(turn)
+    return lognormal_likelihood_above(batch._replace(known={"lower_bound": bound}))
 
 
 def _lmoments(x: Array) -> Parameters:

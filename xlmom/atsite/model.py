@@ -38,7 +38,7 @@ METHODS: dict[str, dict[str, c.Estimate]] = {
         "least_squares": c.of_logarithms(c.normal_least_squares),
         "ml": c.of_logarithms(c.normal_likelihood),
     },
-    "ln3": {"stedinger": c.stedinger},
+    "ln3": {"moments": c.lognormal3_moments, "stedinger": c.stedinger, "ml": likelihood.lognormal},
     "pe3": {"moments": c.pearson_moments},
     "gam": {"moments": c.gamma_moments, "ml": c.gamma_likelihood},
     "lp3": {"moments": c.log_pearson_moments, "log_moments": c.log_pearson_log_moments},
@@ -81,7 +81,7 @@ class Model:
 
     @property
     def takes_a_bound(self) -> bool:
-        return self.family._takes_a_bound and self.method in ("lmoments", "ml")
+        return self.family._takes_a_bound and self.method in ("lmoments", "moments", "ml")
 
     def as_attrs(self) -> dict[str, str]:
         plain = asdict(self) | {"dist": self.family.name, "power": float(self.power)}

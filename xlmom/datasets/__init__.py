@@ -5,7 +5,10 @@ from importlib.resources import files
 import pandas as pd
 import xarray as xr
 
-__all__ = ["parana_gusts"]
+from xlmom.flows.parameters import DESCRIPTIONS
+from xlmom.labelled.metadata import SITE_ATTRS, attrs_for
+
+__all__ = ["parana_gusts", "south_brazil_gauges"]
 
 
 def parana_gusts() -> xr.Dataset:
@@ -26,14 +29,10 @@ def parana_gusts() -> xr.Dataset:
     stations = _table("parana_stations.csv").set_index("station")
     gusts = _table("parana_gusts.csv").pivot(index="station", columns="year", values="gust_ms")
     gust_attrs = {"long_name": "gust", "standard_name": "wind_speed_of_gust", "units": "m s-1"}
-    places = {
-        "lat": ("lat", {"standard_name": "latitude", "units": "degrees_north"}),
-        "lon": ("lon", {"standard_name": "longitude", "units": "degrees_east"}),
-        "elevation": ("elevation_m", {"long_name": "elevation", "units": "m"}),
-    }
+    columns = {"lat": "lat", "lon": "lon", "elevation": "elevation_m"}
     coords = {
-        name: ("station", stations[column].to_numpy(float, copy=True), attrs)
-        for name, (column, attrs) in places.items()
+        name: ("station", stations[column].to_numpy(float, copy=True), SITE_ATTRS[name])
+        for name, column in columns.items()
     }
     return xr.Dataset(
         {"gust": (("station", "time"), gusts.loc[stations.index].to_numpy(copy=True), gust_attrs)},
@@ -47,6 +46,32 @@ def parana_gusts() -> xr.Dataset:
             "title": "Annual maximum gusts in Paraná, Brazil",
             "source": "SIMEPAR; model-transcribed from the tables of Gonçalves (2007)",
         },
+    )
+
+
+def south_brazil_gauges() -> xr.Dataset:
+    """Flow parameters of 59 gauges in Paraná and Santa Catarina, as printed in Bicca (2003).
+
+    Returns
+    -------
+    Dataset
+        As from ``flow_parameters()``, but without Q95 or the curves of censoring.
+
+    Examples
+    --------
+    >>> float(south_brazil_gauges().specific_mean.sel(station="64625000"))
+    20.28
+    """
+    gauges = _table("south_brazil_gauges.csv").astype({"station": str}).set_index("station")
+    data = gauges.to_xarray().assign_coords(station=gauges.index.to_numpy(str))
+    data = data.assign({name: data[name].astype(str) for name in ("name", "river", "region")})
+    for name in set(DESCRIPTIONS) & set(data.data_vars):
+        data[name].attrs = attrs_for({}, *DESCRIPTIONS[name])
+    for name in ("lat", "lon", "area"):
+        data[name].attrs = dict(SITE_ATTRS[name])
+    return data.set_coords(["name", "river", "region", "lat", "lon", "area"]).assign_attrs(
+        title="Flow parameters of gauges in Paraná and Santa Catarina, Brazil",
+        source="model-transcribed from the tables of Bicca (2003)",
     )
 
 

@@ -91,6 +91,17 @@ def cdf(fit: Cells) -> Array:
     return np.where(fit["extreme"] == MINIMA, 0 - np.expm1(log_safe), np.exp(log_safe))
 
 
+def quantile_of_logit(fit: Cells) -> Array:
+    """As `quantile`, for log(F / (1 − F)), which keeps its digits in both tails."""
+    inner, sign = _upright(fit)
+    return sign * _value(inner, -np.logaddexp(0, -fit["extreme"] * fit["argument"]))
+
+
+def logit_of_cdf(fit: Cells) -> Array:
+    log_safe = _log_safe_of_argument(fit)
+    return fit["extreme"] * (log_safe - log_complement(log_safe))
+
+
 def return_period(fit: Cells) -> Array:
     return 1 / exceedance_probability({**fit, "years": np.array(1.0)})
 

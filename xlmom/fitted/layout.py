@@ -32,6 +32,9 @@ SCALINGS = {"index": INDEX, "location_scale": LOCATION_SCALE}
 #: Variables that change the numbers of the fits that have them.
 OPTIONAL = ("index_value", "index_scale", "threshold", "power", "zero_fraction")
 
+#: All that the values of a fit depend on.
+INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "per_year", *OPTIONAL)
+
 #: Known limits of the values, which bounds need in order to repeat a fit.
 LIMITS = ("lower_bound", "censored_below", "censored_above")
 

@@ -5,26 +5,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from xlmom._types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.fitted import kernels
 from xlmom.fitted.durations import without_crossing
-from xlmom.fitted.layout import OPTIONAL, PARAMETERS, checked_fit
+from xlmom.fitted.layout import INPUTS, checked_fit
 from xlmom.labelled.apply import cellwise
+from xlmom.labelled.arguments import Numbers, as_argument, require, with_coords_of
 from xlmom.labelled.blocks import MINIMA
 from xlmom.labelled.choose import Data, in_memory, matched_to
-from xlmom.labelled.metadata import Attrs, attrs_for, coords_without, described_as, status_attrs
+from xlmom.labelled.metadata import attrs_for, coords_without, described_as, status_attrs
 from xlmom.status import FAULTS, Status, flag
-
-Numbers = ArrayLike | xr.DataArray
 
 # A return period is far beyond the record if it is more than this many times as long.
 _FAR_BEYOND = 5
 _RECORD = ("n", "n_pooled", "n_sites", "n_effective")
-
-_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "per_year", *OPTIONAL)
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = False) -> xr.DataArray:
@@ -46,8 +42,8 @@ def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
 
 def quantile(data: Data, probability: Numbers) -> xr.DataArray:
     fit = checked_fit(data, "quantile")
-    p = _argument(probability, "probability", attrs_for({}, "non-exceedance probability"))
-    _require(p, lambda v: (v >= 0) & (v <= 1), "A probability must lie between 0 and 1")
+    p = as_argument(probability, "probability", attrs_for({}, "non-exceedance probability"))
+    require(p, lambda v: (v >= 0) & (v <= 1), "A probability must lie between 0 and 1")
     return _evaluate(kernels.quantile, fit, "quantile", None, p)
 
 
@@ -63,8 +59,8 @@ def return_period(data: Data, level: Numbers) -> xr.DataArray:
 
 def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.DataArray:
     fit = _fit_in_years(data, "exceedance_probability")
-    life = _argument(years, "years", attrs_for({}, "design life", "year"))
-    _require(life, lambda v: (v > 0) & (v < np.inf), "A design life must be more than 0 years")
+    life = as_argument(years, "years", attrs_for({}, "design life", "year"))
+    require(life, lambda v: (v > 0) & (v < np.inf), "A design life must be more than 0 years")
     kernel = kernels.exceedance_probability
     return _evaluate(kernel, fit, "chance of exceedance", "1", _levels(level, fit), years=life)
 
@@ -72,7 +68,7 @@ def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.Dat
 def to_scipy(data: Data) -> Any:
     fit = checked_fit(data, "to_scipy")
     in_memory(fit, "to_scipy")
-    cells = {name: fit[name].to_numpy() for name in _INPUTS if name in fit.variables}
+    cells = {name: fit[name].to_numpy() for name in INPUTS if name in fit.variables}
     codes = np.unique(cells["family"][cells["family"] > NO_FAMILY])
     if len(codes) != 1:
         raise ValueError(f"This fit has {len(codes)} families. Select sites that share one.")
@@ -101,8 +97,8 @@ def _fit_in_years(data: Data, call: str) -> xr.Dataset:
 
 
 def periods_for(fit: xr.Dataset, values: Numbers) -> xr.DataArray:
-    periods = _argument(values, "return_period", attrs_for({}, "return period", "year"))
-    _require(
+    periods = as_argument(values, "return_period", attrs_for({}, "return period", "year"))
+    require(
         periods,
         lambda v: v > 1,
         "A return period must be more than 1 year, since 1/T is the chance of exceedance in a year",
@@ -111,30 +107,7 @@ def periods_for(fit: xr.Dataset, values: Numbers) -> xr.DataArray:
 
 
 def _levels(values: Numbers, fit: xr.Dataset) -> xr.DataArray:
-    return _argument(values, "level", attrs_for(fit.attrs, "level", None))
-
-
-def _argument(values: Numbers, name: str, attrs: Attrs) -> xr.DataArray:
-    """A number or a list becomes a coordinate of this name. A DataArray broadcasts as it is."""
-    array = values if isinstance(values, xr.DataArray) else np.asarray(values)
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must be a number or numbers, not {values!r}.")
-    if isinstance(array, xr.DataArray):
-        return array
-    if array.ndim > 1 or np.isnan(array).any():
-        raise ValueError(f"{name} must be a number or a flat list without NaN, or a DataArray.")
-    attrs.pop("grid_mapping", None)
-    dims = (name,) * array.ndim
-    return xr.DataArray(array, {name: (dims, array, attrs)}, dims)
-
-
-def _require(argument: xr.DataArray, holds: Callable[[Array], Array], rule: str) -> None:
-    """Check values in memory. Lazy ones that break the rule give NaN."""
-    if argument.chunks is None:
-        values = argument.to_numpy()
-        wrong = values[~holds(values) & ~np.isnan(values)]
-        if len(wrong):
-            raise ValueError(f"{rule}. Got {wrong[0]:g}.")
+    return as_argument(values, "level", attrs_for(fit.attrs, "level", None))
 
 
 def _evaluate(
@@ -148,13 +121,11 @@ def _evaluate(
     name = kernel.__name__
     given = {key: matched_to(a, fit) for key, a in {"argument": argument, **others}.items()}
     inputs = {key: array.variable for key, array in given.items()}
-    inputs |= {key: fit.variables[key] for key in _INPUTS if key in fit.variables}
+    inputs |= {key: fit.variables[key] for key in INPUTS if key in fit.variables}
     result = cellwise(_as_cells, inputs, {"result": np.float64}, function=kernel)["result"]
 
     coords = coords_without(fit, set(fit.dims) - set(fit["family"].dims))
-    for array in given.values():
-        own = coords_without(array, ["status"])
-        coords = coords.assign({key: own[key].variable for key in own if key not in coords})
+    coords = with_coords_of(coords, *given.values())
     checked = {key: fit.variables[key] for key in ("status", "per_year") if key in fit.variables}
     if kernel in (kernels.return_level, kernels.growth_curve):
         checked = {"period": inputs["argument"], **checked}

@@ -73,6 +73,21 @@ def choose_sample(data: Data, dim: Dims, var: str | None) -> tuple[xr.DataArray,
     return data, dims
 
 
+def only_array(data: Data, var: str | None) -> xr.DataArray:
+    """A result's one variable, or the one named."""
+    if isinstance(data, xr.DataArray):
+        return data
+    names = list(data.data_vars) if var is None else [var]
+    if var is None:
+        names = [n for n in names if data[n].ndim and not str(n).endswith(_BOUNDS_ENDINGS)]
+    if len(names) != 1 or names[0] not in data.data_vars:
+        raise ValueError(
+            f"Choose a variable: var= one of {listed(data.data_vars)}. For design values, call "
+            ".lmom.return_level() on the fit first."
+        )
+    return with_grid_mapping(data, names[0])
+
+
 def matched_to(array: xr.DataArray, data: Data) -> xr.DataArray:
     """An argument with its labels in the data's order. It must cover the data's sites."""
     for dim in set(array.dims) & set(data.dims):
@@ -93,6 +108,27 @@ def matched_to(array: xr.DataArray, data: Data) -> xr.DataArray:
                 )
             array = array.isel({dim: given.get_indexer(wanted)})
     return array
+
+
+def companion(
+    data: Data, given: str | xr.DataArray, series: xr.DataArray, name: str
+) -> xr.Variable:
+    """Another variable of the same sites, on the series' dates. NaN where it lacks one."""
+    if isinstance(given, str):
+        known = data.variables if isinstance(data, xr.Dataset) else data.coords
+        if given not in known:
+            raise ValueError(f"{name}={given!r} names no variable. The data have: {listed(known)}.")
+        given = data[given]
+    if not isinstance(given, xr.DataArray) or not set(given.dims) <= set(series.dims):
+        raise ValueError(f"{name} must be a DataArray along {listed(series.dims)}, or its name.")
+    for dim in given.dims:
+        if date_index(given, dim) is not None and not given.indexes[dim].equals(
+            series.indexes[dim]
+        ):
+            if not given.indexes[dim].isin(series.indexes[dim]).any():
+                raise ValueError(f"{name} has none of the data's dates. Resample it to theirs.")
+            given = given.reindex({dim: series.indexes[dim]})
+    return xr.Variable(given.dims, matched_to(given, series).data)
 
 
 def per_site(value: object, name: str, sites: xr.DataArray) -> xr.Variable:

@@ -28,6 +28,34 @@ def date_index(data: xr.Dataset | xr.DataArray, dim: Hashable) -> DateIndex | No
     return index if isinstance(index, xr.CFTimeIndex) else None
 
 
+def in_order(
+    series: xr.DataArray, dims: list[Hashable]
+) -> tuple[xr.DataArray, DateIndex, Hashable]:
+    """The series in order of time, its dates, and their dimension."""
+    if len(dims) != 1:
+        raise ValueError("A series runs along one dimension. Pool others in the fit.")
+    (time,) = dims
+    dates = date_index(series, time)
+    if dates is None:
+        raise ValueError(
+            f"Raw series need dates, but {time!r} holds {series[time].dtype}. Convert it with "
+            "pandas.to_datetime or xarray.decode_cf. Annual extremes are fitted as they are."
+        )
+    if dates.hasnans:
+        raise ValueError(f"Some dates along {time!r} are missing (NaT). Drop those rows.")
+    # On the original axis: a local clock repeats an hour when summer time ends.
+    given = series.indexes[time]
+    if not given.is_unique:
+        raise ValueError(
+            f"The date {given[given.duplicated()][0]} occurs more than once. Decide which value "
+            f"holds, for instance with .drop_duplicates({time!r})."
+        )
+    if dates.is_monotonic_increasing:
+        return series, dates, time
+    order = dates.argsort()
+    return series.isel({time: order}), dates[order], time
+
+
 def month_numbers(dates: DateIndex) -> Array:
     """Months since January of the year 0."""
     return np.asarray(dates.year, dtype=np.int64) * 12 + np.asarray(dates.month) - 1
@@ -38,6 +66,14 @@ def microseconds(dates: DateIndex) -> Array:
     if isinstance(dates, xr.CFTimeIndex):
         return dates.asi8
     return dates.to_numpy().astype("datetime64[us]").astype(np.int64)
+
+
+def elapsed(series: xr.DataArray, time: Hashable) -> Array:
+    """As `microseconds`, but on a clock that does not jump to summer time."""
+    index = series.indexes[time]
+    if getattr(index, "tz", None) is not None:
+        return microseconds(index.tz_convert(None))
+    return microseconds(date_index(series, time))
 
 
 def usual_step(times: Array) -> int:

@@ -10,6 +10,13 @@ from xlmom.status import Status
 
 Attrs = dict[str, Any]
 
+SITE_ATTRS: dict[str, Attrs] = {
+    "lat": {"standard_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "units": "degrees_east"},
+    "elevation": {"long_name": "elevation", "units": "m"},
+    "area": {"long_name": "drainage area", "units": "km2"},
+}
+
 
 def flag_values(long_name: str, meanings: Mapping[int, str]) -> Attrs:
     """The CF attributes of a variable of int8 codes."""
@@ -81,3 +88,21 @@ def coords_without(
 def described_as(variable: xr.Variable, attrs: Attrs) -> xr.Variable:
     """The same values with these attributes alone, and no encoding from a file."""
     return xr.Variable(variable.dims, variable.data, attrs)
+
+
+def table_of(
+    variables: Mapping[str, xr.Variable],
+    descriptions: Mapping[str, tuple[str, str | None]],
+    described: Mapping[Any, Any],
+    coords: xr.Coordinates,
+) -> xr.Dataset:
+    """The variables that have a long name and units, with any ``status`` as a coordinate."""
+    found = {
+        name: described_as(variables[name], attrs_for(described, *description))
+        for name, description in descriptions.items()
+        if name in variables
+    }
+    kept = {name: coords[name].variable for name in coords if name not in found}
+    if "status" in variables:
+        kept["status"] = described_as(variables["status"].astype(np.int32), status_attrs())
+    return xr.Dataset(found, kept, {k: v for k, v in described.items() if k.startswith("sample_")})

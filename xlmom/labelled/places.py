@@ -1,5 +1,6 @@
 """Sites as points, between which straight lines give true distances."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,14 @@ def cartesian(x: Array, y: Array, spherical: bool) -> Array:
     lon, lat = np.radians(x), np.radians(y)
     axes = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
     return EARTH_RADIUS_KM * np.stack(np.broadcast_arrays(*axes), axis=-1)
+
+
+def points_of(data: Data, purpose: str) -> tuple[Array, dict[Hashable, int]]:
+    """All sites × 3 coordinates in kilometres, and the sizes of their dimensions."""
+    x, y, spherical = places_of(data, purpose)
+    sizes = dict((y + x).sizes)
+    xs, ys = (v.set_dims(sizes).to_numpy().ravel() for v in (x, y))
+    return cartesian(xs, ys, spherical), sizes
 
 
 def chord_of(km: float) -> float:

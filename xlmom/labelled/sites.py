@@ -3,10 +3,12 @@
 from collections.abc import Hashable
 from typing import Literal, NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from xlmom._types import Dims
+from xlmom._types import Array, Dims
 from xlmom.labelled.choose import Data, listed, named_dims
+from xlmom.labelled.metadata import coords_without
 
 Kind = Literal["geographic", "rotated", "projected"]
 
@@ -62,6 +64,29 @@ def site_dims(data: Data, sites: Dims) -> list[Hashable]:
             "the others are then separate problems."
         )
     return list(data.dims)
+
+
+def pairs_of_sites(
+    series: xr.DataArray, time: Hashable, sites: Dims
+) -> tuple[list[Hashable], dict[Hashable, int], xr.Coordinates]:
+    """The sites' dimensions, and the sizes and coordinates of a table of each against each."""
+    dims = site_dims(series.isel({time: 0}, drop=True), sites)
+    if not dims:
+        raise ValueError("This is one series. Join several along a dimension, with xarray.concat.")
+    sizes = {dim: series.sizes[dim] for dim in dims}
+    labels = {f"other_{dim}": series[dim].to_numpy() for dim in dims if dim in series.coords}
+    square = sizes | {f"other_{dim}": size for dim, size in sizes.items()}
+    return dims, square, coords_without(series, [time]).assign(labels)
+
+
+def unwrapped(lon: Array) -> Array:
+    """Longitudes without a jump inside the network, also across the date line or 0°."""
+    known = np.unique(lon[np.isfinite(lon)] % 360)
+    if len(known) == 0:
+        return lon
+    west = known[(np.diff(known, append=known[0] + 360).argmax() + 1) % len(known)]
+    west -= 360 * (west >= 180)
+    return west + (lon - west + 1e-9) % 360 - 1e-9
 
 
 def _find(data: Data, names: str, standard_name: str, units: str) -> xr.DataArray | None:

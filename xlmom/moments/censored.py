@@ -27,7 +27,7 @@ def limits_of(sites: xr.DataArray, below: Any, above: Any) -> Variables:
     return limits
 
 
-def censored_moments(
+def censored_lmoments(
     data: Data, dim: Dims, var: str | None, estimator: Estimator, below: Any, above: Any, kind: str
 ) -> xr.Dataset:
     one_of(kind, "censoring", ("A", "B"))

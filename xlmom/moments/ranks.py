@@ -39,3 +39,10 @@ def ranks_of_ordered(ordered: Array, table: Array) -> Array:
                     found[i, j] = table[start + stop - 1]
                 start = stop
     return found
+
+
+def at_ranks(ordered: Array, rank: Array, last: Array) -> Array:
+    """Linear between sorted rows' values, at ranks from 0 to each row's ``last``."""
+    below = rank.astype(np.intp)
+    low, high = (np.take_along_axis(ordered, np.minimum(at, last), 1) for at in (below, below + 1))
+    return np.where(rank == below, low, low + (rank - below) * (high - low))

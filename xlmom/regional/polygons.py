@@ -10,22 +10,19 @@ import pyproj
 import shapely
 import xarray as xr
 
-from xlmom._types import Array
-from xlmom.labelled.places import kilometres_in, required_horizontal
-from xlmom.labelled.sites import Horizontal
-
-_LON_LAT = "OGC:CRS84"
+from xlmom.labelled.places import required_horizontal
+from xlmom.labelled.projections import LON_LAT, transformed
 
 
 def labels_from_polygons(source: Any, template: xr.DataArray) -> xr.DataArray:
     """A site on a shared border goes to the first of its polygons."""
-    names, shapes, crs = _read(source)
+    names, shapes, crs = read_polygons(source)
     place = required_horizontal(template, "Finding the sites in a polygon")
     x, y = xr.broadcast(*(xr.DataArray(c.variable).compute() for c in (place.x, place.y)))
     xs, ys = x.to_numpy().astype(float), y.to_numpy().astype(float)
     angles = place.kind != "projected"
     if crs is not None:
-        xs, ys = _transformed(xs, ys, place, template, crs)
+        xs, ys = transformed(xs, ys, place, template, crs)
         angles = crs.is_geographic
 
     found, inside = np.full(xs.shape, -1), np.zeros(xs.shape, bool)
@@ -62,7 +59,7 @@ def _box(bounds: Any) -> str:
     return f"x {west:g} to {east:g}, y {south:g} to {north:g}"
 
 
-def _read(source: Any) -> tuple[list[Any], list[Any], pyproj.CRS | None]:
+def read_polygons(source: Any) -> tuple[list[Any], list[Any], pyproj.CRS | None]:
     """Names, shapes, and their reference system; None for that of the sites."""
     crs = None
     if isinstance(source, str | Path):
@@ -75,7 +72,7 @@ def _read(source: Any) -> tuple[list[Any], list[Any], pyproj.CRS | None]:
     elif isinstance(source, Mapping) and isinstance(source.get("type"), str):
         pairs = _features(source)
         declared = (source.get("crs") or {}).get("properties", {}).get("name")
-        crs = pyproj.CRS(declared or _LON_LAT)
+        crs = pyproj.CRS(declared or LON_LAT)
     elif isinstance(source, Mapping):
         pairs = list(source.items())
     else:
@@ -83,8 +80,8 @@ def _read(source: Any) -> tuple[list[Any], list[Any], pyproj.CRS | None]:
     for _, shape in pairs or [(None, None)]:
         if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
             raise TypeError(
-                "region must be None, a coordinate's name, a DataArray of labels, a neighbourhood "
-                f"such as xlmom.Radius, or polygons. Found {type(shape).__name__} in its place."
+                f"Found {type(shape).__name__} in place of polygons. A region must be those, None, "
+                "a coordinate's name, a DataArray of labels, or a neighbourhood such as Radius."
             )
     return [name for name, _ in pairs], [shape for _, shape in pairs], crs
 
@@ -101,22 +98,3 @@ def _features(document: Mapping[str, Any]) -> list[tuple[Any, Any]]:
         except shapely.errors.GEOSException as error:
             raise ValueError(f"The GeoJSON feature {name!r} is broken: {error}") from None
     return pairs
-
-
-def _transformed(
-    x: Array, y: Array, place: Horizontal, template: xr.DataArray, crs: pyproj.CRS
-) -> tuple[Array, Array]:
-    own = pyproj.CRS(_LON_LAT)
-    if place.kind != "geographic":
-        mappings = [c.attrs for c in template.coords.values() if "grid_mapping_name" in c.attrs]
-        if not mappings:
-            raise ValueError(
-                "The polygons have a reference system, but the data have no grid mapping to relate "
-                "x and y to it. Call .lmom on the Dataset that holds it, or give plain shapely "
-                "polygons in the data's own coordinates."
-            )
-        own = pyproj.CRS.from_cf(mappings[0])
-    if place.kind == "projected":
-        unit = own.axis_info[0].unit_conversion_factor / 1000
-        x, y = x * kilometres_in(place.x) / unit, y * kilometres_in(place.y) / unit
-    return pyproj.Transformer.from_crs(own, crs, always_xy=True).transform(x, y)

@@ -1,16 +1,17 @@
 """Block maxima and minima of labelled series."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xlmom._types import Dims
 from xlmom.labelled.blocks import BLOCK_EXTREME
 from xlmom.labelled.choose import Data, choose_sample, one_of
-from xlmom.labelled.dates import DateIndex, date_index
-from xlmom.labelled.metadata import coords_without, describe_sample, grid_mapping_of
+from xlmom.labelled.dates import in_order
+from xlmom.labelled.metadata import attrs_for, coords_without, describe_sample, grid_mapping_of
 from xlmom.sampling.calendar import Blocks, Duration, divide
 from xlmom.sampling.kernels import summarise
 from xlmom.sampling.moving import moving_sum
@@ -64,33 +65,6 @@ def sample_attrs(series: xr.DataArray) -> dict[Any, Any]:
     return attrs | ({"grid_mapping": mapping} if (mapping := grid_mapping_of(series)) else {})
 
 
-def in_order(
-    series: xr.DataArray, dims: list[Hashable]
-) -> tuple[xr.DataArray, DateIndex, Hashable]:
-    if len(dims) != 1:
-        raise ValueError("Extremes run along one dimension. Pool others in the fit.")
-    (time,) = dims
-    dates = date_index(series, time)
-    if dates is None:
-        raise ValueError(
-            f"Blocks and peaks need dates, but {time!r} holds {series[time].dtype}. Convert it "
-            "with pandas.to_datetime or xarray.decode_cf. Annual extremes are fitted as they are."
-        )
-    if dates.hasnans:
-        raise ValueError(f"Some dates along {time!r} are missing (NaT). Drop those rows.")
-    # On the original axis: a local clock repeats an hour when summer time ends.
-    given = series.indexes[time]
-    if not given.is_unique:
-        raise ValueError(
-            f"The date {given[given.duplicated()][0]} occurs more than once. Decide which value "
-            f"holds, for instance with .drop_duplicates({time!r})."
-        )
-    if dates.is_monotonic_increasing:
-        return series, dates, time
-    order = dates.argsort()
-    return series.isel({time: order}), dates[order], time
-
-
 def _over_durations(
     reduce: Callable[..., xr.Variable],
     rows: xr.Variable,
@@ -120,10 +94,31 @@ def _over_durations(
     return (values, coord) if given is duration else (values[0], coord[0])
 
 
+def completeness(
+    data: Data, freq: str, step: Duration | None, dim: Dims, var: str | None
+) -> xr.DataArray:
+    series, dates, time = in_order(*choose_sample(data, dim, var))
+    blocks = divide(dates, freq, None, step)
+    covered = _summary(series.variable.transpose(time, ...), blocks, "max")[1]
+    share = (covered / xr.Variable(time, blocks.steps)).clip(max=1).transpose(*series.dims)
+    coords = coords_without(series, [time]).assign({time: blocks.starts})
+    attrs = attrs_for(describe_sample(series), "share of time with values")
+    return xr.DataArray(share, coords, name="completeness", attrs=attrs)
+
+
 def _extremes(
     series: xr.Variable, blocks: Blocks, extreme: str, coverage: float, spared: int = 0
 ) -> xr.Variable:
     """The first ``spared`` rows count as covered: no moving window can end there."""
+    values, covered = _summary(series, blocks, extreme)
+    early = blocks.of_row[:spared]
+    needed = coverage * blocks.steps * (1 - 1e-6)
+    needed = needed - np.bincount(early[early >= 0], minlength=len(needed))
+    return values.where(covered >= xr.Variable(series.dims[0], needed))
+
+
+def _summary(series: xr.Variable, blocks: Blocks, extreme: str) -> tuple[xr.Variable, xr.Variable]:
+    """Each block's extreme, and the steps that its values cover."""
     labels, weights = blocks.of_row, blocks.weights
     if labels.min() < 0:
         rows = np.flatnonzero(labels >= 0)
@@ -136,12 +131,11 @@ def _extremes(
 
         summary = summarise_lazily(series.data, labels, weights, extreme)
 
-    # A block without rows borrows its neighbour's place, and can never be covered.
     present, every = np.unique(labels), np.arange(len(blocks.starts))
-    needed = np.where(np.isin(every, present), coverage * blocks.steps * (1 - 1e-6), np.inf)
-    early = blocks.of_row[:spared]
-    needed -= np.bincount(early[early >= 0], minlength=len(every))
-    if len(present) < len(every):
-        summary = summary[:, np.searchsorted(present, every)]
+    if len(present) == len(every):
+        return xr.Variable(series.dims, summary[0]), xr.Variable(series.dims, summary[1])
+    # A block without rows borrows its neighbour's place, and is then blanked.
+    summary = summary[:, np.searchsorted(present, every)]
     values, covered = (xr.Variable(series.dims, part) for part in (summary[0], summary[1]))
-    return values.where(covered >= xr.Variable(series.dims[0], needed))
+    has_rows = xr.Variable(series.dims[0], np.isin(every, present))
+    return values.where(has_rows), covered.where(has_rows, 0)

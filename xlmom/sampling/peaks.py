@@ -9,10 +9,10 @@ import xarray as xr
 from xlmom.labelled.apply import along, floats, in_one_chunk
 from xlmom.labelled.blocks import BLOCK_EXTREME, EXTREMES
 from xlmom.labelled.choose import Data, choose_sample, one_of, per_site, share
-from xlmom.labelled.dates import microseconds, microseconds_in_year, usual_step
+from xlmom.labelled.dates import in_order, microseconds, microseconds_in_year, usual_step
 from xlmom.labelled.metadata import attrs_for, coords_without, describe_sample, described_as
 from xlmom.sampling import peak_kernels
-from xlmom.sampling.blocks import in_order, sample_attrs
+from xlmom.sampling.blocks import sample_attrs
 from xlmom.sampling.calendar import Duration, duration_in_microseconds, step_weights
 
 

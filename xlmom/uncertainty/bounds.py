@@ -9,8 +9,8 @@ from xlmom._types import Array, Cells, Dims
 from xlmom.copula.fields import SIMULATION
 from xlmom.fitted.change import change
 from xlmom.fitted.layout import checked_fit
-from xlmom.fitted.values import Numbers
 from xlmom.labelled.apply import Variables, along, floats
+from xlmom.labelled.arguments import Numbers
 from xlmom.labelled.choose import Data, one_of, share
 from xlmom.labelled.metadata import attrs_for, described_as
 from xlmom.uncertainty.errors import Simulation, errors_of

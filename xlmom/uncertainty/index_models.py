@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import Delaunay, KDTree, QhullError
 
 from xlmom._types import Array
-
-_NEIGHBOURS = 8
+from xlmom.spatial.kernels import Stations, inverse_distance
 
 
 class Prediction(NamedTuple):
@@ -38,29 +36,8 @@ def by_regression(values: Array, stations: Array, targets: Array) -> Prediction:
     return Prediction(wanted @ (solver @ values), errors, outside)
 
 
-def by_interpolation(values: Array, stations: Array, targets: Array) -> Prediction:
-    """Inverse squared distance from the nearest stations (Shepard 1968), which never overshoots."""
+def by_interpolation(values: Array, stations: Array, targets: Array, spherical: bool) -> Prediction:
     if len(stations) < 3:
         raise ValueError("Interpolating the index value needs three or more stations.")
-    tree, count = KDTree(stations), min(_NEIGHBOURS, len(stations) - 1)
-    distance, near = tree.query(stations, count + 1)
-    distance[near == np.arange(len(stations))[:, None]] = np.inf
-    errors = values - _weighted(values[near], distance)
-    distance, near = tree.query(targets, count)
-    return Prediction(_weighted(values[near], distance), errors, _outside(stations, targets))
-
-
-def _weighted(values: Array, distance: Array) -> Array:
-    weights = np.maximum(distance, 1e-9) ** -2
-    return (weights * values).sum(axis=1) / weights.sum(axis=1)
-
-
-def _outside(stations: Array, targets: Array) -> Array:
-    """Beyond the hull of the stations, seen from above."""
-    centre = stations.mean(axis=0)
-    plane = np.linalg.svd(stations - centre, full_matrices=False)[2][:2].T
-    try:
-        triangles = Delaunay((stations - centre) @ plane)
-    except QhullError:  # stations in a line enclose nothing
-        return np.ones(len(targets), bool)
-    return triangles.find_simplex((targets - centre) @ plane, tol=1e-9) < 0
+    at_targets, errors = inverse_distance(Stations(stations, spherical), values, targets)
+    return Prediction(at_targets, errors, Stations(stations, spherical).outside(targets))

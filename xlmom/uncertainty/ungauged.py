@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from xlmom._types import Array, Dims
 from xlmom.copula.fields import SIMULATION
 from xlmom.fitted.layout import checked_fit
-from xlmom.fitted.values import Numbers
+from xlmom.labelled.arguments import Numbers
 from xlmom.labelled.attributes import site_attributes
 from xlmom.labelled.choose import Data, in_memory, listed, share
 from xlmom.labelled.metadata import attrs_for, coords_without, described_as
@@ -51,7 +51,8 @@ def ungauged(
     donors = _donors(fit, usable, stations[:, :3], at, wanted, targets)
     found = donors >= 0
     if attributes is None:
-        model = by_interpolation(np.log(index[usable]), stations, targets[found])
+        spherical = horizontal_coords(data)[0].kind != "projected"
+        model = by_interpolation(np.log(index[usable]), stations, targets[found], spherical)
     else:
         model = by_regression(np.log(index[usable]), stations[:, 3:], targets[found, 3:])
 

@@ -1,0 +1,173 @@
+"""Calls that describe a raw series and its extremes."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import xarray as xr
+
+from xlmom._types import Dims
+from xlmom.accessor.base import Calls
+from xlmom.climatology import directions, events, summaries
+from xlmom.labelled.arguments import Numbers
+from xlmom.sampling import blocks
+from xlmom.sampling.calendar import Duration
+
+
+class ClimatologyCalls(Calls):
+    def completeness(
+        self,
+        freq: str = "YS",
+        *,
+        step: Duration | None = None,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.DataArray:
+        """The share of each block's time that has values. The arguments are `block_maxima`'s.
+
+        Examples
+        --------
+        >>> days = xr.date_range("2001-07-02", "2002-12-31")
+        >>> xr.DataArray(days.day, {"time": days}).lmom.completeness().values.round(2)
+        array([0.5, 1. ])
+        """
+        return blocks.completeness(self._data, freq, step, dim, var)
+
+    def largest_events(
+        self,
+        n: int = 5,
+        separation: Duration = "1D",
+        *,
+        direction: str | xr.DataArray | None = None,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Each site's ``n`` largest values that are more than ``separation`` apart.
+
+        Returns
+        -------
+        Dataset
+            ``value`` and ``date`` along ``rank``, and ``direction`` if that variable is given.
+        """
+        return events.largest_events(self._data, n, separation, direction, dim, var)
+
+    def direction_statistics(
+        self,
+        direction: str | xr.DataArray,
+        sectors: int = 16,
+        *,
+        calm: float = 0,
+        speeds: Sequence[float] | None = None,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """How often and how hard the wind blows from each sector.
+
+        Parameters
+        ----------
+        direction : str or DataArray
+            In degrees from 0 to 360, both of which are north. Other values are unknown.
+        sectors : int
+            The first is centred on north.
+        calm : float
+            Speeds up to this are calms, which belong to no sector.
+        speeds : list of float, optional
+            Edges of classes, for ``class_frequency``.
+        dim, var
+            As in `block_maxima`.
+
+        Returns
+        -------
+        Dataset
+            ``frequency average maximum`` along ``sector``; the share of ``calm``; the circular
+            ``mean_direction`` and its ``steadiness``, from 0 to 1; and ``n``.
+
+        Examples
+        --------
+        >>> gusts, degrees = xr.DataArray([[9, 7, 0], [350, 10, 0]], dims=["kind", "time"])
+        >>> found = gusts.lmom.direction_statistics(degrees, 4)
+        >>> float(found.mean_direction), found.frequency.values.round(2)
+        (0.0, array([0.67, 0.  , 0.  , 0.  ]))
+        """
+        winds = directions.Winds(self._data, direction, sectors, calm, dim, var)
+        return directions.direction_statistics(winds, speeds)
+
+    def by_sector(
+        self,
+        direction: str | xr.DataArray,
+        sectors: int = 8,
+        *,
+        calm: float = 0,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.DataArray:
+        """The series once for each ``sector``: 0 while the wind is calm or comes from elsewhere.
+
+        For return levels by sector, take its `block_maxima`, and `fit` them with ``zeros=True``.
+        The arguments are those of `direction_statistics`.
+        """
+        return directions.by_sector(
+            directions.Winds(self._data, direction, sectors, calm, dim, var)
+        )
+
+    def quantiles_by(
+        self,
+        by: Literal["season", "quarter", "month", "hour"] = "season",
+        probability: Numbers = (0.5, 0.95, 0.99),
+        *,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """``percentile`` along ``probability``, and ``average maximum n``, for each time of year or day."""
+        return summaries.quantiles_by(self._data, by, probability, dim, var)
+
+    def composite(
+        self,
+        other: str | xr.DataArray,
+        window: Duration = "5h",
+        *,
+        anomaly: bool = False,
+        freq: str = "YS",
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.DataArray:
+        """The mean course of another variable around these data's events, along ``offset``.
+
+        The events are these `peaks`, or of a raw series the maxima of blocks of ``freq``.
+
+        Parameters
+        ----------
+        other : str or DataArray
+        window : str or timedelta
+            How far to go before and after each event.
+        anomaly : bool
+            Take each window's own mean off first.
+        freq, dim, var
+            As in `block_maxima`.
+        """
+        return events.composite(self._data, other, window, anomaly, freq, dim, var)
+
+    def shared_events(
+        self,
+        within: Duration = "1D",
+        *,
+        freq: str = "YS",
+        sites: Dims = None,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.DataArray:
+        """The share of each site's events that each other site has too, ``within`` this time.
+
+        Events are as in `composite`, and count only while the other site was observing. The other
+        sites run along ``other_<dimension>``.
+        """
+        return events.shared_events(self._data, within, freq, sites, dim, var)
+
+    def beaufort(self, *, var: str | None = None) -> xr.DataArray:
+        """The Beaufort force of each speed, from 0 to 12. The scale is made for mean winds.
+
+        Examples
+        --------
+        >>> xr.DataArray([0, 34, 64], attrs={"units": "knots"}).lmom.beaufort().values
+        array([ 0.,  8., 12.])
+        """
+        return summaries.beaufort(self._data, var)

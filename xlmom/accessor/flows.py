@@ -1,0 +1,257 @@
+"""Calls on daily flows, for a run-of-river plant."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import xarray as xr
+
+from xlmom._types import Dims
+from xlmom.accessor.base import Calls
+from xlmom.flows import annual, energy, moments, parameters
+from xlmom.flows.record import Record
+from xlmom.labelled.arguments import Numbers
+from xlmom.labelled.choose import Data
+from xlmom.spatial.interpolate import Method
+
+FlowModel = Literal["empirical", "observed", "lognormal", "seasonal"]
+
+
+class FlowCalls(Calls):
+    def censored_moments(
+        self,
+        upper: Numbers | None = None,
+        lower: Numbers | None = None,
+        *,
+        relative: bool = False,
+        truncated: bool = False,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Moments of the usable flow, which is capped at ``upper`` and zero below ``lower``.
+
+        Of a series they are empirical. Of a fit they are in closed form for ``ln2`` and ``ln3``,
+        and by quadrature for the other families.
+
+        Parameters
+        ----------
+        upper, lower : float, list or DataArray, optional
+            In the flows' units. A list adds a dimension of that name; a DataArray broadcasts.
+        relative : bool
+            The limits are multiples of each site's mean flow.
+        truncated : bool
+            Leave out the flows beyond the limits instead.
+        dim, var
+            As in `moments`.
+
+        Returns
+        -------
+        Dataset
+            ``censored_mean``, ``censored_std`` (over n − 1) and ``fraction_censored``.
+
+        Examples
+        --------
+        >>> flows = xr.DataArray([1.0, 4, 6, 20], dims="time")
+        >>> flows.lmom.censored_moments(upper=[5, 10], lower=2).censored_mean.values
+        array([3.5, 5. ])
+        """
+        return moments.censored_moments(self._data, upper, lower, relative, truncated, dim, var)
+
+    def flow_duration(
+        self, exceedance: Numbers | None = None, *, dim: Dims = None, var: str | None = None
+    ) -> xr.DataArray:
+        """The flow that is exceeded for this share of the time: 0.95 gives Q95.
+
+        By default it gives the whole curve, along ``exceedance``.
+
+        Examples
+        --------
+        >>> round(float(xr.DataArray(range(1, 100), dims="time").lmom.flow_duration(0.95)), 6)
+        5.0
+        """
+        return moments.flow_duration(self._data, exceedance, dim, var)
+
+    def seasonal_moments(self, *, dim: str | None = None, var: str | None = None) -> xr.Dataset:
+        """``daily_mean`` and ``daily_std`` along ``day`` of the year. 29 February joins the 28th."""
+        return moments.seasonal_moments(self._data, dim, var)
+
+    def usable_flow(
+        self,
+        upper: Numbers | None = None,
+        lower: Numbers | None = None,
+        *,
+        relative: bool = False,
+        model: FlowModel | None = None,
+        factor_ratio: float | xr.DataArray | None = None,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """The `censored_moments`, and the standard deviation of the annual mean usable flow.
+
+        The data are two years of flows or more, or `flow_parameters`.
+
+        Parameters
+        ----------
+        upper, lower, relative
+            As in `censored_moments`.
+        model : {"empirical", "observed", "lognormal", "seasonal"}, optional
+            ``"empirical"``, the default, takes the moments and the correlogram of the usable flow.
+            ``"observed"`` takes the means of whole calendar years. ``"lognormal"`` fits one, and
+            censors the correlogram through its Gaussian core. ``"seasonal"`` fits a lognormal for
+            each day of the year. Parameters are always lognormal.
+        factor_ratio : float or DataArray, optional
+            For the lognormal: the censored over the natural variance factor, as a number or as a
+            curve from `censoring_ratios`. By default, parameters take their own curve.
+        dim, var
+            As in `block_maxima`.
+
+        Returns
+        -------
+        Dataset
+            Those moments, ``variance_factor``, ``annual_std``, and the natural ``mean_flow`` and
+            ``q95``.
+        """
+        request = annual.Request(upper, lower, relative, model, factor_ratio, dim, var)
+        return annual.usable_flow(self._data, request)
+
+    def firm_energy(
+        self,
+        capacity: Numbers,
+        head: Numbers,
+        efficiency: Numbers = 0.85,
+        *,
+        lower: Numbers | None = None,
+        relative: bool = False,
+        storage: Numbers = 0,
+        correlation: Numbers | None = None,
+        model: FlowModel | None = None,
+        factor_ratio: float | xr.DataArray | None = None,
+        alpha: float = 1.793,
+        beta: float = 0.533,
+        phi: float = 0.183,
+        system_storage: float = 1.183,
+        system_std: float = 8.081e6,
+        coefficients: tuple[float, float, float] | None = None,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """The mean, firm and secondary energy of a plant, from flows or `flow_parameters`.
+
+        Flows may be in m³/s, l/s or cfs; without units they count as m³/s. Energies are mean
+        powers in kW: times 8.76, they are MWh a year. The system's defaults are Bicca's (2003),
+        for southern and south-eastern Brazil.
+
+        Parameters
+        ----------
+        capacity : float, list or DataArray
+            The greatest flow of the turbines, in the flows' units; for parameters, in m³/s. A list
+            adds the dimension ``capacity``.
+        head : float, list or DataArray
+            The net head, in m.
+        efficiency : float, list or DataArray
+            Of turbine and generator.
+        storage : float, list or DataArray
+            Active storage, in hm³ (10⁶ m³).
+        correlation : float, list or DataArray, optional
+            Of the plant's annual energy with the system's. By default Bicca's, which rises with
+            the capacity from 0.08 to 0.462.
+        alpha, beta, phi, system_storage : float
+            The system's storage-yield curve, α exp(−β a), its seasonal storage over its firm
+            energy, and a, its storage between years in standard deviations.
+        system_std : float
+            The standard deviation of the system's annual mean energy, in kW.
+        coefficients : (float, float, float), optional
+            K1, K2 and K3 themselves, in place of those that follow from the system's curve.
+        lower, relative, model, factor_ratio, dim, var
+            As in `usable_flow`.
+
+        Returns
+        -------
+        Dataset
+            ``installed_power mean_energy annual_energy_std``; ``firm_energy``, which the plant adds
+            to a large system; ``secondary_energy``, the rest of the mean; ``isolated_firm_energy``,
+            from Q95; ``capacity_factor system_correlation turbine_flow``; and `usable_flow`'s.
+
+        Examples
+        --------
+        >>> days = xr.date_range("2000", "2009-12-31")
+        >>> flows = xr.DataArray(np.random.default_rng(0).lognormal(2, 1, len(days)), {"time": days})
+        >>> plant = flows.lmom.firm_energy(capacity=[5, 10], head=30)
+        >>> plant.installed_power.values.round()
+        array([1251., 2502.])
+        """
+        request = annual.Request(capacity, lower, relative, model, factor_ratio, dim, var)
+        plant = {"head": head, "efficiency": efficiency, "storage": storage}
+        system = energy.System(alpha, beta, phi, system_storage, system_std, coefficients)
+        return energy.firm_energy(self._data, request, plant | {"correlation": correlation}, system)
+
+    def censoring_ratios(
+        self,
+        multiples: Sequence[float] = parameters.MULTIPLES,
+        region: str | xr.DataArray | None = None,
+        *,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """How a capacity of these multiples of the mean flow changes the persistence.
+
+        With ``region``, labels or their coordinate's name, each gauge gets its region's mean curve.
+
+        Returns
+        -------
+        Dataset
+            Along ``multiple``, the censored over the natural variance factor (``factor_ratio``)
+            and sum of a year's correlations (``correlation_ratio``).
+        """
+        return parameters.censoring_ratios(Record.of(self._data, dim, var), multiples, region)
+
+    def flow_parameters(
+        self,
+        area: float | str | xr.DataArray | None = None,
+        region: str | xr.DataArray | None = None,
+        *,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """What each gauge's flows say of a km² of its basin, to map and to `transfer`.
+
+        Parameters
+        ----------
+        area : float, str or DataArray, optional
+            In km², unless it has other units. By default, ``area`` or ``drainage_area``.
+        region, dim, var
+            As in `censoring_ratios`.
+
+        Returns
+        -------
+        Dataset
+            ``specific_mean`` and ``specific_q95`` in l/s/km², ``cv``, the lognormal's ``log_mean``
+            (of specific flow) and ``log_std``, ``zero_fraction``, ``variance_factor``, and the
+            `censoring_ratios`.
+        """
+        return parameters.flow_parameters(self._data, Record.of(self._data, dim, var), area, region)
+
+    def transfer(
+        self,
+        at: Data,
+        area: float | str | xr.DataArray | None = None,
+        method: Method = "inverse_distance",
+    ) -> xr.Dataset:
+        """These `flow_parameters` at places without a gauge, ready for `firm_energy`.
+
+        Parameters
+        ----------
+        at : Dataset or DataArray
+            The places, with coordinates like the gauges'.
+        area : float, str or DataArray, optional
+            Their drainage areas, as in `flow_parameters`.
+        method : str
+            As in `interpolate`.
+
+        Examples
+        --------
+        >>> place = xr.Dataset(coords={"lat": -26.8, "lon": -49.4})
+        >>> site = xlmom.datasets.south_brazil_gauges().lmom.transfer(place, area=692)
+        >>> round(float(site.specific_mean), 1)
+        28.5
+        """
+        return parameters.transfer(self._data, at, area, method)

@@ -1,0 +1,189 @@
+"""Calls that flag doubtful observations."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import pandas as pd
+import xarray as xr
+
+from xlmom.accessor.base import Calls
+from xlmom.labelled.choose import Data
+from xlmom.quality import review
+from xlmom.quality.evidence import corroborate
+from xlmom.quality.flags import quality_flags
+from xlmom.quality.review import Events
+from xlmom.sampling.calendar import Duration
+
+Level = Literal["suspect", "warning", "failure", 1, 2, 3]
+
+
+class QualityCalls(Calls):
+    def quality_flags(
+        self,
+        preset: Literal["parana", "oklahoma"] | None = "parana",
+        *,
+        tests: str | Sequence[str] | None = None,
+        valid: tuple[float, float] | None = None,
+        plausible: tuple[float, float] | None = None,
+        max_step: float | None = None,
+        max_gap: Duration | None = None,
+        min_std: float | None = None,
+        min_change: float | None = None,
+        window: Duration | None = None,
+        min_spread: float | None = None,
+        radius_km: float | None = None,
+        barnes_km: float | None = None,
+        min_neighbours: int = 6,
+        max_neighbours: int = 25,
+        vouch: bool = True,
+        dim: str | None = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """The range, step, persistence and spatial tests of Shafer and others (2000).
+
+        Parameters
+        ----------
+        preset : {"parana", "oklahoma", None}
+            Limits for hourly and for 5-minute gusts, converted to the data's units. Limits that you
+            give replace the preset's, and are in the data's units.
+        tests : list of str, optional
+            Of ``range step persistence spatial``. By default, all that have limits.
+        valid, plausible : (float, float), optional
+            A value outside the first is a failure, and outside the second suspect.
+        max_step : float, optional
+            A greater change from the row before is a warning.
+        max_gap : str or timedelta, optional
+            A step over a longer time is not tested. By default, 1.5 time steps.
+        min_std, min_change : float, optional
+            A window with a lower standard deviation, or a lower greatest change, is suspect. Below
+            half of the limit it is a warning.
+        window : str or timedelta, optional
+            By default a calendar day; for steps of over 6 hours, five steps.
+        min_spread : float, optional
+            The floor of the neighbours' standard deviation. A value that is over two of those from
+            the neighbours' estimate is suspect, and over three a warning.
+        radius_km, min_neighbours, max_neighbours
+            The nearest sites within the radius are neighbours. With too few there is no test.
+        barnes_km : float, optional
+            A neighbour at the distance r has the weight exp(−(r / ``barnes_km``)²). By default, 1.43
+            times the median distance between nearest sites.
+        vouch : bool
+            Neighbours that are flagged for a step or as implausible may clear a value, though never
+            accuse it. False leaves them out, as the source does, which fails real storms.
+        dim, var
+            As in `block_maxima`.
+
+        Returns
+        -------
+        Dataset
+            ``range_flag step_flag persistence_flag spatial_flag``, and the final ``flag``, in order
+            of time: −1 not tested, 0 good, 1 suspect, 2 warning, 3 failure. Attributes hold the
+            limits.
+
+        Examples
+        --------
+        >>> hours = xr.date_range("2000", periods=5, freq="h")
+        >>> gusts = xr.DataArray([8, 9, 27, 99, 7], {"time": hours}, attrs={"units": "m/s"})
+        >>> gusts.lmom.quality_flags(tests=["range", "step"]).flag.values.tolist()
+        [0, 0, 1, 3, 0]
+        """
+        limits = {
+            "valid": valid,
+            "plausible": plausible,
+            "max_step": max_step,
+            "max_gap": max_gap,
+            "min_std": min_std,
+            "min_change": min_change,
+            "window": window,
+            "min_spread": min_spread,
+            "radius_km": radius_km,
+            "barnes_km": barnes_km,
+            "min_neighbours": min_neighbours,
+            "max_neighbours": max_neighbours,
+            "vouch": vouch,
+        }
+        return quality_flags(self._data, preset, tests, limits, dim, var)
+
+    def corroborate(
+        self,
+        evidence: Data,
+        threshold: float,
+        within: Duration | None = "1h",
+        *,
+        radius_km: float | None = None,
+        jump: bool = False,
+    ) -> xr.Dataset:
+        """These `quality_flags`, with ``confirmed`` where other evidence bears a flagged value out.
+
+        Impossible values and stuck sensors are never confirmed. Calls add up.
+
+        Parameters
+        ----------
+        evidence : DataArray
+            Such as rain, pressure or radar reflectivity, on its own dates.
+        threshold : float
+            The evidence must reach this.
+        within : str or timedelta, optional
+            Before or after the value. None asks for the same date.
+        radius_km : float, optional
+            Take evidence from all places this near. By default, from the site itself.
+        jump : bool
+            Compare the evidence's change over one time step, up or down, with the threshold.
+        """
+        return corroborate(self._data, evidence, threshold, within, radius_km, jump)
+
+    def mask_flagged(
+        self,
+        flags: xr.Dataset,
+        level: Level = "warning",
+        *,
+        keep: Events | None = None,
+        reject: Events | None = None,
+        var: str | None = None,
+    ) -> Data:
+        """A copy with NaN where the flag is at or above ``level``, and the value not confirmed.
+
+        Parameters
+        ----------
+        flags : Dataset
+        level : {"suspect", "warning", "failure"}
+        keep, reject : list, DataFrame or DataArray, optional
+            Single events, whatever their flags: pairs of station and date, rows of the `review`
+            table, or a boolean mask.
+        var : str, optional
+        """
+        return review.mask_flagged(self._data, flags, level, keep, reject, var)
+
+    def review(
+        self,
+        flags: xr.Dataset,
+        return_period: float = 50,
+        dist: str = "gum",
+        *,
+        level: Level = "warning",
+        freq: str = "YS",
+        min_coverage: float = 0.8,
+        var: str | None = None,
+    ) -> pd.DataFrame:
+        """The flagged values above their block's greatest unflagged one. It computes dask data.
+
+        Parameters
+        ----------
+        flags, level, var
+            As in `mask_flagged`.
+        return_period, dist
+            Of the at-site L-moment fit by which each value is weighed.
+        freq, min_coverage
+            As in `block_maxima`.
+
+        Returns
+        -------
+        DataFrame
+            A row a value, the weightiest first. ``level_with`` has it as the block's maximum, and
+            ``level_without`` the ``unflagged_maximum``. Other blocks are masked at ``level``.
+        """
+        return review.review(self._data, flags, return_period, dist, level, freq, min_coverage, var)
+
+    def flag_counts(self) -> xr.DataArray:
+        """The number of these `quality_flags` at each site, by ``test`` and ``level``."""
+        return review.flag_counts(self._data)

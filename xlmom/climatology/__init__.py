@@ -1,0 +1,1 @@
+"""Descriptive statistics of extremes, after Gonçalves (2007)."""

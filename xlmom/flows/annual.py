@@ -1,0 +1,163 @@
+"""The mean usable flow, and the spread of its annual means, by each model."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Cells
+from xlmom.atsite.classical import lognormal_of
+from xlmom.flows import correlograms, empirical, lagged, moments, parameters, partial
+from xlmom.flows.record import NO_LIMITS, Limits, Record
+from xlmom.labelled.apply import Along, Variables, along, cellwise, floats
+from xlmom.labelled.arguments import Numbers
+from xlmom.labelled.choose import Data, one_of
+from xlmom.labelled.dates import date_index
+from xlmom.labelled.metadata import Attrs, table_of
+from xlmom.status import Status, flag
+
+DESCRIPTIONS = {
+    "mean_flow": ("mean flow", None),
+    "q95": ("flow exceeded 95 % of the time", None),
+    **moments.DESCRIPTIONS,
+    "variance_factor": ("variance of annual mean usable flow over that of one step", "1"),
+    "annual_std": ("standard deviation of annual mean usable flow", None),
+}
+
+_LOGNORMAL = ("log_mean", "log_std", "zero_fraction")
+
+
+class Request(NamedTuple):
+    upper: Numbers | None
+    lower: Numbers | None
+    relative: bool
+    model: str | None
+    factor_ratio: float | xr.DataArray | None
+    dim: str | None
+    var: str | None
+
+
+class Usable(NamedTuple):
+    #: Those of `DESCRIPTIONS`, ``status``, and the limits ``lower`` and ``upper`` as flows.
+    variables: Variables
+    described: Attrs
+    coords: xr.Coordinates
+
+
+def usable_flow(data: Data, request: Request) -> xr.Dataset:
+    found = usable(data, request, "upper")
+    return table_of(found.variables, DESCRIPTIONS, found.described, found.coords)
+
+
+def usable(data: Data, request: Request, name: str) -> Usable:
+    model, record, ratio = request.model, None, request.factor_ratio
+    if isinstance(data, xr.Dataset) and "specific_mean" in data.variables:
+        one_of(model or "lognormal", "model for flow parameters", ["lognormal"])
+        found, described, coords = parameters.as_flows(data)
+        ratio = parameters.own_ratio(data) if ratio is None else ratio
+    else:
+        one_of(model := model or "empirical", "model", _MODELS)
+        if ratio is not None and model != "lognormal":
+            raise ValueError("factor_ratio= applies only with model='lognormal'.")
+        record = Record.of(data, request.dim, request.var)
+        found, described, coords = parameters.summary(record), record.described, record.coords
+    given = Limits.of(request.upper, request.lower, request.relative, data, described, name)
+    limits = given.of_flows().absolute(lambda: found["mean_flow"])
+
+    if ratio is not None:
+        if record is not None:
+            found["variance_factor"] = _factor(record, NO_LIMITS)
+        multiple = limits["upper"] / found["mean_flow"].clip(min=1e-300)
+        own = _daily_lognormal(found, limits)
+        own["variance_factor"] = found["variance_factor"] * parameters.ratio_at(
+            ratio, multiple, data
+        )
+    else:
+        assert record is not None
+        own = _MODELS[str(model)](record, found, limits)
+    inputs = {"natural_status": found["status"], **own}
+    inputs.setdefault("annual_std", xr.Variable((), np.nan))
+    inputs.setdefault("variance_factor", xr.Variable((), np.nan))
+    outputs = floats(["variance_factor", "annual_std"]) | {"status": np.int32}
+    variables = found | own | cellwise(_finished, inputs, outputs) | limits
+    return Usable(variables, described, given.added_to(coords))
+
+
+def _finished(cells: Cells) -> Cells:
+    """Each of the variance factor and the annual spread, from the other."""
+    std, factor, spread = cells["censored_std"], cells["variance_factor"], cells["annual_std"]
+    spread = np.where(np.isnan(spread), std * np.sqrt(factor), spread)
+    spread = np.where(std == 0, 0, spread)
+    natural = cells["natural_status"].astype(np.int32)
+    status = np.where(np.isnan(std) & (natural != 0), 0, cells["status"]).astype(np.int32) | natural
+    failed = np.isnan(spread) & (status == 0)
+    status |= flag(failed & np.isnan(std), Status.INFEASIBLE)
+    status |= flag(failed & ~np.isnan(std), Status.TOO_SHORT)
+    return {"variance_factor": (spread / std) ** 2, "annual_std": spread, "status": status}
+
+
+def _factor(record: Record, limits: Variables) -> xr.Variable:
+    return correlograms.factor_of(parameters.year_of_lags(record, limits), record.per_year)
+
+
+def _empirical(record: Record, natural: Variables, limits: Variables) -> Variables:
+    return correlograms.observed(record, limits) | {"variance_factor": _factor(record, limits)}
+
+
+def _observed(record: Record, natural: Variables, limits: Variables) -> Variables:
+    dates = date_index(record.series, record.time)
+    year = record.positions // record.per_year if dates is None else np.asarray(dates.year)
+    options = {"year": year - year[0], "per_year": record.per_year}
+    spread = record.reduced(empirical.annual_spread, floats(["annual_std"]), limits, **options)
+    return correlograms.observed(record, limits) | spread
+
+
+def _daily_lognormal(natural: Variables, limits: Variables) -> Variables:
+    cells = {name: natural[name] for name in _LOGNORMAL} | limits
+    return cellwise(partial.of_lognormal, cells, empirical.MOMENTS)
+
+
+def _lognormal(record: Record, natural: Variables, limits: Variables) -> Variables:
+    cells = {name: natural[name] for name in ("log_mean", "log_std")} | limits
+    r = correlograms.through_core(parameters.year_of_lags(record, NO_LIMITS), cells)
+    factor = correlograms.factor_of(r, record.per_year)
+    return _daily_lognormal(natural, limits) | {"variance_factor": factor}
+
+
+def _seasonal(record: Record, natural: Variables, limits: Variables) -> Variables:
+    """A lognormal by moments for each day, and Σ Σ r(|i − j|) σ_i σ_j / n² (Bicca 2003, 4.8)."""
+    days, n = moments.by_day(record), record.per_year
+    cells = {name: days[name] for name in ("daily_mean", "daily_std")} | limits
+    daily = cellwise(_of_day, cells, empirical.MOMENTS)
+    mean, std = daily["censored_mean"], daily["censored_std"]
+    products = along(lagged.lagged_products, std, ["day"], {"products": Along("lag", n)})
+    r = parameters.year_of_lags(record, limits, season=moments.day_of_year(record))
+    twice = xr.Variable("lag", np.r_[1, np.full(n - 1, 2)])
+    # A flow that is always capped has no correlogram, and needs none.
+    terms = (products["products"] * r * twice).where(
+        correlograms.observed(record, limits)["censored_std"] != 0, 0
+    )
+    variance = terms.sum("lag", skipna=False) / n**2
+    overall = mean.mean("day", skipna=False)
+    return {
+        "censored_mean": overall,
+        "censored_std": (std**2 + (mean - overall) ** 2).mean("day", skipna=False) ** 0.5,
+        "fraction_censored": daily["fraction_censored"].mean("day", skipna=False),
+        "annual_std": variance.clip(min=0) ** 0.5,
+        "status": daily["status"].max("day") | days["status"],
+    }
+
+
+def _of_day(cells: Cells) -> Cells:
+    dry = cells["daily_mean"] == 0
+    mu, sigma = lognormal_of(np.where(dry, 1, cells["daily_mean"]), cells["daily_std"])
+    lognormal = {"log_mean": mu, "log_std": np.maximum(sigma, 1e-9), "zero_fraction": dry * 1.0}
+    return partial.of_lognormal({**cells, **lognormal})
+
+
+_MODELS = {
+    "empirical": _empirical,
+    "observed": _observed,
+    "lognormal": _lognormal,
+    "seasonal": _seasonal,
+}

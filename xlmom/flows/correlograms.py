@@ -1,0 +1,163 @@
+"""Labelled correlograms, and what follows from them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from xlmom.fitted.layout import checked_fit
+from xlmom.flows import empirical, lagged, moments, partial, persistence
+from xlmom.flows.record import NO_LIMITS, Limits, Record
+from xlmom.labelled.apply import Along, Variables, along, cellwise, floats
+from xlmom.labelled.arguments import Numbers
+from xlmom.labelled.choose import Data, matched_to, one_of, share, whole_number
+from xlmom.labelled.metadata import attrs_for, coords_without, described_as, table_of
+from xlmom.status import FAULTS, Status, flag
+
+_OF_SAMPLE = {
+    "pairs": "pairs of values",
+    "limit_lower": "lower significance limit",
+    "limit_upper": "upper significance limit",
+}
+_MODELS = {
+    "ar1": (persistence.first_order, {"phi1": "coefficient at lag 1"}),
+    "ar2": (
+        persistence.second_order,
+        {"phi1": "coefficient at lag 1", "phi2": "coefficient at lag 2"},
+    ),
+    "power": (persistence.power_law, {"coefficient": "c of c k^d", "exponent": "d of c k^d"}),
+}
+_OWN = [*_OF_SAMPLE, *(name for _, names in _MODELS.values() for name in names)]
+_SIMULATED_STEPS = 200_000
+
+
+def correlogram(
+    record: Record, max_lag: int, limits: Limits, estimator: str, level: float
+) -> xr.DataArray:
+    one_of(estimator, "estimator", ("standard", "pearson"))
+    absolute = limits.absolute(lambda: observed(record, NO_LIMITS)["censored_mean"])
+    found = correlations(record, max_lag, absolute, pearson=estimator == "pearson")
+    # Anderson (1942), for independent values.
+    pairs = found["pairs"].where(found["pairs"] > 1)
+    reach = special.ndtri((1 + share(level, "level")) / 2) * (pairs - 1) ** 0.5
+    found |= {"limit_lower": (-1 - reach) / pairs, "limit_upper": (reach - 1) / pairs}
+    return _labelled(found, _OF_SAMPLE, limits.added_to(record.coords), record.described)
+
+
+def observed(record: Record, limits: Variables) -> Variables:
+    return record.reduced(empirical.censored_moments, empirical.MOMENTS, limits)
+
+
+def correlations(record: Record, max_lag: int, limits: Variables, **options: Any) -> Variables:
+    if whole_number(max_lag, "max_lag", 0) >= record.span:
+        raise ValueError(
+            f"max_lag={max_lag} lies beyond the record, which has {record.span} steps. Lower it."
+        )
+    lags = Along("lag", max_lag + 1)
+    outputs = {"correlation": lags, "pairs": lags._replace(dtype=np.int32), "status": np.int32}
+    options |= {"positions": record.positions, "max_lag": max_lag}
+    return record.reduced(lagged.correlogram, outputs, limits, **options)
+
+
+def factor_of(correlation: xr.Variable, n: int) -> xr.Variable:
+    """(n + 2 Σ (n − k) r_k) / n². Bicca's (2003) equation 4.15."""
+    weights = np.r_[n, 2 * np.arange(n - 1, 0, -1)] / n**2
+    return (correlation.isel(lag=slice(n)) * xr.Variable("lag", weights)).sum("lag", skipna=False)
+
+
+def variance_factor(data: Data, n: int) -> xr.DataArray:
+    r = _checked(data, "variance_factor", whole_number(n, "n", 1) - 1)
+    found = {"variance_factor": factor_of(r.variable, n)}
+    name = f"variance of a mean of {n} steps over that of one"
+    return table_of(found, {"variance_factor": (name, "1")}, _described(r), _coords(r))[
+        "variance_factor"
+    ]
+
+
+def modelled(data: Data, model: str, max_lag: int | None) -> xr.DataArray:
+    one_of(model, "model", _MODELS)
+    kernel, parameters = _MODELS[model]
+    r = _checked(data, "persistence", len(parameters))
+    max_lag = r.sizes["lag"] - 1 if max_lag is None else whole_number(max_lag, "max_lag", 1)
+    outputs = {"correlation": Along("lag", max_lag + 1), **floats(parameters)}
+    given = r.rename(lag="given lag").variable
+    found = along(kernel, given, ["given lag"], outputs, max_lag=max_lag)
+    found["status"] = _status(r, found, Status.INFEASIBLE)
+    return _labelled(found, parameters, _coords(r), _described(r))
+
+
+def censored(
+    data: Data,
+    fit: xr.Dataset,
+    upper: Numbers,
+    lower: Numbers | None,
+    relative: bool,
+    method: str,
+    seed: int,
+) -> xr.DataArray:
+    one_of(method, "method", ("gaussian_core", "ar1"))
+    r = _checked(data, "censored_correlogram", 1)
+    if "upper" in r.coords or "lower" in r.coords:
+        raise ValueError("This correlogram is censored already. Give that of the natural flows.")
+    fit = checked_fit(fit, "censored_correlogram")
+    r = matched_to(r, fit)
+    limits = Limits.of(upper, lower, relative, fit, fit.attrs).of_flows()
+    natural = moments.of_fit(fit, NO_LIMITS)
+    cells = limits.absolute(lambda: natural["censored_mean"])
+    if method == "ar1":
+        noise = np.random.default_rng(whole_number(seed, "seed", 0)).normal(size=_SIMULATED_STEPS)
+        cells |= {"mean": natural["censored_mean"], "std": natural["censored_std"]}
+        outputs = {"correlation": Along("lag", r.sizes["lag"])}
+        kernel = persistence.simulated_first_order
+        found = along(kernel, r.variable, ["lag"], outputs, cells, noise=noise)
+    else:
+        if not fit.chunks and not _lognormal(fit)["log_mean"].notnull().any():
+            raise ValueError("The Gaussian core needs a fit of 'ln2' or 'ln3', without power=.")
+        found = {"correlation": through_core(r.variable, _lognormal(fit) | cells)}
+    found["status"] = _status(r, found, Status.INFEASIBLE) | natural["status"]
+    return _labelled(found, {}, limits.added_to(_coords(r)), _described(r))
+
+
+def through_core(r: xr.Variable, cells: Variables) -> xr.Variable:
+    outputs = {"correlation": Along("lag", r.sizes["lag"])}
+    return along(persistence.through_gaussian_core, r, ["lag"], outputs, cells)["correlation"]
+
+
+def _lognormal(fit: xr.Dataset) -> Variables:
+    outputs = floats(["bound", "log_mean", "log_std"])
+    return cellwise(lambda cells: partial.as_lognormal(cells)[1], moments.cells_of(fit), outputs)
+
+
+def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:
+    if not isinstance(data, xr.DataArray) or "lag" not in data.dims:
+        raise ValueError(f"{call}() needs a correlogram. Call .lmom.correlogram() first.")
+    lags = data["lag"].to_numpy()
+    if len(lags) <= max_lag or not np.array_equal(lags, np.arange(len(lags))):
+        raise ValueError(
+            f"{call}() needs every lag from 0 to {max_lag}. Call .lmom.correlogram({max_lag})."
+        )
+    return data
+
+
+def _status(r: xr.DataArray, found: Variables, cause: Status) -> xr.Variable:
+    own = r["status"].variable if "status" in r.coords else xr.Variable((), np.int32(0))
+    failed = found["correlation"].isnull().any("lag") & (own & int(FAULTS) == 0)
+    return flag(failed, cause) | own
+
+
+def _described(r: xr.DataArray) -> dict[str, Any]:
+    return {"sample_grid_mapping": r.attrs["grid_mapping"]} if "grid_mapping" in r.attrs else {}
+
+
+def _coords(r: xr.DataArray) -> xr.Coordinates:
+    return coords_without(r, ["lag", *_OWN])
+
+
+def _labelled(
+    found: Variables, extras: dict[str, str], coords: xr.Coordinates, described: dict[str, Any]
+) -> xr.DataArray:
+    lags = np.arange(found["correlation"].sizes["lag"])
+    own = {name: described_as(found[name], attrs_for({}, label)) for name, label in extras.items()}
+    coords = coords.assign(lag=xr.Variable("lag", lags, {"long_name": "lag in time steps"}), **own)
+    return table_of(found, {"correlation": ("correlation", "1")}, described, coords)["correlation"]

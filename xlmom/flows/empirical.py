@@ -1,0 +1,150 @@
+"""Statistics of observed flows, for cells × steps."""
+
+import numba
+import numpy as np
+
+from xlmom._types import Array, Cells
+from xlmom.labelled.apply import floats
+from xlmom.moments.ranks import at_ranks
+from xlmom.status import Status, flag
+
+MOMENTS = floats(["censored_mean", "censored_std", "fraction_censored"]) | {"status": np.int32}
+SUMMARY = floats(["mean_flow", "cv", "log_mean", "log_std", "zero_fraction", "q95"])
+SUMMARY |= {"n": np.int32, "status": np.int32}
+
+# A year with fewer of its steps has no annual mean.
+_WHOLE_YEAR = 0.9
+
+
+def faults(values: Array) -> Array:
+    least, greatest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    return (
+        flag(np.isnan(least), Status.NO_DATA)
+        | flag(np.isinf(least) | np.isinf(greatest), Status.INFINITE_VALUE)
+        | flag(least < 0, Status.NEGATIVE_FLOW)
+    )
+
+
+def faults_of_limits(lower: Array, upper: Array) -> Array:
+    unknown = np.isnan(lower) | np.isnan(upper)
+    return flag(unknown, Status.NO_DATA) | flag(lower > upper, Status.OUT_OF_RANGE)
+
+
+def usable(values: Array, lower: Array, upper: Array) -> Array:
+    """A copy in float64: 0 below each row's lower limit, and capped at its upper one."""
+    flows = np.array(values, dtype=float, order="C")
+    if np.any(lower > -np.inf):
+        flows[flows < lower[:, None]] = 0
+    if np.any(upper < np.inf):
+        np.minimum(flows, upper[:, None], out=flows)
+    return flows
+
+
+def censored_moments(
+    values: Array, row: Array, lower: Array, upper: Array, truncated: bool = False
+) -> Cells:
+    values = np.ascontiguousarray(values, np.result_type(values, np.float32))
+    mean, std, fraction = _moments(values, row, np.array(lower), np.array(upper), truncated)
+    own = faults(values)[row]
+    status = np.where(own, own, faults_of_limits(lower, upper))
+    found = {"censored_mean": mean, "censored_std": std, "fraction_censored": fraction}
+    return _unless(status, found) | {
+        "status": status | flag(np.isnan(std) & (status == 0), Status.TOO_SHORT)
+    }
+
+
+def summary(values: Array) -> Cells:
+    """With the lognormal of greatest likelihood for the positive flows."""
+    ordered, status = np.sort(values.astype(float), axis=1), faults(values)
+    mean, std, n = mean_and_std(ordered)
+    log_mean, log_std, wet = mean_and_std(np.log(np.where(ordered > 0, ordered, np.nan)), lost=0)
+    found = {"mean_flow": mean, "cv": std / mean, "log_mean": log_mean, "log_std": log_std}
+    found |= {"zero_fraction": 1 - wet / n, "q95": _exceeded(ordered, n, np.array([0.95]))[:, 0]}
+    return _unless(status, found) | {"n": n.astype(np.int32), "status": status}
+
+
+def flow_duration(values: Array, exceedance: Array) -> Cells:
+    ordered, status = np.sort(values.astype(float), axis=1), faults(values)
+    flows = _exceeded(ordered, np.count_nonzero(~np.isnan(ordered), axis=1), exceedance)
+    return {"flow": np.where(status[:, None], np.nan, flows), "status": status}
+
+
+def by_group(values: Array, groups: Array, size: int) -> tuple[Array, Array, Array]:
+    """The mean, the standard deviation and the count, as cells × groups."""
+    return _by_group(np.ascontiguousarray(values, float), groups, size)
+
+
+def seasonal_moments(values: Array, day: Array, days: int) -> Cells:
+    (mean, std, _), status = by_group(values, day, days), faults(values)
+    mean[status != 0] = std[status != 0] = np.nan
+    status |= flag(np.isnan(std).any(axis=1) & (status == 0), Status.TOO_SHORT)
+    return {"daily_mean": mean, "daily_std": std, "status": status}
+
+
+def annual_spread(
+    values: Array, row: Array, lower: Array, upper: Array, year: Array, per_year: int
+) -> Cells:
+    """The standard deviation of the means of whole years."""
+    spread = np.empty(len(row))
+    for start in range(0, len(row), 64):
+        some = slice(start, start + 64)
+        flows = usable(values[row[some]], lower[some], upper[some])
+        means, _, counts = by_group(flows, year, year[-1] + 1)
+        spread[some] = mean_and_std(np.where(counts >= _WHOLE_YEAR * per_year, means, np.nan))[1]
+    return {"annual_std": spread}
+
+
+def mean_and_std(values: Array, lost: int = 1) -> tuple[Array, Array, Array]:
+    n = np.count_nonzero(~np.isnan(values), axis=1)
+    mean = np.nansum(values, axis=1) / n
+    squares = np.nansum((values - mean[:, None]) ** 2, axis=1)
+    return mean, np.sqrt(np.where(n > lost, squares / (n - lost), np.nan)), n
+
+
+def _exceeded(ordered: Array, n: Array, exceedance: Array) -> Array:
+    """Linear between Weibull's plotting positions."""
+    last = np.maximum(n - 1, 0)[:, None]
+    return at_ranks(ordered, np.clip((1 - exceedance) * (n[:, None] + 1) - 1, 0, last), last)
+
+
+def _unless(status: Array, found: Cells) -> dict[str, Array]:
+    return {name: np.where(status, np.nan, column) for name, column in found.items()}
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _moments(values: Array, row: Array, lower: Array, upper: Array, truncated: bool) -> Array:
+    found = np.full((3, len(row)), np.nan)
+    for cell in range(len(row)):
+        low, high, centre = lower[cell], upper[cell], 0.0
+        for _ in range(2):  # the second time about the mean, which keeps the variance's digits
+            seen, cut, total, squares = 0, 0, 0.0, 0.0
+            for value in values[row[cell]]:
+                if not np.isnan(value):
+                    outside = value < low or value > high
+                    seen, cut = seen + 1, cut + outside
+                    if not (outside and truncated):
+                        offset = (0.0 if value < low else min(value, high)) - centre
+                        total, squares = total + offset, squares + offset * offset
+            n = seen - cut * truncated
+            centre += total / n
+        found[0, cell], found[2, cell] = centre, cut / seen
+        if n > 1:
+            variance = (squares - total * total / n) / (n - 1)
+            found[1, cell] = np.sqrt(variance) if variance > (1e-15 * centre) ** 2 else 0.0
+    return found
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _by_group(values: Array, groups: Array, size: int) -> tuple[Array, Array, Array]:
+    """Welford's (1962) running sums."""
+    shape = (len(values), size)
+    mean, squares, count = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for i in range(len(values)):
+        for value, group in zip(values[i], groups):  # noqa: B905
+            if not np.isnan(value):
+                count[i, group] += 1
+                offset = value - mean[i, group]
+                mean[i, group] += offset / count[i, group]
+                squares[i, group] += offset * (value - mean[i, group])
+    std = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
+    return np.where(count > 0, mean, np.nan), std, count

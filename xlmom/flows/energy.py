@@ -1,0 +1,113 @@
+"""Fill's (1989) incremental firm energy, as Bicca (2003) gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Cells
+from xlmom.flows import annual
+from xlmom.flows.parameters import in_cubic_metres
+from xlmom.labelled.apply import cellwise, floats
+from xlmom.labelled.arguments import Numbers, as_argument, require, with_coords_of
+from xlmom.labelled.choose import Data, matched_to
+from xlmom.labelled.metadata import attrs_for, table_of
+
+_GRAVITY = 9.81  # m/s², and so kW for each m³/s that falls a metre
+_SECONDS_IN_YEAR = 365.25 * 86400
+
+# Bicca's correlation of a plant's annual energy with the system's, by capacity over mean flow.
+_MULTIPLES = np.array([0.1, 0.5, 1, 1.5, 3, np.inf])
+_CORRELATIONS = [0.08, 0.28, 0.374, 0.41, 0.44, 0.462]
+
+_ENERGIES: dict[str, tuple[str, str | None]] = {
+    "installed_power": ("installed power", "kW"),
+    "mean_energy": ("mean energy", "kW"),
+    "annual_energy_std": ("standard deviation of annual mean energy", "kW"),
+    "firm_energy": ("incremental firm energy", "kW"),
+    "secondary_energy": ("secondary energy", "kW"),
+    "isolated_firm_energy": ("firm energy of an isolated plant", "kW"),
+    "capacity_factor": ("mean energy over installed power", "1"),
+    "system_correlation": ("correlation of annual energy with the system's", "1"),
+    "turbine_flow": ("greatest usable flow", None),
+}
+
+#: For each of the plant's arguments: its name, its units, and what it must be.
+_PLANT = {
+    "head": ("net head", "m", lambda v: (v > 0) & (v < np.inf), "a positive number of metres"),
+    "efficiency": ("efficiency", "1", lambda v: (v > 0) & (v <= 1), "a share, such as 0.85"),
+    "storage": ("active storage", "hm3", lambda v: (v >= 0) & (v < np.inf), "0 hm³ or more"),
+    "correlation": ("correlation with the system", "1", lambda v: abs(v) <= 1, "within ±1"),
+}
+
+
+class System(NamedTuple):
+    """The grid's firm energy is its mean less α exp(−β a) standard deviations."""
+
+    alpha: float
+    beta: float
+    #: Seasonal storage, over firm energy.
+    phi: float
+    #: Storage between years, in standard deviations.
+    a: float
+    #: Of its annual mean energy, in kW.
+    std: float
+    #: K1, K2 and K3, where they are given and not computed.
+    given: tuple[float, float, float] | None = None
+
+    def coefficients(self) -> tuple[float, float, float]:
+        """K1, K2 and K3: equation 2.20, with the misprint of 2.16 mended."""
+        if self.given is not None:
+            return self.given
+        margin = self.alpha * np.exp(-self.beta * self.a)
+        k1 = 1 / (1 + margin * self.beta * self.phi)
+        return k1, margin * (1 + self.beta * self.a) * k1, margin * self.beta * k1
+
+
+def firm_energy(
+    data: Data, request: annual.Request, plant: dict[str, Numbers | None], system: System
+) -> xr.Dataset:
+    numbers = [*system[:-1], *system.coefficients()]
+    if len(numbers) != 8 or not all(0 <= value < np.inf for value in numbers) or system.std == 0:
+        raise ValueError("The system's values must be positive numbers, with three coefficients.")
+    given = {}
+    for name, value in plant.items():
+        if value is not None or name != "correlation":
+            long_name, units, holds, rule = _PLANT[name]
+            given[name] = matched_to(
+                as_argument(value, name, attrs_for({}, long_name, units)), data
+            )  # type: ignore[arg-type]
+            require(given[name], holds, f"{name} must be {rule}")
+    flows, described, coords = annual.usable(data, request, "capacity")
+    names = ("censored_mean", "annual_std", "mean_flow", "q95", "lower", "upper")
+    cells = {name: flows[name] for name in names} | {k: v.variable for k, v in given.items()}
+    unit = in_cubic_metres(described)
+    found = flows | cellwise(_energies, cells, floats(_ENERGIES), unit=unit, system=system)
+    coords = with_coords_of(coords, *given.values())
+    return table_of(found, _ENERGIES | annual.DESCRIPTIONS, described, coords)
+
+
+def _energies(cells: Cells, unit: float, system: System) -> Cells:
+    fall = _GRAVITY * cells["efficiency"] * cells["head"]
+    mean, spread, installed = (
+        fall * unit * cells[name] for name in ("censored_mean", "annual_std", "upper")
+    )
+    share = 1 - 1 / (1 + cells["upper"] / cells["mean_flow"])
+    rho = cells.get("correlation", np.interp(share, 1 - 1 / (1 + _MULTIPLES), _CORRELATIONS))
+    # σ_s ζ, the rise of the system's standard deviation, in a form that does not cancel.
+    added = spread * (spread + 2 * rho * system.std)
+    rise = added / (np.sqrt(system.std**2 + added) + system.std)
+    k1, k2, k3 = system.coefficients()
+    firm = k1 * mean - k2 * rise + k3 * fall * cells["storage"] * 1e6 / _SECONDS_IN_YEAR
+    assured = np.where(cells["q95"] < cells["lower"], 0, np.minimum(cells["q95"], cells["upper"]))
+    return {
+        "installed_power": installed,
+        "mean_energy": mean,
+        "annual_energy_std": spread,
+        "firm_energy": firm,
+        "secondary_energy": mean - firm,
+        "isolated_firm_energy": fall * unit * assured + 0 * mean,
+        "capacity_factor": mean / installed,
+        "system_correlation": rho,
+        "turbine_flow": cells["upper"],
+    }

@@ -1,0 +1,105 @@
+"""Censored moments, flow-duration curves and seasons of labelled flows."""
+
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Array, Dims
+from xlmom.fitted.layout import INPUTS, checked_fit
+from xlmom.flows import empirical, partial
+from xlmom.flows.record import NO_LIMITS, Limits, Record
+from xlmom.labelled.apply import Along, Variables, along, cellwise
+from xlmom.labelled.arguments import Numbers, as_argument, require
+from xlmom.labelled.choose import Data, choose_sample
+from xlmom.labelled.dates import date_index
+from xlmom.labelled.metadata import attrs_for, coords_without, describe_sample, table_of
+from xlmom.status import FAULTS, Status
+
+DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
+    "censored_mean": ("mean usable flow", None),
+    "censored_std": ("standard deviation of usable flow", None),
+    "fraction_censored": ("share of flows beyond the limits", "1"),
+}
+
+_DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+
+
+def censored_moments(
+    data: Data,
+    upper: Numbers | None,
+    lower: Numbers | None,
+    relative: bool,
+    truncated: bool,
+    dim: Dims,
+    var: str | None,
+) -> xr.Dataset:
+    if isinstance(data, xr.Dataset) and "family" in data.variables:
+        fit = checked_fit(data, "censored_moments")
+        described, coords = fit.attrs, fit["family"].coords
+
+        def moments(limits: Variables, truncated: bool = False) -> Variables:
+            return of_fit(fit, limits, truncated)
+    else:
+        series, dims = choose_sample(data, dim, var)
+        described, coords = describe_sample(series), coords_without(series, dims)
+
+        def moments(limits: Variables, truncated: bool = False) -> Variables:
+            kernel, outputs = empirical.censored_moments, empirical.MOMENTS
+            return along(kernel, series.variable, dims, outputs, limits, truncated=truncated)
+
+    limits = Limits.of(upper, lower, relative, data, described).of_flows()
+    found = moments(limits.absolute(lambda: moments(NO_LIMITS)["censored_mean"]), bool(truncated))
+    return table_of(found, DESCRIPTIONS, described, limits.added_to(coords))
+
+
+def of_fit(fit: xr.Dataset, limits: Variables, truncated: bool = False) -> Variables:
+    found = cellwise(partial.of_fit, cells_of(fit) | limits, empirical.MOMENTS, truncated=truncated)
+    own = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(np.int32)
+    return found | {"status": found["status"].where(own & int(FAULTS) == 0, 0) | own}
+
+
+def cells_of(fit: xr.Dataset) -> Variables:
+    return {name: fit.variables[name] for name in INPUTS if name in fit.variables}
+
+
+def flow_duration(
+    data: Data, exceedance: Numbers | None, dim: Dims, var: str | None
+) -> xr.DataArray:
+    series, dims = choose_sample(data, dim, var)
+    given = np.arange(1, 100) / 100 if exceedance is None else np.asarray(exceedance)
+    shares = as_argument(given, "exceedance", attrs_for({}, "share of time exceeded"))
+    require(shares, lambda v: (v >= 0) & (v <= 1), "exceedance is a share, such as 0.95 for Q95")
+    outputs = {"flow": Along("exceedance", shares.size), "status": np.int32}
+    found = along(empirical.flow_duration, series.variable, dims, outputs, exceedance=given.ravel())
+    if shares.ndim == 0:
+        found["flow"] = found["flow"].isel(exceedance=0)
+    coords = coords_without(series, dims).assign(exceedance=shares["exceedance"].variable)
+    return table_of(found, {"flow": ("flow", None)}, describe_sample(series), coords)["flow"]
+
+
+def seasonal_moments(data: Data, dim: str | None, var: str | None) -> xr.Dataset:
+    record = Record.of(data, dim, var)
+    descriptions: dict[str, tuple[str, str | None]] = {
+        "daily_mean": ("mean flow on the day", None),
+        "daily_std": ("standard deviation of flow on the day", None),
+    }
+    coords = record.coords.assign(day=np.arange(1, record.per_year + 1))
+    return table_of(by_day(record), descriptions, record.described, coords)
+
+
+def by_day(record: Record) -> Variables:
+    curve = Along("day", record.per_year)
+    outputs = {"daily_mean": curve, "daily_std": curve, "status": np.int32}
+    return record.reduced(
+        empirical.seasonal_moments, outputs, day=day_of_year(record), days=record.per_year
+    )
+
+
+def day_of_year(record: Record) -> Array:
+    """From 0. In a year of 365 days, 29 February counts as the 28th."""
+    dates = date_index(record.series, record.time)
+    if dates is None or not 360 <= record.per_year <= 366:
+        raise ValueError("Seasons by day of the year need daily flows with their dates.")
+    if record.per_year != 365:
+        return np.asarray(dates.strftime("%j")).astype(int) - 1
+    month, day = np.asarray(dates.month), np.asarray(dates.day)
+    return _DAYS_BEFORE_MONTH[month - 1] + day - 1 - ((month == 2) & (day == 29))

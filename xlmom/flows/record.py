@@ -1,0 +1,132 @@
+"""A series on evenly spaced steps, and the limits of its usable part."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Array
+from xlmom.labelled import dates as calendar
+from xlmom.labelled.apply import Outputs, Variables, along
+from xlmom.labelled.arguments import Numbers, as_argument, require, with_coords_of
+from xlmom.labelled.choose import Data, choose_sample, matched_to
+from xlmom.labelled.metadata import Attrs, attrs_for, coords_without, describe_sample
+
+NO_LIMITS = {"lower": xr.Variable((), -np.inf), "upper": xr.Variable((), np.inf)}
+
+
+class Record(NamedTuple):
+    series: xr.DataArray
+    time: Hashable
+    #: The step at which each value stands. Absent dates leave steps out.
+    positions: Array
+    #: Steps in a year. An axis without dates counts as daily.
+    per_year: int
+
+    @classmethod
+    def of(cls, data: Data, dim: str | None, var: str | None) -> "Record":
+        series, dims = choose_sample(data, dim, var)
+        if len(dims) == 1 and calendar.date_index(series, dims[0]) is None:
+            series = series.sortby(dims) if dims[0] in series.indexes else series
+            return cls(series, dims[0], _positions(_numbers(series[dims[0]]), series, dims[0]), 365)
+        series, dates, time = calendar.in_order(series, dims)
+        times, year = calendar.microseconds(dates), calendar.microseconds_in_year(dates)
+        if calendar.steps_in_months(dates):
+            times, year = calendar.month_numbers(dates), 12
+        elif calendar.usual_step(times) < year / 400:
+            times = calendar.elapsed(series, time)
+        positions = _positions(times, series, time)
+        return cls(series, time, positions, round(year * positions[-1] / (times[-1] - times[0])))
+
+    @property
+    def span(self) -> int:
+        return int(self.positions[-1]) + 1
+
+    @property
+    def described(self) -> Attrs:
+        return describe_sample(self.series)
+
+    @property
+    def coords(self) -> xr.Coordinates:
+        return coords_without(self.series, [self.time])
+
+    def reduced(
+        self,
+        kernel: Callable[..., Any],
+        outputs: Outputs,
+        per_cell: Variables | None = None,
+        **options: Any,
+    ) -> Variables:
+        return along(kernel, self.series.variable, [self.time], outputs, per_cell, **options)
+
+
+class Limits(NamedTuple):
+    """As the user gave them: flows, or if ``relative``, multiples of the mean flow."""
+
+    lower: xr.DataArray
+    upper: xr.DataArray
+    relative: bool
+
+    @classmethod
+    def of(
+        cls,
+        upper: Numbers | None,
+        lower: Numbers | None,
+        relative: bool,
+        data: Data,
+        described: Attrs,
+        name: str = "upper",
+    ) -> "Limits":
+        def limit(given: Numbers | None, key: str, default: float, role: str) -> xr.DataArray:
+            if given is None:
+                return xr.DataArray(default)
+            label = f"{role} usable flow" + " over mean flow" * relative
+            attrs = attrs_for(described, label, "1" if relative else None)
+            return matched_to(as_argument(given, key, attrs), data)
+
+        low, high = limit(lower, "lower", -np.inf, "least"), limit(upper, name, np.inf, "greatest")
+        low = matched_to(low, high)
+        with np.errstate(invalid="ignore"):
+            room = xr.DataArray(high.variable - low.variable)
+        require(
+            room, lambda v: v >= 0, f"lower lies above {name}: {name} − lower must be 0 or more"
+        )
+        return cls(low, high, bool(relative))
+
+    def of_flows(self) -> "Limits":
+        require(self.upper, lambda v: v >= 0, "The greatest usable flow cannot be negative")
+        return self
+
+    def absolute(self, mean: Callable[[], xr.Variable]) -> Variables:
+        given = {"lower": self.lower.variable, "upper": self.upper.variable}
+        limits = {name: xr.Variable(v.dims, v.data).astype(float) for name, v in given.items()}
+        if not self.relative:
+            return limits
+        # An infinite limit stays so on a dry river.
+        unit = mean().clip(min=1e-300)
+        return {name: limit * unit for name, limit in limits.items()}
+
+    def added_to(self, coords: xr.Coordinates) -> xr.Coordinates:
+        return with_coords_of(coords, self.upper, self.lower)
+
+
+def _numbers(axis: xr.DataArray) -> Array:
+    if axis.dtype.kind not in "iufm" or axis.isnull().any():
+        raise ValueError(f"{axis.name!r} must hold dates or numbers, without gaps.")
+    return axis.to_numpy().astype(float)
+
+
+def _positions(times: Array, series: xr.DataArray, time: Hashable) -> Array:
+    if len(times) < 2:
+        raise ValueError(f"A record needs two or more values along {time!r}.")
+    gaps = np.diff(times)
+    steps = gaps / (np.quantile(gaps, 0.5, method="lower") or 1)
+    stray = (np.abs(steps - np.round(steps)) > 0.01) | (steps < 0.5)
+    if stray.any():
+        raise ValueError(
+            f"The axis {time!r} is irregular: {series[time].to_numpy()[stray.argmax() + 1]} is no "
+            "whole number of steps after the value before. Resample it first, as in "
+            f".resample({time}='1D').mean()."
+        )
+    return np.concatenate([[0], np.cumsum(np.round(steps).astype(np.int64))])

@@ -1,0 +1,88 @@
+"""One Dataset from any number of files."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlmom.io import agencies
+from xlmom.io.files import expanded, tables_in
+from xlmom.io.gridded import is_gridded, read_gridded
+from xlmom.io.layouts import records_of
+from xlmom.io.options import Options
+from xlmom.io.records import Records, arranged
+from xlmom.io.roles import named
+from xlmom.io.sites import with_stations
+from xlmom.io.table import Table
+from xlmom.labelled.choose import listed
+
+
+def dataset_of(path: Any, stations: Any, units: str | None, options: Options) -> xr.Dataset:
+    paths, headers = expanded(path), set[str]()
+
+    def seen(table: Table) -> Table:
+        given = (str(n) for names in options.columns.values() for n in np.ravel(names))
+        headers.update(name for name in given if named(table, name) is not None)
+        return table
+
+    of_stations = replace(options, sheet=None)
+    sites = [
+        seen(t)
+        for file in (expanded(stations) if stations else [])
+        for t, _ in tables_in(file, of_stations)
+    ]
+    gridded = [is_gridded(file) for file in paths]
+    if all(gridded):
+        data = read_gridded(paths)
+    elif any(gridded):
+        raise ValueError("These files mix tables with NetCDF or Zarr. Read each kind apart.")
+    else:
+        parts = [
+            _records(seen(t), rdb, options) for file in paths for t, rdb in tables_in(file, options)
+        ]
+        data = arranged(_with_names(parts, bool(sites), options), options)
+        if not any(data[name].notnull().any() for name in data.data_vars):
+            raise ValueError(f"{parts[0].source} holds no values, only gaps.")
+    if unused := [
+        n for names in options.columns.values() for n in np.ravel(names) if n not in headers
+    ]:
+        raise ValueError(
+            f"columns= names {listed(map(str, unused))}, which no table has as a header."
+        )
+    for table in sites:
+        data = with_stations(data, table, options)
+    if units is not None:
+        series = [name for name, array in data.data_vars.items() if array.ndim]
+        if len(series) != 1:
+            raise ValueError(f"units= is for one variable, and there are {listed(series)}.")
+        data[series[0]].attrs["units"] = units
+    if options.notes:
+        data.attrs["history"] = "\n".join(
+            [*data.attrs.get("history", "").splitlines(), *options.notes]
+        )
+    return data
+
+
+def _records(table: Table, is_rdb: bool, options: Options) -> Records:
+    if is_rdb:
+        return agencies.nwis(table, options)
+    kind = agencies.hidroweb_kind(table)
+    return agencies.hidroweb(table, kind, options) if kind else records_of(table, options)
+
+
+def _with_names(parts: list[Records], wanted: bool, options: Options) -> list[Records]:
+    """Series without a station are named after their files, unless they follow one another."""
+    unnamed = [part for part in parts if part.stations is None]
+    spans = sorted((part.times.min(), part.times.max()) for part in unnamed)
+    in_turn = all(spans[i][1] < spans[i + 1][0] for i in range(len(spans) - 1))
+    if not unnamed or (len(unnamed) == len(parts) and in_turn and not wanted):
+        if len(unnamed) > 1:
+            options.note("The files follow one another in time, and were joined as one series.")
+        return parts
+    options.note("Files without a column of stations give their own names to their series.")
+    for part in unnamed:
+        part.stations = [Path(part.source).stem]
+        part.sites = {k: (v.set_axis(part.stations), attrs) for k, (v, attrs) in part.sites.items()}
+    return parts

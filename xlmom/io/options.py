@@ -1,0 +1,38 @@
+"""What a user can say about a table, and what the reader says back."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from xlmom.labelled.choose import one_of
+
+#: Tables beyond these are refused.
+MOST_ROWS, MOST_BYTES, MOST_CELLS = 100_000_000, 8 * 2**30, 1_000_000_000
+
+DUPLICATES = ("error", "max", "min", "mean")
+
+
+@dataclass(frozen=True)
+class Options:
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    century: int | None = None
+    missing: Sequence[str | float] = ()
+    duplicates: str = "error"
+    sheet: str | None = None
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        one_of(self.duplicates, "duplicates", DUPLICATES)
+        if self.decimal is not None:
+            one_of(self.decimal, "decimal", ".,")
+        if self.century is not None and self.century not in range(0, 10_000, 100):
+            raise ValueError(f"century must be a year such as 1900, not {self.century!r}.")
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            logging.getLogger("xlmom").warning(text)

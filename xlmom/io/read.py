@@ -1,0 +1,98 @@
+"""`xlmom.read`."""
+
+import codecs
+import os
+from collections.abc import Mapping, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from xlmom.io.options import Options
+
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+def read(
+    path: Paths,
+    stations: Paths | None = None,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    units: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    century: int | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    duplicates: Literal["error", "max", "min", "mean"] = "error",
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read tables (CSV, text, Excel, Hidroweb, RDB), or open NetCDF and Zarr lazily.
+
+    What the reader does with a table goes to the logger ``xlmom`` and to the attribute ``history``.
+    What is ambiguous raises a ValueError that names the row, and the option that settles it.
+
+    Parameters
+    ----------
+    path : path, pattern or a list of them
+    stations : path, optional
+        A table with a row a station, whose columns become coordinates.
+    columns : dict, optional
+        The header for any of ``station date year month day hour minute lat lon x y elevation area
+        region``, and for ``value`` one or several. Most are recognised without.
+    units : str, optional
+        Of the values, where there is one variable.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,234.
+    dayfirst : bool, optional
+        For dates such as 01/02/2000.
+    date_format : str, optional
+        As for `datetime.strptime`.
+    century : int, optional
+        Added to two-digit years. By default they are the latest that are not in the future.
+    missing : str, float or a list of them
+        More codes for a gap.
+    duplicates : {"error", "max", "min", "mean"}
+        What to do with different values for one station and date.
+    sheet : str, optional
+        Of a workbook. By default, the first that holds a table.
+    encoding : str, optional
+        By default UTF-8, UTF-16 or Windows-1252, whichever fits.
+
+    Returns
+    -------
+    Dataset
+        Of a table: its variables along ``station`` and ``time``, or for one unnamed series along
+        ``time``. A year is dated 1 January. A wide table's variable is named ``value``.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "gusts.csv"
+    >>> _ = path.write_text("Posto;Ano;Rajada (km/h)\\n007;1998;85,5\\n007;1999;92\\n")
+    >>> gusts = xlmom.read(path)["Rajada"]
+    >>> gusts.sel(station="007").values, gusts.units
+    (array([85.5, 92. ]), 'km/h')
+    """
+    # These load pyarrow, which work without tables does not need.
+    from xlmom.io.datasets import dataset_of
+
+    if encoding is not None:
+        try:
+            codecs.lookup(encoding)
+        except LookupError:
+            raise ValueError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
+    codes = np.ravel(np.array(missing, object)).tolist()
+    options = Options(
+        dict(columns or {}),
+        decimal,
+        dayfirst,
+        date_format,
+        century,
+        codes,
+        duplicates,
+        sheet,
+        encoding,
+    )
+    return dataset_of(path, stations, units, options)

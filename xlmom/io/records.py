@@ -1,0 +1,133 @@
+"""Observations from any layout of table, and their arrangement as stations × times."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlmom._types import Array
+from xlmom.io.options import MOST_CELLS, Options
+from xlmom.labelled.metadata import Attrs
+
+
+@dataclass
+class Records:
+    """The arrays of codes, values and lines broadcast against one another."""
+
+    source: str
+    #: None for a series without a station's name.
+    stations: list[str] | None
+    station_codes: Array
+    times: Array
+    time_codes: Array
+    values: dict[str, Array]
+    attrs: dict[str, Attrs]
+    lines: Array
+    #: For each attribute of the stations: its values by station, and its attributes.
+    sites: dict[str, tuple[pd.Series, Attrs]] = field(default_factory=dict)
+    #: Whether the file's order of stations means something, as that of columns does.
+    ordered: bool = False
+
+
+def arranged(parts: Sequence[Records], options: Options) -> xr.Dataset:
+    names = list(dict.fromkeys(name for part in parts for name in part.stations or [""]))
+    if not all(part.ordered for part in parts):
+        names.sort(key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
+    numbers = {name: number for number, name in enumerate(names)}
+    times = np.sort(pd.unique(np.concatenate([part.times for part in parts])))
+    variables = list(dict.fromkeys(name for part in parts for name in part.values))
+    if len(names) * len(times) * len(variables) > MOST_CELLS:
+        raise ValueError(
+            f"{parts[0].source}: {len(names):,} stations × {len(times):,} dates × {len(variables)} "
+            f"variables are more than {MOST_CELLS:,} values. Check which column holds the stations, "
+            "or read fewer at a time."
+        )
+    places = [
+        np.array([numbers[name] for name in part.stations or [""]])[part.station_codes] * len(times)
+        + pd.Index(times).get_indexer(part.times)[part.time_codes]
+        for part in parts
+    ]
+    data = xr.Dataset(coords={"station": np.array(names, str), "time": _finest(times)})
+    for name in variables:
+        own = [(part, at) for part, at in zip(parts, places, strict=True) if name in part.values]
+        values = _filled(name, own, names, times, options).reshape(len(names), len(times))
+        data[name] = ("station", "time"), values, _shared_attrs(name, [part for part, _ in own])
+    for name in dict.fromkeys(name for part in parts for name in part.sites):
+        own_sites = [part.sites[name] for part in parts if name in part.sites]
+        known = pd.concat([series.dropna() for series, _ in own_sites])
+        data.coords[name] = site_coord(known[~known.index.duplicated()], names, own_sites[0][1])
+    if names == [""]:
+        return data.isel(station=0).drop_vars("station")
+    return data
+
+
+def site_coord(values: pd.Series, stations: Sequence[Any], attrs: Attrs) -> xr.Variable:
+    found = values.reindex(stations)
+    array = found.to_numpy(float) if values.dtype.kind == "f" else found.fillna("").to_numpy(str)
+    return xr.Variable("station", array.copy(), attrs)
+
+
+def _finest(times: Array) -> Array:
+    """Nanoseconds, which all of xarray takes, where they reach."""
+    fits = np.datetime64("1678") < times[0] and times[-1] < np.datetime64("2262")
+    return times.astype("M8[ns]") if fits else times
+
+
+def _shared_attrs(name: str, parts: Sequence[Records]) -> Attrs:
+    units = {
+        part.attrs[name]["units"]: part.source for part in parts if "units" in part.attrs[name]
+    }
+    if len(units) > 1:
+        found = " and ".join(f"{unit} in {source}" for unit, source in units.items())
+        raise ValueError(f"{name!r} has the units {found}. Read the files apart, and convert one.")
+    return {key: value for part in parts for key, value in part.attrs[name].items()}
+
+
+def _filled(
+    name: str,
+    parts: Sequence[tuple[Records, Array]],
+    names: list[str],
+    times: Array,
+    options: Options,
+) -> Array:
+    known = [~np.isnan(part.values[name]) for part, _ in parts]
+
+    def gathered(arrays: Sequence[Any]) -> Array:
+        pairs = zip(arrays, known, strict=True)
+        return np.concatenate([np.broadcast_to(array, some.shape)[some] for array, some in pairs])
+
+    at, values = gathered([at for _, at in parts]), gathered([p.values[name] for p, _ in parts])
+    found = np.full(len(names) * len(times), np.nan)
+    found[at] = values
+    repeats = len(values) - np.count_nonzero(~np.isnan(found))
+    if not repeats:
+        return found
+    differs = found[at] != values
+    if not differs.any():
+        options.note(f"{parts[0][0].source}: dropped {repeats:,} exact repeats of {name!r}.")
+    elif options.duplicates == "error":
+        place = at[differs.argmax()]
+        two = [int(differs.argmax()), int(np.flatnonzero((at == place) & ~differs)[0])]
+        files, lines = gathered(range(len(parts)))[two], gathered([p.lines for p, _ in parts])[two]
+        where = " and ".join(
+            f"{parts[f][0].source}, row {n}" for f, n in zip(files, lines, strict=True)
+        )
+        station, time = names[place // len(times)], pd.Timestamp(times[place % len(times)])
+        raise ValueError(
+            f"{where}: two values of {name!r} ({values[two[0]]:g} and {values[two[1]]:g}) for "
+            f"{f'station {station!r} at ' * bool(station)}{time}. Give duplicates='max', 'min' or "
+            "'mean'; or, if another column tells them apart, name it with columns=."
+        )
+    else:
+        repeated = np.isin(at, at[differs])
+        joined = pd.Series(values[repeated]).groupby(at[repeated]).agg(options.duplicates)
+        found[joined.index] = joined
+        options.note(
+            f"{parts[0][0].source}: took the {options.duplicates} where {name!r} has several values "
+            f"for one station and date ({len(joined):,} times)."
+        )
+    return found

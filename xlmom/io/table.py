@@ -1,0 +1,189 @@
+"""A table of text cells, and where its header is."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from xlmom._types import Array
+from xlmom.io import vocabulary
+from xlmom.io.options import Options
+
+#: The header must come within this many rows.
+HEAD_ROWS = 300
+
+_MOST_NOTES = 50
+_REMARK = r"(?i)^(#|\*|(notes?|notas?|obs\w*|sources?|fontes?|fuentes?)\b.*:)"
+
+
+class Column(NamedTuple):
+    """Each distinct text is kept and parsed once."""
+
+    header: str
+    texts: Any
+    codes: Array
+
+    @classmethod
+    def of(cls, header: str, cells: Any) -> "Column":
+        coded = pc.dictionary_encode(cells)
+        coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+        return cls(header, pc.utf8_trim_whitespace(coded.dictionary), coded.indices.to_numpy())
+
+    def matches(self, pattern: str) -> Array:
+        """For each distinct text."""
+        return pc.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False)
+
+    def blank(self) -> Array:
+        return pc.binary_length(self.texts).to_numpy() == 0
+
+    def text(self, row: int) -> str:
+        return self.texts[self.codes[row]].as_py()
+
+    def taken(self, rows: Array) -> "Column":
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        numbers = np.cumsum(used, dtype=np.int32) - 1
+        return Column(self.header, self.texts.filter(used), numbers[codes])
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    columns: list[Column]
+    #: Each row's number in the file.
+    lines: Array
+    #: The numbers of the rows that have fewer cells than the header, and more.
+    short: Sequence[int] = ()
+    long: Sequence[int] = ()
+    delimiter: str = ","
+
+    def fault(self, row: int, cause: str) -> ValueError:
+        return ValueError(f"{self.source}, row {self.lines[row]}: {cause}")
+
+    def fault_in(self, column: Column, wrong: Array, cause: str) -> ValueError:
+        """For the first row whose text is wrong."""
+        row = int(wrong[column.codes].argmax())
+        return self.fault(row, f"{column.text(row)[:60]!r} in the column {column.header!r} {cause}")
+
+    def taken(self, rows: Array) -> "Table":
+        if rows.all():
+            return self
+        return replace(self, columns=[c.taken(rows) for c in self.columns], lines=self.lines[rows])
+
+
+def header_row(rows: Sequence[Sequence[str]], options: Options) -> int | None:
+    """The fullest row that names a known column, or else the first that is about as full as any."""
+    filled = {
+        i: cells for i, row in enumerate(rows) if (cells := [c.strip() for c in row if c.strip()])
+    }
+    numbers, lines = list(filled), list(filled.values())
+    given = {vocabulary.plain(str(n)) for own in options.columns.values() for n in np.ravel(own)}
+    numeric = [len(cells) > 1 and any(re.match(r"[-+]?\d", c) for c in cells) for cells in lines]
+    best, merit, covered = None, (0.0, 0), 0
+    for k, cells in enumerate(lines[:-1]):
+        in_remarks = cells[0][0] == "#" and lines[k + 1][0][0] == "#"
+        # A row of data may hold a header's word by chance.
+        is_data = k < covered and numeric[k] and len(cells) <= merit[0] + 1
+        if len(cells) < 2 or in_remarks or is_data:
+            continue
+        if any(vocabulary.role_of(c) or vocabulary.plain(c) in given for c in cells[:50]):
+            end = next((i for i in range(k + 2, len(lines)) if not numeric[i]), len(lines))
+            own = len(cells) - 2 * sum(cell.endswith(":") for cell in cells), end - k
+            if own > merit and (best is None or cells != lines[best]):
+                best, merit, covered = k, own, 0 if numeric[k] else end
+    fullest = max(map(len, lines[: len(lines) // 2 + 2]), default=0)
+    if best is not None and merit[0] >= 0.6 * fullest:
+        return numbers[best]
+    usable = (i for i, cells in filled.items() if len(cells) >= max(2, 0.6 * fullest))
+    return next((i for i in usable if filled[i][0][0] != "#"), None)
+
+
+def from_rows(
+    source: str, header: Sequence[str], rows: Sequence[Sequence[str]], lines: Any
+) -> Table:
+    """Rows may differ in length."""
+    cells = [
+        pa.array([row[i] if i < len(row) else "" for row in rows], pa.string())
+        for i in range(len(header))
+    ]
+    return Table(
+        source, [Column.of(h, c) for h, c in zip(header, cells, strict=True)], np.asarray(lines)
+    )
+
+
+def tidied(table: Table, options: Options) -> Table:
+    """Without empty rows and columns, remarks and repeats of the header; with any row of units."""
+    columns = [c._replace(header=" ".join(c.header.lstrip("#").split())) for c in table.columns]
+    columns = [c for c in columns if c.header or not c.blank().all()]
+    filled, remark = np.zeros((2, len(table.lines)), bool)
+    repeat = np.ones(len(table.lines), bool)
+    for column in columns:
+        if not filled.all():
+            remark |= (
+                ~filled
+                & column.matches(_REMARK)[column.codes]
+                & ~column.matches("^#N")[column.codes]
+            )
+            filled |= ~column.blank()[column.codes]
+        if repeat.any():
+            repeat &= pc.equal(column.texts, column.header).to_numpy(zero_copy_only=False)[
+                column.codes
+            ]
+    if remark.any():
+        options.note(f"{table.source}: skipped remarks, from row {table.lines[remark.argmax()]}.")
+    kept = filled & ~remark & ~repeat
+    if kept.any():
+        first = [column.text(int(kept.argmax())) for column in columns]
+        if any(map(vocabulary.is_unit, first)) and not any(re.match(r"[-+]?\d", t) for t in first):
+            kept[kept.argmax()] = False
+            columns = [
+                c._replace(header=f"{c.header} ({text.strip('()[]')})")
+                if vocabulary.is_unit(text)
+                else c
+                for c, text in zip(columns, first, strict=True)
+            ]
+    if not kept.any():
+        raise ValueError(f"{table.source} has no rows of data below its header.")
+    table = replace(table, columns=columns).taken(kept)
+    return replace(table, columns=[c for c in table.columns if c.header or not c.blank().all()])
+
+
+def without_notes(table: Table, is_data: Array, options: Options) -> Table:
+    """Drop what follows the last row of data, and check the shape of the rest."""
+    end = len(is_data) - int(is_data[::-1].argmax())
+    if end < len(is_data):
+        if table.lines[end] in table.short[-1:] and _begins_as_data(table, end):
+            raise table.fault(end, "the last row lacks cells, so the file seems to be cut short.")
+        if len(is_data) - end > _MOST_NOTES:
+            raise table.fault(
+                end, "the table ends here, but many rows follow. Mend or remove them."
+            )
+        options.note(f"{table.source}: took the rows from {table.lines[end]} on for notes.")
+        table = table.taken(np.arange(len(is_data)) < end)
+    long, short = (np.flatnonzero(np.isin(table.lines, r)) for r in (table.long, table.short))
+    if len(long):
+        raise table.fault(
+            long[0],
+            "it has more cells than the header. Put quotes round cells that hold the separator, "
+            "such as numbers with a decimal comma.",
+        )
+    if len(short) == 1 and short[0] == len(table.lines) - 1:
+        raise table.fault(-1, "the last row lacks cells, so the file seems to be cut short.")
+    if len(short) and table.delimiter == " ":
+        raise table.fault(short[0], "it has fewer cells than the header. Write NA for a gap.")
+    if len(short):
+        options.note(
+            f"{table.source}: {len(short):,} rows, from row {table.lines[short[0]]}, are shorter "
+            "than the header. Their last cells are gaps."
+        )
+    return table
+
+
+def _begins_as_data(table: Table, row: int) -> bool:
+    first = table.columns[0]
+    alike = pc.starts_with(first.texts, first.text(row)).to_numpy(zero_copy_only=False)
+    return bool(first.text(row) and alike[first.codes[:row]].any())

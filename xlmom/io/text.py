@@ -1,0 +1,177 @@
+"""Text files as tables, in any usual encoding and with any usual separator."""
+
+import codecs
+import csv
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from xlmom.io.options import MOST_ROWS, Options
+from xlmom.io.table import HEAD_ROWS, Column, Table, header_row
+
+HEAD_BYTES = 2**22
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def check_head(head: bytes, size: int, source: str, options: Options) -> None:
+    """Refuse from the first bytes what is no text, or has too many rows."""
+    sample = head[:65536].decode(options.encoding or _wide_encoding(head) or "latin-1", "replace")
+    if not sample.strip("\ufeff\xef\xbb\xbf \t\r\n") and size <= 65536:
+        raise ValueError(f"{source} is empty.")
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", sample))
+    if controls > len(sample) / 200 or re.match(
+        r"\W{0,3}\s*(<[?!a-zA-Z]|%PDF|[{\[]\s*[\"{\[])", sample
+    ):
+        raise ValueError(f"{source} is not a table, nor NetCDF or Zarr. Save it as CSV or Excel.")
+    rows = max(head.count(b"\n"), head.count(b"\r")) * size / len(head)
+    if rows > MOST_ROWS:
+        raise ValueError(
+            f"{source} has about {rows:,.0f} rows, and a table may have {MOST_ROWS:,}. Split it, or "
+            "convert it to NetCDF."
+        )
+
+
+def as_utf8(raw: bytes, source: str, options: Options) -> bytes:
+    encoding = options.encoding or _wide_encoding(raw)
+    try:
+        if encoding is None and not raw.isascii():
+            try:
+                raw.decode()
+            except UnicodeDecodeError:
+                encoding = "cp1252"
+                options.note(
+                    f"{source}: not UTF-8, so read as Windows-1252 (encoding= changes that)."
+                )
+        raw = raw.decode(encoding).encode() if encoding else raw
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{source} is not {encoding} at byte {error.start:,}: it is cut short, or needs encoding=."
+        ) from None
+    return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def read_text(text: bytes, source: str, options: Options) -> Table:
+    head = text[:HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
+    lines = [line.decode(errors="ignore").rstrip("\r\n") for line in head]
+    delimiter, number = _layout(lines, source, options)
+    header, start = _cells(lines[number], delimiter), sum(map(len, head[: number + 1]))
+    while lines[number].count('"') % 2 and number + 1 < len(lines):  # a line break within a header
+        lines[number + 1] = f"{lines[number]} {lines[number + 1]}"
+        number += 1
+        header, start = _cells(lines[number], delimiter), start + len(head[number])
+    body: Any = memoryview(text)[start:]
+    if delimiter == " ":
+        body = re.sub(rb"(?m)^ | (?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", body))
+    if len(body) == 0:
+        raise ValueError(f"{source} has no rows of data below its header.")
+    return _parsed(body, header, delimiter, number + 2, source)
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    even, odd = (raw[i:400:2].count(0) / max(len(raw[i:400:2]), 1) for i in (0, 1))
+    return "utf-16-le" if odd > 0.8 > 8 * even else "utf-16-be" if even > 0.8 > 8 * odd else None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a cell of more than 128 kB
+        return []
+
+
+def _layout(lines: list[str], source: str, options: Options) -> tuple[str, int]:
+    """The separator under which most rows are as wide as the header, and the header's row."""
+    found = []
+    for delimiter in "\t;|, ":
+        rows = [_cells(line, delimiter) for line in lines]
+        number = header_row(rows, options)
+        if number is None:
+            continue
+        body = [row for row in rows[number + 1 :] if "".join(row).strip()]
+        share = sum(
+            abs(len(row) - len(rows[number])) <= (delimiter != " ") and len(row) > 1 for row in body
+        )
+        # Spaces and commas also stand within cells, so they must do clearly better.
+        handicap = {" ": 0.3, ",": 0.8}.get(delimiter, 1)
+        named = sum(not re.match(r"[-+]?\d|$", cell.strip()) for cell in rows[number]) > 0
+        found.append(
+            ((share + 0.5) * handicap * (1 if named else 0.4), -len(found), delimiter, number)
+        )
+    if not found:
+        raise ValueError(
+            f"{source} is not a table: found no header with two or more columns. A series needs "
+            "a column of dates or years beside its values."
+        )
+    return max(found)[2:]
+
+
+def _parsed(body: Any, header: list[str], delimiter: str, first: int, source: str) -> Table:
+    names, uneven = [str(i) for i in range(len(header))], {}
+
+    # A cell that runs over a line break into what looks like another row.
+    swallows = rf"\n.*(\d{re.escape(delimiter)}|{re.escape(delimiter)}\d)"
+    unclosed: list[int] = []
+
+    def set_aside(row: Any) -> str:
+        uneven[row.number - 1] = _cells(row.text.replace("\n", " "), delimiter)
+        if re.search(swallows, row.text):
+            unclosed.append(row.number - 1 + first)
+        return "skip"
+
+    start = bytes(body[:65536])
+    if delimiter != " " and f'{delimiter} "'.encode() in start:
+        body = re.sub(re.escape(delimiter).encode() + rb' +"', f'{delimiter}"'.encode(), body)
+    try:
+        cells = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            # Rows have their numbers only on one thread.
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            ),
+        ).columns
+    except pa.ArrowInvalid:
+        raise ValueError(
+            f"{source} is not a table: a quote is never closed, or a row never ends."
+        ) from None
+    rows = np.arange(len(cells[0]) + len(uneven))
+    order = (
+        np.argsort(np.r_[np.delete(rows, list(uneven)), list(uneven)], kind="stable")
+        if uneven
+        else None
+    )
+    columns = []
+    for i, name in enumerate(header):
+        own = cells[i].chunks
+        if uneven:
+            own.append(pa.array([r[i] if i < len(r) else "" for r in uneven.values()], pa.string()))
+        column, cells[i] = Column.of(name, pa.chunked_array(own, pa.string())), None
+        columns.append(column if order is None else column._replace(codes=column.codes[order]))
+    for column in columns:
+        if (found := column.matches(swallows)).any():
+            unclosed.append(found[column.codes].argmax() + first)
+    if unclosed:
+        raise ValueError(f"{source}, row {min(unclosed)}: a quote is not closed. Remove it.")
+    width = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)
+    short = [n + first for n, row in uneven.items() if len(row) < width]
+    long = [n + first for n, row in uneven.items() if "".join(row[len(header) :]).strip()]
+    return Table(source, columns, rows + first, short, long, delimiter)

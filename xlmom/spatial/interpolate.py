@@ -1,0 +1,98 @@
+"""Station values on a grid, or at other points."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Array
+from xlmom.labelled.apply import whole
+from xlmom.labelled.choose import Data, one_of, only_array
+from xlmom.labelled.metadata import attrs_for, coords_without, described_as, status_attrs
+from xlmom.labelled.places import chord_of, points_of, required_horizontal
+from xlmom.labelled.sites import Horizontal, unwrapped
+from xlmom.spatial.kernels import METHODS, Stations
+from xlmom.status import Status, flag
+
+Method = Literal["linear", "inverse_distance", "barnes", "spline", "kriging"]
+
+_CELLS_ACROSS, _MARGIN = 300, 0.1
+# Times the distance to the third neighbour, this leaves no holes in a random network.
+_REACH = 1.75
+
+
+def interpolate(
+    data: Data, at: Data | None, method: str, max_distance: float | None, var: str | None
+) -> xr.DataArray:
+    one_of(method, "method", METHODS)
+    if max_distance is not None and not max_distance > 0:
+        raise ValueError(f"max_distance must be a positive number of km, not {max_distance!r}.")
+    field = only_array(data, var)
+    place = required_horizontal(field, "Interpolation")
+    at = grid_around(place) if at is None else at
+    if required_horizontal(at, "A place to interpolate to").kind != place.kind:
+        raise ValueError("The places need the same kind of coordinates as the stations.")
+    (points, sizes), (targets, wanted) = (points_of(d, "Interpolation") for d in (field, at))
+    if not sizes:
+        raise ValueError("Interpolation needs a dimension of stations, and this is one value.")
+
+    spherical = place.kind != "projected"
+    reach = chord_of(max_distance) * (1 + 1e-12) if spherical and max_distance else max_distance
+    kernel = partial(_one_field, points, targets, spherical, method, reach)
+    outputs = {"value": (wanted, np.float64), "status": (wanted, np.int32)}
+    apart = {dim: f"__{dim}__" for dim in sizes}
+    given = xr.Variable([apart.get(dim, dim) for dim in field.dims], field.data)
+    found = whole(kernel, given, list(apart.values()), None, outputs | {"error": ({}, np.float64)})
+
+    described = {"sample_units": field.attrs.get("units")}
+    error = attrs_for(described, "root mean square error of leaving out a station", None)
+    own = {name: c.variable for name, c in at.coords.items() if set(c.dims) <= set(wanted)}
+    coords = coords_without(field, [*sizes, "status"])
+    coords = coords.assign({name: c for name, c in own.items() if c.dims or name not in coords})
+    coords = coords.assign(
+        status=described_as(found["status"], status_attrs()),
+        leave_one_out_error=described_as(found["error"], error),
+    )
+    return xr.DataArray(found["value"], coords, name=field.name, attrs=dict(field.attrs))
+
+
+def grid_around(place: Horizontal) -> xr.Dataset:
+    """Even steps in the stations' own coordinates."""
+    x, y = (coord.to_numpy().astype(float) for coord in (place.x, place.y))
+    x = x if place.kind == "projected" else unwrapped(x)
+    (west, east), (south, north) = ((np.nanmin(v), np.nanmax(v)) for v in (x, y))
+    size = max(east - west, north - south) or 1
+    pad, step = _MARGIN * size, (1 + 2 * _MARGIN) * size / _CELLS_ACROSS
+    xs, ys = (
+        np.arange(a - pad, b + pad + step / 2, step) for a, b in ((west, east), (south, north))
+    )
+    if place.kind != "projected":
+        xs, ys = xs[np.abs(xs - (west + east) / 2) <= 180], ys[np.abs(ys) <= 90]
+    axes = {place.y.name: (ys, place.y.attrs), place.x.name: (xs, place.x.attrs)}
+    if place.kind == "geographic":  # so that a GIS knows them
+        for name, own, way in zip(axes, ("latitude", "longitude"), ("north", "east"), strict=True):
+            axes[name] = axes[name][0], {"standard_name": own, "units": f"degrees_{way}"}
+    return xr.Dataset(coords={name: (name, *axis) for name, axis in axes.items()})
+
+
+def _one_field(
+    points: Array, targets: Array, spherical: bool, method: str, reach: float | None, values: Array
+) -> tuple[Array, ...]:
+    """Stations at one point share their mean."""
+    known, placed = np.isfinite(values + points.sum(axis=1)), np.isfinite(targets).all(axis=1)
+    found, outside = np.full(len(targets), np.nan), np.zeros(len(targets), bool)
+    error = np.array(np.nan)
+    if known.any():
+        unique, which = np.unique(points[known].round(6), axis=0, return_inverse=True)
+        means = np.bincount(which.ravel(), values[known]) / np.bincount(which.ravel())
+        stations = Stations(unique, spherical)
+        reach = _REACH * stations.spacing(3) if reach is None else reach
+        placed[placed] = stations.tree.query(targets[placed])[0] <= reach
+        found[placed], errors = METHODS[method](stations, means, targets[placed])
+        outside[placed] = stations.outside(targets[placed])
+        errors = errors[np.isfinite(errors)]
+        error = np.sqrt(errors @ errors / np.float64(len(errors)))
+    missing = np.isnan(found)
+    status = flag(missing, Status.NO_DATA) | flag(outside & ~missing, Status.OUTSIDE_GAUGED_RANGE)
+    return found, status, error
