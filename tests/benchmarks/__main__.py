@@ -1,11 +1,24 @@
 """Run the benchmarks, or those named, on one thread. The exit code is 1 if a target is missed."""
 
 import importlib
+import logging
 import os
 import subprocess
 import sys
 
-SUITES = ("core", "grids", "large", "agreement", "bounds", "coverage", "methods", "flows", "quality", "maps", "reading")
+SUITES = (
+    "core",
+    "grids",
+    "large",
+    "agreement",
+    "bounds",
+    "coverage",
+    "methods",
+    "flows",
+    "quality",
+    "maps",
+    "reading",
+)
 
 
 def main(names):
@@ -16,6 +29,7 @@ def main(names):
         return max(abs(subprocess.call(command)) for command in commands)
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):  # read once, when NumPy loads
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    logging.getLogger("xlmom").setLevel(logging.ERROR)
     from tests.benchmarks.harness import Row, heading
 
     print(f"\n## {names[0]}\n")

@@ -1,10 +1,14 @@
 """Timing, and the table of ratios against their targets."""
 
+import multiprocessing
+import threading
 import time
 import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 import xarray as xr
 
 
@@ -69,6 +73,27 @@ def peak_megabytes(work):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def apart(function, *args):
+    """In a process of its own, so that its memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *args).result()
+
+
+def watched(work):
+    """Seconds, and the most resident gigabytes."""
+    sizes, done = [], threading.Event()
+
+    def watch():
+        while not done.wait(0.01):
+            sizes.append(psutil.Process().memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    start = time.perf_counter()
+    work()
+    done.set()
+    return time.perf_counter() - start, max(sizes) / 1e9
 
 
 def annual_maxima(**sizes):

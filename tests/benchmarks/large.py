@@ -1,19 +1,14 @@
 """From 21 GB of daily values on disk to 100-year levels on disk. It needs that much free space."""
 
-import multiprocessing
 import tempfile
-import threading
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
-import psutil
 import xarray as xr
 
 import xlmom
-from tests.benchmarks.harness import Row
+from tests.benchmarks.harness import Row, apart, watched
 
 SIDE, DAYS_IN_CHUNK = 600, 30
 
@@ -28,12 +23,6 @@ def rows():
     work = f"{gigabytes:.0f} GB of Zarr to levels on disk"
     yield Row(work, "reading and `max`", designing, reading, at_most=2)
     yield Row("its peak memory", "the limit", peak, 2, at_most=1, unit="GB")
-
-
-def apart(function, *args):
-    """In a process of its own, so that its memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *args).result()
 
 
 def write(store):
@@ -56,15 +45,4 @@ def design(rain, store):
 
 
 def measure(work, store):
-    """Seconds, and the most resident gigabytes."""
-    sizes, done = [], threading.Event()
-
-    def watch():
-        while not done.wait(0.01):
-            sizes.append(psutil.Process().memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    start = time.perf_counter()
-    work(xr.open_zarr(store, consolidated=False).rain, store)
-    done.set()
-    return time.perf_counter() - start, max(sizes) / 1e9
+    return watched(lambda: work(xr.open_zarr(store, consolidated=False).rain, store))

@@ -163,3 +163,12 @@ def test_a_real_gauge_is_near_its_published_parameters():
 def test_bad_calls(call, message):
     with pytest.raises(ValueError, match=message):
         call(daily_flows(years=3))
+
+
+def test_on_lognormal_flows_the_gaussian_core_agrees_with_their_own_ratio():
+    q = daily_flows(years=200, sites=2)
+    own, core = (
+        q.lmom.usable_flow([5, 12], model="lognormal", factor_ratio=r)
+        for r in (None, "gaussian_core")
+    )
+    assert_allclose(core.annual_std, own.annual_std, rtol=0.1)

@@ -132,3 +132,10 @@ def test_neighbours_vouch_for_a_storm_that_the_source_would_fail():
 def test_bad_calls(call, message):
     with pytest.raises(ValueError, match=message):
         call(hourly_gusts(days=1))
+
+
+def test_a_calm_need_not_count_as_a_stuck_sensor():
+    gusts = hourly_gusts(days=2)[0]
+    gusts[:24], gusts[24:] = 0, 4
+    found = gusts.lmom.quality_flags(tests="persistence", calm=0.5)
+    assert found.flag.values[[0, 24]].tolist() == [-1, 2]

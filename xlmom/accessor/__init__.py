@@ -1,7 +1,5 @@
 """The ``.lmom`` accessor: each call is a signature, a docstring and a delegation."""
 
-import xarray as xr
-
 from xlmom.accessor.climatology import ClimatologyCalls
 from xlmom.accessor.errors import ErrorCalls
 from xlmom.accessor.fits import FitCalls
@@ -14,8 +12,6 @@ from xlmom.accessor.series import SeriesCalls
 from xlmom.plots.accessor import PlotAccessor
 
 
-@xr.register_dataset_accessor("lmom")
-@xr.register_dataarray_accessor("lmom")
 class LmomAccessor(
     SeriesCalls,
     FitCalls,

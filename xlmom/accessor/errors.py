@@ -1,7 +1,9 @@
-"""Calls that give error bounds."""
+"""Calls that give error bounds, and the report that presents them."""
 
+import os
 from collections.abc import Sequence
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -164,3 +166,39 @@ class ErrorCalls(Calls):
         """
         simulation = Simulation(nsim, seed, True)
         return ungauged(self._data, fit, at, return_period, level, attributes, simulation, dim, var)
+
+    def report(
+        self,
+        fit: xr.Dataset,
+        path: str | os.PathLike[str],
+        return_period: Sequence[float] | float = (10, 25, 50, 100),
+        level: float = 0.9,
+        seed: int = 0,
+        *,
+        nsim: int = 500,
+        language: Literal["en", "pt"] = "en",
+        title: str | None = None,
+        clip: Any = None,
+        var: str | None = None,
+    ) -> None:
+        """Write the study of these extremes and their fit. It computes dask data.
+
+        Parameters
+        ----------
+        fit : Dataset
+            At-site or regional, with no dimensions but those of the sites.
+        path : path
+            ``.html`` gives one self-contained report, ``.xlsx`` its tables, and ``.csv`` the return
+            levels.
+        return_period, level, seed, nsim, var
+            As in `bounds`. ``nsim=0`` leaves the bounds out.
+        language : {"en", "pt"}
+        title : str, optional
+        clip : polygons, optional
+            For the maps.
+        """
+        from xlmom.report.files import write_report
+        from xlmom.report.study import Request
+
+        request = Request(return_period, level, seed, nsim, language, title, clip)
+        write_report(self._data, fit, Path(path), request, var)

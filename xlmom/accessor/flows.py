@@ -14,6 +14,7 @@ from xlmom.labelled.choose import Data
 from xlmom.spatial.interpolate import Method
 
 FlowModel = Literal["empirical", "observed", "lognormal", "seasonal"]
+FactorRatio = float | xr.DataArray | Literal["gaussian_core"] | None
 
 
 class FlowCalls(Calls):
@@ -81,7 +82,7 @@ class FlowCalls(Calls):
         *,
         relative: bool = False,
         model: FlowModel | None = None,
-        factor_ratio: float | xr.DataArray | None = None,
+        factor_ratio: FactorRatio = None,
         dim: str | None = None,
         var: str | None = None,
     ) -> xr.Dataset:
@@ -95,12 +96,12 @@ class FlowCalls(Calls):
             As in `censored_moments`.
         model : {"empirical", "observed", "lognormal", "seasonal"}, optional
             ``"empirical"``, the default, takes the moments and the correlogram of the usable flow.
-            ``"observed"`` takes the means of whole calendar years. ``"lognormal"`` fits one, and
-            censors the correlogram through its Gaussian core. ``"seasonal"`` fits a lognormal for
-            each day of the year. Parameters are always lognormal.
-        factor_ratio : float or DataArray, optional
-            For the lognormal: the censored over the natural variance factor, as a number or as a
-            curve from `censoring_ratios`. By default, parameters take their own curve.
+            ``"observed"`` takes the means of whole calendar years. ``"lognormal"`` takes the daily
+            moments from a fitted one, and ``"seasonal"`` from one for each day of the year.
+            Parameters are always lognormal.
+        factor_ratio : float, DataArray or "gaussian_core", optional
+            For the lognormal: the censored over the natural variance factor. Give a number, a curve
+            from `censoring_ratios`, or the way of `censored_correlogram`. By default, the data's own.
         dim, var
             As in `block_maxima`.
 
@@ -124,7 +125,7 @@ class FlowCalls(Calls):
         storage: Numbers = 0,
         correlation: Numbers | None = None,
         model: FlowModel | None = None,
-        factor_ratio: float | xr.DataArray | None = None,
+        factor_ratio: FactorRatio = None,
         alpha: float = 1.793,
         beta: float = 0.533,
         phi: float = 0.183,

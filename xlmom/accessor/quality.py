@@ -30,6 +30,7 @@ class QualityCalls(Calls):
         min_std: float | None = None,
         min_change: float | None = None,
         window: Duration | None = None,
+        calm: float | None = None,
         min_spread: float | None = None,
         radius_km: float | None = None,
         barnes_km: float | None = None,
@@ -59,6 +60,8 @@ class QualityCalls(Calls):
             half of the limit it is a warning.
         window : str or timedelta, optional
             By default a calendar day; for steps of over 6 hours, five steps.
+        calm : float, optional
+            A window that stays at one value up to this is not tested: a still night, or no rain.
         min_spread : float, optional
             The floor of the neighbours' standard deviation. A value that is over two of those from
             the neighbours' estimate is suspect, and over three a warning.
@@ -95,6 +98,7 @@ class QualityCalls(Calls):
             "min_std": min_std,
             "min_change": min_change,
             "window": window,
+            "calm": calm,
             "min_spread": min_spread,
             "radius_km": radius_km,
             "barnes_km": barnes_km,

@@ -1,5 +1,8 @@
 """Calls on a fit."""
 
+import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -8,7 +11,7 @@ from xlmom.accessor.base import Calls
 from xlmom.fitted import values
 from xlmom.fitted.change import change
 from xlmom.labelled.arguments import Numbers
-from xlmom.labelled.choose import Data
+from xlmom.labelled.choose import Data, only_array
 from xlmom.regional import summary
 from xlmom.spatial.interpolate import Method, interpolate
 
@@ -132,6 +135,24 @@ class ResultCalls(Calls):
         ('lat', 'lon')
         """
         return interpolate(self._data, at, method, max_distance, var)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        levels: int | Sequence[float] = 10,
+        clip: Any = None,
+        method: Method = "linear",
+        max_distance: float | None = None,
+        var: str | None = None,
+    ) -> None:
+        """Write a result for a GIS: its isolines as ``.geojson``, or its field as ``.nc``.
+
+        Stations are interpolated to a grid. The arguments are those of ``plot.isolines``.
+        """
+        from xlmom.plots.gis import export
+
+        export(only_array(self._data, var), Path(path), levels, clip, method, max_distance)
 
     def to_scipy(self) -> Any:
         """The distribution of one block's extreme, as a frozen ``scipy.stats`` one.

@@ -32,7 +32,7 @@ class Request(NamedTuple):
     lower: Numbers | None
     relative: bool
     model: str | None
-    factor_ratio: float | xr.DataArray | None
+    factor_ratio: float | str | xr.DataArray | None
     dim: str | None
     var: str | None
 
@@ -64,7 +64,12 @@ def usable(data: Data, request: Request, name: str) -> Usable:
     given = Limits.of(request.upper, request.lower, request.relative, data, described, name)
     limits = given.of_flows().absolute(lambda: found["mean_flow"])
 
-    if ratio is not None:
+    if isinstance(ratio, str):
+        one_of(ratio, "factor_ratio", ["gaussian_core"])
+        if record is None:
+            raise ValueError("The Gaussian core needs a correlogram, which parameters lack.")
+        own = _through_core(record, found, limits)
+    elif ratio is not None:
         if record is not None:
             found["variance_factor"] = _factor(record, NO_LIMITS)
         multiple = limits["upper"] / found["mean_flow"].clip(min=1e-300)
@@ -118,6 +123,13 @@ def _daily_lognormal(natural: Variables, limits: Variables) -> Variables:
 
 
 def _lognormal(record: Record, natural: Variables, limits: Variables) -> Variables:
+    factor = _factor(record, limits)
+    # Where every observed flow is capped, there is no correlogram to take.
+    factor = factor.fillna(_factor(record, NO_LIMITS))
+    return _daily_lognormal(natural, limits) | {"variance_factor": factor}
+
+
+def _through_core(record: Record, natural: Variables, limits: Variables) -> Variables:
     cells = {name: natural[name] for name in ("log_mean", "log_std")} | limits
     r = correlograms.through_core(parameters.year_of_lags(record, NO_LIMITS), cells)
     factor = correlograms.factor_of(r, record.per_year)

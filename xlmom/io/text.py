@@ -48,9 +48,7 @@ def as_utf8(raw: bytes, source: str, options: Options) -> bytes:
                 raw.decode()
             except UnicodeDecodeError:
                 encoding = "cp1252"
-                options.note(
-                    f"{source}: not UTF-8, so read as Windows-1252 (encoding= changes that)."
-                )
+                options.note("Text that is not UTF-8 was read as Windows-1252 (see encoding=).")
         raw = raw.decode(encoding).encode() if encoding else raw
     except UnicodeDecodeError as error:
         raise ValueError(

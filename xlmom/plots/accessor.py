@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
-from xlmom.labelled.choose import Data
+import xarray as xr
+
+from xlmom._types import Dims
+from xlmom.labelled.choose import Data, only_array
+from xlmom.spatial.interpolate import Method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class PlotAccessor:
-    """Figures of a result. Each call takes ``ax=`` and returns the axes."""
+    """Figures, as ``data.lmom.plot``. Each call takes ``ax=`` and returns the axes.
+
+    Save one with ``ax.figure.savefig("map.pdf")``, as PNG, PDF or SVG. None needs the network.
+    """
 
     def __init__(self, data: Data) -> None:
         self._data = data
@@ -22,13 +29,18 @@ class PlotAccessor:
         *,
         levels: int | Sequence[float] = 10,
         cmap: str = "YlGnBu",
-        ax: Axes | None = None,
+        clip: Any = None,
+        method: Method = "linear",
+        max_distance: float | None = None,
+        names: bool | str | None = None,
+        hatch: xr.DataArray | None = None,
+        hatch_label: str | None = None,
+        col: str | None = None,
+        col_wrap: int | None = None,
+        ax: Any = None,
         var: str | None = None,
-    ) -> Axes:
-        """Map one value a site as filled bands and labelled lines. It needs no network.
-
-        Between stations the values are linear over triangles, so they never overshoot, and nothing
-        is drawn outside the network. Latitudes and longitudes get coasts and borders.
+    ) -> Any:
+        """Map one value a station or cell, as filled bands and labelled lines.
 
         Parameters
         ----------
@@ -36,11 +48,151 @@ class PlotAccessor:
             About how many bands to draw, or the values of the lines.
         cmap : str
             A matplotlib colour map.
+        clip : polygons, optional
+            Paint only within these, given as for the regions of `regional_fit`.
+        method, max_distance
+            Between stations, as in `interpolate`.
+        names : bool or str, optional
+            Whether to name the stations, or the coordinate of their names. By default up to 80 are
+            named. A name that finds no room is left out.
+        hatch : DataArray, optional
+            True where to hatch, as ``fit.H1 >= 2``.
+        hatch_label : str, optional
+            What the hatching means.
+        col : str, optional
+            A dimension to draw as panels, with one colour scale.
+        col_wrap : int, optional
+            Panels in a row.
         ax : Axes, optional
-            Where to draw. For latitudes and longitudes, plain axes are replaced by map axes.
+            For panels, a list. Plain axes are replaced by map axes; map axes keep their projection.
         var : str, optional
             The variable of a Dataset that has several.
-        """
-        from xlmom.plots.isolines import isolines
 
-        return isolines(self._data, levels, cmap, ax, var)
+        Returns
+        -------
+        Axes, or for panels an array of them
+        """
+        from xlmom.plots.isolines import Look, isolines
+
+        look = Look(levels, cmap, clip, method, max_distance, names, hatch, hatch_label)
+        return isolines(only_array(self._data, var), look, col, col_wrap, ax)
+
+    def regions(self, *, names: bool | str | None = None, ax: Axes | None = None) -> Axes:
+        """Map the regions and the discordant sites of a regional fit, or a DataArray of labels."""
+        from xlmom.plots.regions import regions
+
+        return regions(self._data, names, ax)
+
+    def ratio_diagram(
+        self,
+        region: Any = None,
+        *,
+        dim: Dims = None,
+        var: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """The t3 and t4 of a sample's sites, or of a table of `moments`, against the families'.
+
+        ``region`` is as in `regional_fit`; by default, the coordinate of that name. G, N and E mark
+        the Gumbel, the normal and the exponential. A regional fit holds only its regions' ratios.
+        """
+        from xlmom.plots.fits import ratio_diagram
+
+        return ratio_diagram(self._data, region, dim, var, ax)
+
+    def growth_curves(self, *, ax: Axes | None = None) -> Axes:
+        """One curve for each labelled region of a regional fit."""
+        from xlmom.plots.fits import growth_curves
+
+        return growth_curves(self._data, ax)
+
+    def return_levels(
+        self,
+        sample: Data | None = None,
+        site: Any = None,
+        *,
+        bounds: xr.Dataset | bool = True,
+        level: float = 0.9,
+        var: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A fit's return levels at one site, with the observations and the bounds.
+
+        Parameters
+        ----------
+        sample : DataArray or Dataset, optional
+            The whole sample of the fit. Its values stand at Gringorten's plotting positions.
+        site : label or dict, optional
+            As for ``.sel()``.
+        bounds : bool or Dataset
+            Whether to simulate them from the sample, or the result of `bounds`.
+        level : float
+        var : str, optional
+            The sample's variable.
+        ax : Axes, optional
+        """
+        from xlmom.plots.fits import return_levels
+
+        return return_levels(self._data, sample, site, bounds, level, var, ax)
+
+    def probability_paper(
+        self,
+        sample: Data,
+        site: Any = None,
+        paper: Literal["gumbel", "normal", "lognormal", "weibull", "exponential"] = "gumbel",
+        *,
+        var: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A fit and its sample on a paper on which one family is a straight line.
+
+        The other arguments are those of `return_levels`.
+        """
+        from xlmom.plots.fits import probability_paper
+
+        return probability_paper(self._data, sample, site, paper, var, ax)
+
+    def correlogram(self, *, ax: Axes | None = None) -> Axes:
+        """A `correlogram`, with a line for each site or limit, and the significance limits."""
+        from xlmom.plots.series import correlogram
+
+        return correlogram(self._data, ax)
+
+    def energy(self, *, ax: Axes | None = None) -> Axes:
+        """One site's `firm_energy` against the installed power."""
+        from xlmom.plots.series import energy
+
+        return energy(self._data, ax)
+
+    def flow_duration(self, *, var: str | None = None, ax: Axes | None = None) -> Axes:
+        """The flow-duration curve of each site, from flows or from `flow_duration`."""
+        from xlmom.plots.series import flow_duration
+
+        return flow_duration(self._data, var, ax)
+
+    def wind_rose(
+        self,
+        direction: str | xr.DataArray,
+        sectors: int = 16,
+        *,
+        calm: float = 0,
+        speeds: Sequence[float] | None = None,
+        var: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """One site's `direction_statistics`, with the same arguments."""
+        from xlmom.plots.series import wind_rose
+
+        return wind_rose(self._data, direction, sectors, calm, speeds, var, ax)
+
+    def flags(self, flags: xr.Dataset, *, var: str | None = None, ax: Axes | None = None) -> Axes:
+        """One site's series, with marks where its `quality_flags` are raised."""
+        from xlmom.plots.series import flagged
+
+        return flagged(self._data, flags, var, ax)
+
+    def availability(self, *, var: str | None = None, ax: Axes | None = None) -> Axes:
+        """Which stations of a sample have a value in which year; for many sites, how many."""
+        from xlmom.plots.series import availability
+
+        return availability(self._data, var, ax)

@@ -1,33 +1,121 @@
-"""Coasts and borders, from the copy of Natural Earth 1:50m that ships with the package."""
+"""Coasts and borders from Natural Earth 1:50m, which ships with the package; graticule and scale."""
 
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
-import cartopy.crs as ccrs
 import numpy as np
-import shapely
-from cartopy.feature import ShapelyFeature
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from xlmom._types import Array
+from xlmom.labelled.sites import unwrapped
+from xlmom.language import number, say
+from xlmom.plots import style, text
+from xlmom.plots.frame import Frame
 
 #: The file holds steps between points, in this part of a degree.
 RESOLUTION = 1e-3
 
 _STYLES = {
-    "states": {"edgecolor": "0.4", "linewidth": 0.6},
-    "countries": {"edgecolor": "0.2", "linewidth": 1.0},
-    "coasts": {"edgecolor": "0.2", "linewidth": 0.8},
+    "states": {"color": "0.4", "linewidth": 0.6},
+    "countries": {"color": "0.2", "linewidth": 1.0},
+    "coasts": {"color": "0.2", "linewidth": 0.8},
 }
-
-
-def add_borders(ax: Any) -> None:
-    for layer, style in _STYLES.items():
-        feature = ShapelyFeature(lines(layer), ccrs.PlateCarree(), facecolor="none", **style)
-        ax.add_feature(feature, zorder=2.5)
+# In km: across a wider map, no one scale holds.
+_WIDEST_FOR_SCALE = 7000
 
 
 @cache
-def lines(layer: str) -> list[Any]:
+def lines(layer: str) -> Array:
+    """Longitudes and latitudes, with a row of NaN between lines."""
     with (files("xlmom.plots") / "natural_earth.npz").open("rb") as file, np.load(file) as stored:
         steps, sizes = stored[f"{layer}_steps"], stored[f"{layer}_sizes"]
-    points = np.cumsum(steps, axis=1).T * RESOLUTION
-    return list(shapely.linestrings(points, indices=np.repeat(np.arange(len(sizes)), sizes)))
+    return np.insert(np.cumsum(steps, axis=1).T * RESOLUTION, np.cumsum(sizes), np.nan, axis=0)
+
+
+def draw(ax: Any, frame: Frame) -> None:
+    """On axes that have their limits."""
+    if frame.projection is None:
+        ax.set_aspect("equal")
+        style.finished(ax, text.quantity(frame.place.x), text.quantity(frame.place.y), legend=False)
+        ax.grid(False)
+        return
+    mesh = np.meshgrid(*(np.linspace(*ends, 41) for ends in (ax.get_xlim(), ax.get_ylim())))
+    lon, lat = frame.to_earth(*mesh).reshape(-1, 2).T
+    lon = unwrapped(lon)
+    west, east, south, north = (f(v) for v in (lon, lat) for f in (np.nanmin, np.nanmax))
+    if east - west > 330:
+        west, east = -180, 180
+    for layer, look in _STYLES.items():
+        x, y = lines(layer).T
+        near = (y > south - 3) & (y < north + 3) & ((x - west + 3) % 360 < east - west + 6)
+        kept = near | np.roll(near, 1)  # one more, to become the break after each run
+        points = frame.from_earth(*np.where(near, [x, y], np.nan)[:, kept])
+        _line(ax, points, zorder=2.5, **look)
+    _graticule(ax, frame, (west, east), (south, north))
+
+
+def scale_bar(ax: Any, frame: Frame) -> Any:
+    """At the lower left. It returns its label, or None where the map has no one scale."""
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    x, y, quarter = (
+        left + 0.04 * (right - left),
+        bottom + 0.045 * (top - bottom),
+        (right - left) / 4,
+    )
+    km = frame.kilometres(x, y, quarter)
+    if not 0 < 4 * km < _WIDEST_FOR_SCALE:
+        return None
+    power = 10 ** np.floor(np.log10(km))
+    length = power * max(step for step in (1, 2, 5) if step * power <= km)
+    end = x + quarter * length / km
+    look = {"color": "black", "marker": "|", "linewidth": 1.5, "zorder": 6, "gid": "scale"}
+    Axes.plot(ax, [x, end], [y, y], path_effects=style.HALO, scalex=False, scaley=False, **look)
+    return Axes.annotate(
+        ax,
+        f"{number(length)} km",
+        ((x + end) / 2, y),
+        (0, 3),
+        textcoords="offset points",
+        ha="center",
+        size=8,
+        path_effects=style.HALO,
+        zorder=6,
+    )
+
+
+def _line(ax: Any, points: Array, **look: Any) -> None:
+    """Broken where it jumps across the edge of the projection."""
+    jumps = np.abs(np.diff(points[:, 0])) > np.ptp(ax.projection.x_limits) / 2
+    points = np.insert(points, np.flatnonzero(jumps) + 1, np.nan, axis=0)
+    Axes.plot(ax, *points.T, scalex=False, scaley=False, **look)[0].set_in_layout(False)
+
+
+def _graticule(ax: Any, frame: Frame, lons: tuple[float, float], lats: tuple[float, float]) -> None:
+    """Meridians are named where they cross the lower edge, and parallels the left one."""
+    corner, pieces = (ax.get_xlim()[0], ax.get_ylim()[0]), []
+    sides = (ax.xaxis, lons, lats, say("E"), say("W")), (ax.yaxis, lats, lons, "N", "S")
+    for which, (axis, span, along, plus, minus) in enumerate(sides):
+        steps = [1, 2, 3, 6, 10] if span[1] - span[0] > 100 else [1, 2, 5, 10]
+        ticks, limits = {}, sorted(axis.get_view_interval())
+        for angle in MaxNLocator(8, steps=steps).tick_values(*span):
+            if which and abs(angle) >= 90:
+                continue
+            run = np.clip(
+                np.linspace(along[0] - 1, along[1] + 1, 200),
+                *([-90, 90] if not which else [-720, 720]),
+            )
+            points = frame.from_earth(*[np.full(200, angle), run][:: 1 - 2 * which])
+            pieces += [points, np.full((1, 2), np.nan)]
+            at, beyond = points[:, which], points[:, 1 - which] - corner[1 - which]
+            edge = np.flatnonzero((beyond[:-1] * beyond[1:] <= 0) & (beyond[:-1] != beyond[1:]))
+            for i in edge[:1]:
+                tick = at[i] + (at[i + 1] - at[i]) * beyond[i] / (beyond[i] - beyond[i + 1])
+                turned = round((angle + 180) % 360 - 180, 9)
+                side = "" if turned in (0, -180) else plus if turned > 0 else minus
+                if limits[0] <= tick <= limits[1]:
+                    ticks[tick] = f"{number(abs(turned))}°{side}"
+        axis.set_visible(True)
+        axis.set_ticks(list(ticks), list(ticks.values()), size=8)
+    _line(ax, np.vstack(pieces), color="0.5", alpha=0.35, linewidth=0.4, zorder=2.2)

@@ -1,152 +1,265 @@
 """Isoline maps."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import cartopy.crs as ccrs
 import numpy as np
+import shapely
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import MaxNLocator
-from matplotlib.tri import Triangulation
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from scipy.spatial import KDTree
 
 from xlmom._types import Array
-from xlmom.labelled.choose import Data, listed
-from xlmom.labelled.sites import Horizontal, horizontal_coords
-from xlmom.plots import text
-from xlmom.plots.basemap import add_borders
-from xlmom.plots.line_labels import label_lines
+from xlmom.labelled.choose import listed, matched_to, whole_number
+from xlmom.language import say
+from xlmom.plots import maps, style, surface, text
+from xlmom.plots.frame import Frame
+from xlmom.plots.labels import label_lines
+from xlmom.plots.surface import Surface
 
-_MARGIN = 0.12
+_HATCH = "///"
+
+
+class Look(NamedTuple):
+    levels: int | Sequence[float]
+    cmap: str
+    clip: Any
+    method: str
+    max_distance: float | None
+    names: bool | str | None
+    hatch: xr.DataArray | None
+    hatch_label: str | None
+
+
+class _Layer(NamedTuple):
+    """One panel, ready to draw. ``area`` and ``clip`` are on the axes."""
+
+    field: xr.DataArray
+    surface: Surface | None
+    area: Any
+    clip: Any
 
 
 def isolines(
-    data: Data, levels: int | Sequence[float], cmap: str, ax: Axes | None, var: str | None
-) -> Axes:
-    field, place = _field_and_place(data, var)
-    values, x, y = (
-        array.variable.set_dims(field.sizes).to_numpy().astype(float)
-        for array in (field, place.x, place.y)
-    )
-    located = np.isfinite(x + y)
-    known = np.isfinite(values) & located
-    if not known.any():
-        raise ValueError("There is nothing to map: no site has a value. See the fit's status.")
-    lines = _line_values(values[known], levels)
+    field: xr.DataArray, look: Look, col: str | None, col_wrap: int | None, ax: Any
+) -> Any:
+    if col is not None and col not in field.dims:
+        raise ValueError(f"col={col!r} is no dimension. The data have: {listed(field.dims)}.")
+    field = surface.one_value_a_site(field, col)
+    given = [] if ax is None else list(np.ravel(ax))
+    frame = Frame(field, surface.place_of(field), getattr(given and given[0], "projection", None))
+    clip = None if look.clip is None else surface.clip_area(look.clip, frame)
+    lines = surface.line_values(field.to_numpy().astype(float, copy=False), look.levels)
+    panels = [field] if col is None else [field.isel({col: i}) for i in range(field.sizes[col])]
+    if given and len(given) != len(panels):
+        raise ValueError(f"ax= needs {len(panels)} axes, one for each panel, not {len(given)}.")
+    layers = [_layer(panel, frame, look, clip) for panel in panels]
+    view = _view(next(layer for layer in layers if layer.surface), frame)
+    values = np.concatenate([_range(layer.surface.values) for layer in layers if layer.surface])
+    if clip is not None and isinstance(look.levels, int):
+        lines = surface.line_values(_within_clip(layers, frame), look.levels)
 
-    projection = None
-    if place.kind == "geographic":
-        projection = getattr(ax, "projection", None) or _projection(x[located], y[located])
-        x, y, _ = np.moveaxis(projection.transform_points(ccrs.PlateCarree(), x, y), -1, 0)
-    stations = field.ndim == 1
-    surface = _triangles(x[known], y[known], values[known]) if stations else (x, y, values)
-
-    axes = _axes(ax, projection)
-    contours = _draw_surface(axes, surface, lines, cmap, text.quantity(field))
-    if stations:
-        style = {"s": 16, "edgecolors": "black", "linewidths": 0.7, "zorder": 4}
-        axes.scatter(x[known], y[known], c="black", label="station", **style)
-        if not known.all():
-            axes.scatter(x[~known], y[~known], c="white", label="no value", **style)
-        axes.legend(loc="best", fontsize="small")
-    _frame(axes, x[located], y[located], _MARGIN if stations else 0, place)
-    marks = np.column_stack([x[located], y[located]]) if stations else np.empty((0, 2))
-    label_lines(axes, contours, marks)
-    axes.set_title(text.title(field))
-    return axes
-
-
-def _field_and_place(data: Data, var: str | None) -> tuple[xr.DataArray, Horizontal]:
-    if isinstance(data, xr.Dataset):
-        names = list(data.data_vars) if var is None else [var]
-        if len(names) != 1 or names[0] not in data.data_vars:
-            raise ValueError(
-                f"Choose what to map: var= one of {listed(data.data_vars)}. For design values, "
-                "call .lmom.return_level() on the fit first."
-            )
-        data = data[names[0]]
-    places = horizontal_coords(data)
-    if not places or not places[0].dims:
-        raise ValueError(
-            "A map needs sites with the coordinates lat and lon, or x and y. Add them with "
-            f".assign_coords(). The data have: {listed(data.coords)}."
-        )
-    others = [dim for dim in data.dims if dim not in places[0].dims]
-    if left := [dim for dim in others if data.sizes[dim] != 1]:
-        raise ValueError(f"A map shows one value a site. Select along {listed(left)} with .sel().")
-    return data.squeeze(others), places[0]
-
-
-def _line_values(values: Array, levels: int | Sequence[float]) -> Array:
-    if not isinstance(levels, int):
-        return np.asarray(levels, dtype=float)
-    low, high = values.min(), values.max()
-    if high - low <= 1e-12 * abs(high):
-        raise ValueError(f"The value is {low:g} everywhere, so there are no isolines.")
-    return np.asarray(MaxNLocator(levels, steps=[1, 2, 5, 10]).tick_values(low, high))
-
-
-def _projection(lon: Array, lat: Array) -> ccrs.Projection:
-    # The mean direction also finds the middle of a network across the date line.
-    middle = float(np.angle(np.exp(1j * np.radians(lon)).mean(), deg=True))
-    if np.ptp((lon - middle + 180) % 360) > 120:
-        return ccrs.PlateCarree(middle)
-    return ccrs.LambertAzimuthalEqualArea(middle, (lat.min() + lat.max()) / 2)
-
-
-def _triangles(x: Array, y: Array, values: Array) -> tuple[Triangulation, Array]:
-    """Stations at one point share their mean."""
-    points, which = np.unique(np.column_stack([x, y]), axis=0, return_inverse=True)
-    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    if len(points) < 3 or spread[1] < 1e-3 * spread[0]:
-        raise ValueError("Isolines need values at three or more stations that are not in a line.")
-    which = which.ravel()
-    return Triangulation(*points.T), np.bincount(which, values) / np.bincount(which)
-
-
-def _axes(ax: Axes | None, projection: ccrs.Projection | None) -> Any:
-    if ax is None:
-        from matplotlib import pyplot
-
-        return pyplot.figure(figsize=(9, 6.4), layout="constrained").add_subplot(
-            projection=projection
-        )
-    if projection is None or hasattr(ax, "projection"):
-        return ax
-    figure, place, box = ax.figure, ax.get_subplotspec(), ax.get_position()
-    ax.remove()
-    if place is None:
-        return figure.add_axes(box.bounds, projection=projection)
-    return figure.add_subplot(place, projection=projection)
-
-
-def _draw_surface(ax: Any, surface: tuple[Any, ...], lines: Array, cmap: str, label: str) -> Any:
-    scattered = isinstance(surface[0], Triangulation)
-    fill, trace = (ax.tricontourf, ax.tricontour) if scattered else (ax.contourf, ax.contour)
-    below, above = np.nanmin(surface[-1]) < lines[0], np.nanmax(surface[-1]) > lines[-1]
-    extend = [["neither", "max"], ["min", "both"]][int(below)][int(above)]
-    # The darkest colours would hide the lines and the stations.
-    colours = ListedColormap(colormaps[cmap](np.linspace(0, 0.8, 256)))
-    bands = fill(*surface, levels=lines, cmap=colours, extend=extend)
-    ax.figure.colorbar(bands, cax=ax.inset_axes([1.03, 0, 0.03, 1]), label=label)
-    return trace(*surface, levels=lines, colors="0.15", linewidths=0.5, linestyles="solid")
-
-
-def _frame(ax: Any, x: Array, y: Array, margin: float, place: Horizontal) -> None:
-    pad = margin * max(np.ptp(x), np.ptp(y))
-    ax.set(xlim=(x.min() - pad, x.max() + pad), ylim=(y.min() - pad, y.max() + pad))
-    if place.kind == "geographic":
-        add_borders(ax)
-        ax.gridlines(
-            draw_labels={"bottom": "x", "left": "y"},
-            color="0.5",
-            alpha=0.3,
-            linewidth=0.4,
-            x_inline=False,
-            y_inline=False,
-            rotate_labels=False,
-        )
+    if col is None:
+        axes = [style.axes_for(ax, frame.projection, maps.figure_size(view))]
     else:
-        ax.set(aspect="equal", xlabel=text.quantity(place.x), ylabel=text.quantity(place.y))
+        axes = [style.axes_for(own, frame.projection) for own in given]
+        axes = axes or _panels(len(panels), col_wrap, frame, view)
+    below, above = values.min() < lines[0], values.max() > lines[-1]
+    extend = [["neither", "max"], ["min", "both"]][int(below)][int(above)]
+    look = look._replace(names=False) if col and look.names is None else look
+    bands = [
+        _draw(*pair, frame, view, lines, extend, look) for pair in zip(axes, layers, strict=True)
+    ]
+
+    bar = {
+        "label": text.quantity(field),
+        "format": style.plain_numbers(),
+        "ticks": lines[:: 1 + len(lines) // 16],
+    }
+    painted, figure = next(band for band in bands if band is not None), axes[0].figure
+    if col is None:
+        figure.colorbar(painted, cax=axes[0].inset_axes([1.03, 0, 0.03, 1]), **bar)
+        axes[0].set_title(text.title(field))
+        return axes[0]
+    figure.colorbar(painted, ax=axes, shrink=0.8, aspect=30, **bar)
+    for own, label in zip(axes, field[col], strict=True):
+        own.set_title(text.label_of(label), size="medium")
+    legends = [own.get_legend() for own in axes if own.get_legend()]
+    for legend in sorted(legends, key=lambda legend: -len(legend.get_texts()))[1:]:
+        legend.remove()
+    return np.array(axes, object)
+
+
+def _layer(field: xr.DataArray, frame: Frame, look: Look, clip: Any) -> _Layer:
+    if not np.isfinite(field).any():
+        return _Layer(field, None, None, clip)
+    if field.ndim == 2:
+        return _Layer(field, surface.of_grid(field, frame.middle), clip, clip)
+    grid, area = surface.of_stations(field, frame, look.method, look.max_distance)
+    return _Layer(
+        field, grid, clip if area is None else area if clip is None else area & clip, clip
+    )
+
+
+def _view(layer: _Layer, frame: Frame) -> Array:
+    grid: Any = layer.surface
+    if layer.field.ndim == 1:
+        view = maps.view_of(maps.marks_of(layer.field, frame))
+    else:
+        view = maps.view_of(frame(*_some_cells(grid, 60)[:2]), 0)
+    if layer.clip is None:
+        return view
+    if not layer.area.intersects(shapely.box(*view)):
+        raise ValueError("The polygons of clip= miss the data. Check their coordinates.")
+    painted = layer.area & shapely.box(*maps.view_of(view, 0.5 * (layer.field.ndim == 1)))
+    return maps.view_of(np.reshape(painted.bounds, (2, 2)), 0.06)
+
+
+def _some_cells(grid: Surface, most: int) -> tuple[Array, Array, Array]:
+    rows, columns = (
+        np.unique(np.linspace(0, n - 1, most).round().astype(int)) for n in grid.values.shape
+    )
+    at = np.ix_(rows, columns)
+    x, y = (
+        np.meshgrid(grid.x[columns], grid.y[rows]) if grid.x.ndim == 1 else (grid.x[at], grid.y[at])
+    )
+    return x, y, grid.values[at]
+
+
+def _range(values: Array) -> Array:
+    return np.array([np.fmin.reduce(values.ravel()), np.fmax.reduce(values.ravel())])
+
+
+def _within_clip(layers: Sequence[_Layer], frame: Frame) -> Array:
+    """The colours should span what is shown."""
+    found = []
+    for layer in layers:
+        if layer.surface:
+            x, y, values = _some_cells(layer.surface, 400)
+            inside = shapely.contains_xy(layer.area, *np.moveaxis(frame(x, y), -1, 0))
+            found.append(
+                values[inside] if np.isfinite(values[inside]).sum() > 3 else values.ravel()
+            )
+    return np.concatenate(found)
+
+
+def _panels(count: int, col_wrap: int | None, frame: Frame, view: Array) -> list[Any]:
+    across = (
+        min(count, 2 if count == 4 else 3)
+        if col_wrap is None
+        else whole_number(col_wrap, "col_wrap", 1)
+    )
+    down, shape = -(-count // across), (view[3] - view[1]) / (view[2] - view[0])
+    width = min(5, 5 / shape, 12 / across)
+    figure = style.new_figure(across * (width + 0.4) + 1, down * (width * shape + 0.6))
+    return [
+        figure.add_subplot(down, across, i + 1, projection=frame.projection) for i in range(count)
+    ]
+
+
+def _draw(
+    ax: Any, layer: _Layer, frame: Frame, view: Array, lines: Array, extend: str, look: Look
+) -> Any:
+    field, grid, area, clip = layer
+    bands, contours, keys, marks = None, None, [], np.empty((0, 2))
+    if grid:
+        # The darkest colours would hide the lines and the stations.
+        colours = ListedColormap(colormaps[look.cmap](np.linspace(0, 0.8, 256)))
+        bands = _contoured(
+            Axes.contourf, ax, grid, frame, area, levels=lines, cmap=colours, extend=extend
+        )
+        strokes = {"colors": "0.15", "linewidths": 0.5, "linestyles": "solid"}
+        contours = _contoured(Axes.contour, ax, grid, frame, area, levels=lines, **strokes)
+        if look.hatch is not None and (marked := _hatched(layer, look.hatch, frame)).values.any():
+            hatches = {"levels": [0.5, 1.5], "colors": "none", "hatches": [_HATCH]}
+            _contoured(Axes.contourf, ax, marked, frame, area, **hatches).set_edgecolor("0.3")
+            ax.collections[-1].set(linewidth=0, hatch_linewidth=0.5)
+            label = text.literal(look.hatch_label or text.name_of(look.hatch))
+            keys.append(
+                Patch(
+                    facecolor="none",
+                    edgecolor="0.3",
+                    hatch=_HATCH,
+                    hatch_linewidth=0.5,
+                    label=label,
+                )
+            )
+    if clip is not None:
+        ax.add_artist(
+            PathPatch(maps.path_of(clip), fill=False, linewidth=1.2, zorder=3, in_layout=False)
+        )
+    if field.ndim == 1:
+        marks, known = maps.marks_of(field, frame), np.isfinite(field.to_numpy())
+        shown = (
+            np.isfinite(marks).all(axis=1)
+            if clip is None
+            else shapely.intersects_xy(clip, *marks.T)
+        )
+        size = 16 if shown.sum() < 200 else 4
+        maps.scatter(ax, marks[shown & known], say("station"), c="black", s=size)
+        maps.scatter(ax, marks[shown & ~known], say("no value"), c="white", s=size)
+        maps.name_stations(ax, field, marks, shown, look.names)
+        marks = marks[shown]
+    maps.furnish(ax, frame, view)
+    maps.legend(ax, keys, marks)
+    if contours is not None:
+        box, shape = ax.get_position(original=True), (view[3] - view[1]) / (view[2] - view[0])
+        width, height = ax.figure.bbox.size / ax.figure.dpi * 72 * box.size
+        bar = [line.get_xydata().mean(axis=0) for line in ax.lines if line.get_gid() == "scale"]
+        label_lines(ax, contours, np.vstack([marks, *bar]), area, min(width, height / shape))
+    return bands
+
+
+def _contoured(draw: Any, ax: Any, grid: Surface, frame: Frame, area: Any, **options: Any) -> Any:
+    """Where it can, it contours in the data's coordinates and moves the lines alone to the map."""
+    options |= {"algorithm": "serial"}
+    if grid.x.ndim == 1 and (frame.seamless or frame.middle is not None):
+        drawn = draw(ax, grid.x, grid.y, grid.values, **options)
+        drawn.set_paths([Path(frame(*path.vertices.T), path.codes) for path in drawn.get_paths()])
+    else:
+        cells = frame(*(np.meshgrid(grid.x, grid.y) if grid.x.ndim == 1 else grid[:2]))
+        x, y = np.moveaxis(cells, -1, 0)
+        torn = np.isnan(x + y)
+        if not frame.seamless:
+            half = np.ptp(frame.projection.x_limits) / 2
+            for axis in (0, 1):
+                ahead, behind = (
+                    np.abs(np.diff(x, axis=axis, **{end: np.nan})) > half
+                    for end in ("append", "prepend")
+                )
+                torn |= ahead | behind
+        values = np.where(torn, np.nan, grid.values)
+        drawn = draw(ax, np.nan_to_num(x), np.nan_to_num(y), values, **options)
+    drawn.set_in_layout(False)
+    if area is not None:
+        drawn.set_clip_path(maps.path_of(area), ax.transData)
+    return drawn
+
+
+def _hatched(layer: _Layer, hatch: xr.DataArray, frame: Frame) -> Surface:
+    """Between stations, the nearest one decides."""
+    field, grid = layer.field, layer.surface
+    assert grid is not None
+    chosen = {
+        dim: field[dim].item()
+        for dim in hatch.dims
+        if dim in field.coords and dim not in field.dims
+    }
+    hatch = hatch.sel(chosen)
+    if hatch.dtype != bool or not set(hatch.dims) <= set(field.dims):
+        raise ValueError(f"hatch= must be a boolean DataArray along {listed(field.dims)}.")
+    marked = field.copy(
+        data=matched_to(hatch, field).variable.set_dims(field.sizes).to_numpy() * 1.0
+    )
+    if field.ndim == 2:
+        found = surface.of_grid(marked, frame.middle)
+    else:
+        marks = maps.marks_of(field, frame)
+        known = np.isfinite(marks).all(axis=1) & np.isfinite(field.to_numpy())
+        nearest = KDTree(marks[known]).query(np.nan_to_num(frame(*np.meshgrid(grid.x, grid.y))))[1]
+        found = grid._replace(values=marked.to_numpy()[known][nearest])
+    return found._replace(values=np.where(np.isnan(grid.values), 0, found.values))

@@ -1,28 +1,62 @@
 """Titles and labels."""
 
 import re
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
+
+from xlmom.language import number, say, term
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib will not read as a formula."""
-    return str(text).replace("$", r"\$")
+    """Text that matplotlib will not read as a formula, nor leave out of a legend."""
+    return re.sub("^_", "\u200b_", str(text).replace("$", r"\$"))
+
+
+def pretty_units(units: object) -> str:
+    """As in "m s⁻¹"; empty for a pure number."""
+    text = "" if units in (None, "1") else str(units)
+    return re.sub(r"(?<=[A-Za-z])-?\d\b", lambda power: power[0].translate(_SUPERSCRIPTS), text)
+
+
+def with_units(name: object, units: object) -> str:
+    return f"{name} ({pretty_units(units)})" if pretty_units(units) else str(name)
+
+
+def name_of(array: xr.DataArray) -> str:
+    name = str(array.attrs.get("long_name") or array.name or "value")
+    of_sample = name.removeprefix("return level of ")
+    return say("return level of {name}", name=term(of_sample)) if of_sample != name else term(name)
 
 
 def quantity(array: xr.DataArray) -> str:
-    """The name with its units, as in "gust (m s⁻¹)"."""
-    name = array.attrs.get("long_name") or array.name or "value"
-    units = str(array.attrs.get("units", "1"))
-    raised = re.sub(r"(?<=[A-Za-z])-?\d\b", lambda power: power[0].translate(_SUPERSCRIPTS), units)
-    return literal(name if units in ("", "1") else f"{name} ({raised})")
+    return literal(with_units(name_of(array), array.attrs.get("units")))
 
 
 def title(array: xr.DataArray) -> str:
-    name = str(array.attrs.get("long_name") or array.name or "")
-    period = array.coords.get("return_period")
+    name, period = name_of(array), array.coords.get("return_period")
     if period is not None and period.ndim == 0:
-        return literal(f"{float(period):g}-year {name}")
+        is_level = str(array.attrs.get("long_name")).startswith("return level")
+        form = "{period}-year {name}" if is_level else "{name}, {period} years"
+        name = say(form, period=number(float(period)), name=name)
     return literal(name[:1].upper() + name[1:])
+
+
+def label_of(coord: xr.DataArray) -> str:
+    """For one value of a coordinate, as a panel's title or in a legend."""
+    value: Any = coord.to_numpy()[()]
+    if coord.name == "return_period":
+        return say("{period} years", period=number(value))
+    if coord.dtype.kind == "m":
+        return f"{number(value / np.timedelta64(1, 'h'))} h"
+    if coord.dtype.kind == "M":
+        return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
+    if coord.dtype.kind in "iuf":
+        return literal(
+            f"{term(str(coord.name))} {number(value, '.10g')} {pretty_units(coord.attrs.get('units'))}".strip()
+        )
+    return literal(value)

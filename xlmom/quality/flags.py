@@ -25,7 +25,7 @@ NAMES = [*(f"{test}_flag" for test in TESTS), "flag"]
 _DAY = 86_400_000_000
 _SETTINGS = {
     "step": ("max_gap",),
-    "persistence": ("window",),
+    "persistence": ("window", "calm"),
     "spatial": ("radius_km", "barnes_km", "min_neighbours", "max_neighbours", "vouch"),
 }
 # Weights are relative to the nearest neighbour's, and stop here so that far ones never vanish.
@@ -48,7 +48,11 @@ def quality_flags(
     # A day, as in the source, unless that holds too few values to show a stuck sensor.
     window = _duration(limits, "window", _DAY if 4 * step <= _DAY else 5 * step)
     inf = (-np.inf, np.inf)
-    floors = limits.get("min_std", 0.0), limits.get("min_change", 0.0)
+    floors = (
+        limits.get("min_std", 0.0),
+        limits.get("min_change", 0.0),
+        float(limits.get("calm", -np.inf)),
+    )
     sites, spatial = _neighbours(series, time, limits) if "spatial" in tests else ([], None)
     plan = kernels.Plan(
         (*limits.get("valid", inf), *limits.get("plausible", inf)) if "range" in tests else None,
@@ -95,7 +99,7 @@ def _duration(limits: dict[str, Any], name: str, default: int) -> int:
 
 def _neighbours(
     series: xr.DataArray, time: Hashable, limits: dict[str, Any]
-) -> tuple[list[Hashable], tuple[Array, Array, float, int, bool]]:
+) -> tuple[list[Hashable], kernels.Neighbours]:
     purpose = "The spatial test (to leave it out, give tests=['range', 'step', 'persistence'])"
     points, sizes = points_of(series, purpose)
     if time in sizes:
@@ -103,8 +107,10 @@ def _neighbours(
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     count = min(limits["max_neighbours"], max(len(placed) - 1, 0))
     near, weights = np.full((len(points), count), -1), np.zeros((len(points), count))
+    order = placed
     if count:
-        km, found = KDTree(points[placed]).query(points[placed], count + 1)
+        tree = KDTree(points[placed])
+        (km, found), order = tree.query(points[placed], count + 1), placed[tree.indices]
         # Among sites at one point, a site need not come first in its own list.
         others = np.argsort(found == np.arange(len(placed))[:, None], axis=1, kind="stable")
         km, found = (np.take_along_axis(a, others[:, :count], 1) for a in (km, found))
@@ -115,7 +121,9 @@ def _neighbours(
         weights[placed] = np.exp(np.maximum((km[:, :1] ** 2 - km**2) / scale**2, _LEAST_LOG_WEIGHT))
     vouch = bool(limits["vouch"])
     limits["vouch"] = int(vouch)
-    return list(sizes), (near, weights, limits["min_spread"], limits["min_neighbours"], vouch)
+    return list(sizes), kernels.Neighbours(
+        near, weights, order, limits["min_spread"], limits["min_neighbours"], vouch
+    )
 
 
 def _on_block(

@@ -14,6 +14,17 @@ RANGE, STEP, PERSISTENCE, SPATIAL, FINAL = range(5)
 _TIMES_AT_ONCE = 256
 
 
+class Neighbours(NamedTuple):
+    #: Sites × neighbours, with −1 for none, and their weights.
+    near: Array
+    weights: Array
+    #: The sites in an order that keeps neighbours together, and so in the cache.
+    order: Array
+    min_spread: float
+    needed: int
+    vouch: bool
+
+
 class Plan(NamedTuple):
     """A test whose limits are None is left out."""
 
@@ -21,10 +32,9 @@ class Plan(NamedTuple):
     range: tuple[float, float, float, float] | None
     #: The greatest step, and the longest time over which it is tested.
     step: tuple[float, int] | None
-    #: The least standard deviation and change, the window's length, and the values it needs.
-    persistence: tuple[float, float, int, int] | None
-    #: Sites × neighbours (−1 for none), their weights, the least spread and number, and vouching.
-    spatial: tuple[Array, Array, float, int, bool] | None
+    #: The least standard deviation and change, a calm, the window, and the values that it needs.
+    persistence: tuple[float, float, float, int, int] | None
+    spatial: Neighbours | None
 
 
 def flags(values: Array, times: Array, clock: Array, plan: Plan) -> Array:
@@ -38,9 +48,9 @@ def flags(values: Array, times: Array, clock: Array, plan: Plan) -> Array:
         if plan.step:
             _step(x, own[STEP], own[RANGE], np.diff(times, prepend=0) <= plan.step[1], plan.step[0])
         if plan.persistence:
-            min_std, min_change, window, needed = plan.persistence
+            *floors, window, needed = plan.persistence
             edges = np.r_[0, np.flatnonzero(np.diff(clock // window)) + 1, len(clock)]
-            _persistence(x, own[PERSISTENCE], own[RANGE], edges, min_std, min_change, needed)
+            _persistence(x, own[PERSISTENCE], own[RANGE], edges, *floors, needed)
         if plan.spatial:
             _spatial(x, own[SPATIAL], own[RANGE], own[STEP], own[PERSISTENCE], *plan.spatial)
         _verdict(*(flag.ravel() for flag in own))
@@ -75,6 +85,7 @@ def _persistence(
     edges: Array,
     min_std: float,
     min_change: float,
+    calm: float,
     needed: int,
 ) -> None:
     """Suspect below a limit, and a warning below half of it."""
@@ -88,7 +99,7 @@ def _persistence(
                         first = last = v
                     total, squares = total + (v - first), squares + (v - first) ** 2
                     n, change, last = n + 1, max(change, abs(v - last)), v
-            if n >= needed:
+            if n >= needed and not (change == 0 and first <= calm):
                 std = np.sqrt(max(squares - total * total / n, 0) / (n - 1))
                 flag = SUSPECT if std < min_std or change < min_change else GOOD
                 flag = WARNING if 2 * std < min_std or 2 * change < min_change else flag
@@ -106,6 +117,7 @@ def _spatial(
     stuck: Array,
     near: Array,
     weights: Array,
+    order: Array,
     min_spread: float,
     needed: int,
     vouch: bool,
@@ -123,7 +135,7 @@ def _spatial(
                 good = sound & (r[t] <= GOOD) & (s[t] <= GOOD)
                 standing[i, t] = 2 * sound - good
                 counts[i, t], values[i, t] = good, row[t] if good else 0
-        for i in range(len(x)):
+        for i in order:
             n[:] = weight[:] = total[:] = 0
             for k in range(near.shape[1]):
                 if near[i, k] >= 0:

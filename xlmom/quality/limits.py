@@ -47,7 +47,7 @@ def settled(
         limits.setdefault("radius_km", _RADII.get(preset, np.inf))
     for name in (name for names in OF_TEST.values() for name in names if name in limits):
         limits[name] = _checked(name, limits[name])
-    for name in {"radius_km", "barnes_km"} & set(limits):
+    for name in {"calm", "radius_km", "barnes_km"} & set(limits):
         limits[name] = _checked(name, limits[name])
     least = whole_number(limits["min_neighbours"], "min_neighbours", 2)
     whole_number(limits["max_neighbours"], "max_neighbours", least)

@@ -22,7 +22,7 @@ from xlmom.labelled.dates import (
 
 Duration = str | timedelta | np.timedelta64
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTHS_IN = {"YS": 12, "QS": 3, "MS": 1}
 _DAY = 86_400_000_000
 
@@ -72,7 +72,7 @@ def divide(
     dates: DateIndex, freq: str, months: int | Sequence[int] | None, step: Duration | None
 ) -> Blocks:
     times, in_months = microseconds(dates), False
-    match = re.fullmatch(rf"([1-9]\d*)?(YS|QS|MS)(?:-({'|'.join(_MONTHS)}))?", str(freq))
+    match = re.fullmatch(rf"([1-9]\d*)?(YS|QS|MS)(?:-({'|'.join(MONTHS)}))?", str(freq))
     if match is None:
         if months is not None:
             raise ValueError(f"months= needs a freq such as 'YS', 'QS-DEC' or 'MS', not {freq!r}.")
@@ -83,7 +83,7 @@ def divide(
             raise ValueError(f"Blocks of {size} months (freq={freq!r}) do not divide a year.")
         season = _season(months)
         usual_anchor = _first_month(season) if size == 12 else 0
-        anchor = _MONTHS.index(match[3]) if match[3] else usual_anchor
+        anchor = MONTHS.index(match[3]) if match[3] else usual_anchor
         in_months = step is None and len(dates) > 1 and steps_in_months(dates)
         starts, of_row, lengths = _month_blocks(dates, size, anchor, season, in_months)
         if in_months:

@@ -17,7 +17,7 @@ from xlmom.status import Status, flag
 
 Method = Literal["linear", "inverse_distance", "barnes", "spline", "kriging"]
 
-_CELLS_ACROSS, _MARGIN = 300, 0.1
+_CELLS_ACROSS, _MARGIN = 300, 0.02
 # Times the distance to the third neighbour, this leaves no holes in a random network.
 _REACH = 1.75
 
@@ -30,7 +30,8 @@ def interpolate(
         raise ValueError(f"max_distance must be a positive number of km, not {max_distance!r}.")
     field = only_array(data, var)
     place = required_horizontal(field, "Interpolation")
-    at = grid_around(place) if at is None else at
+    if at is None:
+        at = grid_around(place, _MARGIN if method == "linear" else _margin(field, max_distance))
     if required_horizontal(at, "A place to interpolate to").kind != place.kind:
         raise ValueError("The places need the same kind of coordinates as the stations.")
     (points, sizes), (targets, wanted) = (points_of(d, "Interpolation") for d in (field, at))
@@ -57,13 +58,25 @@ def interpolate(
     return xr.DataArray(found["value"], coords, name=field.name, attrs=dict(field.attrs))
 
 
-def grid_around(place: Horizontal) -> xr.Dataset:
+def default_reach(points: Array) -> float:
+    return _REACH * Stations(np.unique(points.round(6), axis=0), False).spacing(3)
+
+
+def _margin(field: xr.DataArray, max_distance: float | None) -> float:
+    """As a share of the network's size: enough to hold all that is within reach, up to a half."""
+    points = points_of(field, "Interpolation")[0]
+    points = points[np.isfinite(points).all(axis=1)]
+    size = np.ptp(points, axis=0).max() if len(points) else 0
+    return min(1.3 * (max_distance or default_reach(points)) / size, 0.5) if size else 0.5
+
+
+def grid_around(place: Horizontal, margin: float) -> xr.Dataset:
     """Even steps in the stations' own coordinates."""
     x, y = (coord.to_numpy().astype(float) for coord in (place.x, place.y))
     x = x if place.kind == "projected" else unwrapped(x)
     (west, east), (south, north) = ((np.nanmin(v), np.nanmax(v)) for v in (x, y))
     size = max(east - west, north - south) or 1
-    pad, step = _MARGIN * size, (1 + 2 * _MARGIN) * size / _CELLS_ACROSS
+    pad, step = margin * size, (1 + 2 * margin) * size / _CELLS_ACROSS
     xs, ys = (
         np.arange(a - pad, b + pad + step / 2, step) for a, b in ((west, east), (south, north))
     )
@@ -87,7 +100,7 @@ def _one_field(
         unique, which = np.unique(points[known].round(6), axis=0, return_inverse=True)
         means = np.bincount(which.ravel(), values[known]) / np.bincount(which.ravel())
         stations = Stations(unique, spherical)
-        reach = _REACH * stations.spacing(3) if reach is None else reach
+        reach = default_reach(unique) if reach is None else reach
         placed[placed] = stations.tree.query(targets[placed])[0] <= reach
         found[placed], errors = METHODS[method](stations, means, targets[placed])
         outside[placed] = stations.outside(targets[placed])

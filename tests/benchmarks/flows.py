@@ -1,0 +1,75 @@
+"""The speed of correlograms, and the error of each model of usable flow on real rivers."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+import xlmom
+from tests.benchmarks.harness import Line, Row, best_times, heading
+from tests.support import shared
+
+SERIES, LAGS, PEER_LAGS = 500, 365, 5
+MULTIPLES = [0.3, 0.5, 1, 3, 5]
+
+
+def rows():
+    yield from speed()
+    print()
+    yield heading("river", "quantity", "model", *map(str, MULTIPLES))
+    ivai = xlmom.read(shared("realdata/flow/ana_ivai") / "*.txt").flow
+    danube = xlmom.read(shared("realdata/flow/danube_daily.nc")).discharge.compute()
+    for river, flows in {"Ivaí": ivai, "Danube": danube}.items():
+        for (quantity, model), error in errors(flows).items():
+            medians = zip(error.median("station"), abs(error).median("station"), strict=True)
+            yield Line([river, quantity, model, *(f"{a:+.0f} ({b:.0f})" for a, b in medians)])
+
+
+def speed():
+    days, rng = xr.date_range("1981", "2020-12-31"), np.random.default_rng(0)
+    flows = xr.DataArray(rng.lognormal(size=(SERIES, len(days))), {"time": days}, ["site", "time"])
+    gappy = flows.where(rng.random(flows.shape) > 0.05)
+    padded = np.pad(flows, ((0, 0), (0, fft.next_fast_len(len(days) + LAGS, True) - len(days))))
+    works = {
+        "fft": lambda: fft.irfft(fft.rfft(padded)),
+        "loop": lambda: [xr.corr(flows, flows.shift(time=k), "time") for k in range(PEER_LAGS)],
+    }
+    for estimator in "standard", "pearson":
+        for gaps, data in enumerate((flows, gappy)):
+            works[estimator, gaps] = partial(data.lmom.correlogram, LAGS, estimator=estimator)
+    took = best_times(works)
+    for estimator, gaps in list(works)[2:]:
+        work = f"`correlogram`, {estimator}" + ", 5 % missing" * gaps
+        yield Row(work, "FFT and inverse", took[estimator, gaps], took["fft"], at_most=2 + 3 * gaps)
+    loop = took["loop"] * (LAGS + 1) / PEER_LAGS
+    yield Row(
+        "`correlogram`, pearson", "a loop of `xr.corr`", took["pearson", 0], loop, at_least=200
+    )
+
+
+def errors(flows):
+    """In %, of each gauge's whole years."""
+    whole = (flows.lmom.completeness() >= 0.9).reindex(time=flows.time, method="ffill")
+    flows = flows.where(whole == 1)
+    usable = partial(flows.lmom.usable_flow, MULTIPLES, relative=True)
+    ratios = flows.lmom.censoring_ratios(MULTIPLES).factor_ratio
+    others = (ratios.sum("station") - ratios) / (ratios.count("station") - 1)
+    models = {
+        "empirical": usable(),
+        "lognormal": usable(model="lognormal"),
+        "lognormal, Gaussian core": usable(model="lognormal", factor_ratio="gaussian_core"),
+        "lognormal, the other gauges' curve": usable(model="lognormal", factor_ratio=others),
+        "lognormal, no correction": usable(model="lognormal", factor_ratio=1),
+        "seasonal": usable(model="seasonal"),
+    }
+    observed = usable(model="observed")
+    found = {
+        ("mean", name): models[name].censored_mean / observed.censored_mean
+        for name in ("lognormal", "seasonal")
+    }
+    found |= {("annual sd", n): m.annual_std / observed.annual_std for n, m in models.items()}
+    for name in list(models)[2:4]:
+        factors = models[name].variance_factor / models["empirical"].variance_factor
+        found["variance factor", name] = factors
+    return {key: 100 * (ratio.reset_coords(drop=True) - 1) for key, ratio in found.items()}

@@ -1,0 +1,83 @@
+"""Draw the figures of the docs into docs/gallery. It needs ../shared/realdata.
+
+python tools/build_gallery.py [FOLDER]
+"""
+
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib import pyplot
+from PIL import Image
+
+import xlmom
+
+ROOT = Path(__file__).resolve().parents[1]
+REAL = ROOT.parent / "shared/realdata"
+
+
+def figures():
+    """Each figure's name, axes and credit."""
+    gusts, simepar = xlmom.datasets.parana_gusts(), "SIMEPAR, in Gonçalves (2007)"
+    fit = gusts.lmom.regional_fit("region")
+    levels = fit.lmom.return_level([10, 25, 50, 100])
+    yield "parana", levels.sel(return_period=50).lmom.plot.isolines(), simepar
+    states = REAL / "polygons/south_brazil_states.geojson"
+    hatching = {"hatch": fit.H1 >= 1, "hatch_label": "possibly heterogeneous"}
+    panels = levels.lmom.plot.isolines(col="return_period", method="kriging", **hatching)
+    yield "panels", panels[0], simepar
+    gauges = xlmom.datasets.south_brazil_gauges().specific_mean
+    yield (
+        "clipped",
+        gauges.lmom.plot.isolines(clip=states, method="spline", names=False),
+        "Bicca (2003)",
+    )
+    yield "regions", fit.lmom.plot.regions(), simepar
+    yield "ratio_diagram", gusts.lmom.plot.ratio_diagram(), simepar
+    yield "growth_curves", fit.lmom.plot.growth_curves(), simepar
+    yield "availability", gusts.lmom.plot.availability(), simepar
+
+    radar = xlmom.read(REAL / "grids/radar_10min_rain.nc").precipitation.sum("time")
+    radar.attrs |= {"long_name": "rain in a day", "units": "mm"}
+    yield "projected", radar.lmom.plot.isolines(levels=6), "Bureau of Meteorology"
+    pressure = xlmom.read(REAL / "grids/rotated_pole.nc").air_pressure_at_sea_level / 100
+    pressure.attrs |= {"long_name": "sea-level pressure", "units": "hPa"}
+    yield "rotated", pressure.lmom.plot.isolines(), "Met Office"
+    heat = xlmom.read(REAL / "grids/hadcm3_annual_temperature.nc").air_temperature
+    before, after = (heat.isel(time=slice(*s)).lmom.fit("gum") for s in ((90, 140), (190, 240)))
+    warming = before.lmom.change(after, 20).difference
+    yield "longitudes", warming.lmom.plot.isolines(cmap="YlOrRd"), "Met Office"
+
+    flows, ana = xlmom.read(REAL / "flow/ana_ivai/*.txt").flow, "ANA"
+    river = flows.sel(station="64625000")
+    floods = river.lmom.block_maxima()
+    yield "return_levels", floods.lmom.fit("gev").lmom.plot.return_levels(floods), ana
+    paper = floods.lmom.fit("ln2").lmom.plot.probability_paper(floods, paper="lognormal")
+    yield "probability_paper", paper, ana
+    yield "correlogram", river.lmom.correlogram(120, [25, 80, 400]).lmom.plot.correlogram(), ana
+    yield "energy", river.lmom.firm_energy(np.arange(5, 160, 10), 20).lmom.plot.energy(), ana
+    yield "flow_duration", flows[[0, 3, 7]].lmom.plot.flow_duration(), ana
+
+    winds, bureau = xlmom.read(REAL / "wind/australia_daily.nc"), "Bureau of Meteorology"
+    yield (
+        "wind_rose",
+        winds.sel(station="Hobart").lmom.plot.wind_rose("direction", var="gust"),
+        bureau,
+    )
+    flags = winds.gust.lmom.quality_flags(max_step=60, min_spread=12)
+    year = winds.gust.sel(station="Hobart", time="2015")
+    yield "flags", year.lmom.plot.flags(flags), bureau
+
+
+if __name__ == "__main__":
+    matplotlib.use("Agg")
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "docs/gallery"
+    folder.mkdir(exist_ok=True)
+    for name, ax, credit in figures():
+        ax.figure.supxlabel(f"Data: {credit}", size=7, color="0.35")
+        ax.figure.savefig(file := folder / f"{name}.png", dpi=110)
+        Image.open(file).convert("RGB").quantize(192, dither=Image.Dither.NONE).save(
+            file, optimize=True
+        )
+        pyplot.close("all")

@@ -1,0 +1,140 @@
+"""What the commands share: their input, their scheduler, and what they print."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import dask
+import matplotlib
+import numpy as np
+import pandas as pd
+import xarray as xr
+from tqdm.dask import TqdmCallback
+
+from xlmom.io.files import expanded
+from xlmom.io.read import read
+from xlmom.io.sheets import as_csv
+from xlmom.labelled.choose import choose_sample, listed
+
+_MOST_PRINTED = 60
+_OPTIONS = (
+    "decimal",
+    "dayfirst",
+    "date_format",
+    "century",
+    "missing",
+    "duplicates",
+    "sheet",
+    "encoding",
+)
+
+matplotlib.use("Agg")
+
+
+def opened(arguments: Namespace) -> xr.Dataset:
+    columns: dict[str, Any] = {}
+    for role, header in arguments.column:
+        columns[role] = [*columns.get(role, []), header]
+    data = read(
+        arguments.files,
+        arguments.stations,
+        columns=columns,
+        **{name: getattr(arguments, name) for name in _OPTIONS},
+    )
+    for dim, labels in arguments.select:
+        data = _selected(data, dim, labels)
+    if arguments.var and arguments.var not in data:
+        alike = [name for name in data.data_vars if str(name).lower() == arguments.var.lower()]
+        arguments.var = alike[0] if alike else arguments.var
+    return data
+
+
+def series_of(arguments: Namespace) -> tuple[xr.DataArray, dict[Any, Any]]:
+    """The chosen variable, and the attributes of its file."""
+    data = opened(arguments)
+    series, time = choose_sample(data, None, arguments.var)
+    single = [dim for dim in series.dims if series.sizes[dim] == 1 and dim not in time]
+    return described(series.squeeze(single), arguments), data.attrs
+
+
+def described(array: xr.DataArray, arguments: Namespace) -> xr.DataArray:
+    given = {"long_name": arguments.name, "units": arguments.units}
+    return array.assign_attrs({key: value for key, value in given.items() if value})
+
+
+def spare_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:
+    given = [
+        *getattr(arguments, "files", []),
+        *filter(None, [getattr(arguments, n, None) for n in ("stations", "clip")]),
+    ]
+    inputs = {path.resolve() for path in expanded(given)} if given else set()
+    for path in outputs:
+        if path.resolve() in inputs:
+            raise ValueError(f"{path} is an input, and would be overwritten. Choose another --out.")
+
+
+@contextmanager
+def scheduled(scheduler: str | None) -> Iterator[None]:
+    """With a progress bar on long work, at a terminal."""
+    with ExitStack() as stack:
+        if scheduler in (None, "threads", "processes", "synchronous"):
+            stack.enter_context(dask.config.set(scheduler=scheduler or "threads"))
+            stack.enter_context(TqdmCallback(desc="computing", delay=2, disable=None, leave=False))
+        else:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise ValueError("A cluster needs the package 'distributed'. Install it.") from None
+            stack.enter_context(Client(scheduler, timeout=15))
+        yield
+
+
+def step(text: str) -> None:
+    if sys.stderr.isatty():
+        print(f"{text} ...", file=sys.stderr, flush=True)
+
+
+def show(*lines: object) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(map(str, lines)).encode(encoding, "replace").decode(encoding))
+
+
+def show_csv(table: pd.DataFrame) -> None:
+    show(as_csv(table).removesuffix("\n"))
+
+
+def as_table(table: pd.DataFrame) -> str:
+    from xlmom.report.html import as_text
+
+    shown = table.head(_MOST_PRINTED)
+    cells = pd.DataFrame({name: as_text(column) for name, column in shown.items()})
+    text = cells.to_string(index=False).replace("−", "-")
+    # A name from a file must not steer the terminal.
+    text = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    return text + f"\n... and {len(table) - len(shown):,} more rows" * (len(table) > len(shown))
+
+
+def _selected(data: xr.Dataset, dim: str, text: str) -> xr.Dataset:
+    if dim not in data.dims:
+        raise ValueError(f"--select: the data have no dimension {dim!r}, but {listed(data.dims)}.")
+    kind = data[dim].dtype.kind
+    try:
+        if ".." in text:
+            ends: Any = [
+                (float(end) if kind in "iuf" else end) if end else None for end in text.split("..")
+            ]
+            falling = dim in data.indexes and data.indexes[dim][0] > data.indexes[dim][-1]
+            found = data.sel({dim: slice(*ends[:: -1 if falling else 1])})
+        else:
+            labels = [text] if kind == "U" and text in data[dim] else text.split(",")
+            own = np.array(labels, float).astype(data[dim].dtype) if kind in "iuf" else labels
+            found = data.sel({dim: own[0] if len(own) == 1 else own})
+    except (KeyError, ValueError, TypeError):
+        found = None
+    if found is None or found.sizes.get(dim) == 0:
+        examples = listed(map(str, data[dim].to_numpy()[:3]))
+        raise ValueError(f"--select: {dim!r} has no {text!r}. Its labels begin with {examples}.")
+    return found

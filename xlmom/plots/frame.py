@@ -1,0 +1,103 @@
+"""Where a field's coordinates fall on a map."""
+
+from typing import Any
+
+import cartopy.crs as ccrs
+import numpy as np
+import xarray as xr
+
+from xlmom._types import Array
+from xlmom.labelled.places import kilometres_in
+from xlmom.labelled.projections import crs_of, mapping_of, units_per_step
+from xlmom.labelled.sites import Horizontal, unwrapped
+
+LON_LAT = ccrs.PlateCarree()
+
+# In degrees of longitude: a wider field is drawn on a plain grid of them, unless it rings a pole.
+_WIDEST_LOCAL = 120
+
+
+class Frame:
+    """``projection`` is None for x and y that nothing ties to the Earth."""
+
+    def __init__(self, field: xr.DataArray, place: Horizontal, given: Any = None) -> None:
+        self.place, self.unit = place, 1.0
+        x, y = (np.asarray(coord, float) for coord in (place.x, place.y))
+        if not (np.isfinite(x).any() and np.isfinite(y).any()):
+            raise ValueError("There is nothing to map: no site has its coordinates.")
+        self.source: Any = LON_LAT
+        self.middle: float | None = None
+        if place.kind == "geographic":
+            self.projection = given or self._suited(np.unique(x), y)
+            return
+        crs = crs_of(place, field)
+        if crs is None:
+            self.source = self.projection = None
+            return
+        self.unit = units_per_step(place, crs)
+        if place.kind == "rotated":
+            pole: Any = mapping_of(field)
+            self.source = ccrs.RotatedPole(
+                pole["grid_north_pole_longitude"],
+                pole["grid_north_pole_latitude"],
+                pole.get("north_pole_grid_longitude", 0),
+            )
+            self.middle = None if given else 0.0
+        else:
+            self.source = ccrs.Projection(crs)
+            size = max(np.nanmax(v) - np.nanmin(v) for v in (x, y)) or 1
+            sides = [
+                f(v) + pad for v in (x, y) for f, pad in ((np.nanmin, -size), (np.nanmax, size))
+            ]
+            self.source.bounds = tuple(side * self.unit for side in sides)
+        self.projection = given or self.source
+
+    def _suited(self, lon: Array, lat: Array) -> Any:
+        lon, south, north = unwrapped(lon), np.nanmin(lat), np.nanmax(lat)
+        width, middle = np.nanmax(lon) - np.nanmin(lon), (np.nanmax(lon) + np.nanmin(lon)) / 2
+        if width <= _WIDEST_LOCAL and north - south <= _WIDEST_LOCAL:
+            return ccrs.LambertAzimuthalEqualArea(middle, (south + north) / 2)
+        if south > 30 or north < -30:
+            return ccrs.LambertAzimuthalEqualArea(0 if width > 270 else middle, 90 * np.sign(south))
+        self.middle = 0.0 if width > 340 else float(middle)
+        return ccrs.PlateCarree(self.middle)
+
+    @property
+    def seamless(self) -> bool:
+        """Whether no edge of the projection can run through the data."""
+        return self.projection is self.source or isinstance(
+            self.projection, ccrs.LambertAzimuthalEqualArea
+        )
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        """The data's coordinates in those of the axes, along a last dimension."""
+        if self.middle is not None:
+            turned = x - self.middle
+            return np.stack(
+                [np.where(abs(turned) > 180, (turned + 180) % 360 - 180, turned), y], -1
+            )
+        if self.projection is self.source:
+            return np.stack([x, y], -1) * self.unit
+        return _moved(x * self.unit, y * self.unit, self.source, self.projection)
+
+    def from_earth(self, lon: Array, lat: Array) -> Array:
+        return _moved(lon, lat, LON_LAT, self.projection)
+
+    def to_earth(self, x: Array, y: Array) -> Array:
+        """From the coordinates of the axes."""
+        return _moved(x, y, self.projection, LON_LAT)
+
+    def kilometres(self, x: float, y: float, length: float) -> float:
+        """The true length of a level line on the axes; NaN if it is unknown."""
+        if self.projection is not None:
+            ends = self.to_earth(np.array([x, x + length]), np.array([y, y]))
+            return LON_LAT.get_geod().inv(*ends.ravel())[2] / 1000
+        try:
+            return length * kilometres_in(self.place.x)
+        except ValueError:
+            return np.nan
+
+
+def _moved(x: Array, y: Array, source: Any, target: Any) -> Array:
+    points = target.transform_points(source, np.ravel(x), np.ravel(y))[:, :2]
+    return np.where(np.isfinite(points), points, np.nan).reshape(*np.shape(x), 2)

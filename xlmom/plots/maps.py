@@ -1,0 +1,83 @@
+"""What every map has: its view, base map, stations and legend."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.path import Path
+
+from xlmom._types import Array
+from xlmom.labelled.choose import listed
+from xlmom.plots import basemap
+from xlmom.plots.frame import Frame
+from xlmom.plots.labels import Names
+
+_MARGIN, _MOST_NAMES = 0.12, 80
+
+
+def marks_of(field: xr.DataArray, frame: Frame) -> Array:
+    return frame(*(field[coord.name].to_numpy().astype(float) for coord in frame.place[1:]))
+
+
+def view_of(points: Array, margin: float = _MARGIN) -> Array:
+    """Left, bottom, right and top."""
+    points = points.reshape(-1, 2)
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    size = (high - low).max() or 1e-3 * np.abs(high).max() or 1e4
+    # A narrow network gets a wider margin, so that its map is no sliver.
+    pad = np.maximum(margin * size, (size / 3 - (high - low)) / 2 * (margin > 0))
+    return np.r_[low - pad, high + pad]
+
+
+def figure_size(view: Array, width: float = 9) -> tuple[float, float]:
+    """With room for a colour bar and a title."""
+    shape = (view[3] - view[1]) / (view[2] - view[0])
+    height = min((width - 2) * shape, 7)
+    return max(height / shape + 2, 5), height + 0.7
+
+
+def furnish(ax: Any, frame: Frame, view: Array) -> None:
+    left, bottom, right, top = view
+    if frame.projection is not None:
+        left, right = np.clip([left, right], *frame.projection.x_limits)
+        bottom, top = np.clip([bottom, top], *frame.projection.y_limits)
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+    basemap.draw(ax, frame)
+    basemap.scale_bar(ax, frame)
+
+
+def scatter(ax: Any, marks: Array, label: str, **look: Any) -> None:
+    if len(marks):
+        look = {"s": 16, "edgecolors": "black", "linewidths": 0.7, "zorder": 4} | look
+        Axes.scatter(ax, *marks.T, label=label, **look)
+
+
+def name_stations(
+    ax: Any, field: xr.DataArray, marks: Array, shown: Array, names: bool | str | None
+) -> None:
+    if isinstance(names, str) and (names not in field.coords or field[names].dims != field.dims):
+        raise ValueError(
+            f"names={names!r} is no coordinate of the stations: {listed(field.coords)}."
+        )
+    coord = names if isinstance(names, str) else "name" if "name" in field.coords else field.dims[0]
+    usual = coord in field.coords and field[coord].dims == field.dims and shown.sum() <= _MOST_NAMES
+    if usual if names is None else names:
+        Names(ax, marks[shown], field[coord].to_numpy()[shown].tolist())
+
+
+def legend(ax: Any, extra: list[Any], marks: Array) -> None:
+    """In the corner that is furthest from the stations."""
+    handles = [*ax.get_legend_handles_labels()[0], *extra]
+    corners = {"upper right": (1, 1), "upper left": (0, 1), "lower right": (1, 0)}
+    shares = ax.transLimits.transform(marks[np.isfinite(marks).all(axis=1)].reshape(-1, 2))
+    best = max(corners, key=lambda c: np.hypot(*(shares - corners[c]).T).min(initial=9))
+    if handles:
+        ax.legend(handles=handles, loc=best, fontsize=8, ncols=1 + len(handles) // 12).set_zorder(7)
+
+
+def path_of(area: Any) -> Path:
+    polygons = [p for p in shapely.get_parts(area) if isinstance(p, shapely.Polygon)]
+    rings = shapely.get_rings([shapely.geometry.polygon.orient(p) for p in polygons])
+    return Path.make_compound_path(*(Path(np.array(ring.coords), closed=True) for ring in rings))

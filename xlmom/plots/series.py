@@ -1,0 +1,201 @@
+"""Plots of series, and of what describes them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from xlmom.labelled.choose import Data, choose_sample, matched_to
+from xlmom.labelled.dates import years_along
+from xlmom.language import number, say
+from xlmom.plots import style, text
+from xlmom.quality.flags import checked_flags
+
+_ENERGIES = {
+    "mean_energy": "mean",
+    "firm_energy": "firm, in a large system",
+    "secondary_energy": "secondary",
+    "isolated_firm_energy": "firm, isolated",
+}
+_FLAGS = {
+    1: ("suspect", "o", "#E69F00"),
+    2: ("warning", "^", "#D55E00"),
+    3: ("failure", "X", "black"),
+}
+_MOST_NAMED_ROWS = 60
+
+
+def correlogram(data: Data, ax: Any) -> Any:
+    if not isinstance(data, xr.DataArray) or "lag" not in data.dims:
+        raise ValueError("plot.correlogram() needs the result of .lmom.correlogram().")
+    lines, ax = list(style.curves(data, "lag")), style.axes_for(ax)
+    for i, (label, line) in enumerate(lines):
+        ax.plot(
+            line["lag"],
+            line,
+            label=label or None,
+            marker="o" * (line.size < 30),
+            **style.line_style(i),
+        )
+    if "limit_lower" in data.coords:
+        others = [dim for dim in data["limit_lower"].dims if dim != "lag"]
+        band = data["limit_lower"].min(others), data["limit_upper"].max(others)
+        ax.fill_between(
+            data["lag"], *band, color="0.85", linewidth=0, label=say("independent values")
+        )
+    ax.axhline(0, color="0.4", linewidth=0.6)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return style.finished(ax, say("lag (time steps)"), say("correlation"), style.site_title(data))
+
+
+def energy(data: Data, ax: Any) -> Any:
+    if not isinstance(data, xr.Dataset) or "firm_energy" not in data or "capacity" not in data.dims:
+        raise ValueError("plot.energy() needs .lmom.firm_energy() for a list of capacities.")
+    plant, ax = (
+        style.only(data, ["capacity"], "energy").sortby("capacity").compute(),
+        style.axes_for(ax),
+    )
+    for i, (name, label) in enumerate(_ENERGIES.items()):
+        ax.plot(
+            plant["installed_power"],
+            plant[name],
+            label=say(label),
+            marker=".",
+            **style.line_style(i),
+        )
+    ax.set_xlim(left=0)
+    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
+    return style.finished(
+        ax, say("installed power (kW)"), say("energy (mean kW)"), style.site_title(plant)
+    )
+
+
+def flow_duration(data: Data, var: str | None, ax: Any) -> Any:
+    if "exceedance" not in data.dims:
+        data = data.lmom.flow_duration(np.linspace(0.001, 0.999, 999), var=var)
+    lines, ax = list(style.curves(data, "exceedance")), style.axes_for(ax)  # type: ignore[arg-type]
+    for i, (label, line) in enumerate(lines):
+        ax.plot(
+            100 * line["exceedance"],
+            line.where(line > 0),
+            label=label or None,
+            **style.line_style(i),
+        )
+    ax.axvline(95, color="0.4", linewidth=0.6)
+    ax.annotate(
+        "Q95", (95, 0.98), xycoords=("data", "axes fraction"), ha="right", va="top", rotation=90
+    )
+    ax.set(yscale="log", xlim=(0, 100))
+    style.plain_log_axis(ax.yaxis)
+    return style.finished(
+        ax, say("time exceeded (%)"), text.quantity(lines[0][1]), style.site_title(data)
+    )
+
+
+def wind_rose(
+    data: Data, direction: Any, sectors: int, calm: float, speeds: Any, var: str | None, ax: Any
+) -> Any:
+    series, dims = choose_sample(data, None, var)
+    style.only(series, dims, "wind_rose")
+    if series.count() == 0:
+        raise ValueError("There is nothing to plot: the site has no values.")
+    if speeds is None:
+        span = np.nanquantile(series, [0.05, 0.99])
+        speeds = [
+            edge
+            for edge in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*span)[:-1]
+            if edge > span[0]
+        ]
+    found = data.lmom.direction_statistics(direction, sectors, calm=calm, speeds=speeds, var=var)
+    found = style.only(found, ["speed", "sector"], "wind_rose").compute()
+    shares, edges = (
+        found["class_frequency"].transpose("speed", ...).to_numpy(),
+        found["speed"].to_numpy(),
+    )
+    ax = style.axes_for(ax, "polar", (6.8, 5.2))
+    ax.set(
+        theta_zero_location="N", theta_direction=-1, axisbelow=True, title=style.site_title(found)
+    )
+    for i, colour in enumerate(colormaps["viridis_r"](np.linspace(0.05, 1, len(edges)))):
+        label = (
+            f"{number(edges[i])}–{number(edges[i + 1])}"
+            if i + 1 < len(edges)
+            else f"≥ {number(edges[i])}"
+        )
+        look = {"color": colour, "edgecolor": "white", "linewidth": 0.4, "label": label}
+        ax.bar(
+            np.radians(found["sector"]),
+            shares[i],
+            1.8 * np.pi / sectors,
+            shares[:i].sum(axis=0),
+            **look,
+        )
+    ax.set_xticks(np.radians(np.arange(0, 360, 45)), say("N NE E SE S SW W NW").split())
+    ax.yaxis.set(major_locator=MaxNLocator(4), major_formatter=PercentFormatter(1, 0))
+    ax.set_rlabel_position(float(found["sector"][int(np.argmin(shares.sum(axis=0)))]))
+    ax.set_xlabel(text.quantity(series))
+    heading = say("calm: {share} %", share=number(100 * float(found["calm"]), ".1f"))
+    ax.legend(
+        title=heading,
+        loc="upper left",
+        bbox_to_anchor=(1.06, 1),
+        fontsize="small",
+        title_fontsize="small",
+    )
+    return ax
+
+
+def flagged(data: Data, flags: xr.Dataset, var: str | None, ax: Any) -> Any:
+    series, dims = choose_sample(data, None, var)
+    series, flag = (
+        style.only(series, dims, "flags").sortby(dims).compute(),
+        checked_flags(flags, "flags")["flag"],
+    )
+    flag = flag.sel(
+        {dim: series[dim].variable for dim in flag.dims if dim not in dims and dim in series.coords}
+    )
+    codes = matched_to(style.only(flag, dims, "flags"), series).to_numpy()
+    dated = series[dims[0]].dtype.kind == "M"
+    x, y, ax = (
+        series[dims[0]].to_numpy() if dated else years_along(series, dims[0]),
+        series.to_numpy(),
+        style.axes_for(ax, size=(9, 3.8)),
+    )
+    ax.plot(x, np.where(codes < 3, y, np.nan), color=style.COLOURS[0], linewidth=0.6)
+    # A code such as −9999 is drawn at the edge, where it cannot flatten the rest.
+    low, high = ax.get_ylim()
+    reach = np.clip(y, low - 0.3 * (high - low), high + 0.6 * (high - low))
+    for code, (name, marker, colour) in _FLAGS.items():
+        if (own := codes == code).any():
+            ax.plot(x[own], reach[own], marker, color=colour, markersize=5, label=say(name))
+    for i in np.flatnonzero((reach != y) & (codes > 0))[:20]:
+        ax.annotate(number(y[i]), (x[i], reach[i]), (5, -3), textcoords="offset points", size=7)
+    if dated:
+        ax.xaxis.set(
+            major_locator=(dates := AutoDateLocator()), major_formatter=ConciseDateFormatter(dates)
+        )
+    return style.finished(ax, "", text.quantity(series), style.site_title(series))
+
+
+def availability(data: Data, var: str | None, ax: Any) -> Any:
+    series, (time,) = choose_sample(data, None, var)
+    sites, years = [dim for dim in series.dims if dim != time], years_along(series, time)
+    present = series.notnull().transpose(..., time)
+    step = np.median(np.diff(np.sort(years))) if len(years) > 1 else 1
+    years = np.floor(years) if step > 0.9 else years
+    if len(sites) != 1 or series.sizes[sites[0]] > _MOST_NAMED_ROWS:
+        ax = style.axes_for(ax, size=(7, 3))
+        ax.bar(years, present.sum(sites), 0.85 * step, color=style.COLOURS[0])
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+        label = say("sites with a value")
+    else:
+        ax, label = style.axes_for(ax, size=(7, 1 + 0.15 * len(present))), ""
+        rows, columns = np.nonzero(present.to_numpy())
+        ax.barh(rows, 0.9 * step, 0.7, years[columns] - 0.45 * step, color=style.COLOURS[0])
+        ax.set_yticks(range(len(present)), map(text.literal, series[sites[0]].to_numpy()), size=7)
+        ax.set_ylim(len(present) - 0.3, -0.7)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    return style.finished(ax, say("year"), label, say("Years with a value"))

@@ -1,0 +1,106 @@
+"""Axes, colours and marks that all figures share."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import patheffects
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from xlmom import language
+from xlmom.labelled.choose import listed
+from xlmom.plots import text
+
+#: Okabe and Ito's (2008) colours, which colour-blind readers tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vPX<>"
+DASHES = ("-", "--", "-.", ":")
+HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+
+MOST_LINES = 28
+
+
+def new_figure(width: float, height: float) -> Any:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="compressed")
+
+
+def axes_for(ax: Any, projection: Any = None, size: tuple[float, float] = (7, 4.6)) -> Any:
+    """Given axes that lack the projection are replaced by ones that have it."""
+    if ax is None:
+        return new_figure(*size).add_subplot(projection=projection)
+    if projection is None or hasattr(ax, "projection") or ax.name == projection:
+        return ax
+    figure, place, box = ax.figure, ax.get_subplotspec(), ax.get_position()
+    ax.remove()
+    if place is None:
+        return figure.add_axes(box.bounds, projection=projection)
+    return figure.add_subplot(place, projection=projection)
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
+
+
+def mark_style(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def plain_numbers() -> FuncFormatter:
+    """In the language that holds now, whenever the figure is drawn."""
+    spoken = language.current.get()
+
+    def formatted(value: float, _: object) -> str:
+        with language.speaking(spoken):
+            return language.number(float(f"{value:.10g}") * (abs(value) > 1e-15), ".10g")
+
+    return FuncFormatter(formatted)
+
+
+def plain_log_axis(axis: Any) -> None:
+    low, high = axis.get_view_interval()
+    steps = [1] if high > 300 * low else [1, 2, 5] if high > 8 * low else [1, 1.5, 2, 3, 4, 5, 6, 8]
+    axis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())
+    axis.set_major_formatter(plain_numbers())
+
+
+def finished(ax: Any, xlabel: str, ylabel: str, title: str = "", legend: bool = True) -> Any:
+    ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
+    for axis in (ax.xaxis, ax.yaxis):
+        if type(axis.get_major_formatter()).__name__ == "ScalarFormatter":
+            axis.set_major_formatter(plain_numbers())
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if legend and (count := len(ax.get_legend_handles_labels()[0])):
+        outside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + count // 20}
+        ax.legend(fontsize="small", **(outside if count > 7 else {}))
+    return ax
+
+
+def curves(array: xr.DataArray, along: str) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each line of an array, with the labels of its other dimensions."""
+    others = [dim for dim in array.dims if dim != along]
+    if np.prod([array.sizes[dim] for dim in others]) > MOST_LINES:
+        raise ValueError(f"A plot shows up to {MOST_LINES} lines. Select along {listed(others)}.")
+    array = array.compute()
+    for at in product(*(range(array.sizes[dim]) for dim in others)):
+        line = array.isel(dict(zip(others, at, strict=True)))
+        labels = (text.label_of(array[dim][i]) for dim, i in zip(others, at, strict=True))
+        yield ", ".join(labels), line
+
+
+def only(data: Any, kept: list[Any], call: str) -> Any:
+    """The data without their other dimensions, which must have one value each."""
+    others = [dim for dim in data.dims if dim not in kept]
+    if left := [dim for dim in others if data.sizes[dim] != 1]:
+        raise ValueError(f"{call}() shows one site. Select along {listed(left)} with .sel().")
+    return data.squeeze(others)
+
+
+def site_title(data: Any) -> str:
+    names = ("name", "station", "site", "location")
+    found = (data[name] for name in names if name in data.coords and data[name].ndim == 0)
+    return next((text.label_of(coord) for coord in found), "")

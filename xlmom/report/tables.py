@@ -1,0 +1,189 @@
+"""The tables of a study, with numbers as numbers and units in the headers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlmom.distributions import distribution
+from xlmom.fitted.layout import PARAMETERS
+from xlmom.labelled.dates import years_along
+from xlmom.labelled.sites import horizontal_coords
+from xlmom.language import number, say, term
+from xlmom.plots.text import with_units
+from xlmom.regional.labels import ALL_SITES
+from xlmom.report import verdicts
+from xlmom.report.study import Study
+from xlmom.status import Status
+
+
+def of_sites(like: xr.DataArray, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A row a site, led by its labels."""
+    labels = {term(str(dim)): like[dim] for dim in like.dims}
+    labels = labels or {term(n): like[n] for n in ("station", "site") if n in like.coords}
+    flat = {name: _flat(column, like) for name, column in (labels | dict(columns)).items()}
+    return pd.DataFrame(flat)
+
+
+def records(study: Study) -> pd.DataFrame:
+    sample, fit = study.sample, study.fit
+    year = xr.DataArray(np.floor(years_along(sample, study.time)), dims=[study.time]).where(
+        sample.notnull()
+    )
+    first, last = year.fillna(np.inf).min(study.time), year.fillna(-np.inf).max(study.time)
+    count, moments = sample.count(study.time), sample.lmom.moments()
+    seen = xr.DataArray(np.floor(years_along(sample, study.time)), dims=[study.time])
+    columns = _places(study) | {
+        say("first year"): first.where(count > 0),
+        say("last year"): last.where(count > 0),
+        say("values"): count,
+        say("gaps"): ((seen >= first) & (seen <= last)).sum(study.time) - count,
+        in_units(study, say("mean")): moments["l1"],
+        in_units(study, say("least")): moments["sample_min"],
+        in_units(study, say("greatest")): moments["sample_max"],
+    }
+    if "threshold" in fit:
+        del columns[say("gaps")]
+    table = of_sites(fit["family"], columns)
+    return table.astype(dict.fromkeys([say("first year"), say("last year")], "Int64"))
+
+
+def screening(study: Study) -> pd.DataFrame:
+    moments = study.sample.lmom.moments()
+    columns: dict[str, Any] = {"L-CV": moments["lcv"], "t3": moments["t3"], "t4": moments["t4"]}
+    marks = {}
+    if study.is_regional:
+        columns["D"], marks["discordant"] = study.fit["discordancy"], study.fit["discordant"]
+    for name, screen in study.screens.items():
+        columns[f"p, {say(name)}"], marks[name] = screen["p_value"], screen["significant"]
+    raised = np.transpose([_flat(mark, study.fit["family"]) == 1 for mark in marks.values()])
+    table = of_sites(study.fit["family"], columns)
+    table[say("verdict")] = [
+        ", ".join(map(say, np.compress(row, list(marks)))) or say("passes") for row in raised
+    ]
+    table.loc[table[f"p, {say('trend')}"].isna(), say("verdict")] = say("not tested")
+    return table
+
+
+def regions(study: Study) -> pd.DataFrame:
+    rows = study.fit.lmom.regions()
+    return pd.DataFrame(
+        {
+            say("region"): region_names(rows),
+            say("sites"): rows["n_sites"],
+            say("values"): rows["n_pooled"],
+            say("discordant"): rows["n_discordant"],
+            **{name: rows[name] for name in ("H1", "H2", "H3")},
+            say("verdict"): list(
+                map(verdicts.homogeneity, verdicts.heterogeneity(rows).to_numpy())
+            ),
+        }
+    )
+
+
+def families(study: Study) -> pd.DataFrame:
+    rows = study.fit.lmom.regions()
+    z = rows["Z"].transpose("region", "candidate").to_numpy()
+    return pd.DataFrame(
+        {
+            say("region"): region_names(rows),
+            **{
+                f"Z, {name}": own
+                for name, own in zip(rows["candidate"].to_numpy(), z.T, strict=True)
+            },
+            say("acceptable"): list(map(verdicts.acceptable, z)),
+            say("chosen"): _family_names(rows["family"]),
+        }
+    )
+
+
+def growth(study: Study) -> pd.DataFrame:
+    rows = study.fit.lmom.regions()
+    curves = rows.lmom.growth_curve(study.periods)
+    columns = {
+        say("region"): region_names(rows),
+        "L-CV": rows["lcv"],
+        "t3": rows["t3"],
+        "t4": rows["t4"],
+    }
+    return pd.DataFrame(
+        columns | _parameters(rows) | {period_name(c["return_period"]): c for c in curves}
+    )
+
+
+def parameters(study: Study) -> pd.DataFrame:
+    fit = study.fit
+    columns = {
+        say("family"): fit["family"].copy(
+            data=np.reshape(_family_names(fit["family"]), fit["family"].shape)
+        )
+    }
+    for name, label in {"index_value": "index value", "index_scale": "L-scale"}.items():
+        columns |= {in_units(study, say(label)): fit[name]} if name in fit else {}
+    return of_sites(fit["family"], columns | _parameters(fit))
+
+
+def levels(study: Study) -> pd.DataFrame:
+    fit, found = study.fit, study.levels
+    columns = _places(study) | {say("values"): fit["n"]}
+    for period in study.periods:
+        for name in ("estimate", "lower", "upper"):
+            if name in found:
+                columns[level_header(study, period, name)] = found[name].sel(return_period=period)
+    bits = np.bitwise_or.reduce(found["status"].transpose("return_period", ...).to_numpy())
+    kinds, which = np.unique(bits, return_inverse=True)
+    return of_sites(fit["family"], columns).assign(
+        status=np.array(list(map(Status.describe, kinds)))[which.ravel()]
+    )
+
+
+def settings(study: Study) -> pd.DataFrame:
+    return pd.DataFrame(list(study.settings.items()), columns=[say("setting"), say("value")])
+
+
+def level_header(study: Study, period: float, name: str) -> str:
+    bound = say(name + " {level} %", level=number(100 * study.request.level))
+    return in_units(study, period_name(period) + ("" if name == "estimate" else f", {bound}"))
+
+
+def period_name(period: Any) -> str:
+    return say("{period}-year", period=number(float(period)))
+
+
+def in_units(study: Study, name: str) -> str:
+    return with_units(name, study.sample.attrs.get("units"))
+
+
+def region_names(rows: xr.Dataset) -> list[str]:
+    labels = rows["region"].to_numpy().tolist()
+    return [
+        say("all sites") if x == ALL_SITES else f"{x:g}" if isinstance(x, float) else str(x)
+        for x in labels
+    ]
+
+
+def _places(study: Study) -> dict[str, Any]:
+    like = study.fit["family"]
+    names = [n for n in ("name", "region") if n in like.coords and (like[n] != ALL_SITES).any()]
+    for place in horizontal_coords(like)[:1]:
+        names += [str(place.y.name), str(place.x.name)]
+    units = {n: like[n].attrs.get("units", "") for n in names if n not in like.dims}
+    return {with_units(term(n), "°" if "degree" in u else u): like[n] for n, u in units.items()}
+
+
+def _parameters(fit: xr.Dataset) -> dict[str, xr.DataArray]:
+    used = [name for name in PARAMETERS if fit[name].notnull().any()]
+    return {
+        with_units(say(n.removeprefix("param_")), fit[n].attrs.get("units")): fit[n] for n in used
+    }
+
+
+def _family_names(codes: xr.DataArray) -> list[str]:
+    names = {code: distribution(code).name if code > 0 else "" for code in np.unique(codes)}
+    return [names[code] for code in codes.to_numpy().ravel()]
+
+
+def _flat(column: xr.DataArray, like: xr.DataArray) -> np.ndarray:
+    return column.variable.to_base_variable().set_dims(like.sizes).to_numpy().ravel()
