@@ -1,5 +1,10 @@
 """Set-up for the tests and for the examples in docstrings."""
 
+import os
+
+# Before NumPy loads. The tests run side by side, and idle threads of BLAS would slow them down.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import numpy as np
 import pytest

@@ -1,4 +1,6 @@
-"""Run the project from a fresh clone: python3 run.py demo | test | lint | benchmark [arguments].
+"""Run the project from a fresh clone: python3 run.py COMMAND [arguments].
+
+demo, test, lint, docs, benchmark, or oldest: the tests on the least versions that are allowed.
 
 The first run of each command installs what it needs into .venv, beside this file.
 """
@@ -11,28 +13,39 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+TESTS = ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]
 
 # For each command: the extras to install, and the modules to run. The last takes the arguments.
 COMMANDS = {
     "demo": ("", [["xlmom", "demo"]]),
-    "test": ("[test]", [["pytest"]]),
+    "test": ("[test]", [TESTS]),
+    "oldest": ("[test]", [TESTS]),
     "lint": ("[lint]", [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]]),
+    "docs": ("[docs]", [["sphinx", "-q", "-E", "--fail-on-warning", "docs", "site"]]),
     "benchmark": ("[test,benchmark]", [["tests.benchmarks"]]),
 }
 
 
-def install(extras: str) -> None:
-    wanted = (ROOT / "pyproject.toml").read_bytes() + f"{ROOT}{extras}".encode()
-    done = ENVIRONMENT / f"installed-{hashlib.sha256(wanted).hexdigest()[:16]}"
-    if done.exists() and PYTHON.exists():
-        return
-    print(f"Installing into {ENVIRONMENT} ...", file=sys.stderr, flush=True)
-    if not PYTHON.exists() or not any(ENVIRONMENT.glob("installed-*")):
-        venv.create(ENVIRONMENT, clear=True, symlinks=os.name != "nt", with_pip=True)
-    subprocess.run([PYTHON, "-m", "pip", "install", "-q", "-e", f".{extras}"], cwd=ROOT, check=True)
+def installed(extras: str, oldest: bool) -> Path:
+    """The Python of an environment that has the project and these extras."""
+    import tomllib
+
+    environment = ROOT / (".venv-oldest" if oldest else ".venv")
+    python = environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    project = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    wanted = hashlib.sha256(f"{project}{ROOT}{extras}".encode()).hexdigest()
+    done = environment / f"installed-{wanted[:16]}"
+    if done.exists() and python.exists():
+        return python
+    print(f"Installing into {environment} ...", file=sys.stderr, flush=True)
+    if not python.exists() or not any(environment.glob("installed-*")):
+        venv.create(environment, clear=True, symlinks=os.name != "nt", with_pip=True)
+    bounds = tomllib.loads(project)["project"]["dependencies"]
+    pins = [bound.replace(">=", "==") for bound in bounds] if oldest else []
+    command = [str(python), "-m", "pip", "install", "-q", "-e", f".{extras}", *pins]
+    subprocess.run(command, cwd=ROOT, check=True)
     done.touch()
+    return python
 
 
 def main(arguments: list[str]) -> None:
@@ -44,9 +57,9 @@ def main(arguments: list[str]) -> None:
     # The demo's --out is relative to where the user stands.
     folder = None if arguments[0] == "demo" else ROOT
     try:
-        install(extras)
+        python = installed(extras, oldest=arguments[0] == "oldest")
         for module in [*modules[:-1], modules[-1] + arguments[1:]]:
-            subprocess.run([PYTHON, "-m", *module], cwd=folder, check=True)
+            subprocess.run([python, "-m", *module], cwd=folder, check=True)
     except subprocess.CalledProcessError as error:
         sys.exit(error.returncode)
 

@@ -3,8 +3,6 @@
 import argparse
 from contextlib import nullcontext
 
-import xarray as xr
-
 import xlmom
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -37,7 +35,7 @@ if __name__ == "__main__":
         from dask.distributed import Client
 
         cluster = Client(given.scheduler)
-    with cluster, xr.open_dataset(given.file, chunks={}) as data:
+    with cluster, xlmom.read(given.file) as data:
         change = study(data, given.var, given.years, given.km).compute()
     change.to_netcdf(given.out)
     print("Medians over all places:")

@@ -20,12 +20,16 @@ HOSKINGS = "gum gev glo gpa gno pe3 kap wak exp gam nor ln3 wei".split()  # noqa
 FAMILIES = [*HOSKINGS, "ln2", "lp3", "fre"]
 
 
+def lacking(reason):
+    """Skip; but fail in CI, which must have everything."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
 def shared(name):
     """The path of a file that is kept beside the repository."""
     path = SHARED / name
     if not path.exists():
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop(f"needs ../shared/{name}, which does not ship with the project")
+        lacking(f"needs ../shared/{name}, which does not ship with the project")
     return path
 
 

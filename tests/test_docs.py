@@ -2,32 +2,73 @@
 
 import re
 import runpy
+import shlex
+import subprocess
+import sys
 
+import numpy as np
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 
-from tests.support import ROOT
+from tests.support import ROOT, shared
 from xlmom import Status
+from xlmom.cli import main
+from xlmom.report import page as report
+
+REAL = {
+    "annual_max": "nl_gust_annual_max.csv nl_gust_stations.csv",
+    "grids": "radar_10min_rain.nc canesm2_three_places_1950-2100.nc",
+    "flow": "ana_ivai usgs_peaks.rdb",
+    "wind": "australia_daily.nc vlinder_5min.csv vlinder_stations.csv",
+}
 
 
 def read(path):
     return path.read_text(encoding="utf-8")
 
 
-def code_in(page):
-    return "\n".join(re.findall(r"```python\n(.*?)```", read(page), re.DOTALL))
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if code_in(page)]
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("xlmom ")]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("docs/tutorials/*.md")]
+
+
+@pytest.mark.parametrize(
+    "page", sorted(p for p in PAGES if blocks(p, "python") or commands(p)), ids=lambda p: p.stem
+)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(report, "page", lambda study: "")  # slow to draw, and tested elsewhere
+    code, lines = "\n".join(blocks(page, "python")), commands(page)
+    for folder, files in REAL.items():
+        for name in (name for name in files.split() if name in f"{code}{lines}"):
+            (tmp_path / name).symlink_to(shared(f"realdata/{folder}/{name}"))
     names = {}
-    exec(compile(code_in(page), page.name, "exec"), names)
+    exec(compile(code, page.name, "exec"), names)
     pyplot.close("all")
-    assert names["fit"]["param_scale"].notnull().any()
+    results = [value for value in names.values() if isinstance(value, xr.Dataset)]
+    assert all(result.count().to_dataarray().any() for result in results if result)
+    assert [main(line) for line in lines] == [0] * len(lines)
+
+
+def test_the_script_for_a_cluster_runs(tmp_path):
+    km = {axis: (axis, np.arange(4.0), {"units": "km"}) for axis in "yx"}
+    months = xr.date_range("2000", periods=96, freq="MS")
+    values = np.random.default_rng(0).gumbel(30, 5, (96, 4, 4))
+    rain = xr.DataArray(values, {"time": months, **km}, name="rain")
+    (tmp_path / "radar").mkdir()
+    for i in range(2):
+        rain[48 * i : 48 * i + 48].to_netcdf(tmp_path / f"radar/{i}.nc")
+    (tmp_path / "script.py").write_text(*blocks(ROOT / "docs/grids.md", "py"), encoding="utf-8")
+    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True)
+    assert xr.open_zarr(tmp_path / "design_rain.zarr").return_level.notnull().all()
 
 
 def test_the_parana_page_shows_what_its_example_computes():

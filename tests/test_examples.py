@@ -33,3 +33,16 @@ def test_a_warming_climate_makes_heat_more_frequent(run, tmp_path):
 def test_bounds_hold_at_catchments_that_the_fit_has_not_seen(run):
     files = [shared(f"realdata/annual_max/uk_feh1000_{name}.csv") for name in ("am", "catchments")]
     assert 0.85 < run("ungauged_floods.py", *files)["held"] < 0.96
+
+
+def test_the_hydro_study_runs_on_the_ivai(run, tmp_path):
+    found = run("hydro_plant.py", shared("realdata/flow/ana_ivai") / "*.txt", tmp_path)
+    gauged, ungauged = (found[name].mean_energy.values for name in ("plant", "transferred"))
+    assert ungauged == pytest.approx(gauged, rel=0.25)  # the default place is that of the gauge
+    assert (tmp_path / "hydro_plant.png").exists()
+
+
+def test_quality_control_saves_the_design_gust_from_a_spike_and_keeps_a_downburst(run):
+    found = run("wind_quality.py")
+    assert found["errors"]["checked"] < found["errors"]["raw"] / 3
+    assert found["checked"].max() == 38

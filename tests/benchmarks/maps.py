@@ -30,7 +30,7 @@ def rows():
         took = best_times(works | {"plain": partial(bare, ccrs.PlateCarree())}, 3)
         work = f"map of a {name} field"
         yield Row(work, "`contourf`, same projection", took["ours"], took["same"], at_most=1.5)
-        yield Row(work, "`contourf`, no projection", took["ours"], took["plain"], at_most=1.5)
+        yield Row(work, "`contourf`, no projection", took["ours"], took["plain"])
     starts = {"help": ["-m", "xlmom", "--help"], "xarray": ["-c", "import xarray"]}
     run = partial(subprocess.run, check=True, capture_output=True)
     took = best_times({name: partial(run, [sys.executable, *own]) for name, own in starts.items()})

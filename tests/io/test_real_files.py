@@ -83,7 +83,8 @@ def test_usgs_peaks_fall_in_water_years():
 
 
 def test_usgs_daily_values_of_two_sites(tmp_path):
-    block = "#\nagency_cd\tsite_no\tdatetime\t{0}_00060_00003\t{0}_00060_00003_cd\n5s\t15s\t20d\t14n\t10s\n"
+    block = "#\nagency_cd\tsite_no\tdatetime\t{0}_00060_00003\t{0}_00060_00003_cd\n"
+    block += "5s\t15s\t20d\t14n\t10s\n"
     rows = "USGS\t0{0}\t2020-01-01\t{0}\tA\nUSGS\t0{0}\t2020-01-02\tIce\tP\n"
     (tmp_path / "dv").write_text("".join((block + rows).format(site) for site in (11, 22)))
     assert_array_equal(

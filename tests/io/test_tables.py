@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xlmom
-from xlmom.io import files, records, text
+from xlmom.io import files, records, table, text
 
 ROWS = [("007", "2000-01-13", 1234.5), ("007", "2000-02-01", 7.25), ("São José", "2000-01-13", 8.0)]
 CLEAN = "station,date,gust (km/h)\n" + "".join(f"{s},{d},{v}\n" for s, d, v in ROWS)
@@ -66,6 +66,7 @@ SAME = {
     .replace("gust (km/h)", "gust_kmh")
     .replace(",", "   "),
     "row of units": CLEAN.replace(" (km/h)\n", "\n,,km/h\n"),
+    "row of dashes": CLEAN.replace("h)\n", "h)\n,,-\n"),
     "any order": "\n".join([CLEAN.splitlines()[i] for i in (0, 3, 2, 1)]),
     "joined files": CLEAN + CLEAN,
     "portuguese": CLEAN.replace("station,date,gust", "ESTAÇÃO,Data,Rajada"),
@@ -79,9 +80,12 @@ SAME = {
     "named in portuguese": dated("13 de janeiro de 2000", "01/fev/2000"),
     "zoned": dated("2000-01-13T00:00:00-03:00", "2000-01-31T24:00:00-03:00"),
     "excel's numbers": dated("36538", "36557"),
-    "parts": "posto,ano,mês,dia,v_kmh (km/h)\n007,2000,1,13,1234.5\n007,2000,2,1,7.25\nSão José,2000,jan,13,8\n",
-    "a column a station": "date,007 (km/h),São José (km/h)\n2000-01-13,1234.5,8\n2000-02-01,7.25,\n",
-    "a column a date": "station,2000-01-13 (km/h),2000-02-01 (km/h)\n007,1234.5,7.25\nSão José,8,\n",
+    "parts": "posto,ano,mês,dia,v_kmh (km/h)\n007,2000,1,13,1234.5\n"
+    "007,2000,2,1,7.25\nSão José,2000,jan,13,8\n",
+    "a column a station": "date,007 (km/h),São José (km/h)\n"
+    "2000-01-13,1234.5,8\n2000-02-01,7.25,\n",
+    "a column a date": "station,2000-01-13 (km/h),2000-02-01 (km/h)\n"
+    "007,1234.5,7.25\nSão José,8,\n",
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -102,12 +106,12 @@ def test_what_pandas_writes_comes_back(tmp_path_factory, seed, marks, wide):
         values,
         {"station": ["01", "2", "x, y"], "time": xr.date_range("1999", periods=9, freq="7h")},
     )
-    table = (
+    written = (
         data.T.to_pandas()
         if wide
         else data.to_series().rename("v").sample(frac=1, random_state=seed)
     )
-    table.to_csv(path, sep=marks[0], decimal=marks[1])
+    written.to_csv(path, sep=marks[0], decimal=marks[1])
     xr.testing.assert_equal(only(xlmom.read(path)), data)
 
 
@@ -156,8 +160,11 @@ def test_other_layouts(read):
 
 
 def test_places_come_from_columns_or_a_second_table(read):
-    table = "Nome;Código;Latitude;Longitude;Área (ha);bacia\nAlto;7;25°30'S;49 15 36 W;1.200,5;Ivaí\nX;SAO JOSE;N 1,5;-3,25;-9999;\nY;9;0;0;1;z\n"
-    found = read(CLEAN, table)
+    sites = "Nome;Código;Latitude;Longitude;Área (ha);bacia\n"
+    sites += (
+        "Alto;7;25°30'S;49 15 36 W;1.200,5;Ivaí\nX;SAO JOSE;N 1,5;-0,325E+01;-9999;\nY;9;0;0;1;z\n"
+    )
+    found = read(CLEAN, sites)
     assert_allclose(
         [found.lat, found.lon, found.area], [[-25.5, 1.5], [-49.26, -3.25], [1200.5, np.nan]]
     )
@@ -167,7 +174,7 @@ def test_places_come_from_columns_or_a_second_table(read):
     assert "lacks 1 stations" in read(CLEAN, "id,lat,lon\n007,1,2\n").history
     with pytest.raises(ValueError, match="no column holds the data's stations"):
         read(CLEAN, "id,lat,lon\n8,1,2\n")
-    with pytest.raises(ValueError, match="row 2.*no angle"):
+    with pytest.raises(ValueError, match=r"row 2.*no angle"):
         read(CLEAN, "id,lat,lon\n007,25°61'S,2\n")
 
 
@@ -263,9 +270,15 @@ def test_several_files_patterns_and_archives(tmp_path):
             archive.write(tmp_path / name, name)
     xr.testing.assert_equal(xlmom.read(tmp_path / "all.zip").v, found)
     (tmp_path / "c.csv").write_text("year,v (cm)\n1990,1\n")
-    with pytest.raises(ValueError, match="units mm in b.csv and cm in c.csv"):
+    with pytest.raises(ValueError, match=r"units mm in b\.csv and cm in c\.csv"):
         xlmom.read(tmp_path / "?.csv")
     with pytest.raises(FileNotFoundError, match="No file"):
         xlmom.read(tmp_path / "*.xls")
     with pytest.raises(ValueError, match="'posto', which no table has"):
         xlmom.read(tmp_path / "a.csv", columns={"station": "posto"})
+
+
+def test_a_long_table_without_repeats_reads_the_same(read, monkeypatch):
+    monkeypatch.setattr(table, "_MANY", 1)
+    for name in "clean", "spaces", "notes", "joined files", "named", "thousands", "gaps":
+        xr.testing.assert_equal(only(read(SAME[name])), EXPECTED)

@@ -117,7 +117,7 @@ class ClimatologyCalls(Calls):
         dim: str | None = None,
         var: str | None = None,
     ) -> xr.Dataset:
-        """``percentile`` along ``probability``, and ``average maximum n``, for each time of year or day."""
+        """``percentile`` along ``probability``, and ``average maximum n``, for each group."""
         return summaries.quantiles_by(self._data, by, probability, dim, var)
 
     def composite(

@@ -72,7 +72,7 @@ class FlowCalls(Calls):
         return moments.flow_duration(self._data, exceedance, dim, var)
 
     def seasonal_moments(self, *, dim: str | None = None, var: str | None = None) -> xr.Dataset:
-        """``daily_mean`` and ``daily_std`` along ``day`` of the year. 29 February joins the 28th."""
+        """``daily_mean`` and ``daily_std`` by ``day`` of the year. 29 February joins the 28th."""
         return moments.seasonal_moments(self._data, dim, var)
 
     def usable_flow(
@@ -101,7 +101,7 @@ class FlowCalls(Calls):
             Parameters are always lognormal.
         factor_ratio : float, DataArray or "gaussian_core", optional
             For the lognormal: the censored over the natural variance factor. Give a number, a curve
-            from `censoring_ratios`, or the way of `censored_correlogram`. By default, the data's own.
+            from `censoring_ratios`, or the way of `censored_correlogram`. By default, their own.
         dim, var
             As in `block_maxima`.
 
@@ -175,7 +175,8 @@ class FlowCalls(Calls):
         Examples
         --------
         >>> days = xr.date_range("2000", "2009-12-31")
-        >>> flows = xr.DataArray(np.random.default_rng(0).lognormal(2, 1, len(days)), {"time": days})
+        >>> values = np.random.default_rng(0).lognormal(2, 1, len(days))
+        >>> flows = xr.DataArray(values, {"time": days})
         >>> plant = flows.lmom.firm_energy(capacity=[5, 10], head=30)
         >>> plant.installed_power.values.round()
         array([1251., 2502.])

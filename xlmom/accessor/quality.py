@@ -68,8 +68,8 @@ class QualityCalls(Calls):
         radius_km, min_neighbours, max_neighbours
             The nearest sites within the radius are neighbours. With too few there is no test.
         barnes_km : float, optional
-            A neighbour at the distance r has the weight exp(−(r / ``barnes_km``)²). By default, 1.43
-            times the median distance between nearest sites.
+            A neighbour at the distance r has the weight exp(−(r / ``barnes_km``)²). By default,
+            1.43 times the median distance between nearest sites.
         vouch : bool
             Neighbours that are flagged for a step or as implausible may clear a value, though never
             accuse it. False leaves them out, as the source does, which fails real storms.

@@ -22,41 +22,21 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="xlmom", description="Extreme-value and regional frequency analysis.")
     top.add_argument("--version", action="version", version=f"xlmom {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module, summary, parts in (
-        ("demo", "studies", "study the gusts of Paraná", [_demo, _results]),
-        (
-            "regional",
-            "studies",
-            "pool sites into regions, and report design values",
-            [_regional, _study, _results, _input],
-        ),
-        (
-            "fit",
-            "studies",
-            "fit each site alone, and report design values",
-            [_at_site, _study, _results, _input],
-        ),
-        ("map", "maps", "draw a saved fit or result", [_map, _input]),
-        (
-            "flows",
-            "flows",
-            "the energy of a run-of-river plant, for each capacity",
-            [_flows, _input],
-        ),
-        (
-            "qc",
-            "quality",
-            "flag doubtful observations, and list those that matter",
-            [_quality, _input],
-        ),
-    ):
-        command = commands.add_parser(
-            name, help=summary, description=summary[0].upper() + summary[1:] + "."
+    for name, (_, summary, _) in COMMANDS.items():
+        own = command_parser(name)
+        commands.add_parser(
+            name, help=summary, description=own.description, parents=[own], add_help=False
         )
-        command.set_defaults(module=module)
-        for part in parts:
-            part(command)
     return top
+
+
+def command_parser(name: str) -> _Parser:
+    module, summary, parts = COMMANDS[name]
+    command = _Parser(prog=f"xlmom {name}", description=f"{summary[0].upper()}{summary[1:]}.")
+    command.set_defaults(module=module)
+    for part in parts:
+        part(command)
+    return command
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -307,3 +287,22 @@ def _quality(command: Any) -> None:
         help="of a year that must have values (0.8)",
     )
     _format(add)
+
+
+#: For each command: its module, what it does, and its groups of options.
+COMMANDS = {
+    "demo": ("studies", "study the gusts of Paraná", [_demo, _results]),
+    "regional": (
+        "studies",
+        "pool sites into regions, and report design values",
+        [_regional, _study, _results, _input],
+    ),
+    "fit": (
+        "studies",
+        "fit each site alone, and report design values",
+        [_at_site, _study, _results, _input],
+    ),
+    "map": ("maps", "draw a saved fit or result", [_map, _input]),
+    "flows": ("flows", "the energy of a run-of-river plant, for each capacity", [_flows, _input]),
+    "qc": ("quality", "flag doubtful observations, and list those that matter", [_quality, _input]),
+}

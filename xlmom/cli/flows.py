@@ -54,9 +54,7 @@ def run(arguments: Namespace) -> None:
     if a.format == "csv":
         shell.show_csv(table)
     else:
-        shell.show(
-            f"Energy in mean kW, for a net head of {a.head:g} m and an efficiency of {a.efficiency:g}"
-        )
+        shell.show(f"Energy in mean kW. Net head {a.head:g} m, efficiency {a.efficiency:g}")
         shell.show(shell.as_table(table))
 
 

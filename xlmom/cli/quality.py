@@ -15,7 +15,8 @@ from xlmom.report.tables import of_sites
 
 FLAGS, MASKED, REVIEW, COUNTS = "flags.nc", "masked.nc", "review.csv", "counts.csv"
 
-_LIMITS = "valid plausible max_step max_gap min_std min_change window calm min_spread radius_km min_neighbours"
+_LIMITS = "valid plausible max_step max_gap min_std min_change window"
+_LIMITS += " calm min_spread radius_km min_neighbours"
 _IN_UNITS = ("value", "unflagged_maximum", "level_with", "level_without", "change")
 
 

@@ -92,8 +92,10 @@ def _are_dated_extremes(series: xr.DataArray, time: Any, a: Namespace) -> bool:
     dates = date_index(series, time)
     if dates is None or series.chunks is not None:
         return False
-    years = xr.DataArray(dates.year - (dates.month < (a.year_start or 1)), dims=time, name="of")
-    counts = series.notnull().groupby(years).sum()
+    years = np.asarray(dates.year - (dates.month < (a.year_start or 1)))
+    counts = np.array(
+        [series.variable[{time: years == year}].count(time) for year in np.unique(years)]
+    )
     if counts.max() > 2:
         return False
     if counts.max() == 2 and a.min_coverage != 0:

@@ -22,7 +22,7 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
 
 
 class Winds:
-    """``sector`` numbers each value's sector from north. It is −1 for a calm, and NaN if unknown."""
+    """``sector`` numbers the sectors from north. It is −1 for a calm, and NaN if unknown."""
 
     def __init__(
         self,
@@ -76,16 +76,16 @@ def direction_statistics(winds: Winds, speeds: Sequence[float] | None) -> xr.Dat
     n, counts = winds.sector.notnull().sum(time), inside.sum(time)
     radians = (0 * winds.speed + winds.degrees * (np.pi / 180)).where(blowing)
     east, north = (per(f(radians).sum(time), blowing.sum(time)) for f in (np.sin, np.cos))
-    steadiness = np.hypot(east, north)
+    steadiness = (east**2 + north**2) ** 0.5
+    # Rounded first, so that a hair west of north is 0 and not 360.
+    heading = xr.apply_ufunc(np.arctan2, east, north, dask="allowed") * (180 / np.pi)
+    heading = heading.round(9) % 360
     found = {
         "frequency": per(counts, n),
         "average": per(winds.speed.astype(float).where(inside, 0).sum(time), counts),
         "maximum": winds.speed.where(inside, -np.inf).max(time).where(counts > 0),
         "calm": per((winds.sector == -1).sum(time), n),
-        # Rounded first, so that a hair west of north is 0 and not 360.
-        "mean_direction": (np.degrees(np.arctan2(east, north)).round(9) % 360).where(
-            steadiness > 1e-9
-        ),
+        "mean_direction": heading.where(steadiness > 1e-9),
         "steadiness": steadiness,
         "n": n,
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -42,7 +43,8 @@ def largest_events(
         return picked(variable, time, at["position"])
 
     described, name = describe_sample(series), series.attrs.get("long_name", "value")
-    stamps = np.append(dates, None if dates.dtype == object else np.datetime64("NaT"))
+    missing: Any = None if dates.dtype == object else np.datetime64("NaT")
+    stamps = np.append(dates, missing)
     date = xr.apply_ufunc(
         stamps.take, at["position"], dask="parallelized", output_dtypes=[stamps.dtype]
     )

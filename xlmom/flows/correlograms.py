@@ -159,5 +159,6 @@ def _labelled(
 ) -> xr.DataArray:
     lags = np.arange(found["correlation"].sizes["lag"])
     own = {name: described_as(found[name], attrs_for({}, label)) for name, label in extras.items()}
-    coords = coords.assign(lag=xr.Variable("lag", lags, {"long_name": "lag in time steps"}), **own)
+    own["lag"] = xr.Variable("lag", lags, {"long_name": "lag in time steps"})
+    coords = coords.assign(own)
     return table_of(found, {"correlation": ("correlation", "1")}, described, coords)["correlation"]

@@ -1,6 +1,6 @@
 """Fill's (1989) incremental firm energy, as Bicca (2003) gives it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ from xlmom._types import Cells
 from xlmom.flows import annual
 from xlmom.flows.parameters import in_cubic_metres
 from xlmom.labelled.apply import cellwise, floats
-from xlmom.labelled.arguments import Numbers, as_argument, require, with_coords_of
+from xlmom.labelled.arguments import as_argument, require, with_coords_of
 from xlmom.labelled.choose import Data, matched_to
 from xlmom.labelled.metadata import attrs_for, table_of
 
@@ -65,7 +65,7 @@ class System(NamedTuple):
 
 
 def firm_energy(
-    data: Data, request: annual.Request, plant: dict[str, Numbers | None], system: System
+    data: Data, request: annual.Request, plant: dict[str, Any], system: System
 ) -> xr.Dataset:
     numbers = [*system[:-1], *system.coefficients()]
     if len(numbers) != 8 or not all(0 <= value < np.inf for value in numbers) or system.std == 0:
@@ -74,9 +74,8 @@ def firm_energy(
     for name, value in plant.items():
         if value is not None or name != "correlation":
             long_name, units, holds, rule = _PLANT[name]
-            given[name] = matched_to(
-                as_argument(value, name, attrs_for({}, long_name, units)), data
-            )  # type: ignore[arg-type]
+            argument = as_argument(value, name, attrs_for({}, long_name, units))
+            given[name] = matched_to(argument, data)
             require(given[name], holds, f"{name} must be {rule}")
     flows, described, coords = annual.usable(data, request, "capacity")
     names = ("censored_mean", "annual_std", "mean_flow", "q95", "lower", "upper")

@@ -34,7 +34,7 @@ def censored_moments(
 ) -> xr.Dataset:
     if isinstance(data, xr.Dataset) and "family" in data.variables:
         fit = checked_fit(data, "censored_moments")
-        described, coords = fit.attrs, fit["family"].coords
+        described, coords = fit.attrs, coords_without(fit["family"], [])
 
         def moments(limits: Variables, truncated: bool = False) -> Variables:
             return of_fit(fit, limits, truncated)

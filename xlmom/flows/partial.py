@@ -120,7 +120,7 @@ def _lognormal_parts(cells: Cells, lower: Array, upper: Array, centre: Array) ->
 
 
 def _integrated_parts(fit: Cells, lower: Array, upper: Array, centre: Array) -> Parts:
-    """Gauss–Legendre over asinh(logit F). A moment that has not died out by `_REACH` is infinite."""
+    """Gauss–Legendre over asinh(logit F). A moment still alive at `_REACH` is infinite."""
     fit = _wet(fit)
     a, b = (
         np.where(np.isinf(limit), limit, logit_of_cdf(fit | {"argument": limit}))

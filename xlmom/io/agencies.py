@@ -71,7 +71,7 @@ def hidroweb(table: Table, kind: str, options: Options) -> Records:
 
 
 def is_rdb(text: bytes) -> bool:
-    return bool(_RDB_FORMATS.search(text[: 2**20]))
+    return b"\t" in text[: 2**20] and bool(_RDB_FORMATS.search(text[: 2**20]))
 
 
 def rdb_tables(text: bytes, source: str) -> list[Table]:

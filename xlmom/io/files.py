@@ -6,7 +6,6 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
@@ -75,14 +74,15 @@ def _of_text(
     file: IO[bytes], size: int, source: str, options: Options
 ) -> Iterator[tuple[Table, bool]]:
     _check_size(size, source)
-    whole = BytesIO()
-    whole.write(head := file.read(text.HEAD_BYTES))
+    head = file.read(text.HEAD_BYTES)
     text.check_head(head, max(size, len(head)), source, options)
-    while part := file.read(2**26):
-        whole.write(part)
-        _check_size(whole.tell(), source)
-    utf8 = text.as_utf8(whole.getvalue(), source, options)
-    whole.close()
+    file.seek(0)
+    parts = [file.read(size + 1)]
+    while part := file.read(2**26):  # a packed file's size is known only once it is read
+        parts.append(part)
+        _check_size(sum(map(len, parts)), source)
+    utf8 = text.as_utf8(b"".join(parts), source, options)
+    del parts
     if agencies.is_rdb(utf8):
         yield from ((table, True) for table in agencies.rdb_tables(utf8, source))
     else:

@@ -1,6 +1,7 @@
 """Long tables, wide tables and single series, as records."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from xlmom.io.options import Options
 from xlmom.io.records import Records
 from xlmom.io.roles import labels_of, missing_column, named, roles_in
 from xlmom.io.sites import attributes_in
-from xlmom.io.table import Column, Table, without_notes
+from xlmom.io.table import HEAD_ROWS, Column, Table, without_notes
 from xlmom.labelled.choose import listed
 from xlmom.labelled.metadata import Attrs
 
@@ -38,7 +39,9 @@ def records_of(table: Table, options: Options) -> Records:
         ]
         roles = {role: i for role, i in roles.items() if role not in varied}
     key = table.columns[roles.get("date", roles.get("year", 0))]
-    is_data = key.matches(r"^\d|^\pL{3,10}\.?,?[ -/].*\d\d$")[key.codes]
+    is_data = np.ones(len(table.lines), bool)
+    tail = key._replace(texts=key.texts.take(key.codes[-HEAD_ROWS:]))
+    is_data[-HEAD_ROWS:] = tail.matches(r"^\d|^\pL{3,10}\.?,?[ -/].*\d\d$")
     table = without_notes(table, is_data & _not_a_sentence(table, is_data), options)
     parts = _time_columns(table, roles, options)
     times, time_codes = times_in(table, parts, options)
@@ -150,13 +153,18 @@ def _mostly_names(headers: list[str]) -> bool:
     return len(headers) > 3 and sum(quantities) <= len(headers) / 4
 
 
+def _units_of(source: str, units: Sequence[str | None]) -> Attrs:
+    given = sorted({own for own in units if own})
+    if len(given) > 1:
+        raise ValueError(
+            f"{source}: the columns have the units {listed(given)}. If they are variables, list "
+            "them in columns={'value': [...]}."
+        )
+    return {"units": given[0]} if given else {}
+
+
 def _with_stations_across(found: Records, headers: list[str], values: Array) -> Records:
     names, units = zip(*map(vocabulary.name_and_units, headers), strict=True)
-    if len(given := set(units) - {None}) > 1:
-        raise ValueError(
-            f"{found.source}: the stations' columns have the units {listed(sorted(map(str, given)))}. "
-            "If they are variables, list them in columns={'value': [...]}."
-        )
     codes, labels = pd.factorize(np.array(names, object))
     return replace(
         found,
@@ -165,7 +173,7 @@ def _with_stations_across(found: Records, headers: list[str], values: Array) -> 
         time_codes=found.time_codes[:, None],
         lines=found.lines[:, None],
         values={"value": values},
-        attrs={"value": {"units": unit for unit in given}},
+        attrs={"value": _units_of(found.source, units)},
         sites={},
         ordered=True,
     )
@@ -238,7 +246,7 @@ def _with_dates_across(table: Table, roles: dict[str, int], options: Options) ->
     ]
     sites = attributes_in(table, roles, spare, stations or [], codes, options)
     values = {"value": matrix_of(table, [table.columns[i] for i in dated], options)}
-    attrs = {"value": {"units": names[i][1] for i in dated if names[i][1]}}
+    attrs = {"value": _units_of(table.source, [names[i][1] for i in dated])}
     lines = table.lines[:, None]
     return Records(
         table.source, stations, codes[:, None], times, time_codes, values, attrs, lines, sites

@@ -102,6 +102,8 @@ def degrees_in(table: Table, column: Column, limit: float, options: Options) -> 
 
 def _degrees(text: str) -> float:
     text = text.upper().replace("−", "-").replace(",", ".")
+    if re.fullmatch(r"[-+]?\d*\.?\d+E[-+]\d+", text):
+        return float(text)
     parts = re.fullmatch(r"([NSEWLO])?\s*([-+])?\s*(\d[\d.°ºD:'′’´M\"″”\s]*?)\s*([NSEWLO])?", text)
     if not parts or (parts[1] and parts[4]):
         return np.nan
@@ -124,9 +126,7 @@ def _gaps(column: Column, options: Options) -> Array:
 
 def _readings(column: Column, options: Options) -> _Readings:
     point, comma = np.full((2, len(column.texts)), np.nan)
-    # Most numbers are plain, and cannot be read in another way.
-    plain = column.matches(r"^-?(\d*\.(\d{1,2}|\d{4,})|(0|\d{4,})\.\d{3})$")
-    point[plain] = pc.cast(column.texts.filter(plain), pa.float64()).to_numpy()
+    plain = _plain_numbers(column, point)
     rest, gap = np.flatnonzero(~plain), np.zeros(len(plain), bool)
     others = column._replace(texts=column.texts.take(rest))
     gap[rest] = _gaps(others, options)
@@ -138,6 +138,18 @@ def _readings(column: Column, options: Options) -> _Readings:
         bare = pc.utf8_ltrim(pc.replace_substring(bare, ",", "."), "+")
         values[rest[fits]] = pc.cast(bare, pa.float64()).to_numpy()
     return _Readings(point, comma, gap)
+
+
+def _plain_numbers(column: Column, values: Array) -> Array:
+    """Fill in the numbers with a point that cannot be read in another way, and say which."""
+    lengths = pc.binary_length(column.texts).to_numpy()
+    point = pc.find_substring(column.texts, ".").to_numpy()
+    plain = (point >= 0) & (lengths - point != 4) & (lengths > 1)
+    try:
+        values[plain] = pc.cast(column.texts.filter(plain), pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        plain[:] = False
+    return plain
 
 
 def _decided(

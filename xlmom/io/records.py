@@ -38,19 +38,22 @@ def arranged(parts: Sequence[Records], options: Options) -> xr.Dataset:
     if not all(part.ordered for part in parts):
         names.sort(key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
     numbers = {name: number for number, name in enumerate(names)}
-    times = np.sort(pd.unique(np.concatenate([part.times for part in parts])))
+    times, columns = np.concatenate([part.times for part in parts]), None
+    if not (times[1:] > times[:-1]).all():
+        columns, times = pd.factorize(times, sort=True)
+    starts = np.cumsum([0, *(len(part.times) for part in parts)])
     variables = list(dict.fromkeys(name for part in parts for name in part.values))
     if len(names) * len(times) * len(variables) > MOST_CELLS:
         raise ValueError(
             f"{parts[0].source}: {len(names):,} stations × {len(times):,} dates × {len(variables)} "
-            f"variables are more than {MOST_CELLS:,} values. Check which column holds the stations, "
+            f"variables are more than {MOST_CELLS:,} values. Check the column of stations, "
             "or read fewer at a time."
         )
-    places = [
-        np.array([numbers[name] for name in part.stations or [""]])[part.station_codes] * len(times)
-        + pd.Index(times).get_indexer(part.times)[part.time_codes]
-        for part in parts
-    ]
+    places = []
+    for part, start in zip(parts, starts, strict=False):
+        rows = np.array([numbers[name] for name in part.stations or [""]])[part.station_codes]
+        own = start + part.time_codes
+        places.append(rows * len(times) + (own if columns is None else columns[own]))
     data = xr.Dataset(coords={"station": np.array(names, str), "time": _finest(times)})
     for name in variables:
         own = [(part, at) for part, at in zip(parts, places, strict=True) if name in part.values]
@@ -127,7 +130,7 @@ def _filled(
         joined = pd.Series(values[repeated]).groupby(at[repeated]).agg(options.duplicates)
         found[joined.index] = joined
         options.note(
-            f"{parts[0][0].source}: took the {options.duplicates} where {name!r} has several values "
-            f"for one station and date ({len(joined):,} times)."
+            f"{parts[0][0].source}: took the {options.duplicates} where {name!r} has several "
+            f"values for one station and date ({len(joined):,} times)."
         )
     return found

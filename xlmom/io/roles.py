@@ -43,4 +43,4 @@ def missing_column(table: Table, role: str, hint: str) -> ValueError:
 
 
 def labels_of(column: Column) -> list[str]:
-    return [" ".join(text.split()) for text in column.texts.to_pylist()]
+    return [" ".join(text.replace("\0", "").split()) for text in column.texts.to_pylist()]

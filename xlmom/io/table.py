@@ -16,12 +16,14 @@ from xlmom.io.options import Options
 #: The header must come within this many rows.
 HEAD_ROWS = 300
 
+# Where this many rows hardly repeat, looking for repeats costs more than it saves.
+_MANY = 200_000
 _MOST_NOTES = 50
 _REMARK = r"(?i)^(#|\*|(notes?|notas?|obs\w*|sources?|fontes?|fuentes?)\b.*:)"
 
 
 class Column(NamedTuple):
-    """Each distinct text is kept and parsed once."""
+    """Rows point to their texts, so that one that repeats is kept and parsed once."""
 
     header: str
     texts: Any
@@ -29,13 +31,22 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, header: str, cells: Any) -> "Column":
+        if len(cells) > _MANY and len(pc.unique(cells[:_MANY])) > 0.99 * _MANY:
+            texts = pa.chunked_array(getattr(cells, "chunks", [cells]))
+            texts = texts.cast(pa.large_string()) if texts.nbytes > 2**30 else texts
+            return cls(
+                header, _trimmed(texts.combine_chunks()), np.arange(len(cells), dtype=np.int32)
+            )
         coded = pc.dictionary_encode(cells)
         coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
-        return cls(header, pc.utf8_trim_whitespace(coded.dictionary), coded.indices.to_numpy())
+        return cls(header, _trimmed(coded.dictionary), coded.indices.to_numpy())
 
     def matches(self, pattern: str) -> Array:
         """For each distinct text."""
         return pc.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False)
+
+    def may_span_lines(self) -> bool:
+        return _least_byte(self.texts) <= ord("\n")
 
     def blank(self) -> Array:
         return pc.binary_length(self.texts).to_numpy() == 0
@@ -48,6 +59,15 @@ class Column(NamedTuple):
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         numbers = np.cumsum(used, dtype=np.int32) - 1
         return Column(self.header, self.texts.filter(used), numbers[codes])
+
+
+def _least_byte(texts: Any) -> int:
+    """Signed, so that all that could be white space is at most a space."""
+    return np.frombuffer(texts.buffers()[2] or b"", np.int8).min(initial=127)
+
+
+def _trimmed(texts: Any) -> Any:
+    return pc.utf8_trim_whitespace(texts) if _least_byte(texts) <= ord(" ") else texts
 
 
 @dataclass(frozen=True)
@@ -138,7 +158,10 @@ def tidied(table: Table, options: Options) -> Table:
     kept = filled & ~remark & ~repeat
     if kept.any():
         first = [column.text(int(kept.argmax())) for column in columns]
-        if any(map(vocabulary.is_unit, first)) and not any(re.match(r"[-+]?\d", t) for t in first):
+        dashes = not "".join(first).strip("-–—") and not first[0]
+        if (dashes or any(map(vocabulary.is_unit, first))) and not any(
+            re.match(r"[-+]?\d", t) for t in first
+        ):
             kept[kept.argmax()] = False
             columns = [
                 c._replace(header=f"{c.header} ({text.strip('()[]')})")

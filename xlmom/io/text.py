@@ -35,8 +35,8 @@ def check_head(head: bytes, size: int, source: str, options: Options) -> None:
     rows = max(head.count(b"\n"), head.count(b"\r")) * size / len(head)
     if rows > MOST_ROWS:
         raise ValueError(
-            f"{source} has about {rows:,.0f} rows, and a table may have {MOST_ROWS:,}. Split it, or "
-            "convert it to NetCDF."
+            f"{source} has about {rows:,.0f} rows, and a table may have {MOST_ROWS:,}. Split it, "
+            "or convert it to NetCDF."
         )
 
 
@@ -52,7 +52,8 @@ def as_utf8(raw: bytes, source: str, options: Options) -> bytes:
         raw = raw.decode(encoding).encode() if encoding else raw
     except UnicodeDecodeError as error:
         raise ValueError(
-            f"{source} is not {encoding} at byte {error.start:,}: it is cut short, or needs encoding=."
+            f"{source} is not {encoding} at byte {error.start:,}: it is cut short, "
+            "or needs encoding=."
         ) from None
     return raw.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
 
@@ -92,7 +93,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _layout(lines: list[str], source: str, options: Options) -> tuple[str, int]:
     """The separator under which most rows are as wide as the header, and the header's row."""
-    found = []
+    found: list[tuple[float, int, str, int]] = []
     for delimiter in "\t;|, ":
         rows = [_cells(line, delimiter) for line in lines]
         number = header_row(rows, options)
@@ -136,7 +137,7 @@ def _parsed(body: Any, header: list[str], delimiter: str, first: int, source: st
         cells = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             # Rows have their numbers only on one thread.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
                 newlines_in_values=True,
@@ -165,8 +166,8 @@ def _parsed(body: Any, header: list[str], delimiter: str, first: int, source: st
         column, cells[i] = Column.of(name, pa.chunked_array(own, pa.string())), None
         columns.append(column if order is None else column._replace(codes=column.codes[order]))
     for column in columns:
-        if (found := column.matches(swallows)).any():
-            unclosed.append(found[column.codes].argmax() + first)
+        if column.may_span_lines() and (found := column.matches(swallows)).any():
+            unclosed.append(int(found[column.codes].argmax()) + first)
     if unclosed:
         raise ValueError(f"{source}, row {min(unclosed)}: a quote is not closed. Remove it.")
     width = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)

@@ -75,6 +75,7 @@ def is_unit(text: str) -> bool:
 
 def name_and_units(header: str) -> tuple[str, str | None]:
     """Of "gust (km/h)", "gust [km/h]", "gust, km/h" or "gust_kmh"."""
+    header = header.replace("（", "(").replace("）", ")")
     found = re.fullmatch(r"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]", header)
     found = found or re.fullmatch(r"(.+?),?\s+(\S+/\S+)", header)
     if found and (is_unit(found[2]) or is_quantity(found[1])):

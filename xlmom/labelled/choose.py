@@ -79,7 +79,11 @@ def only_array(data: Data, var: str | None) -> xr.DataArray:
         return data
     names = list(data.data_vars) if var is None else [var]
     if var is None:
-        names = [n for n in names if data[n].ndim and not str(n).endswith(_BOUNDS_ENDINGS)]
+        names = [
+            n
+            for n in names
+            if data[n].ndim and n != "status" and not str(n).endswith(_BOUNDS_ENDINGS)
+        ]
     if len(names) != 1 or names[0] not in data.data_vars:
         raise ValueError(
             f"Choose a variable: var= one of {listed(data.data_vars)}. For design values, call "

@@ -1,4 +1,4 @@
-"""Coasts and borders from Natural Earth 1:50m, which ships with the package; graticule and scale."""
+"""Coasts and borders from the package's copy of Natural Earth 1:50m; graticule and scale."""
 
 from functools import cache
 from importlib.resources import files
@@ -41,7 +41,7 @@ def draw(ax: Any, frame: Frame) -> None:
         style.finished(ax, text.quantity(frame.place.x), text.quantity(frame.place.y), legend=False)
         ax.grid(False)
         return
-    mesh = np.meshgrid(*(np.linspace(*ends, 41) for ends in (ax.get_xlim(), ax.get_ylim())))
+    mesh = np.meshgrid(*(np.linspace(a, b, 41) for a, b in (ax.get_xlim(), ax.get_ylim())))
     lon, lat = frame.to_earth(*mesh).reshape(-1, 2).T
     lon = unwrapped(lon)
     west, east, south, north = (f(v) for v in (lon, lat) for f in (np.nanmin, np.nanmax))
@@ -49,9 +49,10 @@ def draw(ax: Any, frame: Frame) -> None:
         west, east = -180, 180
     for layer, look in _STYLES.items():
         x, y = lines(layer).T
-        near = (y > south - 3) & (y < north + 3) & ((x - west + 3) % 360 < east - west + 6)
+        near = (y > south - 3) & (y < north + 3)
+        near[near] = (x[near] - west + 3) % 360 < east - west + 6
         kept = near | np.roll(near, 1)  # one more, to become the break after each run
-        points = frame.from_earth(*np.where(near, [x, y], np.nan)[:, kept])
+        points = frame.from_earth(*np.where(near[kept], [x[kept], y[kept]], np.nan))
         _line(ax, points, zorder=2.5, **look)
     _graticule(ax, frame, (west, east), (south, north))
 
@@ -70,7 +71,13 @@ def scale_bar(ax: Any, frame: Frame) -> Any:
     power = 10 ** np.floor(np.log10(km))
     length = power * max(step for step in (1, 2, 5) if step * power <= km)
     end = x + quarter * length / km
-    look = {"color": "black", "marker": "|", "linewidth": 1.5, "zorder": 6, "gid": "scale"}
+    look: dict[str, Any] = {
+        "color": "black",
+        "marker": "|",
+        "linewidth": 1.5,
+        "zorder": 6,
+        "gid": "scale",
+    }
     Axes.plot(ax, [x, end], [y, y], path_effects=style.HALO, scalex=False, scaley=False, **look)
     return Axes.annotate(
         ax,
@@ -102,10 +109,8 @@ def _graticule(ax: Any, frame: Frame, lons: tuple[float, float], lats: tuple[flo
         for angle in MaxNLocator(8, steps=steps).tick_values(*span):
             if which and abs(angle) >= 90:
                 continue
-            run = np.clip(
-                np.linspace(along[0] - 1, along[1] + 1, 200),
-                *([-90, 90] if not which else [-720, 720]),
-            )
+            run = np.linspace(along[0] - 1, along[1] + 1, 200)
+            run = run if which else run.clip(-90, 90)
             points = frame.from_earth(*[np.full(200, angle), run][:: 1 - 2 * which])
             pieces += [points, np.full((1, 2), np.nan)]
             at, beyond = points[:, which], points[:, 1 - which] - corner[1 - which]

@@ -118,7 +118,7 @@ def return_levels(
     if bounds is True and sample is not None:
         pooled = "n_sites" in fit
         series = choose_sample(sample, None, var)[0] if pooled else values
-        bounds = series.lmom.bounds(fit if pooled else one, PERIODS, level)  # type: ignore[union-attr]
+        bounds = series.lmom.bounds(fit if pooled else one, PERIODS, level)
     band = _at(bounds, one).compute() if isinstance(bounds, xr.Dataset) else None
     ax = style.axes_for(ax)
     longest = PERIODS[-1] if band is None else float(band["return_period"].max())
@@ -159,7 +159,7 @@ def probability_paper(
     ends = reduced(
         np.array([min(p.min(initial=1) / 2, 0.01), max((1 + p.max(initial=0)) / 2, 0.99)])
     )
-    line = np.linspace(*ends, 200)
+    line = np.linspace(ends[0], ends[1], 200)
     ax.plot(reduced(p), x, "o", color="black", markersize=3.5, zorder=3, label=say("observed"))
     ax.plot(line, one.lmom.quantile(back(line)), color=style.COLOURS[0], label=_family_name(one))
     ticks: list[float] = []

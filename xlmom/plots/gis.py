@@ -128,8 +128,8 @@ def _georeferenced(
         )
 
     mappings = [name for name, coord in field.coords.items() if "grid_mapping_name" in coord.attrs]
-    data = field.drop_vars(mappings).transpose(..., *place.dims).drop_encoding()
-    data = data.assign_attrs(grid_mapping="crs").to_dataset(name=field.name or "value")
+    field = field.drop_vars(mappings).transpose(..., *place.dims).drop_encoding()
+    data = field.assign_attrs(grid_mapping="crs").to_dataset(name=field.name or "value")
     for coord, angle, axis in ((place.x, "lon", "X"), (place.y, "lat", "Y")):
         attrs = {key: value for key, value in coord.attrs.items() if key != "bounds"}
         if place.kind == "geographic":

@@ -64,7 +64,7 @@ def isolines(
         lines = surface.line_values(_within_clip(layers, frame), look.levels)
 
     if col is None:
-        axes = [style.axes_for(ax, frame.projection, maps.figure_size(view))]
+        axes = [maps.axes_for(ax, frame, view, bar=True)]
     else:
         axes = [style.axes_for(own, frame.projection) for own in given]
         axes = axes or _panels(len(panels), col_wrap, frame, view)
@@ -83,7 +83,7 @@ def isolines(
     painted, figure = next(band for band in bands if band is not None), axes[0].figure
     if col is None:
         figure.colorbar(painted, cax=axes[0].inset_axes([1.03, 0, 0.03, 1]), **bar)
-        axes[0].set_title(text.title(field))
+        axes[0].set_title(text.title(field), y=1, wrap=True)
         return axes[0]
     figure.colorbar(painted, ax=axes, shrink=0.8, aspect=30, **bar)
     for own, label in zip(axes, field[col], strict=True):
@@ -173,7 +173,7 @@ def _draw(
             Axes.contourf, ax, grid, frame, area, levels=lines, cmap=colours, extend=extend
         )
         strokes = {"colors": "0.15", "linewidths": 0.5, "linestyles": "solid"}
-        contours = _contoured(Axes.contour, ax, grid, frame, area, levels=lines, **strokes)
+        contours = _contoured(Axes.contour, ax, grid, frame, area, bands, levels=lines, **strokes)
         if look.hatch is not None and (marked := _hatched(layer, look.hatch, frame)).values.any():
             hatches = {"levels": [0.5, 1.5], "colors": "none", "hatches": [_HATCH]}
             _contoured(Axes.contourf, ax, marked, frame, area, **hatches).set_edgecolor("0.3")
@@ -214,12 +214,19 @@ def _draw(
     return bands
 
 
-def _contoured(draw: Any, ax: Any, grid: Surface, frame: Frame, area: Any, **options: Any) -> Any:
-    """Where it can, it contours in the data's coordinates and moves the lines alone to the map."""
+def _contoured(
+    draw: Any, ax: Any, grid: Surface, frame: Frame, area: Any, like: Any = None, **options: Any
+) -> Any:
+    """Where it can, it contours in the data's coordinates and moves the lines alone to the map.
+
+    Contours ``like`` earlier ones of the same grid take over their preparation.
+    """
     options |= {"algorithm": "serial"}
     if grid.x.ndim == 1 and (frame.seamless or frame.middle is not None):
-        drawn = draw(ax, grid.x, grid.y, grid.values, **options)
+        drawn = draw(ax, *([like] if like else grid), **options)
         drawn.set_paths([Path(frame(*path.vertices.T), path.codes) for path in drawn.get_paths()])
+    elif like:
+        drawn = draw(ax, like, **options)
     else:
         cells = frame(*(np.meshgrid(grid.x, grid.y) if grid.x.ndim == 1 else grid[:2]))
         x, y = np.moveaxis(cells, -1, 0)
@@ -227,11 +234,8 @@ def _contoured(draw: Any, ax: Any, grid: Surface, frame: Frame, area: Any, **opt
         if not frame.seamless:
             half = np.ptp(frame.projection.x_limits) / 2
             for axis in (0, 1):
-                ahead, behind = (
-                    np.abs(np.diff(x, axis=axis, **{end: np.nan})) > half
-                    for end in ("append", "prepend")
-                )
-                torn |= ahead | behind
+                torn |= np.abs(np.diff(x, axis=axis, append=np.nan)) > half
+                torn |= np.abs(np.diff(x, axis=axis, prepend=np.nan)) > half
         values = np.where(torn, np.nan, grid.values)
         drawn = draw(ax, np.nan_to_num(x), np.nan_to_num(y), values, **options)
     drawn.set_in_layout(False)

@@ -38,9 +38,16 @@ def label_lines(ax: Any, contours: Any, marks: Array, area: Any, points_wide: fl
             gaps = np.linalg.norm(places[:, None] - marks, axis=2).min(axis=1, initial=3 * need)
             room = np.minimum(gaps / 1.5, shapely.distance(spots, edge))
             if room.max() >= need:
-                look = {"size": 8, "ha": "center", "va": "center", "zorder": 5, "in_layout": False}
-                Axes.text(ax, *places[room.argmax()], label, path_effects=style.HALO, **look)
-                marks = np.vstack([marks, places[room.argmax()]])
+                look: dict[str, Any] = {
+                    "size": 8,
+                    "ha": "center",
+                    "va": "center",
+                    "zorder": 5,
+                    "in_layout": False,
+                }
+                x, y = places[room.argmax()]
+                Axes.text(ax, x, y, label, path_effects=style.HALO, **look)
+                marks = np.vstack([marks, (x, y)])
 
 
 def _longest(contours: Any) -> list[tuple[float, Array]]:
@@ -67,7 +74,12 @@ class Names(Artist):
 
     def __init__(self, ax: Any, marks: Array, names: Sequence[object]) -> None:
         super().__init__()
-        look = {"size": 7, "path_effects": style.HALO, "zorder": 5, "in_layout": False}
+        look: dict[str, Any] = {
+            "size": 7,
+            "path_effects": style.HALO,
+            "zorder": 5,
+            "in_layout": False,
+        }
         self.marks = marks
         self.names = [
             Axes.annotate(

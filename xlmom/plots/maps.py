@@ -10,11 +10,12 @@ from matplotlib.path import Path
 
 from xlmom._types import Array
 from xlmom.labelled.choose import listed
-from xlmom.plots import basemap
+from xlmom.plots import basemap, style
 from xlmom.plots.frame import Frame
 from xlmom.plots.labels import Names
 
 _MARGIN, _MOST_NAMES = 0.12, 80
+_LONGEST_SIDE = 7  # inches
 
 
 def marks_of(field: xr.DataArray, frame: Frame) -> Array:
@@ -31,11 +32,16 @@ def view_of(points: Array, margin: float = _MARGIN) -> Array:
     return np.r_[low - pad, high + pad]
 
 
-def figure_size(view: Array, width: float = 9) -> tuple[float, float]:
-    """With room for a colour bar and a title."""
-    shape = (view[3] - view[1]) / (view[2] - view[0])
-    height = min((width - 2) * shape, 7)
-    return max(height / shape + 2, 5), height + 0.7
+def axes_for(ax: Any, frame: Frame, view: Array, bar: bool) -> Any:
+    """A new figure has fixed margins, since a layout engine would draw it twice."""
+    if ax is not None:
+        return style.axes_for(ax, frame.projection)
+    shape = np.clip((view[3] - view[1]) / (view[2] - view[0]), 0.3, 2)
+    width = min(_LONGEST_SIDE, _LONGEST_SIDE / shape)
+    left, bottom, right, top = 0.85, 0.6, 1.25 if bar else 0.3, 0.45
+    figure = style.new_figure(left + width + right, bottom + width * shape + top, "none")
+    box = np.array([left, bottom, width, width * shape]) / np.tile(figure.get_size_inches(), 2)
+    return figure.add_axes(box, projection=frame.projection)
 
 
 def furnish(ax: Any, frame: Frame, view: Array) -> None:
@@ -50,12 +56,12 @@ def furnish(ax: Any, frame: Frame, view: Array) -> None:
 
 def scatter(ax: Any, marks: Array, label: str, **look: Any) -> None:
     if len(marks):
-        look = {"s": 16, "edgecolors": "black", "linewidths": 0.7, "zorder": 4} | look
+        look = {"s": 16, "edgecolors": "black", "linewidths": 0.7, "zorder": 4, **look}
         Axes.scatter(ax, *marks.T, label=label, **look)
 
 
 def name_stations(
-    ax: Any, field: xr.DataArray, marks: Array, shown: Array, names: bool | str | None
+    ax: Any, field: xr.DataArray, marks: Array, shown: Any, names: bool | str | None
 ) -> None:
     if isinstance(names, str) and (names not in field.coords or field[names].dims != field.dims):
         raise ValueError(

@@ -27,7 +27,7 @@ def regions(data: Data, names: bool | str | None, ax: Any) -> Any:
             *(c.variable.set_dims(labels.sizes).to_numpy().astype(float) for c in frame.place[1:])
         )
     view = maps.view_of(marks, *[0] * (labels.ndim - 1))
-    ax = style.axes_for(ax, frame.projection, maps.figure_size(view))
+    ax = maps.axes_for(ax, frame, view, bar=False)
     titles = [text.literal(f"{name:g}" if isinstance(name, float) else name) for name in called]
     titles = [say("all sites") if title == "all" else title for title in titles]
 
@@ -42,7 +42,11 @@ def regions(data: Data, names: bool | str | None, ax: Any) -> Any:
     else:
         colours = [to_rgba(style.mark_style(code)["color"], 0.6) for code in range(len(called))]
         cells = np.where(codes < len(called), codes, np.nan)
-        scale = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(called) - 0.5}
+        scale: dict[str, Any] = {
+            "cmap": ListedColormap(colours),
+            "vmin": -0.5,
+            "vmax": len(called) - 0.5,
+        }
         Axes.pcolormesh(ax, *np.moveaxis(marks, -1, 0), cells, rasterized=True, **scale)
         keys = [Patch(color=colour, label=t) for colour, t in zip(colours, titles, strict=True)]
         maps.scatter(ax, marks[odd], say("discordant"), c="black", s=3, linewidths=0)

@@ -22,10 +22,10 @@ HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 MOST_LINES = 28
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float, layout: Any = "compressed") -> Any:
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="compressed")
+    return pyplot.figure(figsize=(width, height), layout=layout)
 
 
 def axes_for(ax: Any, projection: Any = None, size: tuple[float, float] = (7, 4.6)) -> Any:

@@ -150,7 +150,7 @@ def clip_area(source: Any, frame: Frame) -> Any:
 
 def _outline(surface: Surface) -> tuple[Array, Array]:
     x, y = np.meshgrid(surface.x, surface.y)
-    return tuple(np.r_[v[0], v[:, -1], v[-1, ::-1], v[::-1, 0]] for v in (x, y))  # type: ignore[return-value]
+    return tuple(np.r_[v[0], v[:, -1], v[-1, ::-1], v[::-1, 0]] for v in (x, y))
 
 
 def _discs(x: Array, y: Array, km: float, frame: Frame, known: xr.DataArray) -> Any:

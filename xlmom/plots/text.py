@@ -56,7 +56,6 @@ def label_of(coord: xr.DataArray) -> str:
     if coord.dtype.kind == "M":
         return str(pd.Timestamp(value)).removesuffix(" 00:00:00")
     if coord.dtype.kind in "iuf":
-        return literal(
-            f"{term(str(coord.name))} {number(value, '.10g')} {pretty_units(coord.attrs.get('units'))}".strip()
-        )
+        units = pretty_units(coord.attrs.get("units"))
+        return literal(f"{term(str(coord.name))} {number(value, '.10g')} {units}".strip())
     return literal(value)

@@ -48,9 +48,9 @@ def flags(values: Array, times: Array, clock: Array, plan: Plan) -> Array:
         if plan.step:
             _step(x, own[STEP], own[RANGE], np.diff(times, prepend=0) <= plan.step[1], plan.step[0])
         if plan.persistence:
-            *floors, window, needed = plan.persistence
+            std, change, calm, window, needed = plan.persistence
             edges = np.r_[0, np.flatnonzero(np.diff(clock // window)) + 1, len(clock)]
-            _persistence(x, own[PERSISTENCE], own[RANGE], edges, *floors, needed)
+            _persistence(x, own[PERSISTENCE], own[RANGE], edges, std, change, calm, needed)
         if plan.spatial:
             _spatial(x, own[SPATIAL], own[RANGE], own[STEP], own[PERSISTENCE], *plan.spatial)
         _verdict(*(flag.ravel() for flag in own))

@@ -1,5 +1,6 @@
 """A study's files."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -36,7 +37,8 @@ def _html(study: Study, path: Path) -> None:
 
 
 def _workbook(study: Study, path: Path) -> None:
-    makers, warnings = {}, list(verdicts.warnings_of(study))
+    makers: dict[str, Callable[[Study], pd.DataFrame]] = {}
+    warnings = list(verdicts.warnings_of(study))
     if study.fit["family"].size <= MOST_SITES:
         makers |= {"Return levels": tables.levels, "Data and gaps": tables.records}
         makers |= {"Screening": tables.screening, "Parameters": tables.parameters}

@@ -51,7 +51,8 @@ def table(frame: pd.DataFrame, kind: str = "", numeric: Iterable[str] = ()) -> s
         f"<tr>{''.join(element('td', *cell) for cell in zip(row, kinds, strict=True))}</tr>"
         for row in rows
     )
-    found = f'<div class="wide {kind}"><table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>'
+    inner = f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody>"
+    found = f'<div class="wide {kind}"><table>{inner}</table></div>'
     if len(frame) > MOST_ROWS:
         cut = say(
             "The first {shown} of {total} rows. The workbook has all.",
@@ -72,7 +73,7 @@ def as_text(column: pd.Series, style: str | None = None) -> list[str]:
 
 
 def number_style(values: np.ndarray) -> str:
-    """Three digits for the larger values of a column, and one decimal more where they hardly differ."""
+    """Three digits for the larger values, and one more where they hardly differ."""
     known = values[np.isfinite(values)]
     size = np.quantile(np.abs(known), 0.75) if len(known) else 0
     if size and not 1e-3 < size < 1e9:

@@ -219,7 +219,8 @@ def _maps(study: Study) -> Iterator[str]:
         return
     if not _is_grid(study):
         yield _text(
-            "Between stations the levels are linear over triangles. They know nothing of the terrain."
+            "Between stations the levels are linear over triangles. They know nothing of the "
+            "terrain."
         )
     yield _figure(figures.main_map, study, say("Borders: Natural Earth"))
     if len(study.periods) > 1:

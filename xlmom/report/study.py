@@ -11,12 +11,11 @@ import xarray as xr
 
 from xlmom import __version__
 from xlmom.fitted.layout import checked_fit
-from xlmom.labelled.choose import Data, choose_sample, listed, one_of, whole_number
+from xlmom.labelled.choose import Data, choose_sample, listed, matched_to, one_of, whole_number
 from xlmom.labelled.metadata import attrs_for
 from xlmom.labelled.sites import horizontal_coords
 from xlmom.language import LANGUAGES
 from xlmom.regional.recipe import recipe_of
-from xlmom.uncertainty.rebuild import procedure_of
 
 # The bounds of up to this many sites are also simulated along the plotted curves.
 _MOST_FOR_CURVES = 2000
@@ -38,7 +37,7 @@ class Request(NamedTuple):
 class Study:
     request: Request
     sample: xr.DataArray
-    time: Hashable
+    time: str
     fit: xr.Dataset
     #: ``estimate`` and any ``lower``, ``upper`` and ``rmse``, for more periods than were asked for.
     curves: xr.Dataset
@@ -81,8 +80,8 @@ def study_of(
     if whole_number(request.nsim, "nsim", 0):
         periods = np.union1d(periods, _CURVE) if fit["family"].size <= _MOST_FOR_CURVES else periods
         curves = sample.lmom.bounds(fit, periods, request.level, request.seed, nsim=request.nsim)
-    elif "model" in fit.attrs or "pooling" in fit.attrs:
-        procedure_of(sample, fit, None, None)  # raises for data that are not the fit's
+    else:
+        _check_belonging(sample, fit, dims[0])
     curves["estimate"].attrs = attrs_for(
         fit.attrs, f"return level of {fit.attrs.get('sample_name', 'value')}", None
     )
@@ -100,7 +99,9 @@ def study_of(
     own |= {"bounds": f"level {request.level}, nsim {request.nsim}, seed {request.seed}"}
     own |= {"xlmom": __version__, "Python": platform.python_version()}
     own |= {name: version(name) for name in _LIBRARIES}
-    return Study(request, sample, dims[0], fit, curves, screens, data.attrs, {**settings, **own})
+    return Study(
+        request, sample, str(dims[0]), fit, curves, screens, data.attrs, {**settings, **own}
+    )
 
 
 def check_dimensions(sites: xr.DataArray) -> None:
@@ -108,3 +109,20 @@ def check_dimensions(sites: xr.DataArray) -> None:
     others = [dim for dim in sites.dims if not places or dim not in places[0].dims]
     if sites.ndim > 1 and others:
         raise ValueError(f"A study has one series a site. Select along {listed(others)} first.")
+
+
+def _check_belonging(sample: xr.DataArray, fit: xr.Dataset, time: Hashable) -> None:
+    """Only roughly, since no simulation repeats the fit."""
+    same_sites = dict(sample.isel({time: 0}).sizes) == dict(fit["family"].sizes)
+    if (
+        same_sites
+        and "zero_fraction" not in fit
+        and "independent_storms" not in fit.attrs.get("model", "")
+    ):
+        same_sites = bool(
+            (
+                (matched_to(sample, fit).count([time]) == fit["n"]) | fit["param_scale"].isnull()
+            ).all()
+        )
+    if not same_sites:
+        raise ValueError("These data do not belong to the fit: they have other sites or lengths.")

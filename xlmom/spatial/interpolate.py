@@ -93,7 +93,7 @@ def _one_field(
     points: Array, targets: Array, spherical: bool, method: str, reach: float | None, values: Array
 ) -> tuple[Array, ...]:
     """Stations at one point share their mean."""
-    known, placed = np.isfinite(values + points.sum(axis=1)), np.isfinite(targets).all(axis=1)
+    known, placed = (np.isfinite(v) for v in (values + points.sum(axis=1), targets.sum(axis=1)))
     found, outside = np.full(len(targets), np.nan), np.zeros(len(targets), bool)
     error = np.array(np.nan)
     if known.any():

@@ -61,8 +61,14 @@ def linear(stations: Stations, values: Array, targets: Array) -> tuple[Array, Ar
     for i in np.setdiff1d(np.arange(len(values)), mesh.convex_hull):
         near = neighbours[first[i] : first[i + 1]]
         if (patch := _triangles(mesh.points[near])) is not None:
-            errors[i] = values[i] - _within(patch, values[near], mesh.points[i : i + 1])[0]
-    return _within(mesh, values, stations.on_plane(targets)), errors
+            shares = _shares(patch.points[patch.simplices], mesh.points[i])
+            holder = np.nan_to_num(shares.min(axis=1), nan=-np.inf).argmax()
+            errors[i] = values[i] - shares[holder] @ values[near[patch.simplices[holder]]]
+    at = stations.on_plane(targets)
+    triangle = mesh.find_simplex(at, tol=1e-9)
+    corners = mesh.simplices[triangle]
+    found = (_shares(mesh.points[corners], at[:, None]) * values[corners]).sum(axis=1)
+    return np.where(triangle < 0, np.nan, np.clip(found, values.min(), values.max())), errors
 
 
 def inverse_distance(stations: Stations, values: Array, targets: Array) -> tuple[Array, Array]:
@@ -139,13 +145,11 @@ def _enclosing(stations: Stations) -> Delaunay:
     return stations.triangles
 
 
-def _within(mesh: Delaunay, values: Array, targets: Array) -> Array:
-    triangle = mesh.find_simplex(targets, tol=1e-9)
-    affine = mesh.transform[triangle]
-    shares = np.einsum("ijk,ik->ij", affine[:, :2], targets - affine[:, 2])
-    corners = values[mesh.simplices[triangle]]
-    found = corners[:, 2] + ((corners[:, :2] - corners[:, 2:]) * shares).sum(axis=1)
-    return np.where(triangle < 0, np.nan, np.clip(found, values.min(), values.max()))
+def _shares(corners: Array, point: Array) -> Array:
+    """Barycentric coordinates, for triangles × 3 × 2."""
+    a, b = (np.roll(corners, turn, axis=1) - point for turn in (1, 2))
+    areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    return areas / areas.sum(axis=1, keepdims=True)
 
 
 def _weighted(

@@ -1,0 +1,214 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import LocalCluster
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+
+import xlmom
+from tests.support import daily_flows, gev_sample, hourly_gusts, shared
+from xlmom.cli import main
+from xlmom.report import page
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, *more):
+        try:
+            code = main([*line.split(), *map(str, more)])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def table(run, monkeypatch):
+    """What a command prints as CSV. The report has tests of its own, and is slow to draw."""
+    monkeypatch.setattr(page, "page", lambda study: "")
+
+    def printed(line, *more):
+        code, out, err = run(f"{line} --format csv", *more)
+        assert code == 0, err
+        return pd.read_csv(io.StringIO(out))
+
+    return printed
+
+
+def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
+    code, printed, _ = run("demo --out new")
+    assert printed.count("acceptably homogeneous") + printed.count("possibly heterogeneous") == 5
+    found = pd.read_csv("new/return_levels.csv", index_col="station")
+    assert (code, all(station in printed for station in found.index)) == (0, True)
+    levels = found["50-year (m s⁻¹)"]
+    assert_allclose(levels[["Campo Mourão", "Toledo"]], [28.1, 35.8], atol=0.05)
+    assert_allclose(xr.load_dataset("new/fit.nc").lmom.return_level(50), levels, rtol=1e-6)
+    assert imread("new/gust_50_years.png").std() > 0.1
+    assert "xlmom demo --out new" in (tmp_path / "new/report.html").read_text(encoding="utf-8")
+    for line, start in {
+        "new/fit.nc --return-periods 20 200 --out m.pdf": b"%PDF",
+        "new/return_levels.nc --var upper --return-periods 50 --out m.svg": b"<?xml",
+        "new/fit.nc --out m.geojson": b'{"type": "FeatureCollection"',
+        "new/return_levels.nc --out m.nc": b"\x89HDF",
+    }.items():
+        assert run(f"map {line}")[0] == 0
+        assert (tmp_path / line.split()[-1]).read_bytes().startswith(start)
+
+
+def test_raw_series_become_the_extremes_that_were_asked_for(table):
+    flows = daily_flows(years=12)
+    flows.T.to_pandas().to_csv("raw.csv")
+    found = table(
+        "fit raw.csv --dist wei --minima --year-start 10 --duration 7D --statistic mean"
+        " --nsim 0 --select station=A,C"
+    )
+    lows = flows.lmom.block_minima("YS-OCT", duration="7D", statistic="mean")
+    assert_allclose(found["10-year"], lows.lmom.fit("wei").lmom.return_level(10)[[0, 2]], rtol=1e-6)
+
+
+def test_annual_maxima_under_the_dates_of_their_events(table, run):
+    sample = gev_sample(time=20)
+    dates = xr.date_range("1990-10", periods=20, freq="YS-OCT") + pd.to_timedelta(
+        np.arange(20) * 67 % 200, "D"
+    )
+    pd.DataFrame({"date": dates, "peak": sample}).to_csv("peaks.csv", index=False)
+    assert "--year-start" in run("fit peaks.csv")[2]
+    found = table("fit peaks.csv --year-start 10 --nsim 0")
+    assert_allclose(found["100-year"], sample.lmom.fit("gev").lmom.return_level(100), rtol=1e-6)
+
+
+def test_a_real_network_with_its_table_of_stations(table):
+    files = [
+        shared(f"realdata/annual_max/nl_gust_{name}.csv") for name in ("annual_max", "stations")
+    ]
+    found = table(
+        "regional --radius 60 --nsim 30 --units dm/s --return-periods 50",
+        files[0],
+        "--stations",
+        files[1],
+    )
+    gusts = xlmom.read(*files)
+    expected = gusts.lmom.bounds(gusts.lmom.regional_fit(xlmom.Radius(60), nsim=0), 50, nsim=30)
+    assert_allclose(found["50-year, upper 90 % (dm/s)"], expected.upper, rtol=1e-5)
+
+
+def test_a_grid_on_a_cluster(run):
+    grid = gev_sample(year=20, lat=6, lon=5).assign_coords(lat=np.arange(6.0), lon=np.arange(5.0))
+    grid.to_netcdf("grid.nc")
+    with LocalCluster(
+        1, processes=False, dashboard_address=None, host="127.0.0.1", protocol="tcp"
+    ) as cluster:
+        code, printed, err = run(
+            "regional grid.nc --nsim 20 --return-periods 50 --scheduler", cluster.scheduler_address
+        )
+        assert (code, cluster.scheduler.n_tasks > 0) == (0, True), err
+    expected = grid.lmom.regional_fit(xlmom.Window(5), nsim=0).lmom.return_level(50)
+    assert_allclose(xr.load_dataset("results/return_levels.nc").estimate[0], expected)
+    assert f"{expected.max():.1f}" in printed
+
+
+def test_flows(table):
+    flows = daily_flows(years=4)
+    flows.to_netcdf("q.nc")
+    found = table("flows q.nc --head 20 --capacity 5 10 --out t.xlsx")
+    assert_allclose(
+        found["firm (kW)"],
+        flows.lmom.firm_energy([5, 10], 20).firm_energy.values.ravel(),
+        rtol=1e-6,
+    )
+    assert_allclose(pd.read_excel("t.xlsx")["firm (kW)"], found["firm (kW)"], rtol=1e-6)
+
+
+def test_qc(run):
+    gusts = hourly_gusts(days=366 + 365 * 2)
+    gusts[3, 999] = 55
+    gusts.to_netcdf("raw.nc")
+    assert run("qc raw.nc")[0] == 0
+    review = pd.read_csv("results/review.csv")
+    assert review[["station", "value (m s⁻¹)", "flag"]].values.tolist() == [["S3", 55, "failure"]]
+    assert np.argwhere(xr.load_dataset("results/masked.nc").gust.isnull().values).tolist() == [
+        [3, 999]
+    ]
+    assert xr.load_dataset("results/flags.nc").flag[3, 999] == 3
+    assert pd.read_csv("results/counts.csv").query("test == 'final'").failure.sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("fit t.csv --level high", "invalid float"),
+        ("fit nowhere.csv", "No file is named"),
+        ("fit t.csv --dist gex", "Unknown family"),
+        ("fit t.csv --var wind", "no variable 'wind'. Set --var to"),
+        ("fit t.csv --return-periods 1", "more than 1 year"),
+        ("fit t.csv --level 90", "between 0 and 1"),
+        ("fit t.csv --select station=Z", "has no 'Z'"),
+        ("fit t.csv --select time=1990..1991", "too_short"),
+        ("fit t.csv --clip none.geojson", "No file is named"),
+        ("fit t.csv --nsim 0 --out t.csv", "t.csv"),
+        ("fit dates.csv", "--day-first or --month-first"),
+        ("fit fit.nc --out .", "would be overwritten"),
+        ("regional t.csv --region zone", "no coordinate 'zone'"),
+        ("regional t.csv --radius 5", "needs the coordinates"),
+        ("regional t.csv --select station=A", "use 'xlmom fit'"),
+        ("map fit.nc", "coordinates lat and lon"),
+        ("map fit.nc --out m.doc", "must end in"),
+        ("flows t.csv --head -3", "head must be"),
+        ("qc t.csv", "--preset none.*--units"),
+    ],
+)
+def test_a_mistake_gives_one_line(run, tmp_path, line, message):
+    (tmp_path / "t.csv").write_text(
+        "year,A,B\n" + "".join(f"{90 + i},{i * i},{i**3}\n" for i in range(9))
+    )
+    (tmp_path / "dates.csv").write_text("date,v\n01/02/2000,1\n")
+    xlmom.read("t.csv").lmom.fit("gum").to_netcdf("fit.nc")
+    code, out, err = run(line)
+    assert (code > 0, out, len(err.splitlines())) == (True, "", 1)
+    assert pd.Series(err).str.contains(message).item(), err
+
+
+@pytest.mark.parametrize("fault", ["full disk", "terminated"])
+def test_a_failed_run_leaves_earlier_files_whole(run, tmp_path, monkeypatch, fault):
+    def stop(*args, **kwargs):
+        if fault == "terminated":
+            os.kill(os.getpid(), signal.SIGTERM)
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "fit.nc").write_text("earlier")
+    monkeypatch.setattr(page, "page", lambda study: "")
+    monkeypatch.setattr(Figure, "savefig", stop)
+    expected = (
+        (130, "xlmom: interrupted\n")
+        if fault == "terminated"
+        else (1, "xlmom: No space left on device\n")
+    )
+    assert run("demo --nsim 20 --out .")[::2] == expected
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.nc": "earlier"}
+
+
+def test_help_loads_no_library_and_the_accessor_none_for_plots():
+    script = """
+import contextlib, sys
+from xlmom.cli import main
+with contextlib.suppress(SystemExit):
+    main(["regional", "--help"])
+print({"xarray", "matplotlib", "numpy"} & set(sys.modules))
+import xarray
+xarray.DataArray([1, 2, 4], dims="year").lmom.plot
+print({"matplotlib", "cartopy"} & set(sys.modules))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], encoding="utf-8")
+    assert printed.splitlines()[-2:] == ["set()", "set()"]

@@ -1,0 +1,140 @@
+import ast
+import os
+import re
+import shutil
+import string
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pypdf
+import pytest
+from numpy.testing import assert_allclose
+
+import xlmom
+from tests.support import ROOT, gev_sample, lacking
+from xlmom.language import catalogue
+from xlmom.report import verdicts
+
+NAMES = ["=1+1", "<b>x</b>", "$a_b$", "São José", "</table><script>document.title='run'</script>"]
+OPTIONS = {"nsim": 40, "return_period": [10, 50]}
+
+
+@pytest.fixture(scope="module")
+def study():
+    gusts = xlmom.datasets.parana_gusts().isel(station=slice(7))
+    gusts = gusts.assign_coords(
+        station=[*NAMES, "007", "empty"], region=("station", ["@a"] * 4 + ["<i>"] * 3)
+    )
+    gusts.gust[-1] = np.nan
+    return gusts, gusts.lmom.regional_fit("region", nsim=40)
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts, self.links = [], [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def chromium(tmp_path, *options):
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if browser is None:
+        lacking("needs Chromium on the PATH")
+    quiet = "--headless --disable-gpu --disable-quic --no-first-run"
+    quiet += " --disable-background-networking --disable-component-update --disable-sync"
+    as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [
+        browser,
+        *quiet.split(),
+        *as_root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *options,
+    ]
+    return subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
+
+
+def test_the_report_opens_and_prints_in_a_browser(study, tmp_path):
+    gusts, fit = study
+    gusts.lmom.report(fit, tmp_path / "r.html", title="A & <B>", **OPTIONS)
+    page = Page(chromium(tmp_path, "--dump-dom", (tmp_path / "r.html").as_uri()))
+    assert set(NAMES) <= set(page.texts)
+    assert page.texts.count("A & <B>") == 2
+    assert not {"script", "b", "i"} & set(page.tags)
+    assert len(page.links) == 7
+    assert all(link.startswith("data:image/png") for link in page.links)
+    assert "No result, for lack of data: empty." in page.texts
+    found = gusts.lmom.bounds(fit, 50, nsim=40).sel(station="São José")
+    assert f"{found.estimate:.1f} ({found.lower:.1f} – {found.upper:.1f})" in page.texts
+
+    chromium(tmp_path, f"--print-to-pdf={tmp_path / 'r.pdf'}", (tmp_path / "r.html").as_uri())
+    pages = pypdf.PdfReader(tmp_path / "r.pdf").pages
+    assert sum(len(one.images) for one in pages) == 7
+    assert "Settings and versions" in "".join(one.extract_text() for one in pages)
+
+
+def test_the_workbook_and_the_csv_keep_numbers_and_text_apart(study, tmp_path):
+    gusts, fit = study
+    for name in "t.xlsx", "t.csv":
+        gusts.lmom.report(fit, tmp_path / name, **OPTIONS)
+    book = openpyxl.load_workbook(tmp_path / "t.xlsx")
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
+    header, *rows = book["Return levels"].values
+    assert [row[0] for row in rows] == [*NAMES, "007", "empty"]
+    levels = fit.lmom.return_level(50)
+    assert_allclose([row[header.index("50-year (m s⁻¹)")] for row in rows[:-1]], levels[:-1])
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert (table.station.tolist()[:4], table.region[0]) == (["'=1+1", *NAMES[1:4]], "'@a")
+    assert_allclose(table["50-year (m s⁻¹)"], levels, rtol=1e-6)
+
+
+def test_the_portuguese_report_has_no_english_left(study, tmp_path):
+    gusts, fit = study
+    gusts.drop_attrs(deep=False).lmom.report(fit, tmp_path / "r.html", language="pt", **OPTIONS)
+    texts = Page((tmp_path / "r.html").read_text(encoding="utf-8")).texts
+    prose = " ".join(texts[texts.index("Resumo") : texts.index("Configurações e versões")])
+    assert not re.findall(
+        r"\b(the|of|and|is|year|years|sites?|level|region|values?)\b", prose, re.I
+    )
+    assert f"{fit.index_value[0]:.1f}".replace(".", ",") in texts
+
+
+def test_every_sentence_has_its_translation_with_the_same_blanks():
+    wanted = {*verdicts.STATUSES.values()}
+    for file in [
+        *ROOT.glob("xlmom/report/*.py"),
+        *ROOT.glob("xlmom/plots/*.py"),
+        *ROOT.glob("xlmom/cli/*.py"),
+    ]:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if getattr(getattr(node, "func", None), "id", "") in ("say", "_text"):
+                wanted |= {node.args[0].value} if isinstance(node.args[0], ast.Constant) else set()
+    assert wanted - set(catalogue("pt")) == set()
+    for pair in catalogue("pt").items():
+        english, ours = ({part[1] for part in string.Formatter().parse(t)} - {None} for t in pair)
+        assert english == ours
+
+
+def test_two_stations_get_a_report_without_a_map_and_wrong_data_an_error(study, tmp_path):
+    two = study[0].isel(station=[2, 3])
+    two.lmom.report(two.lmom.fit("gum"), tmp_path / "r.html", 50, nsim=0)
+    assert "three or more stations" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    with pytest.raises(ValueError, match="do not belong"):
+        two.isel(time=slice(6)).lmom.report(two.lmom.fit("gum"), tmp_path / "r.csv", nsim=0)
+    members = gev_sample(member=2, site=3, time=20)
+    with pytest.raises(ValueError, match="one series a site"):
+        members.lmom.report(members.lmom.fit("gum"), tmp_path / "r.csv")
+    assert [path.name for path in tmp_path.iterdir()] == ["r.html"]
