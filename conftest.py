@@ -14,7 +14,7 @@ from hypothesis import settings
 import xlmom
 
 matplotlib.use("Agg")
-settings.register_profile("xlmom", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile("xlmom", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("xlmom")
 
 

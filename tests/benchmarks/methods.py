@@ -33,6 +33,8 @@ def rows():
     yield Row("`gev`, `ml`", "`genextreme.fit` in a loop", took["gev", "ml"], loop, at_least=100)
     yield from peaks()
     print()
+    yield from likelihoods()
+    print()
     yield from errors()
 
 
@@ -47,6 +49,22 @@ def peaks():
     for options in ({"quantile": 0.98}, {"events_per_year": 3}):
         time = best_times({0: partial(daily.lmom.peaks, separation="3D", **options)}, 1)[0]
         yield Row(f"the same, by `{next(iter(options))}`", "`np.sort`", time, took["sort"])
+
+
+def likelihoods(samples=1000):
+    yield heading("family", "reach SciPy's likelihood", "do not, and have no status")
+    parents = {"gev": stats.genextreme(-0.1, 20, 3), "gpa": stats.genpareto(0.1, 0, 3)}
+    for name, parent in parents.items():
+        values, bounded = parent.rvs((samples, 30), random_state=0), name == "gpa"
+        data = xr.DataArray(values, dims=["trial", "time"])
+        fit = data.lmom.fit(name, "ml", lower_bound=0 if bounded else None)
+        with warnings.catch_warnings(action="ignore"):
+            theirs = (parent.dist.fit(x, **{"floc": 0} if bounded else {}) for x in values)
+            best = [parent.dist.logpdf(x, *p).sum() for x, p in zip(values, theirs, strict=True)]
+        reached = (fit.log_likelihood >= np.subtract(best, 1e-6)).values
+        silent = int((~reached & (fit.status.values == 0)).sum())
+        cells = [f"`{name}`", f"{reached.mean():.1%}", str(silent)]
+        yield Line(cells, reached.mean() < 0.99 or silent > 0)
 
 
 def errors(trials=20_000):

@@ -66,7 +66,7 @@ def test_real_states():
         ([shapely.box(-9, -9, 9, 9), BOXES["west"]], "0 and 1 overlap"),
         (shapely.Point(0, 0), "Found Point"),
         ({"type": "Polygon", "coordinates": [[[0, 0], [1, 1]]]}, "is broken"),
-        ({"type": "FeatureCollection", "features": []}, "or polygons"),
+        ({"type": "FeatureCollection", "features": []}, "in place of polygons"),
     ],
 )
 def test_bad_polygons(polygons, message):

@@ -169,7 +169,7 @@ def test_lazy_grids_with_separate_problems(chunks):
     ("data", "options", "message"),
     [
         (DATA, {"region": "zone"}, "no coordinate 'zone'"),
-        (DATA, {"region": list("ab")}, "Found str in its place"),
+        (DATA, {"region": list("ab")}, "Found str in place"),
         (DATA, {"region": LABELS[:5]}, "has 5 values, but the data have 12"),
         (DATA, {"region": LABELS.rename(site="gauge")}, "run along 'gauge'"),
         (DATA, {"region": LABELS.where(LABELS == "z")}, "No site has a region label"),

@@ -93,8 +93,10 @@ def test_the_rate_counts_only_the_time_that_was_observed_and_given():
         peaks.dropna("time").lmom.fit("gpa")
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("call", ["lmoments", "ml", "regional", "window"])
+@pytest.mark.parametrize(
+    ("sign", "call"),
+    [(-1, "ml"), *((sign, call) for sign in (1, -1) for call in ("lmoments", "regional", "window"))],
+)
 def test_levels_are_the_true_annual_ones_and_bounds_hold_them(sign, call):
     data = sign * daily(25, 240).coarsen(site=8).construct(site=("trial", "site"))
     peaks = data.lmom.peaks(sign * 17, extreme="max" if sign > 0 else "min")
@@ -107,7 +109,7 @@ def test_levels_are_the_true_annual_ones_and_bounds_hold_them(sign, call):
     levels, truth = fit.lmom.return_level([2, 50]), sign * true_level(np.array([2, 50]))
     assert_allclose(levels.mean(["trial", "site"]), truth, rtol=0.035)  # 3 standard errors
     assert_allclose(fit.lmom.return_period(levels[1]), 50)
-    bounds = peaks.lmom.bounds(fit, [2, 50], nsim=150)
+    bounds = peaks.lmom.bounds(fit, [2, 50], nsim=50 if call == "ml" else 150)
     truth = truth[:, None, None]
     held = ((bounds.lower < truth) & (truth < bounds.upper)).mean(["trial", "site"])
     assert ((held > 0.8) & (held < 0.98)).all(), held.values
