@@ -20,8 +20,6 @@ FILES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
-@pytest.mark.filterwarnings("ignore::zarr.errors.UnstableSpecificationWarning")
 @pytest.mark.parametrize("name", FILES)
 def test_from_the_file_to_saved_levels(name, tmp_path):
     blocks, options = FILES[name]

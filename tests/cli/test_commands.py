@@ -57,8 +57,8 @@ def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
     assert imread("new/gust_50_years.png").std() > 0.1
     assert "xlmom demo --out new" in (tmp_path / "new/report.html").read_text(encoding="utf-8")
     for line, start in {
-        "new/fit.nc --return-periods 20 200 --out m.pdf": b"%PDF",
-        "new/return_levels.nc --var upper --return-periods 50 --out m.svg": b"<?xml",
+        "new/fit.nc --return-period 20 200 --out m.pdf": b"%PDF",
+        "new/return_levels.nc --var upper --return-period 50 --out m.svg": b"<?xml",
         "new/fit.nc --out m.geojson": b'{"type": "FeatureCollection"',
         "new/return_levels.nc --out m.nc": b"\x89HDF",
     }.items():
@@ -93,7 +93,7 @@ def test_a_real_network_with_its_table_of_stations(table):
         shared(f"realdata/annual_max/nl_gust_{name}.csv") for name in ("annual_max", "stations")
     ]
     found = table(
-        "regional --radius 60 --nsim 30 --units dm/s --return-periods 50",
+        "regional --radius 60 --nsim 30 --units dm/s --return-period 50",
         files[0],
         "--stations",
         files[1],
@@ -110,7 +110,7 @@ def test_a_grid_on_a_cluster(run):
         1, processes=False, dashboard_address=None, host="127.0.0.1", protocol="tcp"
     ) as cluster:
         code, printed, err = run(
-            "regional grid.nc --nsim 20 --return-periods 50 --scheduler", cluster.scheduler_address
+            "regional grid.nc --nsim 20 --return-period 50 --scheduler", cluster.scheduler_address
         )
         assert (code, cluster.scheduler.n_tasks > 0) == (0, True), err
     expected = grid.lmom.regional_fit(xlmom.Window(5), nsim=0).lmom.return_level(50)
@@ -152,12 +152,13 @@ def test_qc(run):
         ("fit nowhere.csv", "No file is named"),
         ("fit t.csv --dist gex", "Unknown family"),
         ("fit t.csv --var wind", "no variable 'wind'. Set --var to"),
-        ("fit t.csv --return-periods 1", "more than 1 year"),
+        ("fit t.csv --return-period 1", "more than 1 year"),
         ("fit t.csv --level 90", "between 0 and 1"),
         ("fit t.csv --select station=Z", "has no 'Z'"),
         ("fit t.csv --select time=1990..1991", "too_short"),
         ("fit t.csv --clip none.geojson", "No file is named"),
         ("fit t.csv --nsim 0 --out t.csv", "t.csv"),
+        ("fit t.csv --clip dates.csv", "not GeoJSON"),
         ("fit dates.csv", "--day-first or --month-first"),
         ("fit fit.nc --out .", "would be overwritten"),
         ("regional t.csv --region zone", "no coordinate 'zone'"),

@@ -163,6 +163,8 @@ def test_faults_get_a_status_and_bad_limits_an_error():
     assert q.lmom.flow_duration(0.5).status.values.tolist() == faults
     with pytest.raises(ValueError, match="lower lies above upper"):
         q.lmom.censored_moments([1, 5], 2)
+    with pytest.raises(ValueError, match="must not vary along 'time'"):
+        q.lmom.censored_moments(q[3])
     with pytest.raises(ValueError, match="cannot be negative"):
         q.lmom.censored_moments(-1)
     with pytest.raises(ValueError, match=r"0\.95 for Q95"):

@@ -46,8 +46,7 @@ def test_files_of_one_station_or_one_period_join(tmp_path):
 def test_fits_reopen_and_newer_ones_are_refused(tmp_path):
     fit = xlmom.datasets.parana_gusts().lmom.regional_fit("region")
     fit.to_netcdf(tmp_path / "fit.nc")
-    with pytest.warns(Warning, match="Zarr"):
-        fit.to_zarr(tmp_path / "fit.zarr")
+    fit.to_zarr(tmp_path / "fit.zarr")
     for name in "fit.nc", "fit.zarr":
         assert_array_equal(
             xlmom.read(tmp_path / name).lmom.return_level(50), fit.lmom.return_level(50)

@@ -282,3 +282,12 @@ def test_a_long_table_without_repeats_reads_the_same(read, monkeypatch):
     monkeypatch.setattr(table, "_MANY", 1)
     for name in "clean", "spaces", "notes", "joined files", "named", "thousands", "gaps":
         xr.testing.assert_equal(only(read(SAME[name])), EXPECTED)
+
+
+def test_a_header_does_not_outweigh_its_column(read):
+    assert read("year,data\n1990,1.5\n1991,2\n").data.values.tolist() == [1.5, 2]
+    numbered = read("id,year,Norte,Sul\n1,1990,1,2\n2,1991,3,4\n3,1992,5,6\n")
+    assert numbered.value.loc["Norte"].values.tolist() == [1, 3, 5]
+    graded = "year,flow,code\n1990,1,A\n1991,2,P\n1992,3,A\n"
+    assert "took the column 'code' for the stations" in read(graded).history
+    assert read(graded, columns={"station": []}).flow.values.tolist() == [1, 2, 3]

@@ -160,7 +160,7 @@ def test_nothing_shows_outside_the_clip_far_from_stations_or_in_failed_cells():
 
     ring = stations((-30, -24), 400).where(lambda km: km > 250, drop=True)
     assert colour_at(ring.lmom.plot.isolines(), -30.4, -24.4) == white
-    assert colour_at(ring.lmom.plot.isolines(max_distance=np.inf), -30.4, -24.4) != white
+    assert colour_at(ring.lmom.plot.isolines(radius_km=np.inf), -30.4, -24.4) != white
 
 
 @pytest.mark.parametrize("size", [(9, 6), (5, 4)])
@@ -266,3 +266,9 @@ def test_what_cannot_be_mapped(data, options, message):
     with pytest.raises(ValueError, match=message):
         data.lmom.plot.isolines(**options)
     assert pyplot.get_fignums() == []
+
+
+def test_a_map_of_the_world_names_its_parallels_and_has_no_scale_bar():
+    ax = regular((0, 0), np.arange(0.0, 360, 10), np.arange(-90.0, 91, 10)).lmom.plot.isolines()
+    assert dict(zip(ax.get_yticks(), ax.get_yticklabels(), strict=True))[-60].get_text() == "60°S"
+    assert not any("km" in text.get_text() for text in ax.texts)

@@ -66,8 +66,8 @@ def test_the_review_weighs_each_value_as_a_new_fit_would(gusts, flags, lazy):
 
 def test_counts(gusts, flags):
     counts = flags.lmom.flag_counts()
-    assert counts.sel(test="range", level="failure").values.tolist() == [0] * 5 + [1] + [0] * 6
-    assert (counts.sum("level") == gusts.time.size).all()
+    assert counts.sel(test="range", severity="failure").values.tolist() == [0] * 5 + [1] + [0] * 6
+    assert (counts.sum("severity") == gusts.time.size).all()
 
 
 def test_evidence_near_in_time_confirms_a_gust_but_no_impossible_value(gusts, flags):

@@ -95,7 +95,10 @@ def test_the_rate_counts_only_the_time_that_was_observed_and_given():
 
 @pytest.mark.parametrize(
     ("sign", "call"),
-    [(-1, "ml"), *((sign, call) for sign in (1, -1) for call in ("lmoments", "regional", "window"))],
+    [
+        (-1, "ml"),
+        *((sign, call) for sign in (1, -1) for call in ("lmoments", "regional", "window")),
+    ],
 )
 def test_levels_are_the_true_annual_ones_and_bounds_hold_them(sign, call):
     data = sign * daily(25, 240).coarsen(site=8).construct(site=("trial", "site"))

@@ -39,16 +39,14 @@ def test_each_method_agrees_with_scipy_or_a_plain_version():
         "kriging": v @ np.linalg.solve(system, np.r_[np.exp(-km.T / reach), np.ones((1, 50))])[:-1],
     }
     for method, values in expected.items():
-        assert_allclose(
-            known.lmom.interpolate(wanted, method, max_distance=np.inf), values, atol=1e-6
-        )
+        assert_allclose(known.lmom.interpolate(wanted, method, radius_km=np.inf), values, atol=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_error_is_that_of_really_leaving_each_station_out(method):
     known = on_plane(25)
     misses = [
-        known[i] - known.drop_isel(site=i).lmom.interpolate(known[i], method, max_distance=np.inf)
+        known[i] - known.drop_isel(site=i).lmom.interpolate(known[i], method, radius_km=np.inf)
         for i in range(25)
     ]
     refitted = method in ("barnes", "kriging")  # their scales change a little without the station
@@ -67,7 +65,7 @@ def test_the_grid_holds_a_known_field_anywhere_and_nothing_far_away(west):
     assert abs(grid - across).max() < 0.02
     assert known.min() <= grid.min() < grid.max() <= known.max()
     assert grid.where(abs(across - 6) < 0.5).isnull().all()
-    assert known.lmom.interpolate(max_distance=np.inf).where(abs(across - 6) < 0.5).notnull().any()
+    assert known.lmom.interpolate(radius_km=np.inf).where(abs(across - 6) < 0.5).notnull().any()
     assert ((grid.status == Status.NO_DATA) == grid.isnull()).all()
 
 

@@ -14,7 +14,7 @@ from xlmom.quality.flags import quality_flags
 from xlmom.quality.review import Events
 from xlmom.sampling.calendar import Duration
 
-Level = Literal["suspect", "warning", "failure", 1, 2, 3]
+Severity = Literal["suspect", "warning", "failure", 1, 2, 3]
 
 
 class QualityCalls(Calls):
@@ -139,24 +139,24 @@ class QualityCalls(Calls):
     def mask_flagged(
         self,
         flags: xr.Dataset,
-        level: Level = "warning",
+        severity: Severity = "warning",
         *,
         keep: Events | None = None,
         reject: Events | None = None,
         var: str | None = None,
     ) -> Data:
-        """A copy with NaN where the flag is at or above ``level``, and the value not confirmed.
+        """A copy with NaN where the flag is at or above ``severity``, and the value not confirmed.
 
         Parameters
         ----------
         flags : Dataset
-        level : {"suspect", "warning", "failure"}
+        severity : {"suspect", "warning", "failure"}
         keep, reject : list, DataFrame or DataArray, optional
             Single events, whatever their flags: pairs of station and date, rows of the `review`
             table, or a boolean mask.
         var : str, optional
         """
-        return review.mask_flagged(self._data, flags, level, keep, reject, var)
+        return review.mask_flagged(self._data, flags, severity, keep, reject, var)
 
     def review(
         self,
@@ -164,7 +164,7 @@ class QualityCalls(Calls):
         return_period: float = 50,
         dist: str = "gum",
         *,
-        level: Level = "warning",
+        severity: Severity = "warning",
         freq: str = "YS",
         min_coverage: float = 0.8,
         var: str | None = None,
@@ -173,7 +173,7 @@ class QualityCalls(Calls):
 
         Parameters
         ----------
-        flags, level, var
+        flags, severity, var
             As in `mask_flagged`.
         return_period, dist
             Of the at-site L-moment fit by which each value is weighed.
@@ -184,10 +184,12 @@ class QualityCalls(Calls):
         -------
         DataFrame
             A row a value, the weightiest first. ``level_with`` has it as the block's maximum, and
-            ``level_without`` the ``unflagged_maximum``. Other blocks are masked at ``level``.
+            ``level_without`` the ``unflagged_maximum``. Other blocks are masked at ``severity``.
         """
-        return review.review(self._data, flags, return_period, dist, level, freq, min_coverage, var)
+        return review.review(
+            self._data, flags, return_period, dist, severity, freq, min_coverage, var
+        )
 
     def flag_counts(self) -> xr.DataArray:
-        """The number of these `quality_flags` at each site, by ``test`` and ``level``."""
+        """The number of these `quality_flags` at each site, by ``test`` and ``severity``."""
         return review.flag_counts(self._data)

@@ -105,7 +105,7 @@ class ResultCalls(Calls):
         at: Data | None = None,
         method: Method = "linear",
         *,
-        max_distance: float | None = None,
+        radius_km: float | None = None,
         var: str | None = None,
     ) -> xr.DataArray:
         """Station values on a grid, or at other points.
@@ -116,7 +116,7 @@ class ResultCalls(Calls):
             The places, with coordinates like the stations'. By default, a grid around them.
         method : {"linear", "inverse_distance", "barnes", "spline", "kriging"}
             The first three never overshoot the data, and ``"linear"`` stays within their hull.
-        max_distance : float, optional
+        radius_km : float, optional
             Places further than this many km from any station are NaN. By default it is 1.75 times
             the usual distance to a station's third neighbour. ``np.inf`` fills everything.
         var : str, optional
@@ -134,7 +134,7 @@ class ResultCalls(Calls):
         >>> levels.lmom.interpolate(method="kriging").dims
         ('lat', 'lon')
         """
-        return interpolate(self._data, at, method, max_distance, var)
+        return interpolate(self._data, at, method, radius_km, var)
 
     def export(
         self,
@@ -143,7 +143,7 @@ class ResultCalls(Calls):
         levels: int | Sequence[float] = 10,
         clip: Any = None,
         method: Method = "linear",
-        max_distance: float | None = None,
+        radius_km: float | None = None,
         var: str | None = None,
     ) -> None:
         """Write a result for a GIS: its isolines as ``.geojson``, or its field as ``.nc``.
@@ -152,7 +152,7 @@ class ResultCalls(Calls):
         """
         from xlmom.plots.gis import export
 
-        export(only_array(self._data, var), Path(path), levels, clip, method, max_distance)
+        export(only_array(self._data, var), Path(path), levels, clip, method, radius_km)
 
     def to_scipy(self) -> Any:
         """The distribution of one block's extreme, as a frozen ``scipy.stats`` one.

@@ -18,11 +18,12 @@ _FLAGS = {
     r"dayfirst=True or dayfirst=False": "--day-first or --month-first",
     r"columns=\{'(\w+)': [^}]*\}": r"--column \1=HEADER",
     r"columns=": "--column",
+    r"radius_km=?": "--radius",
     r"preset=None": "--preset none",
     r"tests=\['range', 'step', 'persistence'\]": "--tests range step persistence",
     r"with \.sel\(\), or draw panels with col=": "with --select, or draw panels with --panels",
     r"\b(date_format|decimal|century|missing|duplicates|sheet|encoding|units|var|clip|dist|method"
-    r"|scaling|valid|lower|max_distance)=": lambda found: f"--{found[1].replace('_', '-')} ",
+    r"|scaling|valid|lower)=": lambda found: f"--{found[1].replace('_', '-')} ",
 }
 
 

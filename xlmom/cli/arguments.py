@@ -113,7 +113,7 @@ def _results(command: Any) -> None:
     add = command.add_argument_group("results").add_argument
     add("--out", type=Path, metavar="DIR", help="where to write (demo, or results)")
     add(
-        "--return-periods",
+        "--return-period",
         type=float,
         nargs="+",
         default=[10, 25, 50, 100],
@@ -196,11 +196,17 @@ def _map(command: Any) -> None:
         metavar="FILE",
         help=".png, .pdf, .svg, .geojson or .nc (map.png)",
     )
-    add("--return-periods", type=float, nargs="+", metavar="T", help="several give panels (50)")
+    add("--return-period", type=float, nargs="+", metavar="T", help="several give panels (50)")
     add("--panels", metavar="DIM", help="another dimension to draw as panels")
     add("--levels", type=float, nargs="+", metavar="X", help="the values of the lines")
     add("--method", choices=INTERPOLATIONS, default="linear", help="between stations (linear)")
-    add("--max-distance", type=float, metavar="KM", help="paint this far from the stations")
+    add(
+        "--radius",
+        dest="radius_km",
+        type=float,
+        metavar="KM",
+        help="paint this far from the stations",
+    )
     add("--clip", metavar="GEOJSON", help="paint only within these polygons")
     add("--cmap", default="YlGnBu", help="a matplotlib colour map (YlGnBu)")
     add("--language", choices=["en", "pt"], default="en", help="of the labels (en)")

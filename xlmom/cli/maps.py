@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
             "levels": a.levels or 10,
             "clip": a.clip,
             "method": a.method,
-            "max_distance": a.max_distance,
+            "radius_km": a.radius_km,
         }
         if kind in _FOR_GIS:
             field.lmom.export(a.out, **options)
@@ -45,13 +45,13 @@ def run(arguments: Namespace) -> None:
 
 def _field(data: xr.Dataset, a: Namespace) -> xr.DataArray:
     if "family" in data and a.var is None:
-        return data.lmom.return_level(a.return_periods or 50)
+        return data.lmom.return_level(a.return_period or 50)
     field = only_array(data, a.var or ("estimate" if "estimate" in data else None))
     if "return_period" not in field.dims:
         return field
     saved = field["return_period"].to_numpy().tolist()
-    if not set(a.return_periods or saved) <= set(saved):
+    if not set(a.return_period or saved) <= set(saved):
         raise ValueError(
             f"The file has the return periods {listed(saved)}. For others, map the fit."
         )
-    return field.sel(return_period=a.return_periods or saved)
+    return field.sel(return_period=a.return_period or saved)

@@ -36,8 +36,8 @@ def run(arguments: Namespace) -> None:
         headers = {name: with_units(name, series.attrs.get("units")) for name in _IN_UNITS}
         counts = flags.lmom.flag_counts().compute()
         by_test = of_sites(
-            counts.isel(level=0, drop=True),
-            {str(c["level"].item()): c for c in counts.transpose("level", ...)},
+            counts.isel(severity=0, drop=True),
+            {str(c["severity"].item()): c for c in counts.transpose("severity", ...)},
         )
         with staged(a.out) as scratch:
             flags.to_netcdf(scratch / FLAGS, encoding={name: {"zlib": True} for name in flags})
@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> None:
         shell.show_csv(review.rename(columns=headers))
         return
     totals: pd.DataFrame = by_test.groupby("test", sort=False)[
-        list(counts["level"].to_numpy())
+        list(counts["severity"].to_numpy())
     ].sum()
     shell.show(
         shell.as_table(totals.reset_index()),

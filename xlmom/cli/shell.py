@@ -37,7 +37,7 @@ matplotlib.use("Agg")
 def opened(arguments: Namespace) -> xr.Dataset:
     columns: dict[str, Any] = {}
     for role, header in arguments.column:
-        columns[role] = [*columns.get(role, []), header]
+        columns[role] = [*columns.get(role, []), header] if header else []
     data = read(
         arguments.files,
         arguments.stations,

@@ -1,8 +1,8 @@
 """``xlmom demo``, ``regional`` and ``fit``: from a file to a report."""
 
+import logging
 import re
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> None:
     a, is_demo = arguments, arguments.command == "demo"
     folder = a.out or Path("demo" if is_demo else "results")
     shell.spare_inputs(a, (folder / name for name in (REPORT, WORKBOOK, TABLE, FIT, LEVELS)))
-    request = Request(a.return_periods, a.level, a.seed, a.nsim, a.language, a.title, a.clip)
+    request = Request(a.return_period, a.level, a.seed, a.nsim, a.language, a.title, a.clip)
     with shell.scheduled(a.scheduler), speaking(a.language):
         shell.step("reading")
         if is_demo:
@@ -130,10 +130,12 @@ def _write(study: Study, folder: Path) -> list[str]:
             files.write(study, scratch / file)
         study.fit.to_netcdf(scratch / FIT)
         study.levels.to_netcdf(scratch / LEVELS)
-        with suppress(ValueError):  # the report says why there is no map
-            figures.main_map(study).savefig(
-                scratch / f"{name}_{study.mapped_period:g}_years.png", dpi=200
-            )
+        try:
+            picture = scratch / f"{name}_{study.mapped_period:g}_years.png"
+            figures.main_map(study).savefig(picture, dpi=200)
+        except ValueError as error:
+            if study.fit["family"].size > 1:
+                logging.getLogger("xlmom").warning(f"There is no map. {error}")
         pyplot.close("all")
         return sorted(path.name for path in scratch.iterdir())
 

@@ -25,19 +25,12 @@ _YEAR = r"(1[6-9]|2[0-3])\d\d"
 
 
 def records_of(table: Table, options: Options) -> Records:
-    roles = roles_in(table, options)
+    roles = _plausible(table, roles_in(table, options), options)
     if "date" not in roles and "year" not in roles:
         roles = _with_dates(table, roles, options)
     if "date" not in roles and "year" not in roles:
         return _with_dates_across(table, roles, options)
 
-    if "station" not in roles:  # a station named Norte is no northing
-        varied = [
-            r
-            for r in vocabulary.SITE_ROLES[2:]
-            if r in roles and len(table.columns[roles[r]].texts) > 2
-        ]
-        roles = {role: i for role, i in roles.items() if role not in varied}
     key = table.columns[roles.get("date", roles.get("year", 0))]
     is_data = np.ones(len(table.lines), bool)
     tail = key._replace(texts=key.texts.take(key.codes[-HEAD_ROWS:]))
@@ -76,6 +69,28 @@ def records_of(table: Table, options: Options) -> Records:
             raise ValueError(f"{table.source} has two columns named {name!r}. Rename one.")
         found.values[name], found.attrs[name] = array, attrs
     return found
+
+
+def _plausible(table: Table, roles: dict[str, int], options: Options) -> dict[str, int]:
+    """Without the roles that a header suggests, but its column belies."""
+    guessed = {role: table.columns[i] for role, i in roles.items() if role not in options.columns}
+    column = guessed.get("date")
+    if column and vocabulary.plain(column.header) == "data" and "time" not in options.columns:
+        numbers = column.matches(r"^[-+]?(\d{1,4}|\d*[.,]\d+)$")[column.codes]
+        if numbers.mean() > 0.5 and {"year", "hour", "day"} & set(roles):  # the English word
+            del roles["date"]
+    column = guessed.get("station")
+    if column and vocabulary.plain(column.header) in vocabulary.VAGUE_FOR_STATION:
+        if {"date", "year", "hour"} & set(roles) and len(column.texts) == len(table.lines) > 2:
+            roles["row"] = roles.pop("station")
+            options.note(f"{table.source}: took the column {column.header!r} for row numbers.")
+        else:
+            options.note(f"{table.source}: took the column {column.header!r} for the stations.")
+    if "station" not in roles:  # a station named Norte is no northing
+        for role in set(vocabulary.SITE_ROLES[2:]) & set(guessed):
+            if len(guessed[role].texts) > 2:
+                del roles[role]
+    return roles
 
 
 def _with_dates(table: Table, roles: dict[str, int], options: Options) -> dict[str, int]:

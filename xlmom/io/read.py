@@ -40,7 +40,8 @@ def read(
         A table with a row a station, whose columns become coordinates.
     columns : dict, optional
         The header for any of ``station date year month day hour minute lat lon x y elevation area
-        region``, and for ``value`` one or several. Most are recognised without.
+        region``, and for ``value`` one or several. Most are recognised without; ``[]`` says
+        that no column has the role.
     units : str, optional
         Of the values, where there is one variable.
     decimal : {".", ","}, optional

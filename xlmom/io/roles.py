@@ -30,7 +30,8 @@ def roles_in(table: Table, options: Options) -> dict[str, int]:
         (vocabulary.role_of(c.header), i) for i, c in enumerate(table.columns) if i not in taken
     )
     for (role, _), position in sorted(pair for pair in known if pair[0] is not None):  # type: ignore[misc]
-        found.setdefault(role, position)
+        if role not in options.columns or options.columns[role]:  # an empty list rules a role out
+            found.setdefault(role, position)
     return found
 
 

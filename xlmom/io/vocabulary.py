@@ -25,6 +25,7 @@ _ROLES = {
     "areacuenca",
     "region": "region regiao zone zona subregion subregiao",
 }
+VAGUE_FOR_STATION = ("code", "codigo", "cod", "id", "number", "numero")
 ROLES = (*_ROLES, "value")
 TIME_ROLES = ("date", "year", "month", "day", "hour", "minute")
 SITE_ROLES = ("lat", "lon", "x", "y", "elevation", "area", "region")

@@ -43,6 +43,11 @@ def along(
     reads. So the values are not copied for each.
     """
     per_cell = per_cell or {}
+    for name, variable in per_cell.items():
+        if along_sample := set(variable.dims) & set(dims):
+            raise ValueError(
+                f"{name} must not vary along {along_sample.pop()!r}, as the values do."
+            )
     shared = "row" in inspect.signature(kernel).parameters
     run = partial(
         _on_rows, partial(kernel, **options), len(dims), list(outputs), list(per_cell), shared

@@ -31,7 +31,7 @@ class PlotAccessor:
         cmap: str = "YlGnBu",
         clip: Any = None,
         method: Method = "linear",
-        max_distance: float | None = None,
+        radius_km: float | None = None,
         names: bool | str | None = None,
         hatch: xr.DataArray | None = None,
         hatch_label: str | None = None,
@@ -50,7 +50,7 @@ class PlotAccessor:
             A matplotlib colour map.
         clip : polygons, optional
             Paint only within these, given as for the regions of `regional_fit`.
-        method, max_distance
+        method, radius_km
             Between stations, as in `interpolate`.
         names : bool or str, optional
             Whether to name the stations, or the coordinate of their names. By default up to 80 are
@@ -74,7 +74,7 @@ class PlotAccessor:
         """
         from xlmom.plots.isolines import Look, isolines
 
-        look = Look(levels, cmap, clip, method, max_distance, names, hatch, hatch_label)
+        look = Look(levels, cmap, clip, method, radius_km, names, hatch, hatch_label)
         return isolines(only_array(self._data, var), look, col, col_wrap, ax)
 
     def regions(self, *, names: bool | str | None = None, ax: Axes | None = None) -> Axes:

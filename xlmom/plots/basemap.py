@@ -4,6 +4,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import cartopy.crs as ccrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -17,11 +18,7 @@ from xlmom.plots.frame import Frame
 #: The file holds steps between points, in this part of a degree.
 RESOLUTION = 1e-3
 
-_STYLES = {
-    "states": {"color": "0.4", "linewidth": 0.6},
-    "countries": {"color": "0.2", "linewidth": 1.0},
-    "coasts": {"color": "0.2", "linewidth": 0.8},
-}
+_STYLES = {"states": ("0.4", 0.6), "countries": ("0.2", 1.0), "coasts": ("0.2", 0.8)}
 # In km: across a wider map, no one scale holds.
 _WIDEST_FOR_SCALE = 7000
 
@@ -47,13 +44,14 @@ def draw(ax: Any, frame: Frame) -> None:
     west, east, south, north = (f(v) for v in (lon, lat) for f in (np.nanmin, np.nanmax))
     if east - west > 330:
         west, east = -180, 180
-    for layer, look in _STYLES.items():
+    for layer, (colour, width) in _STYLES.items():
         x, y = lines(layer).T
         near = (y > south - 3) & (y < north + 3)
         near[near] = (x[near] - west + 3) % 360 < east - west + 6
         kept = near | np.roll(near, 1)  # one more, to become the break after each run
         points = frame.from_earth(*np.where(near[kept], [x[kept], y[kept]], np.nan))
-        _line(ax, points, zorder=2.5, **look)
+        thinner = 0.5 if east - west > 100 else 1
+        _line(ax, points, zorder=2.5, color=colour, linewidth=width * thinner)
     _graticule(ax, frame, (west, east), (south, north))
 
 
@@ -66,7 +64,7 @@ def scale_bar(ax: Any, frame: Frame) -> Any:
         (right - left) / 4,
     )
     km = frame.kilometres(x, y, quarter)
-    if not 0 < 4 * km < _WIDEST_FOR_SCALE:
+    if not 0 < 4 * km < _WIDEST_FOR_SCALE or isinstance(frame.projection, ccrs.PlateCarree):
         return None
     power = 10 ** np.floor(np.log10(km))
     length = power * max(step for step in (1, 2, 5) if step * power <= km)
@@ -114,13 +112,16 @@ def _graticule(ax: Any, frame: Frame, lons: tuple[float, float], lats: tuple[flo
             points = frame.from_earth(*[np.full(200, angle), run][:: 1 - 2 * which])
             pieces += [points, np.full((1, 2), np.nan)]
             at, beyond = points[:, which], points[:, 1 - which] - corner[1 - which]
-            edge = np.flatnonzero((beyond[:-1] * beyond[1:] <= 0) & (beyond[:-1] != beyond[1:]))
-            for i in edge[:1]:
+            crossings = np.flatnonzero(beyond[:-1] * beyond[1:] < 0)
+            if len(crossings):
+                i = crossings[0]
                 tick = at[i] + (at[i + 1] - at[i]) * beyond[i] / (beyond[i] - beyond[i + 1])
-                turned = round((angle + 180) % 360 - 180, 9)
-                side = "" if turned in (0, -180) else plus if turned > 0 else minus
-                if limits[0] <= tick <= limits[1]:
-                    ticks[tick] = f"{number(abs(turned))}°{side}"
+            else:  # a straight line may end on the edge
+                tick = at[0] if np.ptp(at) < 1e-9 else np.nan
+            turned = round((angle + 180) % 360 - 180, 9)
+            side = "" if turned in (0, -180) else plus if turned > 0 else minus
+            if limits[0] <= tick <= limits[1]:
+                ticks[tick] = f"{number(abs(turned))}°{side}"
         axis.set_visible(True)
         axis.set_ticks(list(ticks), list(ticks.values()), size=8)
     _line(ax, np.vstack(pieces), color="0.5", alpha=0.35, linewidth=0.4, zorder=2.2)

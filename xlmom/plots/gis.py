@@ -27,16 +27,16 @@ def export(
     levels: int | Sequence[float],
     clip: Any,
     method: str,
-    max_distance: float | None,
+    radius_km: float | None,
 ) -> None:
     kind = path.suffix.lower()
     if kind not in (".geojson", ".json", ".nc"):
         raise ValueError(f"{path.name} must end in .geojson for isolines, or in .nc for the field.")
     with staged(path.parent) as scratch:
         if kind == ".nc":
-            _georeferenced(field, clip, method, max_distance).to_netcdf(scratch / path.name)
+            _georeferenced(field, clip, method, radius_km).to_netcdf(scratch / path.name)
         else:
-            lines = _isolines(surface.one_value_a_site(field), levels, clip, method, max_distance)
+            lines = _isolines(surface.one_value_a_site(field), levels, clip, method, radius_km)
             (scratch / path.name).write_text(json.dumps(lines, allow_nan=False), encoding="utf-8")
 
 
@@ -45,7 +45,7 @@ def _isolines(
     levels: int | Sequence[float],
     clip: Any,
     method: str,
-    max_distance: float | None,
+    radius_km: float | None,
 ) -> dict[str, Any]:
     frame = Frame(field, surface.place_of(field))
     if frame.projection is None:
@@ -54,7 +54,7 @@ def _isolines(
         )
     values = surface.line_values(field.to_numpy().astype(float), levels)
     if field.ndim == 1:
-        grid, area = surface.of_stations(field, frame, method, max_distance)
+        grid, area = surface.of_stations(field, frame, method, radius_km)
     else:
         grid, area = surface.of_grid(field, frame.middle), None
     if clip is not None:
@@ -104,11 +104,11 @@ def _cut(points: Array) -> list[list[list[float]]]:
 
 
 def _georeferenced(
-    field: xr.DataArray, clip: Any, method: str, max_distance: float | None
+    field: xr.DataArray, clip: Any, method: str, radius_km: float | None
 ) -> xr.Dataset:
     """Laid out as GDAL expects: the rows and columns last, in the units of the reference system."""
     if len(surface.place_of(field).dims) == 1:
-        field = interpolate(field, None, method, max_distance, None)
+        field = interpolate(field, None, method, radius_km, None)
     place = surface.place_of(field)
     if place.kind != "projected" and place.x.ndim == 1:
         lon = place.x.copy(data=unwrapped(place.x.to_numpy().astype(float)))

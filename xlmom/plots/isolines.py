@@ -29,7 +29,7 @@ class Look(NamedTuple):
     cmap: str
     clip: Any
     method: str
-    max_distance: float | None
+    radius_km: float | None
     names: bool | str | None
     hatch: xr.DataArray | None
     hatch_label: str | None
@@ -99,7 +99,7 @@ def _layer(field: xr.DataArray, frame: Frame, look: Look, clip: Any) -> _Layer:
         return _Layer(field, None, None, clip)
     if field.ndim == 2:
         return _Layer(field, surface.of_grid(field, frame.middle), clip, clip)
-    grid, area = surface.of_stations(field, frame, look.method, look.max_distance)
+    grid, area = surface.of_stations(field, frame, look.method, look.radius_km)
     return _Layer(
         field, grid, clip if area is None else area if clip is None else area & clip, clip
     )

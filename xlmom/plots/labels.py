@@ -31,7 +31,7 @@ def label_lines(ax: Any, contours: Any, marks: Array, area: Any, points_wide: fl
     for level, points in _longest(contours):
         inside = shapely.get_parts(shapely.line_merge(shapely.LineString(points) & area))
         label = number(level, ".10g")
-        need = max(_ROOM, 3 * len(label) + 3) * point
+        need = max(_ROOM, 3.2 * len(label) + 4) * point
         for line in (line for line in inside if line.length > _SHORTEST * point):
             spots = line.interpolate(along, normalized=True)
             places = shapely.get_coordinates(spots)
@@ -40,6 +40,7 @@ def label_lines(ax: Any, contours: Any, marks: Array, area: Any, points_wide: fl
             if room.max() >= need:
                 look: dict[str, Any] = {
                     "size": 8,
+                    "weight": "bold",
                     "ha": "center",
                     "va": "center",
                     "zorder": 5,
@@ -76,6 +77,7 @@ class Names(Artist):
         super().__init__()
         look: dict[str, Any] = {
             "size": 7,
+            "style": "italic",
             "path_effects": style.HALO,
             "zorder": 5,
             "in_layout": False,

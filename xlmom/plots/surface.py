@@ -99,7 +99,7 @@ def of_grid(field: xr.DataArray, middle: float | None = None) -> Surface:
 
 
 def of_stations(
-    field: xr.DataArray, frame: Frame, method: str, max_distance: float | None
+    field: xr.DataArray, frame: Frame, method: str, radius_km: float | None
 ) -> tuple[Surface, Any]:
     """Also the area to paint, on the axes. The surface runs past it, to give it a clean edge."""
     known = field[np.isfinite(field.to_numpy() + (frame.place.x + frame.place.y).to_numpy())]
@@ -109,15 +109,15 @@ def of_stations(
         known = known.assign_coords(
             {c.name: known[c.name].assign_attrs(units="km") for c in frame.place[1:]}
         )
-    surface = of_grid(interpolate(known, None, method, max_distance, None), frame.middle)
+    surface = of_grid(interpolate(known, None, method, radius_km, None), frame.middle)
     gaps = np.isnan(surface.values)
     if gaps.all():
-        raise ValueError("No place lies within max_distance of a station. Raise it.")
+        raise ValueError("No place lies within radius_km of a station. Raise it.")
     if not frame.seamless:
         return surface, None
 
     x, y = (known[coord.name].to_numpy().astype(float) for coord in frame.place[1:])
-    marks, km = frame(x, y), max_distance or default_reach(points_of(known, "A map")[0])
+    marks, km = frame(x, y), radius_km or default_reach(points_of(known, "A map")[0])
     area = shapely.Polygon(frame(*_outline(surface)))
     if method == "linear":
         area = shapely.MultiPoint(marks).convex_hull

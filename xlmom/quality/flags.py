@@ -16,7 +16,7 @@ from xlmom.labelled.metadata import attrs_for, describe_sample, flag_values
 from xlmom.labelled.places import arc_of, points_of
 from xlmom.labelled.sites import horizontal_coords
 from xlmom.quality import kernels
-from xlmom.quality.limits import LEVELS, OF_TEST, TESTS, settled
+from xlmom.quality.limits import OF_TEST, SEVERITIES, TESTS, settled
 from xlmom.sampling.calendar import duration_in_microseconds
 from xlmom.spatial.kernels import Stations, barnes_scale
 
@@ -70,7 +70,7 @@ def quality_flags(
         rows = np.unique(clock // window, return_counts=True)[1].max()
         found = _lazily(run, values, sites, times, clock, rows if plan.persistence else 1)
 
-    meanings = {code: name for name, code in LEVELS.items()}
+    meanings = {code: name for name, code in SEVERITIES.items()}
     flags = {}
     for number, (name, test) in enumerate(zip(NAMES, [*TESTS, None], strict=True)):
         attrs = flag_values(f"{test} test" if test else "quality flag", meanings)

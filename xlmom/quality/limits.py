@@ -10,7 +10,7 @@ from xlmom.labelled.choose import listed, one_of, whole_number
 from xlmom.labelled.units import size_of
 
 TESTS = ("range", "step", "persistence", "spatial")
-LEVELS = {"not_tested": -1, "good": 0, "suspect": 1, "warning": 2, "failure": 3}
+SEVERITIES = {"not_tested": -1, "good": 0, "suspect": 1, "warning": 2, "failure": 3}
 
 #: For each test: the limits that are in the data's units, of which it needs one.
 OF_TEST = {
@@ -63,11 +63,11 @@ def settled(
     return chosen, limits
 
 
-def level_of(level: int | str) -> int:
-    code = LEVELS.get(level) if isinstance(level, str) else level
+def severity_of(severity: int | str) -> int:
+    code = SEVERITIES.get(severity) if isinstance(severity, str) else severity
     if code not in (1, 2, 3):
         raise ValueError(
-            f"level must be 'suspect', 'warning' or 'failure' (1 to 3), not {level!r}."
+            f"severity must be 'suspect', 'warning' or 'failure' (1 to 3), not {severity!r}."
         )
     return int(code)
 

@@ -15,7 +15,7 @@ from xlmom.labelled.choose import Data, choose_sample, listed, matched_to, sampl
 from xlmom.labelled.dates import in_order
 from xlmom.moments.table import Estimator, site_lmoments
 from xlmom.quality.flags import NAMES, checked_flags
-from xlmom.quality.limits import LEVELS, TESTS, level_of
+from xlmom.quality.limits import SEVERITIES, TESTS, severity_of
 from xlmom.sampling.blocks import block_extremes
 from xlmom.sampling.calendar import divide
 
@@ -25,7 +25,7 @@ Events: TypeAlias = xr.DataArray | pd.DataFrame | Iterable[Mapping[str, Any] | t
 def mask_flagged(
     data: Data,
     flags: xr.Dataset,
-    level: int | str,
+    severity: int | str,
     keep: Events | None,
     reject: Events | None,
     var: str | None,
@@ -34,7 +34,7 @@ def mask_flagged(
     kept, rejected = (_chosen(events, series, time) for events in (keep, reject))
     if kept.chunks is None and rejected.chunks is None and (kept & rejected).any():
         raise ValueError("An event is in both keep= and reject=. Choose one.")
-    bad = (_masked(flags, level) & ~kept) | rejected
+    bad = (_masked(flags, severity) & ~kept) | rejected
     result = series.copy(data=series.variable.where(~bad).transpose(*series.dims).data)
     result = result.drop_encoding()
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
@@ -44,8 +44,8 @@ def flag_counts(data: Data) -> xr.DataArray:
     flags = checked_flags(data, "flag_counts")
     time = sample_dims(flags, None)
     stacked = flags[NAMES].to_dataarray("test").assign_coords(test=[*TESTS, "final"])
-    levels = xr.DataArray(list(LEVELS.values()), {"level": list(LEVELS)})
-    counts = (stacked == levels).sum(time).transpose(..., "test", "level")
+    codes = xr.DataArray(list(SEVERITIES.values()), {"severity": list(SEVERITIES)})
+    counts = (stacked == codes).sum(time).transpose(..., "test", "severity")
     return counts.rename("count").drop_attrs(deep=False).assign_attrs(long_name="number of values")
 
 
@@ -54,7 +54,7 @@ def review(
     flags: xr.Dataset,
     return_period: float,
     dist: str,
-    level: int | str,
+    severity: int | str,
     freq: str,
     min_coverage: float,
     var: str | None,
@@ -68,7 +68,7 @@ def review(
             values, "max", freq, coverage, None, None, None, "sum", str(time), None
         )
 
-    flagged, masked = flags["flag"].variable > 0, _masked(flags, level)
+    flagged, masked = flags["flag"].variable > 0, _masked(flags, severity)
     parts = {
         "counted": maxima(series, min_coverage).notnull(),
         "usual": maxima(series.where(~masked), min_coverage),
@@ -97,7 +97,7 @@ def review(
     with_it, without = return_level(fitted, float(return_period)).to_numpy()
 
     table = {str(d): series[d].to_numpy()[i] for d, i in zip(series.dims, where, strict=True)}
-    names = np.array(list(LEVELS))
+    names = np.array(list(SEVERITIES))
     table |= {"value": events["value"].to_numpy(), "unflagged_maximum": instead}
     table |= {name: names[events[name].to_numpy() + 1] for name in ["flag", *NAMES[:-1]]}
     table |= {name: events[name].to_numpy() for name in ("confirmed", "masked") if name in events}
@@ -126,8 +126,8 @@ def _paired(
     return series, _in_order_of(flags, series).transpose(*series.dims), dims[0]
 
 
-def _masked(flags: xr.Dataset, level: int | str) -> xr.Variable:
-    bad = flags["flag"].variable >= level_of(level)
+def _masked(flags: xr.Dataset, severity: int | str) -> xr.Variable:
+    bad = flags["flag"].variable >= severity_of(severity)
     return bad & ~flags["confirmed"].variable.astype(bool) if "confirmed" in flags else bad
 
 

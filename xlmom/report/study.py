@@ -15,6 +15,7 @@ from xlmom.labelled.choose import Data, choose_sample, listed, matched_to, one_o
 from xlmom.labelled.metadata import attrs_for
 from xlmom.labelled.sites import horizontal_coords
 from xlmom.language import LANGUAGES
+from xlmom.regional.polygons import read_polygons
 from xlmom.regional.recipe import recipe_of
 
 # The bounds of up to this many sites are also simulated along the plotted curves.
@@ -71,6 +72,8 @@ def study_of(
     data: Data, fit: xr.Dataset, request: Request, var: str | None, settings: Mapping[str, str]
 ) -> Study:
     one_of(request.language, "language", LANGUAGES)
+    if request.clip is not None:
+        read_polygons(request.clip)  # a fault here is the call's, not one figure's
     sample, dims = choose_sample(data, None, var)
     fit = checked_fit(fit, "report")
     check_dimensions(fit["family"])

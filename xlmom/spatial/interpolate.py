@@ -23,15 +23,15 @@ _REACH = 1.75
 
 
 def interpolate(
-    data: Data, at: Data | None, method: str, max_distance: float | None, var: str | None
+    data: Data, at: Data | None, method: str, radius_km: float | None, var: str | None
 ) -> xr.DataArray:
     one_of(method, "method", METHODS)
-    if max_distance is not None and not max_distance > 0:
-        raise ValueError(f"max_distance must be a positive number of km, not {max_distance!r}.")
+    if radius_km is not None and not radius_km > 0:
+        raise ValueError(f"radius_km must be a positive number of km, not {radius_km!r}.")
     field = only_array(data, var)
     place = required_horizontal(field, "Interpolation")
     if at is None:
-        at = grid_around(place, _MARGIN if method == "linear" else _margin(field, max_distance))
+        at = grid_around(place, _MARGIN if method == "linear" else _margin(field, radius_km))
     if required_horizontal(at, "A place to interpolate to").kind != place.kind:
         raise ValueError("The places need the same kind of coordinates as the stations.")
     (points, sizes), (targets, wanted) = (points_of(d, "Interpolation") for d in (field, at))
@@ -39,7 +39,7 @@ def interpolate(
         raise ValueError("Interpolation needs a dimension of stations, and this is one value.")
 
     spherical = place.kind != "projected"
-    reach = chord_of(max_distance) * (1 + 1e-12) if spherical and max_distance else max_distance
+    reach = chord_of(radius_km) * (1 + 1e-12) if spherical and radius_km else radius_km
     kernel = partial(_one_field, points, targets, spherical, method, reach)
     outputs = {"value": (wanted, np.float64), "status": (wanted, np.int32)}
     apart = {dim: f"__{dim}__" for dim in sizes}
@@ -62,12 +62,12 @@ def default_reach(points: Array) -> float:
     return _REACH * Stations(np.unique(points.round(6), axis=0), False).spacing(3)
 
 
-def _margin(field: xr.DataArray, max_distance: float | None) -> float:
+def _margin(field: xr.DataArray, radius_km: float | None) -> float:
     """As a share of the network's size: enough to hold all that is within reach, up to a half."""
     points = points_of(field, "Interpolation")[0]
     points = points[np.isfinite(points).all(axis=1)]
     size = np.ptp(points, axis=0).max() if len(points) else 0
-    return min(1.3 * (max_distance or default_reach(points)) / size, 0.5) if size else 0.5
+    return min(1.3 * (radius_km or default_reach(points)) / size, 0.5) if size else 0.5
 
 
 def grid_around(place: Horizontal, margin: float) -> xr.Dataset:
