@@ -34,6 +34,8 @@ def at_site():
     for name, other in layouts.items():
         works |= {name: partial(design_value, other), f"moments, {name}": other.lmom.moments}
     took = best_times(works)
+    # Among other work, the sort can be slowed by waiting for memory, which would flatter the rest.
+    took["sort"] = min(took["sort"], best_times({0: works["sort"]})[0])
 
     yield Row("`moments()`", "`np.sort`", took["moments"], took["sort"], at_most=1.3)
     yield Row("GEV fit and 100-year level", "`np.sort`", took["gev"], took["sort"], at_most=2.5)

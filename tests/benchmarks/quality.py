@@ -11,20 +11,22 @@ from tests.support import shared
 from xlmom.labelled.places import points_of
 
 KINDS = ["spike", "stuck", "wrong units", "code"]
-COLUMNS = [*KINDS, "alarms", "storms", "maxima"]
+COLUMNS = [*KINDS, "alarms", "storms", "halved"]
 ROUNDS = 50
 
 
 def rows():
     yield from speed()
     print()
-    yield heading("network", *KINDS, "all", "untouched values", "maxima of storms", "all maxima")
+    yield heading(
+        "network", *KINDS, "all", "untouched values", "maxima of storms", "at half the step"
+    )
     outcomes = {name: detection(*network) for name, network in networks().items()}
     outcomes["together"] = {k: np.concatenate([o[k] for o in outcomes.values()]) for k in COLUMNS}
     for name, own in outcomes.items():
         caught, alarms = np.mean([own[kind] for kind in KINDS]), own["alarms"].mean()
         cells = [*(f"{own[kind].mean():.0%}" for kind in KINDS), f"{caught:.1%}", f"{alarms:.2%}"]
-        failed = [f"{own[key].sum()} of {len(own[key])}" for key in ("storms", "maxima")]
+        failed = [f"{own[key].sum()} of {len(own[key])}" for key in ("storms", "halved")]
         missed = alarms >= 0.01 or own["storms"].any() or (name == "together" and caught < 0.95)
         yield Line([name, *cells, *failed], missed)
 
@@ -85,7 +87,7 @@ def networks():
         "Ghent, 5-minute gust": (
             ghent.Rukwind.where(~repeated),
             {"valid": (0, 200), "plausible": (0, 90), "max_step": 55, "min_std": 0.1}
-            | {"window": "12h", "calm": 0, "min_spread": 6, "min_neighbours": 4},
+            | {"window": "12h", "calm": 0, "min_spread": 7, "min_neighbours": 4},
             288,
             576,
         ),
@@ -110,7 +112,7 @@ def detection(data, limits, stuck, wrong):
                     break
             values[at] = {
                 "spike": clean[at] + rng.uniform(1.5, 3) * np.nanquantile(clean, 0.99),
-                "stuck": np.nanmax(clean[at][:4]) + 0 * clean[at],
+                "stuck": clean[at][np.isfinite(clean[at])][0] + 0 * clean[at],
                 "wrong units": clean[at] * rng.choice([3.6, 1 / 3.6]),
                 "code": rng.choice([-9999, -999, 999.9]),
             }[kind]
@@ -121,9 +123,13 @@ def detection(data, limits, stuck, wrong):
             found[kind].append((flags[at] > np.maximum(before[at], 0)).any())
         alarms.append((flags[~touched & np.isfinite(clean)] >= 2).mean())
 
-    maxima = annual_maxima(data)
-    found |= {"alarms": alarms, "maxima": before[maxima] == 3}
-    found["storms"] = before[maxima & widespread(data)] == 3
+    storms = annual_maxima(data) & widespread(data)
+    strict = data.lmom.quality_flags(None, **limits | {"max_step": limits["max_step"] / 2})
+    found |= {
+        "alarms": alarms,
+        "storms": before[storms] == 3,
+        "halved": strict.flag.values[storms] == 3,
+    }
     return {key: np.array(outcomes) for key, outcomes in found.items()}
 
 

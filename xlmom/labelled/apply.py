@@ -119,6 +119,13 @@ def filled_like(template: xr.Variable, value: float, dtype: DTypeLike) -> xr.Var
     return xr.Variable(template.dims, np.full_like(template.data, value, dtype=dtype, order="C"))
 
 
+def blank_like(template: xr.Variable) -> xr.Variable:
+    """NaN throughout. In memory it takes no room, and cannot be written to."""
+    if template.chunks is not None:
+        return filled_like(template, np.nan, float)
+    return xr.Variable(template.dims, np.broadcast_to(np.nan, template.shape))
+
+
 def _apply(
     run: Callable[..., tuple[Array, ...]], args: list[xr.Variable], outputs: Outputs, **kwargs: Any
 ) -> Variables:

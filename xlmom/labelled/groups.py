@@ -22,7 +22,7 @@ class Groups:
 
     def sum(self, variables: Mapping[str, xr.Variable]) -> Variables:
         """The total of each variable in each group, along `GROUP`."""
-        return {name: self._reduce(np.add, v, None, 1)[..., 0] for name, v in variables.items()}
+        return {name: self._total(variable) for name, variable in variables.items()}
 
     def greatest(self, variable: xr.Variable) -> xr.Variable:
         """The greatest value in each group, skipping NaN; −inf where there is none."""
@@ -34,18 +34,14 @@ class Groups:
 
     def spread(self, variables: Mapping[str, xr.Variable], where: xr.Variable) -> Variables:
         """Give each site its group's values; those of no group unless ``where`` holds."""
-        codes = self._codes_like(where).where(where, self.count)
-        return {
-            name: xr.apply_ufunc(
-                _take,
-                variable,
-                codes,
-                input_core_dims=[[GROUP], []],
-                output_dtypes=[variable.dtype],
-                dask="parallelized",
-            ).transpose(*where.dims)
-            for name, variable in variables.items()
-        }
+        codes = self._codes_like(where).where(where, self.count).transpose(*where.dims)
+        return {name: _spread(variable, codes) for name, variable in variables.items()}
+
+    def _total(self, variable: xr.Variable) -> xr.Variable:
+        if variable.chunks is None and variable.dims == self.codes.dims:  # spares xarray's overhead
+            codes, weights = self.codes.data.ravel(), variable.data.ravel()
+            return xr.Variable(GROUP, np.bincount(codes, weights, self.count + 1))
+        return self._reduce(np.add, variable, None, 1)[..., 0]
 
     def _codes_like(self, like: xr.Variable) -> xr.Variable:
         if like.chunks is None:
@@ -57,9 +53,9 @@ class Groups:
     ) -> xr.Variable:
         sites: Sequence[Hashable] = self.codes.dims
         weights = weights.transpose(..., *sites)
-        places = self._codes_like(weights) * size
+        places = self._codes_like(weights)
         if bins is not None:
-            places = (bins + places).transpose(*weights.dims)
+            places = (bins + places * size).transpose(*weights.dims)
         kept = weights.ndim - len(sites)
         count = partial(_reduce_chunk, join=join, kept=kept, shape=(self.count + 1, size))
         if weights.chunks is None:
@@ -77,6 +73,19 @@ class Groups:
             )
         totals = (parts.sum if join is np.add else parts.max)(axis=tuple(range(kept, weights.ndim)))
         return xr.Variable((*weights.dims[:kept], GROUP, BIN), totals)
+
+
+def _spread(variable: xr.Variable, codes: xr.Variable) -> xr.Variable:
+    if variable.dims == (GROUP,) and variable.chunks is None and codes.chunks is None:
+        return xr.Variable(codes.dims, variable.data[codes.data])  # spares xarray's overhead
+    return xr.apply_ufunc(
+        _take,
+        variable,
+        codes,
+        input_core_dims=[[GROUP], []],
+        output_dtypes=[variable.dtype],
+        dask="parallelized",
+    ).transpose(*codes.dims)
 
 
 def _reduce_chunk(

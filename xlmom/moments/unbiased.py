@@ -78,15 +78,13 @@ def _sort(tile: Array, pairs: Array, counts: Array) -> None:
     for j in range(len(tile)):
         row = tile[j]
         for c in range(len(row)):
-            present = row[c] == row[c]
-            counts[c] += present
-            row[c] = row[c] if present else np.inf
+            counts[c] += row[c] == row[c]
+            row[c] = np.fmin(row[c], np.float32(np.inf))
     for pair in range(len(pairs)):
         low, high = tile[pairs[pair, 0]], tile[pairs[pair, 1]]
         for c in range(len(low)):
-            a, b = low[c], high[c]
-            low[c] = a if a < b else b
-            high[c] = b if a < b else a
+            # A plain comparison compiles to masked stores, which are slow on AMD's processors.
+            low[c], high[c] = np.fmin(low[c], high[c]), np.fmax(low[c], high[c])
 
 
 @_inlined

@@ -13,7 +13,7 @@ from xlmom.copula.fields import Copula, as_values
 from xlmom.distributions import distribution
 from xlmom.fitted import layout
 from xlmom.fitted.kernels import bound_caveats
-from xlmom.labelled.apply import Variables, cellwise, filled_like, floats
+from xlmom.labelled.apply import Variables, blank_like, cellwise, filled_like, floats
 from xlmom.labelled.choose import Data, one_of, whole_number
 from xlmom.labelled.metadata import attrs_for, described_as
 from xlmom.moments.peaks import over
@@ -212,9 +212,9 @@ def _assemble(fitted: Variables, table: Sites, options: Options) -> xr.Dataset:
     if options.nsim:
         fitted["Z"] = xr.Variable.concat([fitted[name] for name in growth.Z_NAMES], "candidate")
     else:
-        fitted |= {name: filled_like(like, np.nan, float) for name in growth.H_NAMES}
+        fitted |= {name: blank_like(like) for name in growth.H_NAMES}
         stacked = like.set_dims({"candidate": len(growth.CANDIDATES), **like.sizes})
-        fitted["Z"] = filled_like(stacked, np.nan, float)
+        fitted["Z"] = blank_like(stacked)
     fitted["Z"] = fitted["Z"].transpose(..., "candidate")
     if not options.by_index:
         fitted["lcv"] = filled_like(like, np.nan, float)

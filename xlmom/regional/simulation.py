@@ -49,16 +49,31 @@ def sample_lmoments_of(params: Array, log_p: Array) -> Array:
     # In float32 these act as a shape of zero, and can be divided by.
     k, h = (shape if abs(shape) > 1e-12 else 1e-12 for shape in (k, h))
     at_median = -math.expm1(-h * math.log(2))
-    values = log_p * h
-    np.expm1(values, out=values)
-    values *= -1 / at_median
+    values = _expm1(log_p * h, -1 / at_median)
     np.log(values, out=values)
     values *= k
-    np.expm1(values, out=values)
+    values = _expm1(values, 1)
     growth = math.expm1(k * math.log(at_median / h))
     moments = (_descending_weights(len(log_p)) @ values).astype(float) * (-alpha * (1 + growth) / k)
     moments[0] += xi - alpha * growth / k
     return moments
+
+
+def _expm1(x: Array, factor: float) -> Array:
+    """Times a factor. NumPy's own is vectorised only with AVX-512, and its exp more widely."""
+    found = np.exp(x)
+    _less_one(found.ravel(order="K"), x.ravel(order="K"), np.float32(factor))
+    return found
+
+
+@numba.njit(cache=True, nogil=True)
+def _less_one(exp: Array, x: Array, factor: np.float32) -> None:
+    one = np.float32(1)
+    for i in range(len(x)):
+        series = one
+        for order in (6, 5, 4, 3, 2):  # near 0, where subtracting would lose the digits
+            series = one + series * x[i] * np.float32(1 / order)
+        exp[i] = factor * (x[i] * series if abs(x[i]) < np.float32(0.25) else exp[i] - one)
 
 
 def descending_log_uniforms(uniforms: Array) -> Array:
