@@ -32,5 +32,9 @@ class Exponential(Family):
     def _pdf(self, x: Array, xi: Array, alpha: Array) -> Array:
         return np.exp((xi - x) / alpha) / alpha
 
+    def _log_likelihood(self, x: Array, *params: Array) -> Array:
+        (xi, alpha), n = params, x.shape[1]
+        return -((x - xi[:, None]) @ np.ones(n)) / alpha - n * np.log(alpha)
+
     def _scipy(self, xi: Array, alpha: Array) -> ScipyForm:
         return ScipyForm("expon", (), xi, alpha)

@@ -173,7 +173,7 @@ class Family(ABC):
         raise NotImplementedError
 
     def _log_likelihood(self, x: Array, *params: Array) -> Array:
-        """Of each row of values."""
+        """Of each row of values, at the parameters that maximise it. Some need only those."""
         return np.log(self._pdf(x, *(param[:, None] for param in params))).sum(axis=1)
 
     def _caveats(self, *params: Array) -> Array | int:

@@ -74,9 +74,9 @@ class Gamma(Family):
         return np.where(shape > _LARGE_SHAPE, near, gamma_density(x / scale, shape) / scale)
 
     def _log_likelihood(self, x: Array, *params: Array) -> Array:
-        (shape, scale), ones = params, np.ones(x.shape[1])
-        constant = special.gammaln(shape) + shape * np.log(scale)
-        return (shape - 1) * (np.log(x) @ ones) - x @ ones / scale - len(ones) * constant
+        shape, scale = params
+        entropy = shape + np.log(scale) + special.gammaln(shape) + (1 - shape) * special.psi(shape)
+        return -x.shape[1] * entropy
 
     def _scipy(self, shape: Array, scale: Array) -> ScipyForm:
         return ScipyForm("gamma", (shape,), np.zeros_like(scale), scale)

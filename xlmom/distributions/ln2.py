@@ -7,7 +7,6 @@ import numpy as np
 from xlmom._types import Array
 from xlmom.distributions.family import Family, LMoments, Parameters, ScipyForm
 from xlmom.distributions.ln3 import Lognormal
-from xlmom.distributions.nor import Normal
 
 _BOUNDED = Lognormal()
 
@@ -37,8 +36,8 @@ class TwoParameterLognormal(Family):
         return _BOUNDED._pdf(x, np.zeros_like(mu), mu, sigma)
 
     def _log_likelihood(self, x: Array, *params: Array) -> Array:
-        logs = np.log(x)
-        return Normal()._log_likelihood(logs, *params) - logs @ np.ones(x.shape[1])
+        mu, sigma = params
+        return -x.shape[1] * (mu + np.log(2 * np.pi * np.e * sigma**2) / 2)
 
     def _scipy(self, mu: Array, sigma: Array) -> ScipyForm:
         return _BOUNDED._scipy(np.zeros_like(mu), mu, sigma)

@@ -32,6 +32,13 @@ def ranks_of_ordered(ordered: Array, table: Array) -> Array:
     """For sorted rows without gaps: the entry for each mean rank, in a table for 1, 1½, 2, ..."""
     found = np.empty(ordered.shape)
     for i in range(len(ordered)):
+        row, own, ties = ordered[i], found[i], 0
+        for j in range(len(row) - 1):
+            ties += row[j] == row[j + 1]
+        for j in range(len(row)):
+            own[j] = table[2 * j]
+        if not ties:
+            continue
         start = 0
         for stop in range(1, ordered.shape[1] + 1):
             if stop == ordered.shape[1] or ordered[i, stop] != ordered[i, start]:
