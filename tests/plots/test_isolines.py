@@ -272,3 +272,9 @@ def test_a_map_of_the_world_names_its_parallels_and_has_no_scale_bar():
     ax = regular((0, 0), np.arange(0.0, 360, 10), np.arange(-90.0, 91, 10)).lmom.plot.isolines()
     assert dict(zip(ax.get_yticks(), ax.get_yticklabels(), strict=True))[-60].get_text() == "60°S"
     assert not any("km" in text.get_text() for text in ax.texts)
+
+
+def test_nothing_is_painted_outside_the_frame():
+    ax = FEW.lmom.plot.isolines(method="barnes", radius_km=900, names=False)
+    colours = pixels(ax)[: int(ax.bbox.y0) - 2, : int(ax.bbox.x1)]
+    assert np.ptp(colours, axis=2).max() == 0

@@ -241,6 +241,7 @@ def _contoured(
     drawn.set_in_layout(False)
     if area is not None:
         drawn.set_clip_path(maps.path_of(area), ax.transData)
+        drawn.set_clip_box(ax.bbox)  # which the path has displaced
     return drawn
 
 
