@@ -37,7 +37,7 @@ class TwoParameterLognormal(Family):
 
     def _log_likelihood(self, x: Array, *params: Array) -> Array:
         mu, sigma = params
-        return -x.shape[1] * (mu + np.log(2 * np.pi * np.e * sigma**2) / 2)
+        return -x.shape[1] * (mu + (1 + np.log(2 * np.pi * sigma**2)) / 2)
 
     def _scipy(self, mu: Array, sigma: Array) -> ScipyForm:
         return _BOUNDED._scipy(np.zeros_like(mu), mu, sigma)
