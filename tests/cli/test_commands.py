@@ -127,7 +127,9 @@ def test_flows(table):
         flows.lmom.firm_energy([5, 10], 20).firm_energy.values.ravel(),
         rtol=1e-6,
     )
-    assert_allclose(pd.read_excel("t.xlsx")["firm (kW)"], found["firm (kW)"], rtol=1e-6)
+    assert_allclose(
+        pd.read_excel("t.xlsx", engine="openpyxl")["firm (kW)"], found["firm (kW)"], rtol=1e-6
+    )
 
 
 def test_qc(run):
