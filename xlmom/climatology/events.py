@@ -11,7 +11,7 @@ from xlmom._types import Dims
 from xlmom.climatology import kernels
 from xlmom.labelled.apply import Along, along, picked, whole
 from xlmom.labelled.choose import Data, choose_sample, companion, whole_number
-from xlmom.labelled.dates import elapsed, in_order, usual_step
+from xlmom.labelled.dates import DateIndex, elapsed, in_order, usual_step
 from xlmom.labelled.metadata import attrs_for, coords_without, describe_sample, described_as
 from xlmom.labelled.sites import pairs_of_sites
 from xlmom.sampling.calendar import Duration, divide, duration_in_microseconds
@@ -69,14 +69,14 @@ def composite(
     dim: str | None,
     var: str | None,
 ) -> xr.DataArray:
-    series, _, time = in_order(*choose_sample(data, dim, var))
+    series, dates, time = in_order(*choose_sample(data, dim, var))
     values, times = companion(data, other, series, "other"), elapsed(series, time)
     step = usual_step(times)
     reach = duration_in_microseconds(window, "window") // step
     if reach == 0:
         raise ValueError(f"window={window!r} is shorter than the time step. Widen it.")
     offsets = np.arange(-reach, reach + 1) * step
-    states = _states(series, time, freq)
+    states = _states(series, dates, time, freq)
     pair = xr.Variable.concat([states, values.set_dims(states.sizes)], "__pair__")
     outputs = {
         "mean": Along("offset", len(offsets)),
@@ -97,7 +97,7 @@ def composite(
 def shared_events(
     data: Data, within: Duration, freq: str, sites: Dims, dim: str | None, var: str | None
 ) -> xr.DataArray:
-    series, _, time = in_order(*choose_sample(data, dim, var))
+    series, dates, time = in_order(*choose_sample(data, dim, var))
     times, reach = elapsed(series, time), duration_in_microseconds(within, "within")
     dims, square, coords = pairs_of_sites(series, time, sites)
     kernel = partial(
@@ -106,17 +106,17 @@ def shared_events(
         after=np.searchsorted(times, times + reach, side="right"),
     )
     outputs = {"share": (square, np.float64), "events": (square, np.int32)}
-    found = whole(kernel, _states(series, time, freq), dims, time, outputs)
+    found = whole(kernel, _states(series, dates, time, freq), dims, time, outputs)
     count = described_as(found["events"], attrs_for({}, "events while the other site observed"))
     attrs = attrs_for({}, "share of events that the other site has too")
     return xr.DataArray(found["share"], coords.assign(events=count), name="shared", attrs=attrs)
 
 
-def _states(series: xr.DataArray, time: Hashable, freq: str) -> xr.Variable:
+def _states(series: xr.DataArray, dates: DateIndex, time: Hashable, freq: str) -> xr.Variable:
     """1 at the peaks, or else at the block maxima; 0 at other times; NaN where not observed."""
     if "observed" in series.coords:
         return series.variable.notnull().astype(np.float32).where(series["observed"].variable > 0)
-    blocks = divide(in_order(series, [time])[1], freq, None, None)
+    blocks = divide(dates, freq, None, None)
     edges = np.r_[0, np.flatnonzero(np.diff(blocks.of_row)) + 1, len(blocks.of_row)]
     needed = blocks.steps[blocks.of_row[edges[:-1]]] * _MIN_COVERAGE * (1 - 1e-6)
     state = along(

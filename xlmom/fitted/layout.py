@@ -32,8 +32,7 @@ SCALINGS = {"index": INDEX, "location_scale": LOCATION_SCALE}
 #: Variables that change the numbers of the fits that have them.
 OPTIONAL = ("index_value", "index_scale", "threshold", "power", "zero_fraction")
 
-#: All that the values of a fit depend on.
-INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "per_year", *OPTIONAL)
+_INPUTS = ("family", *PARAMETERS, "extreme", "scaling", "per_year", *OPTIONAL)
 
 #: Known limits of the values, which bounds need in order to repeat a fit.
 LIMITS = ("lower_bound", "censored_below", "censored_above")
@@ -87,6 +86,11 @@ def assemble(
     return xr.Dataset(
         variables, coords, described | {FORMAT_ATTRIBUTE: FORMAT_VERSION, "needs": needed}
     )
+
+
+def inputs_of(fit: xr.Dataset) -> Variables:
+    """All that the values of a fit depend on."""
+    return {name: fit.variables[name] for name in _INPUTS if name in fit.variables}
 
 
 def checked_fit(data: Data, call: str) -> xr.Dataset:

@@ -10,7 +10,7 @@ from xlmom._types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.fitted import kernels
 from xlmom.fitted.durations import without_crossing
-from xlmom.fitted.layout import INPUTS, checked_fit
+from xlmom.fitted.layout import checked_fit, inputs_of
 from xlmom.labelled.apply import cellwise
 from xlmom.labelled.arguments import Numbers, as_argument, require, with_coords_of
 from xlmom.labelled.blocks import MINIMA
@@ -68,7 +68,7 @@ def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.Dat
 def to_scipy(data: Data) -> Any:
     fit = checked_fit(data, "to_scipy")
     in_memory(fit, "to_scipy")
-    cells = {name: fit[name].to_numpy() for name in INPUTS if name in fit.variables}
+    cells = {name: variable.to_numpy() for name, variable in inputs_of(fit).items()}
     codes = np.unique(cells["family"][cells["family"] > NO_FAMILY])
     if len(codes) != 1:
         raise ValueError(f"This fit has {len(codes)} families. Select sites that share one.")
@@ -121,7 +121,7 @@ def _evaluate(
     name = kernel.__name__
     given = {key: matched_to(a, fit) for key, a in {"argument": argument, **others}.items()}
     inputs = {key: array.variable for key, array in given.items()}
-    inputs |= {key: fit.variables[key] for key in INPUTS if key in fit.variables}
+    inputs |= inputs_of(fit)
     result = cellwise(_as_cells, inputs, {"result": np.float64}, function=kernel)["result"]
 
     coords = coords_without(fit, set(fit.dims) - set(fit["family"].dims))

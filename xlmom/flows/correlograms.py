@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.fitted.layout import checked_fit
+from xlmom.fitted.layout import checked_fit, inputs_of
 from xlmom.flows import empirical, lagged, moments, partial, persistence
 from xlmom.flows.record import NO_LIMITS, Limits, Record
 from xlmom.labelled.apply import Along, Variables, along, cellwise, floats
@@ -112,9 +112,10 @@ def censored(
         kernel = persistence.simulated_first_order
         found = along(kernel, r.variable, ["lag"], outputs, cells, noise=noise)
     else:
-        if not fit.chunks and not _lognormal(fit)["log_mean"].notnull().any():
+        lognormal = _lognormal(fit)
+        if not fit.chunks and not lognormal["log_mean"].notnull().any():
             raise ValueError("The Gaussian core needs a fit of 'ln2' or 'ln3', without power=.")
-        found = {"correlation": through_core(r.variable, _lognormal(fit) | cells)}
+        found = {"correlation": through_core(r.variable, lognormal | cells)}
     found["status"] = _status(r, found, Status.INFEASIBLE) | natural["status"]
     return _labelled(found, {}, limits.added_to(_coords(r)), _described(r))
 
@@ -126,7 +127,7 @@ def through_core(r: xr.Variable, cells: Variables) -> xr.Variable:
 
 def _lognormal(fit: xr.Dataset) -> Variables:
     outputs = floats(["bound", "log_mean", "log_std"])
-    return cellwise(lambda cells: partial.as_lognormal(cells)[1], moments.cells_of(fit), outputs)
+    return cellwise(lambda cells: partial.as_lognormal(cells)[1], inputs_of(fit), outputs)
 
 
 def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:

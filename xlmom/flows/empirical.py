@@ -10,7 +10,7 @@ from xlmom.status import Status, flag
 
 MOMENTS = floats(["censored_mean", "censored_std", "fraction_censored"]) | {"status": np.int32}
 SUMMARY = floats(["mean_flow", "cv", "log_mean", "log_std", "zero_fraction", "q95"])
-SUMMARY |= {"n": np.int32, "status": np.int32}
+SUMMARY |= {"status": np.int32}
 
 # A year with fewer of its steps has no annual mean.
 _WHOLE_YEAR = 0.9
@@ -60,7 +60,7 @@ def summary(values: Array) -> Cells:
     log_mean, log_std, wet = mean_and_std(np.log(np.where(ordered > 0, ordered, np.nan)), lost=0)
     found = {"mean_flow": mean, "cv": std / mean, "log_mean": log_mean, "log_std": log_std}
     found |= {"zero_fraction": 1 - wet / n, "q95": _exceeded(ordered, n, np.array([0.95]))[:, 0]}
-    return _unless(status, found) | {"n": n.astype(np.int32), "status": status}
+    return _unless(status, found) | {"status": status}
 
 
 def flow_duration(values: Array, exceedance: Array) -> Cells:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom._types import Array, Dims
-from xlmom.fitted.layout import INPUTS, checked_fit
+from xlmom.fitted.layout import checked_fit, inputs_of
 from xlmom.flows import empirical, partial
 from xlmom.flows.record import NO_LIMITS, Limits, Record
 from xlmom.labelled.apply import Along, Variables, along, cellwise
@@ -52,13 +52,11 @@ def censored_moments(
 
 
 def of_fit(fit: xr.Dataset, limits: Variables, truncated: bool = False) -> Variables:
-    found = cellwise(partial.of_fit, cells_of(fit) | limits, empirical.MOMENTS, truncated=truncated)
+    found = cellwise(
+        partial.of_fit, inputs_of(fit) | limits, empirical.MOMENTS, truncated=truncated
+    )
     own = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(np.int32)
     return found | {"status": found["status"].where(own & int(FAULTS) == 0, 0) | own}
-
-
-def cells_of(fit: xr.Dataset) -> Variables:
-    return {name: fit.variables[name] for name in INPUTS if name in fit.variables}
 
 
 def flow_duration(

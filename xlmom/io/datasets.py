@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xlmom.io import agencies
@@ -23,8 +22,7 @@ def dataset_of(path: Any, stations: Any, units: str | None, options: Options) ->
     paths, headers = expanded(path), set[str]()
 
     def seen(table: Table) -> Table:
-        given = (str(n) for names in options.columns.values() for n in np.ravel(names))
-        headers.update(name for name in given if named(table, name) is not None)
+        headers.update(name for name in options.headers if named(table, name) is not None)
         return table
 
     of_stations = replace(options, sheet=None)
@@ -45,12 +43,8 @@ def dataset_of(path: Any, stations: Any, units: str | None, options: Options) ->
         data = arranged(_with_names(parts, bool(sites), options), options)
         if not any(data[name].notnull().any() for name in data.data_vars):
             raise ValueError(f"{parts[0].source} holds no values, only gaps.")
-    if unused := [
-        n for names in options.columns.values() for n in np.ravel(names) if n not in headers
-    ]:
-        raise ValueError(
-            f"columns= names {listed(map(str, unused))}, which no table has as a header."
-        )
+    if unused := [name for name in options.headers if name not in headers]:
+        raise ValueError(f"columns= names {listed(unused)}, which no table has as a header.")
     for table in sites:
         data = with_stations(data, table, options)
     if units is not None:

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from xlmom.labelled.choose import one_of
 
 #: Tables beyond these are refused.
@@ -31,6 +33,11 @@ class Options:
             one_of(self.decimal, "decimal", ".,")
         if self.century is not None and self.century not in range(0, 10_000, 100):
             raise ValueError(f"century must be a year such as 1900, not {self.century!r}.")
+
+    @property
+    def headers(self) -> list[str]:
+        """All that ``columns`` names, whatever their roles."""
+        return [str(name) for names in self.columns.values() for name in np.ravel(names)]
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -101,7 +101,7 @@ def header_row(rows: Sequence[Sequence[str]], options: Options) -> int | None:
         i: cells for i, row in enumerate(rows) if (cells := [c.strip() for c in row if c.strip()])
     }
     numbers, lines = list(filled), list(filled.values())
-    given = {vocabulary.plain(str(n)) for own in options.columns.values() for n in np.ravel(own)}
+    given = set(map(vocabulary.plain, options.headers))
     numeric = [len(cells) > 1 and any(re.match(r"[-+]?\d", c) for c in cells) for cells in lines]
     best, merit, covered = None, (0.0, 0), 0
     for k, cells in enumerate(lines[:-1]):

@@ -27,9 +27,13 @@ class Peaks(NamedTuple):
             raise ValueError(f"{family.name} cannot start at a threshold. For peaks, try 'gpa'.")
 
 
+def are_peaks(data: xr.DataArray | xr.Dataset) -> bool:
+    return {"threshold", "observed"} <= set(data.coords)
+
+
 def observed_years(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable | None:
     """The time behind each site's peaks; None if the sample is not one of peaks."""
-    if not {"threshold", "observed"} <= set(sample.coords):
+    if not are_peaks(sample):
         return None
     if set(sample["threshold"].dims) & set(dims):
         raise ValueError("Peaks that are pooled need one threshold. Give peaks() a fixed one.")

@@ -22,7 +22,7 @@ from xlmom.labelled.metadata import (
     status_attrs,
 )
 from xlmom.moments.kernels import OUTPUTS, sample_lmoments
-from xlmom.moments.peaks import Peaks, calendar_years, negated, observed_years
+from xlmom.moments.peaks import Peaks, are_peaks, calendar_years, negated, observed_years
 from xlmom.moments.weights import plotting_weights, trimmed_weights
 
 #: The long name and units of each column. None stands for the sample's units.
@@ -167,7 +167,7 @@ def site_lmoments(
         longest,
         values,
     )
-    if not {"threshold", "observed"} <= set(table.coords):
+    if not are_peaks(table):
         return sites
     if per_year is not None:
         raise ValueError("The rate of peaks comes from the time that was observed. Omit per_year=.")

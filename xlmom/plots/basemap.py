@@ -55,8 +55,8 @@ def draw(ax: Any, frame: Frame) -> None:
     _graticule(ax, frame, (west, east), (south, north))
 
 
-def scale_bar(ax: Any, frame: Frame) -> Any:
-    """At the lower left. It returns its label, or None where the map has no one scale."""
+def scale_bar(ax: Any, frame: Frame) -> None:
+    """At the lower left, unless the map has no one scale."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     x, y, quarter = (
         left + 0.04 * (right - left),
@@ -65,7 +65,7 @@ def scale_bar(ax: Any, frame: Frame) -> Any:
     )
     km = frame.kilometres(x, y, quarter)
     if not 0 < 4 * km < _WIDEST_FOR_SCALE or isinstance(frame.projection, ccrs.PlateCarree):
-        return None
+        return
     power = 10 ** np.floor(np.log10(km))
     length = power * max(step for step in (1, 2, 5) if step * power <= km)
     end = x + quarter * length / km
@@ -77,7 +77,7 @@ def scale_bar(ax: Any, frame: Frame) -> Any:
         "gid": "scale",
     }
     Axes.plot(ax, [x, end], [y, y], path_effects=style.HALO, scalex=False, scaley=False, **look)
-    return Axes.annotate(
+    Axes.annotate(
         ax,
         f"{number(length)} km",
         ((x + end) / 2, y),

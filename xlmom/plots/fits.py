@@ -9,13 +9,14 @@ from matplotlib.ticker import FixedLocator, NullLocator
 from scipy import special
 
 from xlmom._types import Array
+from xlmom.atsite.positions import position_of
 from xlmom.distributions import distribution
 from xlmom.fitted.layout import checked_fit
 from xlmom.labelled.blocks import MINIMA
 from xlmom.labelled.choose import Data, choose_sample, listed, matched_to, one_of
 from xlmom.language import number, say, term
 from xlmom.plots import style, text
-from xlmom.regional.labels import find_labels, number_labels
+from xlmom.regional.labels import ALL_SITES, find_labels, number_labels
 
 PERIODS = np.r_[1.02, 1.05, 1.1, 1.25, 1.5, np.geomspace(2, 200, 17)]
 
@@ -38,7 +39,9 @@ def ratio_diagram(data: Data, region: Any, dim: Any, var: str | None, ax: Any) -
     table = (data if is_table else data.lmom.moments(dim=dim, var=var))[["t3", "t4", "n"]].compute()
     region = "region" if region is None and "region" in table.coords else region
     labels = (
-        xr.Variable((), "all") if region is None else find_labels(region, data, table["n"], None)
+        xr.Variable((), ALL_SITES)
+        if region is None
+        else find_labels(region, data, table["n"], None)
     )
     called, groups = number_labels(labels.set_dims(table["n"].sizes))
     t3, t4, n = (
@@ -71,7 +74,7 @@ def ratio_diagram(data: Data, region: Any, dim: Any, var: str | None, ax: Any) -
     for code, name in enumerate(called):
         own, look = known & (groups.codes.to_numpy().ravel() == code), style.mark_style(code)
         if own.any():
-            label = say("sites") if name == "all" else text.literal(name)
+            label = say("sites") if name == ALL_SITES else text.literal(name)
             dots = {"s": 5 if many else 30, "alpha": 0.25 if many else 0.7, "linewidths": 0}
             ax.scatter(
                 t3[own][::step], t4[own][::step], label=label, rasterized=many, **dots, **look
@@ -85,13 +88,13 @@ def ratio_diagram(data: Data, region: Any, dim: Any, var: str | None, ax: Any) -
 
 
 def growth_curves(data: Data, ax: Any) -> Any:
-    curves = checked_fit(data, "growth_curve").lmom.regions().lmom.growth_curve(PERIODS)
-    codes = data.lmom.regions()["family"].compute()
-    lines = list(style.curves(curves, "return_period"))
+    regions = checked_fit(data, "growth_curve").lmom.regions().compute()
+    codes = regions["family"]
+    lines = list(style.curves(regions.lmom.growth_curve(PERIODS), "return_period"))
     ax = style.axes_for(ax)
     for i, ((label, curve), code) in enumerate(zip(lines, codes.to_numpy().ravel(), strict=True)):
         if code > 0:
-            name = say("all sites") if label == "all" else label
+            name = text.region_name(label)
             ax.plot(
                 PERIODS,
                 curve,
@@ -181,10 +184,9 @@ def _one_site(
     dims = list(fit["family"].dims)
     if site is not None and not isinstance(site, dict) and len(dims) != 1:
         raise ValueError(f"site= needs a dict of labels along {listed(dims)}.")
+    picked = {} if site is None else site if isinstance(site, dict) else {dims[0]: site}
     try:
-        chosen = (
-            fit if site is None else fit.sel(site if isinstance(site, dict) else {dims[0]: site})
-        )
+        chosen = fit.sel(picked)
     except KeyError:
         raise ValueError(f"The fit has no site {site!r}.") from None
     if chosen["family"].size != 1:
@@ -195,7 +197,6 @@ def _one_site(
     if sample is None:
         return one, None
     series, time = choose_sample(sample, None, var)
-    picked = {} if site is None else site if isinstance(site, dict) else {dims[0]: site}
     series = _at(
         matched_to(series, fit).sel({d: v for d, v in picked.items() if d in series.dims}), one
     )
@@ -211,7 +212,7 @@ def _at(data: Any, one: xr.Dataset) -> Any:
 def _observed(values: xr.DataArray) -> tuple[Array, Array]:
     """In order, at Gringorten's plotting positions."""
     x = np.sort(values.to_numpy()[np.isfinite(values.to_numpy())])
-    return x, (np.arange(1, len(x) + 1) - 0.44) / (len(x) + 0.12)
+    return x, position_of(np.arange(1, len(x) + 1), len(x), "gringorten")
 
 
 def _period_axis(ax: Any, longest: float) -> None:

@@ -53,16 +53,8 @@ def _isolines(
             "GeoJSON is in longitude and latitude, and these data have no grid mapping."
         )
     values = surface.line_values(field.to_numpy().astype(float), levels)
-    if field.ndim == 1:
-        grid, area = surface.of_stations(field, frame, method, radius_km)
-    else:
-        grid, area = surface.of_grid(field, frame.middle), None
-    if clip is not None:
-        area = (
-            surface.clip_area(clip, frame)
-            if area is None
-            else area & surface.clip_area(clip, frame)
-        )
+    within = None if clip is None else surface.clip_area(clip, frame)
+    grid, area = surface.of_field(field, frame, method, radius_km, within)
     on_map = grid.x.ndim == 2
     x, y = np.moveaxis(frame(grid.x, grid.y), -1, 0) if on_map else grid[:2]
     trace = contourpy.contour_generator(

@@ -97,12 +97,7 @@ def isolines(
 def _layer(field: xr.DataArray, frame: Frame, look: Look, clip: Any) -> _Layer:
     if not np.isfinite(field).any():
         return _Layer(field, None, None, clip)
-    if field.ndim == 2:
-        return _Layer(field, surface.of_grid(field, frame.middle), clip, clip)
-    grid, area = surface.of_stations(field, frame, look.method, look.radius_km)
-    return _Layer(
-        field, grid, clip if area is None else area if clip is None else area & clip, clip
-    )
+    return _Layer(field, *surface.of_field(field, frame, look.method, look.radius_km, clip), clip)
 
 
 def _view(layer: _Layer, frame: Frame) -> Array:

@@ -12,7 +12,7 @@ from xlmom.labelled.choose import Data
 from xlmom.language import say
 from xlmom.plots import maps, style, surface, text
 from xlmom.plots.frame import Frame
-from xlmom.regional.labels import number_labels
+from xlmom.regional.labels import ALL_SITES, number_labels
 
 
 def regions(data: Data, names: bool | str | None, ax: Any) -> Any:
@@ -28,8 +28,7 @@ def regions(data: Data, names: bool | str | None, ax: Any) -> Any:
         )
     view = maps.view_of(marks, *[0] * (labels.ndim - 1))
     ax = maps.axes_for(ax, frame, view, bar=False)
-    titles = [text.literal(f"{name:g}" if isinstance(name, float) else name) for name in called]
-    titles = [say("all sites") if title == "all" else title for title in titles]
+    titles = [text.literal(text.region_name(name)) for name in called]
 
     if labels.ndim == 1:
         for code, title in enumerate(titles):
@@ -63,5 +62,5 @@ def _labels_and_discordant(data: Data) -> tuple[xr.DataArray, Any]:
     if "discordant" not in data:
         raise ValueError("plot.regions() needs a regional fit, or a DataArray of labels.")
     odd = surface.one_value_a_site(data["discordant"])
-    own = odd["region"].variable if "region" in odd.coords else xr.Variable((), "all")
+    own = odd["region"].variable if "region" in odd.coords else xr.Variable((), ALL_SITES)
     return odd.copy(data=own.set_dims(odd.sizes).to_numpy()), odd.to_numpy() == 1

@@ -98,7 +98,17 @@ def of_grid(field: xr.DataArray, middle: float | None = None) -> Surface:
     return Surface(x, y, values)
 
 
-def of_stations(
+def of_field(
+    field: xr.DataArray, frame: Frame, method: str, radius_km: float | None, clip: Any
+) -> tuple[Surface, Any]:
+    """Also the area to paint, on the axes and within ``clip``; None for everywhere."""
+    if field.ndim == 2:
+        return of_grid(field, frame.middle), clip
+    grid, area = _of_stations(field, frame, method, radius_km)
+    return grid, clip if area is None else area if clip is None else area & clip
+
+
+def _of_stations(
     field: xr.DataArray, frame: Frame, method: str, radius_km: float | None
 ) -> tuple[Surface, Any]:
     """Also the area to paint, on the axes. The surface runs past it, to give it a clean edge."""

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xlmom.language import number, say, term
+from xlmom.regional.labels import ALL_SITES
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -59,3 +60,9 @@ def label_of(coord: xr.DataArray) -> str:
         units = pretty_units(coord.attrs.get("units"))
         return literal(f"{term(str(coord.name))} {number(value, '.10g')} {units}".strip())
     return literal(value)
+
+
+def region_name(label: object) -> str:
+    if label == ALL_SITES:
+        return say("all sites")
+    return f"{label:g}" if isinstance(label, float) else str(label)

@@ -17,12 +17,11 @@ from xlmom.labelled.places import arc_of, points_of
 from xlmom.labelled.sites import horizontal_coords
 from xlmom.quality import kernels
 from xlmom.quality.limits import OF_TEST, SEVERITIES, TESTS, settled
-from xlmom.sampling.calendar import duration_in_microseconds
+from xlmom.sampling.calendar import DAY, duration_in_microseconds
 from xlmom.spatial.kernels import Stations, barnes_scale
 
 NAMES = [*(f"{test}_flag" for test in TESTS), "flag"]
 
-_DAY = 86_400_000_000
 _SETTINGS = {
     "step": ("max_gap",),
     "persistence": ("window", "calm"),
@@ -43,10 +42,10 @@ def quality_flags(
     series, dates, time = in_order(*choose_sample(data, dim, var))
     tests, limits = settled(preset, tests, given, series.attrs.get("units"))
     times, clock = elapsed(series, time), microseconds(dates)
-    step = usual_step(times) if len(times) > 1 else _DAY
+    step = usual_step(times) if len(times) > 1 else DAY
     gap = _duration(limits, "max_gap", step * 3 // 2)
     # A day, as in the source, unless that holds too few values to show a stuck sensor.
-    window = _duration(limits, "window", _DAY if 4 * step <= _DAY else 5 * step)
+    window = _duration(limits, "window", DAY if 4 * step <= DAY else 5 * step)
     inf = (-np.inf, np.inf)
     floors = (
         limits.get("min_std", 0.0),

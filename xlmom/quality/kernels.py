@@ -8,7 +8,7 @@ import numpy as np
 from xlmom._types import Array
 
 NOT_TESTED, GOOD, SUSPECT, WARNING, FAILURE = -1, 0, 1, 2, 3
-RANGE, STEP, PERSISTENCE, SPATIAL, FINAL = range(5)
+RANGE, STEP, PERSISTENCE, SPATIAL = range(4)
 
 # The neighbours' values at this many times stay in the processor's cache.
 _TIMES_AT_ONCE = 256

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -51,7 +52,15 @@ class Study:
     def periods(self) -> list[float]:
         return np.unique(self.request.periods).tolist()
 
-    @property
+    @cached_property
+    def moments(self) -> xr.Dataset:
+        return self.sample.lmom.moments()
+
+    @cached_property
+    def regions(self) -> xr.Dataset:
+        return self.fit.lmom.regions()
+
+    @cached_property
     def levels(self) -> xr.Dataset:
         return self.curves.sel(return_period=self.periods)
 

@@ -12,7 +12,7 @@ from xlmom.fitted.layout import PARAMETERS
 from xlmom.labelled.dates import years_along
 from xlmom.labelled.sites import horizontal_coords
 from xlmom.language import number, say, term
-from xlmom.plots.text import with_units
+from xlmom.plots.text import region_name, with_units
 from xlmom.regional.labels import ALL_SITES
 from xlmom.report import verdicts
 from xlmom.report.study import Study
@@ -29,12 +29,10 @@ def of_sites(like: xr.DataArray, columns: Mapping[str, Any]) -> pd.DataFrame:
 
 def records(study: Study) -> pd.DataFrame:
     sample, fit = study.sample, study.fit
-    year = xr.DataArray(np.floor(years_along(sample, study.time)), dims=[study.time]).where(
-        sample.notnull()
-    )
-    first, last = year.fillna(np.inf).min(study.time), year.fillna(-np.inf).max(study.time)
-    count, moments = sample.count(study.time), sample.lmom.moments()
     seen = xr.DataArray(np.floor(years_along(sample, study.time)), dims=[study.time])
+    year = seen.where(sample.notnull())
+    first, last = year.fillna(np.inf).min(study.time), year.fillna(-np.inf).max(study.time)
+    count, moments = sample.count(study.time), study.moments
     columns = _places(study) | {
         say("first year"): first.where(count > 0),
         say("last year"): last.where(count > 0),
@@ -51,7 +49,7 @@ def records(study: Study) -> pd.DataFrame:
 
 
 def screening(study: Study) -> pd.DataFrame:
-    moments = study.sample.lmom.moments()
+    moments = study.moments
     columns: dict[str, Any] = {"L-CV": moments["lcv"], "t3": moments["t3"], "t4": moments["t4"]}
     marks = {}
     if study.is_regional:
@@ -68,7 +66,7 @@ def screening(study: Study) -> pd.DataFrame:
 
 
 def regions(study: Study) -> pd.DataFrame:
-    rows = study.fit.lmom.regions()
+    rows = study.regions
     return pd.DataFrame(
         {
             say("region"): region_names(rows),
@@ -84,7 +82,7 @@ def regions(study: Study) -> pd.DataFrame:
 
 
 def families(study: Study) -> pd.DataFrame:
-    rows = study.fit.lmom.regions()
+    rows = study.regions
     z = rows["Z"].transpose("region", "candidate").to_numpy()
     return pd.DataFrame(
         {
@@ -100,7 +98,7 @@ def families(study: Study) -> pd.DataFrame:
 
 
 def growth(study: Study) -> pd.DataFrame:
-    rows = study.fit.lmom.regions()
+    rows = study.regions
     curves = rows.lmom.growth_curve(study.periods)
     columns = {
         say("region"): region_names(rows),
@@ -157,11 +155,7 @@ def in_units(study: Study, name: str) -> str:
 
 
 def region_names(rows: xr.Dataset) -> list[str]:
-    labels = rows["region"].to_numpy().tolist()
-    return [
-        say("all sites") if x == ALL_SITES else f"{x:g}" if isinstance(x, float) else str(x)
-        for x in labels
-    ]
+    return list(map(region_name, rows["region"].to_numpy().tolist()))
 
 
 def _places(study: Study) -> dict[str, Any]:

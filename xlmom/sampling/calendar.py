@@ -24,7 +24,7 @@ Duration = str | timedelta | np.timedelta64
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTHS_IN = {"YS": 12, "QS": 3, "MS": 1}
-_DAY = 86_400_000_000
+DAY = 86_400_000_000
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> tuple[DateIndex,
             f"Unknown freq {freq!r}. Blocks are named by their start: 'YS' for years, 'YS-OCT' for "
             "water years, 'QS-DEC' for seasons, 'MS' for months, or a duration such as '1D'."
         ) from None
-    since_midnight = times - times[0] // _DAY * _DAY
+    since_midnight = times - times[0] // DAY * DAY
     of_row = since_midnight // length - since_midnight[0] // length
     opening = dates[0] - timedelta(microseconds=int(since_midnight[0] % length))
     starts = [opening + timedelta(microseconds=i * length) for i in range(of_row[-1] + 1)]

@@ -9,7 +9,13 @@ import xarray as xr
 from xlmom._types import Array
 from xlmom.labelled.apply import whole
 from xlmom.labelled.choose import Data, one_of, only_array
-from xlmom.labelled.metadata import attrs_for, coords_without, described_as, status_attrs
+from xlmom.labelled.metadata import (
+    SITE_ATTRS,
+    attrs_for,
+    coords_without,
+    described_as,
+    status_attrs,
+)
 from xlmom.labelled.places import chord_of, points_of, required_horizontal
 from xlmom.labelled.sites import Horizontal, unwrapped
 from xlmom.spatial.kernels import METHODS, Stations
@@ -84,8 +90,7 @@ def grid_around(place: Horizontal, margin: float) -> xr.Dataset:
         xs, ys = xs[np.abs(xs - (west + east) / 2) <= 180], ys[np.abs(ys) <= 90]
     axes = {place.y.name: (ys, place.y.attrs), place.x.name: (xs, place.x.attrs)}
     if place.kind == "geographic":  # so that a GIS knows them
-        for name, own, way in zip(axes, ("latitude", "longitude"), ("north", "east"), strict=True):
-            axes[name] = axes[name][0], {"standard_name": own, "units": f"degrees_{way}"}
+        axes = {place.y.name: (ys, SITE_ATTRS["lat"]), place.x.name: (xs, SITE_ATTRS["lon"])}
     return xr.Dataset(coords={name: (name, *axis) for name, axis in axes.items()})
 
 

@@ -39,5 +39,6 @@ def by_regression(values: Array, stations: Array, targets: Array) -> Prediction:
 def by_interpolation(values: Array, stations: Array, targets: Array, spherical: bool) -> Prediction:
     if len(stations) < 3:
         raise ValueError("Interpolating the index value needs three or more stations.")
-    at_targets, errors = inverse_distance(Stations(stations, spherical), values, targets)
-    return Prediction(at_targets, errors, Stations(stations, spherical).outside(targets))
+    network = Stations(stations, spherical)
+    at_targets, errors = inverse_distance(network, values, targets)
+    return Prediction(at_targets, errors, network.outside(targets))
