@@ -86,7 +86,7 @@ SAME = {
     "2000-01-13,1234.5,8\n2000-02-01,7.25,\n",
     "a column a date": "station,2000-01-13 (km/h),2000-02-01 (km/h)\n"
     "007,1234.5,7.25\nSão José,8,\n",
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -236,7 +236,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, messa
         ("2000,1.5\n2001,2.5\n", "row of headers"),
         (CLEAN[:-8], "row 4.*cut short"),
         (CLEAN + "São J", "cut short"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        # The bytes name the test, so a time in them would set parallel workers at odds.
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (CLEAN.replace("7.25", "7,25"), "row 3.*more cells"),
         (CLEAN.replace("02-01", "02-31"), "row 3.*no date"),
         (dated("13/01/2000", "01/14/2000"), "row 3.*no date"),
