@@ -26,7 +26,9 @@ NEW_DEFAULTS = {("lmom.mask_flagged", "severity"): "None", ("lmom.review", "seve
 NEW_DEFAULTS |= {("plot.isolines", "cmap"): "None", ("plot.isolines", "method"): "None"}
 
 each_release = pytest.mark.parametrize("path", SURFACES, ids=lambda path: path.parent.name)
-each_fit = pytest.mark.parametrize("path", FITS, ids=lambda path: path.name.split(".")[0])
+each_fit = pytest.mark.parametrize(
+    "path", FITS, ids=lambda path: f"{path.parent.name}-{path.name.split('.')[0]}"
+)
 
 
 def parameters_of(call):
@@ -61,10 +63,15 @@ def test_every_flag_and_bit_is_still_offered(path):
 
 
 def saved(path):
-    return [
+    fit, sample, results = (
         xr.load_dataset(str(path).replace(".fit.", f".{part}."))
         for part in ("fit", "sample", "results")
-    ]
+    )
+    if path.name.startswith("trend_"):
+        fit = fit.lmom.at(warming=1.0)
+    elif path.name.startswith("durations"):
+        fit = fit.lmom.at(duration=results["duration"])
+    return fit, sample, results
 
 
 @each_fit
@@ -85,7 +92,9 @@ def test_a_saved_fit_gives_a_report(path, tmp_path):
     sample.lmom.report(fit, tmp_path / "report.xlsx", [10, 50], nsim=20)
     table = pd.read_excel(tmp_path / "report.xlsx", "Return levels", engine="openpyxl")
     column = table.filter(regex=r"^50-year( \(|$)").squeeze(axis=1)
-    assert_allclose(column, np.ravel(results.return_level.sel(return_period=50)), rtol=1e-9)
+    levels = results.return_level.sel(return_period=50)
+    levels = levels.transpose("duration", ..., missing_dims="ignore")
+    assert_allclose(column, np.ravel(levels), rtol=1e-9)
 
 
 @pytest.mark.parametrize("way", ["shared", "exact"])
