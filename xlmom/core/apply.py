@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from xlmom.core.errors import InputError
+from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
 
 Variables = dict[str, xr.Variable]
@@ -141,7 +142,7 @@ def floats(names: Iterable[str]) -> dict[str, DTypeLike]:
 def fields_of(result: type[tuple[Array, ...]]) -> Outputs:
     """The outputs of a kernel that gives this NamedTuple: float64, but for ``status``."""
     names = result.__annotations__
-    return {name: np.int32 if name == "status" else np.float64 for name in names}
+    return {name: STATUS_TYPE if name == "status" else np.float64 for name in names}
 
 
 def in_one_chunk(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlmom.core.status import Status
+from xlmom.core.status import STATUS_TYPE, Status
 
 Attrs = dict[str, Any]
 
@@ -33,7 +33,7 @@ def flag_values(long_name: str, meanings: Mapping[int, str]) -> Attrs:
 def status_attrs() -> Attrs:
     return {
         "long_name": "faults and caveats; 0 is clean",
-        "flag_masks": np.array(list(Status), dtype=np.int32),
+        "flag_masks": np.array(list(Status), dtype=STATUS_TYPE),
         "flag_meanings": " ".join(Status.describe(bit) for bit in Status),
     }
 
@@ -115,5 +115,5 @@ def table_of(
     }
     kept = {name: coords[name].variable for name in coords if name not in found}
     if "status" in variables:
-        kept["status"] = described_as(variables["status"].astype(np.int32), status_attrs())
+        kept["status"] = described_as(variables["status"].astype(STATUS_TYPE), status_attrs())
     return xr.Dataset(found, kept, {k: v for k, v in described.items() if k.startswith("sample_")})

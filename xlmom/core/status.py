@@ -7,6 +7,9 @@ import numpy as np
 
 from xlmom.core.types import Array
 
+#: The type of every ``status`` array. Formats that store it as a double hold 53 of its bits.
+STATUS_TYPE = np.int64
+
 
 class Status(IntFlag):
     """Why a cell has no result, or what to keep in mind about the one it has.
@@ -21,37 +24,37 @@ class Status(IntFlag):
     True
     """
 
-    NO_DATA = 1
-    TOO_SHORT = 2
-    CONSTANT = 4
-    INFINITE_VALUE = 8
-    INFEASIBLE = 16
-    OBSERVED_ABOVE_UPPER_BOUND = 32
-    OBSERVED_BELOW_LOWER_BOUND = 64
-    PARETO_FOR_WAKEBY = 128
-    LOGISTIC_FOR_KAPPA = 256
-    NO_REGION = 512
-    INDEX_NOT_POSITIVE = 1024
-    UNKNOWN_PER_YEAR = 2048
-    MOVED_TO_OTHER_DURATION = 4096
-    BEYOND_RECORD = 8192
-    SIMULATIONS_FAILED = 16384
-    OTHER_DATA = 32768
-    OUTSIDE_GAUGED_RANGE = 65536
-    OUT_OF_RANGE = 131072
-    NO_MAXIMUM = 262144
-    BELOW_THRESHOLD = 524288
-    NEGATIVE_FLOW = 1048576
-    ESTIMATE_OUTSIDE_BOUNDS = 2097152
-    LITTLE_POOLING = 4194304
-    IMPOSSIBLE_VALUE = 8388608
-    IMPOSSIBLE_LEVEL = 16777216
-    NOT_ANNUAL = 33554432
-    AWAY_FROM_THRESHOLD = 67108864
-    OUTSIDE_FITTED_RANGE = 134217728
-    DEPTH_FALLS_WITH_DURATION = 268435456
-    RADAR_FILLED = 536870912
-    DURATION_MODEL_MISFIT = 1073741824
+    NO_DATA = 2**0
+    TOO_SHORT = 2**1
+    CONSTANT = 2**2
+    INFINITE_VALUE = 2**3
+    INFEASIBLE = 2**4
+    OBSERVED_ABOVE_UPPER_BOUND = 2**5
+    OBSERVED_BELOW_LOWER_BOUND = 2**6
+    PARETO_FOR_WAKEBY = 2**7
+    LOGISTIC_FOR_KAPPA = 2**8
+    NO_REGION = 2**9
+    INDEX_NOT_POSITIVE = 2**10
+    UNKNOWN_PER_YEAR = 2**11
+    MOVED_TO_OTHER_DURATION = 2**12
+    BEYOND_RECORD = 2**13
+    SIMULATIONS_FAILED = 2**14
+    OTHER_DATA = 2**15
+    OUTSIDE_GAUGED_RANGE = 2**16
+    OUT_OF_RANGE = 2**17
+    NO_MAXIMUM = 2**18
+    BELOW_THRESHOLD = 2**19
+    NEGATIVE_FLOW = 2**20
+    ESTIMATE_OUTSIDE_BOUNDS = 2**21
+    LITTLE_POOLING = 2**22
+    IMPOSSIBLE_VALUE = 2**23
+    IMPOSSIBLE_LEVEL = 2**24
+    NOT_ANNUAL = 2**25
+    AWAY_FROM_THRESHOLD = 2**26
+    OUTSIDE_FITTED_RANGE = 2**27
+    DEPTH_FALLS_WITH_DURATION = 2**28
+    RADAR_FILLED = 2**29
+    DURATION_MODEL_MISFIT = 2**30
 
     @classmethod
     def describe(cls, status: int) -> str:
@@ -76,8 +79,8 @@ FAULTS = (
 def flag(condition: Any, bit: Status) -> Any:
     """``bit`` where the condition holds, else 0."""
     if isinstance(condition, np.ndarray) and not condition.any():  # the usual case, and far cheaper
-        return np.zeros(condition.shape, np.int32)
-    return condition * np.int32(bit)
+        return np.zeros(condition.shape, STATUS_TYPE)
+    return condition * STATUS_TYPE(bit)
 
 
 def unless(status: Array, *results: Array) -> list[Array]:

@@ -18,6 +18,7 @@ from xlmom.core.metadata import (
     described_as,
     table_of,
 )
+from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
 from xlmom.diagnostics import stationarity_kernels
 
@@ -99,7 +100,7 @@ def _screen(
     fdr: float,
     **options: Array | int,
 ) -> xr.Dataset:
-    outputs = floats([*own, "p_value"]) | {"n": np.int32, "status": np.int32}
+    outputs = floats([*own, "p_value"]) | {"n": np.int32, "status": STATUS_TYPE}
     in_tiles = partial(_in_tiles, partial(kernel, **options))
     found = along(in_tiles, series.values.variable, [series.dim], outputs)
     p = found["p_value"]

@@ -11,7 +11,7 @@ from xlmom.core.choose import Data, matched_to, one_of
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import Attrs, attrs_for, table_of
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.flows import correlograms, empirical, lagged, moments, parameters, partial
 from xlmom.flows.record import NO_LIMITS, Limits, Record
@@ -141,10 +141,10 @@ def _spread(
     annual_std: Array | float = np.nan,
 ) -> _Spread:
     """Each of the variance factor and the annual spread, from the other."""
-    std, natural = censored_std, natural_status.astype(np.int32)
+    std, natural = censored_std, natural_status.astype(STATUS_TYPE)
     spread = np.where(np.isnan(annual_std), std * np.sqrt(variance_factor), annual_std)
     spread = np.where(std == 0, 0, spread)
-    status = np.where(np.isnan(std) & (natural != 0), 0, status).astype(np.int32) | natural
+    status = np.where(np.isnan(std) & (natural != 0), 0, status).astype(STATUS_TYPE) | natural
     failed = np.isnan(spread) & (status == 0)
     status |= flag(failed & np.isnan(std), Status.INFEASIBLE)
     status |= flag(failed & ~np.isnan(std), Status.TOO_SHORT)

@@ -11,7 +11,7 @@ from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data, matched_to, not_empty, one_of, share, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs, attrs_for, coords_without, described_as, table_of
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.flows import empirical, lagged, moments, partial, persistence, pooled_power
 from xlmom.flows.record import NO_LIMITS, Limits, Record
@@ -69,7 +69,7 @@ def correlations(
             "max_lag",
         )
     lags = Along("lag", max_lag + 1)
-    outputs = {"correlation": lags, "pairs": lags._replace(dtype=np.int32), "status": np.int32}
+    outputs = {"correlation": lags, "pairs": lags._replace(dtype=np.int32), "status": STATUS_TYPE}
     options = {
         "positions": record.positions,
         "max_lag": max_lag,
@@ -182,7 +182,7 @@ def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:
 
 
 def _status(r: xr.DataArray, found: Variables, cause: Status) -> xr.Variable:
-    own = r["status"].variable if "status" in r.coords else xr.Variable((), np.int32(0))
+    own = r["status"].variable if "status" in r.coords else xr.Variable((), STATUS_TYPE(0))
     failed = found["correlation"].isnull().any("lag") & (own & int(FAULTS) == 0)
     return flag(failed, cause) | own
 

@@ -14,6 +14,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.metadata import described_as, status_attrs
 from xlmom.core.ranks import midranks
 from xlmom.core.sites import pairs_of_sites
+from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Dims
 from xlmom.flows import empirical
 from xlmom.flows.record import Record, with_filled_share
@@ -52,7 +53,11 @@ def fill_gaps(
         min_overlap=whole_number(min_overlap, "min_overlap", 2),
     )
     shape = sizes | {record.time: series.sizes[record.time]}
-    outputs = {"flow": (shape, np.float64), "donor": (shape, np.int32), "status": (sizes, np.int32)}
+    outputs = {
+        "flow": (shape, np.float64),
+        "donor": (shape, np.int32),
+        "status": (sizes, STATUS_TYPE),
+    }
     # What an earlier call filled stays, but does not count as observed.
     given = series.variable
     earlier = (

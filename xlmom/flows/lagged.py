@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from xlmom.core.correlation import centred, pearson_of_sums
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.flows.empirical import by_group, faults, faults_of_limits, usable
 
@@ -34,7 +34,7 @@ def correlogram(
     span = positions[-1] + 1
     length = fft.next_fast_len(int(span + max_lag), real=True)
     correlation, pairs = np.empty((2, len(row), max_lag + 1))
-    status, step = np.empty(len(row), np.int32), max(_VALUES_AT_ONCE // length, 4)
+    status, step = np.empty(len(row), STATUS_TYPE), max(_VALUES_AT_ONCE // length, 4)
     for start in range(0, len(row), step):
         some = slice(start, start + step)
         raw = values[row[some]]

@@ -9,7 +9,7 @@ from xlmom.core.choose import Data, not_empty
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, table_of
-from xlmom.core.status import FAULTS, Status
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status
 from xlmom.core.types import Array, Dims
 from xlmom.core.units import in_units
 from xlmom.flows import empirical, partial, seasonality
@@ -57,7 +57,7 @@ def of_fit(fit: xr.Dataset, limits: Variables, truncated: bool = False) -> Varia
     found = cellwise(
         partial.of_fit, inputs_of(fit) | limits, empirical.MOMENTS, truncated=truncated
     )
-    own = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(np.int32)
+    own = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
     return found | {"status": found["status"].where(own & int(FAULTS) == 0, 0) | own}
 
 
@@ -69,7 +69,7 @@ def flow_duration(
     given = np.arange(1, 100) / 100 if exceedance is None else np.asarray(exceedance)
     shares = as_argument(given, "exceedance", attrs_for({}, "share of time exceeded"))
     require(shares, lambda v: (v >= 0) & (v <= 1), "exceedance is a share, such as 0.95 for Q95")
-    outputs = {"flow": Along("exceedance", shares.size), "status": np.int32}
+    outputs = {"flow": Along("exceedance", shares.size), "status": STATUS_TYPE}
     found = along(empirical.flow_duration, series.variable, dims, outputs, exceedance=given.ravel())
     if shares.ndim == 0:
         found["flow"] = found["flow"].isel(exceedance=0)
@@ -90,7 +90,7 @@ def seasonal_moments(data: Data, test: str | None, dim: str | None, var: str | N
 
 def by_day(record: Record) -> Variables:
     curve = Along("day", record.per_year)
-    outputs = {"daily_mean": curve, "daily_std": curve, "status": np.int32}
+    outputs = {"daily_mean": curve, "daily_std": curve, "status": STATUS_TYPE}
     return record.reduced(
         empirical.seasonal_moments, outputs, day=day_of_year(record), days=record.per_year
     )

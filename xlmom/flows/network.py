@@ -11,7 +11,7 @@ from xlmom.core.choose import whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import attrs_for, described_as, table_of
 from xlmom.core.sites import pairs_of_sites
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.flows import empirical
 from xlmom.flows.record import Record
@@ -31,7 +31,7 @@ def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
         dims,
         record.time,
         {"correlation": (square, np.float64), "pairs": (square, np.int32)}
-        | {"status": (square, np.int32)},
+        | {"status": (square, STATUS_TYPE)},
     )
     pairs = described_as(found["pairs"], attrs_for({}, "pairs of values"))
     coords = coords.assign(pairs=pairs)

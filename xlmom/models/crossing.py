@@ -10,7 +10,7 @@ import xarray as xr
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MAXIMA, MINIMA
 from xlmom.core.metadata import described_as
-from xlmom.core.status import Status
+from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.core.units import kind_of
 from xlmom.samples.spans import DURATION, hours_in
 
@@ -60,7 +60,7 @@ def without_crossing(levels: xr.DataArray, extreme: xr.Variable) -> xr.DataArray
     lowered = _running(given, np.fmin, order[::-1])
     mended = raised.where(extreme != MINIMA, lowered).where(given.notnull())
     moved = (mended != given) & given.notnull()
-    status = moved * np.int32(Status.MOVED_TO_OTHER_DURATION) | levels["status"].variable
+    status = moved * STATUS_TYPE(Status.MOVED_TO_OTHER_DURATION) | levels["status"].variable
     result = levels.copy(data=mended.transpose(*levels.dims).data)
     return result.assign_coords(status=described_as(status, levels["status"].attrs))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from xlmom.core.elementary import log1ps
 from xlmom.core.extremes import MINIMA
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.distributions.family import Family, LMoments
@@ -42,7 +42,7 @@ def fit_each(codes: Array, row: Cells) -> dict[str, Array]:
     if families and isinstance(families[0][1], slice):
         return fit_family(families[0][0], row, row["extreme"]) | {"family": codes}
     fit = {name: np.full(len(codes), np.nan) for name in PARAMETERS}
-    fit["status"] = np.zeros(len(codes), np.int32)
+    fit["status"] = np.zeros(len(codes), STATUS_TYPE)
     for family, where in families:
         cells = {
             name: row[name][where]

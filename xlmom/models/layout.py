@@ -17,7 +17,7 @@ from xlmom.core.metadata import (
     status_attrs,
 )
 from xlmom.core.quantities import nonnegative_in
-from xlmom.core.status import Status
+from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.distributions import FAMILIES, NO_FAMILY
 from xlmom.samples.lmoments import DESCRIPTIONS
 from xlmom.samples.sample import Sample
@@ -27,7 +27,7 @@ FORMAT_ATTRIBUTE, ORDINARY_FORMAT, VARYING_FORMAT = "xlmom_format", 1, 2
 BASE = {"param_location": "base_location", "param_scale": "base_scale"}
 
 PARAMETERS = ("param_location", "param_scale", "param_shape", "param_scale2", "param_shape2")
-OUTPUTS = {"family": np.int8, **dict.fromkeys(PARAMETERS, np.float64), "status": np.int32}
+OUTPUTS = {"family": np.int8, **dict.fromkeys(PARAMETERS, np.float64), "status": STATUS_TYPE}
 
 #: The codes of ``scaling``: how a site's values follow from the fitted distribution.
 AT_SITE, INDEX, LOCATION_SCALE, EXCESS = 0, 1, 2, 3

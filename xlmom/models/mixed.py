@@ -15,7 +15,7 @@ from xlmom.core.choose import Data, listed
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import coords_without, described_as, status_attrs
 from xlmom.core.sites import horizontal_coords
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves, values
 from xlmom.models.crossing import without_crossing
@@ -171,9 +171,9 @@ def either(status: xr.Variable, dim: str) -> xr.Variable:
     """The bits that any kind has."""
     return xr.apply_ufunc(
         partial(np.bitwise_or.reduce, axis=-1),
-        in_one_chunk(status.astype(np.int32), [dim]),
+        in_one_chunk(status.astype(STATUS_TYPE), [dim]),
         input_core_dims=[[dim]],
-        output_dtypes=[np.int32],
+        output_dtypes=[STATUS_TYPE],
         dask="parallelized",
     )
 

@@ -12,7 +12,7 @@ from xlmom.core.choose import Data, in_memory, matched_to
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA
 from xlmom.core.metadata import attrs_for, coords_without, described_as, of_record, status_attrs
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.models import curves
@@ -151,11 +151,11 @@ def _evaluate(
     if "threshold" in fit.variables and kernel not in (curves.quantile, curves.cdf, curves.pdf):
         checked = {"result": result, "argument": inputs["argument"], **checked}
         checked["threshold"] = fit.variables["threshold"]
-    status = cellwise(_status, checked, {"status": np.int32})["status"]
+    status = cellwise(_status, checked, {"status": STATUS_TYPE})["status"]
     if moved is not None:
         status = moved | status
     if kernel is curves.quantile:
-        status = filled_like(result, 0, np.int32) | status
+        status = filled_like(result, 0, STATUS_TYPE) | status
     if kernel in (curves.return_level, curves.quantile):
         status = with_impossible_levels(status, result, nonnegative_of(fit))
     elif kernel is curves.growth_curve:  # a factor has the sign of its level, and a shift has not
@@ -180,7 +180,7 @@ def _as_cells(cells: Cells, function: Callable[[Cells], Array]) -> Cells:
 def _status(fit: Cells) -> Cells:
     """The fit's status, mended where masking or joining has left NaN in the fit."""
     masked = np.isnan(fit["status"])
-    status = np.where(masked, Status.NO_DATA, fit["status"]).astype(np.int32)
+    status = np.where(masked, Status.NO_DATA, fit["status"]).astype(STATUS_TYPE)
     unknown = (status & int(FAULTS) == 0) & np.isnan(fit.get("per_year", 1))
     if "threshold" in fit:
         short = np.isnan(fit["result"]) & ~np.isnan(fit["argument"] + fit["threshold"])

@@ -11,7 +11,7 @@ from xlmom.core.compiled import compiled
 from xlmom.core.errors import option, warn
 from xlmom.core.metadata import Attrs, described_as, inherited, status_attrs
 from xlmom.core.quantities import HUGE, nonnegative_in
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.lmoments import COUNTED, SPANNED
@@ -25,7 +25,7 @@ _SLACK = 1.1
 # least, and than exponential ones do once in a million samples.
 _WIDEST_GAP, _LEAST_CHANCE = 0.5, 1e-6
 
-_STATUS = {"status": np.int32}
+_STATUS = {"status": STATUS_TYPE}
 
 
 def described_by(table: xr.Dataset) -> Attrs:
@@ -130,7 +130,7 @@ def _impossible_values(columns: Variables, nonnegative: bool) -> xr.Variable:
     ends = {name: columns.get(name, columns["l1"]) for name in ("sample_min", "sample_max")}
     floor = 0 if nonnegative else -HUGE
     if _are_within(ends["sample_min"], ends["sample_max"], floor):
-        return xr.Variable((), np.int32(0))
+        return xr.Variable((), STATUS_TYPE(0))
     return cellwise(_impossible_value, ends, _STATUS, floor=floor)["status"]
 
 

@@ -11,7 +11,7 @@ from xlmom.core.choose import Data, choose_sample, listed, named_dims, only_arra
 from xlmom.core.errors import InputError, InputTypeError
 from xlmom.core.extremes import BLOCK_EXTREME
 from xlmom.core.metadata import coords_without, described_as, status_attrs
-from xlmom.core.status import FAULTS
+from xlmom.core.status import FAULTS, STATUS_TYPE
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import Conversion, conversion, converted, kind_of
 from xlmom.samples.covariates import time_labels
@@ -142,7 +142,7 @@ def summary(
     )
     coords = coords_without(array, [dim])
     if "status" in array.coords and dim in array["status"].dims:
-        bits = along(_joined_status, array["status"].variable, [dim], {"status": np.int32})
+        bits = along(_joined_status, array["status"].variable, [dim], {"status": STATUS_TYPE})
         coords = coords.assign(status=described_as(bits["status"], status_attrs()))
     return xr.Dataset(variables, coords).rename(count=f"n_{dim}s")
 
@@ -166,4 +166,4 @@ def _joined_status(rows: Array) -> Array:
     """The caveats of those that have numbers, or else the faults."""
     faulty = rows & int(FAULTS) > 0
     counted = ~faulty | faulty.all(axis=1, keepdims=True)
-    return np.bitwise_or.reduce(np.where(counted, rows, 0), axis=1).astype(np.int32)
+    return np.bitwise_or.reduce(np.where(counted, rows, 0), axis=1).astype(STATUS_TYPE)

@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.samples.unbiased import COLUMNS, unbiased_lmoments
 from xlmom.samples.weights import weighted_lmoments
 
-OUTPUTS = dict.fromkeys((*COLUMNS, "lcv"), np.float64) | {"n": np.int32, "status": np.int32}
+OUTPUTS = dict.fromkeys((*COLUMNS, "lcv"), np.float64) | {"n": np.int32, "status": STATUS_TYPE}
 # The faults of a table that hold whatever is fitted to it.
-_KEPT = np.int32(Status.INFINITE_VALUE | Status.OUT_OF_RANGE)
+_KEPT = STATUS_TYPE(Status.INFINITE_VALUE | Status.OUT_OF_RANGE)
 
 
 def sample_lmoments(
@@ -40,7 +40,7 @@ def faults_of_row(row: Cells, needed: int) -> Array:
     """Why a row of a table cannot be used by a method that needs this many values."""
     status = _faults(row["n"], row["l2"], needed)
     if "status" in row:
-        status |= np.nan_to_num(row["status"]).astype(np.int32) & _KEPT
+        status |= np.nan_to_num(row["status"]).astype(STATUS_TYPE) & _KEPT
     return status
 
 

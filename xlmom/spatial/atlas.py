@@ -15,7 +15,7 @@ from xlmom.core.metadata import attrs_for, coords_without, described_as, status_
 from xlmom.core.places import places_of
 from xlmom.core.projections import is_mapping
 from xlmom.core.sites import Horizontal
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims, Polygons
 from xlmom.core.units import kind_of
 from xlmom.models.crossing import with_rising_depths
@@ -133,7 +133,7 @@ class Network:
         mapping = next((str(name) for name in coords if is_mapping(coords[name])), None)
         described = fit.attrs | {"sample_grid_mapping": mapping}
         of = f" of {fit.attrs['sample_name']}" if "sample_name" in fit.attrs else ""
-        coords = coords.assign(status=described_as(status.astype(np.int32), status_attrs()))
+        coords = coords.assign(status=described_as(status.astype(STATUS_TYPE), status_attrs()))
         attrs = attrs_for(described, f"return level{of}", None)
         estimate = xr.DataArray(found["estimate"], coords, attrs=attrs)
         names = {

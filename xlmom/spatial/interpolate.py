@@ -20,7 +20,7 @@ from xlmom.core.places import chord_of, places_of, points_of, required_horizonta
 from xlmom.core.projections import is_mapping
 from xlmom.core.quantities import is_nonnegative, names_of
 from xlmom.core.sites import Horizontal, unwrapped
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.core.units import numbers_in
 from xlmom.samples.caveats import with_impossible_levels
@@ -62,7 +62,7 @@ def interpolate(
     spherical = place.kind != "projected"
     reach = chord_of(radius_km) * (1 + 1e-12) if spherical and radius_km else radius_km
     kernel = partial(_one_field, points, targets, spherical, scheme, reach)
-    outputs = {"value": (wanted, np.float64), "status": (wanted, np.int32)}
+    outputs = {"value": (wanted, np.float64), "status": (wanted, STATUS_TYPE)}
     apart = {dim: f"__{dim}__" for dim in sizes}
     given = xr.Variable([apart.get(dim, dim) for dim in field.dims], field.data)
     found = whole(kernel, given, list(apart.values()), None, outputs | {"error": ({}, np.float64)})

@@ -22,7 +22,7 @@ from xlmom.core.metadata import (
     status_attrs,
 )
 from xlmom.core.sites import Horizontal, horizontal_coords
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.samples.sample import VALUE, stacked
 
@@ -70,7 +70,7 @@ def radar_index(
     status = flag(fault > 0, Status.RADAR_FILLED) | flag(index.isnull(), Status.NO_DATA)
     described, faults = describe_sample(array), dict(enumerate(["clean", "clutter", "blocked"]))
     coords = coords_without(array, dims).assign(
-        status=described_as(status.astype(np.int32), status_attrs()),
+        status=described_as(status.astype(STATUS_TYPE), status_attrs()),
         fault=described_as(fault, flag_values("what was screened out", faults)),
         fill_error=described_as(error, attrs_for({}, "relative error of a filled value")),
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.spatial.gauges import Gauges
 from xlmom.spatial.growth import Curves, Growth
@@ -43,7 +43,7 @@ class Found(NamedTuple):
     @classmethod
     def nothing(cls, places: int, periods: int, status: Status) -> "Found":
         estimate, lower, upper, rmse = np.full((4, places, periods), np.nan)
-        bits = np.full((places, periods), status, np.int32)
+        bits = np.full((places, periods), status, STATUS_TYPE)
         return cls(estimate, lower, upper, rmse, bits, *np.full((2, places), np.nan))
 
 

@@ -14,7 +14,7 @@ from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import attrs_for, coords_without, described_as
 from xlmom.core.places import cartesian
 from xlmom.core.sites import horizontal_coords
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.models.layout import PARAMETERS, checked_fit
 from xlmom.models.regional.model import Regional
@@ -140,7 +140,9 @@ def ungauged(
 
     coords = coords_without(estimate, [station, "status"])
     coords = coords.assign(coords_without(at, set(at.dims) - set(wanted.dims)))
-    coords = coords.assign(status=described_as(status.astype(np.int32), estimate["status"].attrs))
+    coords = coords.assign(
+        status=described_as(status.astype(STATUS_TYPE), estimate["status"].attrs)
+    )
     attrs = {k: v for k, v in estimate.attrs.items() if k != "grid_mapping"}
     for name in (name for name, coord in coords.items() if "grid_mapping_name" in coord.attrs):
         attrs["grid_mapping"] = name

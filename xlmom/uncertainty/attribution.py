@@ -17,7 +17,7 @@ from xlmom.core.choose import Data, matched_to, share
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MINIMA
 from xlmom.core.metadata import attrs_for, coords_without, table_of
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves
 from xlmom.models.layout import AT_SITE, PARAMETERS, checked_fit, inputs_of
@@ -76,7 +76,7 @@ def attribution(
     relative = any(m.trend.has(RATE) for m in models) and all(m.trend.is_only(RATE) for m in models)
     known = inputs_of(fit) | trend_variables(fit) | holding.ranges_of(fit) | arguments
     known["status"] = fit.variables["status"]
-    found = cellwise(_estimates, known, floats(_PLAIN) | {"status": np.int32}, relative=relative)
+    found = cellwise(_estimates, known, floats(_PLAIN) | {"status": STATUS_TYPE}, relative=relative)
     found |= dict.fromkeys(_ENDS, constant_like(found["status"], np.nan))
     for model, own in zip(models, belonging.joined(data, fit, parts, dim, var), strict=True):
         if not model.trend.coefficients:  # that compare() chose it does not make it certain

@@ -21,6 +21,7 @@ from xlmom.core.projections import (
     units_per_step,
 )
 from xlmom.core.sites import Horizontal, horizontal_coords
+from xlmom.core.status import STATUS_TYPE
 from xlmom.core.units import for_udunits, kind_of
 from xlmom.core.version import __version__
 
@@ -203,13 +204,17 @@ def _described(name: Hashable, variable: xr.Variable) -> Attrs:
 
 
 def _stored(variable: xr.Variable, gapless: bool, compress: bool) -> Attrs:
-    """In the types that every version of CF and GDAL has."""
+    """The encoding of a variable, in the types of every version of CF where those suffice."""
     kind, dtype = variable.dtype.kind, variable.dtype
     encoding: Attrs = {"zlib": True} if compress and variable.ndim else {}
     if kind == "m" or _is_dated(variable):
         encoding["dtype"] = "float64"
     elif kind in "OUT":  # as characters, since CF has no labels of the type string
         return {"dtype": "S1"}
+    elif np.max(variable.attrs.get("flag_masks", 0)) >= 2**31:
+        encoding["dtype"] = STATUS_TYPE
+        if kind == "f":
+            encoding["_FillValue"] = STATUS_TYPE(-1)
     elif kind in "iu" and dtype.itemsize >= 4 and variable.chunks is None:
         fits = variable.size == 0 or max(-int(variable.min()), int(variable.max())) < 2**31 - 1
         encoding["dtype"] = "int32" if fits else dtype

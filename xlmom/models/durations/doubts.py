@@ -5,7 +5,7 @@ import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise
 from xlmom.core.errors import warn
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import conversion, kind_of
 from xlmom.samples.sample import VALUE, Sample
@@ -29,7 +29,7 @@ MOMENTS = ("model_mean", "model_lcv", "model_t3")
 def of_values(sample: Sample, to_depth: xr.Variable) -> xr.Variable:
     """Bits of ``status`` for each site. Its values times ``to_depth`` are depths."""
     if sample.values is None:
-        return xr.Variable((), np.int32(0))
+        return xr.Variable((), STATUS_TYPE(0))
     as_read = to_depth / sample.table.variables.get(SLIDING, 1)
     falls = xr.apply_ufunc(
         _falls,
@@ -47,7 +47,7 @@ def of_values(sample: Sample, to_depth: xr.Variable) -> xr.Variable:
 def beyond_records(sample: Sample, hours: xr.Variable, depths: bool) -> xr.Variable:
     """`Status.IMPOSSIBLE_VALUE` at sites with more rain than has fallen anywhere."""
     if sample.values is None:
-        return xr.Variable((), np.int32(0))
+        return xr.Variable((), STATUS_TYPE(0))
     limit = world_records(hours, sample.described.get("sample_units"), depths)
     return flag((sample.columns["sample_max"] > limit).any(DURATION), Status.IMPOSSIBLE_VALUE)
 

@@ -7,14 +7,14 @@ from xlmom.core.apply import along, floats
 from xlmom.core.choose import Data, only_array
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import coords_without, table_of
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.models.durations.search import best_offset
 from xlmom.samples.spans import DURATION, are_depths, hours_of
 
 _PERIOD = "return_period"
 _FIRST_MINUTES, _FIRST_STEP, _TOLERANCE = 10, 0.25, 1e-13
-_OUTPUTS = floats(["K", "a", "b", "c", "worst_error", "rms_error"]) | {"status": np.int32}
+_OUTPUTS = floats(["K", "a", "b", "c", "worst_error", "rms_error"]) | {"status": STATUS_TYPE}
 
 
 def idf_equation(data: Data, var: str | None) -> xr.Dataset:
@@ -37,7 +37,7 @@ def idf_equation(data: Data, var: str | None) -> xr.Dataset:
     found = along(_fit, rates, dims, _OUTPUTS, minutes=minutes.ravel(), years=years.ravel())
     if "status" in table.coords:
         own = table["status"].variable.set_dims(table.sizes)
-        found["status"] = found["status"] | along(_any, own, dims, {"bits": np.int32})["bits"]
+        found["status"] = found["status"] | along(_any, own, dims, {"bits": STATUS_TYPE})["bits"]
     of_rate = f"{units} h-1" if depths else units
     descriptions = {
         "K": ("K of i = K T^a / (t + b)^c, for T in years and t in minutes", of_rate),
@@ -51,7 +51,7 @@ def idf_equation(data: Data, var: str | None) -> xr.Dataset:
 
 
 def _any(rows: Array) -> Array:
-    return np.bitwise_or.reduce(np.nan_to_num(rows).astype(np.int32), axis=1)
+    return np.bitwise_or.reduce(np.nan_to_num(rows).astype(STATUS_TYPE), axis=1)
 
 
 def _fit(rates: Array, minutes: Array, years: Array) -> Cells:

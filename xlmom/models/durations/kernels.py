@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Along, Outputs, Variables, along, floats
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family
 from xlmom.models.durations import by_likelihood, by_lmoments
@@ -22,7 +22,7 @@ Column = TypeVar("Column", Array, xr.Variable)
 #: The fewest years with which a duration takes part at a site.
 LEAST_YEARS = 5
 RANGE = ("least_duration", "greatest_duration")
-OUTPUTS = floats([*NAMES, *RANGE]) | {"status": np.int32}
+OUTPUTS = floats([*NAMES, *RANGE]) | {"status": STATUS_TYPE}
 #: The dimension of a kernel's output that has a number for each duration.
 EACH = "__each__"
 

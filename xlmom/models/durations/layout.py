@@ -12,7 +12,7 @@ from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.choose import Data, listed, matched_to
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import attrs_for, described_as
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells
 from xlmom.models import curves
 from xlmom.models.durations.curve import NAMES, Curve
@@ -47,7 +47,7 @@ _STANDARD = ("standard_mean", "standard_lscale", "model_t3", "shape")
 def at_hours(known: Variables) -> Variables:
     """`ORDINARY`, `MOMENTS` and the bit for a duration outside the range."""
     read = (*NAMES, *RANGE, HOURS, DEPTHS, "scaling")
-    outputs = floats([*ORDINARY, *MOMENTS]) | {"status": np.int32}
+    outputs = floats([*ORDINARY, *MOMENTS]) | {"status": STATUS_TYPE}
     inputs = {name: known[name] for name in read if name in known}
     family = known["family"].max(DURATION) if DURATION in known["family"].dims else known["family"]
     site = {"family": family, "shape": known["duration_shape"]}
@@ -89,7 +89,7 @@ def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     found = nearest(fit, hours)
     found[HOURS] = described_as(hours, fit[HOURS].attrs)
     new = at_hours({str(name): own for name, own in found.variables.items()})
-    status = found["status"].variable.fillna(int(Status.NO_DATA)).astype(np.int32)
+    status = found["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
     new["status"] = status & ~int(Status.OUTSIDE_FITTED_RANGE) | new["status"]
     for name in (name for name in (*ORDINARY, "status") if name in fit.variables):
         found[name] = described_as(new[name].transpose(*found["family"].dims), fit[name].attrs)

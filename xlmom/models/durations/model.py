@@ -15,7 +15,7 @@ from xlmom.core.apply import Variables, along, cellwise, constant_like, filled_l
 from xlmom.core.choose import listed, one_of
 from xlmom.core.errors import InputError, advice, option
 from xlmom.core.metadata import described_as
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import FAMILIES, distribution
 from xlmom.distributions.family import Family
@@ -175,7 +175,7 @@ class AcrossDurations(Varying):
             inputs = found | known | {name: columns[name] for name in ("sample_min", "sample_max")}
             inputs["extreme"] = xr.Variable((), extremes.MAXIMA)
             found["status"] = (
-                found["status"] | cellwise(_beyond_bound, inputs, {"bit": np.int32})["bit"]
+                found["status"] | cellwise(_beyond_bound, inputs, {"bit": STATUS_TYPE})["bit"]
             )
         return curve | sharing.marks(site), found
 
@@ -315,7 +315,7 @@ class RegionalDurations(AcrossDurations, Regional):
         weight = site["weight"].max(DURATION)
 
         def spread(bits: xr.Variable) -> xr.Variable:
-            return pooled_caveats(filled_like(weight, 0, np.int32) | bits, weight, pooling)
+            return pooled_caveats(filled_like(weight, 0, STATUS_TYPE) | bits, weight, pooling)
 
         return self._finished(fit, curve, maxima, spread)
 

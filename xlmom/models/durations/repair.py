@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves
 from xlmom.models.durations.curve import NAMES, Curve, greatest_between
@@ -34,7 +34,7 @@ def repaired(
     if NAMES[-1] not in fit.variables or kernel not in _SIGNS:
         return result, None
     own = {name: fit.variables[name] for name in (*NAMES, RANGE[0], HOURS, DEPTHS)}
-    outputs = {"result": np.float64, "status": np.int32}
+    outputs = {"result": np.float64, "status": STATUS_TYPE}
     found = cellwise(_repaired, {"result": result} | inputs | own, outputs, function=kernel)
     return found["result"], found["status"]
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from xlmom.core.extremes import MINIMA
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.distributions.curve import SKEWNESS_REACH, Curve
@@ -48,7 +48,7 @@ def fit_growth_curve(
         codes, {**region, "extreme": np.full(len(codes), extreme, np.int8)}, median, by_index
     )
     if "simulation_status" in region:
-        fit["status"] |= region["simulation_status"].astype(np.int32)
+        fit["status"] |= region["simulation_status"].astype(STATUS_TYPE)
     return fit
 
 

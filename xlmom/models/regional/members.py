@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise, floats
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells
 from xlmom.samples.lmoment_kernels import faults_of_row
 
 RATIOS = ("lcv", "t3", "t4", "t5")
 INDEX_COLUMNS = {"mean": "l1", "median": "sample_median"}
 
-OUTPUTS = dict.fromkeys(("weight", *RATIOS, "index_value"), np.float64) | {"status": np.int32}
+OUTPUTS = dict.fromkeys(("weight", *RATIOS, "index_value"), np.float64) | {"status": STATUS_TYPE}
 
 # No sample has a ratio beyond these (t4 reaches −1.5 with four values), so it is a mistyped table.
 _LIMITS = {"t3": 1 + 1e-9, "t4": 2, "t5": 3}

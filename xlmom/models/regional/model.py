@@ -12,7 +12,7 @@ from xlmom.core.choose import one_of, whole_number
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import described_as
 from xlmom.core.progress import progress
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells, Dims
 from xlmom.core.units import kind_of
 from xlmom.distributions import distribution
@@ -57,7 +57,7 @@ _TESTS = (*growth.H_NAMES, *growth.Z_NAMES)
 _AT_SITES: Outputs = {
     "n_sites": np.int32,
     "n_pooled": np.int64,
-    "status": np.int32,
+    "status": STATUS_TYPE,
     "discordant": bool,
     "discordancy_critical": np.float64,
 }
@@ -328,7 +328,7 @@ def _at_site(cells: Cells, extreme: int, scaling: str, ratios: int) -> Cells:
     """`_AT_SITES`: what depends on both the site and its region."""
     fit = {**cells, "extreme": np.full(len(cells["status"]), extreme, np.int8)}
     fit["scaling"] = np.array(layout.SCALINGS[scaling])
-    status = (fit["status"] + fit["site_status"]).astype(np.int32) | bound_caveats(fit, fit)
+    status = (fit["status"] + fit["site_status"]).astype(STATUS_TYPE) | bound_caveats(fit, fit)
     if "effective_sites" in fit:
         few = fit["effective_sites"] < np.minimum(_FEW_SITES, fit["n_sites"] / _FEW_SITES)
         status |= flag(few, Status.LITTLE_POOLING)

@@ -7,7 +7,7 @@ from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
 from xlmom.core.groups import GROUP, Groups
 from xlmom.core.metadata import attrs_for, coords_without, described_as
-from xlmom.core.status import Status
+from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.models.layout import PARAMETERS, checked_fit
 from xlmom.models.regional.model import OF_REGION, Regional
 from xlmom.models.saved import parts_of
@@ -19,7 +19,7 @@ from xlmom.samples.covariates import FITTED
 
 _SHARED = ("family", *PARAMETERS, *OF_REGION, "extreme", "scaling", "per_year", "power")
 _CODES = {"family": np.int8, "extreme": np.int8, "scaling": np.int8}
-_INTEGERS = _CODES | {"n_sites": np.int32, "n_pooled": np.int64, "status": np.int32}
+_INTEGERS = _CODES | {"n_sites": np.int32, "n_pooled": np.int64, "status": STATUS_TYPE}
 
 _REGIONAL_BITS = (
     Status.INFEASIBLE
@@ -51,7 +51,7 @@ def regions(data: Data) -> xr.Dataset:
     used = fit["n_sites"].variable > 0
 
     columns = {name: fit[name].variable for name in shared if name in fit.variables}
-    columns["status"] = fit["status"].variable.fillna(0).astype(np.int32) & int(_REGIONAL_BITS)
+    columns["status"] = fit["status"].variable.fillna(0).astype(STATUS_TYPE) & int(_REGIONAL_BITS)
     rows = {name: _shared(column.where(used), groups) for name, column in columns.items()}
     rows["status"] = rows["status"].fillna(int(Status.NO_DATA))
     rows |= {name: rows[name].fillna(0).astype(dtype) for name, dtype in _INTEGERS.items()}

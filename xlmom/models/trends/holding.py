@@ -10,7 +10,7 @@ from xlmom.core.arguments import as_argument, require, with_coords_of
 from xlmom.core.choose import listed, matched_to
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import described_as
-from xlmom.core.status import Status, flag
+from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import Conversion, conversion, without_pint
 from xlmom.models.layout import inputs_of, varies_with
@@ -39,7 +39,7 @@ def _moved_to(fit: xr.Dataset, given: Mapping[str, xr.DataArray]) -> xr.Dataset:
     inputs = inputs_of(fit) | trend_variables(fit) | ranges_of(fit)
     inputs |= {name: fit.variables[name] for name in (*MOVED, "status") if name in fit.variables}
     inputs |= {f"to_{name}": own.variable for name, own in given.items()}
-    outputs = floats(name for name in MOVED if name in inputs) | {"status": np.int32}
+    outputs = floats(name for name in MOVED if name in inputs) | {"status": STATUS_TYPE}
     found = cellwise(_held, inputs, outputs | floats(f"at_{name}" for name in given))
 
     sites, sizes = fit["family"].dims, found["status"].sizes
@@ -109,7 +109,7 @@ def present_climate(fit: Cells) -> Climate:
 
 
 def status_at(fit: Cells, climate: Climate) -> Array:
-    status = np.where(np.isnan(fit["status"]), Status.NO_DATA, fit["status"]).astype(np.int32)
+    status = np.where(np.isnan(fit["status"]), Status.NO_DATA, fit["status"]).astype(STATUS_TYPE)
     status &= ~int(Status.OUTSIDE_FITTED_RANGE)
     for name, value in climate.items():
         least, greatest = fit[f"least_{name}"], fit[f"greatest_{name}"]

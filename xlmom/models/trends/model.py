@@ -12,7 +12,7 @@ from xlmom.core.apply import Along, Variables, cellwise, floats
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import described_as, status_attrs
-from xlmom.core.status import FAULTS, Status, flag
+from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import kind_of
 from xlmom.models import layout
@@ -235,9 +235,9 @@ class Trended(Varying):
         else:
             needed = len(base.family.parameters) + len(trend.names) + 1
             row = {name: own.columns[name] for name in ("n", "l2", "status")}
-            status = cellwise(faults_of_row, row, {"status": np.int32}, needed=needed)["status"]
+            status = cellwise(faults_of_row, row, {"status": STATUS_TYPE}, needed=needed)["status"]
         kernel = partial(_screened, trend=trend, whole=pooling is not None)
-        outputs = floats([*self._ranges, "weight"]) | {"status": np.int32}
+        outputs = floats([*self._ranges, "weight"]) | {"status": STATUS_TYPE}
         known = {"status": status, "least": columns["sample_min"]}
         found = of_records(kernel, sample, trend.covariates, known, outputs)
         status = found.pop("status")
@@ -249,7 +249,7 @@ class Trended(Varying):
             )
 
         inputs = {"status": status, "p": found[inference.P_VALUE]}
-        status = cellwise(_unless_estimated, inputs, {"status": np.int32})["status"]
+        status = cellwise(_unless_estimated, inputs, {"status": STATUS_TYPE})["status"]
         read = [CENTRE, *trend.names, *(f"reference_{name}" for name in trend.covariates)]
         moving = {name: found[name] for name in read if name in found} | {"status": status}
         fit = base.fit(self.moved(sample, moving))
@@ -295,7 +295,7 @@ def _screened(records: Records, cells: Cells, trend: Trend, whole: bool) -> Cell
 
 def _unless_estimated(cells: Cells) -> Array:
     """The regression fails where a covariate, or what it leaves of the values, is constant."""
-    status = cells["status"].astype(np.int32)
+    status = cells["status"].astype(STATUS_TYPE)
     return status | flag((status == 0) & np.isnan(cells["p"]), Status.CONSTANT)
 
 
