@@ -160,7 +160,7 @@ def _log_safe_in_block(fit: Cells) -> Array:
 def _value(fit: Cells, log_safe: Array) -> Array:
     zeros = np.nan_to_num(fit["zero_fraction"]) if "zero_fraction" in fit else None
     if zeros is not None:
-        log_safe, dry = _among_others(fit, log_safe, -np.log1p(-zeros))
+        log_safe, dry = among_others(fit, log_safe, -np.log1p(-zeros))
     values = _rooted(_to_site(standard_level(fit, log_safe), fit), fit)
     if zeros is not None:
         values = np.where((zeros > 0) & (dry | (values < 0)) & ~np.isnan(values), 0, values)
@@ -173,7 +173,7 @@ def _rooted(values: Array, fit: Cells) -> Array:
     return np.where(np.isnan(fit["power"]), values, np.maximum(values, 0) ** (1 / fit["power"]))
 
 
-def _among_others(fit: Cells, log_safe: Array, shift: Array) -> tuple[Array, Array]:
+def among_others(fit: Cells, log_safe: Array, shift: Array) -> tuple[Array, Array]:
     """Scale the chance of lying above a level by exp(shift). Also: where it reaches 1."""
     minima = fit["extreme"] == MINIMA
     log_above = np.where(minima, log_safe, log_complement(log_safe)) + shift
@@ -227,7 +227,7 @@ def _log_safe_of_argument(fit: Cells) -> Array:
     shift, factor = shift_and_factor(inner)
     log_safe = _each_family(_log_safe, {**inner, "standard": (x - shift) / factor})
     return (
-        _among_others(inner, log_safe, np.log1p(-zeros))[0] if "zero_fraction" in fit else log_safe
+        among_others(inner, log_safe, np.log1p(-zeros))[0] if "zero_fraction" in fit else log_safe
     )
 
 

@@ -15,6 +15,7 @@ from xlmom.uncertainty.draws import Case, Estimation
 from xlmom.uncertainty.sampling_errors import Parents
 from xlmom.uncertainty.settings import Simulation, end_names
 from xlmom.uncertainty.tables import LEAST_DRAWS, chance_variances, look_up
+from xlmom.uncertainty.zeros import with_zeros
 
 NOISES = ("scale_noise", "shape_noise")
 # Scatter between sites begins to count as real this many standard deviations above that of chance,
@@ -119,25 +120,26 @@ def _look_up(
 ) -> Cells:
     found = np.full((len(probabilities) + 1, len(site["family"])), np.nan)
     for parents, where, cells in _by_parents(site, simulation):
-        of_peaks = "threshold" in cells
-        troughs = of_peaks and cells["extreme"][0] < 0
-        own = tuple(1 - p for p in probabilities) if troughs else probabilities
-        case = _case_of(cells, parents, index is not None)
-        variate = -np.log(-np.log1p(-1 / cells["argument"]) / cells["per_year"])
-        standard = look_up(Estimation(parents, index, of_peaks), own, case, variate)
-        levels = cells["location"] + cells["scale"] * standard[:-1]
-        found[:-1, where], found[-1, where] = (
-            curves.untransformed(levels, cells),
-            cells["scale"] * standard[-1],
-        )
-        if "power" in cells:
-            middle = levels.mean(axis=0)
-            low, high = (
-                curves.untransformed(middle + s * found[-1, where], cells) for s in (-1, 1)
-            )
-            found[-1, where] = (high - low) / 2
+        from_table = partial(_from_table, Estimation(parents, index, "threshold" in cells))
+        found[:, where] = with_zeros(from_table, cells, probabilities)
     advance(found.shape[1])
     return dict(zip([*end_names(probabilities), "rmse"], found, strict=True))
+
+
+def _from_table(
+    estimation: Estimation, site: Cells, probabilities: tuple[float, ...], log_safe: Array
+) -> Array:
+    """Rows of the level at each probability, and then its root mean square error."""
+    if estimation.of_peaks and site["extreme"][0] < 0:  # troughs are fitted negated
+        probabilities = tuple(1 - p for p in probabilities)
+    case = _case_of(site, estimation.parents, estimation.index is not None)
+    standard = look_up(estimation, probabilities, case, -np.log(-log_safe))
+    levels, rmse = site["location"] + site["scale"] * standard[:-1], site["scale"] * standard[-1]
+    if "power" in site:
+        middle = levels.mean(axis=0)
+        low, high = (curves.untransformed(middle + sign * rmse, site) for sign in (-1, 1))
+        rmse = (high - low) / 2
+    return np.vstack([curves.untransformed(levels, site), rmse])
 
 
 def _case_of(site: Cells, parents: Parents, shares_lcv: bool) -> Case[Array]:

@@ -138,7 +138,7 @@ def _noises(procedure: Procedure, simulation: Simulation) -> Variables:
     if procedure.sample.peaks:  # the number of peaks is a Poisson count
         noises["per_year_noise"] = count**-0.5
     if (zeros := procedure.sample.zero_fraction) is not None:  # binomial, on the arcsine scale
-        noises["zero_fraction_noise"] = ((1 - zeros) / count) ** 0.5 / 2
+        noises["zero_fraction_noise"] = (zeros > 0) * ((1 - zeros) / count) ** 0.5 / 2
     return noises
 
 

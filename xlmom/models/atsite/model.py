@@ -85,7 +85,7 @@ class AtSite(Model):
 
     @property
     def tabled(self) -> bool:
-        plain = self.traits is None and "censored_below" not in self.limits and not self.zeros
+        plain = self.traits is None and "censored_below" not in self.limits
         return plain and statistics.can_be_tabled(self.family)
 
     def fit(self, sample: Sample) -> xr.Dataset:

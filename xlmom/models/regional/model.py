@@ -125,7 +125,7 @@ class Regional(Model):
 
     @property
     def tabled(self) -> bool:
-        return not self.zeros and (self.family is None or statistics.can_be_tabled(self.family))
+        return self.family is None or statistics.can_be_tabled(self.family)
 
     def fit(self, sample: Sample) -> xr.Dataset:
         if self.dist is None:
