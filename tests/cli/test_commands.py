@@ -54,9 +54,10 @@ def test_annual_maxima_under_the_dates_of_their_events(table, run):
         np.arange(20) * 67 % 200, "D"
     )
     pd.DataFrame({"date": dates, "peak": sample}).to_csv("peaks.csv", index=False)
-    assert "--year-start" in run("fit peaks.csv")[2]
-    found = table("fit peaks.csv --year-start 10 --nsim 0")
-    assert_allclose(found["100-year"], sample.lmom.fit("gev").lmom.return_level(100), rtol=1e-6)
+    expected = sample.lmom.fit("gev").lmom.return_level(100)
+    for flags in "", "--year-start 10":
+        assert_allclose(table(f"fit peaks.csv {flags} --nsim 0")["100-year"], expected, rtol=1e-6)
+    assert "--year-start" in run("fit peaks.csv --year-start 1")[2]
 
 
 def test_a_real_network_with_its_table_of_stations(table):

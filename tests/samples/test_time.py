@@ -87,6 +87,19 @@ def test_the_rate_of_other_axes():
 
 
 @pytest.mark.parametrize(
+    ("first", "spread"), [("2001-07-02", 3), ("2002-01-01", 2), ("2001-04-01", 170)]
+)
+def test_one_value_a_year_is_annual_wherever_it_is_stamped(first, spread):
+    moves = pd.to_timedelta(np.random.default_rng(0).uniform(-spread, spread, 30), "D")
+    stamps = pd.date_range(first, periods=30, freq=pd.DateOffset(years=1)) + moves
+    maxima = labelled(MONTHLY[:30], stamps).drop_isel(time=[4, 5, 17])
+    expected = maxima.drop_vars("time").lmom.fit("gev").lmom.return_level(100)
+    assert maxima.lmom.fit("gev").lmom.return_level(100) == expected
+    for rarer_or_closer in maxima[::2], MONTHLY[5:7], labelled(MONTHLY[:20], DAYS[:1400:70]):
+        assert rarer_or_closer.lmom.moments().per_year.isnull()
+
+
+@pytest.mark.parametrize(
     "data",
     [gev_sample(site=2, time=365), DAILY[:, :200].drop_vars("time")],
     ids=["long", "persistent"],

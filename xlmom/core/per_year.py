@@ -135,24 +135,33 @@ def _is_no_year(axis: xr.DataArray) -> bool:
 
 
 def _of_dates(dates: DateIndex, is_index: bool) -> float:
-    """Dates in other forms may repeat for stacked members, or be those of annual events."""
-    if is_index:
-        return np.nan if dates.hasnans else _of_months(dates)
-    dates = dates.dropna().unique()
-    if np.isfinite(rate := _of_months(dates) if len(dates) else 1.0):
-        return rate
-    months = month_numbers(dates)
-    yearly = any(len(np.unique((months + shift) // 12)) == len(months) for shift in range(12))
-    return 1.0 if yearly else np.nan
-
-
-def _of_months(dates: DateIndex) -> float:
+    """The number of values in a year, or NaN. Dates beside the index may repeat, for members."""
+    if is_index and dates.hasnans:
+        return np.nan
+    dates = dates if is_index else dates.dropna().unique()
     months = np.sort(month_numbers(dates))
+    if len(months) < 2 or _are_annual(months, needs_most_years=is_index):
+        return 1.0
     seasons = np.unique(months % 12)
-    if len(seasons) == 1:
-        yearly = np.all(np.diff(months) > 0) and np.gcd.reduce(np.diff(months)) <= 12
-        return 1.0 if yearly else np.nan
     places = np.isin(np.arange(months[0], months[-1] + 1) % 12, seasons).sum()
-    repeats = len(months) > len(seasons) or len(seasons) == 12
+    repeats = len(months) > len(seasons) > 1 or len(seasons) == 12
     regular = steps_in_months(dates) and repeats and len(months) > _LEAST_FILLED * places
     return float(len(seasons)) if regular else np.nan
+
+
+def _are_annual(months: Array, needs_most_years: bool) -> bool:
+    """Whether years can begin in some month so that each sorted date has a year to itself.
+
+    A stamp may stand at its year's start, middle or end, or at its event. Storms over a high
+    threshold can have a year each too, but they keep to no month and leave many years empty.
+    """
+    months_apart = np.diff(months).mean()
+    if months_apart < 9:  # or two months in a row would pass for two years
+        return False
+    is_filled = not needs_most_years or 12 / months_apart > _LEAST_FILLED
+    for first_month in range(12):
+        years, month = np.divmod(months - first_month, 12)
+        keeps_its_month = np.ptp(month) <= 1 and np.gcd.reduce(np.diff(years)) == 1
+        if np.diff(years).min() > 0 and (is_filled or keeps_its_month):
+            return True
+    return False

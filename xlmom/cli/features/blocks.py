@@ -54,7 +54,10 @@ class Blocks(Feature):
 
     def extremes(self, series: xr.DataArray) -> xr.DataArray:
         a, (time,) = self.a, sample_dims(series, None)
-        if a.per_year is not None or blocks_per_year(series, [time]) == 1:
+        dates = date_index(series, time)
+        # Annual extremes under the dates of their events can still be put into water years.
+        is_relabelled = a.year_start and dates is not None and len(set(dates.month)) > 1
+        if a.per_year is not None or (blocks_per_year(series, [time]) == 1 and not is_relabelled):
             if a.year_start or a.months or a.duration:
                 raise InputError(
                     "The values are extremes already, so no months or durations to choose."
