@@ -55,6 +55,7 @@ class Status(IntFlag):
     DEPTH_FALLS_WITH_DURATION = 2**28
     RADAR_FILLED = 2**29
     DURATION_MODEL_MISFIT = 2**30
+    HETEROGENEOUS = 2**31
 
     @classmethod
     def describe(cls, status: int) -> str:

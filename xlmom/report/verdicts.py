@@ -37,6 +37,7 @@ STATUSES = {
     Status.SIMULATIONS_FAILED: "Many simulated fits failed, so the bounds are doubtful",
     Status.ESTIMATE_OUTSIDE_BOUNDS: "The estimate is biased, and lies outside its bounds",
     Status.LITTLE_POOLING: "The same storms hit the whole region, so pooling buys little",
+    Status.HETEROGENEOUS: "The region's sites differ grossly, so its curve may not suit the site",
     Status.OUT_OF_RANGE: "No result, since a value lies outside the family's range",
     Status.NO_MAXIMUM: "No result, since the likelihood has no maximum",
     Status.BELOW_THRESHOLD: "A level lies short of the threshold of the peaks",

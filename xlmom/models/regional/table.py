@@ -26,6 +26,7 @@ _REGIONAL_BITS = (
     | Status.PARETO_FOR_WAKEBY
     | Status.LOGISTIC_FOR_KAPPA
     | Status.LITTLE_POOLING
+    | Status.HETEROGENEOUS
     | Status.INDEX_NOT_POSITIVE
     | Status.IMPOSSIBLE_VALUE
 )
