@@ -95,7 +95,8 @@ def test_one_value_a_year_is_annual_wherever_it_is_stamped(first, spread):
     maxima = labelled(MONTHLY[:30], stamps).drop_isel(time=[4, 5, 17])
     expected = maxima.drop_vars("time").lmom.fit("gev").lmom.return_level(100)
     assert maxima.lmom.fit("gev").lmom.return_level(100) == expected
-    for rarer_or_closer in maxima[::2], MONTHLY[5:7], labelled(MONTHLY[:20], DAYS[:1400:70]):
+    for dates in stamps[::2], DAYS[30:32], DAYS[:1400:70]:
+        rarer_or_closer = labelled(MONTHLY[: len(dates)], dates)
         assert rarer_or_closer.lmom.moments().per_year.isnull()
 
 
