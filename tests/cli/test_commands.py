@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 
 import xlmom
 from tests.support import FILES, daily_flows, gev_sample, hourly_gusts, shared
+from xlmom.io.writers.study_folder import staged_study
 from xlmom.report import page
 
 
@@ -228,7 +229,9 @@ def test_a_failed_run_leaves_earlier_files_whole(run, tmp_path, monkeypatch, fau
             os.kill(os.getpid(), signal.SIGTERM)
         raise OSError(28, "No space left on device")
 
-    (tmp_path / "fit.nc").write_text("earlier")
+    with staged_study(tmp_path, []) as scratch:
+        (scratch / "fit.nc").write_text("earlier")
+    earlier = {path.name: path.read_text() for path in tmp_path.iterdir()}
     monkeypatch.setattr(page, "page", lambda study: "")
     monkeypatch.setattr(Figure, "savefig", stop)
     expected = (
@@ -237,7 +240,7 @@ def test_a_failed_run_leaves_earlier_files_whole(run, tmp_path, monkeypatch, fau
         else (1, "xlmom: .: No space left on device\n")
     )
     assert run("demo --nsim 20 --out .")[::2] == expected
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.nc": "earlier"}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == earlier
 
 
 def test_help_and_a_plain_fit_load_nothing_for_plots_or_units():

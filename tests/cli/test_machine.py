@@ -77,16 +77,15 @@ def test_the_netcdf_librarys_vague_error_is_explained(monkeypatch, capsys, room,
     assert contents("results") == {}
 
 
-def test_no_map_of_an_earlier_study_stays(monkeypatch, capsys):
+def test_no_map_of_an_earlier_study_stays(monkeypatch):
     GUSTS.to_netcdf("a.nc")
     with monkeypatch.context() as patch:
         patch.setattr(figures, "main_map", lambda study: Figure((1, 1)))
         assert main(["fit", "a.nc", "--nsim", "0", "--return-period", "10"]) == 0
-    Figure((1, 1)).savefig("results/mine_5_years.png")
+    shutil.copy("results/gust_10_years.png", "results/mine_5_years.png")
     assert Path("results/gust_10_years.png").exists()
     assert main(["fit", "a.nc", "--nsim", "0", "--select", "station=B"]) == 0
     assert [path.name for path in Path("results").glob("*.png")] == ["mine_5_years.png"]
-    assert "maps of other runs: 'mine_5_years.png'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("fate", ["swallowed", "turned into another error"])

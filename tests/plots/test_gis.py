@@ -112,7 +112,7 @@ def test_rivers_are_written_as_cells_and_gauges(bounds, tmp_path):
         flows[0].lmom.export(tmp_path / "b.tif")
 
 
-@pytest.mark.parametrize(("kind", "library"), [("tif", "rasterio"), ("gpkg", "pyogrio.raw")])
+@pytest.mark.parametrize(("kind", "library"), [("tif", "rasterio"), ("gpkg", "pyogrio")])
 def test_a_missing_library_is_named_and_no_file_is_left(kind, library, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     centre, make = FIELDS["0 to 360"]

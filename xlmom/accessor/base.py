@@ -4,6 +4,7 @@ from typing import Literal
 
 from xlmom.core.choose import Data, SomeData
 from xlmom.core.status import Status
+from xlmom.core.user_files import remember_input
 from xlmom.samples.caveats import warn_of
 
 EstimatorName = Literal["unbiased", "plotting_position"]
@@ -19,3 +20,4 @@ def warned(result: SomeData) -> SomeData:
 class Calls:
     def __init__(self, data: Data) -> None:
         self._data = data
+        remember_input(data.encoding.get("source"))

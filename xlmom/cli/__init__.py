@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 from xlmom.cli.arguments import as_flag, parser
 from xlmom.cli.features.durations import with_durations_joined
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack some letters
         sys.stdout.reconfigure(errors="replace")
     arguments = parser().parse_args(with_durations_joined(given))
-    arguments.line = shlex.join(["xlmom", *given]).encode(errors="replace").decode()
+    arguments.line = _command_line(given)
     try:
         with _interruptible(), _held_back() as notes:
             with options_spelled(partial(as_flag, arguments.command)):
@@ -55,6 +56,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         for note in dict.fromkeys(notes):
             print(say("note: {note}", note=retold(" ".join(note.split()))), file=sys.stderr)
     return 0
+
+
+def _command_line(given: Sequence[str]) -> str:
+    """Return the command for a report, with absolute paths cut down to their last name."""
+    words = ["xlmom"]
+    for word in given:
+        flag, sign, value = word.partition("=") if word.startswith("--") else ("", "", word)
+        name = Path(value).name if Path(value).is_absolute() else value
+        words.append(flag + sign + (name or value))
+    return shlex.join(words).encode(errors="replace").decode()
 
 
 @contextmanager

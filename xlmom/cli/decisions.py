@@ -4,6 +4,7 @@ A spreadsheet rewrites dates and drops a code's leading zeros. So each row has a
 is plain text to it, and that alone says which value is meant.
 """
 
+import csv
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
@@ -55,6 +56,26 @@ def read_decisions(path: Path) -> dict[str, str]:
             if word and made.setdefault(event, word) != word:
                 raise table.fault(row, f"{event!r} is both kept and rejected. Choose one.")
     return made
+
+
+def protect_decisions(review: Path, made: dict[str, str]) -> None:
+    """Refuse to replace a review table that may hold any decision beyond those in ``made``."""
+    if not review.is_file():
+        return
+    with review.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        try:
+            header, *rows = list(filter(None, csv.reader(file))) or [[EVENT, DECISION]]
+        except csv.Error:
+            header, rows = [], []
+    # A table in any other form has been through the user's hands.
+    if header[-2:] != [EVENT, DECISION] or not all(
+        len(row) == len(header) and row[-1] in ("", made.get(row[-2])) for row in rows
+    ):
+        raise InputError(
+            f"{review} holds decisions or other edits, and would be overwritten. Choose another "
+            f"{option('out')}, and give that file as {option('decisions')}.",
+            "out",
+        )
 
 
 def events_to(

@@ -11,6 +11,7 @@ from xlmom.cli import console, shell
 from xlmom.core.errors import InputError, option
 from xlmom.core.status import Status
 from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.study_folder import staged_study
 from xlmom.language import number, say, speaking
 from xlmom.report import files
 from xlmom.report.plant import Plant
@@ -37,7 +38,8 @@ def run(arguments: Namespace) -> None:
             causes = np.bitwise_or.reduce(plant.plant["status"].to_numpy(), axis=None)
             raise InputError(f"No site has a result: {Status.describe(causes)}.")
         if paths:
-            with staged(paths[0].parent) as scratch:
+            folder, inputs = paths[0].parent, shell.input_files(a)
+            with staged_study(folder, inputs) if folder == a.out else staged(folder) as scratch:
                 for path in paths:
                     files.write(plant, scratch / path.name)
         if a.format == "csv":

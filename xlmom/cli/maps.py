@@ -27,7 +27,8 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             f"{option('out')} must end in one of {listed(_PICTURES + gis.ENDINGS)}.", "out"
         )
-    shell.spare_inputs(a, [a.out])
+    if kind not in gis.GEOPACKAGE:  # its other layers are kept
+        shell.spare_inputs(a, [a.out])
     with shell.scheduled(a.scheduler), speaking(a.language):
         data = shell.opened(a)
         field = shell.described(_field(data, a.var, a), a).compute()

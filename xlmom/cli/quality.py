@@ -2,15 +2,13 @@
 
 import logging
 from argparse import Namespace
-from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
 from xlmom.cli import decisions, shell
 from xlmom.core.choose import sample_dims
-from xlmom.core.errors import InputError, option
+from xlmom.core.errors import option
 from xlmom.core.sites import horizontal_coords
 from xlmom.diagnostics.quality.fault_kernels import FAULTS
 from xlmom.diagnostics.quality.limits import TESTS
@@ -31,7 +29,7 @@ def run(arguments: Namespace) -> None:
     a = arguments
     shell.spare_inputs(a, (a.out / name for name in (FLAGS, MASKED, REVIEW, COUNTS)))
     made = decisions.read_decisions(a.decisions) if a.decisions else {}
-    _spare_decisions(a.out / REVIEW, made)
+    decisions.protect_decisions(a.out / REVIEW, made)
     with shell.scheduled(a.scheduler):
         series, about = shell.series_of(a)
         preset, tests = None if a.preset == "none" else a.preset, a.tests
@@ -67,6 +65,7 @@ def run(arguments: Namespace) -> None:
             write_netcdf(masked.assign_attrs(about), scratch / MASKED, compress=True)
             sheets.write_csv(review.rename(columns=headers), scratch / REVIEW)
             sheets.write_csv(by_test, scratch / COUNTS)
+            decisions.protect_decisions(a.out / REVIEW, made)  # it may have been edited meanwhile
 
     if a.format == "csv":
         shell.show_csv(review.rename(columns=headers))
@@ -92,16 +91,3 @@ def run(arguments: Namespace) -> None:
             f"file as {option('decisions')}.",
         )
     shell.show("", f"Wrote {FLAGS}, {MASKED}, {REVIEW} and {COUNTS} to {a.out}")
-
-
-def _spare_decisions(review: Path, made: dict[str, str]) -> None:
-    """They took the user's time, and a new table would wipe them out."""
-    earlier = {}
-    with suppress(InputError, OSError):
-        earlier = decisions.read_decisions(review)
-    if earlier and not made:
-        raise InputError(
-            f"{review} holds decisions, and would be overwritten. Choose another {option('out')}, "
-            f"and give that file as {option('decisions')}.",
-            "out",
-        )

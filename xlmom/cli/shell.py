@@ -27,7 +27,7 @@ from xlmom.io.writers.sheets import as_csv
 from xlmom.regions.clip import is_name
 
 _MOST_PRINTED = 60
-_OTHER_INPUTS = ("stations", "clip", "decisions", "terrain", "radar")
+_OTHER_INPUTS = ("stations", "decisions", "terrain", "radar")
 _OPTIONS = "decimal dayfirst date_format century missing duplicates sheet encoding wet_only crs"
 
 matplotlib.use("Agg")
@@ -78,16 +78,30 @@ def described(array: xr.DataArray, arguments: Namespace) -> xr.DataArray:
     return array.assign_attrs({key: value for key, value in given.items() if value})
 
 
-def spare_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:
+def input_files(arguments: Namespace) -> list[Path]:
+    """List the files that a command reads, with those in the folders that it is given."""
     given = [
         *getattr(arguments, "files", []),
-        *(own for own in getattr(arguments, "covariates", None) or [] if own != "year"),
-        *filter(None, [getattr(arguments, n, None) for n in _OTHER_INPUTS]),
+        *(name for name in getattr(arguments, "covariates", None) or [] if name != "year"),
+        *filter(None, [getattr(arguments, name, None) for name in _OTHER_INPUTS]),
     ]
-    given = [each for each in given if each != getattr(arguments, "clip", 0) or not is_name(each)]
-    inputs = {path.resolve() for path in expanded(given)} if given else set()
+    areas = (getattr(arguments, name, None) for name in ("clip", "region"))
+    given += [area for area in areas if _names_file(area)]
+    paths = expanded(given) if given else []
+    inside = [file for path in paths if path.is_dir() for file in path.iterdir() if file.is_file()]
+    return paths + inside
+
+
+def _names_file(area: str | None) -> bool:
+    """Tell a file of polygons from the name of a place or of a column."""
+    return area is not None and not is_name(area) and bool(Path(area).suffix)
+
+
+def spare_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:
+    """Refuse outputs that would replace an input of the command."""
+    inputs = input_files(arguments)
     for path in outputs:
-        if path.resolve() in inputs:
+        if path.exists() and any(map(path.samefile, inputs)):
             raise InputError(
                 f"{path} is an input, and would be overwritten. Choose another {option('out')}.",
                 "out",

@@ -3,7 +3,6 @@
 import logging
 import re
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -12,24 +11,27 @@ from xlmom import datasets
 from xlmom.cli import console, shell, stages
 from xlmom.cli.features import features_of
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed
+from xlmom.core.choose import whole_number
 from xlmom.core.metadata import Attrs
-from xlmom.io.writers.atomic import staged
 from xlmom.io.writers.netcdf import write_netcdf
+from xlmom.io.writers.study_folder import protect_user_files, staged_study
 from xlmom.language import speaking
 from xlmom.report import files, front, tables
-from xlmom.report.blocks import MARK, Picture
+from xlmom.report.blocks import Picture
 from xlmom.report.study import Report, Request, report_of
 
 REPORT, WORKBOOK, TABLE = "report.html", "tables.xlsx", "return_levels.csv"
 FIT, LEVELS = "fit.nc", "return_levels.nc"
-_MAP = re.compile(r"\w+_[\d.e+]+_years\.png")
+_ALWAYS_WRITTEN = (REPORT, WORKBOOK, TABLE, FIT, LEVELS)
 
 
 def run(arguments: Namespace) -> None:
     a, features = arguments, features_of(arguments)
     folder = a.out or Path("demo" if a.command == "demo" else "results")
-    shell.spare_inputs(a, (folder / name for name in (REPORT, WORKBOOK, TABLE, FIT, LEVELS)))
+    for count in "nsim", "seed":  # before the data are read
+        whole_number(getattr(a, count), count, 0)
+    shell.spare_inputs(a, (folder / name for name in _ALWAYS_WRITTEN))
+    protect_user_files(folder, _ALWAYS_WRITTEN)
     clip = a.clip or ("Paraná" if a.command == "demo" else None)
     request = Request(a.return_period, a.level, a.seed, a.nsim, a.language, a.title, clip)
     with shell.scheduled(getattr(a, "scheduler", None)), speaking(a.language):
@@ -76,12 +78,8 @@ def _write(
 ) -> list[str]:
     study, log = report.lead, logging.getLogger("xlmom")
     name = re.sub(r"\W+", "_", str(study.sample.name))
-    maps = [path for path in folder.glob("*_years.png") if _MAP.fullmatch(path.name)]
     picture = f"{name}_{study.mapped_period:g}_years.png"
-    outdated = [path for path in maps if path.name == picture or _is_a_studys(path)]
-    if others := sorted(path.name for path in set(maps) - set(outdated)):
-        log.warning(f"{folder} also holds maps of other runs: {listed(others)}.")
-    with staged(folder, outdated) as scratch:
+    with staged_study(folder, shell.input_files(a)) as scratch:
         for file in REPORT, WORKBOOK, TABLE:
             files.write(report, scratch / file)
         write_netcdf(fit, scratch / FIT)
@@ -95,10 +93,3 @@ def _write(
         names = sorted(path.name for path in scratch.iterdir())
         shell.spare_inputs(a, (folder / name for name in names))  # the features' files too
         return names
-
-
-def _is_a_studys(picture: Path) -> bool:
-    """A PNG has its texts near its start. Other pictures are the user's, and stay."""
-    with suppress(OSError), picture.open("rb") as file:
-        return f"Source\0{MARK}".encode() in file.read(1024)
-    return False

@@ -21,6 +21,17 @@ PerSite = float | xr.DataArray
 
 _TIME_NAMES = ("time", "year")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds")
+#: The greatest value of each count that drives time or memory. All lie far above real use.
+LIMITS = {
+    "nsim": 1_000_000,
+    "levels": 1000,
+    "sectors": 360,
+    "trim": 1000,
+    "max_lag": 1_000_000,
+    "max_neighbours": 10_000,
+    "n": 1_000_000,
+    "seed": 2**63 - 1,  # what a file can store
+}
 
 
 def listed(names: Iterable[Hashable]) -> str:
@@ -166,8 +177,11 @@ def per_site(value: object, name: str, sites: xr.DataArray, units: object) -> xr
 
 
 def whole_number(value: object, name: str, least: int) -> int:
+    """Return a count that is at least ``least``, and within any entry of `LIMITS` for its name."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.", name)
+    if value > LIMITS.get(name, value):
+        raise InputError(f"The limit of {name} is {LIMITS[name]:,}. Got {value:,}.", name)
     return int(value)
 
 

@@ -19,6 +19,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, cast
 
 from xlmom.core.errors import InputError
+from xlmom.core.user_files import remember_input
 from xlmom.io import agencies
 from xlmom.io.formats import text
 from xlmom.io.formats.excel import read_excel
@@ -86,6 +87,7 @@ def is_store(path: Path | None) -> bool:
 
 def files_in(path: Path, is_packed: bool = False) -> list[File]:
     """Itself, or what it holds. A Zarr store counts as one file."""
+    remember_input(path)
     if not path.is_dir() or is_store(path):
         file = File(path.name, path.stat().st_size, lambda: path.open("rb"), path, is_packed)
         return [file] if path.is_dir() else _unpacked(file, [0], 0)

@@ -9,11 +9,12 @@ from xlmom.core.choose import Data, listed, only_array
 from xlmom.core.errors import InputError, option
 from xlmom.core.projections import is_mapping
 from xlmom.core.types import Polygons
+from xlmom.core.user_files import protect_inputs
 from xlmom.core.version import __version__
 from xlmom.io.writers.atomic import staged
 from xlmom.io.writers.geotiff import write_geotiff
 from xlmom.io.writers.netcdf import write_netcdf
-from xlmom.io.writers.vectors import write_geojson, write_geopackage
+from xlmom.io.writers.vectors import copy_geopackage, write_geojson, write_geopackage
 from xlmom.plots import features, rasters, surface, text
 
 GEOTIFF, GEOPACKAGE, GEOJSON, NETCDF = (
@@ -43,6 +44,8 @@ def export(
         )
     if layers is not None and kind in GEOTIFF + NETCDF:
         raise InputError(f"{option('layers')} is for .gpkg and .geojson. Omit it.", "layers")
+    if kind not in GEOPACKAGE:
+        protect_inputs(path, data.encoding.get("source"), clip)
     fields = _fields(data, var)
     first = fields[next(iter(fields.data_vars))]
     about = {"title": text.heading(first), "software": f"xlmom {__version__}"}
@@ -59,8 +62,10 @@ def export(
         found, crs = features.of(fields, wish)
         if kind in GEOJSON:
             write_geojson(found, file)
-        else:
-            write_geopackage(found, crs, file, about)
+            return
+        if path.is_file() and path.stat().st_size:
+            copy_geopackage(path, file, found)
+        write_geopackage(found, crs, file, about)
 
 
 def _fields(data: Data, var: str | None) -> xr.Dataset:

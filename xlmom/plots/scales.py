@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-from xlmom.core.choose import one_of
+from xlmom.core.choose import one_of, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.quantities import is_flow, names_of
 from xlmom.core.types import Array
@@ -72,6 +72,9 @@ def scale_of(field: xr.DataArray, values: Array, wish: Wish) -> Scale:
         raise InputError(f"{option('center')} takes a number, not {center!r}.", "center")
     center = _center_of(field, values) if center is None else float(center)
     levels = numbers_in(wish.levels, units, "levels")
+    whole_number(
+        abs(levels) if isinstance(levels, int | np.integer) else np.size(levels), "levels", 0
+    )
     if not isinstance(levels, int | np.integer):
         edges = np.unique(np.asarray(levels, float))
         if len(edges) < 2 or not np.isfinite(edges).all():

@@ -18,6 +18,16 @@ VECTORS, RASTERS = (".gpkg", ".shp", ".zip"), (".tif", ".tiff")
 _NAME_FIELDS = ("name", "region", "nome")
 
 
+def is_exported_layer(path: Path, layer: str) -> bool:
+    """Tell whether xlmom wrote this layer of a GeoPackage."""
+    pyogrio = gis_library("pyogrio", f"Reading {path.name}")
+    try:
+        metadata = pyogrio.read_info(path, layer)["layer_metadata"] or {}
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):  # a raster
+        return False
+    return str(metadata.get("software")).startswith("xlmom ")
+
+
 def from_vectors(path: Path) -> Named:
     """A feature is named by its field ``name``, else by its position."""
     pyogrio = gis_library("pyogrio", f"Reading {path.name}")
@@ -25,6 +35,8 @@ def from_vectors(path: Path) -> Named:
         layers = {name: str(kind) for name, kind in pyogrio.list_layers(path)}
         areas = [name for name, kind in layers.items() if "Polygon" in kind]
         areas = areas or [name for name, kind in layers.items() if kind == "Unknown"]
+        if len(areas) > 1:  # results may have been exported beside the user's polygons
+            areas = [name for name in areas if not is_exported_layer(path, name)] or areas
         if len(areas) != 1:
             raise InputError(
                 f"{path.name} must have one layer of polygons, and has {listed(areas) or 'none'}. "

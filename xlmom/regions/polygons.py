@@ -15,6 +15,7 @@ from xlmom.core.errors import InputError, InputTypeError
 from xlmom.core.places import required_horizontal
 from xlmom.core.projections import LON_LAT, transformed
 from xlmom.core.types import Polygons
+from xlmom.core.user_files import remember_input
 from xlmom.regions import gis_files
 
 
@@ -82,6 +83,8 @@ def _of_file(path: Path) -> tuple[Iterable[tuple[Hashable, object]], pyproj.CRS 
     """Lines and points beside the polygons are passed over, as those of an exported map."""
     path, kind = path.expanduser(), path.suffix.lower()
     path.stat()  # GDAL would take some names that are no files for addresses
+    if kind != ".gpkg":  # its layers outlast an export
+        remember_input(path)
     if kind in gis_files.RASTERS:
         return gis_files.from_raster(path)
     pairs, crs = (

@@ -20,8 +20,6 @@ from xlmom.report.numbers import as_text
 
 #: Longer tables are cut on the page.
 MOST_ROWS = 300
-#: In the metadata of every picture, so that a study can tell its own from the user's.
-MARK = "a study by xlmom"
 _LARGE = 500_000
 
 Drawn = Figure | Axes | NDArray[np.object_]
@@ -107,7 +105,7 @@ def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int]:
     try:
         with pyplot.ioff():
             figure = figure_of(draw())
-            figure.savefig(png, format="png", dpi=dpi, metadata={"Source": MARK})
+            figure.savefig(png, format="png", dpi=dpi)
         width = round(figure.get_figwidth() * 90)
         del figure
     finally:

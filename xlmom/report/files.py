@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from xlmom.core.errors import InputError
+from xlmom.core.user_files import protect_inputs
 from xlmom.io.writers import sheets
 from xlmom.io.writers.atomic import staged
 from xlmom.language import say
@@ -15,8 +16,10 @@ from xlmom.report.study import Report
 
 
 def check_name(path: Path) -> None:
+    """Refuse a name of an unknown format, or that of an input."""
     if path.suffix.lower() not in (".html", ".htm", ".xlsx", ".csv"):
         raise InputError(f"{path.name} must end in .html, .xlsx or .csv.")
+    protect_inputs(path)
 
 
 def write_whole(report: Report | Plant, path: Path) -> None:

@@ -12,6 +12,7 @@ from xlmom.core.choose import Data, matched_to
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError
 from xlmom.core.status import Status
+from xlmom.core.user_files import strip_folders
 from xlmom.flows.energy import System
 from xlmom.flows.moments import flow_duration
 from xlmom.flows.record import Record
@@ -153,7 +154,7 @@ class Plant:
         plant = self.plant
         k1, k2, k3 = (number(k, ".3f") for k in plant.attrs["system_coefficients"])
         found = {
-            "Source": retold(str(self.about.get("source", ""))),
+            "Source": retold(strip_folders(str(self.about.get("source", "")))),
             "Period": self._period(),
             "Net head": self._given("head", "m"),
             "Efficiency": self._given("efficiency"),

@@ -44,6 +44,9 @@ def read_gridded(paths: Sequence[Path], options: Options) -> xr.Dataset:
         raise InputError(f"{paths[0].name} holds no values: {cause}.")
     for name in set(data.coords) - set(data.indexes):  # only now, as each file had its own copy
         data.variables[name].load(scheduler="synchronous")
+    if len(paths) == 1:  # as xarray records it, so that no export replaces the file
+        for encoding in data.encoding, *(variable.encoding for variable in data.variables.values()):
+            encoding["source"] = str(paths[0].resolve())
     return data
 
 

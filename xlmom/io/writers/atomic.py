@@ -5,28 +5,54 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+import locket
+
+from xlmom.core.user_files import remember_result
 
 # In bytes: a disk with less room than this is full.
 _LEAST_ROOM = 2**16
+# A workspace, and what it holds. Its lock ends with the process, however that ends.
+_PREFIX, _NEW, _EARLIER, _LOCK = ".partial-xlmom-", "new", "earlier", "lock"
 
 
 @contextmanager
 def staged(folder: Path, outdated: Iterable[Path] = ()) -> Iterator[Path]:
-    """A scratch folder, whose files move into ``folder`` once all of them are written.
+    """Yield a scratch folder, whose files move into ``folder`` once all of them are written.
 
     The ``outdated`` files go at that moment, also if no new file takes their place.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    with _naming(folder):
-        scratch = Path(tempfile.mkdtemp(dir=folder, prefix=".partial-"))
-    try:
+    _clear_abandoned(folder)
+    with ExitStack() as stack:
         with _naming(folder):
-            yield scratch
-        _swap(sorted(scratch.iterdir()), folder, outdated)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+            workspace = Path(tempfile.mkdtemp(dir=folder, prefix=_PREFIX))
+            stack.callback(_clear, workspace)
+            with suppress(OSError):  # some network drives have no locks
+                stack.enter_context(locket.lock_file(workspace / _LOCK))
+            for name in _NEW, _EARLIER:
+                (workspace / name).mkdir()
+            yield workspace / _NEW
+        _swap(workspace, outdated)
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the workspaces of processes that were killed."""
+    for new in folder.glob(f"{_PREFIX}*/{_NEW}"):
+        with suppress(locket.LockError, OSError):
+            with locket.lock_file(new.with_name(_LOCK), timeout=0):
+                pass
+            _clear(new.parent)
+
+
+def _clear(workspace: Path) -> None:
+    """Remove a workspace. Files that stepped aside for a swap that never ended go back first."""
+    for path in workspace.glob(f"{_EARLIER}/*"):
+        if not os.path.lexists(place := workspace.parent / path.name):
+            path.replace(place)
+    shutil.rmtree(workspace, ignore_errors=True)
 
 
 @contextmanager
@@ -41,13 +67,19 @@ def _naming(folder: Path) -> Iterator[None]:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder)) from error
         if not isinstance(error, OSError):
             raise OSError(errno.EIO, f"Cannot write here ({error})", str(folder)) from error
-        if error.errno and ".partial-" in str(error.filename or ".partial-"):
+        if error.errno and _PREFIX in str(error.filename or _PREFIX):
             raise OSError(error.errno, error.strerror, str(folder)) from error
         raise
 
 
-def _swap(written: list[Path], folder: Path, outdated: Iterable[Path]) -> None:
-    """The old files step aside first, so that a locked one is found before any new one shows."""
+def _swap(workspace: Path, outdated: Iterable[Path]) -> None:
+    """Move the new files in. The old step aside first, so a locked one stops all the new."""
+    folder, aside = workspace.parent, workspace / _EARLIER
+    written = sorted((workspace / _NEW).iterdir())
+    for file in written:
+        with _naming(folder), file.open("r+b") as opened:
+            os.fsync(opened)  # a network drive may tell only now that it is full
+        remember_result(file)
     places = [folder / file.name for file in written]
     for place in places:
         if place.is_dir():
@@ -56,7 +88,6 @@ def _swap(written: list[Path], folder: Path, outdated: Iterable[Path]) -> None:
     if len(places) == 1 and old in ([], places):
         _move(written[0], places[0], places[0])
         return
-    aside = Path(tempfile.mkdtemp(dir=folder, prefix=".earlier-"))
     moves = [(path, aside / path.name, path) for path in old]
     moves += zip(written, places, places, strict=True)
     try:
@@ -66,7 +97,6 @@ def _swap(written: list[Path], folder: Path, outdated: Iterable[Path]) -> None:
         for source, target, _ in reversed(moves):
             if not os.path.lexists(source):
                 target.replace(source)
-        aside.rmdir()
         raise
     shutil.rmtree(aside, ignore_errors=True)
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xlmom.core.extras import gis_library
 from xlmom.core.sites import Horizontal
+from xlmom.core.user_files import strip_folders
 from xlmom.samples.spans import as_text
 
 
@@ -47,7 +48,7 @@ def _word(name: str, label: object, coord: xr.DataArray) -> str:
 def write_geotiff(
     data: xr.Dataset, place: Horizontal, crs: pyproj.CRS, path: Path, about: Mapping[str, object]
 ) -> None:
-    """``place`` has even steps, in the units of ``crs``."""
+    """Write a grid whose ``place`` has even steps, in the units of ``crs``."""
     rasterio = gis_library("rasterio", f"Writing {path.name}")
     data = data.sortby(place.x.name).sortby(place.y.name, ascending=False).compute()
     x, y = (data[coord.name].to_numpy().astype(float) for coord in (place.x, place.y))
@@ -64,14 +65,18 @@ def write_geotiff(
         "transform": rasterio.Affine(wide, 0, x[0] - wide / 2, 0, -high, y[0] + high / 2),
     }
     packing = {"compress": "deflate", "resampling": "nearest", "bigtiff": "if_safer"}
-    with rasterio.open(path, "w", "COG", dtype=dtype, nodata=np.nan, **layout, **packing) as file:
-        file.update_tags(**about)
-        for number, (name, labels, field) in enumerate(bands, 1):
-            file.write(field.transpose(*place.dims).to_numpy().astype(dtype), number)
-            file.set_band_description(number, name)
-            file.set_band_unit(number, str(field.attrs.get("units", "")))
-            keys = ("long_name", "comment", "flag_masks", "flag_values", "flag_meanings")
-            described = {
-                k: " ".join(map(str, np.ravel(field.attrs[k]))) for k in keys if k in field.attrs
-            }
-            file.update_tags(number, **described, **labels)
+    # GDAL may close a file on a full disk without an error, so Python writes the bytes.
+    with rasterio.MemoryFile() as memory:
+        with memory.open("COG", dtype=dtype, nodata=np.nan, **layout, **packing) as file:
+            file.update_tags(**{key: strip_folders(str(value)) for key, value in about.items()})
+            for number, (name, labels, field) in enumerate(bands, 1):
+                file.write(field.transpose(*place.dims).to_numpy().astype(dtype), number)
+                file.set_band_description(number, name)
+                file.set_band_unit(number, str(field.attrs.get("units", "")))
+                file.update_tags(number, **_band_tags(field), **labels)
+        path.write_bytes(memory.getbuffer())
+
+
+def _band_tags(field: xr.DataArray) -> dict[str, str]:
+    keys = ("long_name", "comment", "flag_masks", "flag_values", "flag_meanings")
+    return {k: " ".join(map(str, np.ravel(field.attrs[k]))) for k in keys if k in field.attrs}

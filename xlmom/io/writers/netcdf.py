@@ -23,6 +23,7 @@ from xlmom.core.projections import (
 from xlmom.core.sites import Horizontal, horizontal_coords
 from xlmom.core.status import STATUS_TYPE
 from xlmom.core.units import for_udunits, kind_of
+from xlmom.core.user_files import strip_folders
 from xlmom.core.version import __version__
 
 CONVENTIONS = "CF-1.11"
@@ -55,8 +56,9 @@ def write_netcdf(
         variable.attrs = {} if is_edge else _described(name, variable)
         variable.encoding = _stored(variable, is_edge or name in data.dims, compress)
     subject = data.attrs.get("sample_name") or next(iter(data.data_vars), "data")
+    data.attrs = _plain(data.attrs)
     history = [*str(data.attrs.get("history", "")).splitlines(), f"Written by xlmom {__version__}."]
-    data.attrs = _plain(data.attrs) | {
+    data.attrs |= {
         "Conventions": CONVENTIONS,
         "title": title or data.attrs.get("title") or f"Analysis of {subject}",
         "history": "\n".join(dict.fromkeys(history)),
@@ -228,12 +230,13 @@ def _stored(variable: xr.Variable, gapless: bool, compress: bool) -> Attrs:
 
 
 def _plain(attrs: Attrs) -> Attrs:
-    """Without empty ones, and with whole numbers in 32 bits."""
-    found = {}
+    """Return attributes without empty ones or absolute paths, with whole numbers in 32 bits."""
+    plain = {}
     for key, value in attrs.items():
         if value is None or (isinstance(value, str) and not value and key != "needs"):
             continue
         array = np.asarray(value)
-        narrow = array.dtype in (bool, np.int64) and (abs(array.astype(float)) < 2**31).all()
-        found[key] = array.astype(np.int32)[()] if narrow else value
-    return found
+        if array.dtype in (bool, np.int64) and (abs(array.astype(float)) < 2**31).all():
+            value = array.astype(np.int32)[()]
+        plain[key] = strip_folders(value) if isinstance(value, str) and key != "units" else value
+    return plain

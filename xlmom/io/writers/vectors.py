@@ -1,7 +1,11 @@
 """Layers of points, lines and polygons, as GeoPackage and GeoJSON."""
 
+import errno
 import json
-from collections.abc import Mapping
+import shutil
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +14,10 @@ import pandas as pd
 import pyproj
 import shapely
 
+from xlmom.core.errors import InputError, option
 from xlmom.core.extras import gis_library
 from xlmom.core.types import Array
+from xlmom.regions.gis_files import is_exported_layer
 
 # Of a degree: a tenth of a metre.
 _PRECISION = 1e-6
@@ -25,25 +31,67 @@ class Layer(NamedTuple):
     fields: pd.DataFrame
 
 
+def copy_geopackage(source: Path, copy: Path, new_layers: Iterable[str]) -> None:
+    """Copy a GeoPackage that is to receive layers. They may replace only layers of xlmom's."""
+    try:
+        with closing(sqlite3.connect(source)) as database:
+            tables = [name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")]
+    except sqlite3.Error as error:
+        raise InputError(
+            f"Cannot add layers to {source} ({error}). Close any program that has it open, or "
+            "choose another name."
+        ) from None
+    # SQLite removes this log as the last program closes the file. A copy would lack its edits.
+    if Path(f"{source.resolve()}-wal").exists():
+        raise InputError(f"{source} is open in another program. Close it there first.")
+    for name in {table.lower() for table in tables} & set(new_layers):
+        if not is_exported_layer(source, name):
+            raise InputError(
+                f"{source} has a layer {name!r} that xlmom did not write. Choose another file, or "
+                f"leave that layer out with {option('layers')}.",
+                "layers",
+            )
+    shutil.copy(source, copy)
+
+
 def write_geopackage(
     layers: Mapping[str, Layer], crs: pyproj.CRS, path: Path, about: Mapping[str, object]
 ) -> None:
-    pyogrio = gis_library("pyogrio.raw", f"Writing {path.name}")
-    for name, (kind, shapes, fields) in layers.items():
-        # GeoPackage keeps these names for itself.
-        names = [f"{own}_" if own.lower() in ("fid", "geom") else own for own in fields]
-        pyogrio.write(
-            str(path),
-            shapely.to_wkb(shapes),
-            [column.to_numpy() for _, column in fields.items()],
-            names,
-            layer=name,
-            driver="GPKG",
-            geometry_type=kind,
-            crs=crs.to_wkt(),
-            promote_to_multi=kind.startswith("Multi"),
-            layer_metadata={key: str(value) for key, value in about.items()},
-        )
+    """Write the layers, beside any others that the file holds."""
+    pyogrio = gis_library("pyogrio", f"Writing {path.name}")
+    try:
+        for name, (kind, shapes, fields) in layers.items():
+            pyogrio.raw.write(
+                str(path),
+                shapely.to_wkb(shapes),
+                [column.to_numpy() for _, column in fields.items()],
+                _field_names(fields.columns),
+                layer=name,
+                driver="GPKG",
+                geometry_type=kind,
+                crs=crs.to_wkt(),
+                promote_to_multi=kind.startswith("Multi"),
+                layer_metadata={key: str(value) for key, value in about.items()},
+            )
+            # GDAL adds the index and the metadata as it closes the file, and reports no failure.
+            written = pyogrio.read_info(path, name)
+            is_indexed = written["capabilities"]["fast_spatial_filter"]
+            if written["features"] != len(shapes) or not (is_indexed and written["layer_metadata"]):
+                raise pyogrio.errors.DataLayerError(f"the layer {name!r} is incomplete")
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        cause = str(error).rpartition("failed: ")[2].replace(str(path), path.name)
+        raise OSError(errno.EIO, f"Cannot write here ({cause})", str(path)) from error
+
+
+def _field_names(columns: Iterable[str]) -> list[str]:
+    """Return names that differ in more than case, also from the two that GeoPackage reserves."""
+    names, taken = [], {"fid", "geom"}
+    for name in columns:
+        while name.lower() in taken:
+            name += "_"
+        names.append(name)
+        taken.add(name.lower())
+    return names
 
 
 def write_geojson(layers: Mapping[str, Layer], path: Path) -> None:

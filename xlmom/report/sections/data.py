@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from xlmom.core.user_files import strip_folders
 from xlmom.language import retold, say
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.report import tables, words
@@ -59,6 +60,6 @@ class Data(Section):
 
 
 def history(about: Mapping[str, object]) -> Iterator[Block]:
-    if notes := str(about.get("history", "")).splitlines():
+    if notes := strip_folders(str(about.get("history", ""))).splitlines():
         yield text("The history of the data, with what was done on reading them:")
         yield Items([retold(note) for note in notes[-_MOST_NOTES:]])

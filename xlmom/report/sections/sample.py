@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from xlmom.core.units import kind_of
+from xlmom.core.user_files import strip_folders
 from xlmom.language import number, retold, say, term
 from xlmom.plots.text import label_of, with_units
 from xlmom.report import tables, words
@@ -15,7 +16,7 @@ class Sample(Section):
     def facts(self) -> Iterator[tuple[str, str]]:
         study, about = self.study, self.report.data.attrs
         found = {
-            "Source": retold(str(about.get("source", ""))),
+            "Source": retold(strip_folders(str(about.get("source", "")))),
             "Quantity": with_units(words.quantity(study), study.sample.attrs.get("units")),
             "Sample": self._kinds(),
             "Duration": self._duration(),

@@ -1,0 +1,68 @@
+"""A folder of results, in which a study replaces the files of the study before it and no others.
+
+Each study leaves a list of its files with their checksums. A file that is not on the list, or that
+has changed since, is the user's.
+"""
+
+import hashlib
+import json
+import logging
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from xlmom.core.choose import listed
+from xlmom.core.errors import InputError, option
+from xlmom.io.writers.atomic import staged
+
+MANIFEST = ".xlmom-study.json"
+
+
+@contextmanager
+def staged_study(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
+    """Yield a scratch folder, whose files then take the place of the earlier study's."""
+    outdated: list[Path] = []
+    with staged(folder, outdated) as scratch:
+        yield scratch
+        checksums = {path.name: _checksum(path) for path in sorted(scratch.iterdir())}
+        protect_user_files(folder, checksums)
+        earlier, kept = _read_manifest(folder), []
+        for path in sorted(folder.iterdir()):
+            if path.name in earlier and path.name not in checksums:
+                if _is_unchanged(path, earlier) and not any(map(path.samefile, inputs)):
+                    outdated.append(path)
+                else:
+                    kept.append(path.name)
+        (scratch / MANIFEST).write_text(json.dumps(checksums, indent=1), encoding="utf-8")
+    if kept:
+        logging.getLogger("xlmom").warning(
+            f"{folder} keeps files of an earlier study, which were edited or read: {listed(kept)}."
+        )
+
+
+def protect_user_files(folder: Path, names: Iterable[str]) -> None:
+    """Refuse to write these names over files that are not as a study left them."""
+    earlier = _read_manifest(folder)
+    paths = [folder / name for name in names]
+    if taken := [p.name for p in paths if p.is_file() and not _is_unchanged(p, earlier)]:
+        raise InputError(
+            f"{folder} holds {listed(taken)}, which the last study there did not write, or which "
+            f"changed since. Move or delete them, or choose another {option('out')}.",
+            "out",
+        )
+
+
+def _read_manifest(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / MANIFEST).read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):
+        return {}
+
+
+def _is_unchanged(path: Path, checksums: dict[str, str]) -> bool:
+    return path.name in checksums and path.is_file() and _checksum(path) == checksums[path.name]
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
