@@ -56,6 +56,7 @@ class Status(IntFlag):
     RADAR_FILLED = 2**29
     DURATION_MODEL_MISFIT = 2**30
     HETEROGENEOUS = 2**31
+    FAR_FROM_STATIONS = 2**32
 
     @classmethod
     def describe(cls, status: int) -> str:
