@@ -4,9 +4,6 @@ Importing the package adds ``.lmom`` to every Dataset and DataArray. That access
 ``__all__`` are the public interface; the modules below are not.
 """
 
-from xlmom.core import startup as _startup  # noqa: F401
-
-# isort: split
 from xlmom import datasets
 from xlmom.accessor import LmomAccessor
 from xlmom.core.status import Status

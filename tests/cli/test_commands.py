@@ -1,5 +1,3 @@
-import os
-import signal
 import subprocess
 import sys
 
@@ -222,11 +220,11 @@ def test_an_error_names_its_option():
     assert caught.value.option == "nsim"
 
 
-@pytest.mark.parametrize("fault", ["full disk", "terminated"])
+@pytest.mark.parametrize("fault", ["full disk", "interrupt"])
 def test_a_failed_run_leaves_earlier_files_whole(run, tmp_path, monkeypatch, fault):
     def stop(*args, **kwargs):
-        if fault == "terminated":
-            os.kill(os.getpid(), signal.SIGTERM)
+        if fault == "interrupt":
+            raise KeyboardInterrupt
         raise OSError(28, "No space left on device")
 
     with staged_study(tmp_path, []) as scratch:
@@ -236,7 +234,7 @@ def test_a_failed_run_leaves_earlier_files_whole(run, tmp_path, monkeypatch, fau
     monkeypatch.setattr(Figure, "savefig", stop)
     expected = (
         (130, "xlmom: interrupted\n")
-        if fault == "terminated"
+        if fault == "interrupt"
         else (1, "xlmom: .: No space left on device\n")
     )
     assert run("demo --nsim 20 --out .")[::2] == expected

@@ -4,10 +4,7 @@ import errno
 import io
 import os
 import shutil
-import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numba
@@ -18,7 +15,7 @@ from matplotlib.figure import Figure
 from numba.core import caching
 
 import xlmom
-from tests.support import ROOT, gev_sample
+from tests.support import gev_sample
 from xlmom.cli import main
 from xlmom.core.compiled import compiled
 from xlmom.io.writers.atomic import staged
@@ -88,22 +85,9 @@ def test_no_map_of_an_earlier_study_stays(monkeypatch):
     assert [path.name for path in Path("results").glob("*.png")] == ["mine_5_years.png"]
 
 
-@pytest.mark.parametrize("fate", ["swallowed", "turned into another error"])
-def test_an_interrupt_within_compiled_code(monkeypatch, capsys, fate):
-    class Callback:
-        def __del__(self):
-            signal.raise_signal(signal.SIGTERM)
-
+def test_an_interrupt_within_compiled_code(monkeypatch, capsys):
     def work():
-        if fate == "swallowed":
-            Callback()
-            for _ in range(500):
-                time.sleep(0.01)
-            return
-        try:
-            signal.raise_signal(signal.SIGTERM)
-        except KeyboardInterrupt:
-            raise SystemError("returned a result with an exception set") from None
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
 
     monkeypatch.setattr(xlmom.datasets, "parana_gusts", work)
     assert (main(["demo"]), capsys.readouterr().err) == (130, "xlmom: interrupted\n")
@@ -147,25 +131,3 @@ def test_kernels_run_whatever_befalls_their_cache(tmp_path, monkeypatch, fault):
         index.write_bytes(b"")
     assert compiled(double)(np.float64(3)) == 6
     assert len(list(tmp_path.rglob("*.nbi"))) == (fault == "damaged index")
-
-
-@pytest.mark.parametrize("start", [["-m", "xlmom"], ["bin/xlmom"], ["bin/study.py"]])
-def test_an_interrupt_while_the_libraries_load(start, tmp_path):
-    (tmp_path / "numpy.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
-    (tmp_path / "bin").mkdir()
-    for name in "xlmom", "study.py":
-        (tmp_path / "bin" / name).write_text("from xlmom.cli import main")
-    done = subprocess.run(
-        [sys.executable, *start, "demo"],
-        cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [tmp_path, ROOT]))},
-        preexec_fn=None
-        if os.name == "nt"
-        else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        capture_output=True,
-        text=True,
-    )
-    if "bin/study.py" in start:  # a program keeps its own KeyboardInterrupt
-        assert done.stderr.endswith("KeyboardInterrupt\n")
-    else:
-        assert (done.returncode, done.stderr) == (130, "xlmom: interrupted\n")

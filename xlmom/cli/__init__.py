@@ -1,14 +1,11 @@
 """The ``xlmom`` command."""
 
-import _thread
 import importlib
 import io
 import logging
 import os
 import shlex
-import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -30,13 +27,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(with_durations_joined(given))
     arguments.line = _command_line(given)
     try:
-        with _interruptible(), _held_back() as notes:
+        with _held_back() as notes:
             with options_spelled(partial(as_flag, arguments.command)):
                 importlib.import_module(f"xlmom.cli.{arguments.module}").run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # the reader of a pipe has all that it wants
         _drop_output()
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
+        # Compiled code passes an interrupt on as the cause of a SystemError.
+        if KeyboardInterrupt in (type(error), type(error.__cause__)):
+            print("xlmom: interrupted", file=sys.stderr)
+            return 130
         if os.environ.get("XLMOM_DEBUG"):
             raise
         _drop_output()
@@ -49,9 +50,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             file=sys.stderr,
         )
         return _INTERNAL_FAULT
-    except KeyboardInterrupt:
-        print("xlmom: interrupted", file=sys.stderr)
-        return 130
     with speaking(getattr(arguments, "language", "en")):
         for note in dict.fromkeys(notes):
             print(say("note: {note}", note=retold(" ".join(note.split()))), file=sys.stderr)
@@ -66,40 +64,6 @@ def _command_line(given: Sequence[str]) -> str:
         name = Path(value).name if Path(value).is_absolute() else value
         words.append(flag + sign + (name or value))
     return shlex.join(words).encode(errors="replace").decode()
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Signals end in KeyboardInterrupt, though compiled code may swallow it or raise another."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    stopped, usual_hook = threading.Event(), sys.unraisablehook
-
-    def stop(*_: object) -> None:
-        stopped.set()
-        raise KeyboardInterrupt
-
-    def swallowed(report: "sys.UnraisableHookArgs") -> None:
-        if report.exc_type is KeyboardInterrupt:
-            threading.Timer(0.01, _thread.interrupt_main, [signal.SIGTERM]).start()
-        elif not stopped.is_set():
-            usual_hook(report)
-
-    # A shell has its jobs in the background ignore Ctrl-C.
-    signals = [s for s in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(s) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in signals}
-    sys.unraisablehook = swallowed
-    try:
-        yield
-    except Exception:
-        if stopped.is_set():
-            raise KeyboardInterrupt from None
-        raise
-    finally:
-        sys.unraisablehook = usual_hook
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

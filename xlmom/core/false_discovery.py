@@ -18,8 +18,8 @@ def adjusted_over(p_values: xr.Variable, sites: Sequence[Hashable]) -> xr.Variab
 
 
 def _adjusted(p_values: Array) -> tuple[Array]:
-    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
-    scaled = p_values[order] * len(order) / np.arange(1, len(order) + 1)
-    result = np.full(p_values.shape, np.nan)
-    result[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return (result,)
+    from scipy.stats import false_discovery_control  # slow to import
+
+    adjusted, tested = np.full(p_values.shape, np.nan), ~np.isnan(p_values)
+    adjusted[tested] = false_discovery_control(p_values[tested].clip(0, 1))
+    return (adjusted,)

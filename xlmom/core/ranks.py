@@ -8,23 +8,9 @@ from xlmom.core.types import Array
 
 def midranks(values: Array) -> Array:
     """Ranks from 1 along the last axis. Ties share their mean rank, and NaN stays NaN."""
-    rows = np.ascontiguousarray(values, dtype=float).reshape(-1, values.shape[-1])
-    return _midranks(rows, np.argsort(rows, axis=1)).reshape(values.shape)
+    from scipy.stats import rankdata  # slow to import
 
-
-@compiled
-def _midranks(rows: Array, order: Array) -> Array:
-    ranks = np.full(rows.shape, np.nan)
-    for i in range(len(rows)):
-        row, start = rows[i], 0
-        while start < len(row) and not np.isnan(row[order[i, start]]):
-            stop = start + 1
-            while stop < len(row) and row[order[i, stop]] == row[order[i, start]]:
-                stop += 1
-            for j in range(start, stop):
-                ranks[i, order[i, j]] = (start + stop + 1) / 2
-            start = stop
-    return ranks
+    return rankdata(np.asarray(values, float), axis=-1, nan_policy="omit")
 
 
 @compiled
