@@ -185,7 +185,8 @@ def test_qc_takes_decisions_back_from_a_spreadsheet(run, calendar):
         ("regional t.csv --select station=A", "use 'xlmom fit'"),
         ("map fit.nc", "coordinates lat and lon"),
         ("map fit.nc --out m.doc", "must end in"),
-        ("flows t.csv --head -3", "head must be"),
+        ("flows t.csv --units m3/s --head -3", "head must be"),
+        ("flows t.csv", "no units. Give them, as in --units m3/s"),
         ("qc t.csv", "--preset none.*--units"),
     ],
 )

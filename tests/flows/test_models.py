@@ -115,8 +115,12 @@ def test_the_error_limits_of_benedito_novo_come_back():
     plant = site.lmom.firm_energy(1, 1, errors="bicca", **options)
     lower = 0.914 * 100.92 / 1.058 - 1.424 * 0.374 * 23.22 / 0.816
     assert_allclose(plant.firm_energy_lower, lower, atol=0.1)
-    with pytest.warns(UserWarning, match="0.5 to 3 times"):
-        site.lmom.firm_energy(0.3, 1, errors="bicca", **options)
+    for gauge in site, site.chunk():
+        plant = gauge.lmom.firm_energy([0.3, 1, 4], 1, errors="bicca", **options)
+        assert plant.firm_energy.notnull().all()
+        assert plant.firm_energy_lower.isnull().values.tolist() == [True, False, True]
+        outside = plant.status & Status.OUTSIDE_FITTED_RANGE > 0
+        assert outside.values.tolist() == [True, False, True]
 
 
 def test_the_bounds_of_a_record_hold_the_true_energy(rivers):

@@ -39,8 +39,8 @@ def test_dwds_dry_spells_are_no_gaps(read_text):
     text += "".join(f"\n20;20010101000{a};20010101000{b};3;{v:.2f};0;eor" for a, b, v in rows)
     found = read_text(text)
     rain = found.RS_01[0].to_series().asfreq("min")
-    assert_array_equal(rain, [0, 0, 0, 1.25, np.nan, np.nan, 0.5, np.nan, 0, 0])
-    assert "1 rows with rain span several minutes" in found.history
+    assert_array_equal(rain, [0, 0, 0, 1.25, np.nan, np.nan, np.nan, np.nan, 0, 0])
+    assert "took as gaps 1 rows of several wet minutes" in found.history
 
 
 def test_a_loggers_arrays_keep_their_numbers_and_units(read_text):

@@ -38,7 +38,10 @@ def test_places_lie_where_their_system_says(table, crs, headers, x, y, place):
 
 
 def test_a_wrong_system_is_noticed(table):
-    assert "outside its area" in xlmom.read(table("x,y", 7_180_000, 670_000), crs=31982).history
+    exchanged = table("x,y", 7_180_000, 670_000)
+    with pytest.raises(ValueError, match="outside its area"):
+        xlmom.read(exchanged, crs=31982)
+    assert xlmom.read(exchanged, crs="+proj=utm +zone=22 +south +ellps=GRS80").x == 7_180_000
     for crs, headers, message in [
         ("UTM", "x,y", "no coordinate system"),
         (4326, "x,y", "is in degrees"),

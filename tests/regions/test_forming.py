@@ -47,6 +47,12 @@ def test_a_small_cluster_takes_the_nearest_sites_and_unknown_ones_get_no_label()
     assert_array_equal(data.lmom.clusters("height", 2, min_size=2), [1, 1, 1, 1, 2, np.nan, 2])
 
 
+@pytest.mark.parametrize("lon", [[170, 171, 179, -179], [350, 351, 359, 1]])
+def test_neighbours_across_a_jump_in_longitude_share_a_cluster(lon):
+    sites = xr.Dataset(coords={"lon": ("site", lon), "lat": ("site", [-17] * 4)})
+    assert_array_equal(sites.lmom.clusters("lon", 2, min_size=1), [1, 1, 2, 2])
+
+
 def test_heterogeneity_falls_at_the_true_number_of_regions():
     data = (gev_sample(site=16, time=60) - 20) * xr.DataArray(1 + 1.0 * GROUPS**2, dims="site") + 60
     data = data.assign_coords(height=("site", GROUPS + np.linspace(0, 0.1, 16)))

@@ -197,7 +197,8 @@ class FlowCalls(Calls):
         errors : "record", "bicca" or pair of pairs, optional
             Add limits to the mean and the firm energy, as ``…_lower`` and ``…_upper``. ``"record"``
             gives bounds for the length of the record. ``"bicca"`` takes the worst errors that
-            Bicca (2003) found in the lognormal model. Or give how far the true mean and annual
+            Bicca (2003) found in the lognormal model, at 0.5 to 3 times the mean flow; other
+            capacities get no limits, and a ``status``. Or give how far the true mean and annual
             spread may lie from their estimates, as ``((-0.05, 0.05), (-0.2, 0.2))``.
         level : float
             The chance that the bounds of ``"record"`` hold the truth.

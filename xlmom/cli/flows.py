@@ -74,8 +74,9 @@ def _flows(a: Namespace) -> xr.Dataset:
     data = shell.opened(a, spared=dict(later))
     flows = shell.series_in(data, a)
     if "units" not in flows.attrs:
-        flows.attrs["units"] = "m3 s-1"
-        log.warning(f"The flows have no units, and were taken as m3/s (see {option('units')}).")
+        raise InputError(
+            f"The flows have no units. Give them, as in {option('units', 'm3/s')}.", "units"
+        )
     if a.fill:
         if flows.ndim == 1:
             raise InputError(f"{option('fill')} needs the flows of other gauges too.", "fill")

@@ -10,6 +10,8 @@ import xarray as xr
 from xlmom.core.apply import Variables
 from xlmom.core.choose import Data, listed
 from xlmom.core.errors import InputError
+from xlmom.core.sites import horizontal_coords, unwrapped
+from xlmom.core.types import Array
 from xlmom.core.units import conversion
 
 #: Names, or names with the difference that counts as one unit of distance.
@@ -46,6 +48,9 @@ def site_attributes(data: Data, names: Attributes, like: Data | None = None) -> 
         values = xr.Variable(data[name].dims, data[name].to_numpy().astype(float))
         if like is not None and (convert := conversion(_units(data, name), _units(like, name))):
             values = convert(values)
+        if _is_longitude(data, name):
+            network = like if like is not None and _is_longitude(like, name) else data
+            values = _near_network(values, network[name].to_numpy().astype(float))
         found[text] = attribute.of(values)
     if not found:
         raise InputError("attributes is empty. Name at least one coordinate or variable.")
@@ -67,6 +72,18 @@ def _scales(data: Data, attributes: Attributes) -> dict[str, float]:
             raise InputError(f"The scale of the attribute {name!r} must be positive, not {scale}.")
         scales[name] = scale
     return scales
+
+
+def _is_longitude(data: Data, name: str) -> bool:
+    return any(p.kind == "geographic" and p.x.name == name for p in horizontal_coords(data))
+
+
+def _near_network(lon: xr.Variable, network: Array) -> xr.Variable:
+    """Return longitudes that do not jump within a network across the date line or 0°."""
+    known = unwrapped(network[np.isfinite(network)])
+    if len(known) == 0 or np.ptp(known) > 180:  # round the Earth, any seam is as bad as another
+        return lon
+    return lon - 360 * np.round((lon - known.mean()) / 360)
 
 
 def _units(data: Data, name: str) -> object:

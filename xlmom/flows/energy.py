@@ -104,12 +104,13 @@ def firm_energy(
     found = flows | by_signature(_energies, known, floats(_ENERGIES), unit=unit, system=system)
     if errors is not None:
         factors = energy_limits.factors_of(errors)
-        if isinstance(errors, str) and errors == "bicca":
-            energy_limits.warn_beyond_biccas(flows["upper"] / flows["mean_flow"])
         if factors is None:
             found |= energy_limits.years_of(record, {end: flows[end] for end in ("lower", "upper")})
         options = {"factors": factors, "level": share(level, "level"), "system": system}
-        found |= by_signature(_limits, found, floats(_LIMITS), **options)
+        limits = by_signature(_limits, found, floats(_LIMITS), **options)
+        if isinstance(errors, str) and errors == "bicca":
+            limits = energy_limits.restrict_to_biccas_range(limits, flows)
+        found |= limits
     coords = with_coords_of(coords, *given.values())
     left = {"left_in_river": ("environmental flow", None)}
     table = table_of(found, _ENERGIES | _LIMITS | annual.DESCRIPTIONS | left, described, coords)

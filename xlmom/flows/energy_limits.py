@@ -3,12 +3,12 @@
 from typing import Literal, TypeAlias
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from xlmom.core.apply import Variables, floats
 from xlmom.core.choose import one_of
-from xlmom.core.errors import InputError, option, warn
+from xlmom.core.errors import InputError, option
+from xlmom.core.status import Status, flag
 from xlmom.core.types import Array
 from xlmom.flows import empirical
 from xlmom.flows.record import Record
@@ -39,13 +39,15 @@ def factors_of(errors: Errors) -> Array | None:
     return found
 
 
-def warn_beyond_biccas(multiple: xr.Variable) -> None:
-    """At small capacities the lognormal's spread can be three times the true one."""
-    if multiple.chunks is None and ((multiple < 0.499) | (multiple > 3.001)).any():
-        warn(
-            "Bicca's errors hold for capacities of 0.5 to 3 times the mean flow. Beyond those, the "
-            "limits on the energy may be too narrow."
-        )
+def restrict_to_biccas_range(limits: Variables, flows: Variables) -> Variables:
+    """Blank the limits, with a status, outside the capacities at which Bicca measured the errors.
+
+    At small capacities the lognormal's spread can be three times the true one.
+    """
+    multiple = flows["upper"] / flows["mean_flow"]
+    outside = (multiple < 0.499) | (multiple > 3.001)
+    status = flows["status"] | flag(outside, Status.OUTSIDE_FITTED_RANGE)
+    return {name: limit.where(~outside) for name, limit in limits.items()} | {"status": status}
 
 
 def years_of(record: Record | None, limits: Variables) -> Variables:

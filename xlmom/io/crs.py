@@ -56,7 +56,7 @@ def with_crs(data: xr.Dataset, given: System, options: Options) -> xr.Dataset:
             array.attrs["grid_mapping"] = _NAME
     if kind == "projected":
         data = _with_units(data, place, crs, options)
-        _check_area(data, crs, options)
+        _check_area(data, crs)
     return data
 
 
@@ -86,7 +86,7 @@ def _with_units(
     return data
 
 
-def _check_area(data: xr.Dataset, crs: pyproj.CRS, options: Options) -> None:
+def _check_area(data: xr.Dataset, crs: pyproj.CRS) -> None:
     """Exchanged axes, kilometres for metres and a wrong system mostly lead far from its area."""
     place = next(own for own in horizontal_coords(data) if own.kind == "projected")
     x, y = (float(coord.median()) for coord in (place.x.compute(), place.y.compute()))
@@ -100,7 +100,9 @@ def _check_area(data: xr.Dataset, crs: pyproj.CRS, options: Options) -> None:
         and (lon - west + _MARGIN) % 360 <= width + 2 * _MARGIN
         and south - _MARGIN <= lat <= north + _MARGIN
     ):
-        options.note(
+        raise InputError(
             f"In {crs.name} the places lie near {lat:.1f}° N {lon:.1f}° E, outside its area. Check "
-            f"{option('crs')}, that x is the easting, and the units: write 'x (km)' for kilometres."
+            f"{option('crs')}, that x is the easting, and the units: write 'x (km)' for "
+            "kilometres. To use a system beyond its area, give it as a PROJ string.",
+            "crs",
         )

@@ -20,11 +20,12 @@ def with_dry_minutes(found: Records, table: Table, options: Options) -> Records:
     ends, codes = times_in(table, {"date": last}, options)
     starts, rain = found.times[found.time_codes], found.values["RS_01"]
     lengths = np.maximum((ends[codes] - starts) // _MINUTE + 1, 1)
-    if wet := np.count_nonzero((lengths > 1) & (rain > 0)):
+    is_total = (lengths > 1) & (rain > 0)  # no one minute's rain
+    if is_total.any():
         options.note(
-            f"{table.source}: {wet:,} rows with rain span several minutes. Each is dated by its "
-            "first, and the others are gaps."
+            f"{table.source}: took as gaps {is_total.sum():,} rows of several wet minutes."
         )
+        found = replace(found, values={**found.values, "RS_01": np.where(is_total, np.nan, rain)})
     lengths[rain != 0] = 1
     rows = np.repeat(np.arange(len(lengths)), lengths)
     minutes = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
