@@ -16,7 +16,6 @@ def test_a_gumbel_that_moves_by_scale_times_log_2_is_twice_as_frequent(sign):
     change = before.lmom.change(signed(DATA + shift).lmom.fit("gum", extreme=extreme), [10, 100])
     assert_allclose(change.new_return_period.T, [1 / (1 - np.array([0.9, 0.99]) ** 2)] * 3)
     assert_allclose(change.difference, [shift] * 2)
-    assert_allclose(change.ratio, change.after / change.before)
 
 
 def test_scenarios_broadcast_lazily_and_both_statuses_count():
@@ -42,7 +41,7 @@ def test_fits_that_do_not_compare(later, message):
         FIT.lmom.change(later, 50)
 
 
-def test_overlapping_periods_and_ratios_of_temperatures_are_named():
+def test_overlapping_periods_are_named():
     sample = gev_sample(year=40).assign_coords(year=np.arange(1961, 2001))
     early, late, last = sample[:25], sample[20:], sample[25:]
 
@@ -54,13 +53,20 @@ def test_overlapping_periods_and_ratios_of_temperatures_are_named():
     def change(first, second):
         first.lmom.fit("gum").lmom.change(second.lmom.fit("gum"), 20)
 
-    heat = [part.assign_attrs(units="degC") for part in (early, last)]
     for call in bounds, change:
         with pytest.warns(UserWarning, match="overlap, from 1981 to 1985"):
             call(early, late)
-        with pytest.warns(UserWarning, match="ratio of temperatures"):
-            call(*heat)
         call(early, last.assign_attrs(units="m/s"))
         call(sample[::2], sample[1::2])
         call(sample.where(sample.year <= 1980), sample.where(sample.year > 1980))
-    bounds(*heat, measure="difference")
+
+
+def test_a_warming_is_a_difference_on_any_scale():
+    early = (DATA - 22).rename("tasmax").assign_attrs(units="degC")
+    for offset, units in (0, "degC"), (273.15, "K"):
+        before, after = ((early + offset + step).assign_attrs(units=units) for step in (0, 2))
+        fits = before.lmom.fit("gum"), after.lmom.fit("gum")
+        assert "ratio" not in fits[0].lmom.change(fits[1], 10)
+        assert_allclose(before.lmom.change_bounds(fits[0], after, fits[1], 10).estimate, 2)
+    named = before.lmom.change_bounds(fits[0], after, fits[1], 10, measure="ratio")
+    assert_allclose(named.estimate, 1 + 2 / fits[0].lmom.return_level(10))

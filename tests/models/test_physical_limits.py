@@ -16,6 +16,7 @@ from tests.support import (
     gev_sample,
     nothing_computed,
     shared,
+    signed,
 )
 from xlmom import Status
 from xlmom.core.quantities import is_nonnegative
@@ -26,7 +27,7 @@ ARID = xr.DataArray([0.01] * 13 + [0.02] * 13 + [3, 12, 25, 40], dims="year", at
 @pytest.fixture
 def quiet():
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Some (values|results) are impossible")
+        warnings.filterwarnings("ignore", "(Some values are|The fitted curve is) impossible")
         yield
 
 
@@ -43,17 +44,18 @@ def test_what_cannot_be_negative():
     assert [pair for pair in no if is_nonnegative(*pair)] == []
 
 
-def test_a_negative_level_keeps_its_number_and_gains_a_status():
+def test_a_negative_level_is_zero_with_a_status():
     fit = xlmom.read(FILES / "arid_maxima.csv").lmom.fit("gum")
     with pytest.warns(UserWarning, match="impossible_level in 1 of 2"):
         levels = fit.lmom.return_level([1.1, 50])
-    assert round(levels[0].item(), 2) == -2.63
+    assert fit.lmom.to_scipy().ppf(1 - 1 / 1.1).round(2) == -2.63
+    assert levels[0] == 0
     assert levels.status.values.ravel().tolist() == [Status.IMPOSSIBLE_LEVEL, 0]
 
 
 @pytest.mark.usefixtures("quiet")
 def test_the_limit_outlives_joining_masking_and_saving(tmp_path):
-    fit, cold = ARID.lmom.fit("gum"), ARID.assign_attrs(units="degC").lmom.fit("gum")
+    fit, cold = ARID.lmom.fit("gum"), signed(ARID).lmom.fit("gum")
     both = xr.concat([cold, fit], "site")
     both.where(both.n > 0).drop_attrs().to_netcdf(tmp_path / "a.nc")
     with nothing_computed():
@@ -63,8 +65,8 @@ def test_the_limit_outlives_joining_masking_and_saving(tmp_path):
         assert has(found, Status.IMPOSSIBLE_LEVEL).values.tolist() == [False, True]
     old = xr.load_dataset(ROOT / "tests/released/c3d24f2/at_site.fit.nc")
     found = old.lmom.quantile([0, 0.5])
-    assert (found < 0).any()
-    assert_array_equal(has(found, Status.IMPOSSIBLE_LEVEL), found < 0)
+    assert found.min() == 0
+    assert_array_equal(has(found, Status.IMPOSSIBLE_LEVEL), found == 0)
 
 
 @pytest.mark.usefixtures("quiet")
@@ -76,8 +78,8 @@ def test_bounds_end_at_zero(simulation):
     )
     assert free.lower[1] < 0 < free.estimate[1]
     xr.testing.assert_allclose(
-        found[["lower", "upper"]].drop_vars("status"),
-        free[["lower", "upper"]].clip(0).drop_vars("status"),
+        found[["estimate", "lower", "upper"]].drop_vars("status"),
+        free[["estimate", "lower", "upper"]].clip(0).drop_vars("status"),
     )
     assert found.status.values.tolist() == [Status.IMPOSSIBLE_LEVEL, 0, 0]
 
@@ -87,9 +89,8 @@ def test_low_flows_of_the_ivai():
     flows = xlmom.read(str(shared("realdata/flow/ana_ivai") / "*.txt")).flow
     lows = flows.lmom.block_minima(duration="7D", statistic="mean")
     found = lows.lmom.bounds(lows.lmom.fit("gum"), 50)
-    assert round(float(found.estimate.min()), 1) == -21.8
-    assert_array_equal(has(found.estimate, Status.IMPOSSIBLE_LEVEL), found.estimate < 0)
-    assert found.lower.min() == 0
+    assert_array_equal(has(found.estimate, Status.IMPOSSIBLE_LEVEL), found.estimate == 0)
+    assert found.estimate.min() == found.lower.min() == 0
 
 
 @pytest.mark.parametrize("code", [-9.0, 9.97e36])

@@ -24,6 +24,11 @@ OWNERS = {"lmom": xlmom.LmomAccessor, "plot": PlotAccessor, "family": Family, ""
 NEW_DEFAULTS = {("lmom.mask_flagged", "severity"): "None", ("lmom.review", "severity"): "None"}
 # Those of pictures suit the data.
 NEW_DEFAULTS |= {("plot.isolines", "cmap"): "None", ("plot.isolines", "method"): "None"}
+NEW_DEFAULTS |= {(f"lmom.{call}", "consistent"): "True" for call in ("return_level", "bounds")}
+NEW_DEFAULTS |= {
+    ("lmom.regional_fit", "scaling"): "None",
+    ("lmom.change_bounds", "measure"): "None",
+}
 
 each_release = pytest.mark.parametrize("path", SURFACES, ids=lambda path: path.parent.name)
 each_fit = pytest.mark.parametrize(

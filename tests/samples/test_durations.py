@@ -72,8 +72,7 @@ def test_a_saved_fit_still_knows_its_durations(tmp_path):
     fit.to_netcdf(tmp_path / "fit.nc")
     levels = xr.load_dataset(tmp_path / "fit.nc").lmom.return_level(10, consistent=True)
     assert_allclose(levels.sel(duration="2h"), fit.lmom.return_level(10).isel(duration=0))
-    with pytest.raises(ValueError, match="dimension 'duration'"):
-        fit.isel(duration=0).lmom.return_level(10, consistent=True)
+    assert (fit.lmom.return_level(10, consistent=False).diff("duration") < 0).all()
 
 
 @pytest.mark.parametrize(

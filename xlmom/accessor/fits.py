@@ -7,10 +7,13 @@ import xarray as xr
 
 from xlmom.accessor.base import Calls, EstimatorName, Extreme
 from xlmom.core.errors import InputError, option
+from xlmom.core.quantities import has_true_zero
 from xlmom.core.types import Dims
+from xlmom.distributions import distribution
 from xlmom.models.atsite.compare import Models, compare
 from xlmom.models.atsite.model import AtSite
 from xlmom.models.durations.model import DurationModel, across
+from xlmom.models.regional.growth import RULES
 from xlmom.models.regional.model import Regional
 from xlmom.models.trends.compare import compare_trends
 from xlmom.models.trends.model import with_trend
@@ -243,7 +246,7 @@ class FitCalls(Calls):
         *,
         covariates: Covariates | None = None,
         duration_model: DurationModel | None = None,
-        scaling: Literal["index", "location_scale"] = "index",
+        scaling: Literal["index", "location_scale"] | None = None,
         index: Literal["mean", "median"] = "mean",
         simulation: Literal["shared", "exact"] = "shared",
         dependence: bool = False,
@@ -286,10 +289,11 @@ class FitCalls(Calls):
         duration_model : str, optional
             As in `fit`, for the GEV unless ``dist`` is ``"gum"``. Sites that lack a duration take
             its ratio to their own durations from the region.
-        scaling : {"index", "location_scale"}
-            ``"location_scale"`` pools only the shape, and keeps each site's own mean and L-scale
-            (``index_scale``). Use it where zero is arbitrary, as for temperatures. It has no L-CV,
-            and so no H1 or H2.
+        scaling : {"index", "location_scale"}, optional
+            ``"index"`` divides each site's values by its index value. ``"location_scale"`` pools
+            only the shape, and keeps each site's own mean and L-scale (``index_scale``); it has no
+            L-CV, and so no H1 or H2. That is the default for a quantity with no true zero, such as
+            a temperature, a water level, an air pressure or an anomaly.
         index : {"mean", "median"}
             The site's value that scales the growth curve.
         simulation : {"shared", "exact"}
@@ -320,13 +324,14 @@ class FitCalls(Calls):
         >>> round(float(fit.lmom.return_level(50).sel(station="Toledo")), 1)
         35.8
         """
+        sample = Sample.of(self._data, dim, var, Estimator(estimator, a, b), extreme, per_year)
         model = Regional(
             region,
             dist,
             nsim,
             seed,
             sites=sites,
-            scaling=scaling,
+            scaling=scaling or _default_scaling(sample, dist, index),
             index=index,
             min_count=min_count,
             simulation=simulation,
@@ -334,8 +339,14 @@ class FitCalls(Calls):
             power=power,
             zeros=bool(zeros),
         )
-        sample = Sample.of(self._data, dim, var, Estimator(estimator, a, b), extreme, per_year)
         return _fitted(model, sample, covariates, None, duration_model)
+
+
+def _default_scaling(sample: Sample, dist: str | None, index: str) -> str:
+    """Scale by an index if the values have a true zero, or if another choice presumes one."""
+    starts_at_zero = dist is not None and dist not in RULES and not distribution(dist).shifts
+    by_index = has_true_zero(sample.described) or sample.peaks or index != "mean" or starts_at_zero
+    return "index" if by_index else "location_scale"
 
 
 def _fitted(

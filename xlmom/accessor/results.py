@@ -15,7 +15,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Polygons
 from xlmom.core.units import converted
 from xlmom.models import mixed, values
-from xlmom.models.change import change, warn_of_overlap, warn_of_ratio
+from xlmom.models.change import change, warn_of_overlap
 from xlmom.models.regional import table
 from xlmom.models.trends.design_life import along_path
 from xlmom.samples.covariates import Covariates
@@ -38,13 +38,14 @@ class ResultCalls(Calls):
         self,
         return_period: Numbers,
         *,
-        consistent: bool = False,
+        consistent: bool = True,
         combine: str | None = None,
         to_units: str | None = None,
     ) -> xr.DataArray:
         """The level that is exceeded with a chance of 1 / ``return_period`` in a year.
 
-        For minima, it is the level that is undercut.
+        For minima, it is the level that is undercut. That of a flow, rain or speed is never
+        negative.
 
         Parameters
         ----------
@@ -52,7 +53,8 @@ class ResultCalls(Calls):
             In years, above 1. A list adds the dimension ``return_period``; a DataArray broadcasts.
         consistent : bool
             Keep the levels of `block_maxima`'s durations from crossing. Of two that do, the less
-            severe takes the other's value, and its ``status`` says so.
+            severe takes the other's value, and its ``status`` says so. False gives each
+            duration's own level.
         combine : str, optional
             A dimension of independent kinds of event, as `by_storm_type` adds. The level is then
             that of all kinds together, and higher than that of any one.
@@ -147,13 +149,14 @@ class ResultCalls(Calls):
     def change(self, later: xr.Dataset, return_period: Numbers) -> xr.Dataset:
         """How design values change from this fit to that of a later period or another scenario.
 
-        It warns of periods that partly overlap, and of the ratio of temperatures.
+        It warns of periods that partly overlap.
 
         Returns
         -------
         Dataset
             The return levels ``before`` and ``after``, their ``difference`` and ``ratio``, and the
-            ``new_return_period`` of the level before.
+            ``new_return_period`` of the level before. A quantity with no true zero, such as a
+            temperature or a water level, has no ``ratio``.
 
         Examples
         --------
@@ -164,7 +167,6 @@ class ResultCalls(Calls):
         """
         found = change(self._data, later, return_period)
         warn_of_overlap(self._data, later)
-        warn_of_ratio(self._data)
         return warned(found)
 
     def interpolate(

@@ -13,8 +13,8 @@ from xlmom.core.choose import Data
 from xlmom.core.types import Dims, Polygons
 from xlmom.core.units import converted
 from xlmom.language import speaking
-from xlmom.models.crossing import consistent_bounds
-from xlmom.models.durations.layout import DEPTHS
+from xlmom.models.crossing import uncross_bounds
+from xlmom.models.values import separate_durations
 from xlmom.spatial.ungauged import ungauged
 from xlmom.uncertainty import bounds, mixed
 from xlmom.uncertainty.accuracy import accuracy
@@ -34,7 +34,7 @@ class UncertaintyCalls(Calls):
         nsim: int = 500,
         dependence: bool = True,
         simulation: Literal["shared", "exact"] = "shared",
-        consistent: bool = False,
+        consistent: bool = True,
         combine: str | None = None,
         to_units: str | None = None,
         dim: Dims = None,
@@ -64,7 +64,8 @@ class UncertaintyCalls(Calls):
             By default fits by L-moments take their bounds from tables that all sites share, at the
             cost of a few fits. Other fits, and all with ``"exact"``, simulate their own data.
         consistent : bool
-            Keep the levels and bounds of separately fitted durations from crossing.
+            Keep the levels and bounds of separately fitted durations from crossing. False gives
+            each duration's own.
         combine, to_units : str, optional
             As in `return_level`.
         dim, var
@@ -88,9 +89,10 @@ class UncertaintyCalls(Calls):
             found = bounds.bounds(self._data, fit, return_period, level, way, dim, var)
         else:
             found = mixed.bounds(self._data, fit, return_period, combine, level, way, dim, var)
-        if consistent and DEPTHS not in fit:
+        if consistent and (statistic := separate_durations(fit)):
             extreme = fit["extreme"].variable
-            found = consistent_bounds(found, extreme if combine is None else extreme.max(combine))
+            extreme = extreme if combine is None else extreme.max(combine)
+            found = uncross_bounds(found, extreme, statistic)
         found = warned(found)
         return found.assign(
             {name: converted(own, to_units, name == "rmse") for name, own in found.items()}
@@ -105,7 +107,7 @@ class UncertaintyCalls(Calls):
         level: float = 0.9,
         seed: int = 0,
         *,
-        measure: Literal["ratio", "difference"] = "ratio",
+        measure: Literal["ratio", "difference"] | None = None,
         fdr: float | None = None,
         nsim: int = 500,
         dependence: bool = True,
@@ -117,7 +119,8 @@ class UncertaintyCalls(Calls):
 
         The two samples must be independent, so their periods must not overlap. Or give the same
         data twice, with two climates of one fit from `at`. ``measure`` is the ratio or the
-        difference of the return levels; the rest is as in `bounds`.
+        difference of the return levels: by default the ratio, unless the quantity has no true
+        zero. The rest is as in `bounds`.
 
         On a map, some sites are ``significant`` by chance. With ``fdr``, such as 0.05, at most that
         share of the significant ones are expected to be so (Benjamini and Hochberg 1995).

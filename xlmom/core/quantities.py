@@ -11,6 +11,8 @@ from xlmom.core.units import Kind, kind_of
 
 #: The attribute by which a table of L-moments and a fit remember `is_nonnegative`.
 NONNEGATIVE = "sample_nonnegative"
+#: The attribute by which they remember `is_zero_arbitrary`.
+ARBITRARY_ZERO = "sample_arbitrary_zero"
 #: No instrument gives so much. Files mark gaps with 1e20 and 9.97e36.
 HUGE = 1e19
 
@@ -24,6 +26,14 @@ _FLOW = re.compile(r"\b(\w*flows?|floods?|discharge|runoff|vaz(ao|oes)|caudal\w*
 _SPEED = re.compile(r"\b(gusts?|winds?|\w*speed|rajadas?|rachas?|ventos?|vientos?)\b")
 # These have a sign unless they only say where a speed or the like was measured.
 _LEVEL = re.compile(r"\b(levels?|stage|heights?|nivel|cota|surge|tide|velocity|evap\w*|melt)\b")
+# Temperatures and air pressures, and heights above a datum.
+_ARBITRARY = re.compile(
+    r"\b(temp|temperatur\w*|heat|tas(max|min)?|tx[xn]|tn[xn]|t2m|t(max|min|avg|mean)|sst|"
+    r"dew ?point|pressure|pressao|presion|luftdruck|m?slp|msl|psl|barometric|"
+    r"levels?|stages?|nivel|niveis|cotas?|wasserstand|pegel|(gau?ge|surface|water) height|"
+    r"elevation|head|ssh|zos|tides?)\b"
+)
+_FROM_ZERO = re.compile(r"\b(range|amplitude|days|spells?|deficit|dynamic|load|snow\w*|waves?)\b")
 _NONNEGATIVE: tuple[Kind, ...] = ("speed", "flow", "depth", "intensity", "volume")
 
 
@@ -50,6 +60,25 @@ def nonnegative_in(described: Mapping[Any, Any]) -> bool:
     if NONNEGATIVE in described:
         return bool(described[NONNEGATIVE])
     return is_nonnegative(described.get("sample_name", ""), described.get("sample_units"))
+
+
+def is_zero_arbitrary(names: object, units: object) -> bool:
+    """Whether a ratio of two values means nothing, as of temperatures, stages or anomalies."""
+    words = _words(names).replace("return level", "")
+    if is_nonnegative(names, units):
+        return False
+    if _SIGNED.search(words.replace("index", "")):
+        return True
+    if _FROM_ZERO.search(words) or _SPEED.search(words):  # as in "wind pressure"
+        return False
+    return kind_of(units) == "temperature" or bool(_ARBITRARY.search(words))
+
+
+def has_true_zero(described: Mapping[Any, Any]) -> bool:
+    """Whether ratios of the values mean something, from the attributes of a table or a fit."""
+    if ARBITRARY_ZERO in described:
+        return not described[ARBITRARY_ZERO]
+    return not is_zero_arbitrary(described.get("sample_name", ""), described.get("sample_units"))
 
 
 def is_flow(array: xr.DataArray) -> bool:

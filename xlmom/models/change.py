@@ -6,12 +6,16 @@ import xarray as xr
 from xlmom.core.choose import Data, listed
 from xlmom.core.errors import InputError, warn
 from xlmom.core.metadata import attrs_for, described_as, of_record, status_attrs
-from xlmom.core.units import Conversion, conversion, kind_of
+from xlmom.core.quantities import has_true_zero
+from xlmom.core.units import Conversion, conversion
 from xlmom.models import values
 from xlmom.models.layout import checked_fit
 
 
-def change(data: Data, later: xr.Dataset, return_period: values.Numbers) -> xr.Dataset:
+def change(
+    data: Data, later: xr.Dataset, return_period: values.Numbers, with_ratio: bool = False
+) -> xr.Dataset:
+    """Compare the levels of two fits. Without a true zero they have a ratio only on request."""
     earlier, later = comparable_fits(data, later)
     before, after = (values.return_level(fit, return_period) for fit in (earlier, later))
     period = values.return_period(later, before.drop_attrs(deep=False))
@@ -24,6 +28,8 @@ def change(data: Data, later: xr.Dataset, return_period: values.Numbers) -> xr.D
         "ratio": (new / old, "return level after over before", "1"),
         "new_return_period": (period.variable.where(alike), "new return period", "year"),
     }
+    if not (with_ratio or has_true_zero(earlier.attrs)):
+        del columns["ratio"]
     records = {"before": of_record(earlier.attrs), "after": of_record(later.attrs)}
     both = {
         k: v for k, v in records["before"].items() if np.array_equal(v, records["after"].get(k, ()))
@@ -57,11 +63,6 @@ def warn_of_overlap(earlier: Data, later: Data) -> None:
                 f"The periods of the two fits overlap, from {int(start)} to {int(end)}, which "
                 "makes the change too small. Fit periods that lie apart."
             )
-
-
-def warn_of_ratio(fit: Data, way_out: str = "Read the difference.") -> None:
-    if kind_of(units := fit.attrs.get("sample_units")) == "temperature":
-        warn(f"A ratio of temperatures ({units}) depends on the zero of the scale. {way_out}")
 
 
 def comparable_fits(data: Data, later: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

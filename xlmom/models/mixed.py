@@ -18,23 +18,31 @@ from xlmom.core.sites import horizontal_coords
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves, values
-from xlmom.models.crossing import without_crossing
+from xlmom.models.crossing import uncross_answers
 from xlmom.models.layout import checked_fit, inputs_of, nonnegative_of
-from xlmom.samples.caveats import with_impossible_levels
+from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 
 # What a kind's own level says of itself, and not of the level of all kinds.
 _OWN_BITS = Status.BELOW_THRESHOLD | Status.IMPOSSIBLE_LEVEL
 
 
 def return_level(
-    data: Data, return_period: Numbers, dim: str, consistent: bool = False
+    data: Data, return_period: Numbers, dim: str, consistent: bool = True
 ) -> xr.DataArray:
+    """The design level of all kinds together, as `values.return_level` gives it for one."""
     fit = _with_kinds(data, dim, "return_level")
-    periods = values.periods_for(fit, return_period)
+    periods, level_of = values.periods_for(fit, return_period), partial(_fitted_level, fit, dim)
+    if not consistent or (statistic := values.separate_durations(fit)) is None:
+        return raise_to_zero(level_of(periods))
+    extreme = _any(fit["extreme"].variable, dim)
+    return raise_to_zero(uncross_answers(level_of, periods, extreme, extreme, statistic))
+
+
+def _fitted_level(fit: xr.Dataset, dim: str, periods: xr.DataArray) -> xr.DataArray:
     if dim in periods.dims:
         raise InputError(f"With combine=, the return period cannot vary along {dim!r}.", "combine")
-    own = values.return_level(fit, periods)
-    rarer = values.return_level(fit, shared_period(periods, fit.sizes[dim]))
+    own = values.fitted_level(fit, periods)
+    rarer = values.fitted_level(fit, shared_period(periods, fit.sizes[dim]))
     inputs = inputs_of(fit) | {"own": own.variable, "rarer": rarer.variable}
     inputs |= {"period": periods.variable, "absent": absent_kinds(fit)}
     level = over_kinds(_level, inputs, dim, ["level"])["level"]
@@ -43,8 +51,7 @@ def return_level(
     short = level.isnull() & periods.variable.notnull() & (status & int(FAULTS) == 0)
     status = status | flag(short, Status.BELOW_THRESHOLD)
     status = with_impossible_levels(status, level, _any(nonnegative_of(fit), dim))
-    levels = _labelled(level, status, own, dim)
-    return without_crossing(levels, _any(fit["extreme"].variable, dim)) if consistent else levels
+    return _labelled(level, status, own, dim)
 
 
 def exceedance_probability(data: Data, level: Numbers, years: Numbers, dim: str) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """Return levels, quantiles and probabilities of a fit."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,31 +13,44 @@ from xlmom.core.choose import Data, in_memory, matched_to
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA
 from xlmom.core.metadata import attrs_for, coords_without, described_as, of_record, status_attrs
+from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.models import curves
-from xlmom.models.crossing import without_crossing
+from xlmom.models.crossing import statistic_of, uncross_answers
 from xlmom.models.durations.layout import DEPTHS
 from xlmom.models.durations.repair import repaired
 from xlmom.models.layout import INDEX, checked_fit, inputs_of, nonnegative_of
-from xlmom.samples.caveats import with_impossible_levels
+from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 
 # A return period is far beyond the record if it is more than this many times as long.
 _FAR_BEYOND = 5
 _RECORD = ("n", "n_pooled", "n_sites", "n_effective", "effective_sites")
 
 
-def return_level(data: Data, return_period: Numbers, consistent: bool = False) -> xr.DataArray:
+def return_level(data: Data, return_period: Numbers, consistent: bool = True) -> xr.DataArray:
+    """The design level: the fitted one, held within what is physically possible."""
     fit = _fit_in_years(data, "return_level")
-    levels = _evaluate(
-        curves.return_level, fit, "return level", None, periods_for(fit, return_period)
+    periods, extreme = periods_for(fit, return_period), fit["extreme"].variable
+    level_of = partial(_evaluate, curves.return_level, fit, "return level", None)
+    return raise_to_zero(
+        _uncrossed(level_of, periods, extreme, fit) if consistent else level_of(periods)
     )
-    if not consistent or DEPTHS in fit.variables:  # one model keeps them from crossing itself
-        return levels
-    levels = without_crossing(levels, fit["extreme"].variable)
-    moved = with_impossible_levels(levels["status"].variable, levels.variable, nonnegative_of(fit))
-    return levels.assign_coords(status=described_as(moved, status_attrs()))
+
+
+def fitted_level(data: Data, return_period: Numbers) -> xr.DataArray:
+    """The return level of each site's own curve, even if it is negative or crosses another."""
+    fit = _fit_in_years(data, "return_level")
+    periods = periods_for(fit, return_period)
+    return _evaluate(curves.return_level, fit, "return level", None, periods)
+
+
+def separate_durations(fit: xr.Dataset) -> str | None:
+    """The statistic, "sum" or "mean", of durations that were fitted alone and so can cross."""
+    statistic = None if DEPTHS in fit else statistic_of(fit, fit.attrs.get("sample_units"))
+    # Values that may be negative need not add up to more in a longer time.
+    return None if statistic == "sum" and not has_true_zero(fit.attrs) else statistic
 
 
 def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
@@ -44,19 +58,22 @@ def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
     if "n_sites" not in fit.variables:
         raise InputError("Only a regional fit has a growth curve. Call .lmom.regional_fit().")
     name = "growth factor of the fitted power" if "power" in fit.variables else "growth factor"
-    return _evaluate(curves.growth_curve, fit, name, "1", periods_for(fit, return_period))
+    periods = periods_for(fit, return_period)
+    return raise_to_zero(_evaluate(curves.growth_curve, fit, name, "1", periods))
 
 
 def quantile(data: Data, probability: Numbers) -> xr.DataArray:
     fit = checked_fit(data, "quantile")
     p = as_argument(probability, "probability", attrs_for({}, "non-exceedance probability"))
     require(p, lambda v: (v >= 0) & (v <= 1), "A probability must lie between 0 and 1")
-    return _evaluate(curves.quantile, fit, "quantile", None, p)
+    quantile_of = partial(_evaluate, curves.quantile, fit, "quantile", None)
+    return raise_to_zero(_uncrossed(quantile_of, p, fit["extreme"].variable, fit))
 
 
 def cdf(data: Data, level: Numbers) -> xr.DataArray:
     fit = checked_fit(data, "cdf")
-    return _evaluate(curves.cdf, fit, "non-exceedance probability", "1", _levels(level, fit))
+    cdf_of = partial(_evaluate, curves.cdf, fit, "non-exceedance probability", "1")
+    return _uncrossed(cdf_of, _levels(level, fit), -fit["extreme"].variable, fit)
 
 
 def pdf(data: Data, level: Numbers) -> xr.DataArray:
@@ -68,7 +85,8 @@ def pdf(data: Data, level: Numbers) -> xr.DataArray:
 
 def return_period(data: Data, level: Numbers) -> xr.DataArray:
     fit = _fit_in_years(data, "return_period")
-    return _evaluate(curves.return_period, fit, "return period", "year", _levels(level, fit))
+    period_of = partial(_evaluate, curves.return_period, fit, "return period", "year")
+    return _uncrossed(period_of, _levels(level, fit), -1, fit)
 
 
 def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.DataArray:
@@ -76,7 +94,8 @@ def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.Dat
     life = as_argument(years, "years", attrs_for({}, "design life", "year"))
     require(life, lambda v: (v > 0) & (v < np.inf), "A design life must be more than 0 years")
     kernel = curves.exceedance_probability
-    return _evaluate(kernel, fit, "chance of exceedance", "1", _levels(level, fit), years=life)
+    chance_of = partial(_evaluate, kernel, fit, "chance of exceedance", "1", years=life)
+    return _uncrossed(chance_of, _levels(level, fit), 1, fit)
 
 
 def to_scipy(data: Data) -> Any:
@@ -125,6 +144,18 @@ def periods_for(fit: xr.Dataset, values: Numbers) -> xr.DataArray:
 
 def _levels(values: Numbers, fit: xr.Dataset) -> xr.DataArray:
     return as_argument(values, "level", attrs_for(fit.attrs, "level", None))
+
+
+def _uncrossed(
+    answer: Callable[[xr.DataArray], xr.DataArray],
+    argument: xr.DataArray,
+    severity: xr.Variable | int,
+    fit: xr.Dataset,
+) -> xr.DataArray:
+    if (statistic := separate_durations(fit)) is None:
+        return answer(argument)
+    argument, extreme = matched_to(argument, fit), fit["extreme"].variable
+    return uncross_answers(answer, argument, severity, extreme, statistic)
 
 
 def _evaluate(

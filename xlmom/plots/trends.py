@@ -11,7 +11,6 @@ from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data, listed, one_of
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError
-from xlmom.core.units import kind_of
 from xlmom.language import number, say, term
 from xlmom.models import saved
 from xlmom.models.change import change
@@ -125,7 +124,7 @@ def trend_field(
         if len(between) != 2 or coefficient is not None:
             raise InputError("between= takes two climates, and no coefficient.", "between")
         before, after = (saved.at(fit, own) for own in between)
-        field, chosen = level_change(before, after, period), None
+        field, chosen = level_change(before, after, period, with_ratio=True), None
     else:
         known = {own.name: own for own in climates.coefficients_of(fit)}
         if coefficient is None and len(known) > 1:
@@ -137,13 +136,12 @@ def trend_field(
 
 def is_relative(fit: xr.Dataset) -> bool:
     """A change is told in per cent, unless the zero of the scale is arbitrary."""
-    is_temperature = kind_of(fit.attrs.get("sample_units")) == "temperature"
-    has_zero = not is_temperature and bool((nonnegative_of(fit) == 1).all())
+    has_zero = bool((nonnegative_of(fit) == 1).all())
     return has_zero or any(own.effect == RATE for own in climates.coefficients_of(fit))
 
 
 def level_change(before: xr.Dataset, after: xr.Dataset, period: Numbers) -> xr.DataArray:
-    found = change(before, after, period)
+    found = change(before, after, period, with_ratio=True)
     if not is_relative(before):
         return found["difference"]
     field = 100 * (found["ratio"] - 1)

@@ -20,14 +20,14 @@ from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array, Polygons
 from xlmom.diagnostics import stationarity
 from xlmom.language import LANGUAGES, term
-from xlmom.models.crossing import consistent_bounds, statistic_of
+from xlmom.models.crossing import uncross_bounds
 from xlmom.models.durations import layout as durations
 from xlmom.models.layout import checked_fit
 from xlmom.models.regional.model import Regional
 from xlmom.models.regional.table import regions
 from xlmom.models.saved import Part, parts_of
 from xlmom.models.trends.climates import in_climate
-from xlmom.models.values import return_level
+from xlmom.models.values import return_level, separate_durations
 from xlmom.plots.text import label_of
 from xlmom.regions.clip import clip_shapes
 from xlmom.report.doubts import weighed
@@ -337,9 +337,9 @@ def _levels(
             values = choose_sample(data, dims, var)[0].compute()  # its other sites and durations
         way = Simulation(request.nsim, request.seed)
         found = bounds(values, fit, periods, request.level, way, dims)
-    if is_joint or statistic_of(found["estimate"]) is None:
+    if (statistic := separate_durations(fit)) is None:
         return found
-    return consistent_bounds(found, fit["extreme"].variable)
+    return uncross_bounds(found, fit["extreme"].variable, statistic)
 
 
 def _with_observed_durations(

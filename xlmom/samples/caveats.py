@@ -89,6 +89,15 @@ def with_impossible_levels(
     return status | cellwise(_impossible_level, inputs, _STATUS)["status"]
 
 
+def raise_to_zero(levels: xr.DataArray) -> xr.DataArray:
+    """Set to zero the negative levels of a flow, rain or speed, which their status marks."""
+    if _are_within(levels.variable, levels.variable, 0):
+        return levels
+    bits = levels["status"].variable & int(Status.IMPOSSIBLE_LEVEL | Status.IMPOSSIBLE_VALUE)
+    negative = (levels.variable < 0) & (bits == int(Status.IMPOSSIBLE_LEVEL))
+    return levels.copy(data=levels.variable.where(~negative, 0).data)
+
+
 def warn_of(status: xr.Variable | None, among: int = -1) -> None:
     """Of the bits that this module sets, if they are in memory."""
     if status is None or status.chunks is not None:
@@ -100,8 +109,9 @@ def warn_of(status: xr.Variable | None, among: int = -1) -> None:
         Status.IMPOSSIBLE_VALUE: "Some values are impossible: negative for a flow, rain or speed, "
         "or 1e19 and more. If they are codes for gaps, mask them. If the "
         "quantity has a sign, say so in its long_name, as with 'anomaly' or 'negated'.",
-        Status.IMPOSSIBLE_LEVEL: "Some results are impossible: negative for a flow, rain or speed, "
-        "or 1e19 and more. Try a family that ends at zero, such as 'gam', 'ln2' or 'lp3'.",
+        Status.IMPOSSIBLE_LEVEL: "The fitted curve is impossible at some results. Where it is "
+        "negative for a flow, rain or speed, the result is 0. Try a family that ends at zero, "
+        "such as 'gam', 'ln2' or 'lp3'.",
         Status.NOT_ANNUAL: "The values do not fit the number that is taken to make a year. If the "
         "axis only counts, they are too many or too persistent to be annual extremes: give the "
         f"data their dates and take block extremes, or give {option('per_year', 1)}. If some "

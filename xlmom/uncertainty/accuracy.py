@@ -58,7 +58,7 @@ def accuracy(
     in_memory(fit, "accuracy")
     estimates = {
         "growth": values.growth_curve(fit, return_period),
-        "level": values.return_level(fit, return_period),
+        "level": values.fitted_level(fit, return_period),
     }
     periods = values.periods_for(fit, return_period)
     if set(periods.dims) & set(fit.dims):
@@ -137,7 +137,7 @@ def _ratios_to_truth(
             xr.DataArray(drawn, dims=["trial", "site", "year"]), "year", None, estimator
         )
         fit = clone.fit(replace(sample, extreme=extreme, per_year=float(site["per_year"][0])))
-        found = [ask(fit, periods).to_numpy() for ask in (values.growth_curve, values.return_level)]
+        found = [ask(fit, periods).to_numpy() for ask in (values.growth_curve, values.fitted_level)]
         ratios.append(found / truth[:, dealt[some]])
     return np.concatenate(ratios, axis=2)
 

@@ -8,6 +8,7 @@ from xlmom.core.metadata import described_as
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Dims
 from xlmom.models.layout import checked_fit
+from xlmom.samples.caveats import raise_to_zero
 from xlmom.uncertainty.confidence import confidence
 from xlmom.uncertainty.settings import Simulation
 
@@ -24,7 +25,7 @@ def bounds(
     fit, level = checked_fit(fit, "bounds"), share(level, "level")
     found = confidence(data, fit, return_period, tails_of(level), simulation, dim, var)
     lower, upper = found.ends
-    return as_bounds(found.estimate, lower, upper, found.rmse, level)
+    return as_bounds(raise_to_zero(found.estimate), lower, upper, found.rmse, level)
 
 
 def tails_of(level: float) -> tuple[float, float]:
@@ -45,9 +46,6 @@ def as_bounds(
         for key, (column, text) in columns.items()
     }
     outside = (value < variables["lower"]) | (value > variables["upper"])
-    outside = outside & (
-        estimate["status"].variable & int(Status.IMPOSSIBLE_LEVEL) == 0
-    )  # bounds end at 0
     status = flag(outside, Status.ESTIMATE_OUTSIDE_BOUNDS) | estimate["status"].variable
     coords = estimate.coords.assign(status=described_as(status, estimate["status"].attrs))
     return xr.Dataset({"estimate": value, **variables}, coords, {"level": level})

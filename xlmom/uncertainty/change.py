@@ -16,12 +16,13 @@ from scipy import special
 from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data, one_of, share
-from xlmom.core.errors import option, warn
+from xlmom.core.errors import warn
 from xlmom.core.false_discovery import adjusted_over
 from xlmom.core.metadata import attrs_for, described_as
 from xlmom.core.per_year import blocks_per_year, times_of
+from xlmom.core.quantities import has_true_zero
 from xlmom.core.types import Array, Cells, Dims
-from xlmom.models.change import change, warn_of_ratio
+from xlmom.models.change import change
 from xlmom.models.trends.climates import is_held
 from xlmom.uncertainty.belonging import sample_of
 from xlmom.uncertainty.bounds import as_bounds
@@ -38,20 +39,19 @@ def change_bounds(
     later: tuple[Data, xr.Dataset],
     return_period: Numbers,
     level: float,
-    measure: str,
+    measure: str | None,
     fdr: float | None,
     simulation: Simulation,
     dim: Dims,
     var: str | None,
 ) -> xr.Dataset:
+    measure = measure or ("ratio" if has_true_zero(earlier[1].attrs) else "difference")
     one_of(measure, "measure", ("ratio", "difference"))
     scores = [special.ndtri((1 + share(level, "level")) / 2)]
     if fdr is not None and share(fdr, "fdr"):
         scores += _SCORES
     probabilities = special.ndtr([0, *scores, *np.negative(scores)]).tolist()
-    estimate = change(earlier[1], later[1], return_period)[measure]
-    if measure == "ratio":
-        warn_of_ratio(earlier[1], f"Give {option('measure', 'difference')}.")
+    estimate = change(earlier[1], later[1], return_period, with_ratio=True)[measure]
     asked = return_period, measure == "ratio", probabilities, simulation, dim, var
     if is_held(earlier[1]) and is_held(later[1]) and tokenize(earlier[0]) == tokenize(later[0]):
         ends = _of_one_fit(earlier[0], (earlier[1], later[1]), *asked)

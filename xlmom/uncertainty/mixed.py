@@ -43,7 +43,7 @@ def bounds(
     var: str | None,
 ) -> xr.Dataset:
     fit, level = checked_fit(fit, "bounds"), share(level, "level")
-    estimate = mixed.return_level(fit, return_period, kinds)
+    estimate = mixed.return_level(fit, return_period, kinds, consistent=False)
     periods = values.periods_for(fit, return_period).variable
     nodes = -1 / np.expm1(np.log1p(-1 / periods) * xr.Variable(_NODE, np.exp(-_RARER)))
     chances = special.ndtr(_SCORES).tolist()

@@ -8,10 +8,12 @@ from numpy.testing import assert_allclose
 
 import xlmom
 from tests.support import gev_sample
+from xlmom.core.quantities import is_zero_arbitrary
 from xlmom.models.regional.homogeneous import parent, simulate, simulate_thinned
 
 SPREADS = xr.DataArray(np.linspace(0.5, 2, 9), dims="site")
-CELSIUS = ((gev_sample(site=9, time=40, shape=0.2) - 22) * SPREADS).assign_attrs(units="degC")
+CELSIUS = ((gev_sample(site=9, time=40, shape=0.2) - 22) * SPREADS).rename("heat")
+CELSIUS.attrs["units"] = "degC"
 
 
 @pytest.mark.parametrize("extreme", ["max", "min"])
@@ -42,11 +44,30 @@ def test_location_scale_keeps_each_sites_mean_and_lscale():
 
 
 @pytest.mark.parametrize("units", ["K", "degC", "°C", "degrees_Celsius", "deg F", "kelvin"])
-def test_temperatures_scaled_by_their_mean_get_a_warning(units):
+def test_temperatures_are_scaled_by_their_mean_only_on_request(units):
+    heat = CELSIUS.assign_attrs(units=units)
+    expected = heat.lmom.regional_fit(None, "gev", 0, scaling="location_scale")
+    xr.testing.assert_identical(heat.lmom.regional_fit(None, "gev", 0), expected)
     with pytest.warns(UserWarning, match="scaling='location_scale'") as caught:
-        fit = CELSIUS.assign_attrs(units=units).lmom.regional_fit()
+        fit = heat.lmom.regional_fit(scaling="index")
     assert caught[0].filename == __file__
     assert (fit.status == xlmom.Status.INDEX_NOT_POSITIVE).all()
+
+
+def test_a_stage_does_not_depend_on_the_datum_of_its_gauge():
+    stage = CELSIUS.assign_attrs(units="m", long_name="water level")
+    datum = xr.DataArray(np.geomspace(1, 300, 9), dims="site")
+    low, high = (data.lmom.regional_fit(None, "gev", 0) for data in (stage, stage + datum))
+    assert_allclose(high.lmom.return_level(100) - datum, low.lmom.return_level(100))
+
+
+def test_what_has_no_true_zero():
+    yes = [("tasmax", None), ("", "degF"), ("Cota", "cm"), ("sea level", "mm"), ("slp", "hPa")]
+    yes += [("Gage height, feet", "ft"), ("rain anomaly", "mm"), ("air pressure", "Pa")]
+    no = [("", None), ("", "m"), ("flow", "m3/s"), ("wave height", "m"), ("snow depth", "cm")]
+    no += [("wind pressure", "Pa"), ("temperature range", "K"), ("return level of gust", "m/s")]
+    assert [pair for pair in yes if not is_zero_arbitrary(*pair)] == []
+    assert [pair for pair in no if is_zero_arbitrary(*pair)] == []
 
 
 def test_a_huge_region_is_simulated_from_a_sample_of_its_sites():

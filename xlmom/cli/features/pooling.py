@@ -48,8 +48,7 @@ class Pooling(Feature):
         add(
             "--scaling",
             choices=["index", "location_scale"],
-            default="index",
-            help="the second for temperatures",
+            help="by default location_scale for temperatures, levels and pressures; else index",
         )
         add(
             "--sites", nargs="+", metavar="DIM", help="the dimensions to pool (those of the places)"

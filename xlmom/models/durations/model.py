@@ -13,7 +13,7 @@ import xarray as xr
 from xlmom.core import extremes
 from xlmom.core.apply import Variables, along, cellwise, constant_like, filled_like, floats
 from xlmom.core.choose import listed, one_of
-from xlmom.core.errors import InputError, advice, option
+from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import described_as
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
@@ -117,11 +117,7 @@ class AcrossDurations(Varying):
         if sample.peaks or sample.extreme != extremes.MAXIMA:
             raise InputError(
                 f"{option('duration_model')} takes block maxima, not peaks or minima. Fit each "
-                "duration on its own"
-                + advice(
-                    ", and take return_level(consistent=True).",
-                    f": omit {option('duration_model')}.",
-                ),
+                f"duration on its own: omit {option('duration_model')}.",
                 "duration_model",
             )
         if sample.limits:

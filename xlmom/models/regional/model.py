@@ -12,9 +12,9 @@ from xlmom.core.choose import one_of, whole_number
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import described_as
 from xlmom.core.progress import progress
+from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells, Dims
-from xlmom.core.units import kind_of
 from xlmom.distributions import distribution
 from xlmom.distributions.family import Family
 from xlmom.models import layout, statistics
@@ -234,11 +234,10 @@ class Regional(Model):
             if family:
                 sample.peaks.check(family)
             return
-        units = sample.described.get("sample_units")
-        if self.by_index and kind_of(units) == "temperature":
+        if self.by_index and not has_true_zero(sample.described):
             warn(
-                f"The values are temperatures ({units}), and dividing them by their mean gives "
-                "results that depend on the zero of the scale. Use "
+                "These values have no true zero, so dividing them by an index gives results that "
+                "depend on the zero of the scale. Use "
                 f"{option('scaling', 'location_scale')}.",
             )
 

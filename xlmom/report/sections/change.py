@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xlmom.core.units import kind_of
 from xlmom.language import number, say
 from xlmom.models.change import change
 from xlmom.models.layout import nonnegative_of
@@ -144,8 +143,7 @@ class Change(Section):
     @cached_property
     def _is_relative(self) -> bool:
         """A share means nothing where the zero of the scale is arbitrary."""
-        is_warmth = kind_of(self.study.sample.attrs.get("units")) == "temperature"
-        return not is_warmth and bool((nonnegative_of(self.report.fit) == 1).all())
+        return bool((nonnegative_of(self.report.fit) == 1).all())
 
     @property
     def _periods(self) -> dict[str, str]:
