@@ -20,8 +20,10 @@ from xlmom.core.metadata import attrs_for, coords_without, table_of
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves
+from xlmom.models.departures import extend_bound
 from xlmom.models.layout import AT_SITE, PARAMETERS, checked_fit, inputs_of
 from xlmom.models.saved import parts_of
+from xlmom.models.statistics import Procedure
 from xlmom.models.trends import holding, inference
 from xlmom.models.trends.model import Trended
 from xlmom.models.trends.moving import between, climate_of, held, trend_variables
@@ -29,6 +31,7 @@ from xlmom.models.trends.trend import RATE, Trend
 from xlmom.regions.copula import SIMULATION
 from xlmom.uncertainty import belonging, trends
 from xlmom.uncertainty.bounds import tails_of
+from xlmom.uncertainty.own_record import own_record
 from xlmom.uncertainty.profile import Function, Profile
 from xlmom.uncertainty.settings import Simulation
 from xlmom.uncertainty.simulation import simulated
@@ -85,7 +88,16 @@ def attribution(
             kernel = partial(_by_profile, z=special.ndtri(tails_of(level)[1]), relative=relative)
             ends = trends.of_profile(kernel, model, own, fit, arguments, _ENDS)
         else:
-            ends = _by_simulation(model.trend, own, fit, arguments, simulation, level, relative)
+            asked = arguments, simulation, level, relative
+            ends = _by_simulation(model.trend, own.procedure, fit, *asked)
+            if own.procedure.region:
+                site = own_record(model, own.procedure, fit, simulation)
+                alone = _by_simulation(model.trend, site.procedure, site.fit, *asked)
+                # The change follows from the trend, which is weighted already.
+                weights = site.weight, xr.Variable((), 1.0)
+                for answer, weight in zip(_ANSWERS, weights, strict=True):
+                    for name, side in (f"{answer}_lower", -1), (f"{answer}_upper", 1):
+                        ends[name] = extend_bound(ends[name], alone[name], weight, side)
         for name in _ENDS:
             usable = found[name.rpartition("_")[0]].notnull() & own.where & ~own.foreign
             found[name] = xr.where(usable, ends[name], found[name])
@@ -178,14 +190,13 @@ def _by_profile(
 
 def _by_simulation(
     trend: Trend,
-    joined: belonging.Joined,
+    procedure: Procedure,
     fit: xr.Dataset,
     arguments: Variables,
     simulation: Simulation,
     level: float,
     relative: bool,
 ) -> Variables:
-    procedure = joined.procedure
     names = [*PARAMETERS, "per_year", *(["zero_fraction"] if "zero_fraction" in fit else [])]
     names = names if "shape2" in procedure.observed else [n for n in names if n[-1] != "2"]
     which = {"which": xr.Variable([_WHICH], np.arange(len(names)))}

@@ -22,9 +22,11 @@ from xlmom.models.saved import parts_of
 from xlmom.models.trends import climates, holding, inference
 from xlmom.models.trends.model import Trended
 from xlmom.models.trends.moving import between, climate_of, held, trend_variables
+from xlmom.models.trends.site_trends import WEIGHT, with_site_trend
 from xlmom.models.trends.trend import Trend
 from xlmom.uncertainty import belonging, trends
 from xlmom.uncertainty.confidence import confidence
+from xlmom.uncertainty.own_record import extend_bounds
 from xlmom.uncertainty.profile import Function, Profile
 from xlmom.uncertainty.settings import Simulation, end_names
 
@@ -64,10 +66,12 @@ def between_climates(
         else:
             middle = fit.assign({f"at_{name}": fit[f"reference_{name}"] for name in names})
             curve = confidence(data, middle, return_period, probabilities, simulation, dim, var)
-            inputs = inputs_of(fit) | trend_variables(fit) | trends.errors_of(model.trend, fit)
-            inputs |= arguments | dict(zip(outputs, [*curve.ends, curve.rmse], strict=True))
-            join = partial(_joined, trend=model.trend, measure=measure, probabilities=probabilities)
-            ends = cellwise(join, inputs, floats(outputs))
+            known = arguments | dict(zip(outputs, [*curve.ends, curve.rmse], strict=True))
+            ends = _by_lmoments(model.trend, fit, known, measure, probabilities)
+            if WEIGHT in fit.variables:
+                site_fit = with_site_trend(fit, model.trend)
+                alone = _by_lmoments(model.trend, site_fit, known, measure, probabilities)
+                ends = extend_bounds(ends, alone, xr.Variable((), 1.0), probabilities)
             status = status | curve.estimate["status"].variable & int(Status.SIMULATIONS_FAILED)
         usable = alike & joined.where & ~joined.foreign
         found = {name: xr.where(usable, ends[name], found[name]) for name in outputs}
@@ -103,7 +107,21 @@ def _by_profile(
     return trends.ends_of(profile, ask(lambda fit: measure(*_levels(fit))), probabilities)
 
 
-def _joined(fit: Cells, trend: Trend, measure: Measure, probabilities: Sequence[float]) -> Cells:
+def _by_lmoments(
+    trend: Trend,
+    fit: xr.Dataset,
+    known: Variables,
+    measure: Measure,
+    probabilities: Sequence[float],
+) -> Variables:
+    inputs = inputs_of(fit) | trend_variables(fit) | trends.errors_of(trend, fit) | known
+    kernel = partial(_join_errors, trend=trend, measure=measure, probabilities=probabilities)
+    return cellwise(kernel, inputs, floats([*end_names(probabilities), "rmse"]))
+
+
+def _join_errors(
+    fit: Cells, trend: Trend, measure: Measure, probabilities: Sequence[float]
+) -> Cells:
     """``fit`` is at its reference, with the ends and the ``rmse`` of its level there."""
     levels, reference = _levels(fit), curves.return_level(fit)
     change, covariance = measure(*levels), trends.covariance_of(trend, fit)

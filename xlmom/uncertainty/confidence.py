@@ -18,6 +18,7 @@ from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves, values
 from xlmom.models.durations.model import AcrossDurations
 from xlmom.models.layout import nonnegative_of
+from xlmom.models.model import Model
 from xlmom.models.regional.model import Regional
 from xlmom.models.regional.repooling import ALL_SITES_ADVICE
 from xlmom.models.saved import Part, parts_of
@@ -26,6 +27,7 @@ from xlmom.regions.copula import SIMULATION
 from xlmom.uncertainty import belonging, trends
 from xlmom.uncertainty.belonging import Joined
 from xlmom.uncertainty.durations import across_durations
+from xlmom.uncertainty.own_record import OwnRecord, extend_bounds, own_record
 from xlmom.uncertainty.settings import Simulation, end_names
 from xlmom.uncertainty.shared import from_tables
 from xlmom.uncertainty.simulation import Answers, simulated
@@ -128,8 +130,29 @@ def _of_part(
         failed = many_failed(answers, estimate) & ~foreign & part.where
         piece = _Piece(columns, part.where, foreign, flag(failed, Status.SIMULATIONS_FAILED))
     if isinstance(model, Trended):
-        return piece._replace(columns=trends.widened(model, columns, fit, periods, probabilities))
-    return piece
+        level = estimate.variable
+        columns = trends.add_trend_error(model.trend, columns, level, fit, periods, probabilities)
+    if own.procedure.region:
+        site = own_record(model, own.procedure, fit, simulation)
+        alone = _bounds_alone(model, site, periods, probabilities, simulation)
+        columns = extend_bounds(columns, alone, site.weight, probabilities)
+    return piece._replace(columns=columns)
+
+
+def _bounds_alone(
+    model: Model,
+    site: OwnRecord,
+    periods: xr.Variable,
+    probabilities: Sequence[float],
+    simulation: Simulation,
+) -> Variables:
+    """The bounds that pooled sites would have on their own, where those have any weight."""
+    if not isinstance(model, Trended):
+        return from_tables(site.procedure, periods, probabilities, simulation)
+    with_middle = [*probabilities, 0.5]
+    columns = from_tables(site.procedure, periods, with_middle, simulation)
+    middle = columns.pop(end_names(with_middle)[-1])
+    return trends.add_trend_error(model.trend, columns, middle, site.fit, periods, probabilities)
 
 
 def _warn_if_unresolved(probabilities: Sequence[float], draws: int) -> None:

@@ -28,6 +28,7 @@ from xlmom.models.saved import Part
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.samples.spans import DURATION
 from xlmom.uncertainty import belonging, shared
+from xlmom.uncertainty.own_record import departure, extend_bounds, family_alone
 from xlmom.uncertainty.settings import Simulation, end_names
 
 _ANCHOR, _SAME = "__anchor__", 1e-9
@@ -112,6 +113,14 @@ def _of_part(
     anchors = xr.Variable(_ANCHOR, _anchors(maxima.hours.to_numpy(), hours.to_numpy()))
     inputs = _cases(known, maxima, site, anchors, part.model, simulation)
     found = shared.looked_up(inputs, periods, probabilities, simulation, "mean")
+    if isinstance(part.model, RegionalDurations):
+        alone = _site_statistics(site, maxima, anchors)
+        settings = inputs | {"n": alone["n"], "effective_sites": _sites_worth(known, simulation)}
+        weight = departure(alone, inputs, settings, simulation)
+        alone |= {name: inputs[name] for name in ("per_year", "tail", "origin")}
+        alone["family"] = family_alone(inputs, weight)
+        own = shared.looked_up(alone, periods, probabilities, simulation, None)
+        found = extend_bounds(found, own, weight, probabilities)
 
     curve = {name: known[name] for name in NAMES[:-1]}
     at_anchors, wanted = (
@@ -122,6 +131,25 @@ def _of_part(
         found[name] = _rising(found[name], anchors, known[RANGE[0]])
     per_hour = hours ** (known[DEPTHS] - 1.0)
     return {k: _between(own, at_anchors, wanted) * per_hour for k, own in found.items()}
+
+
+def _site_statistics(site: Variables, maxima: Maxima, anchors: xr.Variable) -> Variables:
+    """The statistics of each site's own depths at the anchors, and NaN where it has none."""
+    nearest = abs(anchors - maxima.hours).argmin(DURATION)
+    mean = (site["index_value"] * maxima.per_hour * maxima.hours).where(site["weight"] > 0)
+    columns = {"location": mean, "scale": mean * site["lcv"], "shape": site["t3"]}
+    observed, position = maxima.hours[nearest] == anchors, {DURATION: nearest.data}
+    return {
+        name: xr.Variable(
+            [_ANCHOR if dim == DURATION else dim for dim in column.dims], column[position].data
+        ).where(observed)
+        for name, column in (columns | {"n": site["weight"] + 0 * mean}).items()
+    }
+
+
+def _sites_worth(known: Variables, simulation: Simulation) -> xr.Variable:
+    """How many independent sites the region is worth at one duration."""
+    return known["joint_sites"] * (known["joint_independence"] if simulation.dependence else 1)
 
 
 def _anchors(fitted: Array, wanted: Array) -> Array:

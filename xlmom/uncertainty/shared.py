@@ -32,7 +32,7 @@ def from_tables(
     """The `end_names` of the probabilities, and ``rmse``."""
     inputs = procedure.observed | procedure.settings | {"n": procedure.sample.columns["n"]}
     if procedure.region:
-        inputs |= _region(procedure, simulation) | heterogeneity(procedure, simulation)
+        inputs |= region_summary(procedure, simulation) | heterogeneity(procedure, simulation)
     model = procedure.region and procedure.region.model
     index = model.index if model and model.by_index else None
     return looked_up(inputs, periods, probabilities, simulation, index)
@@ -59,7 +59,7 @@ def heterogeneity(procedure: Procedure, simulation: Simulation) -> Variables:
     """`NOISES`: how far a site's true statistics lie from its region's, as standard deviations."""
     if not procedure.region:
         return {}
-    inputs = _region(procedure, simulation) | {"shape": procedure.observed["shape"]}
+    inputs = region_summary(procedure, simulation) | {"shape": procedure.observed["shape"]}
     inputs |= {name: procedure.settings[name] for name in ("family", "tail", "origin")}
     inputs |= {name: procedure.region.summary[name] for name in ("lcv_variance", "t3_variance")}
     return noises_of(inputs, simulation)
@@ -69,18 +69,19 @@ def noises_of(inputs: Variables, simulation: Simulation) -> Variables:
     return cellwise(partial(_heterogeneity, simulation=simulation), inputs, floats(NOISES))
 
 
-def _region(procedure: Procedure, simulation: Simulation) -> Variables:
+def region_summary(procedure: Procedure, simulation: Simulation) -> Variables:
+    """The size and the L-CV of each site's region, and how many independent sites it is worth."""
     assert procedure.region is not None
     summary = procedure.region.summary
     effective = summary["effective_sites" if simulation.dependence else "n_sites"]
-    own = {name: summary[name] for name in ("n_sites", "n_pooled", "lcv")}
-    return own | {"effective_sites": effective}
+    columns = {name: summary[name] for name in ("n_sites", "n_pooled", "lcv")}
+    return columns | {"effective_sites": effective}
 
 
-def _by_parents(
+def by_parents(
     site: Cells, simulation: Simulation
 ) -> Iterator[tuple[Parents, Array | slice, Cells]]:
-    """Within one procedure, the family settles the tail and whether there is an origin."""
+    """Group the sites by family, which settles their tail and whether they have an origin."""
     draws = max(simulation.nsim, LEAST_DRAWS)
     for family, where in curves.by_family(site["family"]):
         cells = {name: column[where] for name, column in site.items()}
@@ -94,7 +95,7 @@ def _by_parents(
 
 def _heterogeneity(site: Cells, simulation: Simulation) -> Cells:
     found = np.zeros((len(NOISES), len(site["family"])))
-    for parents, where, cells in _by_parents(site, simulation):
+    for parents, where, cells in by_parents(site, simulation):
         count, lcv = cells["n_sites"], np.nan_to_num(cells["lcv"])
         by_chance = chance_variances(parents, cells["n_pooled"] / count, cells["shape"], lcv)
         by_chance *= 1 - 1 / cells["effective_sites"]
@@ -119,7 +120,7 @@ def _look_up(
     site: Cells, simulation: Simulation, probabilities: tuple[float, ...], index: str | None
 ) -> Cells:
     found = np.full((len(probabilities) + 1, len(site["family"])), np.nan)
-    for parents, where, cells in _by_parents(site, simulation):
+    for parents, where, cells in by_parents(site, simulation):
         from_table = partial(_from_table, Estimation(parents, index, "threshold" in cells))
         found[:, where] = with_zeros(from_table, cells, probabilities)
     advance(found.shape[1])

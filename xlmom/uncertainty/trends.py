@@ -68,19 +68,20 @@ def of_profile(
     return of_records(run, sample, model.trend.covariates, given, floats(outputs))
 
 
-def widened(
-    model: Trended,
+def add_trend_error(
+    trend: Trend,
     columns: Variables,
+    level: xr.Variable,
     fit: xr.Dataset,
     periods: xr.Variable,
     probabilities: Sequence[float],
 ) -> Variables:
-    """Bounds that take the trend for known, with its error added."""
-    if not model.trend.coefficients:
+    """Widen bounds about ``level``, which take the trend for known, by the error of the trend."""
+    if not trend.coefficients:
         return columns
-    inputs = columns | inputs_of(fit) | trend_variables(fit) | errors_of(model.trend, fit)
-    kernel = partial(_widened, trend=model.trend, probabilities=probabilities)
-    return cellwise(kernel, inputs | {"argument": periods}, floats(columns))
+    inputs = columns | inputs_of(fit) | trend_variables(fit) | errors_of(trend, fit)
+    kernel = partial(_add_trend_error, trend=trend, probabilities=probabilities)
+    return cellwise(kernel, inputs | {"argument": periods, "level": level}, floats(columns))
 
 
 def ends_of(profile: Profile, asked: Function, probabilities: Sequence[float]) -> Cells:
@@ -144,8 +145,8 @@ def _profiled(
     return ends_of(profile, level, probabilities)
 
 
-def _widened(fit: Cells, trend: Trend, probabilities: Sequence[float]) -> Cells:
-    level = curves.return_level(fit)
+def _add_trend_error(fit: Cells, trend: Trend, probabilities: Sequence[float]) -> Cells:
+    level = fit["level"]
     slopes = np.array([_slope(fit, level, *coefficient) for coefficient in trend.coefficients])
     error = np.sqrt(np.einsum("ic,ijc,jc->c", slopes, covariance_of(trend, fit), slopes))
     found = {"rmse": np.hypot(fit["rmse"], error)}
@@ -168,4 +169,4 @@ def _slope(fit: Cells, level: Array, effect: str, covariate: str) -> Array:
     if effect == SCALE_RATE:
         return change * (level - fit[CENTRE] - total(fit, SHIFT, {}, climate_of(fit, "at_")))
     more = curves.return_level({**fit, "per_year": fit["per_year"] * np.exp(_STEP)})
-    return change * (more - level) / _STEP
+    return change * (more - curves.return_level(fit)) / _STEP

@@ -135,7 +135,10 @@ def test_a_region_is_tested_and_fitted_without_its_trend(network):
     np.testing.assert_allclose(fit.lmom.regions().rate_warming[0], alone.rate_warming[0])
     assert "fitted_year" not in fit.lmom.regions().dims
     wide, narrow = network.lmom.bounds(held, 50), moved.lmom.bounds(expected, 50)
-    assert ((wide.lower < narrow.lower) & (wide.upper > narrow.upper)).all()
+    wider = (wide.lower < narrow.lower) & (wide.upper > narrow.upper)
+    assert wider.drop_sel(site="D").all()  # the bounds of D follow its own, steeper trend
+    assert fit.site_trend_weight.sel(site="D") > 0
+    assert wide.upper.sel(site="D") > narrow.upper.sel(site="D")
     one = network.lmom.bounds(held.sel(site="E"), 50)
     np.testing.assert_allclose(one.upper, wide.upper.sel(site="E"))
 

@@ -11,6 +11,7 @@ from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.models.layout import PARAMETERS, checked_fit
 from xlmom.models.regional.model import OF_REGION, Regional
 from xlmom.models.saved import parts_of
+from xlmom.models.trends import inference
 from xlmom.models.trends.model import Trended
 from xlmom.models.trends.regression import outputs_of
 from xlmom.models.varying import as_ordinary
@@ -57,6 +58,11 @@ def regions(data: Data) -> xr.Dataset:
     rows["status"] = rows["status"].fillna(int(Status.NO_DATA))
     rows |= {name: rows[name].fillna(0).astype(dtype) for name, dtype in _INTEGERS.items()}
     rows["n_discordant"] = groups.sum({"n": fit["discordant"].variable == 1})["n"].astype(np.int32)
+    # A site's bounds reach out to its own trend. The region's are those of the pooled trend.
+    for name in {name for trend in trends for name in trend.names}:
+        freedom, error = rows[inference.FREEDOM], rows[f"{name}_error"]
+        reach = inference.student((1 + inference.LEVEL) / 2, freedom)  # type: ignore[arg-type]
+        rows |= inference.with_bounds(name, rows[name], error, reach)  # type: ignore[arg-type]
 
     if "threshold" in fit.variables:  # the curve is of the excess, at the sites' mean rate
         rates = groups.sum({"rate": columns["per_year"].where(used, 0), "sites": used})

@@ -74,7 +74,11 @@ def significant(
     """Where the trend, or one of its coefficients, is so at this false discovery rate."""
     p = fit[inference.P_VALUE]
     if coefficient and len(coefficients_of(fit)) > 1:
-        value, upper = fit[coefficient.name], fit[f"{coefficient.name}_upper"]
-        score = abs(value) / (upper - value) * special.ndtri((1 + inference.LEVEL) / 2)
+        value, lower, upper = (fit[coefficient.name + end] for end in ("", "_lower", "_upper"))
+        score = (
+            value
+            / (value - lower.where(value > 0, upper))
+            * special.ndtri((1 + inference.LEVEL) / 2)
+        )
         p = special.erfc(score / np.sqrt(2))
     return p.copy(data=(adjusted_over(p.variable, p.dims) <= fdr).data).drop_attrs(deep=False)

@@ -5,6 +5,7 @@ from itertools import combinations
 from xlmom.core.metadata import attrs_for
 from xlmom.models.trends import inference
 from xlmom.models.trends.moving import CENTRE
+from xlmom.models.trends.site_trends import SITE, WEIGHT
 from xlmom.models.trends.trend import EFFECTS, SHIFT, Trend, correlation_name
 from xlmom.samples.sample import Sample
 
@@ -33,6 +34,9 @@ def descriptions(trend: Trend, sample: Sample, by_likelihood: bool) -> dict[str,
         text = f"change in the {EFFECTS[effect]} for a unit of {name}"
         for suffix, lead in zip(inference.SUFFIXES, leads, strict=True):
             found[coefficient.name + suffix] = attrs(lead + text, units)
+        found[SITE + coefficient.name] = attrs(f"the site's own {text}", units)
+        found[f"{SITE}{coefficient.name}_error"] = attrs(f"{leads[1]}site's own {text}", units)
+    found[WEIGHT] = attrs("weight of the site's own trend in the bounds")
     for pair in combinations(trend.names, 2):
         found[correlation_name(*pair)] = attrs("correlation of the errors of " + " and ".join(pair))
     test = "likelihood ratio" if by_likelihood else "Wald's"

@@ -23,7 +23,6 @@ from xlmom.models.trends.trend import (
     RATE,
     SCALE_RATE,
     SHIFT,
-    correlation_name,
 )
 
 #: The value about which a changing scale stretches the others.
@@ -127,20 +126,3 @@ def _moved(
         return param * factor if role.startswith("scale") else param
 
     return tuple(map(moved, family.parameters, params))
-
-
-def trend_error(fit: xr.Dataset) -> xr.Variable:
-    """The standard error that a proportional trend gives the logarithms of a held fit's levels."""
-    names = sorted(name for name in varies_with(fit) if f"{RATE}_{name}_error" in fit.variables)
-    own, variance = fit.variables, xr.Variable((), 0.0)
-    parts = {
-        f"{RATE}_{name}": (own[f"at_{name}"] - own[f"reference_{name}"])
-        * own[f"{RATE}_{name}_error"]
-        for name in names
-    }
-    for first, part in parts.items():
-        variance = variance + (part**2).fillna(0)
-        for second, other in parts.items():
-            if (name := correlation_name(first, second)) in own:
-                variance = variance + (2 * own[name] * part * other).fillna(0)
-    return variance**0.5

@@ -22,6 +22,7 @@ from xlmom.core.types import Array, Cells
 from xlmom.models.regional.pooling import Pooling
 from xlmom.models.trends import inference
 from xlmom.models.trends.records import Records, mean_over, of_records
+from xlmom.models.trends.site_trends import SITE, allow_for_departures, site_outputs
 from xlmom.models.trends.trend import (
     FREQUENCY_RATE,
     RATE,
@@ -50,7 +51,7 @@ def outputs_of(trend: Trend) -> list[str]:
 def regress(
     sample: Sample, trend: Trend, weight: xr.Variable, pooling: Pooling | None
 ) -> Variables:
-    """`outputs_of` the trend, from the sites that have a weight."""
+    """`outputs_of` the trend, from the sites that have a weight. Pooled, also their own trends."""
     known = {"weight": weight, "spread": sample.columns["l2"]}
     if sample.peaks:
         known["threshold"] = sample.peaks.threshold
@@ -63,13 +64,19 @@ def regress(
     found: Variables = {}
     for step in range(1, steps + 1):
         last = step == steps
-        kernel = partial(_series, trend=trend, years=years if last else None, dtype=dtype)
+        of_sites = site_outputs(trend) if last and pooling else []
+        kernel = partial(
+            _series, trend=trend, years=years if last else None, dtype=dtype, alone=bool(of_sites)
+        )
         length = size * (1 + size + last * (1 + len(np.unique(years))))
-        outputs = {"series": Along(_SERIES, length, dtype)}
-        series = of_records(kernel, sample, trend.covariates, known | found, outputs)["series"]
-        solve = partial(_solved, trend=trend)
+        outputs = {"series": Along(_SERIES, length, dtype)} | floats(of_sites)
+        site = of_records(kernel, sample, trend.covariates, known | found, outputs)
+        series, solve = site.pop("series"), partial(_solved, trend=trend)
         found = _pooled(solve, series, weight, pooling, outputs_of(trend) if last else trend.names)
-    return found
+    if pooling is None:
+        return found
+    found |= site
+    return found | allow_for_departures(found, trend, sample.columns["n"], weight, pooling)
 
 
 def _pooled(
@@ -85,9 +92,17 @@ def _pooled(
 
 
 def _series(
-    records: Records, cells: Cells, trend: Trend, years: Array | None, dtype: type[np.floating]
+    records: Records,
+    cells: Cells,
+    trend: Trend,
+    years: Array | None,
+    dtype: type[np.floating],
+    alone: bool,
 ) -> Cells:
-    """Cells × coefficients × (Σ s + B b, B; with ``years`` also B ν, and s for each of them)."""
+    """Cells × coefficients × (Σ s + B b, B; with ``years`` also B ν, and s for each of them).
+
+    With ``alone``, also the `site_outputs`.
+    """
     values, size = np.array(records.values.T, dtype, order="C"), len(trend.names)
     first, used = trend.names[0] not in cells, cells["weight"] > 0
     b = np.array([np.nan_to_num(cells.get(name, 0 * used)) for name in trend.names], dtype)
@@ -106,6 +121,7 @@ def _series(
     out = np.zeros(
         (size, 1 + size + (0 if years is None else 1 + len(np.unique(years))), len(used)), dtype
     )
+    of_site = {}
     for effect in (SHIFT, RATE, SCALE_RATE, FREQUENCY_RATE):
         own, columns = trend.places(effect)
         if not own:
@@ -122,11 +138,19 @@ def _series(
             score = _within(np.abs(values) * per_scale - 1, present)
         else:
             score = values = values if first else _within(values - _dot(basis, b[own]), present)
-            if not (first or trend.has(SCALE_RATE)):  # with that, only the mean is linear
-                score, gain = _bounded(values, present)
-        weight = (used / cells["spread"] ** 2 if effect == SHIFT else used).astype(dtype)
         slopes = _by_year(basis[:, None] * basis * slope, years)
-        total = slopes.sum(axis=2) * (weight * gain)
+        total = slopes.sum(axis=2)
+        if alone:
+            steps, errors = _least_squares(basis, score, total, slope.sum(axis=0))
+            for place, step, error in zip(own, steps, errors, strict=True):
+                name = SITE + trend.names[place]
+                of_site[name] = np.where(used, b[place] + step, np.nan)
+                of_site[f"{name}_error"] = np.where(used, error, np.nan)
+        # With a trend in the scale, only the mean is linear.
+        if effect in (SHIFT, RATE) and not (first or trend.has(SCALE_RATE)):
+            score, gain = _bounded(values, present)
+        weight = (used / cells["spread"] ** 2 if effect == SHIFT else used).astype(dtype)
+        total = total * (weight * gain)
         sums = np.einsum("itc,tc->ic", basis, score)
         out[own, 0] = weight * sums + times(total, b[own])
         out[np.ix_(own, 1 + np.array(own))] = total
@@ -142,7 +166,20 @@ def _series(
                 out[place, 2 + size :] = _by_year(parts[i], years) * stretch * weight
     rows = out.reshape(-1, len(used))
     rows[:, ~np.isfinite(rows.sum(axis=0))] = 0
-    return {"series": rows.T}
+    return of_site | {"series": rows.T}
+
+
+def _least_squares(
+    basis: Array, residuals: Array, normal: Array, count: Array
+) -> tuple[Array, Array]:
+    """The step from the pooled coefficients to the site's own, and their standard errors.
+
+    Unlike a step with bounded scores, it goes the whole way however far the site departs.
+    """
+    inverted, sums = inverse(normal, normal.dtype), np.einsum("itc,tc->ic", basis, residuals)
+    step = times(inverted, sums)
+    variance = (_product(residuals, residuals) - _product(step, sums)) / (count - 1 - len(step))
+    return step, np.sqrt(np.einsum("iic->ic", inverted) * variance)
 
 
 def _through_shift(weighted: Array, basis: Array, residuals: Array, present: Array) -> Array:
