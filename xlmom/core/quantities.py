@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from xlmom.core.units import Kind, kind_of
+from xlmom.core.units import Kind, conversion, kind_of
 
 #: The attribute by which a table of L-moments and a fit remember `is_nonnegative`.
 NONNEGATIVE = "sample_nonnegative"
@@ -34,6 +34,17 @@ _ARBITRARY = re.compile(
     r"elevation|head|ssh|zos|tides?)\b"
 )
 _FROM_ZERO = re.compile(r"\b(range|amplitude|days|spells?|deficit|dynamic|load|snow\w*|waves?)\b")
+# What lies on the ground or in a store, though its name or units are those of rain.
+_STORED = re.compile(
+    r"\b(snow ?(depth|pack|cover|water|amount|thickness|height|load|on)|(depth|height) of snow|"
+    r"snwd|swe|sn[dw]|schneeho\w*|precipitable|storage|stored|moisture|content)\b"
+)
+_INTENSITY = re.compile(r"\b(rates?|intensi\w*|flux)\b")
+_TOTAL = re.compile(r"\b(evap\w*|melt|sunshine)\b")
+_STATE = re.compile(
+    r"\b(temp\w*|t(max|min|as\w*)|pressure|humidity|water depth|wasserstand|pegel)\b"
+)
+_UNITS_OF_STATES = ("Pa", "W", "W m-2", "kg m-3", "kg s-1")
 _NONNEGATIVE: tuple[Kind, ...] = ("speed", "flow", "depth", "intensity", "volume")
 
 
@@ -103,6 +114,39 @@ def is_averaged(series: xr.DataArray) -> bool:
         return False
     named = bool(_FLOW.search(words) or _SPEED.search(words))
     return named or (bool(units) and kind_of(units) != "intensity")
+
+
+def is_amount(series: xr.DataArray) -> bool | None:
+    """Tell totals for each step, such as rain, from states and rates. None if nothing tells."""
+    units, words = series.attrs.get("units"), _words(names_of(series))
+    kind, methods = kind_of(units), str(series.attrs.get("cell_methods"))
+    if is_rate(series):
+        return False
+    if re.search(r"time: m(ax|in)imum$", methods) and kind in ("depth", "length"):
+        return None  # the extremes of amounts do not add up
+    if "time: sum" in methods or series.attrs.get("GRIB_stepType") == "accum":
+        return True
+    if _STORED.search(words) or (not units and _INTENSITY.search(words)):
+        return False
+    if _RAIN.search(words) or _TOTAL.search(words):
+        return True
+    if _FLOW.search(words) and kind in ("depth", "volume") and not _LEVEL.search(words):
+        return True
+    if any(name.search(words) for name in (_LEVEL, _FLOW, _SPEED, _STATE)):
+        return False
+    if kind == "volume" or (kind == "depth" and units != "cm"):  # which are as often of a stage
+        return True
+    is_state = units == "%" or (units and any(conversion(units, u) for u in _UNITS_OF_STATES))
+    return False if is_state or re.search("time: (point|mean)", methods) else None
+
+
+def is_rain(series: xr.DataArray) -> bool:
+    """Tell whether these are depths or intensities of rain, by their name or else their units."""
+    words, kind = _words(names_of(series)), kind_of(series.attrs.get("units"))
+    if not (kind == "intensity" or is_amount(series)):
+        return False
+    is_other = _FLOW.search(words) or _TOTAL.search(words)
+    return bool(_RAIN.search(words)) or (kind in ("depth", "intensity") and not is_other)
 
 
 def is_speed(series: xr.DataArray) -> bool:
