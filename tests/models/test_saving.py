@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xlmom
+from tests.support import gev_sample
 from xlmom import Status
 
 GUSTS = xlmom.datasets.parana_gusts()
@@ -82,3 +83,18 @@ def test_a_coordinate_of_the_data_is_not_taken_for_a_setting(name):
 def test_a_fit_that_has_lost_a_setting_is_refused():
     with pytest.raises(ValueError, match="lacks 'power'"):
         levels(GUSTS.lmom.fit("gum", power=2).drop_vars("power"))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_fits_in_different_units_are_refused_once_joined(lazy, tmp_path):
+    gusts = gev_sample(site=2, time=30)
+    gusts = gusts.chunk(site=1) if lazy else gusts
+    fit, respelled = (gusts.assign_attrs(units=name).lmom.fit("gum") for name in ("m s-1", "m/s"))
+    levels = xr.concat([fit, respelled], "site").lmom.return_level(50)
+    np.testing.assert_array_equal(levels, np.tile(fit.lmom.return_level(50), 2))
+
+    joined = xr.concat([fit, (3.6 * gusts).assign_attrs(units="km/h").lmom.fit("gum")], "site")
+    joined.to_netcdf(tmp_path / "fit.nc")
+    for mixed in joined, joined.isel(site=3), xr.load_dataset(tmp_path / "fit.nc"):
+        with pytest.raises(ValueError, match="'m s-1' and in other units"):
+            mixed.lmom.return_level(50).compute()

@@ -74,7 +74,6 @@ def test_blocks_per_year_come_from_the_dates(dates, per_year):
         pd.date_range("2000", periods=800),
         pd.date_range("2000", periods=20),
         pd.date_range("2000", periods=100, freq="30D"),
-        MONTHS[np.arange(0, 240, 12) + np.arange(20) % 5],
         MONTHS[::24],
         ("time", np.arange(30), {"units": "days since 2000-01-01"}),
     ],
@@ -143,3 +142,24 @@ def test_results_are_described():
 def test_bad_calls(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("freq", ["MS", "QS-DEC"])
+def test_blocks_that_differ_by_season_give_no_annual_level(freq):
+    days = xr.date_range("2000", "2009-12-31")
+    summer = np.exp(-(((days.day_of_year.values - 200) / 35) ** 2))
+    scale = 1 + np.outer(summer, np.repeat([0, 9], 100))
+    rain = xr.DataArray(
+        np.random.default_rng(8).exponential(scale), {"time": days}, ["time", "site"]
+    )
+    maxima = rain.lmom.block_maxima(freq)
+    with pytest.warns(UserWarning, match="differ between the seasons"):
+        fit = maxima.lmom.fit("gum")
+    levels = fit.lmom.return_level(100)
+    assert np.flatnonzero(levels.isnull()).tolist() == list(range(100, 200))
+    assert (levels.status[100:] & Status.SEASONAL).all()
+    assert_allclose(levels[:100].mean(), -np.log1p(-(0.99 ** (1 / 365))), rtol=0.02)
+    assert fit.lmom.quantile(0.5).notnull().all()
+    assert_allclose(maxima.chunk(site=70).lmom.fit("gum").lmom.return_level(100), levels)
+    annual = maxima.lmom.block_maxima().lmom.fit("gum")  # the way out that the warning names
+    assert annual.lmom.return_level(100).notnull().all()

@@ -57,6 +57,7 @@ class Status(IntFlag):
     DURATION_MODEL_MISFIT = 2**30
     HETEROGENEOUS = 2**31
     FAR_FROM_STATIONS = 2**32
+    SEASONAL = 2**33
 
     @classmethod
     def describe(cls, status: int) -> str:

@@ -1,6 +1,8 @@
 """The variables of a fit. Saved fits have this layout, so it only ever grows."""
 
+import zlib
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -18,6 +20,8 @@ from xlmom.core.metadata import (
 )
 from xlmom.core.quantities import nonnegative_in
 from xlmom.core.status import STATUS_TYPE, Status
+from xlmom.core.types import Array
+from xlmom.core.units import KNOWN_KINDS, Conversion, conversion
 from xlmom.distributions import FAMILIES, NO_FAMILY
 from xlmom.samples.lmoments import DESCRIPTIONS
 from xlmom.samples.sample import Sample
@@ -47,6 +51,8 @@ _TRANSFORMATION = {
     "zero_fraction": ("share of values that are zero", "1"),
 }
 _NONNEGATIVE_ATTRS = {"long_name": "1 for a quantity that cannot be negative"}
+# Joining keeps only the first fit's attributes, so each site holds a checksum of its units.
+_UNITS, _UNITS_ATTRS = "units_checksum", {"long_name": "checksum of the units of the sample"}
 #: What the names of the variables of a recipe begin with.
 RECIPE = "recipe_"
 _REQUIRED = ("family", *PARAMETERS, "extreme", "scaling", "status")
@@ -102,6 +108,10 @@ def assemble(
     variables["nonnegative"] = described_as(
         constant_like(like, nonnegative_in(described), np.int8), _NONNEGATIVE_ATTRS
     )
+    marks = {FORMAT_ATTRIBUTE: ORDINARY_FORMAT}
+    if units := described.get("sample_units"):
+        marks[_UNITS] = _checksum(units)
+        variables[_UNITS] = described_as(constant_like(like, marks[_UNITS], np.int32), _UNITS_ATTRS)
     for name, (value, dtype, attrs) in settings.items():
         # An unknown per_year is left out, so that a lazy fit can say so without computing.
         if not np.isnan(value):
@@ -110,9 +120,7 @@ def assemble(
     # A coordinate of the sample must not pass for a setting of the fit.
     coords = coords_without(sample.table, [*variables, *settings, *OPTIONAL, *_MARKS])
     needed = " ".join(name for name in OPTIONAL if name in variables)
-    return xr.Dataset(
-        variables, coords, described | {FORMAT_ATTRIBUTE: ORDINARY_FORMAT, "needs": needed}
-    )
+    return xr.Dataset(variables, coords, described | marks | {"needs": needed})
 
 
 def recipe_variables(recipe: Mapping[str, float], like: xr.Variable) -> Variables:
@@ -180,4 +188,40 @@ def checked_fit(data: Data, call: str, varying: bool = False) -> xr.Dataset:
         required = [n for n in required if n not in _TRANSFORMATION]
     if missing := [name for name in required if name not in data.variables]:
         raise InputError(f"{call}() needs the whole fit, and this one lacks {listed(missing)}.")
-    return data
+    if data["status"].dtype == np.int32:  # as release 0.1.0 saved it
+        data = data.assign(
+            status=described_as(data["status"].variable.astype(STATUS_TYPE), status_attrs())
+        )
+    return _in_one_unit(data)
+
+
+def _in_one_unit(fit: xr.Dataset) -> xr.Dataset:
+    """Refuse a fit that was joined from fits in different units; a lazy one when it is computed."""
+    if _UNITS not in fit.variables or not (units := fit.attrs.get("sample_units")):
+        return fit
+    check = partial(_refuse_other_units, units=units, stated=fit.attrs.get(_UNITS))
+    family, checksums = fit.variables["family"], fit.variables[_UNITS]
+    if checksums.chunks is None:
+        check(family.data, checksums.to_numpy())
+        return fit
+    family = xr.apply_ufunc(
+        check, family, checksums, dask="parallelized", output_dtypes=[family.dtype], keep_attrs=True
+    )
+    return fit.assign(family=family)
+
+
+def _refuse_other_units(family: Array, checksums: Array, units: str, stated: int | None) -> Array:
+    others = checksums[(checksums != (stated or _checksum(units))) & (checksums >= 0)]
+    if others.size:
+        same = [name for name in KNOWN_KINDS if conversion(name, units) == Conversion()]
+        if not np.isin(others, [_checksum(name) for name in (units, *same)]).all():
+            raise InputError(
+                f"This fit was joined from fits in {units!r} and in other units. Give the samples "
+                "the same units before fitting, as with block_maxima(to_units=...), or join the "
+                "results of return_level(to_units=...)."
+            )
+    return family
+
+
+def _checksum(units: object) -> int:
+    return zlib.crc32(str(units).encode()) >> 1

@@ -26,6 +26,7 @@ from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 
 # A return period is far beyond the record if it is more than this many times as long.
 _FAR_BEYOND = 5
+_OF_ONE_BLOCK = (curves.quantile, curves.cdf, curves.pdf)
 _RECORD = ("n", "n_pooled", "n_sites", "n_effective", "effective_sites")
 
 
@@ -179,12 +180,14 @@ def _evaluate(
     if kernel in (curves.return_level, curves.growth_curve):
         checked = {"period": inputs["argument"], **checked}
         checked |= {key: fit.variables[key] for key in _RECORD if key in fit.variables}
-    if "threshold" in fit.variables and kernel not in (curves.quantile, curves.cdf, curves.pdf):
+    if "threshold" in fit.variables and kernel not in _OF_ONE_BLOCK:
         checked = {"result": result, "argument": inputs["argument"], **checked}
         checked["threshold"] = fit.variables["threshold"]
     status = cellwise(_status, checked, {"status": STATUS_TYPE})["status"]
     if moved is not None:
         status = moved | status
+    if kernel not in _OF_ONE_BLOCK:
+        result = _without_seasonal_sites(result, fit.variables["status"])
     if kernel is curves.quantile:
         status = filled_like(result, 0, STATUS_TYPE) | status
     if kernel in (curves.return_level, curves.quantile):
@@ -202,6 +205,13 @@ def _evaluate(
         long_name += f" of {fit.attrs['sample_name']}"
     attrs = attrs_for(fit.attrs, long_name, units) | of_record(fit.attrs)
     return xr.DataArray(result, coords, name=name, attrs=attrs)
+
+
+def _without_seasonal_sites(result: xr.Variable, status: xr.Variable) -> xr.Variable:
+    """Blocks that differ by season do not add up to a year as like ones do."""
+    bits = status.fillna(0).astype(STATUS_TYPE) if status.dtype.kind == "f" else status
+    alike = bits & int(Status.SEASONAL) == 0
+    return result if alike.chunks is None and alike.all() else result.where(alike)
 
 
 def _as_cells(cells: Cells, function: Callable[[Cells], Array]) -> Cells:

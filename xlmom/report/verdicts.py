@@ -44,6 +44,7 @@ STATUSES = {
     Status.IMPOSSIBLE_VALUE: "A value behind the fit is impossible: check for codes of gaps",
     Status.IMPOSSIBLE_LEVEL: "A level is impossible for this quantity: try another family",
     Status.NOT_ANNUAL: "The values are too many or too persistent to be annual, or lack a season",
+    Status.SEASONAL: "No result, since the extremes differ by season: fit annual ones",
     Status.AWAY_FROM_THRESHOLD: "Peaks start far from their threshold: check units and rounding",
     Status.OUTSIDE_FITTED_RANGE: "The level lies outside the range that was fitted",
     Status.DEPTH_FALLS_WITH_DURATION: "In some year a longer duration has less rain than a shorter",
@@ -94,7 +95,8 @@ def warnings_of(study: Study) -> Iterator[str]:
         yield from where(study, say(_SCREENS[name]), screen["significant"])
     yield from _beyond_record(study)
     yield from _vague(study)
-    short = (fit["n"] > 0) & (fit["n"] < _SHORT_RECORD * fit["per_year"])
+    count = study.moments["n"].variable  # the fit's own count leaves out zeros
+    short = (fit["n"] > 0) & (count < _SHORT_RECORD * fit["per_year"])
     yield from where(study, say("The record has under {years} years", years=_SHORT_RECORD), short)
     for bit in late:
         holds = _beyond_chance(study, bits & bit > 0) if bit & _MINOR else bits & bit

@@ -5,6 +5,7 @@ from operator import or_
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from xlmom.core.apply import Variables, along, cellwise
 from xlmom.core.compiled import compiled
@@ -24,6 +25,8 @@ _SLACK = 1.1
 # Peaks crowd at their threshold. These start further from it than half their mean excess over the
 # least, and than exponential ones do once in a million samples.
 _WIDEST_GAP, _LEAST_CHANCE = 0.5, 1e-6
+# The share of sites without seasons that are taken to have them.
+_SEASONS_BY_CHANCE = 0.001
 
 _STATUS = {"status": STATUS_TYPE}
 
@@ -66,11 +69,11 @@ def caveats_of(
             median = {"median": columns["sample_median"]}
             found.append(along(_persistent, values, values.dims[-1:], _STATUS, median)["status"])
         if months is not None and values is not None:
-            found.append(
-                along(_lacks_blocks, values, values.dims[-1:], _STATUS, months=months)["status"]
-            )
-    bits = [own for own in found if own.chunks is not None or own.any()]
-    return reduce(or_, bits) if bits else None
+            for check in _lacks_blocks, _seasonal:
+                bits = along(check, values, values.dims[-1:], _STATUS, months=months)
+                found.append(bits["status"])
+    raised = [status for status in found if status.chunks is not None or status.any()]
+    return reduce(or_, raised) if raised else None
 
 
 def with_impossible_values(table: xr.Dataset) -> xr.Dataset:
@@ -116,6 +119,9 @@ def warn_of(status: xr.Variable | None, among: int = -1) -> None:
         "axis only counts, they are too many or too persistent to be annual extremes: give the "
         f"data their dates and take block extremes, or give {option('per_year', 1)}. If some "
         f"months never have a value, choose the others with {option('months')}.",
+        Status.SEASONAL: "The extremes differ between the seasons, so one distribution of all "
+        "gives no annual level, and return levels are NaN. Fit annual extremes: take "
+        "block_maxima() or block_minima() of these values, or of the series.",
         Status.AWAY_FROM_THRESHOLD: "The peaks do not start at their threshold. If you have "
         "converted or negated them, do that to the series, and take its peaks again. If they "
         "are coarsely rounded, lower the threshold.",
@@ -180,6 +186,22 @@ def _lacks_blocks(values: Array, months: Array) -> Array:
     """Some block of the year never has a value, though another has three."""
     counts = [np.count_nonzero(~np.isnan(values[:, months == m]), 1) for m in np.unique(months)]
     return flag((np.min(counts, 0) == 0) & (np.max(counts, 0) >= 3), Status.NOT_ANNUAL)
+
+
+def _seasonal(values: Array, months: Array) -> Array:
+    """Test whether the blocks of the year differ, by the variance of ranks (Conover 1999)."""
+    from scipy import stats  # slow to load
+
+    present = ~np.isnan(values)
+    ranks = stats.rankdata(np.where(present, values, np.inf), axis=1)
+    n = present.sum(axis=1)
+    deviations = np.where(present, ranks - (n[:, None] + 1) / 2, 0)
+    in_block = (months[:, None] == np.unique(months)).astype(float)
+    counts = present @ in_block
+    between = np.nansum((deviations @ in_block) ** 2 / counts, axis=1)
+    within, blocks = (deviations**2).sum(axis=1) - between, np.count_nonzero(counts, axis=1)
+    ratio = between / (blocks - 1) / (within / (n - blocks))
+    return flag(special.fdtrc(blocks - 1, n - blocks, ratio) < _SEASONS_BY_CHANCE, Status.SEASONAL)
 
 
 def _persistent(values: Array, median: Array) -> Array:
