@@ -23,6 +23,7 @@ SUITES = (
     "trends",
     "trend_coverage",
     "attribution_coverage",
+    "incomplete_years",
     "flows",
     "wind",
     "quality",

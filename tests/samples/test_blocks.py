@@ -31,17 +31,17 @@ def test_resample_agrees(calendar, freq):
     days = 10 if freq == "10D" else padded.time.resample(time=freq).count()
     enough = groups.count() >= 0.8 * days - 1e-9
     xr.testing.assert_equal(
-        data.lmom.block_maxima(freq).reset_coords(drop=True), groups.max().where(enough)
+        data.lmom.block_maxima(freq, 0.8).reset_coords(drop=True), groups.max().where(enough)
     )
     xr.testing.assert_equal(
-        data.lmom.block_minima(freq).reset_coords(drop=True), groups.min().where(enough)
+        data.lmom.block_minima(freq, 0.8).reset_coords(drop=True), groups.min().where(enough)
     )
 
 
 @pytest.mark.parametrize("months", [[12, 1, 2], [1, 2, 12]])
 def test_a_season_across_the_new_year(months):
     data = dated()
-    winter = data.lmom.block_maxima(months=months)
+    winter = data.lmom.block_maxima(min_coverage=0.8, months=months)
     assert starts(winter) == [f"{year}-12-01" for year in range(2000, 2005)]
     assert winter.isnull().all("site").values.tolist() == [True, False, False, False, True]
     assert_array_equal(winter[:, 1], data.sel(time=slice("2001-12", "2002-02")).max("time"))
@@ -72,7 +72,7 @@ def test_a_burst_of_fine_steps_does_not_make_up_for_an_outage():
     days = pd.date_range("2001-01-01", "2003-06-30")
     time = days.append(pd.date_range("2003-07-01", periods=300, freq="h"))
     data = xr.DataArray(np.ones(len(time)), {"time": time})
-    assert data.lmom.block_maxima().notnull().values.tolist() == [True, True, False]
+    assert data.lmom.block_maxima("YS", 0.8).notnull().values.tolist() == [True, True, False]
 
 
 def test_a_record_whose_step_changes():

@@ -20,7 +20,7 @@ class SeriesCalls(Calls):
     def block_maxima(
         self,
         freq: str = "YS",
-        min_coverage: float = 0.8,
+        min_coverage: float | None = None,
         *,
         months: int | Sequence[int] | None = None,
         step: Duration | None = None,
@@ -90,7 +90,7 @@ class SeriesCalls(Calls):
     def block_minima(
         self,
         freq: str = "YS",
-        min_coverage: float = 0.8,
+        min_coverage: float | None = None,
         *,
         months: int | Sequence[int] | None = None,
         step: Duration | None = None,

@@ -18,15 +18,21 @@ _FAN_IN = 4
 
 
 def summarise_lazily(
-    values: da.Array, labels: Array, weights: Array, extreme: str, axis: Axis | None
+    values: da.Array,
+    labels: Array,
+    weights: Array,
+    extreme: str,
+    recount: tuple[Axis, Array] | None,
 ) -> da.Array:
     """As `summarise`: each chunk is reduced where it lies, and the parts are merged in a tree.
 
-    With an ``axis``, the coverage is by each series' own step, and the parts carry their traces.
+    ``recount`` is the axis, and the steps that each block needs. Those with fewer are counted by
+    each series' own step, for which the parts carry their traces.
     """
     first, join = partial(summarise, extreme=extreme), partial(merge, extreme=extreme)
     rows, size = [labels, weights], 2
-    if axis is not None:
+    if recount is not None:
+        axis, needed = recount
         first, join = (
             partial(f, extreme=extreme, longest=axis.longest) for f in (_traced, _joined)
         )
@@ -39,14 +45,17 @@ def summarise_lazily(
         edges = np.unique([0, *(edges - (edges - opening) % _FAN_IN), len(labels)])
         summary = summary.rechunk({1: tuple(np.diff(edges).tolist())}, method="tasks")
         summary, labels = _reduce_runs(join, summary, 1, size, labels)
-    if axis is None:
+    if recount is None:
         return summary
-    bars = da.from_array(
-        axis.bars.reshape(-1, *(1,) * (values.ndim - 1)),
-        (summary.chunks[1], *(1,) * (values.ndim - 1)),
-    )
+    sites = (1,) * (values.ndim - 1)
+    limits = [
+        da.from_array(by_block.reshape(-1, *sites), (summary.chunks[1], *sites))
+        for by_block in (axis.bars, needed)
+    ]
     chunks = ((2,), *summary.chunks[1:])
-    return da.map_blocks(_finished, summary, bars, axis.longest, chunks=chunks, meta=summary._meta)
+    return da.map_blocks(
+        _finished, summary, *limits, axis.longest, chunks=chunks, meta=summary._meta
+    )
 
 
 def _traced(
@@ -70,8 +79,13 @@ def _joined(parts: Array, labels: Array, extreme: str, longest: float) -> Array:
     return summary
 
 
-def _finished(summary: Array, bars: Array, longest: float) -> Array:
-    return np.stack([summary[0], own_steps.coverage(summary[2:], summary[1], bars, longest)])
+def _finished(summary: Array, bars: Array, needed: Array, longest: float) -> Array:
+    finished, covered = summary[:2].copy(), summary[1]
+    if (short := covered < needed).any():
+        finished[1] = np.where(
+            short, own_steps.coverage(summary[2:], covered, bars, longest), covered
+        )
+    return finished
 
 
 def _reduce_runs(

@@ -10,7 +10,7 @@ import xarray as xr
 from xlmom.core.choose import Data, choose_sample, one_of
 from xlmom.core.dates import in_order, middles
 from xlmom.core.errors import InputError
-from xlmom.core.extremes import DOUBTFUL, UNDOUBTED, marked
+from xlmom.core.extremes import DOUBTFUL, EXTREMES, UNDOUBTED, marked
 from xlmom.core.metadata import (
     RANGES,
     attrs_for,
@@ -26,17 +26,25 @@ from xlmom.samples import raw_series
 from xlmom.samples.block_kernels import run_edges, summarise
 from xlmom.samples.calendar import Blocks, Duration, divide
 from xlmom.samples.durations import Durations, over_durations, statistic_in, window_attrs
+from xlmom.samples.incomplete import (
+    MAX_HIDDEN_CHANCE,
+    NEARLY_WHOLE,
+    MonthsInBlocks,
+    trusted_extremes,
+)
 from xlmom.samples.own_steps import block_coverage
 
 # Attributes that describe the stored series, and would be wrong for its extremes.
-_STALE = (*RANGES, "coordinates", "ancillary_variables")
+_STALE = (*RANGES, "coordinates", "ancillary_variables", "block_coverage", "block_hidden_chance")
+# A series with twice the axis's step fills about half of a month. Fuller months are not tested.
+_OWN_STEP_BELOW = 0.7
 
 
 def block_extremes(
     data: Data,
     extreme: str,
     freq: str,
-    min_coverage: float,
+    min_coverage: float | None,
     months: int | Sequence[int] | None,
     step: Duration | None,
     duration: Durations | None,
@@ -45,11 +53,11 @@ def block_extremes(
     var: str | None,
     to_units: str | None = None,
 ) -> Data:
-    if not 0 <= min_coverage <= 1:
+    if min_coverage is not None and not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
     one_of(statistic, "statistic", ("sum", "mean"))
     series, time, blocks = _in_blocks(data, dim, var, freq, months, step)
-    if min_coverage and step is None and not blocks.in_months:
+    if min_coverage != 0 and step is None and not blocks.in_months:
         raw_series.refuse_events(blocks.times)
     if extreme == "max":
         raw_series.warn_of_codes(series)
@@ -60,7 +68,10 @@ def block_extremes(
 
     attrs = sample_attrs(series)
     attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {time}: {extreme}imum".strip()
-    attrs["block_coverage"] = float(min_coverage)
+    if min_coverage is None and blocks.months is not None:
+        attrs["block_hidden_chance"] = MAX_HIDDEN_CHANCE
+    else:
+        attrs["block_coverage"] = NEARLY_WHOLE if min_coverage is None else float(min_coverage)
     if months is not None:
         attrs["block_months"] = np.atleast_1d(months).tolist()
     starts = xr.Variable(time, blocks.starts, {"long_name": "start of block"})
@@ -169,43 +180,59 @@ def completeness(
 
 
 def _extremes(
-    series: xr.Variable, blocks: Blocks, extreme: str, coverage: float, window: int = 1
+    series: xr.Variable, blocks: Blocks, extreme: str, coverage: float | None, window: int = 1
 ) -> xr.Variable:
-    """The first rows count as covered, where no moving ``window`` can end."""
-    early = blocks.of_row[: window - 1]
-    needed = coverage * blocks.steps * (1 - 1e-6)
-    needed = needed - np.bincount(early[early >= 0], minlength=len(needed))
+    """Give the extremes of the blocks that count: by their ``coverage``, or else by their gaps."""
+    if coverage is None and blocks.months is not None:
+        return _extremes_by_gaps(series, blocks, blocks.months, extreme, window)
+    coverage = NEARLY_WHOLE if coverage is None else coverage
+    needed = coverage * blocks.steps * (1 - 1e-6) - _excused_steps(blocks, window)
     # Windows that regular gaps leave over are evenly spaced too, but have no step of their own.
     asked = needed if coverage and window == 1 else None
     values, covered = _summary(series, blocks, extreme, asked)
     return values.where(covered >= xr.Variable(series.dims[0], needed))
 
 
+def _extremes_by_gaps(
+    series: xr.Variable, blocks: Blocks, months: Blocks, extreme: str, window: int
+) -> xr.Variable:
+    """Give the extremes of the blocks whose gaps are unlikely to hide a greater one."""
+    if series.chunks is None and _seems_whole(series.to_numpy(), blocks):
+        # Whole blocks need no months, which take twice as long.
+        values, covered = _summary(series, blocks, extreme, None)
+        whole = xr.Variable(series.dims[0], blocks.steps - _excused_steps(blocks, window))
+        if ((covered >= whole) | (covered == 0)).all():
+            return values
+    asked = _OWN_STEP_BELOW * months.steps if window == 1 else None
+    monthly, present = _summarise_present(series, months, extreme, asked)
+    block = blocks.starts.searchsorted(months.starts, side="right") - 1
+    month_of_year = np.asarray(months.starts.month, np.intp) - 1
+    spans = np.zeros((len(blocks.starts), 12), bool)
+    spans[block, month_of_year] = True
+    by_month = block, month_of_year, months.steps, _excused_steps(months, window)
+    layout = MonthsInBlocks(*(column[present] for column in by_month), blocks.steps, spans)
+    return xr.Variable(series.dims, trusted_extremes(monthly, layout, EXTREMES[extreme]))
+
+
+def _seems_whole(values: Array, blocks: Blocks) -> bool:
+    """Whether the axis fills its blocks, and a few rows show no site with gaps."""
+    on_axis = np.bincount(blocks.of_row + 1, blocks.weights)[1:]
+    missing = np.isnan(values[:: len(values) // 16 + 1])
+    return bool((on_axis >= blocks.steps).all() and (missing == missing[0]).all())
+
+
+def _excused_steps(blocks: Blocks, window: int) -> Array:
+    """Count each block's share of the record's first rows, at which no ``window`` can end."""
+    early = blocks.of_row[: window - 1]
+    return np.bincount(early[early >= 0], minlength=len(blocks.starts))
+
+
 def _summary(
     series: xr.Variable, blocks: Blocks, extreme: str, needed: Array | None
 ) -> tuple[xr.Variable, xr.Variable]:
-    """Each block's extreme, and the steps that its values cover.
-
-    Those that fall short of what is ``needed`` are counted by the series' own step.
-    """
-    labels, weights = blocks.of_row, blocks.weights
-    if labels.min() < 0:
-        rows = np.flatnonzero(labels >= 0)
-        series, labels, weights = series[rows], labels[rows], weights[rows]
-    present, every = labels[run_edges(labels)[:-1]], np.arange(len(blocks.starts))
-    may_differ = blocks.longest > blocks.step or weights.min() < 1
-    axis = blocks.axis if needed is not None and may_differ else None
-    summary: Any
-    if series.chunks is None:
-        array = series.to_numpy()
-        summary = summarise(array, labels, weights, extreme)
-        if axis is not None and needed is not None:
-            summary[1] = block_coverage(array, summary[1], axis, needed[present])
-    else:
-        from xlmom.samples.block_chunks import summarise_lazily
-
-        summary = summarise_lazily(series.data, labels, weights, extreme, axis)
-
+    """Give each block's extreme, and the steps that its values cover."""
+    summary, present = _summarise_present(series, blocks, extreme, needed)
+    every = np.arange(len(blocks.starts))
     if len(present) == len(every):
         return xr.Variable(series.dims, summary[0]), xr.Variable(series.dims, summary[1])
     # A block without rows borrows its neighbour's place, and is then blanked.
@@ -213,3 +240,28 @@ def _summary(
     values, covered = (xr.Variable(series.dims, part) for part in (summary[0], summary[1]))
     has_rows = xr.Variable(series.dims[0], np.isin(every, present))
     return values.where(has_rows), covered.where(has_rows, 0)
+
+
+def _summarise_present(
+    series: xr.Variable, blocks: Blocks, extreme: str, needed: Array | None
+) -> tuple[Any, Array]:
+    """Summarise the blocks that have rows, and say which those are.
+
+    Blocks that fall short of the steps ``needed`` are counted by the series' own step.
+    """
+    labels, weights = blocks.of_row, blocks.weights
+    if labels.min() < 0:
+        rows = np.flatnonzero(labels >= 0)
+        series, labels, weights = series[rows], labels[rows], weights[rows]
+    present = labels[run_edges(labels)[:-1]]
+    may_differ = blocks.longest > blocks.step or weights.min() < 1
+    own_steps = (blocks.axis, needed[present]) if needed is not None and may_differ else None
+    if series.chunks is not None:
+        from xlmom.samples.block_chunks import summarise_lazily
+
+        return summarise_lazily(series.data, labels, weights, extreme, own_steps), present
+    array = series.to_numpy()
+    summary = summarise(array, labels, weights, extreme)
+    if own_steps is not None:
+        summary[1] = block_coverage(array, summary[1], *own_steps)
+    return summary, present

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -24,6 +24,8 @@ from xlmom.samples.block_kernels import run_edges
 from xlmom.samples.own_steps import Axis
 
 Duration = str | timedelta | np.timedelta64
+# The starts of blocks, the block of each date, and the blocks' lengths.
+_Division = tuple[DateIndex, Array, Array]
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTHS_IN = {"YS": 12, "QS": 3, "MS": 1}
@@ -49,6 +51,8 @@ class Blocks:
     in_months: bool
     #: The longest step of its own that a series may have.
     longest: int
+    #: All the calendar months of these blocks, as blocks themselves. None for fixed lengths.
+    months: "Blocks | None" = None
 
     @property
     def axis(self) -> Axis:
@@ -93,7 +97,7 @@ def divide(
                 f"{option('months')} needs a freq such as 'YS', 'QS-DEC' or 'MS', not {freq!r}.",
                 "months",
             )
-        starts, of_row, lengths = _fixed_blocks(dates, times, freq)
+        (starts, of_row, lengths), by_month = _fixed_blocks(dates, times, freq), None
     else:
         size = int(match[1] or 1) * _MONTHS_IN[match[2]]
         if 12 % size:
@@ -102,7 +106,7 @@ def divide(
         usual_anchor = _first_month(season) if size == 12 else 0
         anchor = MONTHS.index(match[3]) if match[3] else usual_anchor
         in_months = step is None and len(dates) > 1 and steps_in_months(dates)
-        starts, of_row, lengths = _month_blocks(dates, size, anchor, season, in_months)
+        (starts, of_row, lengths), by_month = _month_blocks(dates, size, anchor, season, in_months)
         if in_months:
             times = month_numbers(dates)
 
@@ -111,7 +115,13 @@ def divide(
         raise InputError(f"The time step is longer than a block of freq={freq!r}.")
     weights = step_weights(times, length)
     longest = length if in_months or step is not None else max(length, _LONGEST_STEP)
-    return Blocks(starts, of_row, weights, lengths // length, times, length, in_months, longest)
+    blocks = Blocks(starts, of_row, weights, lengths // length, times, length, in_months, longest)
+    if by_month is None:
+        return blocks
+    starts, of_row, lengths = by_month
+    return replace(
+        blocks, months=replace(blocks, starts=starts, of_row=of_row, steps=lengths / length)
+    )
 
 
 def years_of(dates: DateIndex, times: Array, step: int) -> Axis:
@@ -154,7 +164,8 @@ def _first_month(season: list[int]) -> int:
 
 def _month_blocks(
     dates: DateIndex, size: int, anchor: int, season: list[int], in_months: bool
-) -> tuple[DateIndex, Array, Array]:
+) -> tuple[_Division, _Division]:
+    """Divide the dates into blocks, and into the chosen months of those blocks."""
     month = month_numbers(dates)
     inside = np.isin(month % 12, season)
     if not inside.any():
@@ -166,11 +177,13 @@ def _month_blocks(
     block = (every[:-1][chosen] - anchor) // size
     numbers, opening = np.unique(block, return_index=True)
     of_row = np.where(inside, np.searchsorted(numbers, (month - anchor) // size), -1)
-    starts = first_days(every[:-1][chosen][opening], dates)
-    return starts, of_row, np.add.reduceat(lengths[chosen], opening)
+    month_of_row = np.where(inside, np.searchsorted(every[:-1][chosen], month), -1)
+    starts, lengths = first_days(every[:-1][chosen], dates), lengths[chosen]
+    blocks = starts[opening], of_row, np.add.reduceat(lengths, opening)
+    return blocks, (starts, month_of_row, lengths)
 
 
-def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> tuple[DateIndex, Array, Array]:
+def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> _Division:
     try:
         length = duration_in_microseconds(freq, "freq")
     except ValueError:

@@ -36,14 +36,14 @@ def review(
     dist: str,
     policy: Policy,
     freq: str,
-    min_coverage: float,
+    min_coverage: float | None,
     var: str | None,
 ) -> pd.DataFrame:
     series, flags, _ = paired(data, flags, var, "review")
     series, dates, time = in_order(series, sample_dims(flags, None))
     series, flags = series.transpose(..., time), in_order_of(flags, series).transpose(..., time)
 
-    def maxima(values: xr.DataArray, coverage: float) -> xr.DataArray:
+    def maxima(values: xr.DataArray, coverage: float | None) -> xr.DataArray:
         return cast(
             xr.DataArray,
             block_extremes(values, "max", freq, coverage, None, None, None, "sum", str(time), None),
