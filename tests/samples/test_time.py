@@ -179,9 +179,10 @@ def test_a_station_is_the_same_beside_others(readings, gaps):
     alone = [read_at(*each, gaps, seed) for seed, each in enumerate(readings)]
     network = xr.concat(alone, "station", join="outer")
     maxima, shares = network.lmom.block_maxima(), network.lmom.completeness()
+    plain = network.lmom.block_maxima(min_coverage=0.8)
     rates = network.lmom.peaks(26).lmom.fit("exp").per_year
     for i, own in enumerate(alone):
-        assert maxima[i].notnull().values.tolist() == [True, False, True]
+        assert plain[i].notnull().values.tolist() == [True, False, True]
         assert_array_equal(maxima[i], own.lmom.block_maxima())
         assert_allclose(shares[i], own.lmom.completeness(), atol=0.03)
         assert_allclose(rates[i], own.lmom.peaks(26).lmom.fit("exp").per_year, rtol=0.04)

@@ -38,9 +38,11 @@ class SeriesCalls(Calls):
             ``"YS"`` for years, ``"YS-OCT"`` for water years from October, ``"QS-DEC"`` for the
             four seasons, ``"MS"`` for months, ``"6MS"`` for half years, or a duration such as
             ``"1D"``.
-        min_coverage : float
+        min_coverage : float, optional
             The share of a block's time that must have values; else it is NaN. Absent rows count
-            as missing.
+            as missing. By default a block is NaN if its gaps may well hide a greater value, as
+            judged from the site's other blocks: a great flood is kept, and an ordinary value of
+            a year without its wet season is not. Blocks of a fixed length, as ``"1D"``, need 0.8.
         months : int or list of int, optional
             Use these months alone. With ``"YS"`` they make one season a year, which may span the
             new year, as in ``[12, 1, 2]``.
@@ -68,10 +70,10 @@ class SeriesCalls(Calls):
 
         Examples
         --------
-        >>> days = xr.date_range("2000-07-01", "2002-12-31")
+        >>> days = xr.date_range("2000-01-01", "2002-06-30")
         >>> series = xr.DataArray(days.day_of_year, {"time": days})
-        >>> series.lmom.block_maxima().values  # half of the first year is missing
-        array([ nan, 365., 365.])
+        >>> series.lmom.block_maxima().values  # the last year lacks the season of its maximum
+        array([366., 365.,  nan])
         """
         return blocks.block_extremes(
             self._data,

@@ -14,6 +14,7 @@ from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option
 from xlmom.core.per_year import blocks_per_year
 from xlmom.samples.calendar import MONTHS
+from xlmom.samples.incomplete import NEARLY_WHOLE
 from xlmom.samples.spans import converted_extremes
 
 
@@ -46,7 +47,12 @@ class Blocks(Feature):
             help="over the duration (mean of flows, speeds and temperatures; else sum)",
         )
         add("--step", metavar="TIME", help="the longest time that one value stands for, as 1D")
-        add("--min-coverage", type=float, metavar="SHARE", help="of a year with values (0.8)")
+        add(
+            "--min-coverage",
+            type=float,
+            metavar="SHARE",
+            help="count the years with this share of values (default: judge each by its gaps)",
+        )
         add("--per-year", type=float, metavar="N", help="the values are extremes, N in a year")
         add("--members", metavar="DIM", help="pool the years of this dimension's runs")
         add("--zeros", action="store_true", help="fit the positive values, and give zero its share")
@@ -66,14 +72,15 @@ class Blocks(Feature):
         statistic = statistic_for(series, a)
         options = {"months": a.months, "duration": a.duration, "statistic": statistic}
         freq = f"YS-{MONTHS[a.year_start - 1]}" if a.year_start else "YS"
-        coverage, step = 0.8 if a.min_coverage is None else a.min_coverage, a.step
+        coverage, step = a.min_coverage, a.step
         if self._are_dated_extremes(series, time):
             coverage, step = 0, step or "1D"
         reduce = series.lmom.block_minima if a.extreme == "min" else series.lmom.block_maxima
         sample = reduce(freq, coverage, step=step, to_units=a.to_units, **options).compute()
         if sample.count() == 0:
+            share = NEARLY_WHOLE if coverage is None else coverage
             raise InputError(
-                f"No year has values for {coverage:.0%} of its time. See {option('min_coverage')} "
+                f"No year has values for {share:.0%} of its time. See {option('min_coverage')} "
                 f"and {option('step')}; for a record of one season, {option('months')}; and for "
                 f"one of wet days only, {option('wet_only')}."
             )

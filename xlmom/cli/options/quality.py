@@ -60,8 +60,7 @@ def add_flags(command: ArgumentParser) -> None:
     add(
         "--min-coverage",
         type=float,
-        default=0.8,
         metavar="SHARE",
-        help="of a year that must have values (0.8)",
+        help="count the years with this share of values (default: judge each by its gaps)",
     )
     add_format(add)

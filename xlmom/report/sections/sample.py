@@ -67,6 +67,8 @@ class Sample(Section):
         return say("Water years from {first} to {last}", **ends)
 
     def _coverage(self) -> str:
+        if "block_hidden_chance" in self.study.sample.attrs:
+            return say("A block with gaps counts if they are unlikely to hide its extreme")
         if not (share := self.study.sample.attrs.get("block_coverage")):
             return ""
         return say("A block counts if {share} % of its time has data", share=number(100 * share))
