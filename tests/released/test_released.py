@@ -22,6 +22,9 @@ OWNERS = {"lmom": xlmom.LmomAccessor, "plot": PlotAccessor, "family": Family, ""
 
 # Defaults that changed since they gave wrong numbers. The changelog says why.
 NEW_DEFAULTS = {("lmom.mask_flagged", "severity"): "None", ("lmom.review", "severity"): "None"}
+NEW_DEFAULTS |= {
+    (f"lmom.{call}", "min_coverage"): "None" for call in ("block_maxima", "block_minima")
+}
 # Those of pictures suit the data.
 NEW_DEFAULTS |= {("plot.isolines", "cmap"): "None", ("plot.isolines", "method"): "None"}
 NEW_DEFAULTS |= {(f"lmom.{call}", "consistent"): "True" for call in ("return_level", "bounds")}
