@@ -58,6 +58,9 @@ class Status(IntFlag):
     HETEROGENEOUS = 2**31
     FAR_FROM_STATIONS = 2**32
     SEASONAL = 2**33
+    IMPLAUSIBLE_TAIL = 2**34
+    WIDE_BOUNDS = 2**35
+    UNBOUNDED = 2**36
 
     @classmethod
     def describe(cls, status: int) -> str:
@@ -75,6 +78,7 @@ FAULTS = (
     | Status.NO_REGION
     | Status.OUT_OF_RANGE
     | Status.NO_MAXIMUM
+    | Status.IMPLAUSIBLE_TAIL
     | Status.INDEX_NOT_POSITIVE
 )
 

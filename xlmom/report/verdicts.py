@@ -49,6 +49,9 @@ STATUSES = {
     Status.OUTSIDE_FITTED_RANGE: "The level lies outside the range that was fitted",
     Status.DEPTH_FALLS_WITH_DURATION: "In some year a longer duration has less rain than a shorter",
     Status.DURATION_MODEL_MISFIT: "The model misses the values of a duration: fit it alone",
+    Status.IMPLAUSIBLE_TAIL: "No result, since the likelihood runs to an implausible tail",
+    Status.WIDE_BOUNDS: "The record is too short to set a useful bound: pool sites",
+    Status.UNBOUNDED: "The data set no limit, so a bound is infinite",
 }
 _SCREENS = {
     "trend": "The extremes show a significant trend",
