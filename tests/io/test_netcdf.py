@@ -112,8 +112,22 @@ def test_an_exported_field_passes(tmp_path):
         ("cfs", "m3/s"),
         ("mm/3h", "mm/h"),
         ("C", "K"),
+        ("kN/m2", "Pa"),
+        ("psf", "Pa"),
+        ("Mgal/d", "m3/s"),
+        ("×10³ m³/s", "m3/s"),
+        ("10^6 m3", "m3"),
+        ("Mm³", "m3"),
+        ("dam3", "m3"),
+        ("ac-ft", "m3"),
+        ("ms-1", "m/s"),
+        ("Km/h", "m/s"),
+        ("mm/a", "mm/day"),
+        ("tenths of mm", "mm"),
+        ("GWh", "J"),
+        ("deg", "radian"),
     ],
 )
 def test_udunits_reads_colloquial_units_as_people_mean_them(units, usual):
     found = Unit(for_udunits(units)).convert(10.0, usual)
-    assert found == pytest.approx(conversion(units, usual)(10.0), 1e-5)
+    assert found == pytest.approx(conversion(units, usual)(10.0), 3e-5)  # the years differ

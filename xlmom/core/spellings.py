@@ -12,9 +12,14 @@ _WORDS = {
     "(ft**3 / s)": "cfs cusec cusecs",
     "(1000 * ft**3 / s)": "kcfs",
     "hm**3": "mcm",
+    "(force_pound / ft**2)": "psf",
+    "hectopascal": "hpa",
+    "kilopascal": "kpa",
+    "1e3": "thousand",
+    "1e6": "million",
     "mi**2": "sqmi",
     "km**2": "sqkm",
-    "m": "gpm masl",
+    "m": "masl",
     "mbar": "mb",
     "s": "seg",
     "hour": "hrs hora",
@@ -24,8 +29,12 @@ _WORDS = {
     "degree": "graus grados",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
-#: Tables put these in capitals too, and never mean a megametre, a siemens or a henry.
-_ANY_CASE = re.compile(r"(?i)[mcdk]?m|s|h|hr|d|l|ft|mi|in|ha|mph|min|sec|day|deg|[a-z]{4,}")
+#: Tables put these in capitals too, and never mean a megametre, a siemens or a henry. In other
+#: long words, such as "Mgal", an M may be the prefix mega.
+_ANY_CASE = re.compile(
+    r"(?i)[mcdk]?m|s|h|hr|d|l|ft|mi|in|ha|mph|min|sec|day|deg|[a-ln-z][a-z]{3,}|"
+    r"m[aeio][a-z]{2,}|mbar"
+)
 _DEGREES = r"(?:°|\bdeg(?:rees?)?)[ _]?"
 _TEMPERATURE = re.compile(
     rf"(?i:{_DEGREES}([kcf])(?:elvins?|elsius|ahrenheit)?\b|\b(kelvin|celsius|fahrenheit)s?\b)"
@@ -33,11 +42,13 @@ _TEMPERATURE = re.compile(
 )
 _SCALES = {"k": "kelvin", "c": "degC", "f": "degF"}
 _REWRITINGS = [
-    (r"(?i) of water( equivalent)?$", ""),
+    (r"(?i) of water( equivalent)?$| a\.?s\.?l\.?$", ""),
+    (r"\bkN\b|(?i:\bkn(?=[ /.]m))", "kilonewton"),
+    (r"(?i)\bcu(?:bic|\.)? ([a-z]+)", r"\g<1>3"),
     (r"(?i)^(tenths? of( an?)?|1/10) ", "0.1 "),
     (r"(?i)\bac(re)?[- ](ft|feet|foot)\b", "acre_foot"),
     (r"\*\*|\^", ""),
-    (r"\bMm3\b", "hm3"),  # a million m³, to those who store water
+    (r"\bM[mM]3\b", "hm3"),  # a million m³, to those who store water
     (r"(?i) per ", "/"),
     (r"(?i)\bsq\.? ", "sq"),
     (r"(?i)(?<=[a-z])\s+(?=-?\d\b(?!\.))", ""),
@@ -50,11 +61,28 @@ _LONGEST = 80
 # pint works out arithmetic, which for a tower of powers would not end.
 _ARITHMETIC = re.compile(r"\*\*-?\d\d|[\d)]\s*\*\*|[^\w\s*/().%°+-]")
 
+_POWER_OF_TEN = re.compile(r"^[x×]? ?10(?:(?:\^|\*\*)\(?([-+]?\d+)\)?|([-+]\d+)) ?[*·x×]? ?")
+# People mean two things by each of these, so none is converted.
+_AMBIGUOUS = re.compile(
+    r"\d(\^|\*\*)|^10[3-9]\b|^10[eE]|^\d+\.000\b|^10+'?s\b"  # a power or a thousand, or not
+    r"|[a-zA-Z]\d? ?(?<!\*)\* ?\d|[a-zA-Z]\d?(?<!per) 1[\de]"  # of the unit, or of the values
+    r"|\b[kM]ft\^?3|\bmgal|\b[kK][tT][ /]"  # a prefix with two readings
+)
+#: UDUNITS and pint agree on these words.
+_PLAIN_WORD = re.compile(
+    r"[mcdhk]?m|[hkM]?Pa|[kMG]?[WJ]|k?g|[lLKsdh]|min|hr|in|ft|mbar|deg[CF]|°[CF]?|"
+    r"((milli|centi|kilo)?met(er|re)|second|minute|hour|day|month|year|knot|degree|mile)s?"
+)
+
 
 def for_pint(units: str) -> str | None:
-    """None for what cannot be a unit."""
-    text = unicodedata.normalize("NFKD", units.replace("º", "°")).replace("−", "-")
+    """Spell units as pint reads them, or give None if they are ambiguous or cannot be units."""
+    text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹⁺⁻])(?<![⁰¹²³⁴-⁹])", "^", units.replace("º", "°"))
+    text = unicodedata.normalize("NFKD", text).replace("−", "-")
     text = "".join(letter for letter in text if not unicodedata.combining(letter)).strip()
+    text = _POWER_OF_TEN.sub(lambda power: f"1e{power[1] or power[2]} ", text)
+    if _AMBIGUOUS.search(text):
+        return None
     for pattern, replacement in _REWRITINGS:
         text = re.sub(pattern, replacement, text)
     text = re.sub(r"(?<![\w°])(?<!\d\.)[A-Za-z]+(?!\w)|(?<=\d)[A-Za-z]+(?![\w+-])", _word, text)
@@ -62,15 +90,12 @@ def for_pint(units: str) -> str | None:
     return None if not 0 < len(text) <= _LONGEST or _ARITHMETIC.search(text) else text
 
 
-def is_colloquial(units: str) -> bool:
-    """Whether it has a word or a spelling that only people use."""
-    words = re.findall(r"[A-Za-z]+", units)
-    odd = (
-        w.lower() in {*_MEANINGS, "mph", "sq"} or (w.isupper() and _ANY_CASE.fullmatch(w))
-        for w in words
-    )
-    return any(odd) or bool(
-        re.search(r"^[CF]$|º|(?i:deg\w* [kcf]|/\s*\d|of water)|Mm3|[a-z]3s", units)
+def is_plain(units: str) -> bool:
+    """Whether UDUNITS is sure to read these units as pint does."""
+    # UDUNITS takes "ms-1" for a thousand a second, and "mm/3h" for a third of a mm times an hour.
+    words = re.findall(r"°?[^\W\d²³]+|°", units)
+    return all(map(_PLAIN_WORD.fullmatch, words)) and not re.search(
+        r"/\s*\d|×|[a-z]3s|°[CF]? ", units
     )
 
 

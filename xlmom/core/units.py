@@ -13,7 +13,7 @@ import xarray as xr
 
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import RANGES
-from xlmom.core.spellings import for_pint, is_colloquial
+from xlmom.core.spellings import for_pint, is_plain
 from xlmom.core.types import Array
 
 if TYPE_CHECKING:
@@ -44,6 +44,21 @@ KNOWN_KINDS: dict[str, Kind | None] = {
     **dict.fromkeys(["mm/day", "mm d-1", "mm/h", "mm h-1", "kg m-2 s-1"], "intensity"),
     **dict.fromkeys(["K", "degC", "°C"], "temperature"),
     **{"m": "length", "hPa": None, "1": None, "": None},
+}
+#: pint's names of units, and those of UDUNITS. Beyond these, pint finds a unit in almost any word.
+_UDUNITS_NAMES = {
+    name: name
+    for name in (
+        *("meter", "inch", "foot", "mile", "hectare", "acre", "liter", "gallon", "acre_foot"),
+        *("second", "minute", "hour", "day", "week", "month", "year", "knot", "kelvin", "degree"),
+        *("gram", "pound", "newton", "force_pound", "pascal", "bar", "watt", "joule", "percent"),
+    )
+} | {
+    "mile_per_hour": "mile/hour",
+    "kilometer_per_hour": "km/hour",
+    "degree_Celsius": "degC",
+    "degree_Fahrenheit": "degF",
+    "watt_hour": "watt hour",
 }
 # In metres, and in metres a second: an inch and a millimetre, with room for rounding.
 _LARGEST_DEPTH, _LARGEST_INTENSITY = 0.026, 0.0011
@@ -167,21 +182,19 @@ def measured_kind(units: str) -> Kind | None:
 
 
 def for_udunits(units: str) -> str:
-    """As they are, unless UDUNITS would not know them or take them for others, as "kt" or "cfs"."""
-    if units in KNOWN_KINDS or not is_colloquial(units) or (one := _parsed(units)) is None:
+    """Spell units so that UDUNITS reads them rightly. Those that pint lacks stay as they are."""
+    if units in KNOWN_KINDS or is_plain(units) or (one := _parsed(units)) is None:
         return units
-    names = {
-        "mile_per_hour": "mile/hour",
-        "kilometer_per_hour": "km/hour",
-        "degree_Celsius": "degC",
-    }
-    words = [
-        f"({names[n]})" if n in names and p != 1 else names.get(n, n) for n, p in one.unit_items()
-    ]
-    words = [
-        w + ("" if p == 1 else f"{p:g}") for w, (_, p) in zip(words, one.unit_items(), strict=True)
-    ]
-    return " ".join(words if one.magnitude == 1 else [f"{one.magnitude:.12g}", *words]) or units
+    words = [] if one.magnitude == 1 else [f"{one.magnitude:.12g}"]
+    for name, power in one.unit_items():
+        prefix, unit, _ = _registry().parse_unit_name(name)[0]
+        if unit not in _UDUNITS_NAMES:
+            return units
+        word = prefix.replace("deca", "deka") + _UDUNITS_NAMES[unit]
+        words.append(
+            word if power == 1 else (word if word.isalpha() else f"({word})") + f"{power:g}"
+        )
+    return " ".join(words) or units
 
 
 def times_seconds(units: str, seconds: float) -> str:
