@@ -1,5 +1,7 @@
 """A sheet of a workbook as a table."""
 
+import re
+import zipfile
 from collections.abc import Sequence
 from datetime import date, time
 from io import BytesIO
@@ -11,7 +13,6 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
-from xlmom.io.formats.stray_cells import compacted
 from xlmom.io.options import Options
 from xlmom.io.tables.headless import plain_names
 from xlmom.io.tables.table import (
@@ -28,9 +29,15 @@ Row = Sequence[object]
 # No cell's text begins with it, since XML has no such character.
 _TYPED = "\x01"
 
+# In .xlsx, the column and row of a cell with a value. In .ods, many blank rows and then a value.
+_FILLED_CELL = re.compile(rb'\sr="([A-Z]+)(\d+)"[^>/]*><(?!/)')
+_MANY_ROWS = re.compile(rb'number-rows-repeated="\d{6}')
+_MOST_CELLS = 10_000_000
+
 
 def read_excel(raw: bytes, source: str, options: Options) -> Table:
-    raw, moved = compacted(raw, source)
+    if raw.startswith(b"PK"):
+        _refuse_stray_cells(raw, source)
     try:
         book = CalamineWorkbook.from_filelike(BytesIO(raw))
         if options.sheet not in (None, *book.sheet_names):
@@ -56,9 +63,29 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
     headers, start = _headers(head, number, source, options)
     rows, lines = rows[start:], lines[start:]
     columns = [_column(header, [row[i] for row in rows]) for i, header in enumerate(headers)]
-    numbers = np.array([moved[n - 1] for n in lines] if moved else lines, int)
     above = ["\t".join(row).strip() for row in head[:number]]
-    return Table(source, columns, numbers, delimiter="\t", above=above)
+    return Table(source, columns, np.array(lines, int), delimiter="\t", above=above)
+
+
+def _refuse_stray_cells(raw: bytes, source: str) -> None:
+    """Calamine keeps every cell up to a sheet's last, so one at Z1048576 would take a gigabyte."""
+    with zipfile.ZipFile(BytesIO(raw)) as book:
+        parts = [n for n in book.namelist() if re.fullmatch(r"xl/worksheets/.*xml|content.xml", n)]
+        for xml in map(book.read, parts):
+            cells = _FILLED_CELL.findall(xml)
+            letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
+            width = sum(26**i * (letter - ord("A") + 1) for i, letter in enumerate(letters[::-1]))
+            area = width * int(cells[-1][1]) if cells else 0
+            below = (
+                part
+                for sheet in xml.split(b"</table:table>")
+                for part in _MANY_ROWS.split(sheet)[1:]
+            )
+            if area > max(_MOST_CELLS, 10 * len(cells)) or any(b"value-type" in p for p in below):
+                raise InputError(
+                    f"{source} has a stray cell far from its table. Delete it (Ctrl+End leads to "
+                    "it), or copy the table to a new workbook."
+                )
 
 
 def _headers(

@@ -1,12 +1,12 @@
 """Text files as tables, in any usual encoding and with any usual separator."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+import charset_normalizer
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -33,17 +33,15 @@ _KNOWN_WITHIN = 2**20
 _DELIMITERS = "\t;|, "
 _FACT = re.compile(r"[^\W\d][^:;,|\t]*:(?!\w)")
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# With all that it knows to choose from, charset_normalizer misreads many tables.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def check_head(head: bytes, size: int, source: str, options: Options) -> None:
     """Refuse from the first bytes what is no text, or has too many rows."""
-    sample = head[:65536].decode(options.encoding or _wide_encoding(head) or "latin-1", "replace")
+    sample = head[:65536].decode(
+        options.encoding or _encoding_of(head[:65536]) or "latin-1", "replace"
+    )
     if not sample.strip("\ufeff\xef\xbb\xbf \t\r\n") and size <= 65536:
         raise NoSeriesError(f"{source} is empty.")
     if head[257:262] == b"ustar":
@@ -64,24 +62,25 @@ def check_head(head: bytes, size: int, source: str, options: Options) -> None:
 
 
 def as_utf8(raw: bytes, source: str, options: Options) -> bytes:
-    encoding = options.encoding or _wide_encoding(raw)
+    """Recode a text file as UTF-8, without its byte order mark or DOS's mark of the end."""
+    encoding = options.encoding or _encoding_of(raw) or "utf-8"
+    if encoding == "cp1252" and not options.encoding:
+        options.note(f"Text that is not UTF-8 was read as Windows-1252 (see {option('encoding')}).")
     try:
-        if encoding is None and not raw.isascii():
-            try:
-                raw.decode()
-            except UnicodeDecodeError:
-                encoding = "cp1252"
-                options.note(
-                    f"Text that is not UTF-8 was read as Windows-1252 (see {option('encoding')})."
-                )
-        raw = raw.decode(encoding).encode() if encoding else raw
+        return raw.decode(encoding).lstrip("\ufeff").removesuffix("\x1a").encode()
     except UnicodeDecodeError as error:
         raise InputError(
             f"{source} is not {encoding} at byte {error.start:,}: it is cut short, "
             f"or needs {option('encoding')}.",
             "encoding",
         ) from None
-    return raw.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+def _encoding_of(raw: bytes) -> str | None:
+    # Tables are no prose, so none is rejected as a mess, and valid UTF-8 is always taken as such.
+    matches = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1)
+    names = [match.encoding for match in matches]
+    return "utf_8" if "utf_8" in names and b"\0" not in raw[:4] else next(iter(names), None)
 
 
 def tables_of(text: bytes, source: str, options: Options) -> Iterator[tuple[Table, Layout]]:
@@ -160,14 +159,6 @@ def _without_header(
             options.note(f"{source} has no header, and was read as with {option('names', names)}.")
             return delimiter, names
     return None
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    even, odd = (raw[i:400:2].count(0) / max(len(raw[i:400:2]), 1) for i in (0, 1))
-    return "utf-16-le" if odd > 0.8 > 8 * even else "utf-16-be" if even > 0.8 > 8 * odd else None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
