@@ -27,10 +27,11 @@ def test_by_default_only_what_is_surely_false_goes(gusts, flags):
         return mask.to_series().loc[lambda marks: marks].index.tolist()
 
     spike, code = ((station, pd.Timestamp(date)) for station, date in (SPIKE, CODE))
-    for given in flags, flags.drop_vars("fault"):  # the second as version 0.1.0 saved them
-        checked = gusts.lmom.mask_flagged(given)
-        assert places(checked.isnull()) == [code]
-        assert spike in places(checked.doubtful)
+    checked = gusts.lmom.mask_flagged(flags)
+    assert places(checked.isnull()) == [code]
+    assert spike in places(checked.doubtful)
+    with pytest.raises(ValueError, match="lack 'fault'"):
+        gusts.lmom.mask_flagged(flags.drop_vars("fault"))
     gale = gusts.sel(time=[STORM]) - 4 + 2 * (gusts.station == "S0")
     shared = gale.assign_attrs(gusts.attrs).lmom.quality_flags()
     assert (shared.flag.sum(), gale.lmom.mask_flagged(shared).doubtful.sum()) == (1, 0)
@@ -38,6 +39,32 @@ def test_by_default_only_what_is_surely_false_goes(gusts, flags):
     table = gusts.lmom.review(flags)[:2]
     assert table[["fault", "masked"]].values.tolist() == [["impossible", True], ["none", False]]
     assert gusts.lmom.review(flags, reject=table[1:]).masked[:2].all()
+
+
+@pytest.mark.parametrize(("units", "size"), [("m/s", 1), ("km/h", 3.6)])
+def test_the_limit_of_a_preset_only_flags_a_cyclone(units, size):
+    speeds = hourly_gusts()
+    speeds[:, 100], speeds[0, 200], speeds[1, 300] = np.arange(61, 73), 125, -3
+    speeds = (size * speeds).assign_attrs(units=units)
+    flags = speeds.lmom.quality_flags()
+    assert (flags.range_flag[:, 100] == 3).all()
+    assert np.argwhere(speeds.lmom.mask_flagged(flags).isnull().data).tolist() == [
+        [0, 200],
+        [1, 300],
+    ]
+    rain = speeds.copy(data=np.ones(speeds.shape))
+    assert flags.lmom.corroborate(rain, 1).confirmed[:, 100].all()
+    own_range = speeds.lmom.quality_flags(valid=(0, 60 * size))
+    assert speeds.lmom.mask_flagged(own_range)[:, 100].isnull().all()
+
+
+def test_one_gust_of_99_9_among_other_storms_is_no_code():
+    speeds = (3.6 * hourly_gusts()).assign_attrs(units="km/h")
+    speeds[0, 100], speeds[0, 200], speeds[1, 100] = 99.9, 85, 99.9
+    speeds[1, 200] = speeds[1, 300] = 99.9
+    speeds[1, 400] = 130
+    faults = speeds.lmom.quality_flags().fault
+    assert np.argwhere(faults.data).tolist() == [[1, 100], [1, 200], [1, 300]]
 
 
 def test_masking_keeping_and_rejecting(gusts, flags):

@@ -52,11 +52,11 @@ def test_the_gaps_are_those_of_the_netcdf_library(tmp_path_factory, kind, scale,
         assert_allclose(found.v, file["v"][:].astype(float).filled(np.nan), rtol=1e-6)
 
 
-def test_the_greatest_byte_may_be_a_storm_so_it_is_kept_and_noted(tmp_path, caplog):
+def test_the_greatest_byte_is_a_gap_unless_it_is_said_to_be_real(tmp_path, caplog):
     path = stored(tmp_path / "a.nc", np.array([10, 200, 255], "u1"), "u1", scale_factor=0.5)
-    assert_array_equal(xlmom.read(path).v, [[5, 100, 127.5]])
-    assert "kept the value 127.5" in caplog.text
-    assert_array_equal(xlmom.read(path, missing=127.5).v, [[5, 100, np.nan]])
+    assert_array_equal(xlmom.read(path).v, [[5, 100, np.nan]])
+    assert "Took 127.5 in 'v'" in caplog.text
+    assert_array_equal(xlmom.read(path, not_missing=127.5).v, [[5, 100, 127.5]])
 
 
 def test_ranges_that_are_not_as_cf_has_them(tmp_path):
@@ -78,6 +78,7 @@ def test_ranges_that_are_not_as_cf_has_them(tmp_path):
         ("valid_range", {}, 149.67),
         ("default_fill", {}, 146.85),
         ("undeclared_minus999", {"missing": -999}, 149.67),
+        ("undeclared_minus999", {}, 149.67),
     ],
 )
 def test_levels_without_the_codes(name, options, level):
@@ -87,11 +88,13 @@ def test_levels_without_the_codes(name, options, level):
 
 
 @pytest.mark.parametrize("kind", ["nc", "zarr", "packed.nc", "csv", "xlsx"])
-@pytest.mark.parametrize("code", [99.99, -888, 999])
-def test_a_likely_code_is_named_and_can_be_declared(tmp_path, kind, code):
+@pytest.mark.parametrize("code", [9999, -888, -99])
+def test_a_code_is_a_gap_unless_it_is_said_to_be_real(tmp_path, kind, code):
     rain = xr.DataArray(np.float32([2.5, code, 3, 7, 4, 5]), {"time": YEARS}, name="rain")
     path = tmp_path / f"a.{kind}"
-    packing = {"rain": {"dtype": "i2", "scale_factor": 0.037, "_FillValue": -32768}}
+    packing = {
+        "rain": {"dtype": "i2", "scale_factor": 0.037 if code < 0 else 0.5, "_FillValue": -32768}
+    }
     {
         "nc": lambda: rain.to_netcdf(path),
         "zarr": lambda: rain.to_zarr(path, consolidated=False),
@@ -99,29 +102,76 @@ def test_a_likely_code_is_named_and_can_be_declared(tmp_path, kind, code):
         "csv": lambda: rain.to_pandas().to_csv(path),
         "xlsx": lambda: rain.astype(float).round(2).to_pandas().to_excel(path),
     }[kind]()
-    assert f"kept the value {code} in 'rain'" in xlmom.read(path).history
-    for given_as in code, str(code).replace(".", ","):
+    assert f"{code} in 'rain' as" in xlmom.read(path).history
+    for given_as in (), code, f"{code},0":
         found = xlmom.read(path, missing=given_as)
         assert_allclose(found.rain, [2.5, np.nan, 3, 7, 4, 5], atol=0.02)
-        assert "kept" not in found.attrs.get("history", "")
+    assert "code" not in found.attrs.get("history", "")
+    kept = xlmom.read(path, not_missing=code).rain
+    assert kept.assign_attrs(long_name="anomaly").lmom.moments().n == 6
 
 
 def test_codes_are_told_from_ordinary_values(tmp_path):
-    notes = xlmom.read(stored(tmp_path / "a.nc", [-9999, -999, 1, 9999, 1e20], "f4")).history
-    assert all(f"value {code} in" in notes for code in (-9999, -999, "1e+20"))
+    found = xlmom.read(stored(tmp_path / "a.nc", [-9999, -999, 1, 9999, 1e20], "f4"))
+    assert all(f"Took {code} in" in found.history for code in (-9999, -999, 9999, "1e+20"))
+    assert found.v.count() == 1
     assert xlmom.read(stored(tmp_path / "b.nc", [-9, -8, 85, 99], "f4")).attrs == {}
-    inches = FILES / "annual_rain_9999_inches.csv"
-    assert "99.99" in xlmom.read(inches).history
-    level = xlmom.read(inches, missing=99.99).lmom.fit("gev").lmom.return_level(100)
-    assert_allclose(level, 5.89, atol=0.005)
+    inches = xlmom.read(FILES / "annual_rain_9999_inches.csv")
+    assert "99.99" in inches.history
+    assert_allclose(inches.lmom.fit("gev").lmom.return_level(100), 5.89, atol=0.005)
 
 
-def test_a_large_file_names_its_codes_when_it_is_computed(tmp_path, monkeypatch, caplog):
+def test_a_large_file_loses_its_codes_when_it_is_computed(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(gridded, "_SEARCHED_AT_ONCE", 2)
     found = xlmom.read(stored(tmp_path / "a.nc", [1, -999, 3], "f4"))
     assert caplog.text == ""
-    pickle.loads(pickle.dumps(found)).compute()
-    assert "kept the value -999 in 'v'" in caplog.text
+    assert_array_equal(pickle.loads(pickle.dumps(found)).v, [[1, np.nan, 3]])
+    assert "Took -999 in 'v'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "expected"),
+    [
+        (
+            "# Title: GRDC STATION DATA FILE\nYYYY-MM-DD;hh:mm; Original; Calculated; Flag\n"
+            "1990-01-02;--:--; 9000.0; 9000.0; 99\n1990-01-01;--:--; 100.0; 100.0; -999\n",
+            "Value",
+            [100, np.nan],
+        ),
+        (
+            "USC00999999,19900101,PRCP,0,T,,0,\nUSC00999999,19900102,PRCP,0,P,,0,\n",
+            "PRCP",
+            [0, np.nan],
+        ),
+        ("USC00999999199001PRCP   15  0    0P 0" + "-9999   " * 29, "PRCP", [1.5, np.nan]),
+        (
+            "year,month,day,hour,prcp,wspd,wpgt,wpgt_source,pres\n"
+            "2020,1,1,0,0,10,30,metar,1000\n2020,1,1,1,0,10,35,dwd_mosmix,1000\n",
+            "wpgt",
+            [30, np.nan],
+        ),
+    ],
+)
+def test_what_an_agency_marks_as_unusable_is_a_gap(tmp_path, text, name, expected):
+    (tmp_path / "a.txt").write_text(text)
+    assert_array_equal(xlmom.read(tmp_path / "a.txt")[name].squeeze(), expected)
+
+
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        {"flag_values": np.int8([0, 1, 2, 3]), "flag_meanings": "good suspect bad_data FAIL"},
+        {"flag_masks": np.int8([1, 2]), "flag_meanings": "missing_filled sensor_failure"},
+    ],
+)
+def test_what_cf_flags_mark_as_unusable_is_a_gap(tmp_path, attrs):
+    gust = "time", [1.0, 2, 3, 4, 5, 6], {"ancillary_variables": "qc lost"}
+    data = xr.Dataset({"gust": gust, "qc": ("time", [0, 1, 2, 3, 0, 0], attrs)}, {"time": YEARS})
+    data.to_netcdf(tmp_path / "a.nc")
+    assert_array_equal(xlmom.read(tmp_path / "a.nc").gust, [1, 2, np.nan, np.nan, 5, 6])
+    assert data.lmom.moments(var="gust").l1 == 3.5
+    assert data.lmom.moments(var="gust").n == 4
+    assert data.gust.count() == 6
 
 
 def test_no_packing_or_range_is_written_again(tmp_path):
@@ -261,27 +311,33 @@ def test_a_number_in_a_workbook_has_no_decimal_mark(tmp_path):
         xlmom.read(workbook(path, [13.25, "1,234"]))
 
 
-def test_a_stray_cell_costs_nothing(tmp_path):
+def test_a_stray_cell_is_refused_before_it_fills_the_memory(tmp_path):
     # Between these cells lie 17,000 million others, which no memory would hold.
-    found = xlmom.read(workbook(tmp_path / "a.xlsx", [1.5, 2], XFD1048576="x"))
-    assert (found.v.values.tolist(), "from 1048576 on" in found.history) == ([1.5, 2], True)
-    with pytest.raises(InputError, match="row 6: 'y'"):
-        xlmom.read(workbook(tmp_path / "a.xlsx", [1.5, 2, "y"], Z1048576="x"))
+    for far in "XFD1048576", "Z1048576", "XFD1000":
+        with pytest.raises(InputError, match="stray cell"):
+            xlmom.read(workbook(tmp_path / "a.xlsx", [1.5, 2], **{far: "x"}))
+    book = openpyxl.load_workbook(workbook(tmp_path / "a.xlsx", [1.5, 2]))
+    book.active["XFD1048576"].number_format = "0.00"  # a cell without a value costs nothing
+    book.save(tmp_path / "a.xlsx")
+    assert xlmom.read(tmp_path / "a.xlsx").v.values.tolist() == [1.5, 2]
 
 
-def test_nor_does_one_in_an_open_document(tmp_path):
+def test_so_is_one_in_an_open_document(tmp_path):
     def row(*texts, skip=""):
         cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
         return f"<table:table-row>{skip}{''.join(map(cell.format, texts))}</table:table-row>"
 
     skip = '<table:table-cell table:number-columns-repeated="200"/>'
     blank = f'<table:table-row table:number-rows-repeated="1048000">{skip}</table:table-row>'
-    rows = row("year", "v") + row(1990, 1.5) + row(1991, 2) + blank + row("x", skip=skip)
-    with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
-        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        book.writestr("META-INF/manifest.xml", "<manifest/>")
-        book.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
+    table = row("year", "v") + row(1990, 1.5) + row(1991, 2) + blank
+    for name, rows in {"a.ods": table, "b.ods": table + row("x", skip=skip)}.items():
+        with zipfile.ZipFile(tmp_path / name, "w") as book:
+            book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            book.writestr("META-INF/manifest.xml", "<manifest/>")
+            book.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
     assert xlmom.read(tmp_path / "a.ods").v.values.tolist() == [1.5, 2]
+    with pytest.raises(InputError, match="stray cell"):
+        xlmom.read(tmp_path / "b.ods")
 
 
 def test_archives_that_cannot_be_unpacked(tmp_path, monkeypatch):

@@ -183,7 +183,7 @@ def test_places_come_from_columns_or_a_second_table(read):
 
 def test_the_reader_says_what_it_did(read, caplog):
     found = read("year,v\n61,-9999\n62,NA\n63,9999\n64,1\n")
-    for said in "1 × '-9999', 1 × 'NA'", "1961 to 1964", "kept the value 9999":
+    for said in "1 × '-9999', 1 × 'NA'", "1961 to 1964", "Took 1 × 9999":
         assert said in found.history
         assert said in caplog.text
 

@@ -178,13 +178,6 @@ def test_sectors_agree_with_all_directions(scale):
     assert (found.equal_risk_factor > found.factor).all()
 
 
-def test_sectors_that_divide_the_compass_unevenly_are_pointed_out():
-    points = (WINDS.direction / 22.5).round() * 22.5
-    GUSTS.lmom.by_sector(points, 8)
-    with pytest.warns(UserWarning, match="divides 16"):
-        GUSTS.lmom.by_sector(points, 12)
-
-
 def test_factors_need_every_sector():
     sectors = GUSTS.lmom.by_sector(WINDS.direction, 4).lmom.block_maxima().lmom.fit("gum")
     with pytest.raises(InputError, match="all 4 sectors"):

@@ -93,7 +93,6 @@ def test_low_flows_of_the_ivai():
     assert found.estimate.min() == found.lower.min() == 0
 
 
-@pytest.mark.parametrize("code", [-9.0, 9.97e36])
 @pytest.mark.parametrize(
     ("call", "marked"),
     [
@@ -109,13 +108,13 @@ def test_low_flows_of_the_ivai():
         ),
     ],
 )
-def test_an_impossible_value_marks_all_that_it_reaches(code, call, marked):
+def test_an_impossible_value_marks_all_that_it_reaches(call, marked):
     places = {
         "x": ("site", np.arange(6.0), {"units": "km"}),
         "y": ("site", [0] * 6, {"units": "km"}),
     }
     data = gev_sample(site=6, time=30).assign_coords(**places, group=("site", list("aaabbb")))
-    data[1, 3] = code
+    data[1, 3] = -8.5
     with pytest.warns(UserWarning, match="impossible_value"):
         found = call(data)
     assert np.flatnonzero(found.status & Status.IMPOSSIBLE_VALUE).tolist() == marked
@@ -127,7 +126,8 @@ def test_an_impossible_value_marks_all_that_it_reaches(code, call, marked):
 def test_flows_and_interpolated_values():
     flows = daily_flows(years=1, sites=2)
     flows[0, 9] = 1e36
-    assert flows.lmom.flow_duration(0.5).status.values.tolist() == [Status.IMPOSSIBLE_VALUE, 0]
+    with pytest.warns(UserWarning, match="codes for a gap"):
+        assert (flows.lmom.flow_duration(0.5) == flows.where(flows < 1e36).median("time")).all()
     places = np.random.default_rng(0).random((2, 12))
     coords = {name: ("site", row) for name, row in zip(["lat", "lon"], places, strict=True)}
     rain = xr.DataArray([0.0] * 11 + [50], coords, "site", "rain", {"units": "mm"})

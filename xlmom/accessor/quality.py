@@ -51,7 +51,9 @@ class QualityCalls(Calls):
         tests : list of str, optional
             Of ``range step persistence spatial``. By default, all that have limits.
         valid, plausible : (float, float), optional
-            A value outside the first is a failure, and outside the second suspect.
+            A value outside the first is a failure, and outside the second suspect. `mask_flagged`
+            takes out what fails your own ``valid``. A preset's is that of one region, so it only
+            flags, up to 120 m/s.
         max_step : float, optional
             A greater change from the row before is a warning.
         max_gap : str or timedelta, optional
@@ -171,7 +173,7 @@ class QualityCalls(Calls):
         Examples
         --------
         >>> hours = xr.date_range("2000", periods=5, freq="h")
-        >>> gusts = xr.DataArray([8, 9, 47, 99, 7], {"time": hours}, attrs={"units": "m/s"})
+        >>> gusts = xr.DataArray([8, 9, 47, 150, 7], {"time": hours}, attrs={"units": "m/s"})
         >>> checked = gusts.lmom.mask_flagged(gusts.lmom.quality_flags(tests=["range", "step"]))
         >>> checked.values.tolist(), checked.doubtful.values.tolist()
         ([8.0, 9.0, 47.0, nan, 7.0], [False, False, True, False, False])

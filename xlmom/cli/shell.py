@@ -28,7 +28,10 @@ from xlmom.regions.clip import is_name
 
 _MOST_PRINTED = 60
 _OTHER_INPUTS = ("stations", "decisions", "terrain", "radar")
-_OPTIONS = "decimal dayfirst date_format century missing duplicates sheet encoding wet_only crs"
+_OPTIONS = (
+    "decimal dayfirst date_format century missing not_missing duplicates sheet encoding wet_only "
+    "crs"
+)
 
 matplotlib.use("Agg")
 
@@ -66,7 +69,7 @@ def series_of(arguments: Namespace) -> tuple[xr.DataArray, Attrs]:
 
 
 def series_in(data: xr.Dataset, arguments: Namespace) -> xr.DataArray:
-    series, time = choose_sample(data, None, arguments.var)
+    series, time = choose_sample(data, None, arguments.var, keep_codes=True)
     single = [dim for dim in series.dims if series.sizes[dim] == 1 and dim not in time]
     return described(series.squeeze(single), arguments)
 

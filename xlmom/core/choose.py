@@ -9,7 +9,9 @@ import xarray as xr
 
 from xlmom.core.dates import date_index, indexed_dates
 from xlmom.core.errors import InputError, InputTypeError, advice, option
+from xlmom.core.gap_codes import mask_gap_codes
 from xlmom.core.metadata import with_grid_mapping
+from xlmom.core.producer_flags import mask_unusable
 from xlmom.core.time_axes import is_time
 from xlmom.core.types import Dims
 from xlmom.core.units import in_units, without_pint
@@ -69,8 +71,14 @@ def sample_dims(data: Data, dim: Dims) -> list[Hashable]:
     return found
 
 
-def choose_sample(data: Data, dim: Dims, var: str | None) -> tuple[xr.DataArray, list[Hashable]]:
-    """The variable to analyse, with its grid mapping as a coordinate, and its sample dimensions."""
+def choose_sample(
+    data: Data, dim: Dims, var: str | None, keep_codes: bool = False
+) -> tuple[xr.DataArray, list[Hashable]]:
+    """Give the variable to analyse, with its grid mapping, and its sample dimensions.
+
+    Values that their producer flags as unusable are NaN. So are codes for a gap, unless
+    ``keep_codes`` is set.
+    """
     if isinstance(data, xr.Dataset):
         data = _with_dates_as_coords(data, var)
         name = _only_variable(data, sample_dims(data, dim)) if var is None else var
@@ -80,7 +88,7 @@ def choose_sample(data: Data, dim: Dims, var: str | None) -> tuple[xr.DataArray,
                 f"{listed(data.data_vars)}.",
                 "var",
             )
-        data = with_grid_mapping(data, name)
+        data = with_grid_mapping(mask_unusable(data, [name]), name)
     elif var is not None and var != data.name:
         raise InputError(
             f"{option('var', var)} chooses from a Dataset, but this is a DataArray. Omit it.", "var"
@@ -92,7 +100,8 @@ def choose_sample(data: Data, dim: Dims, var: str | None) -> tuple[xr.DataArray,
                 "Convert them, for instance with .astype(float).", f"Give another {option('var')}."
             )
         )
-    return not_empty(without_pint(data)), sample_dims(data, dim)
+    array, dims = not_empty(without_pint(data)), sample_dims(data, dim)
+    return array if keep_codes else mask_gap_codes(array, dims), dims
 
 
 def not_empty(data: SomeData) -> SomeData:

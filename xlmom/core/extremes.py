@@ -11,6 +11,7 @@ import xarray as xr
 from xlmom.core.choose import SomeData, one_of
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import Attrs, flag_values
+from xlmom.core.quantities import names_of
 
 #: The codes of ``extreme``. Saved fits hold them, so they never change.
 MAXIMA, MINIMA = 1, -1
@@ -21,6 +22,10 @@ BLOCK_EXTREME = "block_extreme"
 #: The scalar coordinates that they add as well.
 MARKS = {"max": "of_maxima", "min": "of_minima"}
 _BOTH, _INFERRED = 0, "inferred_since"
+_LOW = re.compile(r"\b((q\d*|[ht]|tas)?min\d*|m[ií]nim\w+|lowest|low flows?|tnn|txn)\b")
+_HIGH = re.compile(r"max|máx|highest|warmest|peak|\btnx\b|rain|precip|chuva|lluvia")
+_DAILY_LOW = re.compile(r"\b(t|tas) ?min\b|\btn\b|temp")
+_ANNUAL = re.compile(r"ann?ual|year|lowest|coldest|\btnn\b|\btxn\b")
 
 #: The coordinate by which `mask_flagged` marks the flagged values that it keeps.
 DOUBTFUL = "doubtful"
@@ -72,14 +77,38 @@ def stated_extreme(
     if _were_minima(sample):
         why = "they come from block_minima or troughs, though they have lost their attributes"
         return xr.Variable((), np.int8(MINIMA), extreme_attrs() | {_INFERRED: why})
-    methods, names = str(sample.attrs.get("cell_methods", "")), {"time", *map(str, dims)}
+    why = _sign_of_minima(sample, dims) if are_blocks else None
+    if why is None:
+        return None
+    # xarray leaves the name and the cell_methods of each day's lowest temperature on its maxima.
+    is_daily = _DAILY_LOW.search(_plain_names(sample)) and not _ANNUAL.search(_plain_names(sample))
+    code = _BOTH if is_daily and why.count("minimum") < 2 else MINIMA
+    return xr.Variable((), np.int8(code), extreme_attrs() | {_INFERRED: why})
+
+
+def _sign_of_minima(sample: xr.DataArray, dims: Sequence[Hashable]) -> str | None:
+    """Say what shows these block extremes to be minima: their cell_methods, or else their name."""
+    methods, axis_names = str(sample.attrs.get("cell_methods", "")), {"time", *map(str, dims)}
     # CF 7.3: in the order in which they were applied, each after the names of its axes.
-    found = re.findall(r"((?:\w+:\s*)+)(\w+)", re.sub(r"\(.*?\)", "", methods))
-    of_time = [method for axes, method in found if names & set(re.findall(r"\w+", axes))]
-    if are_blocks and of_time[-1:] == ["minimum"]:
-        why = f"their cell_methods are {methods!r}"
-        return xr.Variable((), np.int8(MINIMA), extreme_attrs() | {_INFERRED: why})
+    steps = re.findall(r"((?:\w+:\s*)+)(\w+)", re.sub(r"\(.*?\)", "", methods))
+    of_time = [method for axes, method in steps if axis_names & set(re.findall(r"\w+", axes))]
+    if of_time[-1:] == ["minimum"]:
+        return f"their cell_methods are {methods!r}"
+    if of_time[-1:] != ["maximum"] and MARKS["max"] not in sample.coords and names_minima(sample):
+        return f"they are named {sample.name or sample.attrs.get('long_name')!r}"
     return None
+
+
+def names_minima(data: xr.DataArray) -> bool:
+    """Whether the names of these data speak of minima, and not of maxima or of minutes."""
+    names = _plain_names(data)
+    return bool(_LOW.search(names)) and not _HIGH.search(names)
+
+
+def _plain_names(data: xr.DataArray) -> str:
+    names = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", names_of(data)).lower()
+    names = re.sub(r"\d[ _-]?min|[(\[/]min|\b(in|per|duration)[ _]min", " ", names)
+    return re.sub(r"[\W_]+", " ", names)
 
 
 def _were_minima(sample: xr.DataArray) -> bool:
@@ -96,6 +125,12 @@ def extreme_code(asked: str | None, stated: xr.DataArray | None) -> tuple[int, b
         raise InputError("The rows of this table differ in 'extreme'. Fit each kind on its own.")
     code, why = (MAXIMA, None) if stated is None else (int(codes[0]), stated.attrs.get(_INFERRED))
     if asked is None:
+        if code == _BOTH and why:
+            raise InputError(
+                f"These may be the lowest or the highest of each day's minima, since {why}. Say "
+                f"which, with {option('extreme', 'min')} or {option('extreme', 'max')}.",
+                "extreme",
+            )
         if code == _BOTH:
             raise InputError(
                 "These values come from maxima joined with minima. Fit each kind on its own, and "
@@ -103,7 +138,7 @@ def extreme_code(asked: str | None, stated: xr.DataArray | None) -> tuple[int, b
                 f"{option('extreme', 'min')}.",
                 "extreme",
             )
-        if why:  # xarray leaves the cell_methods of daily minima on their annual maxima
+        if why:
             warn(
                 f"The values are fitted as minima, since {why}. To "
                 f"decide yourself, give {option('extreme', 'min')} or {option('extreme', 'max')}."

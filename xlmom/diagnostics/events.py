@@ -54,7 +54,7 @@ def largest_events(
         "date": described_as(date, {"long_name": "date"}),
     }
     if direction is not None:
-        degrees = at_events(degrees_of(data, direction, series))
+        degrees = at_events(degrees_of(data, direction, series, [time]))
         degrees = degrees.transpose(*found["value"].dims)
         found["direction"] = described_as(degrees, attrs_for(described, "direction", "degree"))
     return xr.Dataset(found, coords_without(series, [time]).assign(rank=np.arange(1, n + 1)))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
+from xlmom.core.gap_codes import NOT_MISSING, describe_masked, mask_outlying_codes
 from xlmom.io.agencies import COMPANIONS
 from xlmom.io.agencies.hidroweb import best_of
 from xlmom.io.crs import System, with_crs
@@ -113,11 +114,25 @@ def _of_tables(
     data = arranged(_with_names(best_of(parts, options), has_sites, options), options)
     if not any(data[name].notnull().any() for name in data.data_vars if name != LISTED):
         raise InputError(f"{parts[0].source} holds no values, only gaps.")
+    data = _without_gap_codes(data, options)
     _note_skipped(companions, "hold no dated values", options)
     for file in companions:
         with suppress(InputError):  # most are prose
             for table, _ in tables_of(file, Options(encoding=options.encoding, notes=None)):
                 data = with_companion(data, table, options)
+    return data
+
+
+def _without_gap_codes(data: xr.Dataset, options: Options) -> xr.Dataset:
+    """A table is in memory, so each station's codes are judged by all its other values."""
+    for name, values in list(data.data_vars.items()):
+        if name == LISTED or "time" not in values.dims:
+            continue
+        if options.not_missing:
+            values = values.assign_attrs({NOT_MISSING: options.not_missing})
+        data[name] = masked = mask_outlying_codes(values, ["time"])
+        if masked is not values:
+            options.note(describe_masked(values, masked))
     return data
 
 

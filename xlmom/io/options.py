@@ -36,6 +36,7 @@ class Options:
     encoding: str | None = None
     wet_only: str | timedelta | None = None
     names: Sequence[str] | None = None
+    not_missing: Sequence[float] = ()
     #: None drops them.
     notes: dict[str, None] | None = field(default_factory=dict)
 

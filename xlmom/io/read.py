@@ -26,6 +26,7 @@ def read(
     date_format: str | None = None,
     century: int | None = None,
     missing: str | float | Sequence[str | float] = (),
+    not_missing: float | Sequence[float] = (),
     duplicates: Literal["error", "max", "min", "mean"] = "error",
     sheet: str | None = None,
     encoding: str | None = None,
@@ -62,6 +63,9 @@ def read(
         Added to two-digit years. By default they are the latest that are not in the future.
     missing : str, float or a list of them
         More codes for a gap, in any format. Of packed values, give them unpacked.
+    not_missing : float or a list of them
+        Real values that look like a code for a gap, such as a flood of 9999. They are kept, and
+        become the attribute ``not_missing``, so that later calls keep them too.
     duplicates : {"error", "max", "min", "mean"}
         What to do with different values for one station and date.
     sheet : str, optional
@@ -110,5 +114,11 @@ def read(
         role: [] if isinstance(own, str) and not own else own
         for role, own in (columns or {}).items()
     }
-    options = Options(roles, decimal, *others, headers)
+    try:
+        real_values = np.ravel(np.array(not_missing, float)).tolist()
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{option('not_missing')} takes numbers, not {not_missing!r}.", "not_missing"
+        ) from None
+    options = Options(roles, decimal, *others, headers, real_values)
     return dataset_of(path, stations, units, crs, options)

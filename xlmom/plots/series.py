@@ -159,7 +159,7 @@ def wind_rose(
 
 
 def flagged(data: Data, flags: xr.Dataset, var: str | None, ax: Axes | None) -> Axes:
-    series, dims = choose_sample(data, None, var)
+    series, dims = choose_sample(data, None, var, keep_codes=True)
     series, flag = (
         style.only(series, dims, "flags").sortby(dims).compute(),
         checked_flags(flags, "flags")["flag"],

@@ -1,7 +1,7 @@
 """Tables of site L-moments: made from a sample, or brought by the user."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +12,7 @@ from xlmom.core import extremes
 from xlmom.core.apply import along
 from xlmom.core.choose import Data, choose_sample, one_of, whole_number
 from xlmom.core.errors import InputError
+from xlmom.core.gap_codes import mask_gap_codes, may_hold_codes
 from xlmom.core.metadata import (
     attrs_for,
     coords_without,
@@ -86,10 +87,24 @@ def trim_pair(trim: int | tuple[int, int]) -> tuple[int, int]:
 def moments(
     data: Data, dim: Dims, var: str | None, estimator: Estimator, are_blocks: bool = False
 ) -> xr.Dataset:
-    """``are_blocks`` says that the values are extremes, where their axis does not."""
-    sample, dims = choose_sample(data, dim, var)
+    """Tabulate the L-moments of each site.
+
+    ``are_blocks`` says that the values are extremes, where their axis does not.
+    """
+    return sample_with_moments(data, dim, var, estimator, are_blocks)[2]
+
+
+def sample_with_moments(
+    data: Data, dim: Dims, var: str | None, estimator: Estimator, are_blocks: bool
+) -> tuple[xr.DataArray, list[Hashable], xr.Dataset]:
+    """Give the sample without its codes for gaps, its dimensions, and its table of L-moments."""
+    sample, dims = choose_sample(data, dim, var, keep_codes=True)
     kernel = partial(sample_lmoments, weights=estimator.weights(), needed=5 + sum(estimator.trim))
     columns = along(kernel, sample.variable, dims, OUTPUTS)
+    # The ends of the sorted values spare a clean grid a search through all of them.
+    if may_hold_codes(sample, dims, columns["sample_min"], columns["sample_max"]):
+        given, sample = sample, mask_gap_codes(sample, dims)
+        columns = columns if sample is given else along(kernel, sample.variable, dims, OUTPUTS)
     described = describe_sample(sample)
     variables = {
         name: described_as(columns[name], attrs_for(described, *description))
@@ -123,4 +138,4 @@ def moments(
         described["sample_period"] = period
     if estimator.name == "plotting_position":
         described["sample_plotting_position"] = list(estimator.positions)
-    return xr.Dataset(variables, coords, described)
+    return sample, dims, xr.Dataset(variables, coords, described)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlmom.core import extremes
 from xlmom.core.apply import Variables, along, filled_like, in_one_chunk
-from xlmom.core.choose import Data, choose_sample, listed, not_empty
+from xlmom.core.choose import Data, listed, not_empty
 from xlmom.core.errors import InputError, InputTypeError, option
 from xlmom.core.metadata import Attrs, attrs_for, coords_without
 from xlmom.core.per_year import months_of
@@ -20,7 +20,7 @@ from xlmom.core.types import Array, Dims
 from xlmom.samples.caveats import caveats_of, described_by
 from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negated, signed_power
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
-from xlmom.samples.lmoments import DESCRIPTIONS, Estimator, moments
+from xlmom.samples.lmoments import DESCRIPTIONS, Estimator, sample_with_moments
 
 #: The one dimension along which a `Sample` holds its values.
 VALUE = "__value__"
@@ -78,8 +78,8 @@ class Sample:
                 )
             table, values, dims = not_empty(data), None, list[Hashable]()
         else:
-            array, dims = choose_sample(data, dim, var)
-            table = moments(array, dims, None, estimator, are_blocks=per_year is not None)
+            are_blocks = per_year is not None
+            array, dims, table = sample_with_moments(data, dim, var, estimator, are_blocks)
             values = stacked(array.variable, dims)
         sign, is_negated = extremes.extreme_code(extreme, table.get("extreme"))
         if is_negated:

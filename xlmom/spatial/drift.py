@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from xlmom.core.attributes import Attribute
 from xlmom.core.choose import Data, listed, matched_to
 from xlmom.core.errors import InputError, advice, option
+from xlmom.core.gap_codes import implausible_codes, mask_codes
 from xlmom.core.sites import Horizontal, horizontal_coords
 from xlmom.core.types import Array
 from xlmom.core.units import conversion
@@ -30,10 +31,15 @@ def named(attributes: str | Sequence[str] | None) -> list[Attribute]:
 
 
 def held_by(data: Data, name: str) -> xr.DataArray | None:
-    if isinstance(data, xr.DataArray) and data.name == name:
-        return data
+    """Give the numeric attribute of this name without its voids, or None if the data lack it."""
     known = data.variables if isinstance(data, xr.Dataset) else data.coords
-    return data[name] if name in known and data[name].dtype.kind in "iufb" else None
+    if isinstance(data, xr.DataArray) and data.name == name:
+        values = data
+    elif name in known and data[name].dtype.kind in "iufb":
+        values = data[name]
+    else:
+        return None
+    return values if name in data.dims else mask_codes(values, implausible_codes(values))
 
 
 def at_stations(

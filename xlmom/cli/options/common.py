@@ -59,6 +59,14 @@ def add_input(command: ArgumentParser) -> None:
     add("--century", type=int, metavar="YEAR", help="for two-digit years, as 1900")
     add("--missing", action="append", default=[], metavar="CODE", help="one more code for a gap")
     add(
+        "--not-missing",
+        action="append",
+        type=float,
+        default=[],
+        metavar="VALUE",
+        help="a real value that looks like a code for a gap",
+    )
+    add(
         "--duplicates",
         choices=["error", "max", "min", "mean"],
         default="error",

@@ -16,8 +16,9 @@ from xlmom.core.metadata import described_as
 from xlmom.core.places import chord_of
 from xlmom.core.types import Array
 from xlmom.core.units import numbers_in
+from xlmom.diagnostics.quality.fault_kernels import NONE
 from xlmom.diagnostics.quality.flags import checked_flags
-from xlmom.diagnostics.quality.kernels import FAILURE, GOOD
+from xlmom.diagnostics.quality.kernels import GOOD
 from xlmom.samples.calendar import Duration, duration_in_microseconds
 
 
@@ -64,10 +65,8 @@ def corroborate(
     count = so_far.isel({its_time: after}) - so_far.isel({its_time: first})
     found = xr.Variable([time if dim == its_time else dim for dim in count.dims], count.data) > 0
     # No storm makes an impossible value or a stuck sensor right.
-    flag, ranged, stuck = (
-        flags[name].variable for name in ("flag", "range_flag", "persistence_flag")
-    )
-    found = (flag > GOOD) & (ranged < FAILURE) & (stuck <= GOOD) & found
+    flag, fault, stuck = (flags[name].variable for name in ("flag", "fault", "persistence_flag"))
+    found = (flag > GOOD) & (fault == NONE) & (stuck <= GOOD) & found
     if "confirmed" in flags:
         found = found | flags["confirmed"].variable
     return flags.assign(confirmed=described_as(found, {"long_name": "borne out by other evidence"}))

@@ -3,25 +3,35 @@
 import numpy as np
 
 from xlmom.core.compiled import compiled
+from xlmom.core.gap_codes import APART, REPEATED
 from xlmom.core.types import Array
 from xlmom.diagnostics.quality.kernels import FAILURE, WARNING
 
 FAULTS = ("none", "impossible", "code", "stuck", "wrong_units")
 NONE, IMPOSSIBLE, CODE, STUCK, WRONG_UNITS = range(5)
 
-# 99 is left out: in whole km/h or mm it is too likely a storm.
-_CODES = np.array([99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999])
-_CODES = np.r_[_CODES, -99, -_CODES]
 _NO_INSTRUMENT = 1e15
 # Daily gusts in whole knots repeat up to five times by chance.
 _LEAST_STUCK = 7
 
 
-def plain_faults(values: Array, ranged: Array, persistent: Array, steps: int, calm: float) -> Array:
-    """``steps`` fill a window of the persistence test, and are 0 if that was left out."""
+def plain_faults(
+    values: Array,
+    ranged: Array,
+    persistent: Array,
+    codes: Array,
+    fastest: float,
+    steps: int,
+    calm: float,
+) -> Array:
+    """Find the faults that a site's own series shows.
+
+    A failure of the range test from 0 to ``fastest`` is possible. ``steps`` fill a window of the
+    persistence test, and are 0 if that was left out.
+    """
     x, ranged, persistent = map(_rows, (values, ranged, persistent))
     fault = np.zeros(x.shape, np.int8)
-    _of_each_site(x, ranged, persistent, fault, steps, calm)
+    _of_each_site(x, ranged, persistent, fault, codes, fastest, steps, calm)
     return fault.reshape(values.shape)
 
 
@@ -61,31 +71,45 @@ def _still(x: Array, others: Array, found: Array, steps: int, calm: float) -> No
 
 @compiled
 def _of_each_site(
-    x: Array, ranged: Array, persistent: Array, fault: Array, steps: int, calm: float
+    x: Array,
+    ranged: Array,
+    persistent: Array,
+    fault: Array,
+    codes: Array,
+    fastest: float,
+    steps: int,
+    calm: float,
 ) -> None:
     for i in range(len(x)):
-        large = 0
+        least, most = np.inf, -np.inf
         for t, v in enumerate(x[i]):
-            fault[i, t] = IMPOSSIBLE * ((ranged[i, t] == FAILURE) | (abs(v) > _NO_INSTRUMENT))
-            large += (abs(v) >= 99) & (fault[i, t] == NONE)
-        if large:
-            _codes(x[i], fault[i])
+            is_invalid = (ranged[i, t] == FAILURE) & ((v < 0) | (v > fastest))
+            if is_invalid | (abs(v) > _NO_INSTRUMENT):
+                fault[i, t] = IMPOSSIBLE
+            elif v == v:
+                least, most = min(least, v), max(most, v)
+        for code in codes:
+            if least - 1 < code < most + 1:
+                _code(x[i], fault[i], code, codes)
         if steps:
             _stuck(x[i], persistent[i], fault[i], steps, calm)
 
 
 @compiled
-def _codes(x: Array, fault: Array) -> None:
-    """A row of nines is a code if it is more common than all other values within a tenth of it."""
-    for code in _CODES:
-        same, close = 0, 0
-        for v in x:
-            same += abs(v - code) < 2e-7 * abs(code)
+def _code(x: Array, fault: Array, code: float, codes: Array) -> None:
+    """Mark a code that is far beyond the other values, or more common than all within a tenth."""
+    same, close, beyond, single = 0, 0, 0, codes.astype(np.float32)
+    for t, v in enumerate(x):
+        if np.float32(v) == np.float32(code):
+            same += 1
+        elif v / code > 1 / APART and fault[t] != IMPOSSIBLE:
             close += abs(v - code) < 0.1 * abs(code)
-        if same > close - same:
-            for t in range(len(x)):
-                if abs(x[t] - code) < 2e-7 * abs(code) and fault[t] == NONE:
-                    fault[t] = CODE
+            beyond += beyond > 0 or np.float32(v) not in single
+    # One 99 is too likely a storm in whole km/h or mm.
+    if (beyond == 0 and code != 99) or (same >= REPEATED and same > close):
+        for t, v in enumerate(x):
+            if np.float32(v) == np.float32(code) and fault[t] == NONE:
+                fault[t] = CODE
 
 
 @compiled

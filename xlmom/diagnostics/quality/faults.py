@@ -9,7 +9,9 @@ from numpy.typing import DTypeLike
 
 from xlmom.core.apply import in_one_chunk
 from xlmom.core.dates import usual_step
+from xlmom.core.gap_codes import codes_for
 from xlmom.core.metadata import flag_values
+from xlmom.core.quantities import is_speed
 from xlmom.core.types import Array
 from xlmom.diagnostics.quality import fault_kernels as kernels
 from xlmom.diagnostics.quality import spells
@@ -20,22 +22,25 @@ _NEIGHBOURS = 8
 
 
 def faults_of(
+    series: xr.DataArray,
     values: xr.Variable,
     ranged: xr.Variable,
     persistent: xr.Variable,
     times: Array,
     sites: Sequence[Hashable],
     plan: Plan,
-    is_speed: bool,
+    fastest: float,
 ) -> xr.Variable:
-    """Time is the last dimension of ``values``."""
+    """Name each value's fault. ``values`` are those of the series, with time as the last axis."""
     time, step = values.dims[-1], usual_step(times) if len(times) > 1 else DAY
     steps, calm = 0, 0.0
     if plan.persistence:
         steps, calm = max(plan.persistence.window // step, 1), plan.persistence.calm
-    plain = partial(kernels.plain_faults, steps=steps, calm=calm)
+    plain = partial(
+        kernels.plain_faults, codes=codes_for(series), fastest=fastest, steps=steps, calm=calm
+    )
     fault = _over([time], plain, [values, ranged, persistent], np.int8)
-    if is_speed:
+    if is_speed(series):
         logs = [_over([time], spells.anomalies, [values, fault], np.float32)]
         if plan.spatial and sites:
             mean = partial(spells.of_neighbours, near=plan.spatial.near[:, :_NEIGHBOURS])

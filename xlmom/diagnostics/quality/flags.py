@@ -13,12 +13,19 @@ from xlmom.core.dates import elapsed, in_order, microseconds, usual_step
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import attrs_for, describe_sample, flag_values
 from xlmom.core.places import arc_of, points_of
-from xlmom.core.quantities import is_speed, is_unknown
+from xlmom.core.quantities import is_unknown
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array
 from xlmom.diagnostics.quality import kernels
 from xlmom.diagnostics.quality.faults import faults_of
-from xlmom.diagnostics.quality.limits import OF_TEST, SEVERITIES, TESTS, Limits, settled
+from xlmom.diagnostics.quality.limits import (
+    OF_TEST,
+    SEVERITIES,
+    TESTS,
+    Limits,
+    fastest_possible,
+    settled,
+)
 from xlmom.samples.calendar import DAY, Duration, duration_in_microseconds
 from xlmom.spatial.predictor import barnes_scale
 from xlmom.spatial.stations import Stations
@@ -42,7 +49,7 @@ def quality_flags(
     dim: str | None,
     var: str | None,
 ) -> xr.Dataset:
-    series, dates, time = in_order(*choose_sample(data, dim, var))
+    series, dates, time = in_order(*choose_sample(data, dim, var, keep_codes=True))
     tests, limits = settled(preset, tests, given, series.attrs.get("units"))
     times, clock = elapsed(series, time), microseconds(dates)
     step = usual_step(times) if len(times) > 1 else DAY
@@ -101,7 +108,8 @@ def quality_flags(
         warn(
             "The data have no units, so no spell in wrong ones is sought. Give speeds their units."
         )
-    fault = faults_of(values, ranged, persistent, times, sites, plan, is_speed(series))
+    fastest = fastest_possible(given, preset, series.attrs.get("units"))
+    fault = faults_of(series, values, ranged, persistent, times, sites, plan, fastest)
     flags["fault"] = fault.transpose(*series.dims)
     about = describe_sample(series) | {"preset": preset or "none", "tests": " ".join(tests)}
     return xr.Dataset(flags, series.coords, about)
@@ -110,6 +118,8 @@ def quality_flags(
 def checked_flags(flags: object, call: str) -> xr.Dataset:
     if not isinstance(flags, xr.Dataset) or not set(NAMES) <= set(flags.data_vars):
         raise InputError(f"{call}() needs the Dataset that .lmom.quality_flags() gives.")
+    if "fault" not in flags:
+        raise InputError("These flags lack 'fault'. Make them again with .lmom.quality_flags().")
     return not_empty(flags)
 
 

@@ -62,6 +62,19 @@ _PRESETS = {
     ),
 }
 
+# The greatest gust on record is 113.3 m/s, at Barrow Island in 1996.
+_FASTEST_POSSIBLE = 120
+
+
+def fastest_possible(given: Limits, preset: str | None, units: object) -> float:
+    """Give the speed up to which a value that fails the range test may be real.
+
+    A preset's range is that of one region, so it only flags. The user's own range is final.
+    """
+    if preset is None or given.valid is not None:
+        return -np.inf
+    return _FASTEST_POSSIBLE / size_of(units, "speed", "A preset")
+
 
 def settled(
     preset: str | None, tests: str | Sequence[str] | None, limits: Limits, units: object

@@ -10,10 +10,11 @@ import xarray as xr
 from xlmom.core.choose import Data, choose_sample, listed, matched_to, sample_dims
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import DOUBTFUL
+from xlmom.core.gap_codes import NOT_MISSING
 from xlmom.core.metadata import described_as
-from xlmom.diagnostics.quality.fault_kernels import IMPOSSIBLE, NONE, STUCK
+from xlmom.diagnostics.quality.fault_kernels import NONE
 from xlmom.diagnostics.quality.flags import checked_flags
-from xlmom.diagnostics.quality.kernels import FAILURE, GOOD, WARNING
+from xlmom.diagnostics.quality.kernels import GOOD, WARNING
 from xlmom.diagnostics.quality.limits import severity_of
 
 Events: TypeAlias = (
@@ -55,6 +56,8 @@ def mask_flagged(data: Data, flags: xr.Dataset, policy: Policy, var: str | None)
     share = (masked & known).sum([time]) / known.sum([time]).clip(min=1)
     share = described_as(share, {"long_name": "share of values that were masked", "units": "1"})
     result = result.drop_encoding().assign_coords({DOUBTFUL: mark, "masked_share": share})
+    if policy.keep is not None and policy.severity is None:
+        result.attrs[NOT_MISSING] = "all"  # the flags have judged the codes, and the user the rest
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
@@ -62,15 +65,12 @@ def paired(
     data: Data, flags: xr.Dataset, var: str | None, call: str
 ) -> tuple[xr.DataArray, xr.Dataset, Hashable]:
     dims = sample_dims(checked_flags(flags, call), None)
-    series = choose_sample(data, dims, var)[0]
+    series = choose_sample(data, dims, var, keep_codes=True)[0]
     if set(series.dims) != set(flags["flag"].dims):
         raise InputError(
             f"The flags run along {listed(flags['flag'].dims)}, and the data along "
             f"{listed(series.dims)}. Select the same sites in both."
         )
-    if "fault" not in flags:  # saved by version 0.1.0
-        stuck = STUCK * (flags["persistence_flag"] >= WARNING)
-        flags = flags.assign(fault=stuck.where(flags["range_flag"] != FAILURE, IMPOSSIBLE))
     return series, in_order_of(flags, series).transpose(*series.dims), dims[0]
 
 

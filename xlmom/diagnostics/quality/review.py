@@ -9,6 +9,7 @@ import xarray as xr
 from xlmom.core.apply import picked
 from xlmom.core.choose import Data, sample_dims
 from xlmom.core.dates import in_order
+from xlmom.core.gap_codes import NOT_MISSING
 from xlmom.diagnostics.quality.fault_kernels import FAULTS
 from xlmom.diagnostics.quality.flags import NAMES, checked_flags
 from xlmom.diagnostics.quality.limits import SEVERITIES, TESTS
@@ -42,6 +43,9 @@ def review(
     series, flags, _ = paired(data, flags, var, "review")
     series, dates, time = in_order(series, sample_dims(flags, None))
     series, flags = series.transpose(..., time), in_order_of(flags, series).transpose(..., time)
+    # The review shows what each flagged value would do if it counted, a code too.
+    with_codes = {NOT_MISSING: "all"}
+    series = series.assign_attrs(with_codes)
 
     def maxima(values: xr.DataArray, coverage: float | None) -> xr.DataArray:
         return cast(
@@ -79,7 +83,7 @@ def review(
     sample = xr.DataArray(samples, {time: parts["usual"][time]}, ["case", "event", time])
     with_it = without = np.empty(0)
     if len(rows):
-        fitted = AtSite(dist).fit(Sample.of(sample, [time]))
+        fitted = AtSite(dist).fit(Sample.of(sample.assign_attrs(with_codes), [time]))
         with_it, without = return_level(fitted, float(return_period)).to_numpy()
 
     table = {str(d): series[d].to_numpy()[i] for d, i in zip(series.dims, where, strict=True)}

@@ -39,8 +39,15 @@ _GHCN_NAMES = {code: Measure(own.long_name) for code, own in measures.GHCN.items
 _GHCN_ID = r"(?-i:[A-Z]{2}[01CEMNRSW][0-9A-Z_-]{6}[0-9][0-9A-Z])"
 _GHCN_LONG = {"station": "ID|STATION", "parameter": "ELEMENT"}
 _GHCN_FAILED = "failing a check of quality"
-_GHCN_FLAGS = [Flag("Q.?FLAG", ".", _GHCN_FAILED, "gap")]
-_GHCN_ATTRIBUTES = [Flag("{}_ATTRIBUTES", "^[^,]*,[A-Z]", _GHCN_FAILED, "gap")]
+_GHCN_PRESUMED = "missing, and presumed zero"
+_GHCN_FLAGS = [
+    Flag("Q.?FLAG", ".", _GHCN_FAILED, "gap"),
+    Flag("M.?FLAG", "^P$", _GHCN_PRESUMED, "gap"),
+]
+_GHCN_ATTRIBUTES = [
+    Flag("{}_ATTRIBUTES", "^[^,]*,[A-Z]", _GHCN_FAILED, "gap"),
+    Flag("{}_ATTRIBUTES", "^P,", _GHCN_PRESUMED, "gap"),
+]
 # Station pressure has lost its thousands in the CSV files, and 999.9 is both a value and a gap.
 _GSOD_IGNORED = ".*_ATTRIBUTES|FRSHTT|STP"
 _GSOD_FLAGS = [
@@ -166,7 +173,7 @@ LAYOUTS = (
         header=rf"{_GHCN_ID}\d{{6}}[A-Z][A-Z0-9]{{3}}[ \d-]{{4}}\d",
         cut=ghcn.tables_of_dly,
         roles=_GHCN_LONG,
-        ignored="Q_FLAG",
+        ignored="._FLAG",
         measures=measures.GHCN,
         flags=_GHCN_FLAGS,
     ),
@@ -409,6 +416,7 @@ LAYOUTS = (
         header=_having("prcp", "wspd", "wpgt", "pres"),
         ignored="coco|.*_source",
         measures=measures.METEOSTAT,
+        flags=[Flag("{}_source", "mosmix|forecast|model", "forecasts", "gap")],
         facts=_METEOSTAT_CODE,
         note=_METEOSTAT_NOTE,
     ),

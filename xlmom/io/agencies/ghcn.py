@@ -31,6 +31,7 @@ def tables_of_dly(text: bytes, source: str) -> list[Table]:
         "DATE": np.char.add(rows["month"][row], _DAYS[day]),
         "ELEMENT": rows["element"][row],
         "DATA_VALUE": rows["days"]["value"][row, day],
+        "M_FLAG": rows["days"]["measurement"][row, day],
         "Q_FLAG": rows["days"]["quality"][row, day],
     }
     columns = [Column.of(name, pa.array(own).cast(pa.string())) for name, own in cells.items()]

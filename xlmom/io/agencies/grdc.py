@@ -19,6 +19,11 @@ def best_flow(found: Records, table: Table, options: Options) -> Records:
     options.note(f"The GRDC's flow is {first!r}, or {second!r} where that is a gap.")
     flow = np.where(np.isnan(found.values[first]), found.values[second], found.values[first])
     flags = next((column for column in table.columns if column.header == "Flag"), None)
-    if flags and not is_monthly and (count := flags.matches("^99$")[flags.codes].sum()):
-        options.note(f"{table.source}: kept {count:,} values whose provider advises against them.")
+    # Of a month, the flag is the share of its days that have values.
+    if flags and not is_monthly and (unusable := flags.matches("^99$")[flags.codes]).any():
+        options.note(
+            f"{table.source}: took as gaps {unusable.sum():,} values whose provider advises "
+            "against them."
+        )
+        flow = np.where(unusable, np.nan, flow)
     return replace(found, values={"Value": flow}, attrs={"Value": found.attrs[first]})

@@ -106,6 +106,7 @@ METEOSTAT = {
     "rhum": Measure("relative humidity", "%"),
     "prcp": Measure("precipitation", "mm"),
     "snow": Measure("snow depth", "mm"),
+    "snwd": Measure("snow depth", "cm"),
     "wdir": Measure("wind direction", "degree"),
     "wspd": Measure("mean wind speed", "km/h"),
     "wpgt": Measure("highest gust", "km/h"),

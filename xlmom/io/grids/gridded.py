@@ -11,6 +11,7 @@ import xarray as xr
 
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, advice
+from xlmom.core.producer_flags import mask_unusable
 from xlmom.core.time_axes import counts_months, with_dates
 from xlmom.io.files import File, is_store
 from xlmom.io.grids import dialects
@@ -67,7 +68,7 @@ def _opened(path: Path, options: Options, look: int) -> xr.Dataset:
     data = dialects.with_texts(with_gaps(data, path, options, None if is_fit else look))
     data = with_dates(data, partial(dates_of_texts, source=path.name, options=options))
     if not is_fit:
-        data = dialects.with_one_version(data, options)
+        data = dialects.with_one_version(mask_unusable(data, data.data_vars), options)
     found = as_stations(data if options.wet_only is None else marked_as_listed(data))
     found = found if is_fit else dialects.with_spans_as_numbers(found)
     found.set_close(raw.close)

@@ -14,11 +14,12 @@ import xarray as xr
 from dask.base import tokenize
 from netCDF4 import default_fillvals
 
-from xlmom.core.errors import InputError, option
+from xlmom.core.errors import InputError
 from xlmom.core.extremes import BLOCK_EXTREME
+from xlmom.core.gap_codes import NOT_MISSING, how_to_keep, implausible_codes
 from xlmom.core.metadata import RANGES
+from xlmom.core.quantities import is_nonnegative, names_of
 from xlmom.core.types import Array
-from xlmom.io.codes import kept_note, likely_codes
 from xlmom.io.options import Options
 
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
@@ -33,26 +34,22 @@ class Gaps:
     high: float = np.inf
     #: Each with the distance within which a value counts as that code.
     codes: tuple[tuple[float, float], ...] = ()
-    #: Whether to look for more codes. A longitude of −99 is none.
-    may_hide: bool = True
-    #: The default fill of bytes. They have so few values that it may be a measurement.
-    doubtful: float = np.nan
+    #: Those of the codes that nothing declares, so that the user should hear of them.
+    undeclared: tuple[float, ...] = ()
 
-    def masked(self, values: Array) -> tuple[Array, Array]:
-        """Also the least and the greatest value that are left."""
-        least, most = ends = _ends(values)
+    def mask(self, values: Array) -> tuple[Array, list[float]]:
+        """Give the values with NaN for their gaps, and the undeclared codes among them."""
+        least, most = (end.reduce(values, None, initial=np.nan) for end in (np.fmin, np.fmax))
         codes = [(code, near) for code, near in self.codes if least - near <= code <= most + near]
         if not (codes or least < self.low or most > self.high):
-            return values, ends
-        gaps = (values < self.low) | (values > self.high)
+            return values, []
+        gaps, undeclared = (values < self.low) | (values > self.high), []
         for code, near in codes:
-            gaps |= np.abs(values - code) <= near
-        values = np.where(gaps, np.nan, values)
-        return values, _ends(values)
-
-
-def _ends(values: Array) -> Array:
-    return np.array([end.reduce(values, None, initial=np.nan) for end in (np.fmin, np.fmax)], float)
+            is_code = (np.abs(values - code) <= near) & ~gaps
+            gaps |= is_code
+            if code in self.undeclared and is_code.any():
+                undeclared.append(code)
+        return np.where(gaps, np.nan, values), undeclared
 
 
 class _Source:
@@ -65,7 +62,7 @@ class _Source:
         self.shape, self.ndim = variable.shape, variable.ndim
         self.dtype = variable.dtype if gaps is None else np.result_type(variable.dtype, np.float32)
         # Spelled now, as other threads do not know whether a command is running.
-        self.note, self.missing = options.note, option("missing")
+        self.note, self.way_out = options.note, how_to_keep()
 
     def __getitem__(self, key: tuple[slice | int | Array, ...]) -> Array:
         try:
@@ -78,12 +75,9 @@ class _Source:
             ) from None
         if self.gaps is None:
             return values
-        values, ends = self.gaps.masked(values)
-        codes = [*likely_codes(values, _step(self.variable), ends)] if self.gaps.may_hide else []
-        if self.gaps.doubtful in ends:
-            codes.append(f"{self.gaps.doubtful:.7g}")
-        for code in codes:
-            self.note(f"The reader {kept_note(code, self.name, self.missing)}")
+        values, undeclared = self.gaps.mask(values)
+        for code in undeclared:
+            self.note(f"Took {code:.7g} in {self.name!r} as a code for a gap. {self.way_out}")
         return values
 
 
@@ -91,6 +85,8 @@ def with_gaps(data: xr.Dataset, path: Path, options: Options, look: int | None) 
     """Variables of up to ``look`` values are searched for codes now. None masks nothing more."""
     found = {}
     for name, variable in data.variables.items():
+        if options.not_missing and name in data.data_vars:
+            variable.attrs[NOT_MISSING] = options.not_missing
         own = variable.copy(deep=False)
         if name not in data.indexes:
             own.data = _values(str(name), variable, name in data.coords, path, options, look)
@@ -121,7 +117,7 @@ def _values(
         if not is_coord and variable.ndim:
             gaps = _gaps(name, variable, path, options)
         elif kind == "f":
-            gaps = Gaps(codes=((float(default_fillvals["f8"]), 0),), may_hide=False)
+            gaps = Gaps(codes=((float(default_fillvals["f8"]), 0),))
     source = _Source(name, variable, path, gaps, options)
     if kind in "OSUT" or variable.ndim == 0 or (is_coord and variable.ndim == 1):
         return source[everything]
@@ -143,21 +139,33 @@ def _values(
 def _gaps(name: str, variable: xr.Variable, path: Path, options: Options) -> Gaps:
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     precision = 1e-7 if np.float32 in (stored, variable.dtype) else 0
-    codes = [(code, max(_step(variable) / 2, precision * abs(code))) for code in options.codes]
+    described = xr.DataArray(name=name, attrs=variable.attrs)
+    undeclared = [code for code in implausible_codes(described) if code not in options.codes]
+    half_step = _step(variable) / 2
+    codes = [(code, max(half_step, precision * abs(code))) for code in options.codes]
+    # Packing moves a code. Only where nothing real lies near it can that be allowed for.
+    nonnegative = is_nonnegative(names_of(described), variable.attrs.get("units"))
+    codes += [
+        (code, max(min(half_step, -code / 10) if nonnegative else 0, 1e-7 * abs(code)))
+        for code in undeclared
+    ]
     declared = {"_FillValue", "_Unsigned"} & set(variable.encoding)
     # Zarr has no default fill. That of floats is no measurement anywhere.
-    fill = np.nan
     if stored.kind == "f" or not (declared or path.is_dir()):
         fill = _unpacked(cast(float, default_fillvals.get(stored.str[1:], np.nan)), variable)
         if stored.itemsize > 1:
+            codes.insert(0, (fill, 0))
+            undeclared = [code for code in undeclared if code != fill]
+        elif fill not in [*options.not_missing, *options.codes]:  # a byte has few values to spare
             codes.append((fill, 0))
+            undeclared.append(fill)
     # Release 0.1.0 left the range of a series on its extremes, even on those of sums.
     low, high = (-np.inf, np.inf) if BLOCK_EXTREME in variable.attrs else _range(variable, stored)
     if np.isfinite([low, high]).any():
         options.note(
             f"Values of {name!r} outside its valid range, {low:.7g} to {high:.7g}, are gaps."
         )
-    return Gaps(low, high, tuple(codes), doubtful=fill if stored.itemsize == 1 else np.nan)
+    return Gaps(low, high, tuple(codes), tuple(undeclared))
 
 
 def _range(variable: xr.Variable, stored: np.dtype[np.generic]) -> tuple[float, float]:

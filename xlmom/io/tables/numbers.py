@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from xlmom.core.errors import option
 from xlmom.core.types import Array
-from xlmom.io.codes import kept_note, likely_codes
 from xlmom.io.options import Options
 from xlmom.io.tables.table import Column, Table
 
@@ -53,6 +52,7 @@ def numbers_in(table: Table, columns: Sequence[Column], options: Options) -> lis
     marks = set().union(*(reading.marks for reading in readings))
     found: list[Array | None] = []
     gaps: dict[str, int] = {}
+    codes = [*np.setdiff1d(_CODES, options.not_missing), *options.codes]
     for column, reading in zip(columns, readings, strict=True):
         counts = np.bincount(column.codes, minlength=len(column.texts))
         words = reading.words
@@ -66,14 +66,11 @@ def numbers_in(table: Table, columns: Sequence[Column], options: Options) -> lis
         if words.any():
             raise table.fault_in(column, words, _no_number(), "missing")
         values = _decided(table, column, reading, reading.marks or marks, options)
-        gap = reading.gap | np.isin(values, [*_CODES, *options.codes])
+        gap = reading.gap | np.isin(values, codes)
         for at in np.flatnonzero(gap & ~column.blank()):
             text = column.texts[at].as_py()
             gaps[text] = gaps.get(text, 0) + counts[at]
-        values = np.where(gap, np.nan, values)
-        for code in likely_codes(values):
-            options.note(f"{table.source}: {kept_note(code, column.header, option('missing'))}")
-        found.append(values[column.codes])
+        found.append(np.where(gap, np.nan, values)[column.codes])
     if gaps:
         counted = ", ".join(f"{count:,} × {text!r}" for text, count in sorted(gaps.items()))
         options.note(f"{table.source}: took as gaps {counted}.")

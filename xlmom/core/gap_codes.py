@@ -1,0 +1,273 @@
+"""Codes for a gap that nothing declares, such as −999, 9999 or 32767.
+
+A code may also be a measurement. In a short sample, such as annual maxima, each value counts, so a
+code is judged by the site's other values. A long series can spare a value, and may never be in
+memory as a whole, so there a code is judged by what the series measures, and by the values next to
+it.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlmom.core.apply import in_one_chunk
+from xlmom.core.compiled import compiled
+from xlmom.core.errors import advice, option, warn
+from xlmom.core.quantities import HUGE, is_nonnegative, names_of
+from xlmom.core.types import Array
+from xlmom.core.units import conversion, kind_of
+
+#: The attribute that lists the values which are real though they look like codes, or is "all".
+NOT_MISSING = "not_missing"
+#: More values than this at a site make a series. A century of monthly maxima is still a sample.
+LONGEST_SAMPLE = 1500
+
+_EITHER_SIGN = [
+    *(99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999),
+    *(888, 888.8, 7777, 8888, 8888.8, 32766, 32767, 65535, 2147483647, 1e15, 1e20),
+    *(3276.6, 3276.7, 6553.5),  # the ends of 16 bits, in tenths
+]
+_CODES = np.r_[_EITHER_SIGN, np.negative(_EITHER_SIGN), -777, -998, -9998, -3276.8, -32768]
+# These are ordinary values of whatever has a sign.
+_SHORT_CODES = np.array([-1, -9, -9.9, -9.99])
+# From these values up, a code is far likelier than a measurement of one time step.
+_CEILINGS = {"speed": (90, "m/s"), "temperature": (70, "degC"), "depth": (995, "mm")}
+# A code is a gap if it is this many times the site's other values, or is repeated this often.
+APART, REPEATED = 1.5, 3
+_TILE = 1024
+
+
+def mask_gap_codes(data: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
+    """Replace the codes for a gap by NaN, in a sample or a series that runs along ``dims``."""
+    if is_short(data, dims):
+        masked = mask_outlying_codes(data, dims)
+    else:
+        masked = _mask_series(data, dims[-1])
+    if masked is not data and data.chunks is None:
+        warn(describe_masked(data, masked))
+    return masked
+
+
+def is_short(data: xr.DataArray, dims: Sequence[Hashable]) -> bool:
+    """Whether each site has so few values that its codes are judged by the others."""
+    return math.prod(data.sizes.get(dim, 1) for dim in dims) <= LONGEST_SAMPLE
+
+
+def implausible_codes(data: xr.DataArray, is_series: bool = False) -> Array:
+    """The codes that are gaps wherever they stand in data of this name and these units."""
+    units = data.attrs.get("units")
+    kind, nonnegative = kind_of(units), is_nonnegative(names_of(data), units)
+    low = 0 if nonnegative else -99 if kind == "temperature" else -99.9
+    # Floods, pressures in Pa, volumes and the like pass through the long codes.
+    may_be_large = bool(units) and kind in (None, "volume", "flow")
+    high = 1e15 if may_be_large and not is_series else 9999.0
+    if is_series and _has_ceiling(data):
+        ceiling, ceiling_units = _CEILINGS[str(kind)]
+        convert = conversion(ceiling_units, units)
+        high = min(high, convert(float(ceiling))) if convert else high
+    codes = codes_for(data)
+    return codes[(codes <= low) | (codes >= high)]
+
+
+def mask_codes(data: xr.DataArray, codes: Array) -> xr.DataArray:
+    """Replace these codes, and absurdly large values, by NaN."""
+    mask = partial(_mask_anywhere, codes=codes.astype(np.float32))
+    if data.chunks is not None:
+        return _with_values(data, data.astype(_float_type(data)).data.map_blocks(mask))
+    values = data.to_numpy()
+    masked = mask(values)
+    return data if masked is values else _with_values(data, masked)
+
+
+def mask_outlying_codes(data: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
+    """Replace by NaN the codes that lie beyond a site's other values, and far off or repeated."""
+    dims = [dim for dim in dims if dim in data.dims]
+    mask = partial(_mask_outlying, codes=codes_for(data).astype(np.float32), ndim=len(dims))
+    rows = in_one_chunk(data.variable, dims).transpose(..., *dims)
+    if data.chunks is not None:
+        masked = rows.astype(_float_type(data)).data.map_blocks(mask)
+        lazy = xr.Variable(rows.dims, masked).transpose(*data.dims).chunk(data.variable.chunksizes)
+        return _with_values(data, lazy.data)
+    values = rows.to_numpy()
+    if (masked := mask(values)) is values:
+        return data
+    return _with_values(data, xr.Variable(rows.dims, masked).transpose(*data.dims).data)
+
+
+def may_hold_codes(data: xr.DataArray, dims: Sequence[Hashable], *ends: xr.Variable) -> bool:
+    """Whether `mask_gap_codes` is needed, given each site's least and greatest value."""
+    if data.chunks is not None or not is_short(data, dims):
+        return True
+    return any(_holds_any(end.to_numpy(), codes_for(data).astype(np.float32)) for end in ends)
+
+
+def describe_masked(data: xr.DataArray, masked: xr.DataArray) -> str:
+    """Say which codes became gaps, and how to keep them."""
+    codes, counts = np.unique(
+        data.to_numpy()[(masked.isnull() & data.notnull()).to_numpy()], return_counts=True
+    )
+    listing = ", ".join(f"{n:,} × {code:.7g}" for code, n in zip(codes[:5], counts, strict=False))
+    return f"Took {listing} in {data.name or 'the data'!r} as codes for a gap. {how_to_keep()}"
+
+
+def how_to_keep() -> str:
+    """Say how a user keeps a real value that looks like a code."""
+    return advice(
+        f"If such a value is real, list it in {NOT_MISSING}= of read(), or in the data's attribute "
+        f"{NOT_MISSING!r}.",
+        f"If such a value is real, give it as {option(NOT_MISSING)}.",
+    )
+
+
+def codes_for(data: xr.DataArray) -> Array:
+    """List the values that may be codes in these data."""
+    nonnegative = is_nonnegative(names_of(data), data.attrs.get("units"))
+    codes = np.r_[_CODES, _SHORT_CODES] if nonnegative else _CODES
+    real = data.attrs.get(NOT_MISSING, [])
+    if isinstance(real, str) and real == "all":
+        return codes[:0]
+    return codes[~np.isin(codes.astype(np.float32), np.asarray(real, np.float32))]
+
+
+def _mask_series(series: xr.DataArray, time: Hashable) -> xr.DataArray:
+    codes = implausible_codes(series, is_series=True)
+    if time not in series.dims or _has_ceiling(series):
+        return mask_codes(series, codes)
+    axis = series.dims.index(time)
+    mask = partial(_mask_jumps, codes=codes.astype(np.float32), axis=axis)
+    if series.chunks is not None:
+        lazy = series.astype(_float_type(series)).data
+        depth = int(len(lazy.chunks[axis]) > 1)
+        return _with_values(series, lazy.map_overlap(mask, {axis: depth}, "none", meta=lazy._meta))
+    values = series.to_numpy()
+    masked = mask(values)
+    return series if masked is values else _with_values(series, masked)
+
+
+def _has_ceiling(data: xr.DataArray) -> bool:
+    """Whether it is a speed, rain or a temperature."""
+    units = data.attrs.get("units")
+    kind = kind_of(units)
+    return kind == "temperature" or (kind in _CEILINGS and is_nonnegative(names_of(data), units))
+
+
+def _float_type(values: Array | xr.DataArray) -> np.dtype[np.floating]:
+    return np.result_type(values.dtype, np.float32)
+
+
+def _with_values(data: xr.DataArray, values: Array) -> xr.DataArray:
+    return data.copy(deep=False, data=values)
+
+
+def _flat(values: Array) -> Array:
+    """The values in the order in which memory holds them, as floats."""
+    return values.ravel("K").astype(_float_type(values), copy=False)
+
+
+def _holds_any(values: Array, codes: Array) -> bool:
+    flat = _flat(values)
+    low, high = codes[codes < 0].max(initial=-HUGE), codes[codes > 0].min(initial=HUGE)
+    # A little wider, since a code is matched in single precision.
+    limits = np.array([low, high], flat.dtype) * flat.dtype.type(1 - 1e-6)
+    return _any_code(flat, codes, *limits)
+
+
+def _mask_anywhere(values: Array, codes: Array) -> Array:
+    if not _holds_any(values, codes):
+        return values
+    masked = values.astype(_float_type(values), order="C")
+    _erase_codes(masked.reshape(-1), codes)
+    return masked
+
+
+def _mask_jumps(values: Array, codes: Array, axis: int) -> Array:
+    """A large river passes through 9999, so a code stays where a value next to it is as large."""
+    masked = _mask_anywhere(values, codes)
+    if masked is values:
+        return values
+    given, rows = np.moveaxis(values, axis, 0), np.moveaxis(masked, axis, 0)
+    at = np.nonzero(np.isnan(rows) & ~np.isnan(given))
+    is_real = np.zeros(len(at[0]), bool)
+    for step in -1, 1:
+        beside = rows[(np.clip(at[0] + step, 0, len(rows) - 1), *at[1:])]
+        is_real |= beside / given[at] > 1 / APART
+    rows[at] = np.where(is_real, given[at], np.nan)
+    return values if is_real.all() else masked
+
+
+def _mask_outlying(values: Array, codes: Array, ndim: int) -> Array:
+    if not _holds_any(values, codes):
+        return values
+    masked = values.astype(_float_type(values), order="C")
+    rows = masked.reshape(math.prod(values.shape[: values.ndim - ndim]), -1)
+    return masked if _erase_outlying(rows, codes) else values
+
+
+@compiled
+def _is_code(value: float, codes: Array) -> bool:
+    single, matches = np.float32(value), 0
+    for code in codes:
+        matches += code == single
+    return matches > 0 or HUGE <= abs(value) < np.inf
+
+
+@compiled
+def _any_code(values: Array, codes: Array, low: float, high: float) -> bool:
+    """Most tiles lie between ``low`` and ``high``, which one vectorised pass shows."""
+    for start in range(0, len(values), _TILE):
+        tile, outside = values[start : start + _TILE], False
+        for i in range(len(tile)):
+            outside |= (tile[i] <= low) | (tile[i] >= high)
+        if outside:
+            for value in tile:
+                if (value <= low or value >= high) and _is_code(value, codes):
+                    return True
+    return False
+
+
+@compiled
+def _erase_codes(values: Array, codes: Array) -> None:
+    for i, value in enumerate(values):
+        if _is_code(value, codes):
+            values[i] = np.nan
+
+
+@compiled
+def _erase_outlying(rows: Array, codes: Array) -> int:
+    """Erase each row's outlying codes in place, and count them."""
+    erased = 0
+    for row in rows:
+        for sign in (1.0, -1.0):
+            count = 1
+            while count > 0:
+                count = _erase_end(row, sign, codes)
+                erased += count
+    return erased
+
+
+@compiled
+def _erase_end(row: Array, sign: float, codes: Array) -> int:
+    """Erase the greatest value, or for a ``sign`` of −1 the least, if it is a code for a gap."""
+    end = 0.0
+    for value in row:
+        end = sign * value if sign * value > end else end
+    if not _is_code(sign * end, codes):
+        return 0
+    count, near, runner_up = 0, 0, 0.0
+    for value in row:
+        if sign * value == end:
+            count += 1
+        elif value == value and not _is_code(value, codes):
+            near += sign * value > end / APART
+            runner_up = max(runner_up, sign * value)
+    # One 99 is too likely a storm in whole km/h or mm, and one −9 a value of a negated sample.
+    is_apart = sign * end != 99 and (near == 0 if end > 10 else runner_up == 0)
+    if not (is_apart or (count >= REPEATED and count > near)):
+        return 0
+    for t, value in enumerate(row):
+        if sign * value == end:
+            row[t] = np.nan
+    return count
