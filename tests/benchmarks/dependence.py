@@ -10,8 +10,14 @@ from tests.benchmarks.harness import Line, heading
 TRIALS, GROUP = 1000, 200
 
 
-def stations(correlation):
-    return fields.gaussian(fields.equal(20, correlation))
+def stations(correlation, count=20):
+    return fields.gaussian(fields.equal(count, correlation))
+
+
+def under_storms(count, size):
+    """Stations at some of the cells of Smith's field."""
+    field, places = fields.smith(7, size), np.random.default_rng(0).permutation(49)[:count]
+    return lambda *trials: field(*trials)[:, places]
 
 
 def decay(length):
@@ -31,6 +37,13 @@ CASES = {
     },
     **{f"Smith's storms of size {size}": (fields.smith(7, size), 25, {}) for size in (1, 2, 5)},
     "Student's copula, length 3": (fields.student(decay(3), 3), 25, {}),
+    "20 stations, storms of size 3, 40 % gaps": (under_storms(20, 3), 40, {"gaps": True}),
+    "10 stations, 8 years, storms of size 3": (under_storms(10, 3), 8, {}),
+    "5 stations, storms of size 3": (under_storms(5, 3), 30, {}),
+    "5 stations, storms of size 3, 40 % gaps": (under_storms(5, 3), 30, {"gaps": True}),
+    "3 stations, 10 years": (stations(0, 3), 10, {}),
+    "3 stations, 10 years, storms of size 5": (under_storms(3, 5), 10, {}),
+    "2 stations, storms of size 5": (under_storms(2, 5), 30, {}),
     "unlike: 20 stations": (stations(0), 30, {"lcv": np.linspace(0.122, 0.178, 20)}),
     "unlike: correlation length 3": (fields.gaussian(decay(3)), 25, SLOPE),
     "unlike: Smith's storms of size 2": (fields.smith(7, 2), 25, SLOPE),
@@ -42,39 +55,40 @@ def sample(rng, trials, uniforms, years, parent):
     drawn, parent = uniforms(rng, trials, years), dict(parent)
     drawn = fields.with_gaps(drawn, rng) if parent.pop("gaps", False) else drawn
     data, _ = fields.values_of(drawn, [50], **parent)
-    return data.coarsen(site=7 if data.sizes["site"] == 49 else 5).construct(site=("y", "x"))
+    width = 7 if data.sizes["site"] == 49 else min(data.sizes["site"], 5)
+    return data.coarsen(site=width).construct(site=("y", "x"))
 
 
 def tested(data, region, **options):
-    """H1, or H3 where the level is near 0, and the GEV's Z."""
+    """H1, or H3 where the level is near 0; the GEV's Z; and whether the status is heterogeneous."""
     scaling, h = ("index", "H1") if data.mean() > 0 else ("location_scale", "H3")
     fit = data.lmom.regional_fit(region, "gev", sites=["y", "x"], scaling=scaling, **options)
     middle = fit.isel(y=data.sizes["y"] // 2, x=data.sizes["x"] // 2)
-    return middle[h].to_numpy(), middle.Z.sel(candidate="gev").to_numpy()
+    gross = middle.status.to_numpy() & int(xlmom.Status.HETEROGENEOUS) > 0
+    return middle[h].to_numpy(), middle.Z.sel(candidate="gev").to_numpy(), gross
 
 
 def study(name):
-    """Way × (H, Z) × trial. Each group of trials has a seed of its own."""
-    rng, found = np.random.default_rng(1), []
-    ways = (xlmom.Window(7), True), (None, True), (None, False)
+    """Way × (H, Z, status) × trial. Each group of trials has a seed of its own."""
+    rng, outcomes = np.random.default_rng(1), []
+    ways = (None, None), (xlmom.Window(7), None), (None, False)
     for seed in range(TRIALS // GROUP):
         data = sample(rng, GROUP, *CASES[name])
-        found.append([tested(data, region, dependence=d, seed=seed) for region, d in ways])
-    return np.concatenate(found, axis=2)
+        outcomes.append([tested(data, region, dependence=d, seed=seed) for region, d in ways])
+    return np.concatenate(outcomes, axis=2)
 
 
 def line(name):
-    found = study(name)
-    rates = [(h.mean(), np.mean(h > 2), np.mean(abs(z) > 1.64)) for h, z in found]
-    cells = ["{:.2f}; {:.1%}; {:.0%}".format(*own) for own in rates]
-    apart = np.sqrt(np.mean((found[0] - found[1]) ** 2, axis=1))
+    outcomes = study(name)
+    rates = [(np.nanmean(h), np.mean(h > 2), np.mean(abs(z) > 1.64)) for h, z, _ in outcomes]
+    cells = ["{:.2f}; {:.1%}; {:.0%}".format(*way) for way in rates]
+    gross = outcomes[0, 2].mean()
     if name.startswith("unlike"):
-        missed = rates[0][1] < rates[1][1] - 0.05
+        missed = min(high for _, high, _ in rates[:2]) < 0.2
     else:
-        # The full simulation takes the copula to be Gaussian. Others are reported as found.
-        held = rates[:1] if name.startswith(("Smith", "Student")) else rates[:2]
-        missed = any(abs(h) > 0.3 or high > 0.08 or z > 0.15 for h, high, z in held)
-    return Line([name, *cells, "{:.2f}; {:.2f}".format(*apart)], missed)
+        unfair = (abs(h) > 0.3 or high > 0.08 or z > 0.15 for h, high, z in rates[:2])
+        missed = any(unfair) or gross > 0.01
+    return Line([name, *cells, f"{gross:.1%}"], missed)
 
 
 def false_alarms(years, step, trials):
@@ -85,7 +99,7 @@ def false_alarms(years, step, trials):
 
 
 def rows():
-    yield heading("case", "neighbourhood", "full simulation", "`dependence=False`", "H; Z apart")
+    yield heading("case", "one region", "neighbourhood", "`dependence=False`", "`heterogeneous`")
     yield from map(line, CASES)
 
     print()

@@ -1,6 +1,6 @@
 """Sums over labelled groups of sites, one chunk at a time, and the way back to the sites."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +11,8 @@ from xlmom.core.apply import Variables
 from xlmom.core.types import Array
 
 GROUP, BIN = "__group__", "__bin__"
+#: Takes sites × steps, each site's weight and row, and adds their terms to those rows of totals.
+Accumulator = Callable[[Array, Array, Array, Array], None]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,34 @@ class Groups:
     def histogram(self, weights: xr.Variable, bins: xr.Variable, size: int) -> xr.Variable:
         """The total weight in each group and bin, along `GROUP` and `BIN`."""
         return self._reduce(np.add, weights, bins, size)
+
+    def accumulate(
+        self, add: Accumulator, series: xr.Variable, weights: xr.Variable, size: int
+    ) -> xr.Variable:
+        """Give ``size`` totals of each group, along `GROUP` and `BIN`, without the sites' terms.
+
+        ``series`` has the dimensions of ``weights``, and a last one of its own in one chunk.
+        """
+        weights = weights.transpose(..., *self.codes.dims)
+        kept, shape = weights.ndim - self.codes.ndim, (self.count + 1, size)
+        arrays = [series.transpose(*weights.dims, ...).data, weights.data[..., None]]
+        arrays.append(self._codes_like(weights).data[..., None])
+        run = partial(_accumulate_chunk, add=add, kept=kept, shape=shape)
+        if weights.chunks is None:
+            parts = run(*arrays)
+        else:
+            import dask.array as da
+
+            parts = da.map_blocks(
+                run,
+                arrays[0].rechunk((*weights.chunks, -1)),
+                *arrays[1:],
+                new_axis=weights.ndim + 1,
+                chunks=(*weights.chunks[:kept], *[1] * self.codes.ndim, *shape),
+                meta=np.empty((0,) * (weights.ndim + 2)),
+            )
+        totals = parts.sum(axis=tuple(range(kept, weights.ndim)))
+        return xr.Variable((*weights.dims[:kept], GROUP, BIN), totals)
 
     def spread(self, variables: Mapping[str, xr.Variable], where: xr.Variable) -> Variables:
         """Give each site its group's values; those of no group unless ``where`` holds."""
@@ -101,6 +131,18 @@ def _reduce_chunk(
     index = np.arange(count).reshape(problems + ones) * size + places
     totals = np.full(count * size, 0.0 if join is np.add else -np.inf)
     join.at(totals, np.ravel(index), np.ravel(weights).astype(float, copy=False))
+    return totals.reshape(problems + ones + shape)
+
+
+def _accumulate_chunk(
+    series: Array, weights: Array, codes: Array, add: Accumulator, kept: int, shape: tuple[int, int]
+) -> Array:
+    problems, ones = weights.shape[:kept], (1,) * (weights.ndim - 1 - kept)
+    count = np.prod(problems, dtype=int)
+    rows = np.arange(count).reshape(*problems, *ones, 1) * shape[0] + codes
+    totals = np.zeros((count * shape[0], shape[1]))
+    flat = np.ascontiguousarray(series).reshape(-1, series.shape[-1])
+    add(flat, weights.flatten(), rows.flatten(), totals)
     return totals.reshape(problems + ones + shape)
 
 

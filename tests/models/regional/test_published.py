@@ -66,14 +66,15 @@ def test_printed_quantiles():
         assert_allclose(found, value, atol=0.06, rtol=0)
 
 
-def test_the_defaults_on_parana():
-    fit, sites = GUSTS.lmom.regional_fit("region"), printed("unbiased_sites", "station")
+def test_unbiased_lmoments_on_parana():
+    fit, sites = GUSTS.lmom.regional_fit("region", "gev"), printed("unbiased_sites", "station")
     assert_printed(fit.lmom.return_level(50), sites["regional_gev_q0.98"], 1e-4)
     assert_printed(fit.discordancy, sites["D_within_region"], 1e-4)
-    regions = GUSTS.lmom.regional_fit("region", nsim=5000).lmom.regions()
+    regions = GUSTS.lmom.regional_fit("region", nsim=5000, dependence=False).lmom.regions()
     for name in ("H1", "H2", "H3"):
         assert_printed(regions[name], printed("unbiased_regions", "region")[name], 0.2)
-    nearest = GUSTS.lmom.regional_fit("region", "min_z", nsim=5000).lmom.regions()
+    table = GUSTS.lmom.moments().drop_vars(["sample_min", "sample_max"])  # no record to hold
+    nearest = table.lmom.regional_fit("region", "min_z", nsim=5000).lmom.regions()
     assert (nearest.family == xlmom.distribution("gpa").code).sum() == 2
 
 

@@ -17,6 +17,7 @@ from xlmom.core.status import FAULTS, Status, flag
 from xlmom.models.atsite import goodness
 from xlmom.models.atsite.methods import EXTRAS
 from xlmom.models.atsite.model import AtSite
+from xlmom.models.fallback import ENDS_SHORT
 from xlmom.models.layout import OUTPUTS, PARAMETERS, RECIPE, recipe_variables
 from xlmom.models.model import Recipe
 from xlmom.samples.sample import VALUE, Sample
@@ -99,6 +100,9 @@ class Chosen:
         """The models' tests along ``model``, and the position of the best; −1 for none."""
         table = {name: xr.Variable.concat([row[name] for row in rows], "model") for name in _NAMES}
         merit = _merit(table, self.by).fillna(-np.inf)
+        # A model that ends short of an observed value wins only where all the others do too.
+        holds = xr.Variable.concat([row["status"] & int(ENDS_SHORT) == 0 for row in rows], "model")
+        merit = merit.where(holds | ~(holds & (merit > -np.inf)).any("model"), -np.inf)
         return table, merit.argmax("model").where(merit.max("model") > -np.inf, -1)
 
     @classmethod
@@ -137,6 +141,7 @@ class Chosen:
         params = {name: fit[name].variable for name in PARAMETERS}
         values = sample.needed_values("compare()")
         row = along(kernel, values, [VALUE], floats(goodness.OUTPUTS), params)
+        row["status"] = fit["status"].variable
         return row | _criteria(fit, len(model.family.parameters) - bounded + more)
 
 

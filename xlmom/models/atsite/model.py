@@ -18,6 +18,7 @@ from xlmom.distributions.family import Family
 from xlmom.models import statistics
 from xlmom.models.atsite import kernels
 from xlmom.models.atsite.methods import METHODS, NAMES, Method
+from xlmom.models.fallback import FALLBACKS, fit_first_that_holds
 from xlmom.models.layout import AT_SITE, LIMITS, OUTPUTS, PARAMETERS, assemble
 from xlmom.models.model import Model, Recipe, changed
 from xlmom.models.statistics import Procedure
@@ -46,6 +47,8 @@ class AtSite(Model):
     positions: str | None = None
     #: Which of `LIMITS` a saved fit was made with. A new one takes its sample's.
     limits: tuple[str, ...] = ()
+    #: Whether the family gives way to one of `FALLBACKS` where it ends short of a record.
+    fallback: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -114,7 +117,8 @@ class AtSite(Model):
         limits = {name: fit.variables[name] for name in self.limits}
         sample = self._prepared(replace(sample, limits=limits))
         family = _EXPONENTIAL if self.of_storms else self.family
-        settings = statistics.settings_of(sample, fit, xr.Variable((), family.code))
+        codes = fit.variables["family"] if self.fallback else xr.Variable((), family.code)
+        settings = statistics.settings_of(sample, fit, codes)
         settings |= self.transformation(sample)
         form = statistics.AFFINE if self.traits else statistics.LMOMENTS
         summarise = self._parameters if self.traits else partial(self._lmoments, settings)
@@ -139,6 +143,7 @@ class AtSite(Model):
     def recipe(self) -> dict[str, float]:
         positions = 0 if self.positions is None else 1 + list(POSITIONS).index(self.positions)
         own = {"method": (NAMES.index(self.method), 0), "positions": (positions, 0)}
+        own["fallback"] = self.fallback, 0
         limits = dict.fromkeys(self.limits, 1)
         return super().recipe() | {"dist": self.family.code} | changed(own) | limits
 
@@ -149,6 +154,7 @@ class AtSite(Model):
             NAMES[int(recipe.get("method", 0))],
             [None, *POSITIONS][int(recipe.get("positions", 0))],
             tuple(name for name in LIMITS if name in recipe),
+            "fallback" in recipe,
             power=recipe.get("power", 1.0),
             zeros="zeros" in recipe,
         )
@@ -215,7 +221,12 @@ class AtSite(Model):
     def _estimate(self, sample: Sample) -> Variables:
         if self.traits is None:
             row = self._row(sample)
-            kernel = partial(kernels.fit_by_lmoments, family=self.family, extreme=sample.extreme)
+            names = self.dist, *(FALLBACKS[self.dist] if self.fallback else ())
+            choices = [
+                partial(kernels.fit_by_lmoments, family=distribution(name), extreme=sample.extreme)
+                for name in names
+            ]
+            kernel = partial(fit_first_that_holds, choices)
             return cellwise(kernel, row, OUTPUTS) | {"n": row["n"].copy()}
         known = dict(sample.limits)
         if sample.faults is not None:

@@ -25,10 +25,9 @@ from xlmom.models.curves import bound_caveats
 from xlmom.models.durations import doubts, kernels, layout, sharing
 from xlmom.models.durations.curve import FORMS, NAMES, Form
 from xlmom.models.durations.pooling import regional_summary
-from xlmom.models.model import Model, Recipe
+from xlmom.models.model import Model, Recipe, changed
 from xlmom.models.regional import growth, members
 from xlmom.models.regional.model import Regional
-from xlmom.models.regional.spoiled import pooled_caveats
 from xlmom.models.statistics import Procedure
 from xlmom.models.varying import Varying
 from xlmom.regions.window import Window
@@ -37,6 +36,7 @@ from xlmom.samples.spans import DURATION, are_depths, hours_of
 
 DurationModel = Literal["simple_scaling", "koutsoyiannis", "multiscaling"]
 
+_OF_THE_TESTS = Status.LOGISTIC_FOR_KAPPA | Status.HETEROGENEOUS
 _METHODS = ("lmoments", "ml")
 # A duration with one of these is left out, and the site's others stand in for it.
 _LACKING = Status.NO_DATA | Status.TOO_SHORT | Status.CONSTANT
@@ -139,7 +139,17 @@ class AcrossDurations(Varying):
 
     def _of_lmoments(self, summary: Variables, maxima: Maxima, family: Family) -> Variables:
         options = {"hours": maxima.hours.data, "family": family, "form": self.form}
-        return kernels.across(kernels.of_lmoments, summary, kernels.OUTPUTS, **options)
+        curve = kernels.across(kernels.of_lmoments, summary, kernels.OUTPUTS, **options)
+        return curve | {"family": xr.Variable((), family.code)}
+
+    def _replace_by_gumbel(
+        self, curve: Variables, replaced: xr.Variable, summary: Variables, maxima: Maxima
+    ) -> Variables:
+        """Refit some sites with the Gumbel, which is the only other family across durations."""
+        if replaced.chunks is None and not replaced.any():
+            return curve
+        gumbel = self._of_lmoments(summary, maxima, distribution("gum"))
+        return {name: xr.where(replaced, gumbel[name], curve[name]) for name in curve}
 
     def _at_each(
         self,
@@ -147,32 +157,24 @@ class AcrossDurations(Varying):
         site: Variables,
         ratios: Variables,
         maxima: Maxima,
-        family: Family,
         scaling: int,
     ) -> tuple[Variables, Variables]:
         """The curve of the sites that have no fault, and its ordinary variables."""
-        faults = _faults(site["status"], curve["status"])
-        curve = {name: own.where(faults == 0) for name, own in curve.items() if name != "status"}
+        faults, family = _faults(site["status"], curve["status"]), curve["family"]
+        curve = {k: v.where(faults == 0) for k, v in curve.items() if k not in ("status", "family")}
         if not self.form.exponent2:
             del curve[NAMES[-1]]
         curve[layout.HOURS] = maxima.hours
-        constants = {"family": family.code, "scaling": scaling, layout.DEPTHS: maxima.depths}
-        known = {name: xr.Variable((), value) for name, value in constants.items()}
+        known = _settings(maxima, scaling) | {"family": family}
         like = site["weight"]
         found = {
             name: own.transpose(*like.dims) for name, own in layout.at_hours(known | curve).items()
         }
         found |= {name: constant_like(like, np.nan) for name in ordinary.PARAMETERS[3:]}
-        found["family"] = constant_like(like, family.code, np.int8)
+        found["family"] = (constant_like(like, 0, np.int8) + family).astype(np.int8)
         moments = {name: found.pop(name) for name in doubts.MOMENTS}
         found["status"] = found["status"] | faults | doubts.misfit(moments, site, ratios)
-        columns = maxima.sample.columns
-        if "sample_max" in columns:
-            inputs = found | known | {name: columns[name] for name in ("sample_min", "sample_max")}
-            inputs["extreme"] = xr.Variable((), extremes.MAXIMA)
-            found["status"] = (
-                found["status"] | cellwise(_beyond_bound, inputs, {"bit": STATUS_TYPE})["bit"]
-            )
+        found["status"] = found["status"] | _beyond_bound(found | known, maxima)
         return curve | sharing.marks(site), found
 
     def _finished(
@@ -202,6 +204,8 @@ class AtSiteDurations(AcrossDurations):
 
     dist: str
     method: str = "lmoments"
+    #: Whether the Gumbel replaces a curve that ends below a record.
+    fallback: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -230,10 +234,14 @@ class AtSiteDurations(AcrossDurations):
                 family=family,
                 form=self.form,
             )
+            curve["family"] = xr.Variable((), family.code)
         else:
-            curve = self._of_lmoments(maxima.summary(site), maxima, family)
+            summary = maxima.summary(site)
+            curve = self._of_lmoments(summary, maxima, family)
+            if self.fallback:
+                curve = self._replace_by_gumbel(curve, _ends_short(curve, maxima), summary, maxima)
         ratios = {"lcv": site["lcv"], "t3": site["t3"], "count": site["weight"]}
-        curve, found = self._at_each(curve, site, ratios, maxima, family, ordinary.AT_SITE)
+        curve, found = self._at_each(curve, site, ratios, maxima, ordinary.AT_SITE)
         found["n"] = sample.columns["n"].copy()
         fit = ordinary.assemble(found, sample, ordinary.AT_SITE, {}, self.recipe())
         return self._finished(fit, curve, maxima, lambda bits: bits)
@@ -242,19 +250,22 @@ class AtSiteDurations(AcrossDurations):
         return members.screened(sample.columns, placed, kernels.LEAST_YEARS, "l1", by_index=True)
 
     def separately(self) -> Model:
-        return AtSite(self.dist, self.method)
+        return AtSite(self.dist, self.method, fallback=self.fallback)
 
     def described(self) -> str:
         return f"{self.family.name}, {self.method}, {self.duration_model}"
 
     def recipe(self) -> dict[str, float]:
         own = {"dist": self.family.code, "method": _METHODS.index(self.method)}
-        return super().recipe() | self._own_recipe() | own
+        return (
+            super().recipe() | self._own_recipe() | own | changed({"fallback": (self.fallback, 0)})
+        )
 
     @classmethod
     def from_recipe(cls, recipe: Recipe, fit: xr.Dataset) -> Self:
         name, method = distribution(int(recipe["dist"])).name, _METHODS[int(recipe["method"])]
-        return cls(name, method, duration_model=list(FORMS)[int(recipe["duration_model"])])
+        form = list(FORMS)[int(recipe["duration_model"])]
+        return cls(name, method, "fallback" in recipe, duration_model=form)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -281,6 +292,12 @@ class RegionalDurations(AcrossDurations, Regional):
         summary = regional_summary(maxima.summary(site), maxima.hours.data, pooling)
         n_sites = summary.pop("n_sites").round()
         curve = self._of_lmoments(summary, maxima, family)
+        weight = site["weight"].max(DURATION)
+        if model.fallback:
+            short = _ends_short(curve, maxima)
+            # A labelled region has one curve, and a neighbourhood one for each site.
+            short = short if self.neighbourhood else pooling.any_member(weight, short)
+            curve = self._replace_by_gumbel(curve, short, summary, maxima)
         # A fit of one duration looks further where some of the nearest sites lack it.
         effective = fit.variables.get("effective_sites", fit["n_sites"].variable)
         share = (effective / fit["n_sites"].variable.clip(1)).where(site["weight"] > 0)
@@ -288,12 +305,12 @@ class RegionalDurations(AcrossDurations, Regional):
         ratios = {name: summary[name] for name in ("lcv", "t3")}
         own = {"count": summary["ratio_weight"] * share, "weight": summary["weight"]}
         own["index_value"] = summary["mean"] / maxima.per_hour  # also where it is lent
-        curve, found = self._at_each(curve, site, ratios | own, maxima, family, ordinary.INDEX)
+        curve, found = self._at_each(curve, site, ratios | own, maxima, ordinary.INDEX)
         if "effective_sites" in fit:
             found["effective_sites"] = (share * n_sites).clip(1)
         found |= {"n_sites": n_sites, "n_pooled": summary["ratio_weight"].round()}
         found |= ratios
-        found["status"] = found["status"] | fit["status"].variable & int(Status.LOGISTIC_FOR_KAPPA)
+        found["status"] = found["status"] | fit["status"].variable & int(_OF_THE_TESTS)
         for name, column in found.items():
             column = column.transpose(*fit[name].dims).astype(fit[name].dtype)
             fit[name] = described_as(column, fit[name].attrs)
@@ -308,10 +325,9 @@ class RegionalDurations(AcrossDurations, Regional):
                 pooling,
             )
             curve |= {f"joint_{name}": own for name, own in joint.items()}
-        weight = site["weight"].max(DURATION)
 
         def spread(bits: xr.Variable) -> xr.Variable:
-            return pooled_caveats(filled_like(weight, 0, STATUS_TYPE) | bits, weight, pooling)
+            return pooling.spread_caveats(weight, filled_like(weight, 0, STATUS_TYPE) | bits)
 
         return self._finished(fit, curve, maxima, spread)
 
@@ -327,7 +343,8 @@ class RegionalDurations(AcrossDurations, Regional):
         others = [dim for dim in sample.template.dims if dim != DURATION]
         most = 2 if isinstance(self.region, Window) else 1
         sites = others if self.sites is None and len(others) <= most else self.sites
-        return replace(self, dist=self.dist or "gev", sites=sites)
+        fallback = self.fallback or self.dist is None
+        return replace(self, dist=self.dist or "gev", sites=sites, fallback=fallback)
 
     def described(self) -> str:
         return f"{super().described()}, {self.duration_model}"
@@ -349,6 +366,7 @@ def across(model: Model, duration_model: str | None) -> Model:
         return AtSiteDurations(
             model.dist,
             model.method,
+            model.fallback,
             duration_model=duration_model,
             power=model.power,
             zeros=model.zeros,
@@ -384,5 +402,25 @@ def _faults(of_durations: xr.Variable, of_curve: xr.Variable) -> xr.Variable:
     return own.where(own > 0, of_curve)
 
 
-def _beyond_bound(fit: Cells) -> Array:
+def _settings(maxima: Maxima, scaling: int) -> Variables:
+    return {"scaling": xr.Variable((), scaling), layout.DEPTHS: xr.Variable((), maxima.depths)}
+
+
+def _ends_short(curve: Variables, maxima: Maxima) -> xr.Variable:
+    """Mark the sites whose curve ends below the record of some duration."""
+    fit = curve | _settings(maxima, ordinary.AT_SITE) | {layout.HOURS: maxima.hours}
+    fit = fit | layout.at_hours({k: v for k, v in fit.items() if k != "status"})
+    return (_beyond_bound(fit, maxima) > 0).any(DURATION)
+
+
+def _beyond_bound(fit: Variables, maxima: Maxima) -> xr.Variable:
+    """Give the status of the durations whose record lies above the end of their curve."""
+    columns = maxima.sample.columns
+    inputs = {name: fit[name] for name in (*layout.ORDINARY, "family", "scaling")}
+    inputs |= {name: columns[name] for name in ("sample_min", "sample_max") if name in columns}
+    inputs["extreme"] = xr.Variable((), extremes.MAXIMA)
+    return cellwise(_bound_caveats, inputs, {"bit": STATUS_TYPE})["bit"]
+
+
+def _bound_caveats(fit: Cells) -> Array:
     return np.asarray(bound_caveats(fit, fit))

@@ -23,7 +23,7 @@ _FLAT = 1e-14
 def discordancy(
     offsets: tuple[float, ...], products: tuple[float, ...], n_sites: float, ratios: int
 ) -> float:
-    """D from a site's offsets from the region's mean ratios, and the region's `PAIRS` of them.
+    """Compute D from a site's offsets from the mean ratios, and the region's `PAIRS` of them.
 
     Gaussian elimination skips directions in which the sites do not differ, so identical sites have
     D = 0. With too few sites D says nothing, and is 1.
@@ -43,18 +43,18 @@ def discordancy(
 
 @compiled
 def discordancies(offsets: Array, products: Array, n_sites: Array, ratios: int) -> Array:
-    """`discordancy` of each column; NaN where there are no sites."""
-    found = np.full(len(n_sites), np.nan)
-    for i in range(len(found)):
+    """Compute `discordancy` for each column, with NaN where there are no sites."""
+    d = np.full(len(n_sites), np.nan)
+    for i in range(len(d)):
         if n_sites[i] > 0:
             x, y, z = offsets[:, i]
             xx, xy, xz, yy, yz, zz = products[:, i]
-            found[i] = discordancy((x, y, z), (xx, xy, xz, yy, yz, zz), n_sites[i], ratios)
-    return found
+            d[i] = discordancy((x, y, z), (xx, xy, xz, yy, yz, zz), n_sites[i], ratios)
+    return d
 
 
 def critical_discordancy(n_sites: Array, ratios: int) -> Array:
-    """The value that the largest D of a region exceeds by a chance of 10 %, up to a limit."""
+    """Give the value that a region's largest D exceeds by a chance of 10 %, up to a limit."""
     table = _critical_values(ratios)
     return table[np.minimum(n_sites, len(table) - 1).astype(np.intp)]
 

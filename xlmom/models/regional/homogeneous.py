@@ -28,7 +28,7 @@ _LARGEST_REGION = 5000
 
 
 def parent(t3: Array, t4: Array) -> tuple[Array, Array]:
-    """Stacked kappa parameters for l1 = 0 and l2 = 1, and where the logistic had to stand in."""
+    """Fit a kappa with l1 = 0 and l2 = 1, and mark where the logistic had to stand in for it."""
     kappa = np.stack(_KAPPA.fit(0, 1, t3, t4))
     logistic = np.stack([*_LOGISTIC.fit(0, 1, t3), np.full(np.shape(t3), -1.0)])
     stands_in = np.isnan(kappa[0])
@@ -36,12 +36,12 @@ def parent(t3: Array, t4: Array) -> tuple[Array, Array]:
 
 
 def dispersion_terms(lcv: Array, t3: Array, t4: Array) -> tuple[Array, Array, Array]:
-    """From a site's offsets from the regional ratios: its terms of V1², V2 and V3."""
+    """Give a site's terms of V1², V2 and V3, from its offsets from the regional ratios."""
     return lcv * lcv, np.sqrt(lcv * lcv + t3 * t3), np.sqrt(t3 * t3 + t4 * t4)
 
 
 def sample_lmoments_of(params: Array, log_p: Array) -> Array:
-    """l1 to l4 of each column of a kappa's quantiles. The probabilities descend in a column.
+    """Compute l1 to l4 of a kappa's quantiles at each column of descending log-probabilities.
 
     The work is in float32, whose rounding is far below the noise of any simulation. It is on
     differences from the median, since a kappa's own location can be huge.
@@ -61,14 +61,14 @@ def sample_lmoments_of(params: Array, log_p: Array) -> Array:
 
 
 def _expm1(x: Array, factor: float) -> Array:
-    """Times a factor. NumPy's own is vectorised only with AVX-512, and its exp more widely."""
-    found = np.exp(x)
-    _less_one(found.ravel(order="K"), x.ravel(order="K"), np.float32(factor))
-    return found
+    """Compute factor × (exp(x) − 1). NumPy vectorises its expm1 only with AVX-512."""
+    values = np.exp(x)
+    _subtract_one(values.ravel(order="K"), x.ravel(order="K"), np.float32(factor))
+    return values
 
 
 @compiled
-def _less_one(exp: Array, x: Array, factor: np.float32) -> None:
+def _subtract_one(exp: Array, x: Array, factor: np.float32) -> None:
     one = np.float32(1)
     for i in range(len(x)):
         series = one
@@ -78,7 +78,7 @@ def _less_one(exp: Array, x: Array, factor: np.float32) -> None:
 
 
 def descending_log_uniforms(uniforms: Array) -> Array:
-    """The logarithms of ordered uniform samples, one a column, with no sorting (Rényi 1953).
+    """Give the logarithms of an ordered uniform sample in each column, as Rényi (1953) does.
 
     The float32 ``uniforms`` lie strictly between 0 and 1, and are overwritten.
     """
@@ -98,7 +98,7 @@ def _add_up_spacings(logs: Array) -> None:
 
 
 def _uniforms(bits: np.random.BitGenerator, n: int, size: int) -> Array:
-    """Midpoints of 2²³ equal steps from 0 to 1."""
+    """Draw n × size uniforms from the midpoints of 2²³ equal steps from 0 to 1."""
     raw = bits.random_raw((n * size + 1) // 2).view(np.uint32)[: n * size].reshape(n, size)
     raw >>= 9
     raw |= 0x3F800000  # the exponent of a float32 from 1 to 2
@@ -108,7 +108,7 @@ def _uniforms(bits: np.random.BitGenerator, n: int, size: int) -> Array:
 
 
 def ratios_of(moments: Array, lcv: float) -> Array:
-    """L-CV, t3 and t4 of 1 + lcv × a sample, from the sample's l1 to l4."""
+    """Give the L-CV, t3 and t4 of 1 + lcv × a sample, from the sample's l1 to l4."""
     l1, l2, l3, l4 = moments
     return np.stack([lcv * l2 / (1 + lcv * l1), l3 / l2, l4 / l2])
 
@@ -116,7 +116,7 @@ def ratios_of(moments: Array, lcv: float) -> Array:
 def simulate(
     params: Array, lcv: float, lengths: Array, weights: Array, nsim: int, seed: int
 ) -> Array:
-    """`NULL` from ``nsim`` regions with one site for each length, whatever their order."""
+    """Estimate `NULL` from ``nsim`` regions with one site for each length, whatever their order."""
     order = np.lexsort((weights, lengths))
     shares = weights[order] / weights.sum()
     distinct = list(zip(*np.unique(lengths, return_counts=True), strict=True))
@@ -136,7 +136,7 @@ def simulate(
 
 
 def simulate_thinned(params: Array, lcv: float, lengths: Array, nsim: int, seed: int) -> Array:
-    """As `simulate`, for sorted lengths. A huge region is scaled up from a sample of its sites."""
+    """Estimate `NULL` for sorted lengths, scaling a huge region up from a sample of its sites."""
     sites, kept = len(lengths), _LARGEST_REGION
     if sites <= kept:
         return simulate(params, lcv, lengths, lengths, nsim, seed)
@@ -148,13 +148,23 @@ def simulate_thinned(params: Array, lcv: float, lengths: Array, nsim: int, seed:
     return null
 
 
+def mean_sample_ratios(params: Array, lengths: Array, seed: int) -> Array:
+    """Estimate the mean regional t3 and t4 of sites with these record lengths, from a kappa.
+
+    Their biases go as 1 / n and are weighted by n, so they are those of the mean length.
+    """
+    count = int(np.clip(100 * len(lengths), 500, 50_000))
+    _, l2, l3, l4 = draw_lmoments(params, round(lengths.mean()), count, np.random.SFC64(seed))
+    return np.array([np.mean(l3 / l2), np.mean(l4 / l2)])
+
+
 def draw_lmoments(params: Array, n: int, count: int, bits: np.random.BitGenerator) -> Array:
-    """l1 to l4 of ``count`` samples of n values from a kappa."""
+    """Draw l1 to l4 of ``count`` samples of n values from a kappa."""
     return np.hstack([sample_lmoments_of(params, log_p) for log_p in log_uniforms(n, count, bits)])
 
 
 def log_uniforms(n: int, count: int, bits: np.random.BitGenerator) -> Iterator[Array]:
-    """`descending_log_uniforms` of ``count`` samples, some at a time."""
+    """Draw `descending_log_uniforms` of ``count`` samples, some at a time."""
     step = max(_VALUES_AT_ONCE // n, 256)
     for start in range(0, count, step):
         yield descending_log_uniforms(_uniforms(bits, n, min(step, count - start)))

@@ -40,14 +40,14 @@ def shared_null(
     seed: int,
     coarse: bool = False,
 ) -> tuple[Array, Array]:
-    """`NULL` for regions × members, from their stacked L-CV, t3 and t4; and the bias of those.
+    """Interpolate `NULL` for regions × members, and the biases of their L-CV, t3 and t4.
 
     ``coarse`` takes every second node in t3 and in t4, and half the draws.
     """
     lcv, t3, t4 = centres
     least, most = _kurtosis_limits(t3)
     spot = np.clip((np.c_[t3, (t4 - least) / (most - least), lcv] - _FIRST) / _STEP, 0, _LAST_NODE)
-    counts, shortest, longest = _members(lengths, weights)
+    counts, shortest, longest = _count_members(lengths, weights)
     # A larger region magnifies the noise of the simulation, so it gets 2^power × nsim sites.
     power = np.maximum(np.ceil(np.log2(counts)) - 2, 5 if coarse else 6).astype(int)
     keys, shares = _corners(spot, stands_in, power, 2 if coarse else 1)
@@ -58,15 +58,15 @@ def shared_null(
     nodes = np.transpose(np.unravel_index(distinct, _SHAPE)).tolist()
     table = np.array([_at_nodes(nodes, int(n), nsim, seed) for n in ladder])
     lcv = np.ascontiguousarray(lcv)
-    found = _combine(table, ladder, rows.reshape(keys.shape), shares, lcv, lengths, weights)
-    null, biases = found[:8], found[8:]
+    combined = _combine(table, ladder, rows.reshape(keys.shape), shares, lcv, lengths, weights)
+    null, biases = combined[:8], combined[8:]
     null[3] += np.where(stands_in, most, t4)
     return null, biases
 
 
 @compiled
-def _members(lengths: Array, weights: Array) -> tuple[Array, float, float]:
-    """How many each region has, and the least and the greatest length of all."""
+def _count_members(lengths: Array, weights: Array) -> tuple[Array, float, float]:
+    """Count each region's members, and find the shortest and the longest record of all."""
     counts, shortest, longest = np.zeros(len(weights), np.intp), np.inf, 0.0
     for i in range(len(weights)):
         for j in range(weights.shape[1]):
@@ -78,7 +78,7 @@ def _members(lengths: Array, weights: Array) -> tuple[Array, float, float]:
 
 @compiled
 def _corners(spot: Array, stands_in: Array, power: Array, stride: int) -> tuple[Array, Array]:
-    """The flat positions in `_SHAPE` of the eight nodes around each spot, and their shares."""
+    """Find the eight nodes around each spot, as flat positions in `_SHAPE`, and their shares."""
     keys, shares = np.empty((len(spot), 8), np.int64), np.empty((len(spot), 8))
     for i in range(len(spot)):
         for corner in range(8):
@@ -100,31 +100,31 @@ def _kurtosis_limits(t3: Array) -> tuple[Array, Array]:
 
 
 def _at_nodes(nodes: list[list[int]], n: int, nsim: int, seed: int) -> list[Array]:
-    """The `_site_statistics` at each. New nodes share their uniforms, and their kappas' samples."""
+    """Give `_site_statistics` at each node. New nodes share uniforms and their kappas' samples."""
 
     @cache
     def uniforms(count: int) -> list[Array]:
         return list(log_uniforms(n, count, np.random.SFC64(seed)))
 
     @lru_cache(maxsize=4)
-    def simulated(i: int, j: int, count: int) -> tuple[Array, float, float]:
+    def draw_samples(i: int, j: int, count: int) -> tuple[Array, float, float]:
         params, t3, t4 = _parent_at(i, j)
         kept = n * count <= _MOST_KEPT
         drawn = uniforms(count) if kept else log_uniforms(n, count, np.random.SFC64(seed))
         return np.hstack([sample_lmoments_of(params, log_p) for log_p in drawn]), t3, t4
 
-    found = []
+    statistics = []
     for i, j, k, power in nodes:
-        known = _known(n, nsim << power, seed)
+        known = _simulated_nodes(n, nsim << power, seed)
         if (i, j, k) not in known:
-            known[i, j, k] = _site_statistics(*simulated(i, j, nsim << power), k * _STEP[2], n)
-        found.append(known[i, j, k])
-    return found
+            known[i, j, k] = _site_statistics(*draw_samples(i, j, nsim << power), k * _STEP[2], n)
+        statistics.append(known[i, j, k])
+    return statistics
 
 
 @lru_cache(maxsize=256)
-def _known(n: int, count: int, seed: int) -> dict[tuple[int, int, int], Array]:
-    """The nodes that have been simulated."""
+def _simulated_nodes(n: int, count: int, seed: int) -> dict[tuple[int, int, int], Array]:
+    """Keep the statistics of the nodes that have been simulated with these settings."""
     return {}
 
 
@@ -139,7 +139,7 @@ def _parent_at(i: int, j: int) -> tuple[Array, float, float]:
 
 @compiled
 def _site_statistics(moments: Array, t3: float, t4: float, lcv: float, n: int) -> Array:
-    """How one site's ratios vary, in forms that change little with n and the L-CV.
+    """Describe how one site's ratios vary, in forms that change little with n and the L-CV.
 
     0-2: n × the bias of L-CV (relative), t3 and t4. 3-5: n × their variances. 6: the excess
     kurtosis of L-CV. 7-8: the mean over the root mean square of the distances in V2 and V3.
@@ -176,8 +176,8 @@ def _combine(
     lengths: Array,
     weights: Array,
 ) -> Array:
-    """`NULL`, with the mean t4 left as its bias, and the three biases."""
-    found, by_length = np.empty((11, len(lcv))), np.empty((len(ladder), _SIZE))
+    """Give each region's `NULL`, with the bias of t4 for its mean, and then the three biases."""
+    null, by_length = np.empty((11, len(lcv))), np.empty((len(ladder), _SIZE))
     site, (p, alike) = np.empty((weights.shape[1], _SIZE)), np.empty((2, weights.shape[1]))
     for i in range(len(lcv)):
         by_length[:] = 0
@@ -190,16 +190,16 @@ def _combine(
             if weights[i, j] > 0:
                 if lengths[i, j] != length or weights[i, j] != weight:  # most are as the last
                     length, weight = lengths[i, j], weights[i, j]
-                    _at_length(by_length, ladder, length, lcv[i], site[kinds])
+                    _interpolate_length(by_length, ladder, length, lcv[i], site[kinds])
                     p[kinds], alike[kinds] = weight / total, 0
                     kinds += 1
                 alike[kinds - 1] += 1
-        found[:, i] = _of_region(site[:kinds], p[:kinds], alike[:kinds])
-    return found
+        null[:, i] = _combine_sites(site[:kinds], p[:kinds], alike[:kinds])
+    return null
 
 
 @inlined
-def _at_length(by_length: Array, ladder: Array, n: float, lcv: float, site: Array) -> None:
+def _interpolate_length(by_length: Array, ladder: Array, n: float, lcv: float, site: Array) -> None:
     """Interpolate in 1 / n, and undo the scaling of the table."""
     rung = 0
     while rung < len(ladder) - 2 and ladder[rung + 1] < n:
@@ -214,8 +214,8 @@ def _at_length(by_length: Array, ladder: Array, n: float, lcv: float, site: Arra
 
 
 @compiled
-def _of_region(site: Array, p: Array, alike: Array) -> tuple[float, ...]:
-    """For independent sites: ``alike`` of each kind, each with the share p."""
+def _combine_sites(site: Array, p: Array, alike: Array) -> tuple[float, ...]:
+    """Give one column of `_combine`, for ``alike`` sites of each kind with a share of p each."""
     regional, square = np.zeros(6), np.empty(3)
     for j in range(len(p)):
         for s in range(3):
@@ -247,7 +247,7 @@ def _of_region(site: Array, p: Array, alike: Array) -> tuple[float, ...]:
 
 @compiled
 def _variance_of_root(variance: float, third: float) -> float:
-    """The variance of √Q, for a positive Q of mean 1 with these central moments.
+    """Approximate the variance of √Q, for a positive Q of mean 1 with these central moments.
 
     It is known for a gamma and for a lognormal Q. The third moment places Q on the line through
     those two. Far beyond the lognormal that overshoots; the damping was chosen by simulation.

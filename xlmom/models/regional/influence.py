@@ -36,29 +36,36 @@ _LONGEST_COUNTED = 160
 
 
 def influences_of(sample: Sample, weight: xr.Variable) -> xr.Variable:
-    """Along `VALUE`: 0 in gaps, with the mean 0, and with squares that add up to the weight."""
+    """Give each year's influence on a site's growth factor, along `VALUE`.
+
+    They are 0 in gaps, have the mean 0, and have squares that add up to the site's weight.
+    """
     values = sample.by_year()
     outputs = {"influence": Along(_YEAR, values.sizes[VALUE], np.int16)}
     kernel = partial(_influences, sign=sample.extreme)
-    found = along(kernel, values, [VALUE], outputs, {"weight": weight})["influence"]
-    return xr.Variable([*found.dims[:-1], VALUE], found.data)
+    influence = along(kernel, values, [VALUE], outputs, {"weight": weight})["influence"]
+    return xr.Variable([*influence.dims[:-1], VALUE], influence.data)
 
 
 @compiled
 def effective_sites(squares: Array, weight: Array, n_sites: Array, n_pooled: Array) -> Array:
-    """From a region's sum over the years of its squared sum of influences, and its total weight."""
-    found = np.empty(len(squares))
-    for i in range(len(found)):
+    """Give the number of independent sites that each region is worth.
+
+    ``squares`` is the sum over the years of the region's squared total influence, and ``weight``
+    the total weight of its sites.
+    """
+    effective = np.empty(len(squares))
+    for i in range(len(effective)):
         count, values = n_sites[i], weight[i] * weight[i] * _UNIT**2 / squares[i]
         by_ranks = max(min(values * count / n_pooled[i], count), 1.0)
         shared = (count - by_ranks) / max(count - 1, 1.0)
-        found[i] = 1 + (by_ranks - 1) / (1 + _UNSEEN * shared) if count > 0 else np.nan
-    return found
+        effective[i] = 1 + (by_ranks - 1) / (1 + _UNSEEN * shared) if count > 0 else np.nan
+    return effective
 
 
 @cache
 def _influence_curve() -> tuple[Array, Array]:
-    """Normal scores, and the influence there: the integral of a polynomial in F over x."""
+    """Tabulate the influence against the normal score, by integrating a polynomial in F over x."""
     gev, scores = distribution("gev"), np.linspace(-6, 6, 1201)
     low, z, high = gev.quantile(_PROBABILITY, *gev.fit(0, 1, _T3 + np.array([-0.01, 0, 0.01])))
     slope, p = (high - low) / 0.02, special.ndtr(scores)
@@ -67,32 +74,35 @@ def _influence_curve() -> tuple[Array, Array]:
     return scores, np.cumsum(weight * np.gradient(gev.quantile(p, *gev.fit(0, 1, _T3))))
 
 
-def _at_ranks(ranks: Array, n: Array) -> Array:
+def _influence_at_ranks(ranks: Array, n: Array) -> Array:
     return np.interp(special.ndtri(position_of(ranks, n, "cunnane")), *_influence_curve())
 
 
 @lru_cache(maxsize=16)
-def _table(length: int, sign: int) -> Array:
-    """By the number of values, and by twice the rank less 1."""
+def _influence_table(length: int, sign: int) -> Array:
+    """Tabulate the influence by the number of values, and by twice the rank less 1."""
     n, ranks = np.arange(length + 1.0)[:, None], (np.arange(2 * length + 1) + 1) / 2
-    return np.nan_to_num(_at_ranks(ranks if sign > 0 else n + 1 - ranks, n))
+    return np.nan_to_num(_influence_at_ranks(ranks if sign > 0 else n + 1 - ranks, n))
 
 
 def _influences(values: Array, weight: Array, sign: int) -> Cells:
     cells, length = values.shape
     if length > _LONGEST_COUNTED:
         ranks = midranks(sign * values)
-        found = _at_ranks(ranks, np.count_nonzero(ranks > 0, axis=1, keepdims=True))
-        found -= np.nansum(found, axis=1, keepdims=True) / (ranks > 0).sum(axis=1, keepdims=True)
-        found *= _UNIT * np.sqrt(weight / np.nansum(found**2, axis=1))[:, None]
-        return {"influence": np.nan_to_num(found).clip(-32767, 32767).round().astype(np.int16)}
+        scores = _influence_at_ranks(ranks, np.count_nonzero(ranks > 0, axis=1, keepdims=True))
+        scores -= np.nansum(scores, axis=1, keepdims=True) / (ranks > 0).sum(axis=1, keepdims=True)
+        scores *= _UNIT * np.sqrt(weight / np.nansum(scores**2, axis=1))[:, None]
+        return {"influence": np.nan_to_num(scores).clip(-32767, 32767).round().astype(np.int16)}
     out = np.empty((cells, length), np.int16)
-    _by_counting(*as_flat(values), np.array(weight, float), _table(length, sign), out)
+    _fill_by_counting(
+        *as_flat(values), np.array(weight, float), _influence_table(length, sign), out
+    )
     return {"influence": out}
 
 
 @compiled
-def _by_counting(flat: Array, by_time: bool, weight: Array, table: Array, out: Array) -> None:
+def _fill_by_counting(flat: Array, by_time: bool, weight: Array, table: Array, out: Array) -> None:
+    """Fill ``out`` with influences, ranking each cell's values by counting those that are less."""
     cells, length = out.shape
     # Rows of gaps fill it up to a multiple of four.
     tile = np.full((-(-length // 4) * 4, _TILE), np.nan, flat.dtype)
@@ -105,51 +115,51 @@ def _by_counting(flat: Array, by_time: bool, weight: Array, table: Array, out: A
         load_tile(flat, cells, start, by_time, tile[:length], width)
         _count_less(tile, less, counts, totals)
         for c in range(width):
-            n, own = counts[c], out[start + c]
+            n, influences = counts[c], out[start + c]
             untied = totals[c] == n * (n - 1) // 2 - (len(tile) - n)
             if untied and n == usual_count and weight[start + c] == usual_weight:
                 for i in range(length):
-                    own[i] = usual[np.uint32(less[i, c] + 1)]
+                    influences[i] = usual[np.uint32(less[i, c] + 1)]
                 continue
-            _look_up(less, c, table[n], weight[start + c], ties, own)
+            _look_up(less, c, table[n], weight[start + c], ties, influences)
             if untied:
                 usual_count, usual_weight = n, weight[start + c]
                 for i in range(length):
-                    usual[less[i, c] + 1] = own[i]
+                    usual[less[i, c] + 1] = influences[i]
 
 
 @compiled
 def _count_less(tile: Array, less: Array, counts: Array, totals: Array) -> None:
-    """For each value, how many of its cell's are less; for a gap, −1. Also their total."""
+    """Count for each value those of its cell that are less, with −1 for a gap, and add them up."""
     counts[:], totals[:] = 0, 0
     for i in range(len(tile)):
-        own, found = tile[i], less[i]
+        row, below = tile[i], less[i]
         for c in range(_TILE):
-            found[c] = -np.int32(own[c] != own[c])
-            counts[c] += own[c] == own[c]
+            below[c] = -np.int32(row[c] != row[c])
+            counts[c] += row[c] == row[c]
     values, lesser = tile.reshape(-1), less.reshape(-1)
     for i in range(0, len(values), 4 * _TILE):
         for j in range(0, len(values), 4 * _TILE):
-            _four_against_four(values[i:], values[j:], lesser[i:])
+            _compare_four_rows(values[i:], values[j:], lesser[i:])
     for i in range(len(tile)):
-        found = less[i]
+        below = less[i]
         for c in range(_TILE):
-            totals[c] += found[c]
+            totals[c] += below[c]
 
 
 @inlined
-def _four_against_four(own: Array, others: Array, less: Array) -> None:
-    """Rows of a tile, end to end: with fixed offsets the loop is twice as fast."""
+def _compare_four_rows(rows: Array, others: Array, less: Array) -> None:
+    """Compare four rows of a tile with four others. Fixed offsets make the loop twice as fast."""
     for c in range(_TILE):
         p, q, r, s = others[c], others[c + _TILE], others[c + 2 * _TILE], others[c + 3 * _TILE]
         for row in range(0, 4 * _TILE, _TILE):
-            x = own[row + c]
+            x = rows[row + c]
             less[row + c] += np.int32(p < x) + (q < x) + (r < x) + (s < x)
 
 
 @compiled
 def _look_up(less: Array, c: int, table: Array, weight: float, ties: Array, out: Array) -> None:
-    """One cell's influences. Values that are equal have as many less than them."""
+    """Fill ``out`` with the influences of cell ``c``. Tied values share their mean rank."""
     ties[:] = 0
     for i in range(len(out)):
         ties[np.uint32(less[i, c] + 1)] += 1
@@ -169,8 +179,9 @@ def _look_up(less: Array, c: int, table: Array, weight: float, ties: Array, out:
 
 @compiled
 def squares_on_grid(influences: Array, half_widths: Array, out: Array) -> None:
-    """For rows × cells × years with a margin. ``out`` and the rows of ``half_widths`` lack it.
+    """Fill ``out`` with the ``squares`` of `effective_sites`, for neighbourhoods on a grid.
 
+    ``influences`` is rows × cells × years with a margin, which the other arguments lack.
     Sums over rectangles come from a table of sums from the corner (Crow 1984), which may overflow:
     its differences are still right.
     """
@@ -223,7 +234,7 @@ def _sums_of_squares(sums: Array, out: Array) -> None:
 
 @compiled
 def squares_of_members(influences: Array, index: Array, tapers: Array) -> Array:
-    """For neighbourhoods that list their members, each with the share of its weight that counts."""
+    """Give the ``squares`` of `effective_sites`, for neighbourhoods that list their members."""
     out, sums = np.empty(len(index)), np.empty((1, influences.shape[1]))
     for i in range(len(index)):
         sums[:] = 0

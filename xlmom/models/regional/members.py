@@ -20,7 +20,7 @@ _LIMITS = {"t3": 1 + 1e-9, "t4": 2, "t5": 3}
 def screened(
     columns: Variables, placed: xr.Variable, min_count: int, index_column: str, by_index: bool
 ) -> Variables:
-    """`screen` for the columns of a table. ``index_scale`` comes only where it is used."""
+    """Run `screen` on a table of L-moments. It gives ``index_scale`` only if that is used."""
     read = ("n", "l1", "l2", "t3", "t4", "t5", "status", index_column)
     inputs = {name: columns[name] for name in read if name in columns}
     # A mask that is true everywhere need not travel in the graph.
@@ -31,7 +31,7 @@ def screened(
 
 
 def screen(row: Cells, min_count: int, index_column: str, by_index: bool) -> Cells:
-    """`OUTPUTS` for each site. One that is left out has a weight, and ratios, of 0."""
+    """Give each site's `OUTPUTS`. A site that cannot be pooled has a weight and ratios of 0."""
     status = faults_of_row(row, min_count)
     possible = (row["l2"] > 0) & np.isfinite(row["l1"] + row["l2"] + row["n"] + row[index_column])
     for name in ("t3", "t4"):

@@ -19,6 +19,7 @@ from xlmom.distributions import distribution
 from xlmom.distributions.family import Family
 from xlmom.models import layout, statistics
 from xlmom.models.curves import bound_caveats
+from xlmom.models.fallback import default_family
 from xlmom.models.model import Model, Recipe, changed
 from xlmom.models.regional import dependence, growth, members, recipes
 from xlmom.models.regional.discordancy import critical_discordancy
@@ -28,7 +29,7 @@ from xlmom.models.regional.over_labels import OverLabels
 from xlmom.models.regional.over_neighbours import OverNeighbours
 from xlmom.models.regional.pooling import AVERAGES, Pooled, Pooling, Settings
 from xlmom.models.regional.repooling import Repooling
-from xlmom.models.regional.spoiled import pooled_caveats
+from xlmom.models.regional.shared_errors import ratio_influences
 from xlmom.models.statistics import Procedure
 from xlmom.regions.labels import Regions, find_labels
 from xlmom.regions.neighbourhood import Neighbourhood
@@ -54,6 +55,7 @@ OF_REGION = {
 }
 _OF_SITE = {"discordancy": "discordancy", "discordant": "discordancy above the critical value"}
 _TESTS = (*growth.H_NAMES, *growth.Z_NAMES)
+_RECORDS = ("sample_min", "sample_max")
 _AT_SITES: Outputs = {
     "n_sites": np.int32,
     "n_pooled": np.int64,
@@ -67,6 +69,8 @@ _FEW_SITES = 3
 
 @dataclass(frozen=True)
 class Regional(Model):
+    """A growth curve for each region, which each site scales by its own values."""
+
     kind = 2
 
     region: Regions = None
@@ -80,7 +84,10 @@ class Regional(Model):
     index: str = "mean"
     min_count: int = 5
     simulation: str = "shared"
-    dependence: bool = False
+    #: Whether H and Z allow for shared storms. None does so wherever there are values.
+    dependence: bool | None = None
+    #: Whether the family gives way where it ends short of a record, as that of a rule does.
+    fallback: bool = False
     #: Of a saved fit, for `Nearest` to count years by. A new one takes its sample's.
     per_year: float | None = None
 
@@ -120,7 +127,7 @@ class Regional(Model):
 
     @property
     def family(self) -> Family | None:
-        """None where a rule chooses."""
+        """The family of the growth curves, or None if a rule chooses it."""
         return None if self.dist is None or self.dist in growth.RULES else distribution(self.dist)
 
     @property
@@ -129,17 +136,15 @@ class Regional(Model):
 
     def fit(self, sample: Sample) -> xr.Dataset:
         if self.dist is None:
-            return replace(self, dist=self._default_dist(sample)).fit(sample)
+            return replace(self, dist=self._default_dist(sample), fallback=True).fit(sample)
         self._check(sample)
         sample = self.transformed(sample)
         pooling = self.pooling(sample)
         site = self.members(sample, pooling.placed)
-        pooled = self._tested(pooling, site, sample)
+        pooled = self._pool_and_simulate(pooling, site, sample)
         if sample.caveats is not None:
-            sample = replace(
-                sample, caveats=pooled_caveats(sample.caveats, site["weight"], pooling)
-            )
-        fit = self._assembled(self._at_sites(pooled, site, sample), sample, pooling)
+            sample = replace(sample, caveats=pooling.spread_caveats(site["weight"], sample.caveats))
+        fit = self._assemble(self._fit_curves(pooling, pooled, site, sample), sample, pooling)
         if isinstance(pooling, OverLabels):
             return fit.assign_coords(region=described_as(pooling.labels, {"long_name": "region"}))
         return fit
@@ -170,13 +175,16 @@ class Regional(Model):
 
     def recipe(self) -> dict[str, float]:
         dist = self.family.code if self.family else -1 - growth.RULES.index(str(self.dist))
-        own = {
+        options = {
             "location_scale": (not self.by_index, 0),
             "median": (self.index == "median", 0),
             "min_count": (self.min_count, 5),
+            "fallback": (self.fallback and self.family is not None, 0),
+            # It bears on the levels only through the family that Z chooses.
+            "dependence": (self.dependence is not False and self.family is None, 0),
         }
         pooling = recipes.of_pooling(self.neighbourhood, self.sites or [], self.per_year)
-        return super().recipe() | {"dist": dist} | changed(own) | pooling
+        return super().recipe() | {"dist": dist} | changed(options) | pooling
 
     @classmethod
     def from_recipe(cls, recipe: Recipe, fit: xr.Dataset) -> Self:
@@ -188,6 +196,8 @@ class Regional(Model):
             scaling="location_scale" if "location_scale" in recipe else "index",
             index="median" if "median" in recipe else "mean",
             min_count=int(recipe.get("min_count", 5)),
+            dependence=None if "dependence" in recipe else False,
+            fallback="fallback" in recipe,
             per_year=recipe.get("per_year", 1.0),
             power=recipe.get("power", 1.0),
             zeros="zeros" in recipe,
@@ -203,15 +213,13 @@ class Regional(Model):
         return OverLabels(labels, sample.longest)
 
     def members(self, sample: Sample, placed: xr.Variable) -> Variables:
-        """Each site's weight, ratios and index value."""
+        """Give each site's weight, ratios and index value."""
         column = INDEX_COLUMNS[self.index]
         return members.screened(_columns(sample), placed, self.min_count, column, self.by_index)
 
     def _default_dist(self, sample: Sample) -> str:
-        """Among correlated cells Z often rejects the true family, and a map turns patchy."""
-        if sample.peaks:
-            return "gpa"
-        return "gev" if self.neighbourhood else "best"
+        """Name the family or the rule. A family that Z chose for each cell would patch a map."""
+        return default_family(sample) if sample.peaks or self.neighbourhood else "best"
 
     def _check(self, sample: Sample) -> None:
         template, family = sample.template, self.family
@@ -245,31 +253,52 @@ class Regional(Model):
     def _settings(self) -> Settings:
         return Settings(3 if self.by_index else 2, self.nsim, self.seed, self.simulation == "exact")
 
-    def _tested(self, pooling: Pooling, site: Variables, sample: Sample) -> Pooled:
-        """The regions' averages, and what H and Z compare them with."""
+    def _pool_and_simulate(self, pooling: Pooling, site: Variables, sample: Sample) -> Pooled:
+        """Give the regions' averages, and what H and Z compare them with."""
         settings, weight = self._settings, site["weight"]
+        if self.dependence:
+            sample.needed_values("dependence=True")
         influences = None if sample.values is None else influences_of(sample, weight)
-        if not self.dependence:
-            with progress("H and Z", weight.size):
-                return pooling(site, settings, influences)
-        sample.needed_values("dependence=True")
-        pooled = pooling(site, replace(settings, nsim=0, dispersions=bool(self.nsim)), influences)
-        loadings = dependence.loadings_of(sample, weight, pooling)
-        pooled.sites.update(dependence.correlation(loadings, weight, pooling))
-        if self.nsim:
-            pooled.regions.update(
-                dependence.dependent_null(sample, site, loadings, pooled, pooling, settings)
-            )
+        with progress("H and Z", weight.size):
+            if self.nsim and self.dependence is not False and sample.values is not None:
+                pooled = pooling(site, replace(settings, nsim=0, dispersions=True), influences)
+                errors = ratio_influences(sample, site)
+                null = pooling.dependent_null(weight, pooled.regions, errors, settings)
+                pooled.regions.update(null)
+            else:
+                pooled = pooling(site, settings, influences)
+        if self.dependence:
+            loadings = dependence.loadings_of(sample, weight, pooling)
+            pooled.sites.update(dependence.correlation(loadings, weight, pooling))
         return pooled
 
-    def _at_sites(self, pooled: Pooled, site: Variables, sample: Sample) -> Variables:
+    def _records(self, pooling: Pooling, site: Variables, sample: Sample) -> Variables:
+        """Give the least and the greatest value that each growth curve must hold, on its scale."""
+        columns = _columns(sample)
+        if (self.family and not self.fallback) or not set(_RECORDS) <= set(columns):
+            return {}
+        least, greatest = (
+            columns[name] / site["index_value"]
+            if self.by_index
+            else (columns[name] - site["index_value"]) / site["index_scale"]
+            for name in _RECORDS
+        )
+        return {
+            "sample_min": -pooling.greatest(site["weight"], -least),
+            "sample_max": pooling.greatest(site["weight"], greatest),
+        }
+
+    def _fit_curves(
+        self, pooling: Pooling, pooled: Pooled, site: Variables, sample: Sample
+    ) -> Variables:
+        """Test each region, fit its growth curve, and hand the results to its sites."""
         kept = (*AVERAGES, "effective_sites")
         region = {name: column for name, column in pooled.regions.items() if name in kept}
-        caveats = {}
+        for_curve = self._records(pooling, site, sample)
         if self.nsim:
             tests = partial(growth.test_statistics, extreme=sample.extreme, by_index=self.by_index)
             region |= cellwise(tests, pooled.regions, floats(_TESTS))
-            caveats["simulation_status"] = pooled.regions["simulation_status"]
+            for_curve["simulation_status"] = pooled.regions["simulation_status"]
         curve = partial(
             growth.fit_growth_curve,
             dist=str(self.dist),
@@ -278,12 +307,12 @@ class Regional(Model):
             by_index=self.by_index,
             of_peaks=bool(sample.peaks),
         )
-        region |= cellwise(curve, region | caveats, layout.OUTPUTS)
+        region |= cellwise(curve, region | for_curve, layout.OUTPUTS)
 
         columns, fitted = _columns(sample), pooled.to_sites(region) | pooled.sites
         fitted |= {name: column for name, column in site.items() if name.startswith("index_")}
         inputs = fitted | {"site_status": site["status"]}
-        inputs |= {k: v for k, v in columns.items() if k in ("sample_min", "sample_max")}
+        inputs |= {k: v for k, v in columns.items() if k in _RECORDS}
         kernel = partial(
             _at_site, extreme=sample.extreme, scaling=self.scaling, ratios=self._settings.ratios
         )
@@ -292,7 +321,7 @@ class Regional(Model):
             fitted["site_lscale"] = columns["l2"].copy(deep=False)
         return fitted | {"n": columns["n"].copy()} | self.transformation(sample)
 
-    def _assembled(self, fitted: Variables, sample: Sample, pooling: Pooling) -> xr.Dataset:
+    def _assemble(self, fitted: Variables, sample: Sample, pooling: Pooling) -> xr.Dataset:
         like = fitted["t3"]
         if self.nsim:
             fitted["Z"] = xr.Variable.concat([fitted[name] for name in growth.Z_NAMES], "candidate")
@@ -303,18 +332,18 @@ class Regional(Model):
         if not self.by_index:
             fitted |= {name: filled_like(like, np.nan, float) for name in ("lcv", "lcv_variance")}
 
-        own = {"index_value": self.index, "index_scale": "L-scale", "site_lscale": "L-scale"}
-        optional = {name: (f"the site's {text}", None) for name, text in own.items()}
+        indices = {"index_value": self.index, "index_scale": "L-scale", "site_lscale": "L-scale"}
+        optional = {name: (f"the site's {text}", None) for name, text in indices.items()}
         described = optional | {name: (text, "1") for name, text in (_OF_SITE | OF_REGION).items()}
         scaling = layout.EXCESS if sample.peaks else layout.SCALINGS[self.scaling]
-        made = replace(self, sites=pooling.dims, per_year=sample.per_year)
-        fit = layout.assemble(fitted, sample, scaling, described, made.recipe())
-        for name in own:
+        settled = replace(self, sites=pooling.dims, per_year=sample.per_year)
+        fit = layout.assemble(fitted, sample, scaling, described, settled.recipe())
+        for name in indices:
             if self.power != 1 and name in fit:
                 fit[name].attrs.pop("units", None)
                 fit[name].attrs["long_name"] += f" of the values to the power {self.power:g}"
         fit.attrs |= {"dist": str(self.dist), "nsim": self.nsim, "seed": self.seed}
-        fit.attrs["pooling"] = recipes.for_first_release(made)
+        fit.attrs["pooling"] = recipes.for_first_release(settled)
         # As objects, since Zarr has no stable form for text of a fixed width.
         return fit.assign_coords(candidate=np.array(growth.CANDIDATES, object))
 
@@ -324,13 +353,16 @@ def _columns(sample: Sample) -> Variables:
 
 
 def _at_site(cells: Cells, extreme: int, scaling: str, ratios: int) -> Cells:
-    """`_AT_SITES`: what depends on both the site and its region."""
+    """Give `_AT_SITES`, which depend on both the site and its region."""
     fit = {**cells, "extreme": np.full(len(cells["status"]), extreme, np.int8)}
     fit["scaling"] = np.array(layout.SCALINGS[scaling])
     status = (fit["status"] + fit["site_status"]).astype(STATUS_TYPE) | bound_caveats(fit, fit)
     if "effective_sites" in fit:
         few = fit["effective_sites"] < np.minimum(_FEW_SITES, fit["n_sites"] / _FEW_SITES)
         status |= flag(few, Status.LITTLE_POOLING)
+    if "H3" in fit:
+        greatest = np.fmax.reduce([fit[name] for name in growth.H_NAMES])
+        status |= flag(greatest >= growth.GROSS_H, Status.HETEROGENEOUS)
     critical = critical_discordancy(fit["n_sites"], ratios)
     discordant = fit["discordancy"] > critical
     return fit | {"status": status, "discordancy_critical": critical, "discordant": discordant}

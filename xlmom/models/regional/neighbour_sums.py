@@ -16,7 +16,7 @@ _STRIP = 136  # fits the cache, and is no power of two, which would make its row
 
 @compiled
 def _fill_terms(n: Array, w: Array, x: Array, y: Array, z: Array, t5: Array, terms: Array) -> None:
-    """What each member, with n values and the weight w, adds to its region's sums."""
+    """Fill ``terms`` with what each member, of n values and weight w, adds to a region's sums."""
     count, values, weight5, weighted5 = terms[0], terms[1], terms[6], terms[7]
     for c in range(len(count)):
         count[c], values[c] = (1.0 if n[c] > 0 else 0.0), n[c]
@@ -43,7 +43,7 @@ def _multiply(a: Array, b: Array, out: Array) -> None:
 
 @inlined
 def _finish(s: Array, c: int, x: float, y: float, z: float, ratios: int) -> tuple[float, ...]:
-    """The results from column c of the sums, for a site with the ratios x, y and z."""
+    """Turn column c of the sums into the results of a site with the ratios x, y and z."""
     count, share = s[0, c], 1 / s[2, c]
     mx, my, mz = s[8, c] / count, s[9, c] / count, s[10, c] / count
     products = (
@@ -69,11 +69,11 @@ def _total(values: Array) -> float:
 
 
 @compiled
-def of_members(sites: Array, own: Array, index: Array, weights: Array, ratios: int) -> Array:
-    """For neighbourhoods that list their members. ``sites`` is sites × columns."""
-    out, sums = np.empty((_RESULTS, len(own))), np.empty((_TERMS, 1))
+def pool_members(sites: Array, targets: Array, index: Array, weights: Array, ratios: int) -> Array:
+    """Pool neighbourhoods that list their members. ``sites`` is sites × columns."""
+    out, sums = np.empty((_RESULTS, len(targets))), np.empty((_TERMS, 1))
     members, terms = np.empty((5, index.shape[1])), np.empty((_TERMS, index.shape[1]))
-    for i in range(len(own)):
+    for i in range(len(targets)):
         for j in range(index.shape[1]):
             k, used = index[i, j], weights[i, j] > 0
             for t in range(5):
@@ -81,15 +81,17 @@ def of_members(sites: Array, own: Array, index: Array, weights: Array, ratios: i
         _fill_terms(members[0], weights[i], members[1], members[2], members[3], members[4], terms)
         for t in range(_TERMS):
             sums[t, 0] = _total(terms[t])
-        found = _finish(sums, 0, sites[own[i], 1], sites[own[i], 2], sites[own[i], 3], ratios)
+        results = _finish(
+            sums, 0, sites[targets[i], 1], sites[targets[i], 2], sites[targets[i], 3], ratios
+        )
         for t in range(_RESULTS):
-            out[t, i] = found[t]
+            out[t, i] = results[t]
     return out
 
 
 @compiled
-def of_windows(grid: Array, height: int, width: int, ratios: int, out: Array) -> None:
-    """For whole windows, on columns × rows × cells with a margin. ``out`` lacks the margin.
+def pool_windows(grid: Array, height: int, width: int, ratios: int, out: Array) -> None:
+    """Pool whole windows, on columns × rows × cells with a margin. ``out`` lacks the margin.
 
     Down the rows, a window is the end of one group of ``height`` rows plus the start of the next
     (van Herk 1992), so its cost does not grow with the height.
@@ -112,13 +114,13 @@ def of_windows(grid: Array, height: int, width: int, ratios: int, out: Array) ->
                 for above in range(height - 2, 0, -1):
                     _add(ends[above], ends[above + 1], ends[above])
             if row >= height - 1:
-                own = grid[:, row - height // 2, left + width // 2 :]
-                _finish_row(sums, own, ratios, out[:, row - height + 1, left:])
+                centres = grid[:, row - height // 2, left + width // 2 :]
+                _finish_row(sums, centres, ratios, out[:, row - height + 1, left:])
 
 
 @compiled
-def of_runs(grid: Array, half_widths: Array, ratios: int, out: Array) -> None:
-    """As `of_windows`, for a run of cells in each row around a cell.
+def pool_runs(grid: Array, half_widths: Array, ratios: int, out: Array) -> None:
+    """Pool neighbourhoods that are a run of cells in each row around a cell, such as discs.
 
     Each row's sums across are widened step by step, and handed to the rows that need that width.
     """
@@ -138,8 +140,8 @@ def of_runs(grid: Array, half_widths: Array, ratios: int, out: Array) -> None:
                         _add_to(sums[target % height], run.reshape(-1))
             done = row - height + 1
             if done >= 0:
-                own, total = grid[:, done + height // 2, left + margin :], sums[done % height]
-                _finish_row(total.reshape(_TERMS, strip), own, ratios, out[:, done, left:])
+                centres, total = grid[:, done + height // 2, left + margin :], sums[done % height]
+                _finish_row(total.reshape(_TERMS, strip), centres, ratios, out[:, done, left:])
                 total[:] = 0
 
 
@@ -159,7 +161,7 @@ def _add_to(total: Array, more: Array) -> None:
 
 @compiled
 def _sum_across(terms: Array, width: int, out: Array) -> None:
-    """Sums of an odd number of neighbours, two at a pass."""
+    """Add up an odd number of neighbours along each row, two at a pass."""
     for t in range(_TERMS):
         total, source = out[t], terms[t]
         for c in range(len(total)):
@@ -177,16 +179,16 @@ def _add(a: Array, b: Array, out: Array) -> None:
 
 
 @compiled
-def _finish_row(sums: Array, own: Array, ratios: int, out: Array) -> None:
+def _finish_row(sums: Array, centres: Array, ratios: int, out: Array) -> None:
     for c in range(sums.shape[1]):
-        found = _finish(sums, c, own[1, c], own[2, c], own[3, c], ratios)
+        results = _finish(sums, c, centres[1, c], centres[2, c], centres[3, c], ratios)
         for t in range(_RESULTS):
-            out[t, c] = found[t] if own[0, c] > 0 else (0.0 if t < 2 else np.nan)
+            out[t, c] = results[t] if centres[0, c] > 0 else (0.0 if t < 2 else np.nan)
 
 
 @compiled
 def dispersions(sites: Array, index: Array, weights: Array, centres: Array) -> Array:
-    """V1, V2 and V3 of each neighbourhood, about its regional L-CV, t3 and t4."""
+    """Compute V1, V2 and V3 of each neighbourhood, about its regional L-CV, t3 and t4."""
     out = np.empty((3, len(index)))
     for i in range(len(index)):
         total = v1 = v2 = v3 = 0.0
@@ -203,13 +205,13 @@ def dispersions(sites: Array, index: Array, weights: Array, centres: Array) -> A
 
 @compiled
 def mean_series(series: Array, index: Array, weights: Array) -> Array:
-    """Each neighbourhood's weighted mean of sites × values."""
+    """Average a series of sites × values over each neighbourhood, with its members' weights."""
     out = np.zeros((len(index), series.shape[1]))
     for i in range(len(index)):
         mean, total = out[i], weights[i].sum()
         for j in range(index.shape[1]):
             if weights[i, j] > 0:
-                own, share = series[index[i, j]], weights[i, j] / total
+                member, share = series[index[i, j]], weights[i, j] / total
                 for t in range(len(mean)):
-                    mean[t] += share * own[t]
+                    mean[t] += share * member[t]
     return out

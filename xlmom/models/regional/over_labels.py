@@ -11,10 +11,13 @@ from xlmom.core.groups import BIN, Groups
 from xlmom.core.progress import advance
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
+from xlmom.distributions.glo import logistic_kurtosis
+from xlmom.models.regional import shared_errors
 from xlmom.models.regional.discordancy import PAIRS, discordancies
 from xlmom.models.regional.homogeneous import (
     NULL,
     dispersion_terms,
+    mean_sample_ratios,
     parent,
     simulate,
     simulate_thinned,
@@ -56,6 +59,23 @@ class OverLabels(Pooling):
             pooled.regions.update(cellwise(_effective, region | {"squares": squares}, outputs))
         return pooled
 
+    def dependent_null(
+        self, weight: xr.Variable, region: Variables, influences: xr.Variable, settings: Settings
+    ) -> Variables:
+        counts = _count_lengths(weight, self.groups, self.longest)
+        ratios, outputs = {name: region[name] for name in _COMPARED}, [*SIMULATED, "t3_bias"]
+        null = along(_unbiased_null, counts, [BIN], floats(outputs), ratios, settings=settings)
+        status = {"simulation_status": null.pop("simulation_status")}
+        size = shared_errors.count_sums(influences.shape[-1])
+        sums = self.groups.accumulate(shared_errors.add_sites, influences, weight, size)
+        return along(_correct_null, sums, [BIN], floats(NULL), null) | status
+
+    def greatest(self, weight: xr.Variable, values: xr.Variable) -> xr.Variable:
+        return self.groups.greatest(values.where(weight > 0))
+
+    def any_member(self, weight: xr.Variable, condition: xr.Variable) -> xr.Variable:
+        return self.average(weight, share=weight * condition)["share"] > 0
+
     def of_totals(
         self,
         kernel: Callable[[Array], Cells],
@@ -64,8 +84,8 @@ class OverLabels(Pooling):
         outputs: list[str],
     ) -> Variables:
         totals = self.groups.sum({"sum": series})["sum"]
-        found = along(kernel, totals, series.dims[-1:], floats(outputs))
-        return self.groups.spread(found, weight > 0)
+        results = along(kernel, totals, series.dims[-1:], floats(outputs))
+        return self.groups.spread(results, weight > 0)
 
 
 def _effective(region: Cells) -> Cells:
@@ -74,11 +94,12 @@ def _effective(region: Cells) -> Cells:
 
 
 def _pool(site: Variables, groups: Groups, longest: float, settings: Settings) -> Pooled:
+    """Average the ratios over each region, then measure and simulate the scatter about them."""
     site = {name: site[name] for name in ("weight", *RATIOS)}
     weight = site["weight"]
     to_sites = partial(groups.spread, where=weight > 0)
 
-    def about(prefix: str) -> Variables:
+    def with_centres(prefix: str) -> Variables:
         return site | to_sites({f"centre_{name}": means[prefix + name] for name in _COMPARED})
 
     plain = [f"plain_{name}" for name in _COMPARED]
@@ -86,23 +107,23 @@ def _pool(site: Variables, groups: Groups, longest: float, settings: Settings) -
     means = totals | cellwise(_means, totals, floats([*RATIOS, *VARIANCES, *plain]))
     regions = {name: means[name] for name in AVERAGES}
 
-    own = {}
+    sites = {}
     if settings.discordancy:
-        centred = about("plain_")
+        centred = with_centres("plain_")
         products = groups.sum(cellwise(_products, centred, floats(_PRODUCTS)))
         centred |= to_sites(products | {"n_sites": regions["n_sites"]})
-        own = cellwise(_discordancy, centred, floats(["discordancy"]), ratios=settings.ratios)
+        sites = cellwise(_discordancy, centred, floats(["discordancy"]), ratios=settings.ratios)
     if settings.nsim or settings.dispersions:
-        totals = groups.sum(cellwise(_dispersion_terms, about(""), floats(DISPERSIONS)))
+        totals = groups.sum(cellwise(_dispersion_terms, with_centres(""), floats(DISPERSIONS)))
         totals["n_pooled"] = regions["n_pooled"]
         regions |= cellwise(_dispersions, totals, floats(DISPERSIONS))
     if settings.nsim:
-        size = min(int(np.searchsorted(_LENGTHS, longest)) + 1, len(_LENGTHS))
-        bins = cellwise(_length_bin, {"weight": weight}, {"bin": np.intp}, size=size)["bin"]
-        counts = groups.histogram(weight > 0, bins, size)
+        counts = _count_lengths(weight, groups, longest)
         ratios = {name: regions[name] for name in _COMPARED}
-        regions |= along(_simulate, counts, [BIN], floats(SIMULATED), ratios, settings=settings)
-    return Pooled(regions, own, to_sites)
+        regions |= along(
+            _independent_null, counts, [BIN], floats(SIMULATED), ratios, settings=settings
+        )
+    return Pooled(regions, sites, to_sites)
 
 
 def _terms(site: Cells) -> Cells:
@@ -150,17 +171,53 @@ def _dispersions(totals: Cells) -> Cells:
     return means | {"V1": np.sqrt(means["V1"])}
 
 
+def _count_lengths(weight: xr.Variable, groups: Groups, longest: float) -> xr.Variable:
+    """Count each region's sites by their record length, which is one of `_LENGTHS`."""
+    size = min(int(np.searchsorted(_LENGTHS, longest)) + 1, len(_LENGTHS))
+    bins = cellwise(_length_bin, {"weight": weight}, {"bin": np.intp}, size=size)["bin"]
+    return groups.histogram(weight > 0, bins, size)
+
+
 def _length_bin(site: Cells, size: int) -> Cells:
     return {"bin": np.minimum(np.searchsorted(_LENGTHS, site["weight"]), size - 1)}
 
 
-def _simulate(counts: Array, lcv: Array, t3: Array, t4: Array, settings: Settings) -> Cells:
+def _record_lengths(counts: Array) -> Array:
+    return np.repeat(_LENGTHS[: len(counts)], counts.astype(np.intp))
+
+
+def _independent_null(counts: Array, lcv: Array, t3: Array, t4: Array, settings: Settings) -> Cells:
+    return dict(zip(SIMULATED, _simulate(np.array([lcv, t3, t4]), counts, settings), strict=True))
+
+
+def _unbiased_null(counts: Array, lcv: Array, t3: Array, t4: Array, settings: Settings) -> Cells:
+    """Give `SIMULATED` for a parent that is corrected for the bias of the ratios; and t3's bias."""
+    ratios, (params, stands_in) = np.array([lcv, t3, t4]), parent(t3, t4)
+    biases = np.zeros_like(ratios)
+    parents = np.array([t3, np.where(stands_in, logistic_kurtosis(t3), t4)])
+    for i in np.flatnonzero(~np.isnan(params[0])):
+        means = mean_sample_ratios(params[:, i], _record_lengths(counts[i]), settings.seed)
+        biases[1:, i] = means - parents[:, i]
+    run = partial(_simulate, counts=counts, settings=settings)
+    null = shared_errors.simulate_without_bias(run, ratios, biases)
+    return dict(zip(SIMULATED, null, strict=True)) | {"t3_bias": biases[1]}
+
+
+def _correct_null(sums: Array, t3_bias: Array, **null: Array) -> Cells:
+    sharing = shared_errors.measure_sharing(np.ascontiguousarray(sums))
+    stacked = np.array([null[name] for name in NULL])
+    corrected = shared_errors.correct_for_sharing(stacked, sharing, t3_bias)
+    return dict(zip(NULL, corrected, strict=True))
+
+
+def _simulate(ratios: Array, counts: Array, settings: Settings) -> Array:
+    """Give `SIMULATED` × regions, for independent sites from a parent with these ratios."""
+    lcv, t3, t4 = ratios
     params, stands_in = parent(t3, t4)
     null = np.full((len(NULL), len(counts)), np.nan)
     for i in np.flatnonzero(~np.isnan(params[0])):
-        lengths = np.repeat(_LENGTHS[: counts.shape[1]], counts[i].astype(np.intp))
+        lengths = _record_lengths(counts[i])
         run = partial(simulate, weights=lengths) if settings.exact else simulate_thinned
         null[:, i] = run(params[:, i], lcv[i], lengths, nsim=settings.nsim, seed=settings.seed)
         advance(len(lengths))
-    status = flag(stands_in, Status.LOGISTIC_FOR_KAPPA)
-    return dict(zip(NULL, null, strict=True)) | {"simulation_status": status}
+    return np.vstack([null, flag(stands_in, Status.LOGISTIC_FOR_KAPPA)])

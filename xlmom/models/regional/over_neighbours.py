@@ -1,4 +1,4 @@
-"""A region for every site."""
+"""Pooling over neighbourhoods, which give every site a region of its own."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from xlmom.core.progress import advance
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.glo import logistic_kurtosis
-from xlmom.models.regional import influence, neighbour_sums
+from xlmom.models.regional import influence, neighbour_sums, shared_errors
 from xlmom.models.regional.homogeneous import NULL, parent, simulate
 from xlmom.models.regional.homogeneous_tables import shared_null
 from xlmom.models.regional.members import RATIOS
@@ -26,7 +26,6 @@ from xlmom.models.regional.pooling import (
     Pooling,
     Settings,
 )
-from xlmom.models.regional.shared_errors import for_correlated
 from xlmom.regions.chunks import over_neighbourhoods, stacked_over_neighbourhoods
 from xlmom.regions.neighbourhood import Grid, Layout, Neighbourhood, Surroundings
 
@@ -54,19 +53,25 @@ class OverNeighbours(Pooling):
             outputs += DISPERSIONS
         kernel = partial(_pool, self.rule, settings, len(outputs))
         columns = [site[name] for name in ("weight", *RATIOS)]
-        found = over_neighbourhoods(kernel, columns, influences, self.layout, outputs)
+        regions = over_neighbourhoods(kernel, columns, influences, self.layout, outputs)
         if influences is None:
-            del found["effective_sites"]
-        own = {"discordancy": found.pop("discordancy")}
-        return Pooled(found, own, dict)
+            del regions["effective_sites"]
+        sites = {"discordancy": regions.pop("discordancy")}
+        return Pooled(regions, sites, dict)
 
     def dependent_null(
         self, weight: xr.Variable, region: Variables, influences: xr.Variable, settings: Settings
     ) -> Variables:
-        """`SIMULATED` for correlated sites, from their regions' ratios and `ratio_influences`."""
         kernel = partial(_dependent_null, self.rule, settings)
         columns = [weight, *(region[name] for name in RATIOS[:3])]
         return over_neighbourhoods(kernel, columns, influences, self.layout, SIMULATED)
+
+    def greatest(self, weight: xr.Variable, values: xr.Variable) -> xr.Variable:
+        return values
+
+    def any_member(self, weight: xr.Variable, condition: xr.Variable) -> xr.Variable:
+        columns = [weight, weight * condition]
+        return over_neighbourhoods(_any_member, columns, None, self.layout, ["any"])["any"] > 0
 
     def average_series(self, weight: xr.Variable, series: xr.Variable) -> xr.Variable:
         kernel, along = partial(_average_series, self.rule), (series.dims[-1], series.shape[-1])
@@ -79,7 +84,7 @@ class OverNeighbours(Pooling):
         series: xr.Variable,
         outputs: list[str],
     ) -> Variables:
-        run = partial(_of_totals, self.rule, kernel, outputs)
+        run = partial(_apply_to_totals, self.rule, kernel, outputs)
         return over_neighbourhoods(run, [weight], series, self.layout, outputs)
 
     def untapered(self) -> "OverNeighbours":
@@ -89,7 +94,7 @@ class OverNeighbours(Pooling):
 def _pool(
     rule: Neighbourhood, settings: Settings, outputs: int, around: Surroundings, size: int
 ) -> Array:
-    """Outputs × sites."""
+    """Give outputs × sites of one chunk: `_POOLED`, then any dispersions and `SIMULATED`."""
     out = np.empty((outputs, size))
     averages, effective, tests = out[: len(_POOLED) - 1], out[len(_POOLED) - 1], out[len(_POOLED) :]
     tests[:] = np.nan
@@ -97,29 +102,39 @@ def _pool(
         tests[-1] = 0  # the status
     grid = around.grid if rule.taper is None else None
     if grid is not None:
-        _on_grid(grid, settings.ratios, averages, effective)
+        _pool_grid(grid, settings.ratios, averages, effective)
         if not len(tests):
             return out
     else:
         averages[:2], averages[2:], effective[:] = 0, np.nan, np.nan
-    sites, own = np.ascontiguousarray(around.columns[:5].T), around.own()
+    sites, positions = np.ascontiguousarray(around.columns[:5].T), around.own()
     for members in around.members:
         targets, index = members.targets, members.sites
         lengths, tapers = around.columns[0][index], rule._tapers(members)
         weights = lengths * tapers
         if grid is None:
-            found = neighbour_sums.of_members(sites, own[targets], index, weights, settings.ratios)
-            averages[:, targets] = found
+            pooled = neighbour_sums.pool_members(
+                sites, positions[targets], index, weights, settings.ratios
+            )
+            averages[:, targets] = pooled
             if around.series.size:
                 squares = influence.squares_of_members(around.series, index, tapers)
                 total = weights.sum(axis=1)
-                effective[targets] = influence.effective_sites(squares, total, *found[:2])
+                effective[targets] = influence.effective_sites(squares, total, *pooled[:2])
         if len(tests):
             centres = np.ascontiguousarray(averages[2:5, targets])
             tests[:3, targets] = neighbour_sums.dispersions(sites, index, weights, centres)
         if settings.nsim:
             tests[3:, targets] = _simulate(centres, lengths, weights, settings)
             advance(len(targets))
+    return out
+
+
+def _any_member(around: Surroundings, size: int) -> Array:
+    """Mark the neighbourhoods that hold a marked site. A chunk with none costs no search."""
+    out, marked = np.zeros((1, size)), around.columns[1] > 0
+    for members in around.members if marked.any() else ():
+        out[0, members.targets] = (marked[members.sites] & (members.sites >= 0)).any(axis=1)
     return out
 
 
@@ -131,7 +146,7 @@ def _average_series(rule: Neighbourhood, around: Surroundings, size: int) -> Arr
     return out.T
 
 
-def _of_totals(
+def _apply_to_totals(
     rule: Neighbourhood,
     kernel: Callable[[Array], Cells],
     outputs: list[str],
@@ -140,15 +155,15 @@ def _of_totals(
 ) -> Array:
     out = np.full((len(outputs), size), np.nan)
     for targets, totals in _totals(rule, around):
-        found = kernel(totals)
+        results = kernel(totals)
         for row, name in zip(out, outputs, strict=True):
-            row[targets] = found[name]
+            row[targets] = results[name]
     out[:, around.columns[0][around.own()] == 0] = np.nan
     return out
 
 
 def _totals(rule: Neighbourhood, around: Surroundings) -> Iterator[tuple[Array | slice, Array]]:
-    """Some sites at a time, and the sums of the series over their neighbourhoods."""
+    """Yield some sites at a time, with the sums of the series over their neighbourhoods."""
     if around.grid is None or rule.taper:
         for members in around.members:
             tapers = rule._tapers(members)
@@ -175,23 +190,22 @@ def _totals(rule: Neighbourhood, around: Surroundings) -> Iterator[tuple[Array |
 def _dependent_null(
     rule: Neighbourhood, settings: Settings, around: Surroundings, size: int
 ) -> Array:
-    """Sample ratios are biased low, so the parent is corrected, as in the full simulation."""
-    out, own = np.full((len(SIMULATED), size), np.nan), around.own()
+    """Give `SIMULATED` × sites, for members that share their storms."""
+    out, targets = np.full((len(SIMULATED), size), np.nan), around.own()
     out[-1] = 0  # the status
+    all_lengths, influences = map(np.ascontiguousarray, (around.columns[0], around.series))
     for members in around.members:
-        lengths = around.columns[0][members.sites]
-        weights = lengths * rule._tapers(members)
-        observed = around.columns[1:4, own[members.targets]]
-        biases, centres = _biases(observed, lengths, weights, settings), observed.copy()
-        centres[1:] = (observed - biases)[1:].clip(-0.99, 0.99)
-        found = _simulate(centres, lengths, weights, settings, coarse=True)
-        stands_in = found[-1] > 0
-        found[3] += observed[2] - np.where(stands_in, logistic_kurtosis(centres[1]), centres[2])
-        found[:-1] = for_correlated(found[:-1], around.series, members.sites, lengths, weights)
-        # Z ignores the bias of t3, which moves a family's t4 by about half as much. Among many
-        # short records that is more than the noise.
-        found[7] = np.hypot(found[7], biases[1] / 2)
-        out[:, members.targets] = found
+        lengths = all_lengths[members.sites]
+        tapers = rule._tapers(members) * (lengths > 0)
+        weights, ratios = lengths * tapers, around.columns[1:4, targets[members.targets]]
+        biases = _biases(ratios, lengths, weights, settings)
+        run = partial(_simulate, lengths=lengths, weights=weights, settings=settings, coarse=True)
+        null = shared_errors.simulate_without_bias(run, ratios, biases)
+        sharing = shared_errors.neighbourhood_sharing(
+            influences, all_lengths, members.sites, tapers
+        )
+        null[:-1] = shared_errors.correct_for_sharing(null[:-1], sharing, biases[1])
+        out[:, members.targets] = null
         advance(len(members.targets))
     return out
 
@@ -201,13 +215,15 @@ def _biases(centres: Array, lengths: Array, weights: Array, settings: Settings) 
     return shared_null(centres, stands_in, lengths, weights, settings.nsim, settings.seed, True)[1]
 
 
-def _on_grid(grid: Grid, ratios: int, averages: Array, effective: Array) -> None:
+def _pool_grid(grid: Grid, ratios: int, averages: Array, effective: Array) -> None:
     widths, rows = grid.half_widths, len(grid.half_widths)
     out = averages.reshape(len(averages), rows, -1)
     if np.all(2 * widths == grid.columns.shape[2] - out.shape[2]):
-        neighbour_sums.of_windows(grid.columns, widths.shape[1], 2 * widths[0, 0] + 1, ratios, out)
+        neighbour_sums.pool_windows(
+            grid.columns, widths.shape[1], 2 * widths[0, 0] + 1, ratios, out
+        )
     else:
-        neighbour_sums.of_runs(grid.columns, widths, ratios, out)
+        neighbour_sums.pool_runs(grid.columns, widths, ratios, out)
     if grid.series.size:
         influence.squares_on_grid(grid.series, widths, effective.reshape(rows, -1))
         effective[:] = influence.effective_sites(effective, averages[1], *averages[:2])
@@ -216,6 +232,7 @@ def _on_grid(grid: Grid, ratios: int, averages: Array, effective: Array) -> None
 def _simulate(
     centres: Array, lengths: Array, weights: Array, settings: Settings, coarse: bool = False
 ) -> Array:
+    """Give `SIMULATED` × regions, for independent members from a parent with these ratios."""
     lcv, t3, t4 = centres
     params, stands_in = parent(t3, t4)
     null = np.full((len(NULL), len(lcv)), np.nan)

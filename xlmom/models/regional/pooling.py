@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise, floats
+from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.models.regional.homogeneous import NULL
 from xlmom.models.regional.members import RATIOS
@@ -22,6 +23,8 @@ SIMULATED = (*NULL, "simulation_status")
 
 @dataclass(frozen=True)
 class Settings:
+    """What pooling must compute besides the regions' averages."""
+
     #: How many ratios are compared between sites: 3, or 2 without the L-CV.
     ratios: int = 3
     nsim: int = 0
@@ -34,6 +37,8 @@ class Settings:
 
 
 class Pooled(NamedTuple):
+    """The result of pooling, for the regions and for their sites."""
+
     #: For each region: `AVERAGES`; with influences, ``effective_sites``; and with simulation,
     #: `DISPERSIONS` and `SIMULATED`.
     regions: Variables
@@ -57,6 +62,20 @@ class Pooling(ABC):
         """Pool each site's ``weight`` and `RATIOS`, and any `influences_of` its values."""
 
     @abstractmethod
+    def dependent_null(
+        self, weight: xr.Variable, region: Variables, influences: xr.Variable, settings: Settings
+    ) -> Variables:
+        """Give each region's `SIMULATED`, from its ratios and its sites' `ratio_influences`."""
+
+    @abstractmethod
+    def greatest(self, weight: xr.Variable, values: xr.Variable) -> xr.Variable:
+        """Give each region's greatest value among the sites that take its growth curve."""
+
+    @abstractmethod
+    def any_member(self, weight: xr.Variable, condition: xr.Variable) -> xr.Variable:
+        """Mark the sites whose region has a member at which the condition holds."""
+
+    @abstractmethod
     def of_totals(
         self,
         kernel: Callable[[Array], Cells],
@@ -64,12 +83,21 @@ class Pooling(ABC):
         series: xr.Variable,
         outputs: list[str],
     ) -> Variables:
-        """For each site with a weight, what a kernel makes of its region's sum of the series.
+        """Give each site with a weight the result of a kernel on its region's total series.
 
-        Those run along a last dimension, and the kernel takes regions × steps.
+        The series run along a last dimension, and the kernel takes regions × steps.
         """
 
+    def spread_caveats(self, weight: xr.Variable, caveats: xr.Variable) -> xr.Variable:
+        """Add `IMPOSSIBLE_VALUE` to the sites whose growth curve rests on another site's."""
+        impossible = caveats & int(Status.IMPOSSIBLE_VALUE) > 0
+        if caveats.chunks is None and not impossible.any():
+            return caveats
+        affected = self.any_member(weight, impossible) & (weight > 0)
+        return caveats | flag(affected, Status.IMPOSSIBLE_VALUE)
+
     def untapered(self) -> "Pooling":
+        """Give the same regions, with weights that do not fall with distance."""
         return self
 
     def of_columns(
@@ -80,13 +108,13 @@ class Pooling(ABC):
         return self(cellwise(_as_site, inputs, floats(["weight", *RATIOS])), settings)
 
     def average(self, weight: xr.Variable, **columns: xr.Variable) -> Variables:
-        """For each site, its region's weighted means of up to four columns, and its size."""
+        """Give each site its region's weighted means of up to four columns, and its size."""
         pooled = self.of_columns(weight, list(columns.values()), Settings(discordancy=False))
-        found = {name: pooled.regions[slot] for name, slot in zip(columns, RATIOS, strict=False)}
-        return pooled.to_sites(found | {k: pooled.regions[k] for k in ("n_sites", "n_pooled")})
+        means = {name: pooled.regions[slot] for name, slot in zip(columns, RATIOS, strict=False)}
+        return pooled.to_sites(means | {k: pooled.regions[k] for k in ("n_sites", "n_pooled")})
 
     def average_series(self, weight: xr.Variable, series: xr.Variable) -> xr.Variable:
-        """As `average`, for each step along a last dimension."""
+        """Give each site its region's weighted mean at each step along a last dimension."""
         return self.average(weight, series=series)["series"]
 
 

@@ -23,6 +23,7 @@ _OWN_SCALE = -1
 def of_pooling(
     rule: Neighbourhood | None, sites: Iterable[Hashable], per_year: float | None
 ) -> dict[str, float]:
+    """Write the pooled dimensions and any neighbourhood as the keys of a recipe."""
     recipe: dict[str, float | None] = {f"{_ALONG}{dim}": 1 for dim in sites}
     if isinstance(rule, Window):
         recipe["window"] = rule.size
@@ -39,10 +40,12 @@ def of_pooling(
 
 
 def sites_of(recipe: Recipe) -> list[str]:
+    """Read the pooled dimensions from a recipe."""
     return list(_named(recipe, _ALONG))
 
 
 def neighbourhood_of(recipe: Recipe) -> Neighbourhood | None:
+    """Read the neighbourhood from a recipe. Labelled regions have none."""
     taper: Literal["gaussian"] | None = "gaussian" if "taper" in recipe else None
     if "window" in recipe:
         return Window(int(recipe["window"]), taper=taper)
@@ -65,10 +68,10 @@ def for_first_release(model: "Regional") -> str:
     rule, described = model.neighbourhood, None
     if rule:
         names = {Window: ["size"], Radius: ["km"], Nearest: ["k", "station_years", "attributes"]}
-        own = {name: getattr(rule, name) for name in names[type(rule)]}
+        settings = {name: getattr(rule, name) for name in names[type(rule)]}
         if isinstance(rule, Nearest) and rule.donors:  # so that it refuses what it cannot repeat
-            own["donors"] = rule.donors
-        described = {"kind": type(rule).__name__, "taper": rule.taper, **own}
+            settings["donors"] = rule.donors
+        described = {"kind": type(rule).__name__, "taper": rule.taper, **settings}
     pooling = {
         "sites": model.sites,
         "neighbourhood": described,

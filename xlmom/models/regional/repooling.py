@@ -30,7 +30,10 @@ _ONLY_AVERAGES = Settings(discordancy=False)
 
 @dataclass(frozen=True)
 class Repooling:
-    """A fit holds all that tabled bounds need, so the other sites are only looked for on demand."""
+    """Repeats the pooling of a fit on other values of its sites.
+
+    A fit holds all that tabled bounds need, so the other sites are only looked for on demand.
+    """
 
     model: "Regional"
     sample: Sample
@@ -49,12 +52,12 @@ class Repooling:
 
     @cached_property
     def weight(self) -> xr.Variable:
-        """Of the sites that can be simulated."""
+        """The record length of each site that has a curve to simulate from, else 0."""
         return self.fit["n"].variable.where(self.fit["param_scale"].variable.notnull(), 0)
 
     @cached_property
     def summary(self) -> Variables:
-        """For each site: `AVERAGES` and ``effective_sites``."""
+        """The `AVERAGES` and ``effective_sites`` of each site's region."""
         if "effective_sites" in self.fit.variables:
             return {name: self.fit.variables[name] for name in (*AVERAGES, "effective_sites")}
         # It was saved by version 0.1.0, or made from a table of L-moments.
@@ -63,51 +66,54 @@ class Repooling:
         return pooled.to_sites(pooled.regions)
 
     def observed(self) -> Variables:
-        return self._of_sites({str(name): v for name, v in self.fit.variables.items()})
+        return self._site_statistics({str(name): v for name, v in self.fit.variables.items()})
 
     def repeated(self) -> Variables:
-        """What each site's own values give."""
+        """Recompute the variables of the fit that show whether the values belong to it."""
         site = self.model.members(self.sample, xr.Variable((), True))
-        found: Variables = {
+        columns: Variables = {
             name: site[name] for name in ("index_value", "index_scale") if name in site
         }
-        found |= {"n": self.sample.columns["n"], "site_lscale": self.sample.columns["l2"]}
+        columns |= {"n": self.sample.columns["n"], "site_lscale": self.sample.columns["l2"]}
         if "effective_sites" not in self.fit.variables:
-            found["n_sites"] = self.summary["n_sites"]
-        return {name: column for name, column in found.items() if name in self.fit.variables}
+            columns["n_sites"] = self.summary["n_sites"]
+        return {name: column for name, column in columns.items() if name in self.fit.variables}
 
     def repeated_pool(self) -> Variables:
-        """What shows whether these are the sites that were pooled."""
+        """Recompute the regional t3, which shows whether these are the sites that were pooled."""
         if "effective_sites" in self.fit.variables:
             return {"t3": self.pooled(self.sample)["t3"]}
         return {}  # 0.1.0 took other sites of those that are equally near
 
     def pooled(self, sample: Sample) -> Variables:
-        """Each site's index value, and its region's ratios."""
+        """Give each site's index value and its region's ratios, for these values."""
         site = self.model.members(sample, self.pooling.placed)
         pooled = self.pooling(site, _ONLY_AVERAGES)
         return site | pooled.to_sites({name: pooled.regions[name] for name in RATIOS})
 
     def statistics(self, sample: Sample) -> Variables:
-        found = self.pooled(sample)
-        return self._of_sites(found | {k: found[k] + v for k, v in self._unsmoothing.items()})
+        """Pool simulated values, and give each site's location, scale and shape."""
+        pooled = self.pooled(sample)
+        return self._site_statistics(
+            pooled | {k: pooled[k] + v for k, v in self._unsmoothing.items()}
+        )
 
     @cached_property
     def _unsmoothing(self) -> Variables:
-        """A neighbourhood's members are simulated from their own curves, which pooling smooths."""
+        """The shifts that undo the smoothing of ratios when a neighbourhood is pooled again."""
         if not self.model.neighbourhood:
             return {}
         ratios = {name: self.fit.variables[name].fillna(0) for name in RATIOS}
         smoothed = self.pooling.average(self.weight, **ratios)
         return {name: ratios[name] - smoothed[name] for name in RATIOS}
 
-    def _of_sites(self, found: Variables) -> Variables:
+    def _site_statistics(self, pooled: Variables) -> Variables:
         model, peaks = self.model, self.sample.peaks
-        row = {name: found[name] for name in RATIOS}
+        row = {name: pooled[name] for name in RATIOS}
         if not model.by_index:
-            row |= {"l1": found["index_value"], "l2": found["index_scale"]}
+            row |= {"l1": pooled["index_value"], "l2": pooled["index_scale"]}
         else:
-            mean = found["index_value"]
+            mean = pooled["index_value"]
             if model.index == "median":
                 inputs = row | {"family": self.settings["family"], "extreme": self.settings["tail"]}
                 kernel = partial(_median, of_peaks=bool(peaks))
@@ -118,7 +124,7 @@ class Repooling:
 
 
 def _median(region: Cells, of_peaks: bool) -> Cells:
-    """Of the growth curve that has the mean 1."""
+    """Give the median of the growth curve that has the mean 1."""
     ones = np.ones(len(region["lcv"]))
     row = {**region, "l1": ones, "l2": region["lcv"]} | (
         {"lower_bound": 0 * ones} if of_peaks else {}
