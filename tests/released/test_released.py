@@ -32,6 +32,7 @@ NEW_DEFAULTS |= {
     ("lmom.regional_fit", "scaling"): "None",
     ("lmom.change_bounds", "measure"): "None",
 }
+NEW_DEFAULTS |= {(f"lmom.{call}", "zeros"): "None" for call in ("fit", "regional_fit")}
 
 each_release = pytest.mark.parametrize("path", SURFACES, ids=lambda path: path.parent.name)
 each_fit = pytest.mark.parametrize(

@@ -104,7 +104,7 @@ class ClimatologyCalls(Calls):
     ) -> xr.DataArray:
         """The series once for each ``sector``: 0 while the wind is calm or comes from elsewhere.
 
-        For return levels by sector, take its `block_maxima`, and `fit` them with ``zeros=True``.
+        For return levels by sector, take its `block_maxima`, and `fit` them.
         `direction_factors` goes on from there. Of `peaks`, each goes to its own sector alone.
         The arguments are those of `direction_statistics`.
         """

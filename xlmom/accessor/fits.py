@@ -24,9 +24,9 @@ from xlmom.samples.caveats import warn_of, with_impossible_values
 from xlmom.samples.censored import censored_lmoments, limits_of
 from xlmom.samples.covariates import Covariates
 from xlmom.samples.empirical import plotting_positions
-from xlmom.samples.kinds import without_empty_blocks
 from xlmom.samples.lmoments import Estimator
 from xlmom.samples.sample import Sample
+from xlmom.samples.zeros import has_dry_blocks, refuse_zeros
 
 
 class FitCalls(Calls):
@@ -113,7 +113,7 @@ class FitCalls(Calls):
         lower_bound: float | xr.DataArray | None = None,
         censored_below: float | xr.DataArray | None = None,
         censored_above: float | xr.DataArray | None = None,
-        zeros: bool = False,
+        zeros: bool | None = None,
         plotting_position: str | None = None,
         extreme: Extreme | None = None,
         per_year: float | None = None,
@@ -151,8 +151,9 @@ class FitCalls(Calls):
             A known bound for ``exp gpa ln3 wak wei``. For `peaks` it is their threshold.
         censored_below, censored_above : float or DataArray, optional
             Values at or beyond these limits are known only to be so.
-        zeros : bool
-            Fit the positive values, and give zero the probability that it has in the sample.
+        zeros : bool, optional
+            Fit the positive values, and give zero the probability that it has in the sample. That
+            is the default for a flow, rain or speed. False fits zeros as any other value.
         plotting_position : str, optional
             For ``"least_squares"``: a formula of `plotting_positions`. By default Weibull's.
         extreme : {"max", "min"}, optional
@@ -176,10 +177,13 @@ class FitCalls(Calls):
         >>> round(float(fit.lmom.return_level(50).sel(station="Curitiba")), 1)
         22.9
         """
-        model = AtSite(dist, method, plotting_position, power=power, zeros=bool(zeros))
+        model = AtSite(dist, method, plotting_position, power=power)
         sample = Sample.of(self._data, dim, var, Estimator(estimator, a, b), extreme, per_year)
         limits = limits_of(sample.template, censored_below, censored_above, lower_bound)
-        return _fitted(model, replace(sample, limits=limits), covariates, trend, duration_model)
+        if zeros and covariates is not None:
+            trend = trend or "proportional"
+        sample, zeros = _settle_zeros(replace(sample, limits=limits), zeros, duration_model)
+        return _fitted(replace(model, zeros=zeros), sample, covariates, trend, duration_model)
 
     def compare(
         self,
@@ -252,7 +256,7 @@ class FitCalls(Calls):
         dependence: bool = False,
         min_count: int = 5,
         power: float = 1,
-        zeros: bool = False,
+        zeros: bool | None = None,
         sites: Dims = None,
         extreme: Extreme | None = None,
         per_year: float | None = None,
@@ -337,9 +341,22 @@ class FitCalls(Calls):
             simulation=simulation,
             dependence=dependence,
             power=power,
-            zeros=bool(zeros),
         )
-        return _fitted(model, sample, covariates, None, duration_model)
+        sample, zeros = _settle_zeros(sample, zeros, duration_model)
+        return _fitted(replace(model, zeros=zeros), sample, covariates, None, duration_model)
+
+
+def _settle_zeros(
+    sample: Sample, zeros: bool | None, duration_model: str | None = None
+) -> tuple[Sample, bool]:
+    """Decide whether zeros are set aside. Where they should be and cannot, their sites get NaN."""
+    if zeros is not None or not has_dry_blocks(sample):
+        return sample, bool(zeros)
+    if "censored_below" in sample.limits:  # a zero is one more censored value
+        return sample, False
+    if sample.values is None or duration_model:
+        return refuse_zeros(sample), False
+    return sample, True
 
 
 def _default_scaling(sample: Sample, dist: str | None, index: str) -> str:
@@ -370,4 +387,4 @@ def _fitted(
 
 def _warned(fit: xr.Dataset, sample: Sample) -> xr.Dataset:
     warn_of(sample.caveats)
-    return without_empty_blocks(fit, sample.table)
+    return fit

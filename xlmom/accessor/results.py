@@ -93,7 +93,7 @@ class ResultCalls(Calls):
     def pdf(self, level: Numbers) -> xr.DataArray:
         """The probability density of one block's extreme, or of one peak, at ``level``.
 
-        With ``zeros=True`` it leaves out the probability of zero itself.
+        It leaves out any probability of zero itself.
 
         Examples
         --------
@@ -241,7 +241,7 @@ class ResultCalls(Calls):
         """The distribution of one block's extreme, as a frozen ``scipy.stats`` one.
 
         Its arguments are arrays over the sites, which must share a family. It raises where SciPy
-        has no match: ``wak``, ``lp3``, ``gno`` with an upper bound, mirrored minima, and fits with
-        ``power=`` or ``zeros=``.
+        has no match: ``wak``, ``lp3``, ``gno`` with an upper bound, mirrored minima, fits with
+        ``power=``, and samples with zeros.
         """
         return values.to_scipy(self._data)

@@ -158,13 +158,18 @@ def _log_safe_in_block(fit: Cells) -> Array:
 
 
 def _value(fit: Cells, log_safe: Array) -> Array:
-    zeros = np.nan_to_num(fit["zero_fraction"]) if "zero_fraction" in fit else None
-    if zeros is not None:
-        log_safe, dry = among_others(fit, log_safe, -np.log1p(-zeros))
+    if not _has_zeros(fit):
+        return _rooted(_to_site(standard_level(fit, log_safe), fit), fit)
+    zeros = np.nan_to_num(fit["zero_fraction"])
+    of_others, dry = among_others(fit, log_safe, -np.log1p(-zeros))
+    log_safe = np.where(zeros > 0, of_others, log_safe)
     values = _rooted(_to_site(standard_level(fit, log_safe), fit), fit)
-    if zeros is not None:
-        values = np.where((zeros > 0) & (dry | (values < 0)) & ~np.isnan(values), 0, values)
-    return values
+    # The zeros alone settle a dry level, even where the other values were too few to be fitted.
+    return np.where((zeros > 0) & (dry | (values < 0)), 0, values)
+
+
+def _has_zeros(fit: Cells) -> bool:
+    return "zero_fraction" in fit and bool(np.any(fit["zero_fraction"] > 0))
 
 
 def _rooted(values: Array, fit: Cells) -> Array:
@@ -220,15 +225,13 @@ def _log_safe_of_argument(fit: Cells) -> Array:
     x = sign * fit["argument"]
     if "power" in fit:
         x = np.where(np.isnan(fit["power"]), x, np.where(x < 0, -np.inf, np.abs(x) ** fit["power"]))
-    if "zero_fraction" in fit:
+    if _has_zeros(fit):
         zeros = np.nan_to_num(fit["zero_fraction"])
         negative = (zeros > 0) & (x < 0)
         x, zeros = np.where(negative, -np.inf, x), np.where(negative, 0, zeros)
     shift, factor = shift_and_factor(inner)
     log_safe = _each_family(_log_safe, {**inner, "standard": (x - shift) / factor})
-    return (
-        among_others(inner, log_safe, np.log1p(-zeros))[0] if "zero_fraction" in fit else log_safe
-    )
+    return among_others(inner, log_safe, np.log1p(-zeros))[0] if _has_zeros(fit) else log_safe
 
 
 class _Subset:

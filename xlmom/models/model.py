@@ -12,6 +12,7 @@ from xlmom.core.apply import Variables
 from xlmom.core.errors import InputError, option
 from xlmom.models.statistics import Procedure
 from xlmom.samples.sample import Sample
+from xlmom.samples.zeros import set_zeros_aside
 
 #: Numbers under fixed keys. One that is absent has its default.
 Recipe = Mapping[str, float]
@@ -73,7 +74,8 @@ class Model(ABC):
                 f"Troughs take no {option('power')} either.",
                 "zeros" if self.zeros else "power",
             )
-        return sample.transformed(self.power, self.zeros)
+        sample = sample.transformed(self.power, False)
+        return set_zeros_aside(sample) if self.zeros else sample
 
     def transformation(self, transformed: Sample) -> Variables:
         """What a fit holds in order to undo `transformed`."""

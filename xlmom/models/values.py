@@ -27,7 +27,7 @@ from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 # A return period is far beyond the record if it is more than this many times as long.
 _FAR_BEYOND = 5
 _OF_ONE_BLOCK = (curves.quantile, curves.cdf, curves.pdf)
-_RECORD = ("n", "n_pooled", "n_sites", "n_effective", "effective_sites")
+_RECORD = ("n", "n_pooled", "n_sites", "n_effective", "effective_sites", "zero_fraction")
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = True) -> xr.DataArray:
@@ -107,9 +107,10 @@ def to_scipy(data: Data) -> Any:
     if len(codes) != 1:
         raise InputError(f"This fit has {len(codes)} families. Select sites that share one.")
     family = distribution(codes[0])
-    if {"power", "zero_fraction"} & set(cells):
+    if "power" in cells or np.any(cells.get("zero_fraction", 0) > 0):
         raise InputError(
-            f"scipy.stats has no form for {option('power')} or zeros=. Use quantile() and cdf().",
+            f"scipy.stats has no form for {option('power')} or for zeros with a probability of "
+            "their own. Use quantile() and cdf().",
             "power",
         )
     if (family.mirrors_minima or "threshold" in cells) and np.any(cells["extreme"] == MINIMA):
@@ -228,6 +229,7 @@ def _status(fit: Cells) -> Cells:
         status |= flag(short & (status & int(FAULTS) == 0), Status.BELOW_THRESHOLD)
     if "period" in fit:
         count = np.fmax(fit.get("n_pooled", np.nan), fit.get("n", np.nan))
+        count /= 1 - np.nan_to_num(fit.get("zero_fraction", 0))
         if "n_sites" in fit:
             effective = fit.get("effective_sites", fit.get("n_effective", np.nan))
             count *= np.nan_to_num(effective / fit["n_sites"], nan=1)

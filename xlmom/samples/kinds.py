@@ -7,10 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.choose import Data, choose_sample, companion, in_memory, listed
-from xlmom.core.errors import InputError, option, warn
+from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import BLOCK_EXTREME
 from xlmom.core.metadata import coords_without, described_as
-from xlmom.core.types import Array
 from xlmom.samples.blocks import sample_attrs
 from xlmom.samples.excess import are_peaks
 
@@ -76,38 +75,6 @@ def split(
         values = values.where(inside, 0).where(known)
     values, attrs = values.transpose(dim, *series.dims), sample_attrs(series)
     return xr.DataArray(values, coords.assign({dim: labels}), name=series.name, attrs=attrs)
-
-
-def without_empty_blocks(fit: xr.Dataset, table: xr.Dataset) -> xr.Dataset:
-    """A block without a storm of its kind holds 0, which would pass for a very weak storm.
-
-    Kinds are then refused, and lazy ones when they are computed. Sectors get a warning.
-    """
-    if "zero_fraction" in fit or "sample_min" not in table:
-        return fit
-    empty, family = table["sample_min"].variable == 0, fit["family"].variable
-    if STORM_TYPE in table.coords:
-        empty = empty.any([dim for dim in empty.dims if dim not in family.dims])
-        checked = xr.apply_ufunc(
-            _refuse_empty, family, empty, dask="parallelized", output_dtypes=[family.dtype]
-        )
-        return fit.assign(family=family.copy(data=checked.data))
-    if "sector" in table.coords and empty.chunks is None and empty.any():
-        warn(
-            "Some blocks had no storm from their sector, and their zeros distort the fit. Fit with "
-            f"{option('zeros', True)}, or split peaks() instead."
-        )
-    return fit
-
-
-def _refuse_empty(family: Array, empty: Array) -> Array:
-    if np.any(empty):
-        raise InputError(
-            "Some blocks had no storm of their kind, and their zeros would distort the fit. Fit "
-            f"with {option('zeros', True)}, or split peaks() instead.",
-            "zeros",
-        )
-    return family
 
 
 def _of_labels(data: Data, given: str | xr.DataArray) -> tuple[dict[str, xr.DataArray], bool]:

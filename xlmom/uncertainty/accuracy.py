@@ -48,7 +48,7 @@ def accuracy(
     model, part = regional_model(fit, "accuracy")
     if DEPTHS in fit:
         raise InputError("accuracy() simulates one duration alone. For this fit, use bounds().")
-    transformed = model.power != 1 or model.zeros
+    transformed = model.power != 1 or bool(fit.get("zero_fraction", xr.DataArray(0)).max() > 0)
     if model.neighbourhood or not model.by_index or transformed or "threshold" in fit:
         raise InputError(
             "accuracy() is for labelled regions of blocks, scaled by an index. Use bounds()."

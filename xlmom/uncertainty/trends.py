@@ -63,6 +63,7 @@ def of_profile(
     specification, row = model.specification(sample)
     if not sample.peaks:
         row["per_year"] = fit.variables["per_year"]
+    arguments = arguments | model.base.transformation(sample)
     given = row | {_GIVEN + name: own for name, own in arguments.items()}
     run = partial(_with_profile, kernel, specification)
     return of_records(run, sample, model.trend.covariates, given, floats(outputs))

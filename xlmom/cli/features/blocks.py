@@ -1,6 +1,6 @@
 """Annual extremes."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Hashable
 
 import numpy as np
@@ -55,7 +55,11 @@ class Blocks(Feature):
         )
         add("--per-year", type=float, metavar="N", help="the values are extremes, N in a year")
         add("--members", metavar="DIM", help="pool the years of this dimension's runs")
-        add("--zeros", action="store_true", help="fit the positive values, and give zero its share")
+        add(
+            "--zeros",
+            action=BooleanOptionalAction,
+            help="give zero its own probability (for flows, rain and speeds)",
+        )
         add_to_units(add)
 
     def extremes(self, series: xr.DataArray) -> xr.DataArray:

@@ -9,7 +9,6 @@ from xlmom.cli import stages
 from xlmom.cli.features.base import Feature
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
-from xlmom.samples.excess import are_peaks
 
 if TYPE_CHECKING:
     from xlmom.report.study import Report
@@ -45,6 +44,6 @@ class Sectors(Feature):
         if self._speeds is None:
             return
         sample = stages.sample_of(self._speeds, self.peers)
-        fit = stages.fitted(sample, self.peers, zeros=not are_peaks(sample))
+        fit = stages.fitted(sample, self.peers)
         fit = stages.ordinary(fit, self.peers)
         report.extras["sectors"] = report_of(sample, fit, report.request, None)

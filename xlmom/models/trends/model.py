@@ -64,7 +64,7 @@ class Trended(Varying):
             choice = "scale+frequency"
         elif choice is None:
             shifts = base.family.shifts if isinstance(base, AtSite) else not base.by_index
-            choice = "shift" if shifts and not base.zeros else "proportional"
+            choice = "shift" if shifts else "proportional"
         return cls(base, Trend.of(choice, list(sample.covariates), bool(sample.peaks)))
 
     @property
@@ -83,6 +83,7 @@ class Trended(Varying):
     def fit(self, sample: Sample) -> xr.Dataset:
         if self.trend.coefficients:
             self._check(sample)
+            sample = self.base.transformed(sample)
             fit, found = (self._by_likelihood if self.by_likelihood else self._by_lmoments)(sample)
         else:  # a rival in compare()
             fit, found = self.base.fit(sample), {}
@@ -103,7 +104,7 @@ class Trended(Varying):
 
     def procedure(self, sample: Sample, fit: xr.Dataset) -> Procedure:
         """That of the values in the fit's climate. It knows nothing of the error of the trend."""
-        sample = self.with_covariates(sample, fit)
+        sample = self.base.transformed(self.with_covariates(sample, fit))
         found = self.base.procedure(self.moved(sample, fit), fit)
         if not self.by_likelihood:
             return replace(found, original=sample)
@@ -167,11 +168,6 @@ class Trended(Varying):
         if base.power != 1 or sample.limits:
             wrong = "power" if base.power != 1 else next(iter(sample.limits))
             raise InputError(f"A fit with covariates takes no {option(wrong)}.", wrong)
-        if base.zeros and (self.by_likelihood or not trend.is_only(RATE)):
-            raise InputError(
-                f"With {option('zeros')}, fit {option('trend', 'proportional')} by L-moments.",
-                "zeros",
-            )
         if isinstance(base, Regional):
             return
         family = base.family
@@ -218,6 +214,7 @@ class Trended(Varying):
 
     def _by_likelihood(self, sample: Sample) -> tuple[xr.Dataset, Variables]:
         found = self._maximum(sample) | {"n": sample.columns["n"].copy()}
+        found |= self.base.transformation(sample)
         if sample.peaks:
             sample = replace(sample, peaks=replace(sample.peaks, rate=found["per_year"]))
         optional = {"log_likelihood": ("log-likelihood", "1")}
@@ -228,13 +225,13 @@ class Trended(Varying):
 
     def _by_lmoments(self, sample: Sample) -> tuple[xr.Dataset, Variables]:
         base, trend, columns = self.base, self.trend, sample.columns
-        own, pooling = base.transformed(sample), None
+        pooling = None
         if isinstance(base, Regional):
-            pooling = base.pooling(own)
-            status = base.members(own, pooling.placed)["status"]
+            pooling = base.pooling(sample)
+            status = base.members(sample, pooling.placed)["status"]
         else:
             needed = len(base.family.parameters) + len(trend.names) + 1
-            row = {name: own.columns[name] for name in ("n", "l2", "status")}
+            row = {name: columns[name] for name in ("n", "l2", "status")}
             status = cellwise(faults_of_row, row, {"status": STATUS_TYPE}, needed=needed)["status"]
         kernel = partial(_screened, trend=trend, whole=pooling is not None)
         outputs = floats([*self._ranges, "weight"]) | {"status": STATUS_TYPE}
@@ -256,7 +253,7 @@ class Trended(Varying):
         # A cell without a trend went in as one without values.
         blank = fit.variables["status"] & ~int(FAULTS) | status
         status = described_as(fit.variables["status"].where(status == 0, blank), status_attrs())
-        return fit.assign(status=status, n=described_as(own.columns["n"], fit["n"].attrs)), found
+        return fit.assign(status=status, n=described_as(columns["n"], fit["n"].attrs)), found
 
     @property
     def _ranges(self) -> list[str]:

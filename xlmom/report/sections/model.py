@@ -48,7 +48,7 @@ class Model(Section):
             "Pooling": [_pooling(study, part) for study, part in parts],
             "Scaling": [_scaling(study, part) for study, part in parts],
             "Distribution": [self._families(), *(self._choice(part) for _, part in parts)],
-            "Estimation": [_estimation(part) for _, part in parts],
+            "Estimation": [_estimation(study, part) for study, part in parts],
             "Bounds": [self._bounds()],
         }
         for topic, facts in found.items():
@@ -141,7 +141,7 @@ def _scaling(study: Study, part: Part) -> str:
     return say("A site's level is its {index} times the growth factor", index=say(part.model.index))
 
 
-def _estimation(part: Part) -> str:
+def _estimation(study: Study, part: Part) -> str:
     model = part.model
     if isinstance(model, Regional):
         facts = [
@@ -164,6 +164,6 @@ def _estimation(part: Part) -> str:
         facts.append(say("plotting positions (j {a}) / (n {b})", a=a, b=b))
     if model.power != 1:
         facts.append(say("the values are raised to the power {power}", power=number(model.power)))
-    if model.zeros:
+    if model.zeros and (study.fit["zero_fraction"] > 0).any():
         facts.append(say("zeros keep the share that they have in the sample"))
     return "; ".join(facts)
