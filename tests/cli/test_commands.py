@@ -272,7 +272,8 @@ def test_flows_are_averaged_and_results_converted(table):
     assert table(f"fit {danube} {lows} --nsim 0").filter(like="10-year").round(1).squeeze() == 518.9
     model = shared("realdata/grids/canesm2_three_places_1950-2100.nc")
     rain = "--var pr --select location=Vancouver --duration 5D --to-units mm --return-period 20"
-    assert table(f"fit {model} {rain} --nsim 0")["20-year (mm)"].round(1).item() == 94.5
+    fixed = table(f"fit {model} {rain} --sliding none --nsim 0")["20-year (mm)"]
+    assert fixed.round(1).item() == 94.5
 
 
 def test_a_study_tells_of_impossible_levels_and_takes_zeros_and_minima(run, table):
@@ -291,6 +292,20 @@ def test_a_study_tells_of_impossible_levels_and_takes_zeros_and_minima(run, tabl
         assert_allclose(found, level - 273.15, rtol=1e-5)
 
 
-def test_a_sum_of_values_without_units_is_named(run, table):
+def test_values_of_an_unknown_kind_need_their_statistic(run, table):
     daily_flows(years=8, sites=2).T.to_pandas().to_csv("raw.csv")
-    assert "give --statistic mean" in run("fit raw.csv --duration 7D --nsim 0")[2]
+    assert "--statistic mean for flows" in run("fit raw.csv --duration 7D --nsim 0")[2]
+
+
+def test_rain_by_duration_is_raised_to_sliding_windows_at_each_gauges_step(run):
+    hours = xr.date_range("2001", "2008-12-31 23:00", freq="h")
+    depths = np.random.default_rng(0).gamma(0.05, 5, len(hours))
+    hourly = xr.DataArray(depths, {"time": hours}, name="rain", attrs={"units": "mm"})
+    gauges = xr.concat([hourly, hourly.resample(time="D").sum()], "station", join="outer")
+    gauges.assign_coords(station=["hourly", "daily"]).to_netcdf("rain.nc")
+    study = "fit rain.nc --duration 24h 48h --dist gum --nsim 0"
+    assert "raised to those of sliding windows" in run(f"{study} --out raised")[1]
+    assert "sliding" not in run(f"{study} --sliding none --out fixed")[1]
+    raised, fixed = (xr.load_dataset(f"{out}/fit.nc").param_scale for out in ("raised", "fixed"))
+    steps = np.array([[24, 1], [48, 2]])
+    assert_allclose((raised / fixed).transpose("duration", ...), steps / (steps - 1 / 8))

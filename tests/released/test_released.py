@@ -25,6 +25,9 @@ NEW_DEFAULTS = {("lmom.mask_flagged", "severity"): "None", ("lmom.review", "seve
 NEW_DEFAULTS |= {
     (f"lmom.{call}", "min_coverage"): "None" for call in ("block_maxima", "block_minima")
 }
+NEW_DEFAULTS |= {
+    (f"lmom.{call}", "statistic"): "None" for call in ("block_maxima", "block_minima", "peaks")
+}
 # Those of pictures suit the data.
 NEW_DEFAULTS |= {("plot.isolines", "cmap"): "None", ("plot.isolines", "method"): "None"}
 NEW_DEFAULTS |= {(f"lmom.{call}", "consistent"): "True" for call in ("return_level", "bounds")}

@@ -31,13 +31,15 @@ def test_rolling_agrees_under_any_chunking(length, chunk, statistic):
 def test_a_dry_spell_after_heavy_rain_is_exactly_zero():
     rain = np.zeros(len(HOURS), np.float32)
     rain[:700] = np.random.default_rng(0).exponential(1e4, 700)
-    maxima = xr.DataArray(rain, {"time": HOURS}).lmom.block_maxima("MS", duration=[3, 24])
+    maxima = xr.DataArray(rain, {"time": HOURS}, name="rain").lmom.block_maxima(
+        "MS", duration=[3, 24]
+    )
     assert maxima.dtype == np.float32
     assert_array_equal(maxima[:, 1:], 0)
 
 
 def test_coverage_counts_whole_windows_but_spares_the_start_of_the_record():
-    rain = xr.DataArray(np.ones(len(HOURS)), {"time": HOURS})
+    rain = xr.DataArray(np.ones(len(HOURS)), {"time": HOURS}, name="rain")
     rain[-700::30] = np.nan
     maxima = rain.lmom.block_maxima("MS", min_coverage=0.9, duration=[1, 240])
     assert_array_equal(maxima, [[1, 1, 1], [240, 240, np.nan]])

@@ -26,12 +26,10 @@ def level(sample, dist="gum", **options):
 )
 def test_a_moving_sum_of_a_rate(units, true):
     data = FLOWS.assign_attrs(units=units)
-    with pytest.warns(UserWarning, match="statistic='mean'"):
-        sums = data.lmom.block_maxima(duration="3D")
+    sums = data.lmom.block_maxima(duration="3D", statistic="sum")
     assert sums.units == true
     assert_allclose(sums, FLOWS.rolling(time=3).sum().resample(time="YS").max())
-    xr.testing.assert_identical(data.lmom.block_maxima(duration="3D", statistic="sum"), sums)
-    assert data.lmom.block_maxima(duration="3D", statistic="mean").units == units
+    assert data.lmom.block_maxima(duration="3D").units == units
 
 
 def test_five_days_of_rain_in_vancouver():

@@ -21,15 +21,6 @@ def test_a_list_of_storms_is_no_series():
     assert RAIN[RAIN.time.dt.day.isin([1, 11, 21])].lmom.block_maxima().count() == 20
 
 
-def test_totals_whose_step_changes():
-    mixed = RAIN.assign_coords(
-        time=DAYS[:3652].append(xr.date_range("2000", periods=3653, freq="6h"))
-    )
-    with pytest.warns(UserWarning, match="6:00:00 to 1 day.*different durations"):
-        mixed.lmom.block_maxima()
-    assert mixed.assign_attrs(units="m/s").lmom.block_maxima().count() == 12
-
-
 def test_a_variable_that_has_lost_its_time_bounds():
     stamped = RAIN.assign_coords(time=("time", DAYS, {"bounds": "time_bnds"}))
     with pytest.warns(UserWarning, match="'time_bnds', but these data lack them"):

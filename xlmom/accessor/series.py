@@ -11,7 +11,7 @@ from xlmom.diagnostics.thresholds import diagnostics
 from xlmom.models.atsite.model import AtSite
 from xlmom.samples import blocks
 from xlmom.samples.calendar import Duration
-from xlmom.samples.durations import DEFAULT_STATISTIC, Durations, Statistic
+from xlmom.samples.durations import Durations, Statistic
 from xlmom.samples.peaks import peaks
 from xlmom.samples.sample import Sample
 
@@ -25,7 +25,7 @@ class SeriesCalls(Calls):
         months: int | Sequence[int] | None = None,
         step: Duration | None = None,
         duration: Durations | None = None,
-        statistic: Statistic = DEFAULT_STATISTIC,
+        statistic: Statistic | None = None,
         to_units: str | None = None,
         dim: str | None = None,
         var: str | None = None,
@@ -52,10 +52,12 @@ class SeriesCalls(Calls):
         duration : int, str, timedelta or a list of them, optional
             Take the extremes of moving windows of these lengths, given as times (``"6h"``) or in
             steps. A list adds the dimension ``duration``. A window belongs to the block of its
-            last value, and is missing if any of its values is.
-        statistic : {"sum", "mean"}
-            What a window gives. Sums suit amounts for each step, and means suit rates. A sum of
-            rates has the units of the rate times the step, as ``"86400 m3"``.
+            last value. It is missing if it has a gap, or if the site's steps do not fill it.
+            Without a duration, totals whose step changes are summed to their longest step.
+        statistic : {"sum", "mean"}, optional
+            What a window gives. By default, amounts for each step (rain) are summed, and states
+            and rates (flow, stage, snow depth, speed) are averaged over time, unless ``to_units``
+            asks for the other. A sum of rates has the units of the rate times the step.
         to_units : str, optional
             Convert the result, as to ``"mm"``, ``"mm/day"`` or ``"degC"``.
         dim : str, optional
@@ -97,7 +99,7 @@ class SeriesCalls(Calls):
         months: int | Sequence[int] | None = None,
         step: Duration | None = None,
         duration: Durations | None = None,
-        statistic: Statistic = DEFAULT_STATISTIC,
+        statistic: Statistic | None = None,
         to_units: str | None = None,
         dim: str | None = None,
         var: str | None = None,
@@ -130,7 +132,7 @@ class SeriesCalls(Calls):
         events_per_year: float | None = None,
         extreme: Extreme = "max",
         duration: Duration | Sequence[Duration] | None = None,
-        statistic: Statistic = DEFAULT_STATISTIC,
+        statistic: Statistic | None = None,
         to_units: str | None = None,
         dim: str | None = None,
         var: str | None = None,

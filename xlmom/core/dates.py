@@ -95,17 +95,29 @@ def in_order(
     return series.isel({time: order}), dates[order], time
 
 
+def stated_intervals(data: xr.Dataset | xr.DataArray, time: Hashable) -> tuple[Array, Array] | None:
+    """Give the start and end of each step in `microseconds`, if the data have bounds of time."""
+    if not {TIME_START, TIME_END} <= set(data.coords) or time not in data[TIME_START].dims:
+        return None
+    # An instant has no interval, though the totals in its file have.
+    if data.attrs.get("GRIB_stepType") == "instant" or (dates := date_index(data, time)) is None:
+        return None
+    start, end = (
+        microseconds(type(dates)(edge.max([dim for dim in edge.dims if dim != time]).to_numpy()))
+        for edge in (data[TIME_START].variable, data[TIME_END].variable)
+    )
+    times = microseconds(dates)
+    # Dates that were moved by hand have left their bounds behind.
+    holds = np.all((start <= times) & (times <= end)) and np.any(start < end)
+    return (start, end) if holds else None
+
+
 def middles(series: xr.DataArray, time: Hashable, dates: DateIndex) -> DateIndex:
     """The middle of each step where its bounds are known, as totals are stamped at their end."""
-    if not {TIME_START, TIME_END} <= set(series.coords) or time not in series[TIME_START].dims:
+    if (bounds := stated_intervals(series, time)) is None:
         return dates
-    start, end = (
-        microseconds(type(dates)(own.max([dim for dim in own.dims if dim != time]).to_numpy()))
-        for own in (series[TIME_START].variable, series[TIME_END].variable)
-    )
-    times, middle = microseconds(dates), start + (end - start) // 2
-    # Dates that were moved by hand have left their bounds behind.
-    if not (np.all((start <= times) & (times <= end)) and np.all(np.diff(middle) > 0)):
+    times, middle = microseconds(dates), bounds[0] + (bounds[1] - bounds[0]) // 2
+    if not np.all(np.diff(middle) > 0):
         return dates
     shifts = (middle - times).astype("m8[us]")
     return type(dates)(

@@ -107,15 +107,6 @@ def is_rate(series: xr.DataArray) -> bool:
     return kind_of(series.attrs.get("units")) in ("speed", "flow", "intensity", "temperature")
 
 
-def is_averaged(series: xr.DataArray) -> bool:
-    """Whether a duration calls for its mean, as with flows and speeds, and not for its sum."""
-    units, words = series.attrs.get("units"), _words(names_of(series))
-    if _RAIN.search(words) or (units and not is_rate(series)):
-        return False
-    named = bool(_FLOW.search(words) or _SPEED.search(words))
-    return named or (bool(units) and kind_of(units) != "intensity")
-
-
 def is_amount(series: xr.DataArray) -> bool | None:
     """Tell totals for each step, such as rain, from states and rates. None if nothing tells."""
     units, words = series.attrs.get("units"), _words(names_of(series))
@@ -132,7 +123,7 @@ def is_amount(series: xr.DataArray) -> bool | None:
         return True
     if _FLOW.search(words) and kind in ("depth", "volume") and not _LEVEL.search(words):
         return True
-    if any(name.search(words) for name in (_LEVEL, _FLOW, _SPEED, _STATE)):
+    if any(name.search(words) for name in (_LEVEL, _FLOW, _STATE)) or is_speed(series):
         return False
     if kind == "volume" or (kind == "depth" and units != "cm"):  # which are as often of a stage
         return True

@@ -117,6 +117,11 @@ def with_spans(
     return series
 
 
+def assign_bounds(data: Either, dim: Hashable, starts: Array, ends: Array) -> Either:
+    """Give the data the ``time_start`` and ``time_end`` of each step along a dimension."""
+    return data.assign_coords(_bounds((dim,), starts, ends))
+
+
 def counts_months(variable: xr.Variable) -> bool:
     """Whether its units are "months since" or "years since", at which xarray's decoder stops."""
     return bool(_OF_CALENDAR.match(str(variable.attrs.get("units"))))
@@ -165,9 +170,13 @@ def _spans(time: xr.Variable, bounds: xr.Variable) -> dict[str, xr.Variable]:
         (start <= dates) & (dates <= end)
     ):
         return {}
+    return _bounds(time.dims, start, end)
+
+
+def _bounds(dims: tuple[Hashable, ...], starts: Array, ends: Array) -> dict[str, xr.Variable]:
     return {
-        TIME_START: xr.Variable(time.dims, start, {"long_name": "start of time step"}),
-        TIME_END: xr.Variable(time.dims, end, {"long_name": "end of time step"}),
+        TIME_START: xr.Variable(dims, starts, {"long_name": "start of time step"}),
+        TIME_END: xr.Variable(dims, ends, {"long_name": "end of time step"}),
     }
 
 

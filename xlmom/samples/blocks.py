@@ -1,13 +1,13 @@
 """Block maxima and minima of labelled series."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, choose_sample, one_of
+from xlmom.core.apply import Variables
+from xlmom.core.choose import Data, choose_sample
 from xlmom.core.dates import in_order, middles
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import DOUBTFUL, EXTREMES, UNDOUBTED, marked
@@ -25,14 +25,16 @@ from xlmom.core.units import converted
 from xlmom.samples import raw_series
 from xlmom.samples.block_kernels import run_edges, summarise
 from xlmom.samples.calendar import Blocks, Duration, divide
-from xlmom.samples.durations import Durations, over_durations, statistic_in, window_attrs
+from xlmom.samples.durations import Durations, choose_statistic, over_durations, window_attrs
 from xlmom.samples.incomplete import (
     MAX_HIDDEN_CHANCE,
     NEARLY_WHOLE,
     MonthsInBlocks,
     trusted_extremes,
 )
+from xlmom.samples.intervals import Intervals
 from xlmom.samples.own_steps import block_coverage
+from xlmom.samples.running_totals import undo_running_totals
 
 # Attributes that describe the stored series, and would be wrong for its extremes.
 _STALE = (*RANGES, "coordinates", "ancillary_variables", "block_coverage", "block_hidden_chance")
@@ -48,14 +50,13 @@ def block_extremes(
     months: int | Sequence[int] | None,
     step: Duration | None,
     duration: Durations | None,
-    statistic: str,
+    statistic: str | None,
     dim: str | None,
     var: str | None,
     to_units: str | None = None,
 ) -> Data:
     if min_coverage is not None and not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
-    one_of(statistic, "statistic", ("sum", "mean"))
     series, time, blocks = _in_blocks(data, dim, var, freq, months, step)
     if min_coverage != 0 and step is None and not blocks.in_months:
         raw_series.refuse_events(blocks.times)
@@ -64,7 +65,21 @@ def block_extremes(
     if isinstance(data, xr.DataArray):
         raw_series.warn_of_lost_bounds(series, time, blocks)
     rows = series.variable.transpose(time, ...)
-    reduce = partial(_extremes, blocks=blocks, extreme=extreme, coverage=min_coverage)
+    if duration is not None or statistic is not None:
+        statistic = choose_statistic(series, statistic, to_units)
+    intervals = Intervals.of(series, time, blocks, statistic, has_given_step=step is not None)
+
+    def extremes_of(rows: xr.Variable, coverage: float | None) -> tuple[xr.Variable, Variables]:
+        if duration is None:
+            return _extremes(intervals.over_one_step(rows), blocks, extreme, coverage), {}
+
+        def reduce(sums: xr.Variable, window: float) -> xr.Variable:
+            # Windows that lie further apart than their length have gaps between them.
+            longest = blocks.step if intervals.is_shared else round(window * blocks.step)
+            return _extremes(sums, blocks.limit_step(longest), extreme, coverage, int(window))
+
+        values, labels = over_durations(reduce, rows, intervals, duration, statistic)
+        return values, {"duration": labels}
 
     attrs = sample_attrs(series)
     attrs["cell_methods"] = f"{attrs.get('cell_methods', '')} {time}: {extreme}imum".strip()
@@ -76,22 +91,13 @@ def block_extremes(
         attrs["block_months"] = np.atleast_1d(months).tolist()
     starts = xr.Variable(time, blocks.starts, {"long_name": "start of block"})
     coords = coords_without(series, [time]).assign({time: starts})
-    if duration is None:
-        raw_series.warn_of_changing_totals(series, blocks)
-        values = reduce(rows)
-    else:
-        statistic = statistic_in(series, statistic, to_units)
-        values, labels = over_durations(reduce, rows, blocks, duration, statistic)
-        coords = coords.assign(duration=labels)
-        attrs = window_attrs(attrs, series, blocks, statistic, to_units)
+    values, durations = extremes_of(rows, min_coverage)
+    coords = coords.assign(durations)
+    if duration is not None:
+        attrs = window_attrs(attrs, series, intervals, statistic, to_units)
     values = _for_zarr(values.transpose(..., *series.dims))
     if DOUBTFUL in series.coords:
-        rest, reduce = _without_doubtful(rows, series), partial(reduce, coverage=0)
-        rest = (
-            reduce(rest)
-            if duration is None
-            else over_durations(reduce, rest, blocks, duration, statistic)[0]
-        )
+        rest = extremes_of(_without_doubtful(rows, series), 0)[0]
         coords = coords.assign(_doubts(values, _for_zarr(rest.transpose(*values.dims))))
     result = xr.DataArray(values, coords, name=series.name, attrs=attrs)
     result = marked(converted(result, to_units), extreme, time)
@@ -108,35 +114,45 @@ def _in_blocks(
 ) -> tuple[xr.DataArray, Hashable, Blocks]:
     series, dims = choose_sample(data, dim, var)
     series, dates, time = in_order(with_spans(series, data, dims[0]), dims)
+    series = undo_running_totals(series, time)[0]
     return series, time, divide(middles(series, time, dates), freq, months, step)
 
 
 def moving(
-    series: xr.DataArray, duration: Durations, statistic: str, to_units: str | None, time: Hashable
+    series: xr.DataArray,
+    duration: Durations | None,
+    statistic: str | None,
+    to_units: str | None,
+    time: Hashable,
 ) -> xr.DataArray:
-    """The sums or means of the windows that end at each time."""
-    one_of(statistic, "statistic", ("sum", "mean"))
+    """Give the sum or mean of the window that ends at each time; by default, of one step."""
     series, time, blocks = _in_blocks(series, [time], None, "YS", None, None)
+    rows = series.variable.transpose(time, ...)
+    if duration is None:
+        values = Intervals.of(series, time, blocks).over_one_step(rows)
+        return converted(
+            series.copy(deep=False, data=values.transpose(*series.dims).data), to_units
+        )
     raw_series.warn_of_codes(series)
-    statistic, rows = (
-        statistic_in(series, statistic, to_units),
-        series.variable.transpose(time, ...),
-    )
-    values, labels = over_durations(lambda sums, window: sums, rows, blocks, duration, statistic)
+    statistic = choose_statistic(series, statistic, to_units)
+    intervals = Intervals.of(series, time, blocks, statistic)
+    values, labels = over_durations(lambda sums, _: sums, rows, intervals, duration, statistic)
     if labels.dtype.kind != "m":
         raise InputError(f"Peaks take durations as times, such as '6h', not {duration!r}.")
-    attrs = window_attrs(sample_attrs(series), series, blocks, statistic, to_units)
+    attrs = window_attrs(sample_attrs(series), series, intervals, statistic, to_units)
     coords = coords_without(series, []).assign(duration=labels)
-    found = xr.DataArray(values.transpose(..., *series.dims), coords, name=series.name, attrs=attrs)
-    return converted(found, to_units)
+    sums = xr.DataArray(values.transpose(..., *series.dims), coords, name=series.name, attrs=attrs)
+    return converted(sums, to_units)
 
 
-def step_of(series: xr.DataArray) -> np.timedelta64:
-    """Of the time axis, as moving windows count it."""
-    blocks = _in_blocks(series, None, None, "YS", None, None)[2]
+def site_steps(series: xr.DataArray) -> xr.DataArray | None:
+    """Compute the step by which each site's windows move. None for months, which have no length."""
+    series, time, blocks = _in_blocks(series, None, None, "YS", None, None)
     if blocks.in_months:
-        raise InputError("These values are monthly, and months have no fixed length.")
-    return np.timedelta64(blocks.step, "us")
+        return None
+    steps = Intervals.of(series, time, blocks).shortest_steps(series.variable.transpose(time, ...))
+    labels = {dim: series[dim] for dim in steps.dims if dim in series.indexes}
+    return xr.DataArray(steps * blocks.step / 1e6, labels, attrs={"units": "s"})
 
 
 def _for_zarr(values: xr.Variable) -> xr.Variable:
@@ -187,8 +203,7 @@ def _extremes(
         return _extremes_by_gaps(series, blocks, blocks.months, extreme, window)
     coverage = NEARLY_WHOLE if coverage is None else coverage
     needed = coverage * blocks.steps * (1 - 1e-6) - _excused_steps(blocks, window)
-    # Windows that regular gaps leave over are evenly spaced too, but have no step of their own.
-    asked = needed if coverage and window == 1 else None
+    asked = needed if coverage else None
     values, covered = _summary(series, blocks, extreme, asked)
     return values.where(covered >= xr.Variable(series.dims[0], needed))
 
@@ -203,7 +218,7 @@ def _extremes_by_gaps(
         whole = xr.Variable(series.dims[0], blocks.steps - _excused_steps(blocks, window))
         if ((covered >= whole) | (covered == 0)).all():
             return values
-    asked = _OWN_STEP_BELOW * months.steps if window == 1 else None
+    asked = _OWN_STEP_BELOW * months.steps
     monthly, present = _summarise_present(series, months, extreme, asked)
     block = blocks.starts.searchsorted(months.starts, side="right") - 1
     month_of_year = np.asarray(months.starts.month, np.intp) - 1
@@ -223,7 +238,7 @@ def _seems_whole(values: Array, blocks: Blocks) -> bool:
 
 def _excused_steps(blocks: Blocks, window: int) -> Array:
     """Count each block's share of the record's first rows, at which no ``window`` can end."""
-    early = blocks.of_row[: window - 1]
+    early = blocks.of_row[: max(window - 1, 0)]
     return np.bincount(early[early >= 0], minlength=len(blocks.starts))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import whole_number
 from xlmom.core.dates import (
     DateIndex,
     first_days,
@@ -61,29 +60,10 @@ class Blocks:
         edges = run_edges(self.of_row[rows])
         return Axis.of(self.times[rows], edges, self.weights[rows], self.step, self.longest)
 
-    def steps_in(self, duration: int | Duration) -> int:
-        """The length of a moving window, given as a number of steps or as a time."""
-        if isinstance(duration, int | np.integer) and not isinstance(duration, np.timedelta64):
-            steps = whole_number(duration, "A duration in time steps", 1)
-        else:
-            steps, rest = divmod(duration_in_microseconds(duration, "duration"), self.step)
-            if rest or self.in_months:
-                step = "months" if self.in_months else timedelta(microseconds=self.step)
-                raise InputError(
-                    f"The duration {duration!r} is no whole number of time steps ({step}). Give a "
-                    "multiple, or a number of steps."
-                )
-        if steps > len(self.times):
-            raise InputError(f"The duration {duration!r} is longer than the record.")
-        return steps
-
-    def unbroken(self, steps: int) -> Array:
-        """Whether each date ends a run of this many dates, one step apart."""
-        breaks = np.cumsum(
-            np.abs(np.diff(self.times, prepend=self.times[0]) / self.step - 1) > 0.25
-        )
-        whole = breaks[steps - 1 :] == breaks[: len(breaks) - steps + 1]
-        return np.concatenate([np.zeros(steps - 1, bool), whole])
+    def limit_step(self, longest: int) -> "Blocks":
+        """Give the same blocks, in which no series has a longer step of its own than this."""
+        months = self.months and self.months.limit_step(longest)
+        return replace(self, longest=max(self.step, min(self.longest, longest)), months=months)
 
 
 def divide(

@@ -12,12 +12,13 @@ from xlmom.core.dates import in_order, microseconds, microseconds_in_year, usual
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import EXTREMES, marked
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, described_as
+from xlmom.core.time_axes import with_spans
 from xlmom.core.types import Array
 from xlmom.core.units import converted, numbers_in
 from xlmom.samples import peak_kernels, raw_series
 from xlmom.samples.blocks import moving, sample_attrs
 from xlmom.samples.calendar import Duration, duration_in_microseconds, years_of
-from xlmom.samples.durations import DEFAULT_STATISTIC, Durations
+from xlmom.samples.durations import Durations
 from xlmom.samples.own_steps import Axis, weights_of
 from xlmom.samples.seasons import years_observed
 from xlmom.samples.spans import DURATION, hours_in
@@ -34,20 +35,20 @@ def peaks(
     var: str | None,
     to_units: str | None = None,
     duration: Durations | None = None,
-    statistic: str = DEFAULT_STATISTIC,
+    statistic: str | None = None,
 ) -> Data:
     if sum(choice is not None for choice in (threshold, quantile, events_per_year)) != 1:
         raise InputError("Give one of threshold, quantile= and events_per_year=.")
     one_of(extreme, "extreme", EXTREMES)
-    series, dims = choose_sample(data, dim, var)
-    series, dates, time = in_order(series, dims)
-    if duration is None:
-        series = converted(series, to_units)
-    else:
-        series = moving(series, duration, statistic, to_units, time)
-    windows = _windows(series, threshold)
+    series, dims = choose_sample(data, dim, var, keep_codes=True)  # `moving` masks them
+    series, dates, time = in_order(with_spans(series, data, dims[0]), dims)
     times = microseconds(dates)
     raw_series.refuse_events(times)
+    if not _are_windows(series) or duration is not None:
+        series = moving(series, duration, statistic, to_units, time)
+    else:
+        series = converted(series, to_units)
+    windows = _windows(series, threshold)
     if extreme == "max" and duration is None:
         raw_series.warn_of_codes(series)
     step = usual_step(times)
@@ -114,11 +115,13 @@ def peaks(
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
+def _are_windows(series: xr.DataArray) -> bool:
+    return DURATION in series.coords and "statistic" in series[DURATION].attrs
+
+
 def _windows(series: xr.DataArray, threshold: PerSite | None) -> xr.Variable | None:
     """Their lengths in microseconds, if the values are those of `moving` windows."""
-    if DURATION not in series.coords or "statistic" not in series[DURATION].attrs:
-        return None
-    if series[DURATION].dtype.kind != "m":
+    if not _are_windows(series) or series[DURATION].dtype.kind != "m":
         return None
     is_shared = threshold is not None and DURATION not in getattr(threshold, "dims", ())
     if is_shared and series[DURATION].size > 1:

@@ -1,7 +1,6 @@
 """Signs that a raw series is not what blocks and peaks take it for."""
 
 from collections.abc import Hashable
-from datetime import timedelta
 
 import numpy as np
 import xarray as xr
@@ -11,8 +10,6 @@ from xlmom.core.errors import InputError, advice, option, warn
 from xlmom.core.quantities import is_nonnegative, names_of
 from xlmom.core.time_axes import TIME_START
 from xlmom.core.types import Array
-from xlmom.core.units import kind_of
-from xlmom.samples.block_kernels import run_edges
 from xlmom.samples.calendar import DAY, Blocks
 
 _VALUES_TO_SEE, _SERIES_TO_SEE = 20_000, 50
@@ -27,20 +24,6 @@ def refuse_events(times: Array) -> None:
             "tell how much time was observed. If no greater event is missing, take block extremes "
             f"with {option('min_coverage', 0)}.",
             "min_coverage",
-        )
-
-
-def warn_of_changing_totals(series: xr.DataArray, blocks: Blocks) -> None:
-    """The greatest hour's rain and the greatest day's are not one sample."""
-    if kind_of(series.attrs.get("units")) != "depth" or blocks.in_months:
-        return
-    years = np.split(blocks.times, run_edges(blocks.times // (365 * DAY))[1:-1])
-    steps = [step for year in years if len(year) > 100 and (step := _even_step(year))]
-    if steps and max(steps) > 1.5 * min(steps):
-        least, most = (timedelta(microseconds=step) for step in (min(steps), max(steps)))
-        warn(
-            f"The time step runs from {least} to {most}. If the values are totals, their extremes "
-            "are of different durations: sum the series to its longest step first."
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.cli.features.base import Feature
-from xlmom.cli.features.durations import one_or_several, statistic_for
+from xlmom.cli.features.durations import one_or_several
 from xlmom.cli.options.common import add_to_units
 from xlmom.core.choose import listed, sample_dims
 from xlmom.core.dates import date_index
@@ -44,7 +44,7 @@ class Blocks(Feature):
         add(
             "--statistic",
             choices=["sum", "mean"],
-            help="over the duration (mean of flows, speeds and temperatures; else sum)",
+            help="over the duration (sum of amounts such as rain; mean of states and rates)",
         )
         add("--step", metavar="TIME", help="the longest time that one value stands for, as 1D")
         add(
@@ -73,8 +73,7 @@ class Blocks(Feature):
                     "The values are extremes already, so no months or durations to choose."
                 )
             return converted_extremes(series, a.to_units)
-        statistic = statistic_for(series, a)
-        options = {"months": a.months, "duration": a.duration, "statistic": statistic}
+        options = {"months": a.months, "duration": a.duration, "statistic": a.statistic}
         freq = f"YS-{MONTHS[a.year_start - 1]}" if a.year_start else "YS"
         coverage, step = a.min_coverage, a.step
         if self._are_dated_extremes(series, time):

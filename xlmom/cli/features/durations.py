@@ -1,7 +1,7 @@
 """Several durations, and the conventions of official tables of rain."""
 
 import re
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,13 +11,14 @@ import xarray as xr
 from xlmom.cli.features.base import Feature
 from xlmom.core.choose import listed, sample_dims
 from xlmom.core.errors import InputError, option, warn
+from xlmom.core.extremes import MINIMA, stated_extreme
 from xlmom.core.per_year import blocks_per_year
-from xlmom.core.quantities import is_averaged, is_unknown
+from xlmom.core.quantities import is_rain
 from xlmom.models.durations.curve import FORMS
 from xlmom.models.intervals import mean_intervals
-from xlmom.samples.blocks import step_of
-from xlmom.samples.durations import DEFAULT_STATISTIC, Statistic
-from xlmom.samples.sliding import RULES
+from xlmom.samples.blocks import site_steps
+from xlmom.samples.excess import are_peaks
+from xlmom.samples.sliding import RULES, SLIDING
 from xlmom.samples.spans import DURATION, as_spans, as_text, hours_in, hours_of
 
 if TYPE_CHECKING:
@@ -41,15 +42,6 @@ def one_or_several(text: str) -> str | list[str]:
     return text.split(",") if "," in text else text
 
 
-def statistic_for(series: xr.DataArray, a: Namespace) -> Statistic:
-    if a.duration and not a.statistic and is_unknown(series):
-        warn(
-            "The data have no units, so they are summed over the duration, as rain is. For "
-            f"flows or speeds, give {option('statistic', 'mean')}."
-        )
-    return a.statistic or ("mean" if is_averaged(series) else DEFAULT_STATISTIC)
-
-
 class Durations(Feature):
     @staticmethod
     def add_flags(command: ArgumentParser) -> None:
@@ -57,8 +49,9 @@ class Durations(Feature):
         add("--duration-model", choices=list(FORMS), help="one model for all (each on its own)")
         add(
             "--sliding",
-            choices=RULES,
-            help="raise maxima of fixed steps to sliding windows; a table of maxima needs --step",
+            choices=[*RULES, "none"],
+            help="raise maxima of fixed steps to sliding windows (weiss for rain by duration); "
+            "a table of maxima needs --step",
         )
         add(
             "--mean-interval",
@@ -79,19 +72,13 @@ class Durations(Feature):
                 "Without units, depths cannot be told from intensities. For the curves and the "
                 f"equation, give {option('units', 'mm')} or {option('units', 'mm/h')}."
             )
-        if a.sliding and not a.step and blocks_per_year(series, [time]) != 1:
-            self._step = step_of(series)
+        is_raw = a.per_year is None and blocks_per_year(series, [time]) != 1
+        self._raw_series = series if is_raw else None
+        self._is_rain = is_rain(series)
         return series
 
     def sample(self, sample: xr.DataArray) -> xr.DataArray:
-        if self.a.sliding:
-            if self._step is None and DURATION in sample.coords:
-                raise InputError(
-                    f"{option('sliding')} needs the {option('step')} of the series behind these "
-                    "maxima: one, or one for each duration, as 5min,5min,1D.",
-                    "step",
-                )
-            sample = sample.lmom.to_sliding(self._step or "1D", self.a.sliding)
+        sample = self._correct_to_sliding(sample)
         if self._asked is None or self.a.duration_model:
             return sample
         own, asked = np.atleast_1d(hours_of(sample, option("duration"))), np.atleast_1d(self._asked)
@@ -105,6 +92,31 @@ class Durations(Feature):
         return sample.isel(
             {DURATION: chosen if len(chosen) > 1 else chosen[0]}, missing_dims="ignore"
         )
+
+    def _correct_to_sliding(self, sample: xr.DataArray) -> xr.DataArray:
+        """Apply the rule that was asked for, or Weiss's to rain by duration of a known step."""
+        rule = self.a.sliding
+        if rule == "none" or not (rule or self._needs_correction(sample)):
+            return sample
+        step = self._step
+        if step is None and self._raw_series is not None:
+            step = site_steps(self._raw_series)
+        elif step is None and rule and DURATION not in sample.coords:
+            step = "1D"  # any step gives the same factor
+        if step is None and rule:
+            raise InputError(
+                f"{option('sliding')} needs the {option('step')} of the series behind these "
+                "maxima: one, or one for each duration, as 5min,5min,1D.",
+                "step",
+            )
+        return sample if step is None else sample.lmom.to_sliding(step, rule or "weiss")
+
+    def _needs_correction(self, sample: xr.DataArray) -> bool:
+        if not self._is_rain or DURATION not in sample.coords or SLIDING in sample.coords:
+            return False
+        extreme = stated_extreme(sample, sample_dims(sample, None), True)
+        are_minima = self.a.extreme == "min" or (extreme is not None and (extreme == MINIMA).any())
+        return not (are_minima or are_peaks(sample))
 
     def fit_options(self, sample: xr.DataArray) -> dict[str, object]:
         return {"duration_model": self.a.duration_model} if self.a.duration_model else {}

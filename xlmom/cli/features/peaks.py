@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from xlmom.cli.features.base import Feature
-from xlmom.cli.features.durations import statistic_for
 from xlmom.core.choose import sample_dims
 from xlmom.core.errors import InputError, option
 from xlmom.core.per_year import blocks_per_year
-from xlmom.core.units import converted
 from xlmom.samples.blocks import moving
 
 if TYPE_CHECKING:
@@ -60,13 +58,10 @@ class Peaks(Feature):
                 "The data have one value a year, and peaks need the whole series. Omit "
                 f"{option(*chosen)}."
             )
-        if a.duration:
-            (time,) = sample_dims(series, None)
-            series = moving(series, a.duration, statistic_for(series, a), a.to_units, time)
-        elif a.statistic:
+        if a.statistic and not a.duration:
             raise InputError(f"{option('statistic')} needs {option('duration')}.", "statistic")
-        else:
-            series = converted(series, a.to_units)
+        (time,) = sample_dims(series, None)
+        series = moving(series, a.duration, a.statistic, a.to_units, time)
         peaks = series.lmom.peaks(separation=a.separation, extreme=a.extreme or "max", **chosen)
         if self._series is None:
             self._series = series

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import SITE_ATTRS
+from xlmom.core.time_axes import TIME_START, assign_bounds
 
 
 class Format(NamedTuple):
@@ -56,6 +58,7 @@ def opened_as(kind: Format, path: Path) -> xr.Dataset:
         )
     try:
         data = xr.open_dataset(path, engine=kind.engine, cache=False, **kind.options)
+        data = _with_start_of_totals(data, path) if kind is GRIB else data
     except MemoryError:
         raise
     except Exception as error:  # each engine has errors of its own
@@ -84,6 +87,27 @@ def _with_mapping(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
+def _with_start_of_totals(data: xr.Dataset, path: Path) -> xr.Dataset:
+    """Add the time from which each accumulation runs. cfgrib gives only the end of its range."""
+    if not any(array.attrs.get("GRIB_stepType") == "accum" for array in data.data_vars.values()):
+        return data
+    only_totals = {"filter_by_keys": {"stepType": "accum"}, "extra_coords": {"stepRange": "step"}}
+    with xr.open_dataset(path, engine=GRIB.engine, **GRIB.options, **only_totals) as totals:
+        # The ranges come in the order of the file, and the steps are sorted.
+        starts = {end: start for start, end in map(_parse_range, totals["stepRange"].values.flat)}
+    steps = data["step"].variable.to_base_variable()
+    lengths = [step - starts.get(step, step) for step in pd.TimedeltaIndex(steps.values.ravel())]
+    shaped = pd.TimedeltaIndex(lengths).to_numpy().reshape(steps.shape)
+    data.coords[TIME_START] = data["valid_time"].variable - xr.Variable(steps.dims, shaped)
+    return data
+
+
+def _parse_range(text: str) -> tuple[pd.Timedelta, pd.Timedelta]:
+    """Read a range of steps such as "0-6", which is in hours unless it has a unit."""
+    steps = [pd.Timedelta(f"{n}h" if n.isdigit() else n) for n in str(text).split("-")]
+    return steps[0], steps[-1]
+
+
 def _by_valid_time(data: xr.Dataset) -> xr.Dataset:
     """In GRIB, time is a forecast's start. ERA5's rain and gusts come as steps from two a day."""
     if "valid_time" not in data.coords:
@@ -94,7 +118,11 @@ def _by_valid_time(data: xr.Dataset) -> xr.Dataset:
         raise InputError("The forecasts of this GRIB file overlap. Choose their steps with xarray.")
     order = np.argsort(times)
     if valid.ndim == 0:
-        return data.expand_dims(time=times)
-    at = np.unravel_index(order, valid.shape)
-    picks = {dim: xr.Variable("valid", own) for dim, own in zip(valid.dims, at, strict=True)}
-    return data.isel(picks).rename_dims(valid="time").assign_coords(time=times[order])
+        data = data.expand_dims(time=times)
+    else:
+        at = np.unravel_index(order, valid.shape)
+        picks = {dim: xr.Variable("valid", i) for dim, i in zip(valid.dims, at, strict=True)}
+        data = data.isel(picks).rename_dims(valid="time").assign_coords(time=times[order])
+    if TIME_START not in data.coords:
+        return data
+    return assign_bounds(data, "time", data[TIME_START].to_numpy().ravel(), times[order])

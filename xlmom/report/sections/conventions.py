@@ -10,7 +10,7 @@ import xarray as xr
 from xlmom.language import number, say
 from xlmom.models.intervals import are_intervals
 from xlmom.report import tables
-from xlmom.report.blocks import Block, Table, text
+from xlmom.report.blocks import Block, Table, Text, text
 from xlmom.report.sections.base import Section
 from xlmom.report.study import Study, levels_at
 from xlmom.samples.sliding import SLIDING
@@ -23,16 +23,22 @@ class Sliding(Section):
     def applies(self) -> bool:
         return SLIDING in self.report.fit.coords
 
+    def answer(self) -> Iterator[Block]:
+        yield Text(f"{self._correction}.")
+
     def facts(self) -> Iterator[tuple[str, str]]:
+        yield say("Sliding windows"), self._correction
+
+    @property
+    def _correction(self) -> str:
         factor = self.report.fit[SLIDING]
         ends = np.unique([factor.min(), factor.max()])
-        fact = say(
+        return say(
             "Maxima of fixed steps were raised to those of sliding windows before the fit, by "
             "{factor} ({rule})",
             factor=" – ".join(number(end, ".3f") for end in ends),
             rule=factor.attrs.get("rule", "").title(),
         )
-        yield say("Sliding windows"), fact
 
 
 class Intervals(Section):
