@@ -88,8 +88,12 @@ def test_peaks_and_other_quantities_are_refused():
         WINDS.direction.lmom.standard_wind(20, 0.05, "3s")
 
 
-def test_converting_twice_is_pointed_out():
+def test_speeds_are_not_converted_twice():
     once = ONE.lmom.standard_wind(20, 0.3, "1h")
-    once.lmom.standard_wind(10, 0.05, "3s", to_height=50)
-    with pytest.warns(UserWarning, match="already converted to 3s at 10 m"):
-        once.lmom.standard_wind(20, 0.3, "1h")
+    xr.testing.assert_identical(once.lmom.standard_wind(20, 0.3, "1h"), once)
+    assert_allclose(
+        once.lmom.standard_wind(10, 0.05, "3s", to_height=50),
+        ONE.lmom.standard_wind(20, 0.3, "1h", to_height=50),
+    )
+    with pytest.raises(InputError, match="already converted to 3s at 10 m"):
+        once.lmom.standard_wind(25, 0.3, "1h")

@@ -9,7 +9,7 @@ import xarray as xr
 from xlmom.core.apply import cellwise, floats
 from xlmom.core.arguments import require
 from xlmom.core.choose import Data, companion, only_array, per_site
-from xlmom.core.errors import InputError, warn
+from xlmom.core.errors import InputError
 from xlmom.core.extremes import UNDOUBTED
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, described_as
 from xlmom.core.types import Array, Cells
@@ -43,10 +43,17 @@ def standard_wind(data: Data, measured: Exposure, wanted: Exposure, var: str | N
     if "units" in speeds.attrs:
         size_of(speeds.attrs["units"], "speed", "standard_wind()")
     factor = _speed_at(wanted, "to_", data, speeds) / _speed_at(measured, "", data, speeds)
+    if _is_converted_by(speeds, factor):
+        return (
+            speeds.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else speeds
+        )
     name = str(speeds.attrs.get("long_name"))
     if ", converted to" in name and name != _name(speeds, measured):
         exposure = name.split(", converted to ")[-1]
-        warn(f"These speeds were already converted to {exposure}. Give that as their exposure.")
+        raise InputError(
+            f"These speeds were already converted to {exposure}. Give that as their exposure, or "
+            "convert the measured speeds."
+        )
 
     # Names of the old exposure would now be wrong.
     coords = coords_without(speeds, [n for n in measured if isinstance(n, str)])
@@ -58,6 +65,13 @@ def standard_wind(data: Data, measured: Exposure, wanted: Exposure, var: str | N
     attrs = sample_attrs(speeds) | {"long_name": _name(speeds, wanted)}
     result = xr.DataArray(described_as(values, {}), coords, name=speeds.name, attrs=attrs)
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
+
+
+def _is_converted_by(speeds: xr.DataArray, factor: xr.Variable) -> bool:
+    """Whether an earlier call applied this very factor, so that the speeds are as wanted."""
+    if "exposure_factor" not in speeds.coords:
+        return False
+    return bool(speeds["exposure_factor"].variable.broadcast_equals(factor))
 
 
 def relative_speed(height: Floats, roughness: Floats, seconds: Floats) -> Array:
