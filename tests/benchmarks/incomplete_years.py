@@ -1,7 +1,8 @@
 """The bias of levels when a third of the years of real daily records lose 10–50 % of their days.
 
 Each site's whole years give the reference: the 2- and 100-year levels of a GEV. The first table
-derives `MAX_HIDDEN_CHANCE` from one group of records. The second tries it on the others.
+derives `MAX_HIDDEN_CHANCE` from one group of records. The second tries it on the others. The last
+holds the dry spells of real gauges against `MAX_SURPRISE`, above which they would pass for outages.
 """
 
 from unittest.mock import patch
@@ -12,12 +13,18 @@ import xarray as xr
 import xlmom
 from tests.benchmarks.harness import Line, heading
 from tests.support import shared
-from xlmom.samples import incomplete
+from xlmom.core.dates import years_along
+from xlmom.samples import incomplete, quiet_spells
 
 LOSSES = ("single days", "one stretch", "the season", "after the extreme")
 # Each record is damaged this often in all, shared between its sites.
 TRIALS, MOST_SITES, FEWEST_YEARS, TARGET = 640, 32, 12, 0.02
 DAYS = np.arange(365)
+RAIN_GAUGES = {
+    "Australia": "wind/australia_daily.nc",
+    "Colorado": "atlas/stations/colorado_daily.nc",
+    "southern Germany": "atlas/stations/germany_south_daily.nc",
+}
 
 
 def rows():
@@ -35,6 +42,22 @@ def rows():
         bias = biases(sites, extreme, [incomplete.MAX_HIDDEN_CHANCE])[:, 0]
         cells = [f"{100 * common:+.1f} / {100 * rare:+.1f}" for common, rare in bias]
         yield Line([name, str(len(sites)), *cells], np.abs(bias).max() > TARGET)
+    yield Line([""])
+    yield heading("rain", "greatest surprise of a dry spell", "limit")
+    for name, path in RAIN_GAUGES.items():
+        greatest, limit = greatest_surprise(path), quiet_spells.MAX_SURPRISE
+        yield Line([name, f"{greatest:.1f}", f"{limit:g}"], greatest > limit / 1.5)
+
+
+def greatest_surprise(path):
+    """Of the spells between wet days in which nearly every day was read."""
+    rain = xr.load_dataset(shared(f"realdata/{path}")).rain.resample(time="D").sum(min_count=1)
+    years, greatest = years_along(rain, "time"), 0
+    for depths in rain.transpose(..., "time").values:
+        wet = np.flatnonzero(depths > 0)
+        was_read = np.diff(np.cumsum(depths >= 0)[wet]) >= 0.95 * np.diff(wet)
+        greatest = max(greatest, quiet_spells.surprise(years[wet])[was_read].max())
+    return greatest
 
 
 def tuning_records():

@@ -290,7 +290,7 @@ def test_only_what_a_station_leaves_out_of_its_own_record_is_dry(tmp_path, kind)
         [5, 0, 6],
     )
     assert_array_equal(found.rain.transpose("station", ...), expected)
-    assert (list(found), "1 spells of a year or more" in found.history) == (["rain"], True)
+    assert (list(found), "1 spells without a row as gaps" in found.history) == (["rain"], True)
 
 
 def workbook(path, values, **others):

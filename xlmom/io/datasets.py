@@ -15,6 +15,7 @@ from xlmom.io.agencies.hidroweb import best_of
 from xlmom.io.crs import System, with_crs
 from xlmom.io.files import File, expanded, files_in, tables_in, tables_of
 from xlmom.io.grids.gridded import is_gridded, read_gridded
+from xlmom.io.gusts import fill_unreported_gusts
 from xlmom.io.options import Options, Paths, relabelled
 from xlmom.io.tables.declared import Layout
 from xlmom.io.tables.general import records_of
@@ -114,7 +115,7 @@ def _of_tables(
     data = arranged(_with_names(best_of(parts, options), has_sites, options), options)
     if not any(data[name].notnull().any() for name in data.data_vars if name != LISTED):
         raise InputError(f"{parts[0].source} holds no values, only gaps.")
-    data = _without_gap_codes(data, options)
+    data = fill_unreported_gusts(_without_gap_codes(data, options), options)
     _note_skipped(companions, "hold no dated values", options)
     for file in companions:
         with suppress(InputError):  # most are prose

@@ -6,19 +6,15 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.choose import listed, sample_dims
-from xlmom.core.dates import in_order, microseconds
+from xlmom.core.dates import in_order, microseconds, years_along
 from xlmom.core.errors import InputError, option
 from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates
-from xlmom.core.types import Array
 from xlmom.io.options import MOST_CELLS, Options
 from xlmom.samples.calendar import duration_in_microseconds
+from xlmom.samples.quiet_spells import quiet_steps
 
 #: While a record is read, this variable says which dates each station's own rows have.
 LISTED = "__listed__"
-
-# So long without a row is a closed station more often than a drought.
-_LONGEST_DRY = timedelta(days=365)
-_MICROSECOND = timedelta(microseconds=1)
 
 
 def marked_as_listed(data: xr.Dataset) -> xr.Dataset:
@@ -32,7 +28,7 @@ def marked_as_listed(data: xr.Dataset) -> xr.Dataset:
 
 
 def with_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) -> xr.Dataset:
-    """On a regular axis, with 0 where a station lists nothing between two of its rows."""
+    """Put the record on a regular axis, with 0 in the dry spells between a station's rows."""
     length = duration_in_microseconds(step, option("wet_only"))
     rows, data = data[LISTED].fillna(0).astype(bool), data.drop_vars(LISTED)
     rows, dates, time = in_order(rows, sample_dims(rows, None))
@@ -61,10 +57,13 @@ def with_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
         use_cftime=isinstance(dates, xr.CFTimeIndex),
     )
     rows = rows.reindex({time: every}, fill_value=False).transpose(..., time)
-    dry, long = _between_rows(rows.to_numpy(), _LONGEST_DRY // _MICROSECOND / length)
+    has_row = rows.to_numpy()
+    dry = np.apply_along_axis(quiet_steps, -1, has_row, years_along(rows, time))
     options.note(f"Took {dry.sum():,} steps that are not listed as dry.")
-    if long:
-        options.note(f"Took {long:,} spells of a year or more without a row as gaps, not as dry.")
+    # Each outage splits a station's record once more.
+    pieces = np.count_nonzero(np.diff(has_row | dry, prepend=False, append=False)) // 2
+    if outages := pieces - np.count_nonzero(has_row.any(axis=-1)):
+        options.note(f"Took {outages:,} spells without a row as gaps: they are too long to be dry.")
     spans = {
         n: (data[n] - data[time]).to_numpy().flat[0]
         for n in (TIME_START, TIME_END)
@@ -76,15 +75,3 @@ def with_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
     return data.assign_coords(
         {name: data[time].variable.to_base_variable() + span for name, span in spans.items()}
     )
-
-
-def _between_rows(rows: Array, longest: float) -> tuple[Array, int]:
-    """The steps in spells that are shorter than ``longest``, and how many spells are not."""
-    dry, long = np.zeros(rows.shape, bool), 0
-    for station in np.ndindex(rows.shape[:-1]):  # a station at a time keeps the memory small
-        at = np.flatnonzero(rows[station])
-        if len(at) > 1:
-            lengths = np.diff(at)
-            dry[station][at[0] : at[-1]] = np.repeat(lengths - 1 < longest, lengths)
-            long += int(np.sum(lengths - 1 >= longest))
-    return dry & ~rows, long
