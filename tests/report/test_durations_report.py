@@ -50,7 +50,7 @@ def test_the_workbook_holds_each_sites_table(tmp_path):
     assert "1.143 (Weiss)" in sheets["What was analysed"].to_csv()
 
 
-@pytest.mark.filterwarnings("ignore:Some values exceed the world")
+@pytest.mark.filterwarnings("ignore:Some values are impossible")
 def test_the_study_points_at_the_wuppers_gross_errors(tmp_path):
     rain = network("wupper").sel(station=[74, 85, 93], duration=[60, 1440, 2880])
     rain.lmom.report(rain.lmom.fit("gev", **JOINT), tmp_path / "a.xlsx", nsim=0)

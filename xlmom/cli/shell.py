@@ -88,16 +88,14 @@ def input_files(arguments: Namespace) -> list[Path]:
         *(name for name in getattr(arguments, "covariates", None) or [] if name != "year"),
         *filter(None, [getattr(arguments, name, None) for name in _OTHER_INPUTS]),
     ]
-    areas = (getattr(arguments, name, None) for name in ("clip", "region"))
-    given += [area for area in areas if _names_file(area)]
+    clip, region = getattr(arguments, "clip", None), getattr(arguments, "region", None)
+    if clip and not is_name(clip):
+        given.append(clip)
+    if region and Path(region).expanduser().is_file():  # or else it names a column
+        given.append(region)
     paths = expanded(given) if given else []
     inside = [file for path in paths if path.is_dir() for file in path.iterdir() if file.is_file()]
     return paths + inside
-
-
-def _names_file(area: str | None) -> bool:
-    """Tell a file of polygons from the name of a place or of a column."""
-    return area is not None and not is_name(area) and bool(Path(area).suffix)
 
 
 def spare_inputs(arguments: Namespace, outputs: Iterable[Path]) -> None:

@@ -110,7 +110,8 @@ def warn_of(status: xr.Variable | None, among: int = -1) -> None:
         return
     texts = {
         Status.IMPOSSIBLE_VALUE: "Some values are impossible: negative for a flow, rain or speed, "
-        "or 1e19 and more. If they are codes for gaps, mask them. If the "
+        "1e19 and more, or beyond the world's record rain for their duration, which leaves the "
+        "site out. Check the units. If they are codes for gaps, mask them. If the "
         "quantity has a sign, say so in its long_name, as with 'anomaly' or 'negated'.",
         Status.IMPOSSIBLE_LEVEL: "The fitted curve is impossible at some results. Where it is "
         "negative for a flow, rain or speed, the result is 0. Try a family that ends at zero, "

@@ -21,6 +21,7 @@ from xlmom.samples.caveats import caveats_of, described_by
 from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negated, signed_power
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
 from xlmom.samples.lmoments import DESCRIPTIONS, Estimator, sample_with_moments
+from xlmom.samples.world_records import world_records
 
 #: The one dimension along which a `Sample` holds its values.
 VALUE = "__value__"
@@ -94,6 +95,11 @@ class Sample:
         sample = cls(
             data, table, values, dims, estimator, sign, rate, tabled=columns, caveats=caveats
         )
+        if (
+            "sample_max" in columns
+            and (records := world_records(table, sample.described)) is not None
+        ):
+            sample = sample.without_impossible(columns["sample_max"] > records)
         if not are_peaks(table):
             return sample
         if per_year is not None:
@@ -102,6 +108,23 @@ class Sample:
                 "per_year",
             )
         return sample._as_peaks(None if values is None else calendar_years(array, dims))
+
+    def without_impossible(self, sites: xr.Variable) -> "Sample":
+        """Leave out the whole records of these sites, since their other values are in doubt too."""
+        if sites.chunks is None and not sites.any():
+            return self
+        empty = {"n": 0, "status": int(Status.NO_DATA)}
+        columns = {
+            name: column.where(~sites, empty.get(name, np.nan)).astype(column.dtype)
+            for name, column in self.columns.items()
+        }
+        caveats = flag(sites, Status.IMPOSSIBLE_VALUE)
+        return replace(
+            self,
+            values=None if self.values is None else self.values.where(~sites),
+            tabled=columns,
+            caveats=caveats if self.caveats is None else self.caveats | caveats,
+        )
 
     def _as_peaks(self, years: Array | None) -> "Sample":
         sign, observed = self.extreme, self.table["observed"].variable

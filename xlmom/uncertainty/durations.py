@@ -199,12 +199,13 @@ def _cases(
     noises = dict.fromkeys(shared.NOISES, xr.Variable((), 0.0))
     if pooled:  # heterogeneity is between the sites of one duration
         sites = joint["sites"]
-        own = {"n_sites": sites, "n_pooled": joint["n_pooled"] / joint["n_sites"] * sites}
+        per_site = joint["n_pooled"] / joint["n_sites"].where(joint["n_sites"] > 0)
+        own = {"n_sites": sites, "n_pooled": per_site * sites}
         own["effective_sites"] = (sites * joint["independence"]).clip(1)
         noises = shared.noises_of(inputs | own, simulation)
         # Many sites show well what durations share, so only what sites share is in doubt.
         inputs["n_sites"] = joint["effective_sites"] / joint["independence"]
-        inputs["n_pooled"] = joint["n_pooled"] / joint["n_sites"] * inputs["n_sites"]
+        inputs["n_pooled"] = per_site * inputs["n_sites"]
     noises["scale_noise"] = (noises["scale_noise"] ** 2 + inputs.pop("tilt_noise") ** 2) ** 0.5
     return inputs | noises
 
@@ -286,7 +287,7 @@ def _kept(depths: Array, first: Array, anchors: Array) -> Array:
     after, before = anchors >= first[:, None] * (1 - _SAME), anchors <= first[:, None] * (1 + _SAME)
     raised = np.maximum.accumulate(np.where(after, depths, -np.inf), axis=1)
     lowered = np.minimum.accumulate(np.where(before, depths, np.inf)[:, ::-1], axis=1)[:, ::-1]
-    return np.where(after, raised, lowered)
+    return np.select([after, before], [raised, lowered], np.nan)  # neither, at a site without data
 
 
 def _between(values: xr.Variable, knots: xr.Variable, wanted: xr.Variable) -> xr.Variable:

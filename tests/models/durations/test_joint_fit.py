@@ -48,7 +48,7 @@ def test_optimum_on_a_bound_is_scipys(truth, name, bound):
     assert -fit.log_likelihood == pytest.approx(best.fun, abs=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:Some values exceed the world")
+@pytest.mark.filterwarnings("ignore:Some values are impossible")
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(("dist", "shape"), [("gev", -0.1), ("gum", 0)])
 @pytest.mark.parametrize("way", ["lmoments", "ml", "region"])
@@ -172,10 +172,34 @@ def test_a_tail_that_one_duration_does_not_share_is_marked():
     assert misses[:3].max() == 0
 
 
-def test_the_wuppers_gross_errors_are_named():
-    with pytest.warns(UserWarning, match="record rain.* 85"):
-        fit = network("wupper").lmom.fit("gev", **JOINT)
-    assert (fit.status.sel(station=85) & Status.IMPOSSIBLE_VALUE).all()
+def test_the_wuppers_gross_errors_leave_their_station_out():
+    with pytest.warns(UserWarning, match="record rain"):
+        fit = network("wupper").lmom.fit("gev", **JOINT).sel(station=85)
+    assert (fit.status & Status.IMPOSSIBLE_VALUE).all()
+    assert fit.lmom.return_level(10).isnull().all()
+
+
+@pytest.mark.filterwarnings("ignore:Some values are impossible")
+@pytest.mark.parametrize("options", [JOINT, {}])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_rain_beyond_the_worlds_record_spoils_no_region(options, lazy):
+    spans = np.array([1, 6, 24], "m8[h]").astype("m8[ns]")
+    depths = np.random.default_rng(0).gumbel(20, 5, (4, 30, 1)) * [1, 1.8, 2.9]
+    rain = xr.DataArray(depths, {"duration": spans}, ["station", "year", "duration"])
+    rain = rain.assign_attrs(units="mm")
+    expected = rain[1:].lmom.regional_fit(dist="gev", nsim=0, sites="station", **options)
+    rain[0, 3] *= [30, 30, 40]
+    rain = rain.chunk(station=2) if lazy else rain
+    fit = rain.lmom.regional_fit(dist="gev", nsim=0, sites="station", **options)
+    levels = fit.lmom.return_level(50).compute().transpose("station", ...)
+    xr.testing.assert_allclose(
+        levels[1:].variable,
+        expected.lmom.return_level(50).transpose("station", ...).variable,
+    )
+    assert levels[0].isnull().all()
+    assert (levels.status & Status.IMPOSSIBLE_VALUE > 0).values.tolist() == [[True] * 3] + [
+        [False] * 3
+    ] * 3
 
 
 @pytest.mark.parametrize(

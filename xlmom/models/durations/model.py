@@ -60,6 +60,8 @@ class Maxima:
             )
         hours = hours_of(sample.table, option("duration_model"), least)
         depths = are_depths(sample.table, sample.described.get("sample_units"))
+        if sample.caveats is not None:  # one duration's impossible value would spoil them all
+            sample = sample.without_impossible(_any_of(sample.caveats, Status.IMPOSSIBLE_VALUE) > 0)
         order = np.argsort(hours.to_numpy())
         if np.any(np.diff(order) < 0):
 
@@ -187,8 +189,7 @@ class AcrossDurations(Varying):
         """What is wrong with the values of one duration is so with the fit of all."""
         sample = maxima.sample
         own = doubts.of_values(sample, maxima.per_hour * maxima.hours)
-        own = own | doubts.beyond_records(sample, maxima.hours, maxima.depths)
-        doubts.warn_of(fit, own)
+        doubts.warn_of_falls(fit, own)
         if sample.caveats is not None:
             own = own | _any_of(sample.caveats, Status.IMPOSSIBLE_VALUE, Status.NOT_ANNUAL)
         fit["status"] = described_as(fit["status"].variable | spread(own), fit["status"].attrs)

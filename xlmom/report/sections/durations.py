@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from xlmom.core.errors import InputError
 from xlmom.core.status import Status
 from xlmom.language import number, say
-from xlmom.models.durations.doubts import world_records
 from xlmom.models.durations.equation import idf_equation
 from xlmom.models.durations.layout import of_sites
 from xlmom.models.durations.model import AcrossDurations
@@ -26,6 +25,7 @@ from xlmom.report.sections.base import Section
 from xlmom.report.study import TIME, Study
 from xlmom.samples.ratios import duration_ratios
 from xlmom.samples.spans import DURATION, are_depths, as_spans, hours_of
+from xlmom.samples.world_records import world_records
 from xlmom.uncertainty.duration_check import duration_check
 from xlmom.uncertainty.settings import Simulation
 
@@ -74,12 +74,11 @@ class Durations(Section):
         yield say("Durations"), fact
 
     def answer(self) -> Iterator[Block]:
-        """Such a value spoils whole regions, so it must not be lost among the warnings."""
+        """Name the sites that impossible rain has left without levels."""
         sample, sites = self._sample, self.study.fit["family"]
-        units = sample.attrs.get("units")
-        limit = world_records(hours_of(sample, "report()"), units, are_depths(sample, units))
-        if (beyond := (sample > limit).any([DURATION, TIME])).any():
-            warning = say("Values exceed the world's record rain, and spoil the levels. Mask them")
+        limit = world_records(sample, self.report.fit.attrs)
+        if limit is not None and (beyond := (sample > limit).any([DURATION, TIME])).any():
+            warning = say("No levels, since values exceed the world's record rain")
             yield Text(verdicts.at_sites(warning, beyond, sites, self.study.has_data))
 
     def warnings(self) -> Iterator[str]:
