@@ -78,7 +78,7 @@ def test_the_bureaus_dates_beside_their_clock(read_text, clocks):
         text += f"\nhm,040842,{summer}01/02/2001,23:{minute},{rain},N,#"
     found = read_text(text)
     assert list(found.indexes["time"].strftime("%m-%d %H:%M")) == ["02-01 23:00", "02-01 23:30"]
-    assert_array_equal(found.to_array(), [[[0.2, 0.6]]])
+    assert_array_equal(found.to_array(), [[[np.nan, 0.4]]])  # the first total is of 14 hours
     assert "running total" in found.history
 
 

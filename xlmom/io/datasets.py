@@ -14,6 +14,7 @@ from xlmom.io.agencies import COMPANIONS
 from xlmom.io.agencies.hidroweb import best_of
 from xlmom.io.crs import System, with_crs
 from xlmom.io.files import File, expanded, files_in, tables_in, tables_of
+from xlmom.io.gauge_totals import take_step_amounts
 from xlmom.io.grids.gridded import is_gridded, read_gridded
 from xlmom.io.gusts import fill_unreported_gusts
 from xlmom.io.options import Options, Paths, relabelled
@@ -45,6 +46,7 @@ def dataset_of(
         for t, _ in tables_in(file, of_stations)
     ]
     data = _of_files(files, seen, bool(sites), options)
+    data = take_step_amounts(data, options)
     if options.wet_only is not None:
         data = with_dry_steps(data, options.wet_only, options)
     if unused := [name for name in options.headers if name not in headers]:

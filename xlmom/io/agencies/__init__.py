@@ -68,7 +68,6 @@ _GEOMET_FLAGS = [
     flag._replace(column="{}_SYMBOL_EN", mark=word)
     for flag, word in zip(_HYDAT_FLAGS, ("^Partial", "^Ice", "^Estimated"), strict=True)
 ]
-_RUNNING_TOTAL = "Precipitation since 9am is a running total. Do not sum it over a duration."
 _METEOSTAT_FILE = r"^[0-9A-Z]{5}\.csv|meteostat"
 _METEOSTAT_CODE = {"code": r"^((?-i:[0-9A-Z]{5}))\.csv"}
 _METEOSTAT_NOTE = "Meteostat fills gaps with a model's values, which understate extremes."
@@ -326,7 +325,6 @@ LAYOUTS = (
         dayfirst=True,
         ignored="_|dc|hm|hd|.*quality.*|(Number of days|Days of accumulation|Time of|AWS).*",
         measures={
-            "Precipitation since 9am.*": Measure("", "mm", note=_RUNNING_TOTAL),
             r".* in mm\b.*": Measure("", "mm"),
             ".* in km/h.*": Measure("", "km/h"),
             ".* in m/s.*": Measure("", "m/s"),

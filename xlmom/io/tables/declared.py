@@ -30,8 +30,6 @@ class Measure(NamedTuple):
     trace: float | None = None
     #: For the variable, where the file has only a number for it.
     name: str | None = None
-    #: What a user should know of the values.
-    note: str = ""
 
 
 class Flag(NamedTuple):

@@ -77,8 +77,6 @@ class Describer:
         if parameter is not None:
             units = units or self.name_and_units(parameter)[1]
         units = units or self.table.units.get(header) or (self.units_of(rows) if alone else None)
-        if measure.note:
-            self.options.note(measure.note)
         if measure.gaps:
             values = np.where(np.isin(values, measure.gaps), np.nan, values)
         if measure.trace is not None and (values == measure.trace).any():
