@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from tests.support import assert_same, gev_sample, nothing_computed
+from xlmom.cli import main
 from xlmom.core.units import conversion
 
 ANNUAL = gev_sample(year=20).drop_attrs().assign_coords(year=range(2000, 2020))
@@ -59,6 +60,15 @@ def test_yearly_values_of_a_daily_minimum_may_be_either():
     days = xr.date_range("2000", periods=4000)
     daily = gev_sample(time=4000).assign_coords(time=days).rename("tasmin")
     assert daily.lmom.block_maxima().drop_attrs(deep=False).lmom.fit("gum").extreme == 1
+
+
+@pytest.mark.filterwarnings("default:The values are fitted as minima")
+def test_a_study_takes_dated_minima_for_minima(tmp_path):
+    rows = (f"{2000 + i}-{6 + i % 4:02}-15,{low:.1f}\n" for i, low in enumerate(ANNUAL.values))
+    (tmp_path / "a.csv").write_text("date,minimum flow (m3/s)\n" + "".join(rows))
+    options = ["--dist", "gum", "--nsim", "20", "--year-start", "4", "--out"]
+    assert main(["fit", str(tmp_path / "a.csv"), *options, str(tmp_path / "out")]) == 0
+    assert xr.load_dataset(tmp_path / "out" / "fit.nc").extreme == -1
 
 
 @pytest.fixture(scope="module")

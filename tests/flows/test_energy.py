@@ -86,7 +86,7 @@ def test_the_seasonal_model_is_the_quadratic_form_of_the_source():
 def test_dry_days_faults_and_laziness(model):
     q = daily_flows(years=6, sites=6)
     q[0] = q[0].where(q[0] > 3, 0)
-    q[1, 7], q[2], q[3, 400:], q[4], q[5] = -9999, np.nan, np.nan, q[4] + 100, 0
+    q[1, 7], q[2], q[3, 400:], q[4], q[5] = -55, np.nan, np.nan, q[4] + 100, 0
     found = q.lmom.firm_energy([10, 20], 30, model=model)
     assert_allclose(found.censored_mean[0, 1], q[0].clip(max=20).mean(), rtol=0.08)
     assert [Status.describe(s) for s in found.status[:5, 0]] == [

@@ -160,9 +160,7 @@ def test_lazy_flows_give_the_same():
 
 
 def test_faults_get_a_status_and_bad_limits_an_error():
-    q = xr.DataArray(
-        [[1, 2, -9999], [np.nan] * 3, [1, np.inf, 2], [0, 0, 3]], dims=["site", "time"]
-    )
+    q = xr.DataArray([[1, 2, -55], [np.nan] * 3, [1, np.inf, 2], [0, 0, 3]], dims=["site", "time"])
     found = q.lmom.censored_moments(2)
     faults = [Status.NEGATIVE_FLOW, Status.NO_DATA, Status.INFINITE_VALUE, 0]
     assert found.status.values.tolist() == faults

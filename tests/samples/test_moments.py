@@ -55,7 +55,9 @@ def test_reference_samples(key, trim, origin):
 )
 def test_the_definition(values, trim):
     l1, l2, *higher = (by_definition(values, r, *trim) for r in range(1, 6))
-    found = row(series([np.nan, *values, np.nan]).lmom.moments(trim=trim))
+    found = row(
+        series([np.nan, *values, np.nan]).assign_attrs(not_missing="all").lmom.moments(trim=trim)
+    )
     assert_allclose(found, [l1, l2, *(np.array(higher) / l2)], atol=1e-9)
 
 

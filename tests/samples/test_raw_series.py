@@ -29,10 +29,10 @@ def test_a_variable_that_has_lost_its_time_bounds():
     assert_array_equal(at_noon.lmom.block_maxima(), RAIN.lmom.block_maxima())
 
 
-def test_codes_that_maxima_and_peaks_would_hide():
-    coded = RAIN.where(RAIN.time > DAYS[300], -999)
+def test_unknown_codes_that_maxima_and_peaks_would_hide():
+    coded = RAIN.where(RAIN.time > DAYS[300], -555)
     for call in coded.lmom.block_maxima, lambda: coded.lmom.peaks(30):
-        with pytest.warns(UserWarning, match="values of -999"):
+        with pytest.warns(UserWarning, match="values of -555"):
             call()
     assert (RAIN - 1e-9).assign_attrs(RAIN.attrs).lmom.block_maxima().count() == 20
 

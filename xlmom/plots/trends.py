@@ -11,6 +11,7 @@ from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data, listed, one_of
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError
+from xlmom.core.extremes import MINIMA, taken_as
 from xlmom.language import number, say, term
 from xlmom.models import saved
 from xlmom.models.change import change
@@ -43,7 +44,8 @@ def moving_levels(
     fit = _with_trend(data, "moving_levels")
     one = one_site(fit, None, site, var, "moving_levels")[0]
     values, dims = site_values(fit, one, sample, site, var, "moving_levels")
-    own = Sample.of(values.transpose(*dims), dims, extreme=None)
+    extreme = "min" if one["extreme"] == MINIMA else "max"
+    own = Sample.of(taken_as(values.transpose(*dims), extreme), dims)
     time, names = time_of(own), climates.covariates_of(fit)
     is_dated = time in values.coords
     times = years_along(values, time) if is_dated else np.arange(1, values.sizes[time] + 1)

@@ -12,6 +12,7 @@ from xlmom.cli.options.common import add_to_units
 from xlmom.core.choose import listed, sample_dims
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option
+from xlmom.core.extremes import MINIMA, extreme_code, stated_extreme
 from xlmom.core.per_year import blocks_per_year
 from xlmom.samples.calendar import MONTHS
 from xlmom.samples.incomplete import NEARLY_WHOLE
@@ -76,9 +77,12 @@ class Blocks(Feature):
         options = {"months": a.months, "duration": a.duration, "statistic": a.statistic}
         freq = f"YS-{MONTHS[a.year_start - 1]}" if a.year_start else "YS"
         coverage, step = a.min_coverage, a.step
-        if self._are_dated_extremes(series, time):
+        are_dated, are_minima = self._are_dated_extremes(series, time), a.extreme == "min"
+        if are_dated:
             coverage, step = 0, step or "1D"
-        reduce = series.lmom.block_minima if a.extreme == "min" else series.lmom.block_maxima
+        if are_dated and (stated := stated_extreme(series, [time], are_blocks=True)) is not None:
+            are_minima = extreme_code(a.extreme, xr.DataArray(stated))[0] == MINIMA
+        reduce = series.lmom.block_minima if are_minima else series.lmom.block_maxima
         sample = reduce(freq, coverage, step=step, to_units=a.to_units, **options).compute()
         if sample.count() == 0:
             share = NEARLY_WHOLE if coverage is None else coverage
