@@ -13,6 +13,7 @@ from xlmom.distributions import distribution
 from xlmom.models.atsite.compare import Models, compare
 from xlmom.models.atsite.model import AtSite
 from xlmom.models.durations.model import DurationModel, across
+from xlmom.models.fallback import default_family
 from xlmom.models.regional.growth import RULES
 from xlmom.models.regional.model import Regional
 from xlmom.models.trends.compare import compare_trends
@@ -103,7 +104,7 @@ class FitCalls(Calls):
 
     def fit(
         self,
-        dist: str,
+        dist: str | None = None,
         method: str = "lmoments",
         *,
         covariates: Covariates | None = None,
@@ -127,8 +128,10 @@ class FitCalls(Calls):
 
         Parameters
         ----------
-        dist : str
+        dist : str, optional
             ``gum gev glo gpa gno pe3 kap wak exp gam nor ln3 wei ln2 lp3 fre``, or a long name.
+            The default is ``gev``, or ``gpa`` for peaks. Where its curve would end short of an
+            observed value, the site takes ``glo``, or failing that ``gum``; peaks take ``wei``.
         method : str
             ``"lmoments"`` for any family. Others have ``"ml"``, ``"moments"``, ``"log_moments"``,
             ``"least_squares"``, ``"sneyers"``, ``"harris"``, ``"blue"``, ``"stedinger"`` or
@@ -177,8 +180,9 @@ class FitCalls(Calls):
         >>> round(float(fit.lmom.return_level(50).sel(station="Curitiba")), 1)
         22.9
         """
-        model = AtSite(dist, method, plotting_position, power=power)
         sample = Sample.of(self._data, dim, var, Estimator(estimator, a, b), extreme, per_year)
+        family = default_family(sample) if dist is None else dist
+        model = AtSite(family, method, plotting_position, fallback=dist is None, power=power)
         limits = limits_of(sample.template, censored_below, censored_above, lower_bound)
         if zeros and covariates is not None:
             trend = trend or "proportional"
@@ -209,7 +213,8 @@ class FitCalls(Calls):
         by : str, optional
             The variable that decides: ``"ad_p"`` (the default), ``"ks_p"``, ``"chi2_p"``,
             ``"ppcc_p"``, ``"ppcc"``, ``"standard_error"``, ``"aic"`` or ``"bic"``. For ``ln2``
-            and ``ln3`` also ``"log_ppcc"``: Bicca's (2003), of ln(q − ξ) at Blom's positions.
+            and ``ln3`` also ``"log_ppcc"``: Bicca's (2003), of ln(q − ξ) at Blom's positions. A
+            model whose curve ends short of an observed value wins only if all the others do too.
         nsim, seed : int
             Simulated and refitted samples behind the p-values. 0 skips them.
         covariates : DataArray, Dataset or dict, optional
@@ -253,7 +258,7 @@ class FitCalls(Calls):
         scaling: Literal["index", "location_scale"] | None = None,
         index: Literal["mean", "median"] = "mean",
         simulation: Literal["shared", "exact"] = "shared",
-        dependence: bool = False,
+        dependence: bool | None = None,
         min_count: int = 5,
         power: float = 1,
         zeros: bool | None = None,
@@ -282,7 +287,8 @@ class FitCalls(Calls):
             A family, or a rule. ``"best"`` takes the GEV if its ``|Z|`` is at most
             1.64, else the acceptable candidate with the least ``|Z|``, else the Wakeby.
             ``"min_z"`` takes the least ``|Z|``. The default is ``"best"``, but ``"gev"`` for
-            neighbourhoods and ``"gpa"`` for peaks.
+            neighbourhoods and ``"gpa"`` for peaks. A family that you do not name gives way to one
+            with a heavier tail where its curve would end short of an observed value.
         nsim : int
             Simulated regions behind H and Z. 0 skips them.
         seed : int
@@ -303,10 +309,10 @@ class FitCalls(Calls):
         simulation : {"shared", "exact"}
             By default neighbourhoods share one simulation, and labelled regions of over 5,000
             sites are simulated from a sample of them. ``"exact"`` simulates each region in full.
-        dependence : bool
-            Allow in H and Z for the dependence between sites, and report each region's
-            ``correlation`` and ``n_effective``. With labelled regions or ``simulation="exact"``
-            that costs about ``nsim`` fits.
+        dependence : bool, optional
+            By default H and Z allow for the storms that sites share, unless the data are a table
+            of L-moments. False takes the sites to be independent, which is Hosking and Wallis's
+            test. True also reports each region's ``correlation`` and ``n_effective``.
         min_count : int
             Sites with fewer values are left out. At least 4.
         sites : str or list of str, optional
@@ -320,7 +326,8 @@ class FitCalls(Calls):
         Dataset
             For each site, its own ``index_value n discordancy discordant status`` and its region's
             ``lcv t3 t4 t5 H1 H2 H3 Z n_sites n_pooled effective_sites``, ``family`` and
-            parameters. Discordant sites are marked, not removed.
+            parameters. Discordant sites are marked, not removed. Where an H is 4 or more, the
+            ``status`` is ``heterogeneous``.
 
         Examples
         --------

@@ -8,6 +8,7 @@ import xlmom
 from tests.benchmarks import dependence
 from tests.benchmarks.fields import equal, simulated
 from tests.support import assert_same, gev_sample, nothing_computed
+from xlmom.models.regional.shared_errors import neighbourhood_sharing
 from xlmom.regions.copula_kernels import folded
 
 
@@ -55,15 +56,16 @@ def test_a_windows_correlation_is_that_of_its_cells_as_a_region():
     assert_allclose(window.correlation, region.correlation, rtol=1e-6)
 
 
-def test_h_and_z_of_a_window_are_fair_under_storms():
+@pytest.mark.parametrize("region", [None, xlmom.Window(7)])
+def test_h_and_z_are_fair_under_storms_by_default(region):
     data = dependence.sample(
         np.random.default_rng(0), 60, *dependence.CASES["Smith's storms of size 5"]
     )
-    h, z = dependence.tested(data, xlmom.Window(7), dependence=True, nsim=20)
+    h, z, _ = dependence.tested(data, region, nsim=20 if region else 100)
     assert abs(h.mean()) < 0.45
     assert 0.7 < h.std() < 1.3
     assert np.mean(abs(z) > 1.64) < 0.2
-    assert dependence.tested(data, None, nsim=20)[0].mean() < -2
+    assert dependence.tested(data, None, nsim=20, dependence=False)[0].mean() < -2
 
 
 @pytest.mark.parametrize("of_peaks", [False, True])
@@ -82,6 +84,30 @@ def test_h_and_z_of_windows_are_near_those_of_a_full_simulation(of_peaks):
     )
     for name in ("H1", "H2", "H3", "Z"):
         assert (abs(fast[name] - full[name]) / (1 + abs(full[name]))).mean(skipna=False) < 0.25
+
+
+def test_a_region_and_a_window_of_the_same_sites_get_the_same_h_and_z():
+    case = dependence.CASES["20 stations, storms of size 3, 40 % gaps"]
+    data = dependence.sample(np.random.default_rng(0), 3, *case)
+    region, window = (dependence.tested(data, r, nsim=2000) for r in (None, xlmom.Window(7)))
+    assert_allclose(region[:2], window[:2], atol=0.2)
+
+
+@pytest.mark.parametrize("taper", [1, 0.5])
+def test_the_sharing_of_a_neighbourhood_does_not_depend_on_those_before_it(taper):
+    rng = np.random.default_rng(0)
+    influences = rng.integers(-9999, 9999, (30, 3 * 12), np.int16)
+    lengths, index = rng.integers(5, 13, 30).astype(float), np.arange(20)[:, None] + np.arange(9)
+    tapers = rng.choice([0, taper, 1.0], index.shape, p=[0.05, 0.05, 0.9])
+    together = neighbourhood_sharing(influences, lengths, index, tapers)
+    alone = [neighbourhood_sharing(influences, lengths, index[[i]], tapers[[i]]) for i in range(20)]
+    assert_allclose(together, np.hstack(alone), rtol=1e-10)
+
+    weights = tapers[-1] * lengths[index[-1]]
+    p, variances = weights / weights.sum(), 1 / lengths[index[-1]]
+    errors = influences[index[-1], ::3] * np.sqrt(variances)[:, None]
+    unit = p @ (errors**2).sum(axis=1) / (p @ variances)
+    assert_allclose(together[0, -1], ((p @ errors) ** 2).sum() / (unit * p**2 @ variances))
 
 
 def test_copies_lone_cells_and_empty_ones():
@@ -108,8 +134,12 @@ def test_any_chunking(region):
 
 
 def test_a_table_has_no_dependence():
+    sample = gev_sample(site=5, time=20)
+    assert_allclose(
+        sample.lmom.moments().lmom.regional_fit().H1, sample.lmom.regional_fit(dependence=False).H1
+    )
     with pytest.raises(ValueError, match="needs the sample itself"):
-        gev_sample(site=5, time=20).lmom.moments().lmom.regional_fit(dependence=True)
+        sample.lmom.moments().lmom.regional_fit(dependence=True)
 
 
 def test_long_records_keep_their_correlation_in_few_factors():

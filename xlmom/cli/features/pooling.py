@@ -1,6 +1,6 @@
 """The regions and the model of ``xlmom regional``."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Hashable
 
 import numpy as np
@@ -53,7 +53,11 @@ class Pooling(Feature):
         add(
             "--sites", nargs="+", metavar="DIM", help="the dimensions to pool (those of the places)"
         )
-        add("--dependence", action="store_true", help="allow for correlated sites in H and Z")
+        add(
+            "--dependence",
+            action=BooleanOptionalAction,
+            help="allow for shared storms in H and Z (yes); without, Hosking and Wallis's test",
+        )
 
     def series(self, series: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
         """With the attributes to pool by as coordinates."""

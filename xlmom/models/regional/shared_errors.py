@@ -29,8 +29,8 @@ _RATIOS, _INFLUENCE = 3, "__influence__"
 _PAIRINGS = 4
 # A region's sums begin with this many of its members' record lengths and tapers.
 _OF_WEIGHTS = 7
-# The scatter, the variance of the mean and the loss of freedom of each ratio; the record length.
-_MEASURES = 3 * _RATIOS + 1
+# The rows of `measure_sharing`.
+_MEASURES = 3 * _RATIOS + 2
 # Less scatter than this is the rounding of the influences.
 _LEAST_SCATTER = 1e-7
 # What V1, V2 and V3 gain in relative variance. First for each 1 / degrees of freedom, which is 0.5
@@ -113,8 +113,8 @@ def simulate_without_bias(
 
 def correct_for_sharing(null: Array, sharing: Array, t3_bias: Array) -> Array:
     """Turn the stacked `NULL` of independent sites into that of sites that share their errors."""
-    of_mean, *of_ratios = sharing[:-1].reshape(3, _RATIOS, -1)
-    means, deviations, length = null[:3], null[4:7], sharing[-1]
+    of_mean, *of_ratios = sharing[:-2].reshape(3, _RATIOS, -1)
+    means, deviations, (sites, length) = null[:3], null[4:7], sharing[-2:]
     lcv_share = np.minimum(0.65 * (means[0] / means[1]) ** 2, 1)  # of the variance in V2
     scatter, narrowness = (
         np.array([lcv, t3 + lcv_share * (lcv - t3), (t3 + t4) / 2]) for lcv, t3, t4 in of_ratios
@@ -123,6 +123,10 @@ def correct_for_sharing(null: Array, sharing: Array, t3_bias: Array) -> Array:
     after = before + _BY_FREEDOM * np.maximum(narrowness, 0)
     after += _BY_NOISE * np.maximum(1 - scatter, 0) / length
     means = means * np.sqrt(np.maximum(scatter, _LEAST_SCATTER) * (1 + before) / (1 + after))
+    # The scatter is itself an estimate. As with Student's t, dividing by its root raises the mean
+    # and the variance, which matters with few sites and years.
+    freedom = np.maximum((sites - 1) * (length - 2), 1)
+    means, after = means * (1 + 0.75 / freedom), after + (1 + after) * 0.5 / freedom
     # Storms never make a region's mean surer than independent sites would. Only noise does.
     t4_deviation = null[7] * np.sqrt(np.maximum(of_mean[2], 1))
     # Z ignores the bias of t3, which moves a family's t4 by about half as much. Among many short
@@ -184,7 +188,7 @@ def measure_sharing(sums: Array) -> Array:
 
     The rows are three measures for each ratio. The variance of the regional ratio, and that of the
     sites about it, are factors. The gain in 1 / degrees of freedom of the latter is the mean square
-    correlation, over the sites, of two years. The last row is the mean record length.
+    correlation, over the sites, of two years. Two more rows count the sites and their mean years.
     """
     size = (sums.shape[1] - _OF_WEIGHTS) // (_PAIRINGS + 2)
     sharing, lags, scratch = np.empty((_MEASURES, len(sums))), _lags(size), np.empty(2 * size)
@@ -251,4 +255,4 @@ def _measure(sums: Array, lags: Array, scratch: Array, out: Array) -> None:
         out[r] = shared / (unit * of_mean) if unit else 1.0
         out[_RATIOS + r] = scatter / (unit * (of_site - of_mean)) if unit else 1.0
         out[2 * _RATIOS + r] = covariances / variances - by_chance if differ else 0.0
-    out[-1] = lengths / count
+    out[-2], out[-1] = count, lengths / count
