@@ -71,14 +71,11 @@ def test_mistakes_are_named(call, message):
         call()
 
 
-def test_a_year_without_its_kind_needs_zeros():
+def test_a_year_without_its_kind_has_a_probability_of_its_own():
     rare = {"rare": WINDS.thunder & (GUSTS.time.dt.year % 3 > 0)}
-    maxima = GUSTS.lmom.by_storm_type(rare).lmom.block_maxima()
-    lazy = chunked(maxima, station=1).lmom.fit("gum").lmom.return_level(50, combine="storm_type")
-    for call in lambda: maxima.lmom.fit("gum"), maxima.lmom.regional_fit, lazy.compute:
-        with pytest.raises(InputError, match="zeros=True"):
-            call()
-    assert_allclose(maxima.lmom.fit("gum", zeros=True).zero_fraction[0], 1 / 3)
+    maxima = GUSTS.lmom.by_storm_type(rare).lmom.block_maxima(min_coverage=0.5)
+    for sample in maxima, chunked(maxima, station=1), maxima.drop_attrs().rename(None):
+        assert_allclose(sample.lmom.fit("gum").zero_fraction[0], 1 / 3)
 
 
 @given(st.integers(0, 99), st.floats(1.1, 1e4), st.sampled_from(["gum", "gev", "glo", "pe3"]))

@@ -198,6 +198,7 @@ class FitCalls(Calls):
         *,
         covariates: Covariates | None = None,
         alpha: float = 0.05,
+        zeros: bool | None = None,
         extreme: Extreme | None = None,
         per_year: float | None = None,
         dim: Dims = None,
@@ -223,7 +224,7 @@ class FitCalls(Calls):
             with and without a shift. The result needs `at`.
         alpha : float
             The significance level of ``ppcc_critical``.
-        extreme, per_year, dim, var
+        zeros, extreme, per_year, dim, var
             As in `fit`.
 
         Returns
@@ -240,11 +241,12 @@ class FitCalls(Calls):
         'gum/ml'
         """
         sample = Sample.of(self._data, dim, var, Estimator(), extreme, per_year)
+        sample, zeros = _settle_zeros(sample, zeros)
         if covariates is not None:
             return _warned(
-                compare_trends(sample, covariates, models, by, nsim, seed, alpha), sample
+                compare_trends(sample, covariates, models, by, nsim, seed, alpha, zeros), sample
             )
-        return _warned(compare(sample, models, by, nsim, seed, alpha), sample)
+        return _warned(compare(sample, models, by, nsim, seed, alpha, zeros), sample)
 
     def regional_fit(
         self,

@@ -21,7 +21,13 @@ from xlmom.core.metadata import (
     status_attrs,
 )
 from xlmom.core.per_year import blocks_per_year, counter_length, period_of, repeated_years
-from xlmom.core.quantities import NONNEGATIVE, is_nonnegative, names_of
+from xlmom.core.quantities import (
+    ARBITRARY_ZERO,
+    NONNEGATIVE,
+    is_nonnegative,
+    is_zero_arbitrary,
+    names_of,
+)
 from xlmom.core.types import Array, Dims
 from xlmom.samples.excess import observed_years, threshold_of
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
@@ -134,6 +140,7 @@ def sample_with_moments(
         "sample_estimator": estimator.name,
         NONNEGATIVE: int(is_nonnegative(names_of(sample), sample.attrs.get("units"))),
     }
+    described[ARBITRARY_ZERO] = int(is_zero_arbitrary(names_of(sample), sample.attrs.get("units")))
     if (period := period_of(sample, dims)) is not None:
         described["sample_period"] = period
     if estimator.name == "plotting_position":

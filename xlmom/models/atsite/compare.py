@@ -1,7 +1,7 @@
 """Models side by side, and the choice of one for each site."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
 
@@ -84,6 +84,7 @@ class Chosen:
     def fit(self, sample: Sample) -> xr.Dataset:
         sample.needed_values("compare()")
         models = list(self.models.values())
+        sample = models[0].transformed(sample)
         fits = [model.fit(sample) for model in models]
         rows = [self.tested(sample, *pair) for pair in zip(models, fits, strict=True)]
         table, chosen = self.decided(rows)
@@ -94,7 +95,8 @@ class Chosen:
         result[_CODE] = described_as(
             code.astype(np.int32), {"long_name": "code of the chosen model"}
         )
-        return result.assign(recipe_variables({"kind": self.kind}, result["family"].variable))
+        recipe = {"kind": self.kind} | ({"zeros": 1} if models[0].zeros else {})
+        return result.assign(recipe_variables(recipe, result["family"].variable))
 
     def decided(self, rows: list[Variables]) -> tuple[Variables, xr.Variable]:
         """The models' tests along ``model``, and the position of the best; −1 for none."""
@@ -110,9 +112,11 @@ class Chosen:
         """A lazy choice is not computed: any of the models that were compared may be it."""
         codes = fit.variables.get(_CODE)
         if codes is None or (codes.chunks is not None and "model" in fit.indexes):
-            return cls(models_named(fit["model"].to_numpy().tolist()))
-        used = np.unique(codes.to_numpy())
-        return cls({str(code): _model_of(int(code), fit) for code in used[used > 0]})
+            models = models_named(fit["model"].to_numpy().tolist())
+        else:
+            used = np.unique(codes.to_numpy())
+            models = {str(code): _model_of(int(code), fit) for code in used[used > 0]}
+        return cls({name: replace(m, zeros="zeros" in recipe) for name, m in models.items()})
 
     def choices(self, fit: xr.Dataset) -> Iterator[tuple[AtSite, xr.Variable]]:
         """Each model, and where it was chosen."""
@@ -146,7 +150,7 @@ class Chosen:
 
 
 def compare(
-    sample: Sample, models: Models, by: str | None, nsim: int, seed: int, alpha: float
+    sample: Sample, models: Models, by: str | None, nsim: int, seed: int, alpha: float, zeros: bool
 ) -> xr.Dataset:
     by = by or ("seveclim" if models == "seveclim" else "ad_p")
     if models is None and by == "log_ppcc":
@@ -157,7 +161,8 @@ def compare(
         families = ["gum", "fre"] if sample.extreme == MINIMA else ["gum", "fre", "nor", "ln2"]
         positions = ("weibull", "beard", "cunnane", "hazen")
         models = [(name, "least_squares", position) for name in families for position in positions]
-    return Chosen(models_named(models), by, nsim, seed, alpha).fit(sample)
+    rivals = {name: replace(model, zeros=zeros) for name, model in models_named(models).items()}
+    return Chosen(rivals, by, nsim, seed, alpha).fit(sample)
 
 
 def models_named(models: str | Sequence[str | Sequence[str]]) -> dict[str, AtSite]:

@@ -31,9 +31,11 @@ def compare_trends(
     nsim: int,
     seed: int,
     alpha: float,
+    zeros: bool,
 ) -> xr.Dataset:
     sample = replace(sample, covariates=kept(covariates, sample))
-    models = _named(named or (_OF_PEAKS if sample.peaks else _OF_BLOCKS), sample)
+    models = _named(named or (_OF_PEAKS if sample.peaks else _OF_BLOCKS), sample, zeros)
+    sample = next(iter(models.values())).base.transformed(sample)
     bases = {label: m.base for label, m in models.items() if isinstance(m.base, AtSite)}
     choice = Chosen(bases, by or "aic", nsim, seed, alpha)
     fits = [as_ordinary(model.fit(sample)) for model in models.values()]
@@ -45,13 +47,16 @@ def compare_trends(
     return as_varying(with_table(_picked(fits, chosen), choice, fits, table, chosen))
 
 
-def _named(named: str | Sequence[str | Sequence[str]], sample: Sample) -> dict[str, Trended]:
+def _named(
+    named: str | Sequence[str | Sequence[str]], sample: Sample, zeros: bool
+) -> dict[str, Trended]:
     found = {}
     for given in [named] if isinstance(named, str) else named:
         parts = given.split("/") if isinstance(given, str) else list(given)
         if len(parts) > 3 or not all(isinstance(part, str) for part in parts):
             raise InputError(f"Cannot compare {given!r}. Write it as 'gev/ml/shift'.", "models")
         ((label, base),) = models_named([parts[:2]]).items()
+        base = replace(base, zeros=zeros)
         model = Trended.of(base, parts[2], sample) if parts[2:] else Trended(base, Trend())
         found["/".join([label, *parts[2:]])] = model
     if not any(model.trend.coefficients for model in found.values()):
