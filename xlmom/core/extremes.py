@@ -75,8 +75,8 @@ def stated_extreme(
     if extreme := sample.attrs.get(BLOCK_EXTREME):
         return xr.Variable((), np.int8(EXTREMES[extreme]), extreme_attrs())
     if _were_minima(sample):
-        why = "they come from block_minima or troughs, though they have lost their attributes"
-        return xr.Variable((), np.int8(MINIMA), extreme_attrs() | {_INFERRED: why})
+        history = "they come from block_minima or troughs, though they have lost their attributes"
+        return xr.Variable((), np.int8(MINIMA), extreme_attrs() | {_INFERRED: history})
     why = _sign_of_minima(sample, dims) if are_blocks else None
     if why is None:
         return None
