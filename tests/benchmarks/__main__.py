@@ -15,6 +15,7 @@ SUITES = (
     "command",
     "coverage",
     "dependence",
+    "fallback",
     "halves",
     "atlas",
     "atlas_accuracy",

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-import xlmom
 from tests.benchmarks.agreement import grid_of, misfit
 from tests.support import assert_same, chunked, gev_sample, nothing_computed, signed
 from xlmom import Nearest, Radius, Status, Window
@@ -62,12 +61,14 @@ def test_windows(size, period):
     assert_regions_are(fit, data, np.maximum(rows, columns) <= size // 2, **options)
 
 
+@pytest.mark.filterwarnings("ignore:These values have no true zero")
 def test_a_window_on_a_wide_grid_ignores_a_wild_cell_outside_it():
     data = signed(gev_sample(y=9, x=600, time=10))
     data[0, 0] -= data[0, 0].mean() - 1e-9
     table = data.lmom.moments()
     expected = table.lcv.rolling(y=5, x=5, center=True, min_periods=1).construct(y="a", x="b")
-    assert_allclose(data.lmom.regional_fit(Window(5), nsim=0).lcv, expected.mean(["a", "b"]), 1e-12)
+    fit = data.lmom.regional_fit(Window(5), nsim=0, scaling="index")
+    assert_allclose(fit.lcv, expected.mean(["a", "b"]), 1e-12)
 
 
 CURVED = np.random.default_rng(0).random((2, 6, 8)) * 60
@@ -207,10 +208,11 @@ def test_the_shared_simulation_agrees_with_the_exact_one(rule, case):
 
 def test_the_default_family_is_the_gev():
     data = gev_sample(y=6, x=6, time=60).copy(data=np.random.default_rng(0).random((6, 6, 60)))
-    assert (data.lmom.regional_fit(Window(5)).family == xlmom.distribution("gev").code).all()
-    assert (
-        data.lmom.regional_fit(Window(5), "best").family != xlmom.distribution("gev").code
-    ).all()
+    for rule, name in (None, "gev"), ("min_z", "gpa"):  # uniform values are Pareto's
+        chosen, named = (data.lmom.regional_fit(Window(5), dist, 20) for dist in (rule, name))
+        holds = named.status & int(Status.OBSERVED_ABOVE_UPPER_BOUND) == 0
+        assert holds.any()
+        assert ((chosen.family == named.family) == holds).all()
 
 
 @pytest.mark.parametrize(

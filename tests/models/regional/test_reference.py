@@ -68,7 +68,7 @@ def test_discordancy_heterogeneity_and_goodness_of_fit(name):
     assert fit.site[fit.discordant].values.tolist() == expected["discordant_sites"]
 
     for nsim, allowed in ((500, 4), (20_000, 0.75)):  # 4 standard errors, R's own included
-        region = data.lmom.regional_fit(nsim=nsim).lmom.regions().squeeze()
+        region = data.lmom.regional_fit(nsim=nsim, dependence=False).lmom.regions().squeeze()
         found = [region.H1, region.H2, region.H3, *region.Z.sel(candidate=list(expected["Z"]))]
         noise = [*expected["H_sd_nsim500"], *expected["Z_sd_nsim500"].values()]
         error = np.array(found) - [*expected["H"], *expected["Z"].values()]

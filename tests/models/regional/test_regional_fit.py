@@ -93,12 +93,13 @@ def test_a_region_does_not_depend_on_other_sites_or_on_their_order():
     assert (abs(fit.H1 - DATA.lmom.regional_fit("basin", seed=1).H1) > 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:These values have no true zero")
 @pytest.mark.parametrize("missing", [None, np.nan, ""])
 def test_sites_that_are_left_out(missing):
     data, labels = signed(DATA.copy()), LABELS.astype(object)
     labels[0] = missing
     data[1, 4:], data[2], data[3, 0], data[4] = np.nan, 5, np.inf, -data[4]
-    fit = data.lmom.regional_fit(labels)
+    fit = data.lmom.regional_fit(labels, scaling="index")
     assert fit.status.values[:5].tolist() == [
         Status.NO_REGION,
         Status.TOO_SHORT,
@@ -108,7 +109,7 @@ def test_sites_that_are_left_out(missing):
     ]
     assert fit.lmom.return_level(50)[:5].isnull().all()
     assert fit.lmom.growth_curve(50)[:5].isnull().all()
-    rest = data[5:].lmom.regional_fit("basin")
+    rest = data[5:].lmom.regional_fit("basin", scaling="index")
     xr.testing.assert_allclose(fit.isel(site=slice(5, None)), rest)
     xr.testing.assert_allclose(fit.lmom.regions(), rest.lmom.regions())
 
@@ -144,7 +145,7 @@ def test_minima():
 
 
 def test_a_table_stands_in_for_the_sample():
-    fit = DATA.lmom.regional_fit("basin")
+    fit = DATA.lmom.regional_fit("basin", dependence=False, zeros=False)
     xr.testing.assert_identical(
         DATA.lmom.moments().lmom.regional_fit("basin"), fit.drop_vars("effective_sites")
     )

@@ -4,7 +4,7 @@ Hosking and Wallis 1997, 4.3.3 and 5.2.3.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from xlmom.core.compiled import compiled
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
+from xlmom.distributions.glo import logistic_kurtosis
 from xlmom.samples.weights import trimmed_weights
 
 #: The statistics that are simulated: three dispersions and the regional L-kurtosis.
@@ -148,14 +149,21 @@ def simulate_thinned(params: Array, lcv: float, lengths: Array, nsim: int, seed:
     return null
 
 
-def mean_sample_ratios(params: Array, lengths: Array, seed: int) -> Array:
-    """Estimate the mean regional t3 and t4 of sites with these record lengths, from a kappa.
+def simulate_biases(ratios: Array, lengths: Iterable[Array], seed: int) -> Array:
+    """Estimate the biases of regions' stacked L-CV, t3 and t4, from their sites' record lengths.
 
-    Their biases go as 1 / n and are weighted by n, so they are those of the mean length.
+    They go as 1 / n and are weighted by n, so they are those of the mean length. That of the L-CV
+    is left at 0.
     """
-    count = int(np.clip(100 * len(lengths), 500, 50_000))
-    _, l2, l3, l4 = draw_lmoments(params, round(lengths.mean()), count, np.random.SFC64(seed))
-    return np.array([np.mean(l3 / l2), np.mean(l4 / l2)])
+    _, t3, t4 = ratios
+    (params, stands_in), biases = parent(t3, t4), np.zeros(ratios.shape)
+    true = np.array([t3, np.where(stands_in, logistic_kurtosis(t3), t4)])
+    for i, years in enumerate(lengths):
+        if not np.isnan(params[0, i]):
+            count, bits = int(np.clip(100 * len(years), 500, 50_000)), np.random.SFC64(seed)
+            moments = draw_lmoments(params[:, i], round(years.mean()), count, bits)
+            biases[1:, i] = (moments[2:] / moments[1]).mean(axis=1) - true[:, i]
+    return biases
 
 
 def draw_lmoments(params: Array, n: int, count: int, bits: np.random.BitGenerator) -> Array:

@@ -137,6 +137,8 @@ class Regional(Model):
     def fit(self, sample: Sample) -> xr.Dataset:
         if self.dist is None:
             return replace(self, dist=self._default_dist(sample), fallback=True).fit(sample)
+        if self.dependence is None and sample.values is None:
+            return Regional.fit(replace(self, dependence=False), sample)
         self._check(sample)
         sample = self.transformed(sample)
         pooling = self.pooling(sample)
@@ -260,7 +262,7 @@ class Regional(Model):
             sample.needed_values("dependence=True")
         influences = None if sample.values is None else influences_of(sample, weight)
         with progress("H and Z", weight.size):
-            if self.nsim and self.dependence is not False and sample.values is not None:
+            if self.nsim and self.dependence is not False:
                 pooled = pooling(site, replace(settings, nsim=0, dispersions=True), influences)
                 errors = ratio_influences(sample, site)
                 null = pooling.dependent_null(weight, pooled.regions, errors, settings)

@@ -11,15 +11,14 @@ from xlmom.core.groups import BIN, Groups
 from xlmom.core.progress import advance
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
-from xlmom.distributions.glo import logistic_kurtosis
 from xlmom.models.regional import shared_errors
 from xlmom.models.regional.discordancy import PAIRS, discordancies
 from xlmom.models.regional.homogeneous import (
     NULL,
     dispersion_terms,
-    mean_sample_ratios,
     parent,
     simulate,
+    simulate_biases,
     simulate_thinned,
 )
 from xlmom.models.regional.influence import effective_sites
@@ -192,12 +191,8 @@ def _independent_null(counts: Array, lcv: Array, t3: Array, t4: Array, settings:
 
 def _unbiased_null(counts: Array, lcv: Array, t3: Array, t4: Array, settings: Settings) -> Cells:
     """Give `SIMULATED` for a parent that is corrected for the bias of the ratios; and t3's bias."""
-    ratios, (params, stands_in) = np.array([lcv, t3, t4]), parent(t3, t4)
-    biases = np.zeros_like(ratios)
-    parents = np.array([t3, np.where(stands_in, logistic_kurtosis(t3), t4)])
-    for i in np.flatnonzero(~np.isnan(params[0])):
-        means = mean_sample_ratios(params[:, i], _record_lengths(counts[i]), settings.seed)
-        biases[1:, i] = means - parents[:, i]
+    ratios = np.array([lcv, t3, t4])
+    biases = simulate_biases(ratios, map(_record_lengths, counts), settings.seed)
     run = partial(_simulate, counts=counts, settings=settings)
     null = shared_errors.simulate_without_bias(run, ratios, biases)
     return dict(zip(SIMULATED, null, strict=True)) | {"t3_bias": biases[1]}

@@ -15,7 +15,7 @@ from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.glo import logistic_kurtosis
 from xlmom.models.regional import influence, neighbour_sums, shared_errors
-from xlmom.models.regional.homogeneous import NULL, parent, simulate
+from xlmom.models.regional.homogeneous import NULL, parent, simulate, simulate_biases
 from xlmom.models.regional.homogeneous_tables import shared_null
 from xlmom.models.regional.members import RATIOS
 from xlmom.models.regional.pooling import (
@@ -211,6 +211,10 @@ def _dependent_null(
 
 
 def _biases(centres: Array, lengths: Array, weights: Array, settings: Settings) -> Array:
+    """Estimate the biases of the neighbourhoods' stacked L-CV, t3 and t4."""
+    if settings.exact:
+        members = (years[used] for years, used in zip(lengths, weights > 0, strict=True))
+        return simulate_biases(centres, members, settings.seed)
     stands_in = centres[2] >= logistic_kurtosis(centres[1])
     return shared_null(centres, stands_in, lengths, weights, settings.nsim, settings.seed, True)[1]
 
