@@ -30,7 +30,7 @@ def annual(series, extreme, **options):
     """The minima are those of the mirrored series, so that both kinds have the same answer."""
     if extreme == "max":
         return series.lmom.block_maxima(**options)
-    return 1000 - (1000 - series).lmom.block_minima(**options)
+    return -(-series).assign_attrs(long_name="negated rain").lmom.block_minima(**options)
 
 
 @pytest.mark.parametrize("extreme", ["max", "min"])

@@ -121,30 +121,35 @@ def _fill_records(
     sign: int,
     blocks: Array,
 ) -> None:
-    """A month at a time for all sites, since those loops vectorise."""
-    sites = blocks.shape[1]
-    greatest, total = np.empty(sites, extremes.dtype), np.empty(sites)
-    peak_month, by_month = np.zeros(sites, np.uint8), np.empty((12, sites), np.uint8)
-    direction = np.full(1, sign, extremes.dtype)[0]
+    """A month at a time for all sites, in loops without branches, since those vectorise."""
+    sites, precision = blocks.shape[1], extremes.dtype
+    greatest, peak_month = np.empty(sites, precision), np.empty(sites, np.int32)
+    total, by_month = np.empty(sites), np.empty((12, sites), np.int32)
+    direction = np.full(1, sign, precision)[0]
     for block in range(len(blocks)):
-        greatest[:], total[:] = np.nan, 0
+        first, stop = edges[block], edges[block + 1]
+        greatest[:], total[:], peak_month[:] = -np.inf, 0, np.argmax(spans[block])
         for month in range(12):
-            by_month[month] = 100 * spans[block, month]
-        for i in range(edges[block], edges[block + 1]):
-            month, extra, scale = month_of_year[i], excused[i], 100 / steps[i]
+            if month not in month_of_year[first:stop]:
+                by_month[month] = 100 * spans[block, month]
+        for i in range(first, stop):
+            month, values, counts = np.int32(month_of_year[i]), extremes[i], covered[i]
             for site in range(sites):
-                value, before = direction * extremes[i, site], greatest[site]
-                is_new = (value > before) | (before != before)
-                greatest[site] = value if is_new else before
-                peak_month[site] = month if is_new else peak_month[site]
+                value, before = direction * values[site], greatest[site]
+                peak_month[site] += np.int32(value > before) * (month - peak_month[site])
+                greatest[site] = value if value > before else before
+            lost, scale = by_month[month], 100 / steps[i]
+            full = 100.5 - excused[i] * scale  # the half rounds to the nearest
             for site in range(sites):
-                total[site] += covered[i, site] + extra
-                by_month[month, site] = np.int32(max(100.5 - (covered[i, site] + extra) * scale, 0))
+                total[site] += counts[site]
+                lost[site] = max(np.int32(full - counts[site] * scale), np.int32(0))
+        scale = 100 / block_steps[block]
+        full = 100.9999 - excused[first:stop].sum() * scale  # up, so that 20 means 0.8 or more
         for site in range(sites):
             record = blocks[block, site]
-            record["extreme"], record["month"] = direction * greatest[site], peak_month[site]
-            # Rounded up, so that 20 means a coverage of at least 0.8.
-            record["missing"] = np.int32(max(100.9999 - 100 * total[site] / block_steps[block], 0))
+            record["extreme"] = direction * greatest[site] if total[site] > 0 else np.nan
+            record["month"] = peak_month[site]
+            record["missing"] = max(np.int32(full - total[site] * scale), 0)
             for month in range(12):
                 record["by_month"][month] = by_month[month, site]
 
@@ -155,35 +160,38 @@ def _drop_doubtful(
 ) -> None:
     """Blank the ``extremes`` (blocks × sites) whose chance of a hidden one is over the limit."""
     allowed = round(100 * (1 - NEARLY_WHOLE))
-    seen, peaks, references = np.empty(12), np.empty(12), np.empty(12)
+    peaks, references = np.empty(12, np.int64), np.empty(12, np.int64)
+    lost, in_all = np.empty(12, np.int64), spans.sum(axis=0)
+    weights, most = np.empty(12), np.empty(12)
     for site in gappy:
         record = blocks[:, site]
-        # For each month: how many nearly whole blocks span it, observed it, and peaked in it.
-        seen[:], peaks[:], references[:] = 0, 0, 0
+        # For each month: how many nearly whole blocks span it, peaked in it, and lost of it.
+        lost[:], peaks[:], references[:] = 0, 0, in_all
         for i in range(len(record)):
-            if record[i]["missing"] <= allowed:
-                peaks[record[i]["month"]] += 1
-                for month in range(12):
-                    references[month] += spans[i, month]
-                    seen[month] += spans[i, month] - record[i]["by_month"][month] / 100
-        weights = 0.01 / (seen + 1)
+            if record[i]["missing"] > allowed:
+                references -= spans[i]
+                continue
+            peaks[record[i]["month"]] += 1
+            for month in range(12):
+                lost[month] += record[i]["by_month"][month]
+        for month in range(12):
+            weights[month] = 0.01 / (references[month] - lost[month] / 100 + 1)
+            most[month] = weights[month] * peaks[month]
         for i in range(len(record)):
             block = record[i]
             if block["missing"] == 0 or np.isnan(block["extreme"]):
                 continue
             # One more block, of unknown season, makes this the plain rule where there is no other.
-            chance = limit * (block["missing"] / allowed) / (references[block["month"]] + 1)
+            chance = limit * (block["missing"] / (allowed * (references[block["month"]] + 1)))
             at_most = chance
             for month in range(12):
-                at_most += block["by_month"][month] * weights[month] * peaks[month]
+                at_most += block["by_month"][month] * most[month]
             if at_most <= limit:
                 continue
             for j in range(len(record)):
                 other = record[j]
-                if (
-                    other["missing"] <= allowed
-                    and sign * other["extreme"] > sign * block["extreme"]
-                ):
+                is_beyond = sign * other["extreme"] > sign * block["extreme"]
+                if is_beyond and other["missing"] <= allowed:
                     chance += block["by_month"][other["month"]] * weights[other["month"]]
             if chance > limit:
                 extremes[i, site] = np.nan

@@ -84,8 +84,10 @@ def coverage(traces: Array, covered: Array, bar: Array | float, longest: float) 
 
 def block_coverage(values: Array, covered: Array, axis: Axis, needed: Array) -> Array:
     """`coverage` of blocks × any sites, for values in memory. Blocks with enough are not read."""
-    covered, bars = covered.copy(), axis.bars
     short = (covered > 0) & (covered < needed.reshape(-1, *(1,) * (covered.ndim - 1)))
+    if not short.any():
+        return covered
+    covered, bars = covered.copy(), axis.bars
     for i in np.flatnonzero(short.reshape(len(short), -1).any(axis=1)):
         at, plain = slice(axis.edges[i], axis.edges[i + 1]), np.asarray(covered[i])
         asked = np.where(short[i], plain, 0).astype(plain.dtype)
