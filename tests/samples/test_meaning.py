@@ -114,7 +114,16 @@ def test_peaks_that_were_converted():
         with pytest.warns(UserWarning, match="do not start at their threshold"):
             found = level(factor * peaks, "exp")
         assert found.status & Status.AWAY_FROM_THRESHOLD
-        assert level((factor * peaks).chunk(time=999), "exp").status == found.status
+        assert_allclose(found, factor * plain, rtol=0.005)
+        assert_same(level((factor * peaks).chunk(time=999), "exp"), found)
+    with pytest.warns(UserWarning, match="If you have negated them"):
+        assert level(-peaks.assign_attrs(long_name="anomaly"), "exp").isnull()
+
+
+def test_coarsely_rounded_peaks_start_half_a_step_below_the_least():
+    with pytest.warns(UserWarning, match="do not start at their threshold"):
+        fit = (GUSTS / 4).round().lmom.peaks(8).lmom.fit("exp")
+    assert fit.threshold == 8.5
 
 
 def test_real_peaks_start_at_their_threshold():

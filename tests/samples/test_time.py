@@ -108,7 +108,10 @@ def test_one_value_a_year_is_annual_wherever_it_is_stamped(first, spread):
 def test_a_counter_that_cannot_count_years(data):
     with pytest.warns(UserWarning, match="not_annual in 2 of 2"):
         fit = data.lmom.fit("gum")
-    assert (fit.lmom.return_level(50).status == Status.NOT_ANNUAL).all()
+    levels = fit.lmom.return_level(50)
+    assert levels.isnull().all()
+    assert (levels.status == Status.NOT_ANNUAL | Status.UNKNOWN_PER_YEAR).all()
+    assert_allclose(fit.lmom.quantile(0.9), data.lmom.fit("gum", per_year=1).lmom.quantile(0.9))
     with nothing_computed():
         lazy = data.chunk(time=50).lmom.fit("gum")
     assert_same(lazy, fit)
@@ -280,6 +283,7 @@ def test_monthly_extremes_of_a_site_that_closes_in_winter():
     with pytest.warns(UserWarning, match="some months never have a value"):
         fit = both.lmom.fit("gum")
     assert_array_equal(fit.status, [0, Status.NOT_ANNUAL])
+    assert_array_equal(fit.lmom.return_level(50).isnull(), [False, True])
     assert_same(both.chunk(time=50).lmom.fit("gum"), fit)
     chosen = both[1, summer].lmom.fit("gum")
     assert (chosen.per_year, chosen.status) == (3, 0)

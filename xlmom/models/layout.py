@@ -116,6 +116,11 @@ def assemble(
         # An unknown per_year is left out, so that a lazy fit can say so without computing.
         if not np.isnan(value):
             variables[name] = described_as(filled_like(fitted["family"], value, dtype), attrs)
+    if sample.caveats is not None and "per_year" in variables:
+        # The distribution of the values is right, but which of its levels has a period is unknown.
+        is_annual = variables["status"] & int(Status.NOT_ANNUAL) == 0
+        per_year = variables["per_year"]
+        variables["per_year"] = described_as(per_year.where(is_annual), per_year.attrs)
     variables |= recipe_variables({**recipe, **_recipe_of(sample)}, like)
     # A coordinate of the sample must not pass for a setting of the fit.
     coords = coords_without(sample.table, [*variables, *settings, *OPTIONAL, *_MARKS])

@@ -45,7 +45,7 @@ STATUSES = {
     Status.IMPOSSIBLE_LEVEL: "A level is impossible for this quantity: try another family",
     Status.NOT_ANNUAL: "The values are too many or too persistent to be annual, or lack a season",
     Status.SEASONAL: "No result, since the extremes differ by season: fit annual ones",
-    Status.AWAY_FROM_THRESHOLD: "Peaks start far from their threshold: check units and rounding",
+    Status.AWAY_FROM_THRESHOLD: "Peaks start far from their threshold, so it was estimated",
     Status.OUTSIDE_FITTED_RANGE: "The level lies outside the range that was fitted",
     Status.DEPTH_FALLS_WITH_DURATION: "In some year a longer duration has less rain than a shorter",
     Status.DURATION_MODEL_MISFIT: "The model misses the values of a duration: fit it alone",

@@ -76,6 +76,28 @@ def caveats_of(
     return reduce(or_, raised) if raised else None
 
 
+def threshold_of_peaks(
+    stated: xr.Variable, columns: Variables, values: xr.Variable | None, caveats: xr.Variable | None
+) -> xr.Variable:
+    """Give the ``stated`` threshold, or an estimate where the peaks do not start at it.
+
+    Troughs must have been negated. The estimate is unbiased for exponential excesses.
+    """
+    if caveats is None or "sample_min" not in columns:
+        return stated
+    least = columns["sample_min"]
+    gap = (columns["l1"] - least) / (columns["n"] - 1)
+    if values is not None:
+        # Rounded peaks tie at their least value, which stands for half a step either way.
+        dim = values.dims[-1]
+        step = values.where(values > least, np.inf).min(dim) - least
+        is_rounded = ((values == least).sum(dim) > 1) & (step < np.inf)
+        gap = xr.where(is_rounded & (step / 2 > gap), step / 2, gap)
+    # Values that crowd at their greatest were negated, and have no threshold below them.
+    estimate = (least - gap).where(columns["t3"] > 0)
+    return xr.where(caveats & int(Status.AWAY_FROM_THRESHOLD) > 0, estimate, stated)
+
+
 def with_impossible_values(table: xr.Dataset) -> xr.Dataset:
     """A table of L-moments, whose ``status`` tells of them too."""
     columns = {str(name): own for name, own in table.data_vars.variables.items()}
@@ -116,16 +138,16 @@ def warn_of(status: xr.Variable | None, among: int = -1) -> None:
         Status.IMPOSSIBLE_LEVEL: "The fitted curve is impossible at some results. Where it is "
         "negative for a flow, rain or speed, the result is 0. Try a family that ends at zero, "
         "such as 'gam', 'ln2' or 'lp3'.",
-        Status.NOT_ANNUAL: "The values do not fit the number that is taken to make a year. If the "
-        "axis only counts, they are too many or too persistent to be annual extremes: give the "
-        f"data their dates and take block extremes, or give {option('per_year', 1)}. If some "
+        Status.NOT_ANNUAL: "It is unknown how many values make a year, so return levels are NaN. "
+        "If the axis only counts, they are too many or too persistent to be annual extremes: give "
+        f"the data their dates and take block extremes, or give {option('per_year', 1)}. If some "
         f"months never have a value, choose the others with {option('months')}.",
         Status.SEASONAL: "The extremes differ between the seasons, so one distribution of all "
         "gives no annual level, and return levels are NaN. Fit annual extremes: take "
         "block_maxima() or block_minima() of these values, or of the series.",
-        Status.AWAY_FROM_THRESHOLD: "The peaks do not start at their threshold. If you have "
-        "converted or negated them, do that to the series, and take its peaks again. If they "
-        "are coarsely rounded, lower the threshold.",
+        Status.AWAY_FROM_THRESHOLD: "The peaks do not start at their threshold, as if they were "
+        "converted without it, so it was estimated from them. If you have negated them, there is "
+        f"no fit: give the other {option('extreme')}.",
     }
     for bit, text in texts.items():
         if present & bit:

@@ -17,7 +17,7 @@ from xlmom.core.per_year import months_of
 from xlmom.core.quantities import NONNEGATIVE
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Dims
-from xlmom.samples.caveats import caveats_of, described_by
+from xlmom.samples.caveats import caveats_of, described_by, threshold_of_peaks
 from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negated, signed_power
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
 from xlmom.samples.lmoments import DESCRIPTIONS, Estimator, sample_with_moments
@@ -129,13 +129,14 @@ class Sample:
     def _as_peaks(self, years: Array | None) -> "Sample":
         sign, observed = self.extreme, self.table["observed"].variable
         rate = self.columns["n"] / observed.where(observed > 0)
-        peaks = Peaks(sign, sign * self.table["threshold"].variable, rate, self.columns["n"])
         table = self.table.drop_vars("observed")
-        upright = replace(self, table=table, extreme=extremes.MAXIMA, peaks=peaks, years=years)
-        if sign > 0:
-            return upright
-        values = None if self.values is None else -self.values
-        return replace(upright, values=values, tabled=negated(self.columns))
+        upright = replace(self, table=table, extreme=extremes.MAXIMA, years=years)
+        if sign < 0:
+            values = None if self.values is None else -self.values
+            upright = replace(upright, values=values, tabled=negated(self.columns))
+        stated = sign * self.table["threshold"].variable
+        threshold = threshold_of_peaks(stated, upright.columns, upright.values, self.caveats)
+        return replace(upright, peaks=Peaks(sign, threshold, rate, self.columns["n"]))
 
     @cached_property
     def columns(self) -> Variables:
