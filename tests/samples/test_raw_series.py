@@ -5,6 +5,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from tests.support import assert_same, nothing_computed
+from xlmom import Status
 from xlmom.core.errors import InputError
 
 DAYS = xr.date_range("1990", "2009-12-31")
@@ -22,11 +24,12 @@ def test_a_list_of_storms_is_no_series():
 
 
 def test_a_variable_that_has_lost_its_time_bounds():
-    stamped = RAIN.assign_coords(time=("time", DAYS, {"bounds": "time_bnds"}))
-    with pytest.warns(UserWarning, match="'time_bnds', but these data lack them"):
-        stamped.lmom.block_maxima()
-    at_noon = stamped.assign_coords(time=stamped.time.copy(data=DAYS.shift(12, "h")))
-    assert_array_equal(at_noon.lmom.block_maxima(), RAIN.lmom.block_maxima())
+    monthly = RAIN.resample(time="MS").sum()
+    monthly["time"].attrs["bounds"] = "time_bnds"
+    with pytest.raises(InputError, match="'time_bnds', but these data lack them"):
+        monthly.lmom.block_maxima()
+    daily = RAIN.assign_coords(time=("time", DAYS, {"bounds": "time_bnds"}))
+    assert_array_equal(daily.lmom.block_maxima(), RAIN.lmom.block_maxima())
 
 
 def test_unknown_codes_that_maxima_and_peaks_would_hide():
@@ -37,9 +40,36 @@ def test_unknown_codes_that_maxima_and_peaks_would_hide():
     assert (RAIN - 1e-9).assign_attrs(RAIN.attrs).lmom.block_maxima().count() == 20
 
 
-def test_peaks_of_wet_days_only():
-    for wet in RAIN[RAIN > 0], RAIN.where(RAIN > 0):
-        with pytest.warns(UserWarning, match="short gaps"):
-            wet.lmom.peaks(30)
-    mended = wet.fillna(0).lmom.peaks(30)
-    assert_allclose(mended.lmom.fit("exp").per_year, mended.count() / 20, rtol=1e-3)
+def rate(series, **options):
+    return series.lmom.peaks(30, **options).lmom.fit("exp").per_year
+
+
+@pytest.mark.parametrize("options", [{}, {"duration": "3D"}])
+def test_rain_without_zeros_was_dry_in_its_gaps(options):
+    is_open = (RAIN.time < DAYS[1000]) | (RAIN.time > DAYS[1300])
+    wet = RAIN.where((RAIN > 0) & is_open)
+    assert_allclose(rate(wet, **options), rate(RAIN.where(is_open), **options), rtol=0.01)
+    with nothing_computed():
+        lazy = rate(wet.chunk(time=999), **options)
+    assert_same(lazy, rate(wet, **options))
+
+
+def test_rain_with_zeros_has_true_gaps():
+    gappy = RAIN.where(np.random.default_rng(1).random(len(DAYS)) < 0.5)
+    assert_allclose(rate(gappy), gappy.lmom.peaks(30).count() / gappy.count() * 365.25, rtol=1e-3)
+
+
+def test_other_scattered_gaps_leave_the_rate_unknown():
+    gusts = RAIN.rename("gust").assign_attrs(units="m/s")
+    both = xr.concat([gusts, gusts.where(gusts > 0)], "site")
+    with pytest.warns(UserWarning, match="In 1 series .* short gaps"):
+        peaks = both.lmom.peaks(30)
+    fit = peaks.lmom.fit("exp")
+    levels = peaks.lmom.bounds(fit, 50, nsim=99)
+    assert_array_equal(levels.estimate.isnull(), [False, True])
+    assert levels.status[1] & Status.UNKNOWN_PER_YEAR
+    assert_same(rate(both.chunk(time=999, site=1)), fit.per_year)
+    observed = both.count("time") / 365.25
+    assert_allclose(rate(both, random_gaps=True), peaks.count("time") / observed, rtol=1e-3)
+    with pytest.warns(UserWarning, match="wet_only"):
+        assert rate(RAIN[RAIN > 0]).isnull()

@@ -134,6 +134,7 @@ class SeriesCalls(Calls):
         duration: Duration | Sequence[Duration] | None = None,
         statistic: Statistic | None = None,
         to_units: str | None = None,
+        random_gaps: bool = False,
         dim: str | None = None,
         var: str | None = None,
     ) -> Data:
@@ -156,6 +157,10 @@ class SeriesCalls(Calls):
             threshold, and a separation of at least its length.
         to_units : str, optional
             Convert the series first. A plain ``threshold`` is then in these units too.
+        random_gaps : bool
+            Take gaps to have had storms like any other time, however many they are. By default, a
+            series with over a third of its time in short gaps has no rate, unless it is rain: its
+            gaps are then dry if it has no zeros, and random if it has.
         dim, var
             As in `block_maxima`.
 
@@ -184,6 +189,7 @@ class SeriesCalls(Calls):
             to_units,
             duration,
             statistic,
+            random_gaps,
         )
 
     def threshold_diagnostics(
@@ -192,6 +198,7 @@ class SeriesCalls(Calls):
         separation: Duration | None = None,
         *,
         extreme: Extreme = "max",
+        random_gaps: bool = False,
         dim: str | None = None,
         var: str | None = None,
     ) -> xr.Dataset:
@@ -200,7 +207,14 @@ class SeriesCalls(Calls):
         Above a good threshold ``mean_excess`` runs straight, and ``pareto_shape`` and
         ``modified_scale`` stay level. The first two come with their standard ``_error``.
         """
-        over = partial(self.peaks, separation=separation, extreme=extreme, dim=dim, var=var)
+        over = partial(
+            self.peaks,
+            separation=separation,
+            extreme=extreme,
+            random_gaps=random_gaps,
+            dim=dim,
+            var=var,
+        )
         units = choose_sample(self._data, dim, var)[0].attrs.get("units")
         return diagnostics(
             lambda threshold: AtSite("gpa").fit(Sample.of(over(threshold), dim)), thresholds, units

@@ -39,7 +39,7 @@ from xlmom.samples.running_totals import undo_running_totals
 # Attributes that describe the stored series, and would be wrong for its extremes.
 _STALE = (*RANGES, "coordinates", "ancillary_variables", "block_coverage", "block_hidden_chance")
 # A series with twice the axis's step fills about half of a month. Fuller months are not tested.
-_OWN_STEP_BELOW = 0.7
+_OWN_STEP_BELOW = 0.6
 
 
 def block_extremes(
@@ -63,7 +63,7 @@ def block_extremes(
     if extreme == "max":
         raw_series.warn_of_codes(series)
     if isinstance(data, xr.DataArray):
-        raw_series.warn_of_lost_bounds(series, time, blocks)
+        raw_series.refuse_lost_bounds(series, time, blocks)
     rows = series.variable.transpose(time, ...)
     if duration is not None or statistic is not None:
         statistic = choose_statistic(series, statistic, to_units)

@@ -20,6 +20,7 @@ from xlmom.samples.blocks import moving, sample_attrs
 from xlmom.samples.calendar import Duration, duration_in_microseconds, years_of
 from xlmom.samples.durations import Durations
 from xlmom.samples.own_steps import Axis, weights_of
+from xlmom.samples.scattered_gaps import resolve_scattered_gaps
 from xlmom.samples.seasons import years_observed
 from xlmom.samples.spans import DURATION, hours_in
 
@@ -36,6 +37,7 @@ def peaks(
     to_units: str | None = None,
     duration: Durations | None = None,
     statistic: str | None = None,
+    random_gaps: bool = False,
 ) -> Data:
     if sum(choice is not None for choice in (threshold, quantile, events_per_year)) != 1:
         raise InputError("Give one of threshold, quantile= and events_per_year=.")
@@ -44,6 +46,9 @@ def peaks(
     series, dates, time = in_order(with_spans(series, data, dims[0]), dims)
     times = microseconds(dates)
     raw_series.refuse_events(times)
+    in_doubt = xr.Variable((), False)
+    if not random_gaps and not _are_windows(series):  # one gap in a series blanks many windows
+        series, in_doubt = resolve_scattered_gaps(series, time, dates)
     if not _are_windows(series) or duration is not None:
         series = moving(series, duration, statistic, to_units, time)
     else:
@@ -64,7 +69,6 @@ def peaks(
         dask="parallelized",
         keep_attrs=False,
     )
-    raw_series.warn_of_scattered_gaps(observed, times, microseconds_in_year(dates))
     # By default only values next to each other, give or take a jittery clock, make one storm.
     apart = own_step * (1.5 * step)
     if separation is not None:
@@ -102,6 +106,8 @@ def peaks(
         dask_gufunc_kwargs={"allow_rechunk": True},
     )
 
+    if in_doubt.chunks is not None or in_doubt.any():
+        observed = observed.where(~in_doubt)
     observed = observed.transpose(*series.dims)
     coords = coords_without(series, []).assign(
         threshold=described_as(limit, attrs_for(describe_sample(series), "threshold", None)),

@@ -12,8 +12,8 @@ from xlmom.core.time_axes import TIME_START
 from xlmom.core.types import Array
 from xlmom.samples.calendar import DAY, Blocks
 
-_VALUES_TO_SEE, _SERIES_TO_SEE = 20_000, 50
-_LONGEST_DRY_SPELL = 27 * DAY
+_VALUES_TO_SEE = 20_000
+_FEWEST_STEPS = 24  # the hours of a day, or the days of a month
 
 
 def refuse_events(times: Array) -> None:
@@ -27,25 +27,30 @@ def refuse_events(times: Array) -> None:
         )
 
 
-def warn_of_lost_bounds(series: xr.DataArray, time: Hashable, blocks: Blocks) -> None:
-    """Only a value that is stamped at the very start of a block may belong to the one before."""
+def refuse_lost_bounds(series: xr.DataArray, time: Hashable, blocks: Blocks) -> None:
+    """Refuse long steps without their bounds, as a stamp at a block's start may end the last.
+
+    With short steps, that moves the blocks' edges by one step at most, which does no harm.
+    """
     axis = series[time].variable
     name = axis.attrs.get("bounds", axis.encoding.get("bounds"))
     if name is None or TIME_START in series.coords:
         return
-    if blocks.starts.isin(date_index(series, time)).any():
-        warn(
+    is_coarse = blocks.in_months or blocks.steps.min() < _FEWEST_STEPS
+    if is_coarse and blocks.starts.isin(date_index(series, time)).any():
+        raise InputError(
             f"The time has the bounds {name!r}, but these data lack them, so a total that is "
-            "stamped at its end may fall in the next block. "
+            "stamped at its end would fall in the next block. "
             + advice(
-                "Open the file with xlmom.read, or call .lmom on the Dataset.",
-                "Use a file that has them, or check how its times are stamped.",
+                "Open the file with xlmom.read, or call .lmom on the Dataset. If each stamp starts "
+                "its step, delete 'bounds' from the time's attrs and encoding.",
+                "Use a file that has them.",
             )
         )
 
 
 def warn_of_codes(series: xr.DataArray) -> None:
-    """Maxima and peaks hide negative codes, which then count as time that was observed."""
+    """Warn of a repeated negative value that was taken as observed, as a tidal flow may be."""
     if series.chunks is not None or not is_nonnegative(names_of(series), series.attrs.get("units")):
         return
     # Only codes that are many do harm, so some of the values are enough.
@@ -53,30 +58,9 @@ def warn_of_codes(series: xr.DataArray) -> None:
     some = values.flat[:: values.size // _VALUES_TO_SEE // 30 * 30 + 1]
     if (least := np.fmin.reduce(some, initial=0)) <= -1 and np.count_nonzero(some == least) > 1:
         warn(
-            f"The series has values of {least:g}, which no flow, rain or speed can be. If they are "
-            "codes for gaps, mask them: they count as observed."
+            f"The series has values of {least:g}, which is no usual code for a gap, so they count "
+            "as observed. If they are gaps, mask them."
         )
-
-
-def warn_of_scattered_gaps(observed: xr.Variable, times: Array, year: float) -> None:
-    """A rate of peaks takes gaps to be like the rest, which dry days or other storms are not.
-
-    ``observed`` is the years that each value stands for, with time as its last axis.
-    """
-    if observed.chunks is not None:
-        return
-    rows = observed.to_numpy().reshape(-1, len(times))
-    for row in rows[:: len(rows) // _SERIES_TO_SEE + 1]:
-        at = np.flatnonzero(row > 0)
-        unseen = np.diff(times[at]) / year - row[at[:-1]]
-        brief = unseen[unseen * year < _LONGEST_DRY_SPELL].sum()
-        if len(at) > 100 and brief > row[at].sum() / 2:
-            warn(
-                "Over a third of the time lies in short gaps, and the rate of peaks takes those to "
-                "have had storms too. If they were dry, or had no storm of this kind, set them to "
-                f"0. For a table of wet steps, read it with {option('wet_only')}."
-            )
-            return
 
 
 def _even_step(times: Array) -> float | None:

@@ -42,14 +42,19 @@ class Peaks(Feature):
         group.add_argument(
             "--separation", metavar="TIME", help="values up to this far apart are one event, as 7D"
         )
+        group.add_argument(
+            "--random-gaps",
+            action="store_true",
+            help="many short gaps had storms like any other time",
+        )
 
     def extremes(self, series: xr.DataArray) -> xr.DataArray | None:
         a = self.a
         chosen = {name: getattr(a, name) for name in _CHOICES if getattr(a, name) is not None}
         if not chosen:
-            if a.separation:
+            for name in (name for name in ("separation", "random_gaps") if getattr(a, name)):
                 ways = " or ".join(map(option, _CHOICES))
-                raise InputError(f"{option('separation')} needs {ways}.", "separation")
+                raise InputError(f"{option(name)} needs {ways}.", name)
             return None
         for name in (name for name in _OF_BLOCKS if getattr(a, name) is not None):
             raise InputError(f"{option(name)} is for annual extremes, not peaks. Omit it.", name)
@@ -60,11 +65,12 @@ class Peaks(Feature):
             )
         if a.statistic and not a.duration:
             raise InputError(f"{option('statistic')} needs {option('duration')}.", "statistic")
-        (time,) = sample_dims(series, None)
-        series = moving(series, a.duration, a.statistic, a.to_units, time)
-        peaks = series.lmom.peaks(separation=a.separation, extreme=a.extreme or "max", **chosen)
+        windows = {"duration": a.duration, "statistic": a.statistic, "to_units": a.to_units}
+        options = {"separation": a.separation, "random_gaps": a.random_gaps, **windows, **chosen}
+        peaks = series.lmom.peaks(extreme=a.extreme or "max", **options)
         if self._series is None:
-            self._series = series
+            (time,) = sample_dims(series, None)
+            self._series = moving(series, time=time, **windows)
         return peaks
 
     def extend(self, report: "Report") -> None:

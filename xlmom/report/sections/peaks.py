@@ -96,7 +96,9 @@ class Peaks(Section):
         apart = pd.Timedelta(seconds=s) if (s := self._separation()) else None
 
         def fit_over(threshold: float) -> xr.Dataset:
-            found = peaks(series, threshold, apart, None, None, extreme, None, None)
+            found = peaks(
+                series, threshold, apart, None, None, extreme, None, None, random_gaps=True
+            )
             return AtSite("gpa").fit(Sample.of(found, None))
 
         found = diagnostics(fit_over, tried.tolist(), series.attrs.get("units"))
