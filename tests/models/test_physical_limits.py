@@ -132,8 +132,10 @@ def test_flows_and_interpolated_values():
     coords = {name: ("site", row) for name, row in zip(["lat", "lon"], places, strict=True)}
     rain = xr.DataArray([0.0] * 11 + [50], coords, "site", "rain", {"units": "mm"})
     found = rain.lmom.interpolate(method="spline")
-    assert (found < 0).any()
-    assert_array_equal(has(found, Status.IMPOSSIBLE_LEVEL), found < 0)
+    signed = rain.rename("anomaly").lmom.interpolate(method="spline")
+    assert (signed < 0).any()
+    assert_array_equal(found, signed.clip(min=0))
+    assert_array_equal(has(found, Status.IMPOSSIBLE_LEVEL), signed < 0)
 
 
 def test_zeros_in_a_regional_fit():

@@ -108,7 +108,7 @@ def test_rivers_are_written_as_cells_and_gauges(bounds, tmp_path):
     flows = bounds.estimate.assign_attrs(units="m3 s-1")
     flows.lmom.export(tmp_path / "b.gpkg")
     assert geopandas.list_layers(tmp_path / "b.gpkg").name.tolist() == ["stations"]
-    with pytest.warns(UserWarning, match="holds at its gauge"):
+    with pytest.raises(InputError, match="holds at its gauge"):
         flows[0].lmom.export(tmp_path / "b.tif")
 
 
@@ -123,8 +123,58 @@ def test_a_missing_library_is_named_and_no_file_is_left(kind, library, tmp_path,
 
 def test_the_command_writes_bounds_in_other_units(bounds, tmp_path):
     bounds.to_netcdf(tmp_path / "levels.nc")
-    flags = ["--clip", "Paraná", "--return-period", "50", "--to-units", "km/h"]
+    flags = [
+        "--clip",
+        "Paraná",
+        "--return-period",
+        "50",
+        "--to-units",
+        "km/h",
+        "--method",
+        "spline",
+    ]
     assert not main(["map", str(tmp_path / "levels.nc"), *flags, "--out", str(tmp_path / "a.tif")])
     with rasterio.open(tmp_path / "a.tif") as file:
         ((estimate, lower, upper, _),) = file.sample([(-52.9, -22.7)])
     assert_allclose([estimate - lower, upper - estimate], [7.2, 10.8], rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["rmse", "index_rmse", "level_residual", "index_value"])
+def test_errors_of_temperatures_convert_without_an_offset(name, tmp_path):
+    coords = {"lat": [1.0, 2.0], "lon": [3.0, 4.0]}
+    xr.DataArray(np.full((2, 2), 3.0), coords, name=name, attrs={"units": "K"}).to_netcdf(
+        tmp_path / "in.nc"
+    )
+    flags = ["--var", name, "--to-units", "degC", "--out", str(tmp_path / "out.nc")]
+    assert not main(["map", str(tmp_path / "in.nc"), *flags])
+    expected = 3 - 273.15 * (name == "index_value")
+    assert_allclose(xr.load_dataset(tmp_path / "out.nc")[name], expected)
+
+
+@pytest.mark.parametrize("clip", [None, shapely.box(-54, -26, -50, -23)])
+def test_a_picture_a_geotiff_and_a_netcdf_file_hold_one_surface(bounds, clip, tmp_path):
+    field, levels = bounds.estimate.sel(return_period=50), [28, 30, 32]
+    for kind in "tif", "nc":
+        field.lmom.export(tmp_path / f"a.{kind}", clip=clip)
+    grid = xr.load_dataset(tmp_path / "a.nc").estimate.sortby("lat", ascending=False)
+    with rasterio.open(tmp_path / "a.tif") as file:
+        assert_allclose(file.read(1), grid, rtol=1e-6)
+    assert_allclose(grid, field.lmom.interpolate(grid, radius_km=np.inf).where(grid.notnull()))
+
+    ax = field.lmom.plot.isolines(levels=levels, clip=clip)
+    (lines,) = (drawn for drawn in ax.collections if getattr(drawn, "filled", None) is False)
+    to_earth = pyproj.Transformer.from_crs(ax.projection, "OGC:CRS84", always_xy=True)
+    for level, path in zip(levels, lines.get_paths(), strict=True):
+        lon, lat = (xr.Variable("vertex", v) for v in to_earth.transform(*path.vertices.T))
+        on_line = grid.interp(lon=lon, lat=lat).dropna("vertex")
+        assert on_line.size > 20
+        # The picture's coarser grid rounds off the peaks at the stations.
+        assert abs(on_line - level).quantile(0.95) < 0.03
+
+
+def test_the_command_writes_the_same_surface_in_every_kind_of_file(bounds, tmp_path):
+    bounds.estimate[1].to_netcdf(tmp_path / "levels.nc")
+    bounds.estimate[1].lmom.export(tmp_path / "a.tif")
+    assert not main(["map", str(tmp_path / "levels.nc"), "--out", str(tmp_path / "a.nc")])
+    with opened(tmp_path / "a.tif") as tiff, opened(tmp_path / "a.nc") as netcdf:
+        assert_allclose(netcdf.read(1), tiff.read(1), rtol=1e-6)

@@ -28,6 +28,8 @@ NEW_DEFAULTS |= {
 NEW_DEFAULTS |= {
     (f"lmom.{call}", "statistic"): "None" for call in ("block_maxima", "block_minima", "peaks")
 }
+NEW_DEFAULTS |= {(f"lmom.{call}", "method"): "'kriging'" for call in ("interpolate", "export")}
+NEW_DEFAULTS |= {("lmom.ungauged", "own_group"): "True"}
 # Those of pictures suit the data.
 NEW_DEFAULTS |= {("plot.isolines", "cmap"): "None", ("plot.isolines", "method"): "None"}
 NEW_DEFAULTS |= {(f"lmom.{call}", "consistent"): "True" for call in ("return_level", "bounds")}

@@ -78,11 +78,14 @@ NETWORKS = list(_READERS)
 PLAIN_KRIGING = {"Switzerland": 0.065, "Colorado": 0.126, "Wupper": 0.111, "Canada": 0.155}
 
 
-def simulated_network(seed, stations=60, places=200, years=30, storm_km=0.0, lcv_trend=0.1):
+def simulated_network(
+    seed, stations=60, places=200, years=30, storm_km=0.0, lcv_trend=0.1, lcv_step=0.0
+):
     """GEV rain in a square of 200 km. Gives the sample, other places, and their true levels.
 
     The log index is a slope on a rough terrain plus a field with an exponential covariance. The
-    spread grows from west to east by twice ``lcv_trend``, and records start in different years.
+    spread grows from west to east by twice ``lcv_trend``, and by ``lcv_step`` at the middle.
+    Records start in different years.
     """
     rng, count = np.random.default_rng(seed), stations + places
     xy = rng.uniform(0, 200, (count, 2))
@@ -94,7 +97,7 @@ def simulated_network(seed, stations=60, places=200, years=30, storm_km=0.0, lcv
 
     elevation = 600 + 250 * field(20)
     index = 40 * np.exp(0.0004 * (elevation - 600) + 0.15 * field(60))
-    spread = 0.22 * (1 + lcv_trend * (xy[:, 0] / 100 - 1))
+    spread = 0.22 * (1 + lcv_trend * (xy[:, 0] / 100 - 1) + lcv_step * (xy[:, 0] > 100))
 
     def level(p, sites):
         reduced = ((-np.log(p)) ** -0.1 - 1.0686287) / 0.1  # with the mean 0

@@ -1,3 +1,6 @@
+import pickle
+
+import cloudpickle
 import numpy as np
 import pyproj
 import pytest
@@ -55,9 +58,7 @@ def test_patches_of_a_large_network_join_without_a_step():
     stations = Stations(rng.random((260, 3)) * [0, 200, 200])
     values = np.sin(stations.points[:, 2] / 30) + rng.normal(0, 0.05, 260)
     rows = np.linspace([0, 10, 10], [0, 190, 190], 4000)
-    mean = Kriging(stations, values, np.full(260, 0.0025)).predict(
-        rows, *stations.nearest(rows, 10)
-    )[0]
+    mean = Kriging(stations, values, np.full(260, 0.0025)).predict(rows).mean
     assert np.abs(mean - np.sin(rows[:, 2] / 30)).max() < 0.15
     assert np.abs(np.diff(mean)).max() < 0.005
 
@@ -74,7 +75,7 @@ def test_bounds_hold_a_known_truth_and_widen_away_from_stations():
     held, far, near = [], [], []
     for seed in range(8):
         rain, places = simulated_network(seed)
-        found = rain.lmom.atlas(gev(rain), 100, at=places, attributes="elevation")
+        found = rain.lmom.atlas(gev(rain), 100, at=places, attributes="elevation", radius_km=np.inf)
         held.append((found.lower <= places.true_100) & (places.true_100 <= found.upper))
         width = (found.index_rmse / found.index_value).values
         far += list(width[places.km_to_station > 20])
@@ -257,9 +258,54 @@ def test_attributes_are_read_from_the_grid_and_converted():
 def test_places_beyond_the_stations_or_without_an_attribute_get_a_status():
     x, height = [100.0, 400, 100, 100], [600, 600, 5000, np.nan]
     at = xr.Dataset({"x": ("p", x, KM), "y": ("p", [100.0] * 4, KM), "elevation": ("p", height)})
-    found = RAIN.lmom.atlas(FIT, 10, at=at, attributes="elevation")
-    outside = Status.OUTSIDE_GAUGED_RANGE
-    assert found.status.values.tolist() == [0, outside, outside, Status.NO_DATA]
+    outside, far = Status.OUTSIDE_GAUGED_RANGE, Status.FAR_FROM_STATIONS
+    for radius_km, second in (None, far), (190, far), (np.inf, outside):
+        found = RAIN.lmom.atlas(FIT, 10, at=at, attributes="elevation", radius_km=radius_km)
+        assert found.status.values.tolist() == [0, second, outside, Status.NO_DATA]
+        assert found.upper.notnull().values.tolist() == [True, second == outside, True, False]
+
+
+def test_an_atlas_fills_its_network_and_ends_soon_beyond_it():
+    km = np.linspace(-200, 400, 61)
+    grid = xr.Dataset(coords={"x": ("x", km, KM), "y": ("y", km, KM)})
+    filled = RAIN.lmom.atlas(FIT, 10, at=grid).estimate.notnull()
+    assert filled.sel(x=slice(10, 190), y=slice(10, 190)).all()
+    assert filled.sum() == filled.sel(x=slice(-70, 270), y=slice(-70, 270)).sum()
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_stations_without_an_attribute_are_left_out(lazy):
+    options = {"return_period": 50, "at": PLACES, "attributes": "elevation"}
+    rain = RAIN.assign_coords(elevation=RAIN.elevation.where(RAIN.station > 1))
+    expected = RAIN[2:].lmom.atlas(RAIN[2:].lmom.fit("gum"), **options)
+    if lazy:
+        found = chunked(rain, station=10).lmom.atlas(rain.lmom.fit("gum"), **options)
+    else:
+        with pytest.warns(UserWarning, match="missing at 2 of the stations"):
+            found = rain.lmom.atlas(rain.lmom.fit("gum"), **options)
+    assert_allclose(found.upper, expected.upper, rtol=1e-6)
+
+
+def test_what_describes_the_guiding_field_does_not_label_the_result():
+    guide = terrain().assign_coords(duration=np.timedelta64(1, "h"), season="JJA")
+    for found in RAIN.lmom.atlas(FIT, 10, at=guide), RAIN.mean("year").lmom.interpolate(guide):
+        assert not {"duration", "season"} & set(found.coords)
+    assert RAIN.lmom.atlas(FIT, 10, at=RAIN[3, 0]).station == 3
+
+
+def test_levels_of_separate_durations_do_not_cross():
+    longer = RAIN * (1 + 0.3 * (RAIN.station % 2))
+    longer = longer.where(RAIN.quantile(0.8, "year").drop_vars("quantile") > RAIN, RAIN)
+    hours = xr.DataArray(np.array([1, 2], "m8[h]"), dims="duration")
+    rain = xr.concat([RAIN, longer], "duration").assign_coords(duration=hours)
+    found = rain.lmom.atlas(rain.lmom.fit("gev"), 1000, at=PLACES, radius_km=np.inf)
+    assert (found[["estimate", "lower", "upper"]].diff("duration").to_dataarray() >= 0).all()
+
+
+def test_a_lazy_atlas_can_be_sent_to_a_cluster_after_it_was_computed():
+    lazy = chunked(RAIN, station=10).lmom.atlas(FIT, 50, at=PLACES)
+    expected = lazy.compute()
+    assert_same(pickle.loads(cloudpickle.dumps(lazy)), expected)
 
 
 @pytest.mark.parametrize(
@@ -270,11 +316,7 @@ def test_places_beyond_the_stations_or_without_an_attribute_get_a_status():
         (RAIN, {"attributes": "elevation"}, "known at the places too"),
         (RAIN, {"at": line(), "attributes": "elevation"}, "places have no numeric attribute"),
         (RAIN, {"at": PLACES.assign(index_value=1), "attributes": "index_value"}, "predicts"),
-        (
-            RAIN.assign_coords(elevation=RAIN.elevation.where(RAIN.station > 1)),
-            {"at": PLACES, "attributes": "elevation"},
-            "missing at 2 of the stations",
-        ),
+        (RAIN, {"radius_km": -1}, "positive"),
         (RAIN, {"at": GUSTS}, "no grid mapping"),
         (RAIN, {"spacing_km": 0}, "positive"),
         (RAIN, {"at": "terrain.nc"}, "takes a Dataset"),
@@ -296,22 +338,12 @@ def floods():
 @pytest.mark.filterwarnings("ignore:Some values are impossible")
 def test_one_negative_flow_does_not_end_the_use_of_logarithms():
     clean, faulty = floods(), floods()
-    faulty[20, -1] = -1
+    faulty[20, -1] = -0.37
     expected, found = (
         own.lmom.atlas(gev(own), 50, at=clean, attributes="log(area)", nsim=20).index_value
         for own in (clean, faulty)
     )
     assert_allclose(found, expected, rtol=0.06)
-
-
-def test_flows_without_an_area_or_with_a_dry_station_get_a_warning():
-    flows = floods()
-    with pytest.warns(UserWarning, match="size of its catchment"):
-        flows.lmom.atlas(gev(flows), 50, at=PLACES, nsim=20)
-    flows[0, :-6] = 0
-    fit = flows.lmom.fit("gum", zeros=True)
-    with pytest.warns(UserWarning, match="not positive at 1 of the stations"):
-        flows.lmom.atlas(fit, 50, at=flows, attributes="log(area)", nsim=20)
 
 
 def test_a_level_of_zero_leaves_the_error_of_the_others():

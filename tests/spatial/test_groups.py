@@ -7,8 +7,6 @@ from numpy.testing import assert_allclose
 from tests.support import assert_same, chunked, gev_sample
 from xlmom import Nearest, Status
 
-pytestmark = pytest.mark.filterwarnings("ignore:Left out in turn")
-
 
 def catchments(seed, count):
     lon, lat, size, wet = np.random.default_rng(seed).random((4, count)) * [[1], [1], [5], [900]]
@@ -68,7 +66,7 @@ def test_an_ungauged_place_gets_the_curve_of_its_own_group(index):
     rule = Nearest(6, attributes=ALIKE)
     fit = FLOODS.lmom.regional_fit(rule, nsim=0, index=index)
     places = PLACES.assign_coords(wet=PLACES.wet.where(PLACES.place != 103))
-    found = FLOODS.lmom.ungauged(fit, places, [10, 100], own_group=True, nsim=40)
+    found = FLOODS.lmom.ungauged(fit, places, [10, 100], nsim=40)
     for i in range(3):
         members = FLOODS[by_brute_force(PLACES[i], rule, None)[0]]
         expected = members.lmom.regional_fit(None, "gev", 0, index=index).lmom.growth_curve(
@@ -77,7 +75,7 @@ def test_an_ungauged_place_gets_the_curve_of_its_own_group(index):
         assert_allclose((found.estimate / found.index_value)[:, i], expected[:, 0])
     assert ((found.lower < found.estimate) & (found.estimate < found.upper))[:, :3].all()
     assert found.estimate[:, 3].isnull().all()
-    assert (found.status[:, 3] == Status.NO_REGION).all()
+    assert (found.status[:, 3] == Status.NO_DATA).all()
 
 
 def test_bad_calls():
@@ -89,16 +87,6 @@ def test_bad_calls():
         FLOODS.lmom.regional_fit(Nearest(5, donors="wet"), nsim=0)
     with pytest.raises(ValueError, match="name of a coordinate"):
         Nearest(5, donors=[101])
-
-
-def test_ungauged_says_where_the_atlas_is_better():
-    smooth = gev_sample(0, site=30, time=30) * np.exp(np.sin(5 * FLOODS.lon))
-    fit = smooth.lmom.regional_fit(None, "gev", 0)
-    with pytest.warns(UserWarning, match=r"\.lmom\.atlas"):
-        found = smooth.lmom.ungauged(fit, PLACES, 10, attributes="wet", nsim=20)
-    check = smooth.lmom.cross_validate(fit, 10, attributes="wet")
-    assert_allclose(found.atlas_index_error, check.index_rms_error, rtol=0.15)
-    assert found.index_error > 2 * check.index_rms_error
 
 
 @pytest.mark.parametrize("attributes", [None, "size"])
@@ -137,7 +125,7 @@ def test_an_attribute_may_be_a_logarithm(tmp_path):
     def found(floods, at, name):
         floods.lmom.regional_fit(Nearest(6, attributes=name), nsim=0).to_netcdf(tmp_path / "fit.nc")
         fit = xr.load_dataset(tmp_path / "fit.nc")
-        return floods.lmom.ungauged(fit, at, 10, attributes=name, own_group=True, nsim=20).upper
+        return floods.lmom.ungauged(fit, at, 10, attributes=name, nsim=20).upper
 
     by_hand = (own.assign_coords(logs=np.log(own.wet)) for own in (FLOODS, PLACES))
     assert_allclose(found(FLOODS, PLACES, "log(wet)"), found(*by_hand, "logs"))

@@ -17,7 +17,7 @@ METHODS = get_args(Method)
 def on_plane(n, seed=0):
     x, y = np.random.default_rng(seed).uniform(0, 100, (2, n))
     coords = {"x": ("site", x, {"units": "km"}), "y": ("site", y, {"units": "km"})}
-    return xr.DataArray(np.sin(x / 25) + y / 50, coords, "site", attrs={"units": "mm"})
+    return xr.DataArray(np.sin(x / 25) + y / 50, coords, "site", "anomaly", {"units": "mm"})
 
 
 def points(data):
@@ -58,13 +58,16 @@ def test_the_grid_holds_a_known_field_anywhere_and_nothing_far_away(west):
     east[40:] += 8
     lon = (west + east) % 360 if west > 200 else (west + east + 180) % 360 - 180
     known = xr.DataArray(east, {"lon": ("site", lon), "lat": ("site", north - 26)}, "site")
-    grid = known.lmom.interpolate()
+    grid = known.lmom.interpolate(method="linear")
     across = (grid.lon - west + 20) % 360 - 20
     assert abs(grid - across).max() < 0.02
     assert known.min() <= grid.min() < grid.max() <= known.max()
     assert grid.where(abs(across - 6) < 0.5).isnull().all()
-    assert known.lmom.interpolate(radius_km=np.inf).where(abs(across - 6) < 0.5).notnull().any()
-    assert ((grid.status == Status.NO_DATA) == grid.isnull()).all()
+    assert (
+        known.lmom.interpolate(grid, radius_km=np.inf).where(abs(across - 6) < 0.5).notnull().any()
+    )
+    assert (grid.status.where(abs(across - 6) < 0.5) == Status.FAR_FROM_STATIONS).any()
+    assert (grid.status.isin([Status.NO_DATA, Status.FAR_FROM_STATIONS]) == grid.isnull()).all()
 
 
 def test_other_dimensions_gaps_and_laziness():
@@ -81,5 +84,14 @@ def test_other_dimensions_gaps_and_laziness():
 
 def test_too_few_stations():
     with pytest.raises(ValueError, match="three or more stations"):
-        on_plane(2).lmom.interpolate()
-    assert on_plane(2).lmom.interpolate(method="inverse_distance").notnull().any()
+        on_plane(2).lmom.interpolate(method="linear")
+    for method in "inverse_distance", "kriging":
+        assert on_plane(2).lmom.interpolate(method=method).notnull().any()
+    assert_allclose(on_plane(1).lmom.interpolate(on_plane(3, 1), radius_km=500), on_plane(1).item())
+
+
+@pytest.mark.parametrize("least", [0, 0.01])
+def test_kriged_rain_is_never_negative(least):
+    rain = (on_plane(60) ** 3 - 2).clip(min=least).rename("rain").assign_attrs(units="mm")
+    assert rain.lmom.interpolate(on_plane(500, 1)).min() >= 0
+    assert rain.rename("anomaly").lmom.interpolate(on_plane(500, 1)).min() < 0

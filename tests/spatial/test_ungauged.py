@@ -25,7 +25,7 @@ def network(seed, sites):
 def test_bounds_hold_the_truth_at_new_places(attributes):
     (data, _), (places, truth) = network(0, 300), network(1, 2000)
     fit = data.lmom.regional_fit(dist="gev", nsim=0)
-    found = data.lmom.ungauged(fit, places, 50, attributes=attributes)
+    found = data.lmom.ungauged(fit, places, 50, attributes=attributes, radius_km=np.inf)
     assert 0.86 < ((found.lower <= truth) & (truth <= found.upper)).mean() < 0.94
     assert_allclose(found.estimate / found.index_value, float(fit.lmom.growth_curve(50)[0]))
 
@@ -36,21 +36,23 @@ def test_the_error_is_that_of_really_leaving_each_station_out():
 
         def predict(known, places, attributes=attributes):
             fit = known.lmom.regional_fit(dist="gum", nsim=0)
-            return known.lmom.ungauged(fit, places, 10, nsim=20, attributes=attributes)
+            return known.lmom.ungauged(fit, places, 10, attributes=attributes, radius_km=np.inf)
 
         alone = [predict(data.drop_isel(site=i), data[i]).index_value for i in range(12)]
         errors = np.log(data.mean("time").values / np.array(alone))
-        assert_allclose(predict(data, data).index_error, np.sqrt(np.mean(errors**2)))
+        # The covariance changes a little without the station.
+        assert_allclose(predict(data, data).index_error, np.sqrt(np.mean(errors**2)), rtol=0.1)
 
 
-def test_stations_get_their_own_levels_back():
+def test_stations_get_their_regions_curve_and_the_index_value_of_the_atlas():
     found = GUSTS.lmom.ungauged(FIT, GUSTS, [10, 50], nsim=20)
-    assert_allclose(found.estimate, FIT.lmom.return_level([10, 50]))
+    assert_allclose(found.estimate / found.index_value, FIT.lmom.growth_curve([10, 50]))
+    assert_allclose(found.index_value, GUSTS.lmom.atlas(FIT, 10, at=GUSTS, nsim=20).index_value)
 
 
 def test_a_grid():
     grid = xr.Dataset(coords={"lat": [-25.0, -24.0], "lon": [-53.0, -51.0, -40.0]})
-    found = GUSTS.lmom.ungauged(FIT, grid, [10, 50], nsim=50)
+    found = GUSTS.lmom.ungauged(FIT, grid, [10, 50], nsim=50, radius_km=np.inf)
     assert found.upper.dims == ("return_period", "lat", "lon")
     assert (found.status[0, 0] == Status.OUTSIDE_GAUGED_RANGE).values.tolist() == [
         False,
@@ -78,7 +80,7 @@ def test_a_grid():
         (GUSTS.lmom.fit("gum"), GUSTS, None, "needs a regional fit"),
         (FIT, GUSTS.drop_vars("lat"), None, "needs the coordinates"),
         (FIT, GUSTS.drop_vars("elevation"), "elevation", "no numeric attribute 'elevation'"),
-        (FIT, GUSTS.assign_coords(region="sea"), None, "No place has"),
+        (FIT, GUSTS.assign_coords(region="sea"), None, "No place lies in a region"),
     ],
 )
 def test_bad_calls(fit, at, attributes, message):

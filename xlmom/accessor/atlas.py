@@ -9,8 +9,8 @@ from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.types import Dims, Polygons
 from xlmom.spatial.atlas import Request, atlas
-from xlmom.spatial.groups import pooling_groups
 from xlmom.spatial.radar import Sites, radar_index
+from xlmom.spatial.ungauged import pooling_groups, ungauged
 from xlmom.spatial.validation import cross_validate
 from xlmom.uncertainty.settings import Simulation
 
@@ -26,7 +26,9 @@ class AtlasCalls(Calls):
         attributes: str | Sequence[str] | None = None,
         level: float = 0.9,
         spacing_km: float | None = None,
+        radius_km: float | None = None,
         by_region: bool = False,
+        own_group: bool = True,
         common_period: bool = False,
         combine: str | None = None,
         seed: int = 0,
@@ -51,14 +53,21 @@ class AtlasCalls(Calls):
             The area to fill, such as ``"Paraná"``. Places outside it are NaN.
         attributes : str or list of str, optional
             Variables of ``at`` that guide the index value, such as ``"elevation"`` or
-            ``"log(area)"``. Stations that lack one take it from ``at``, if that is a grid.
+            ``"log(area)"``. Stations that lack one take it from ``at``, if that is a grid. River
+            flows follow the catchment ``area`` unasked, and are refused without it.
         level : float
             The chance that the bounds hold the true level.
         spacing_km : float, optional
             Make a grid with this spacing. A grid ``at`` then only supplies the attributes.
+        radius_km : float, optional
+            Places further from every station are NaN, with the status ``far_from_stations``. By
+            default it follows the network's spacing, as in `interpolate`. ``np.inf`` fills all.
         by_region : bool
             Keep each labelled region's own growth curve, with a step at its border. A place lies in
             its ``region``, if ``at`` has that variable, or else in its nearest station's.
+        own_group : bool
+            If the fit was pooled by attributes, take the curves of the stations that are most like
+            a place, which needs those attributes in ``at``. False takes the nearest on the map.
         common_period : bool
             Correct each station's index value to all the network's years, from its neighbours.
         combine : str, optional
@@ -81,9 +90,19 @@ class AtlasCalls(Calls):
         >>> gusts.lmom.atlas(fit, [10, 50], clip="Paraná").estimate.dims
         ('return_period', 'lat', 'lon')
         """
-        way = Simulation(nsim, seed)
         request = Request(
-            return_period, at, attributes, level, by_region, common_period, way, dim, var, combine
+            return_period=return_period,
+            at=at,
+            attributes=attributes,
+            level=level,
+            radius_km=radius_km,
+            by_region=by_region,
+            own_group=own_group,
+            common_period=common_period,
+            simulation=Simulation(nsim, seed),
+            dim=dim,
+            var=var,
+            combine=combine,
         )
         return warned(atlas(self._data, fit, request, clip, spacing_km))
 
@@ -97,6 +116,7 @@ class AtlasCalls(Calls):
         folds: int | None = None,
         level: float = 0.9,
         by_region: bool = False,
+        own_group: bool = True,
         common_period: bool = False,
         seed: int = 0,
         nsim: int = 500,
@@ -114,8 +134,10 @@ class AtlasCalls(Calls):
         folds : int, optional
             Leave out every ``folds``-th station together. By default, each on its own if there are
             up to 100, and else every tenth.
-        fit, return_period, attributes, level, by_region, common_period, seed, nsim, dim, var
+        fit, return_period, attributes, level, by_region, own_group, common_period
             As in `atlas`.
+        seed, nsim, dim, var
+            As in `bounds`.
 
         Returns
         -------
@@ -135,11 +157,72 @@ class AtlasCalls(Calls):
         >>> bool(check.index_rms_error < 0.2)
         True
         """
-        way = Simulation(nsim, seed)
         request = Request(
-            return_period, at, attributes, level, by_region, common_period, way, dim, var
+            return_period=return_period,
+            at=at,
+            attributes=attributes,
+            level=level,
+            by_region=by_region,
+            own_group=own_group,
+            common_period=common_period,
+            simulation=Simulation(nsim, seed),
+            dim=dim,
+            var=var,
         )
         return cross_validate(self._data, fit, request, folds)
+
+    def ungauged(
+        self,
+        fit: xr.Dataset,
+        at: Data,
+        return_period: Numbers,
+        level: float = 0.9,
+        seed: int = 0,
+        *,
+        attributes: str | Sequence[str] | None = None,
+        own_group: bool = True,
+        radius_km: float | None = None,
+        nsim: int = 500,
+        dim: Dims = None,
+        var: str | None = None,
+    ) -> xr.Dataset:
+        """Return levels at places without a gauge, each with the curve of its own region or group.
+
+        The index value and the errors are those of `atlas`, which blends the curves.
+
+        Parameters
+        ----------
+        fit : Dataset
+            A regional fit of these station data, in memory.
+        at : Dataset or DataArray
+            The places. Under labelled regions each lies in its ``region``, if it has that
+            coordinate, or else in its nearest station's.
+        own_group : bool
+            Under `Nearest`, pool a growth curve for each place from the stations that are most like
+            it, as `pooling_groups` lists them. The places need the attributes of that rule. Fits of
+            peaks, of a power, of several families or by ``"location_scale"`` take the mean curve of
+            those stations. False takes the curves that are nearest on the map.
+        return_period, attributes, radius_km, level, seed, nsim, dim, var
+            As in `atlas`.
+
+        Returns
+        -------
+        Dataset
+            The variables of `atlas`. ``index_error`` is the root mean square error of the index
+            value when each station in turn is left out: of its logarithm, if it has a true zero.
+        """
+        request = Request(
+            return_period=return_period,
+            at=at,
+            attributes=attributes,
+            level=level,
+            radius_km=radius_km,
+            own_group=own_group,
+            simulation=Simulation(nsim, seed),
+            dim=dim,
+            var=var,
+        )
+        return warned(ungauged(self._data, fit, request))
 
     def pooling_groups(
         self, fit: xr.Dataset, at: Data | None = None, *, dim: Dims = None, var: str | None = None

@@ -172,22 +172,26 @@ class ResultCalls(Calls):
     def interpolate(
         self,
         at: Data | None = None,
-        method: Method = "linear",
+        method: Method = "kriging",
         *,
         radius_km: float | None = None,
         var: str | None = None,
     ) -> xr.DataArray:
         """Station values on a grid, or at other points.
 
+        River flows are interpolated per km², so the stations and the places need an ``area``.
+
         Parameters
         ----------
         at : Dataset or DataArray, optional
             The places, with coordinates like the stations'. By default, a grid around them.
-        method : {"linear", "inverse_distance", "barnes", "spline", "kriging"}
-            The first three never overshoot the data, and ``"linear"`` stays within their hull.
+        method : {"kriging", "linear", "inverse_distance", "barnes", "spline"}
+            Kriging is that of `atlas` and of maps, and smooths values that differ by chance. The
+            next three never overshoot the data, and ``"linear"`` stays within their hull.
         radius_km : float, optional
-            Places further than this many km from any station are NaN. By default it is 1.75 times
-            the usual distance to a station's third neighbour. ``np.inf`` fills everything.
+            Places further than this from every station are NaN. By default it is 1.75 times the
+            usual distance to a station's third neighbour, or more in a very uneven network.
+            ``np.inf`` fills everything.
         var : str, optional
             The variable of a Dataset that has several.
 
@@ -200,7 +204,7 @@ class ResultCalls(Calls):
         Examples
         --------
         >>> levels = xlmom.datasets.parana_gusts().lmom.fit("gum").lmom.return_level(50)
-        >>> levels.lmom.interpolate(method="kriging").dims
+        >>> levels.lmom.interpolate().dims
         ('lat', 'lon')
         """
         return interpolate(self._data, at, method, radius_km, var)
@@ -211,7 +215,7 @@ class ResultCalls(Calls):
         *,
         levels: int | Sequence[float] = 10,
         clip: Polygons | None = None,
-        method: Method = "linear",
+        method: Method = "kriging",
         radius_km: float | None = None,
         layers: str | Sequence[str] | None = None,
         var: str | None = None,
@@ -227,7 +231,7 @@ class ResultCalls(Calls):
         levels, clip, radius_km
             As in ``plot.isolines``.
         method : str
-            As in `interpolate`. ``"kriging"`` gives the surface of the map, and fills the clip.
+            As in `interpolate`. The file holds the surface that ``plot.isolines`` draws.
         layers : list of {"isolines", "bands", "cells", "stations"}, optional
             By default GeoPackage has all that suit the data, and GeoJSON the first of them.
         var : str, optional

@@ -15,7 +15,6 @@ from xlmom.core.units import converted
 from xlmom.language import speaking
 from xlmom.models.crossing import uncross_bounds
 from xlmom.models.values import separate_durations
-from xlmom.spatial.ungauged import ungauged
 from xlmom.uncertainty import bounds, mixed
 from xlmom.uncertainty.accuracy import accuracy
 from xlmom.uncertainty.change import change_bounds
@@ -212,53 +211,6 @@ class UncertaintyCalls(Calls):
             ``ratio_upper`` of estimate to truth, and the bounds ``lower`` and ``upper`` from those.
         """
         return accuracy(self._data, return_period, level, correlation, lcv_range, nsim, seed)
-
-    def ungauged(
-        self,
-        fit: xr.Dataset,
-        at: Data,
-        return_period: Numbers,
-        level: float = 0.9,
-        seed: int = 0,
-        *,
-        attributes: str | Sequence[str] | None = None,
-        own_group: bool = False,
-        nsim: int = 500,
-        dim: Dims = None,
-        var: str | None = None,
-    ) -> xr.Dataset:
-        """Return levels at points or on a grid, from a regional fit of these station data.
-
-        `atlas` is smoother, and usually closer. Where it would be, the result's attribute ``note``
-        says so, and a warning too if it would gain a fifth.
-
-        Parameters
-        ----------
-        fit : Dataset
-            A regional fit, scaled by an index value.
-        at : Dataset or DataArray
-            The places, with coordinates like the stations'. Each takes the growth curve of the
-            nearest station, within its own ``region`` if it has that coordinate.
-        attributes : list of str, optional
-            Regress the logarithm of the index value on these, such as ``"log(area)"``. By default
-            it is interpolated between the stations.
-        own_group : bool
-            Under `Nearest`, pool a growth curve for each place from the stations that are most like
-            it, as `pooling_groups` lists them. The places need the attributes of that rule.
-        return_period, level, seed, nsim, dim, var
-            As in `bounds`.
-
-        Returns
-        -------
-        Dataset
-            ``estimate lower upper rmse`` and ``index_value`` at the places. ``index_error`` is the
-            root mean square error of the logarithm when each station in turn is left out, and
-            ``atlas_index_error`` is that of `atlas`.
-        """
-        way = Simulation(nsim, seed, True)
-        return ungauged(
-            self._data, fit, at, return_period, level, attributes, way, dim, var, own_group
-        )
 
     def report(
         self,

@@ -1,5 +1,6 @@
 """``xlmom map``."""
 
+import re
 from argparse import Namespace
 
 import xarray as xr
@@ -11,13 +12,12 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.units import converted
 from xlmom.io.writers.atomic import staged
 from xlmom.language import say, speaking
-from xlmom.plots import between, gis, surface
-from xlmom.regions.clip import is_name
+from xlmom.plots import gis
 from xlmom.samples.caveats import warn_of
 
 _PICTURES = (".png", ".pdf", ".svg")
-# Of temperatures, these convert without an offset.
-_DIFFERENCES = ("rmse", "difference", "l2", "index_scale", "site_lscale", "param_scale")
+# Of temperatures, variables with these names are differences, which convert without an offset.
+_DIFFERENCE = re.compile(r"rmse|error|residual|bias|difference|scale|excess|^l[2-5]$|^shift_")
 _BOUNDS = ("lower", "upper", "rmse")
 
 
@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> None:
         data = shell.opened(a)
         field = shell.described(_field(data, a.var, a), a).compute()
         is_change = "change" in str(field.attrs.get("long_name"))
-        field = converted(field, a.to_units, is_change or field.name in _DIFFERENCES)
+        field = converted(field, a.to_units, is_change or bool(_DIFFERENCE.search(str(field.name))))
         warn_of(field["status"].variable if "status" in field.coords else None)
         if kind in _PICTURES:
             _draw(field, data, a)
@@ -62,13 +62,9 @@ def _export(field: xr.DataArray, data: xr.Dataset, a: Namespace, is_change: bool
         if name in data:
             own = _field(data, name, a).assign_attrs({"units": a.units} if a.units else {})
             fields[name] = converted(own, a.to_units, is_change or name == "rmse").variable
-    # What version 0.1.0 could write keeps its numbers. The rest holds the surface of the picture.
-    released = a.out.suffix.lower() in gis.GEOJSON + gis.NETCDF and not is_name(a.clip)
-    stations = surface.place_of(field).x.size
-    method = a.method or ("linear" if released else between.smooth_method(stations))
     options = {name: getattr(a, name) for name in ("clip", "radius_km", "layers")}
     chosen = fields if len(fields) > 1 else field
-    chosen.lmom.export(a.out, levels=a.levels or 10, method=method, **options)
+    chosen.lmom.export(a.out, levels=a.levels or 10, method=a.method or "kriging", **options)
 
 
 def _field(data: xr.Dataset, var: str | None, a: Namespace) -> xr.DataArray:

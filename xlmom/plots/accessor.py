@@ -77,7 +77,7 @@ class PlotAccessor:
         clip : str or polygons, optional
             The area to fill: a country, a state, ``"land"``, a GIS file or shapes.
         method : str, optional
-            Between stations, as in `interpolate`. By default kriging, or Barnes's for over 1,500.
+            Between stations, as in `interpolate`. By default kriging.
         radius_km : float, optional
             Leave blank what is further from a station. By default such places are dotted.
         names : bool or str, optional

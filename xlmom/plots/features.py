@@ -86,7 +86,7 @@ def _contours(
 ) -> dict[str, Layer]:
     rows: dict[str, list[tuple[shapely.Geometry, dict[str, object]]]] = {n: [] for n in LAYERS}
     area = None
-    if len(place.dims) == 1 and (wish.clip is not None or wish.method != "linear"):
+    if len(place.dims) == 1:
         area = areas.of_stations(panels[0][1], place, wish.clip)
     elif wish.clip is not None:
         area = areas.clip_of(wish.clip, panels[0][1], place)
@@ -135,11 +135,7 @@ def _surface(
     field: xr.DataArray, place: Horizontal, area: shapely.Geometry | None, wish: Wish
 ) -> tuple[Surface, shapely.Geometry | None]:
     if field.ndim == 1:
-        points = areas.points_in(surface.place_of(between.known_stations(field, place)))
-        hull = shapely.multipoints(points).envelope.buffer(1e-3)
-        return between.between(field, hull if area is None else area, wish.method, wish.radius_km)[
-            :2
-        ]
+        return between.between(field, area, wish.method, wish.radius_km)[:2]
     if min(field.shape) < 2:
         raise InputError(
             f"Isolines need a grid of at least 2 × 2 cells. Give {option('layers', 'cells')}.",

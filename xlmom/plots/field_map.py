@@ -154,19 +154,14 @@ def _view(found: list[Layer], frame: Frame, clip: Area, drawn_as: str) -> Array:
         return maps.view_of(np.vstack([box, points[apart < 0.5 * np.ptp(box, axis=0).max()]]), 0.05)
     grids = [layer.surface for layer in found if layer.surface]
     grid = grids[0]
+    known = np.any([~np.isnan(each.values) for each in grids], 0)
     if drawn_as == CELLS:
-        mesh, known = cells.mesh_of(grid, frame)[0], np.any([~np.isnan(g.values) for g in grids], 0)
-        view = maps.view_of(mesh, 0)
-        if known.mean() < 0.25:  # a river
-            own = maps.view_of(surface.quads(mesh, known), 0.06)
-            view = (
-                own
-                if np.ptp(own.reshape(2, 2), axis=0).max()
-                < np.ptp(view.reshape(2, 2), axis=0).max()
-                else view
-            )
+        view = maps.view_of(cells.mesh_of(grid, frame)[0], 0)
     else:
         view = maps.view_of(frame(*layers.some_cells(grid, 60)[:2]), 0)
+    if known.mean() < 0.25:  # a river, or an atlas whose stations reach little of its grid
+        filled = maps.view_of(surface.quads(cells.mesh_of(grid, frame)[0], known), 0.06)
+        view = min(view, filled, key=lambda box: np.ptp(box.reshape(2, 2), axis=0).max())
     # A radar's range in a whole country would be a dot.
     if box is None or shapely.box(*view).area < shapely.box(*box.ravel()).area / 25:
         return view

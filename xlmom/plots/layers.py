@@ -125,18 +125,16 @@ def _span(frame: Frame) -> float:
 def layers_of(
     panels: list[xr.DataArray], frame: Frame, look: Look, style: str, area: Area
 ) -> list[Layer]:
-    place, first, found = frame.place, panels[0], []
+    place, found = frame.place, []
     if len(place.dims) == 2 or style == MARKS:
         return [
             Layer(own, None if style == MARKS else _grid(own, frame, style, area), area)
             for own in panels
         ]
-    values = np.concatenate([panel.to_numpy() for panel in panels]).astype(float)
-    logarithmic = scales.is_logarithmic(first, values, look.scale.scale)
     across = 160 if len(panels) == 1 else 110
     for panel in panels:
         if between.known_stations(panel, place).size:
-            made = between.between(panel, area, look.method, look.radius_km, logarithmic, across)
+            made = between.between(panel, area, look.method or "kriging", look.radius_km, across)
             found.append(Layer(panel, made.surface, made.area, made))
         else:
             found.append(Layer(panel, None, area))

@@ -5,20 +5,18 @@ import pyproj
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xlmom.core.errors import InputError, option, warn
-from xlmom.core.metadata import SITE_ATTRS
+from xlmom.core.errors import InputError, option
+from xlmom.core.metadata import SITE_ATTRS, described_as
 from xlmom.core.places import cartesian
 from xlmom.core.projections import LON_LAT, crs_of, is_mapping, transformed, units_per_step
-from xlmom.core.quantities import is_flow
 from xlmom.core.sites import Horizontal, unwrapped
+from xlmom.core.status import Status
 from xlmom.core.types import Polygons
 from xlmom.io.writers.netcdf import as_mapping
 from xlmom.plots import areas, between, surface
-from xlmom.regions.clip import inside, is_name
-from xlmom.spatial.interpolate import interpolate
+from xlmom.regions.clip import inside
 
 _CELLS_ACROSS, _MOST_ACROSS = 300, 4000
-_OF_STATIONS = "Interpolated between stations ({method}). Bounds leave out the error of that step."
 
 
 def of(
@@ -28,9 +26,7 @@ def of(
     place = surface.place_of(fields)
     system_of(fields, place)
     if len(place.dims) == 1:
-        # A NetCDF file that is cut to polygons keeps the grid and the reach of version 0.1.0.
-        fills = clip is not None and (even or is_name(clip))
-        fields = _of_stations(fields, clip if fills else None, method, radius_km)
+        fields, clip = _interpolate_stations(fields, clip, method, radius_km), None
         place = surface.place_of(fields)
     if "status" in fields.coords and set(place.dims) <= set(fields["status"].dims):
         fields = fields.reset_coords("status")
@@ -67,30 +63,32 @@ def system_of(fields: xr.Dataset, place: Horizontal) -> pyproj.CRS:
     return pyproj.CRS(4326) if crs == LON_LAT else crs
 
 
-def _of_stations(
-    fields: xr.Dataset, filled: Polygons | None, method: str, radius_km: float | None
+def _interpolate_stations(
+    fields: xr.Dataset, clip: Polygons | None, method: str, radius_km: float | None
 ) -> xr.Dataset:
-    place, first = surface.place_of(fields), fields[next(iter(fields.data_vars))]
-    if is_flow(first):
-        warn(
-            "A river's flow holds at its gauge, and means nothing on the land between gauges. "
-            "Write the stations, as a .gpkg file."
-        )
-    at = None
-    if filled is not None:
-        at = between.grid_over(areas.of_stations(first, place, filled), place, _CELLS_ACROSS)
-        radius_km = np.inf if radius_km is None and method != "linear" else radius_km
-    names = [name for name, own in fields.items() if own is first or own.dtype.kind == "f"]
-    grids = {n: interpolate(fields[n], at, method, radius_km, None) for n in names or [first.name]}
-    main = next(iter(grids.values()))
-    found = xr.Dataset({name: grid.variable for name, grid in grids.items()}, main.coords)
-    if {"estimate", "lower", "upper"} <= set(grids):  # each had weights of its own
-        for name, keep in ("lower", np.minimum), ("upper", np.maximum):
-            found[name] = found[name].copy(data=keep(found[name].data, found["estimate"].data))
-    comment = _OF_STATIONS.format(method=method)
-    for own in found.data_vars.values():
-        own.attrs["comment"] = comment if "lower" in grids else comment.partition(" Bounds")[0]
-    return found.assign_attrs(fields.attrs)
+    """Give each variable the surface that a picture of it has, in the same area."""
+    first = fields[next(iter(fields.data_vars))]
+    area = areas.of_stations(first, surface.place_of(fields), clip)
+    radius_km = between.radius_of(first, method, radius_km)
+    grids = {
+        name: between.interpolate_over(field, area, method, radius_km, _CELLS_ACROSS)
+        for name, field in fields.items()
+        if name == first.name or field.dtype.kind == "f"
+    }
+    main, values = grids[first.name], {name: grid.variable for name, grid in grids.items()}
+    comment = f"Interpolated between stations ({method})."
+    if {"estimate", "lower", "upper"} <= set(values):  # each had weights of its own
+        values["lower"] = values["lower"].clip(max=values["estimate"])
+        values["upper"] = values["upper"].clip(min=values["estimate"])
+        comment += " Bounds leave out the error of that step."
+    within = inside(area, surface.place_of(main))
+    status = main["status"].variable.where(within, int(Status.NO_DATA))
+    variables = {
+        name: described_as(values[name].where(within), grid.attrs | {"comment": comment})
+        for name, grid in grids.items()
+    }
+    coords = main.coords.assign(status=described_as(status, main["status"].attrs))
+    return xr.Dataset(variables, coords, fields.attrs)
 
 
 def _unbroken(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:

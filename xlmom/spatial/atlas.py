@@ -10,39 +10,61 @@ import xarray as xr
 from xlmom.core.apply import Variables
 from xlmom.core.arguments import Numbers, with_coords_of
 from xlmom.core.choose import Data, listed, share
-from xlmom.core.errors import InputError, advice, option, warn
+from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import attrs_for, coords_without, described_as, status_attrs
-from xlmom.core.places import places_of
+from xlmom.core.places import required_horizontal
 from xlmom.core.projections import is_mapping
-from xlmom.core.sites import Horizontal
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims, Polygons
-from xlmom.core.units import kind_of
-from xlmom.models.crossing import with_rising_depths
+from xlmom.models.crossing import uncross_bounds, with_rising_depths
 from xlmom.models.durations.layout import DEPTHS
 from xlmom.models.layout import checked_fit, nonnegative_of
-from xlmom.models.values import periods_for
-from xlmom.samples.caveats import with_impossible_levels
+from xlmom.models.values import periods_for, separate_durations
+from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 from xlmom.samples.spans import DURATION
-from xlmom.spatial import drift, radar
-from xlmom.spatial.extent import places_for, with_places_as_coords
-from xlmom.spatial.frames import Mover, route_to_stations, unmoved
-from xlmom.spatial.gauges import BOX, COLUMN, PERIOD, Gauges, columns_of, gathered, station_dims
-from xlmom.spatial.surface import FEWEST, Found, Settings, Surface, are_enough, places_in
+from xlmom.spatial import radar
+from xlmom.spatial.attributes import read_guides, resample, variable_names
+from xlmom.spatial.gauges import (
+    BOX,
+    COLUMN,
+    FEWEST_PLACES,
+    PERIOD,
+    Gauges,
+    gather,
+    positive_index,
+    station_columns,
+)
+from xlmom.spatial.places import (
+    Extent,
+    Route,
+    Transform,
+    coords_of_places,
+    extent_of,
+    route_to_stations,
+    with_places_as_coords,
+)
+from xlmom.spatial.stations import checked_radius
+from xlmom.spatial.surface import Levels, Places, Settings, Surface
 from xlmom.uncertainty.bounds import as_bounds
 from xlmom.uncertainty.confidence import within_limits
 from xlmom.uncertainty.settings import Simulation
 
+#: The core dimensions of the fields of `Levels`, and their types.
+LEVEL_DIMS: list[list[Hashable]] = [[PERIOD]] * 5 + [[]] * 2
+LEVEL_TYPES = [array.dtype for array in Levels.missing(0, 0, Status.NO_DATA)]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Request:
-    """What `atlas` and `cross_validate` are both told."""
+    """The arguments that `atlas`, `ungauged` and `cross_validate` share."""
 
     return_period: Numbers
     at: Data | None = None
     attributes: str | Sequence[str] | None = None
     level: float = 0.9
+    radius_km: float | None = None
     by_region: bool = False
+    own_group: bool = True
     common_period: bool = False
     simulation: Simulation = field(default_factory=Simulation)
     dim: Dims = None
@@ -50,231 +72,246 @@ class Request:
     combine: str | None = None
 
 
-class Network:
-    """The stations of a fit, with all that an atlas takes from them."""
-
-    def __init__(self, data: Data, fit: xr.Dataset, request: Request, place: Horizontal) -> None:
-        """``place`` is the kind of the stations' coordinates in which distances are taken."""
-        self.fit, self.dims = fit, place.dims
-        self.periods = periods_for(fit, request.return_period)
-        level = share(request.level, "level")
-        if request.by_region and "region" not in fit.coords:
-            raise InputError(f"{option('by_region')} needs a fit of labelled regions.", "by_region")
-        spherical = place.kind != "projected"
-        self.settings = Settings(spherical, level, request.by_region, request.common_period)
-        at = None if request.at is None else with_places_as_coords(request.at)
-        own, doubt = [], xr.Variable((), 0.0)
-        #: The attributes at ``request.at``.
-        self.fields: list[xr.Variable] = []
-        #: What filled attributes add to the variance of the index value there.
-        self.doubt = doubt
-        for attribute in drift.named(request.attributes):
-            values, given = drift.at_stations(attribute, data, fit, at, self.dims)
-            own.append(values)
-            self.fields += [] if given is None else [given]
-            if at is not None and attribute.name == radar.NAME:
-                doubt, self.doubt = drift.doubts_of_radar(fit, at)
-        rows = xr.apply_ufunc(
-            partial(_rows, unmoved(place)),
-            place.x.variable.to_base_variable(),
-            place.y.variable.to_base_variable(),
-            *own,
-            output_core_dims=[[COLUMN]],
-            output_dtypes=[float],
-            dask="parallelized",
-            dask_gufunc_kwargs={"output_sizes": {COLUMN: 3 + len(own)}, "allow_rechunk": True},
-        )
-        way = request.simulation, request.dim, request.var, request.combine
-        self.columns = {"rows": rows, "doubt": doubt} | columns_of(
-            data, fit, self.periods, level, *way
-        )
-        if request.combine is not None:  # from here on the fit only gives labels
-            self.fit = fit.isel({request.combine: 0}, drop=True)
-
-    def gauges(self) -> xr.Variable:
-        """For each problem. In memory, it raises if none has enough stations."""
-        found = gathered(self.columns, self.dims)
-        if found.chunks is None and not any(map(are_enough, found.to_numpy().flat)):
-            raise _too_few(found.to_numpy().ravel())
-        return found
-
-    def coords(self, places: Data, dims: list[Hashable]) -> xr.Coordinates:
-        """Those of the problems, the periods and the places."""
-        mappings = [name for name, own in self.fit.coords.items() if is_mapping(own)]
-        stray = set(self.fit.dims) - set(self.fit["family"].dims)
-        ours = coords_without(self.fit, [*self.dims, *stray, "status", *mappings])
-        theirs = coords_without(
-            places, [*(set(places.dims) - set(dims)), "status", *radar.COORDS, *Found._fields]
-        )
-        own = {
-            name: theirs[name].variable for name in theirs if theirs[name].ndim or name not in ours
-        }
-        return with_coords_of(ours.assign(own), self.periods)
-
-    def along_periods(self, found: Variables) -> Variables:
-        """With the periods first, under the name that they were given, if they were a list."""
-
-        def renamed(own: xr.Variable) -> xr.Variable:
-            first = own.transpose(PERIOD, ...)
-            if not self.periods.ndim:
-                return first[0]
-            return xr.Variable((*self.periods.dims, *first.dims[1:]), first.data)
-
-        return {name: renamed(own) if PERIOD in own.dims else own for name, own in found.items()}
-
-    def labelled(self, found: Variables, coords: xr.Coordinates) -> xr.Dataset:
-        """From the fields of `Found`."""
-        fit = self.fit
-        limited = nonnegative_of(fit)
-        limited = limited.max([dim for dim in self.dims if dim in limited.dims])
-        status = with_impossible_levels(found["status"], found["estimate"], limited)
-        ends = [found["lower"], found["upper"]]
-        lower, upper = within_limits(ends, xr.Dataset({"nonnegative": limited}), status)
-        mapping = next((str(name) for name in coords if is_mapping(coords[name])), None)
-        described = fit.attrs | {"sample_grid_mapping": mapping}
-        of = f" of {fit.attrs['sample_name']}" if "sample_name" in fit.attrs else ""
-        coords = coords.assign(status=described_as(status.astype(STATUS_TYPE), status_attrs()))
-        attrs = attrs_for(described, f"return level{of}", None)
-        estimate = xr.DataArray(found["estimate"], coords, attrs=attrs)
-        names = {
-            "index_value": "index value",
-            "index_rmse": "root mean square error of index value",
-        }
-        return as_bounds(estimate, lower, upper, found["rmse"], self.settings.level).assign(
-            {
-                n: described_as(found[n], attrs | {"long_name": text + of})
-                for n, text in names.items()
-            }
-        )
-
-
 def atlas(
     data: Data, fit: xr.Dataset, request: Request, clip: Polygons | None, spacing_km: float | None
 ) -> xr.Dataset:
-    fit = checked_stations(fit, "atlas")
-    if request.at is None and drift.named(request.attributes):
-        raise InputError(
-            f"{option('attributes')} must be known at the places too. Give "
-            f"{advice('at=', '--terrain')} a grid or points that have them, such as a terrain "
-            "model.",
-            "at",
-        )
-    at, within, box = places_for(fit, request.at, clip, spacing_km)
-    source = None if spacing_km is None else request.at
-    route = route_to_stations(at, fit, "atlas()")
-    network, dims = Network(data, fit, request, route.target), route.source.dims
-    gauges = network.gauges()
-    _warn_of_misuse(fit, request, gauges)
-    surfaces = _each(partial(_surface, network.settings), gauges)
-    if shared := set(surfaces.dims) & set(dims):
-        raise InputError(
-            f"The places run along {listed(shared)}, as the fit's separate problems do. Rename it."
-        )
-    x, y = (coord.variable.to_base_variable() for coord in (route.source.x, route.source.y))
-    labelled = request.by_region and "region" in (
-        at.variables if isinstance(at, xr.Dataset) else at.coords
+    """Give return levels with bounds at the requested places, or on a grid over the clip."""
+    fit = checked_network(fit, "atlas")
+    extent = extent_of(fit, request.at, clip, spacing_km)
+    route = route_to_stations(extent.places, fit, "atlas()")
+    network = Network(
+        data, fit, request, route, extent.places if request.at is None else request.at
     )
-    region = at["region"].variable.to_base_variable() if labelled else xr.Variable((), 0)
-    doubt, *fields = (v.isel(box, missing_dims="ignore") for v in (network.doubt, *network.fields))
-    if source is not None:
-        doubt, *fields = (drift.resampled(own, source, at) for own in (doubt, *fields))
-    inputs = [_chunked_like(own, at) for own in (y, x, within, doubt, region, *fields)]
-    count = network.periods.size
-    if surfaces.chunks is None and any(own.chunks for own in inputs):
-        surfaces = surfaces.chunk(1)  # dask cannot choose a size for objects
-    results = xr.apply_ufunc(
-        partial(_at_places, route.mover(), len(dims), count, labelled),
-        surfaces,
-        *inputs,
-        input_core_dims=[[BOX], *[[]] * len(inputs)],
-        output_core_dims=[[PERIOD]] * 5 + [[]] * 2,
-        output_dtypes=[own.dtype for own in Found.nothing(0, 0, Status.NO_DATA)],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {PERIOD: count}, "allow_rechunk": True},
-        keep_attrs=False,
-    )
-    found = network.along_periods(dict(zip(Found._fields, results, strict=True)))
-    found["status"] = found["status"] | flag((doubt > 0) & within, Status.RADAR_FILLED)
-    result = network.labelled(found, network.coords(at, dims))
-    if DEPTHS in fit and DURATION in result.dims:  # each duration was kriged on its own
-        result = with_rising_depths(result, bool(fit[DEPTHS].max()))
-    return result
+    respaced = request.at is not None and spacing_km is not None
+    return network.predict(network.fit_surfaces(), extent, respaced)
 
 
-def checked_stations(fit: xr.Dataset, call: str) -> xr.Dataset:
+def checked_network(fit: xr.Dataset, call: str) -> xr.Dataset:
+    """Refuse anything but a fit of several stations that have coordinates."""
     fit = checked_fit(fit, call)
-    station_dims(fit, call)
-    places_of(fit, f"{call}()")  # refuses latitudes that are none
+    if not required_horizontal(fit, f"{call}()").dims:
+        raise InputError(f"{call}() needs a network of stations, and this fit is of one.")
     return fit
 
 
-def _warn_of_misuse(fit: xr.Dataset, request: Request, gauges: xr.Variable) -> None:
-    if kind_of(fit.attrs.get("sample_units")) == "flow" and not drift.named(request.attributes):
-        warn(
-            "A river's flow depends on the size of its catchment more than on its place. Give "
-            f"{option('attributes')} the logarithm of the area, or map the flow per km²."
+class Network:
+    """The stations of a fit, with all that an atlas takes from them.
+
+    ``route`` leads from the places to the stations, and ``source`` holds the places' attributes.
+    """
+
+    def __init__(
+        self, data: Data, fit: xr.Dataset, request: Request, route: Route, source: Data | None
+    ) -> None:
+        if request.by_region and "region" not in fit.coords:
+            raise InputError(f"{option('by_region')} needs a fit of labelled regions.", "by_region")
+        self.dims, self.periods = route.target.dims, periods_for(fit, request.return_period)
+        self._route = route
+        self._source = source = fit if source is None else with_places_as_coords(source)
+        own_group = request.own_group and not request.by_region
+        self._guides = guides = read_guides(
+            data, fit, None if source is fit else source, request.attributes, own_group
         )
-    problems: list[Gauges] = [] if gauges.chunks else list(gauges.to_numpy().flat)
-    dry = [(own.by_ratio & own.nonnegative & (own.index <= 0))[own.usable] for own in problems]
-    if count := max(map(np.sum, dry), default=0):
+        self.settings = Settings(
+            spherical=route.transform.spherical,
+            level=share(request.level, "level"),
+            by_region=request.by_region,
+            common_period=request.common_period,
+            radius_km=checked_radius(request.radius_km),
+            area_column=None if guides.area is None else 3 + guides.area,
+            trait_scales=guides.trait_scales,
+        )
+        #: The number of entries in a row of `Gauges.rows`.
+        self.width = 3 + len(guides.drifts)
+        #: The fields of `Gauges`, along the stations and the separate problems.
+        self.columns = self._describe_stations() | station_columns(
+            data,
+            fit,
+            self.periods,
+            self.settings.level,
+            request.simulation,
+            request.dim,
+            request.var,
+            request.combine,
+        )
+        self.columns["index"] = positive_index(fit, self.columns, self.dims)
+        # From here on the fit only gives labels.
+        self.fit = fit if request.combine is None else fit.isel({request.combine: 0}, drop=True)
+
+    def _describe_stations(self) -> Variables:
+        place, guides = self._route.target, self._guides
+        rows = xr.apply_ufunc(
+            partial(_stack_columns, Transform.identity(place)),
+            place.x.variable.to_base_variable(),
+            place.y.variable.to_base_variable(),
+            *(guide.at_stations for guide in guides.drifts + guides.traits),
+            output_core_dims=[[COLUMN]],
+            output_dtypes=[float],
+            dask="parallelized",
+            dask_gufunc_kwargs={
+                "output_sizes": {COLUMN: self.width + len(guides.traits)},
+                "allow_rechunk": True,
+            },
+        )
+        return {"rows": rows, "fill_variance": guides.fill_variance.at_stations}
+
+    def gather_gauges(self) -> xr.Variable:
+        """Give the `Gauges` of each problem. In memory, refuse them if none has enough stations."""
+        gauges = gather(self.columns, self.dims, self.width)
+        if gauges.chunks is None:
+            _check_stations(list(gauges.to_numpy().flat))
+        return gauges
+
+    def fit_surfaces(self) -> xr.Variable:
+        """Give the `Surface` of each problem, or None where it has too few stations."""
+        fit, gauges = partial(_fit_surfaces, self.settings), self.gather_gauges()
+        return xr.apply_ufunc(fit, gauges, dask="parallelized", output_dtypes=[object])
+
+    def predict(self, surfaces: xr.Variable, extent: Extent, respaced: bool = False) -> xr.Dataset:
+        """Give the levels at the places. ``respaced`` if their attributes are on another grid."""
+        places, source, guides = extent.places, self._route.source, self._guides
+        periods = self.periods.size
+        if clashing := set(surfaces.dims) & set(source.dims):
+            raise InputError(
+                f"The places run along {listed(clashing)}, as the fit's separate problems do. "
+                "Rename it."
+            )
+        fill_variance, *attributes = (
+            resample(guide.at_places, self._source, places)
+            if respaced
+            else guide.at_places.isel(extent.window, missing_dims="ignore")
+            for guide in (guides.fill_variance, *guides.drifts, *guides.traits)
+        )
+        has_regions = self.settings.by_region and "region" in variable_names(places)
+        region = places["region"].variable.to_base_variable() if has_regions else xr.Variable((), 0)
+        x, y = (coord.variable.to_base_variable() for coord in (source.x, source.y))
+        inputs = [y, x, extent.within, fill_variance, region, *attributes]
+        inputs = [_chunk_like(variable, places) for variable in inputs]
+        if surfaces.chunks is None and any(variable.chunks for variable in inputs):
+            surfaces = surfaces.chunk(1)  # dask cannot choose a size for objects
+        results = xr.apply_ufunc(
+            partial(_predict_block, self._route.transform, len(source.dims), periods, has_regions),
+            surfaces,
+            *inputs,
+            input_core_dims=[[BOX], *[[]] * len(inputs)],
+            output_core_dims=LEVEL_DIMS,
+            output_dtypes=LEVEL_TYPES,
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {PERIOD: periods}, "allow_rechunk": True},
+            keep_attrs=False,
+        )
+        levels = self.name_periods(dict(zip(Levels._fields, results, strict=True)))
+        filled = (fill_variance > 0) & levels["index_value"].notnull()
+        levels["status"] = levels["status"] | flag(filled, Status.RADAR_FILLED)
+        result = self.to_dataset(levels, places, source.dims)
+        # Each duration was kriged on its own.
+        if DEPTHS in self.fit and DURATION in result.dims:
+            return with_rising_depths(result, bool(self.fit[DEPTHS].max()))
+        if statistic := separate_durations(self.fit):
+            return uncross_bounds(result, self.fit["extreme"].variable.max(self.dims), statistic)
+        return result
+
+    def name_periods(self, results: Variables) -> Variables:
+        """Put the periods first, along the dimension that they were given with, if any."""
+
+        def rename(result: xr.Variable) -> xr.Variable:
+            result = result.transpose(PERIOD, ...)
+            if not self.periods.ndim:
+                return result[0]
+            return xr.Variable((*self.periods.dims, *result.dims[1:]), result.data)
+
+        return {name: rename(v) if PERIOD in v.dims else v for name, v in results.items()}
+
+    def to_dataset(self, levels: Variables, places: Data, dims: list[Hashable]) -> xr.Dataset:
+        """Label the fields of `Levels`, which run along the places' ``dims``."""
+        fit, coords = self.fit, self._coords(places, dims)
+        nonnegative = nonnegative_of(fit)
+        nonnegative = nonnegative.max([dim for dim in self.dims if dim in nonnegative.dims])
+        status = with_impossible_levels(levels["status"], levels["estimate"], nonnegative)
+        ends = [levels["lower"], levels["upper"]]
+        lower, upper = within_limits(ends, xr.Dataset({"nonnegative": nonnegative}), status)
+        mapping = next((str(name) for name in coords if is_mapping(coords[name])), None)
+        of = f" of {fit.attrs['sample_name']}" if "sample_name" in fit.attrs else ""
+        attrs = attrs_for(fit.attrs | {"sample_grid_mapping": mapping}, f"return level{of}", None)
+        coords = coords.assign(status=described_as(status.astype(STATUS_TYPE), status_attrs()))
+        estimate = raise_to_zero(xr.DataArray(levels["estimate"], coords, attrs=attrs))
+        result = as_bounds(estimate, lower, upper, levels["rmse"], self.settings.level)
+        for name, prefix in ("index_value", ""), ("index_rmse", "root mean square error of "):
+            long_name = f"{prefix}index value{of}"
+            result[name] = described_as(levels[name], attrs | {"long_name": long_name})
+        return result
+
+    def _coords(self, places: Data, dims: list[Hashable]) -> xr.Coordinates:
+        """Join the coordinates of the problems, the places and the periods."""
+        mappings = [name for name, coord in self.fit.coords.items() if is_mapping(coord)]
+        other_dims = set(self.fit.dims) - set(self.fit["family"].dims)
+        coords = coords_without(self.fit, [*self.dims, *other_dims, "status", *mappings])
+        of_places = {
+            name: coord
+            for name, coord in coords_of_places(places, dims).items()
+            if name not in (*radar.COORDS, *Levels._fields) and (coord.ndim or name not in coords)
+        }
+        return with_coords_of(coords.assign(of_places), self.periods)
+
+
+def _check_stations(problems: list[Gauges]) -> None:
+    """Refuse a network that is too small, and warn of stations that lack an attribute."""
+    best = max(problems, key=lambda gauges: gauges.places)
+    if not best.are_enough:
+        raise InputError(
+            f"An atlas needs fitted stations at {best.places_needed} or more different places "
+            f"({FEWEST_PLACES}, and one for each attribute). Of these {len(best.index)} stations, "
+            f"{best.usable.sum()} have a fit, coordinates and attributes, and they stand at "
+            f"{best.places}. Check that the places of the atlas cover the stations; with few, use "
+            ".lmom.interpolate()."
+        )
+    if lacking := np.sum(np.isfinite(best.index + best.rows[:, :3].sum(axis=1)) & ~best.usable):
         warn(
-            f"The index value is not positive at {count} of the stations, so the values are kriged "
-            "and not their logarithms. Where stations differ much in size, that puts the small "
-            "ones far too high: leave those stations out, or map the values per km²."
+            f"An attribute is missing at {lacking} of the stations, or has no logarithm there, so "
+            "they are left out. To use them, fill it in, or give a grid that has it there."
         )
 
 
-def _rows(mover: Mover, x: Array, y: Array, *attributes: Array) -> Array:
-    x, y, *own = np.broadcast_arrays(x, y, *attributes)
-    return np.concatenate([mover.points(x, y), *(values[..., None] for values in own)], axis=-1)
+def _stack_columns(transform: Transform, x: Array, y: Array, *attributes: Array) -> Array:
+    """Give three coordinates in kilometres and then the attributes, along a new last axis."""
+    x, y, *columns = np.broadcast_arrays(x, y, *attributes)
+    return np.concatenate([transform.to_points(x, y), *(c[..., None] for c in columns)], axis=-1)
 
 
-def _each(function: partial[Surface | None], objects: xr.Variable) -> xr.Variable:
-    return xr.apply_ufunc(
-        np.vectorize(function, otypes=[object]),
-        objects,
-        dask="parallelized",
-        output_dtypes=[object],
-    )
+def _fit_surfaces(settings: Settings, problems: Array) -> Array:
+    surfaces = [
+        Surface(gauges, settings) if gauges.are_enough else None for gauges in problems.flat
+    ]
+    return np.array(surfaces, object).reshape(problems.shape)
 
 
-def _surface(settings: Settings, gauges: Gauges) -> Surface | None:
-    return Surface(gauges, settings) if are_enough(gauges) else None
-
-
-def _chunked_like(variable: xr.Variable, at: Data) -> xr.Variable:
-    """So that a lazy grid gives a lazy atlas, even if only its coordinates are used."""
+def _chunk_like(variable: xr.Variable, at: Data) -> xr.Variable:
+    """Chunk a variable as the places are, so that a lazy grid gives a lazy atlas."""
     arrays = at.variables.values() if isinstance(at, xr.Dataset) else [at.variable]
-    chunks = {d: size for own in arrays for d, size in own.chunksizes.items() if d in variable.dims}
+    chunks = {d: size for a in arrays for d, size in a.chunksizes.items() if d in variable.dims}
     return variable.chunk(chunks) if chunks else variable
 
 
-def _at_places(
-    mover: Mover, ndim: int, periods: int, labelled: bool, surfaces: Array, *given: Array
+def _predict_block(
+    transform: Transform,
+    ndim: int,
+    periods: int,
+    has_regions: bool,
+    surfaces: Array,
+    *inputs: Array,
 ) -> tuple[Array, ...]:
-    """The arrays run along the problems, and then along the places' ``ndim`` dimensions."""
-    surfaces, *arrays = np.broadcast_arrays(surfaces[..., 0], *given)
-    shape = surfaces.shape
-    problems, places = shape[: len(shape) - ndim], int(np.prod(shape[len(shape) - ndim :]))
-    found = []
-    for problem in np.ndindex(problems):
+    """Give the `Levels` of arrays that run along the problems, then ``ndim`` axes of places."""
+    surfaces, *arrays = np.broadcast_arrays(surfaces[..., 0], *inputs)
+    shape, results = surfaces.shape, []
+    for problem in np.ndindex(shape[: len(shape) - ndim]):
         surface = surfaces[(*problem, *[0] * ndim)]
-        y, x, within, doubt, region, *fields = (np.ravel(own[problem]) for own in arrays)
+        y, x, within, fill_variance, region, *attributes = (np.ravel(a[problem]) for a in arrays)
         if surface is None:
-            found.append(Found.nothing(places, periods, Status.TOO_SHORT))
-        else:
-            rows = _rows(mover, np.where(within, x, np.nan), y, *fields)
-            found.append(surface.at(rows, doubt, region if labelled else None))
-    joined = found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
-    return tuple(own.reshape(shape + own.shape[1:]) for own in joined)
-
-
-def _too_few(problems: Array) -> InputError:
-    best = max(problems, key=places_in)
-    needed = FEWEST + best.rows.shape[1] - 3
-    return InputError(
-        f"An atlas needs fitted stations at {needed} or more different places ({FEWEST}, and one "
-        f"for each attribute). Of these {len(best.index)} stations, {best.usable.sum()} have a "
-        f"fit, coordinates and attributes, and they stand at {places_in(best)}. Check that the "
-        "places of the atlas cover the stations; with few, use .lmom.interpolate()."
-    )
+            results.append(Levels.missing(len(x), periods, Status.TOO_SHORT))
+            continue
+        table = _stack_columns(transform, np.where(within, x, np.nan), y, *attributes)
+        rows, traits = np.hsplit(table, [surface.gauges.rows.shape[1]])
+        places = Places(rows, traits, fill_variance, region if has_regions else None)
+        results.append(surface.predict(places))
+    joined = results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
+    return tuple(result.reshape(shape + result.shape[1:]) for result in joined)

@@ -1,4 +1,4 @@
-"""What the atlas takes from a fit and its sample. It is the same for every kind of fit."""
+"""What an atlas takes from a fit and its sample. It is the same for every kind of fit."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
@@ -11,13 +11,15 @@ import xarray as xr
 from xlmom.core.apply import Variables
 from xlmom.core.choose import Data, listed
 from xlmom.core.errors import InputError
-from xlmom.core.places import required_horizontal
+from xlmom.core.quantities import has_true_zero
+from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
-from xlmom.core.units import kind_of
 from xlmom.models.layout import LOCATION_SCALE, nonnegative_of, varies_with
 from xlmom.models.saved import parts_of
 from xlmom.models.trends.model import Trended
+from xlmom.samples.caveats import raise_to_zero
 from xlmom.samples.sample import VALUE, Sample, stacked
+from xlmom.spatial.attributes import is_of_flows
 from xlmom.uncertainty import mixed
 from xlmom.uncertainty.belonging import sample_of
 from xlmom.uncertainty.bounds import tails_of
@@ -28,36 +30,41 @@ PERIOD, COLUMN = "__period__", "__column__"
 #: A last dimension of one element, since dask mistakes an object without dimensions for an array.
 BOX = "__box__"
 
-#: How much of a station's curve is its own: none, its scale, or all.
+#: How much of its curve a station's own record sets: nothing, the scale, or all.
 POOLED, OWN_SCALE, OWN_CURVE = 0, 1, 2
-# A fit without an index value of its own takes the level of this period.
+#: An atlas needs stations at this many different places, and one more for each attribute.
+FEWEST_PLACES = 5
+# A fit without an index value takes the level of this period in its place.
 _INDEX_PERIOD = 2.0
-_ADDED_DIMS = {"rows": COLUMN, "values": VALUE} | dict.fromkeys(
+_SECOND_DIMS = {"rows": COLUMN, "values": VALUE} | dict.fromkeys(
     ["levels", "lower", "upper", "rmse", "status"], PERIOD
 )
 
 
 @dataclass(frozen=True)
 class Gauges:
-    """One problem. Every array has the stations along its first axis."""
+    """The stations of one problem, such as one duration, along every array's first axis."""
 
-    #: Three coordinates in kilometres, and then the attributes.
+    #: Three coordinates in kilometres, and then the attributes that guide the index value.
     rows: Array
-    #: What doubtful attributes add to the variance of the index value.
-    doubt: Array
+    #: The attributes by which the fit was pooled, if it was pooled by likeness.
+    traits: Array
+    #: What a radar's filled cells add to the variance of the index value.
+    fill_variance: Array
     index: Array
-    #: The error of the index value, for a station with a curve and no values of its own.
+    #: The error of the index value, for a station that has a curve and no values.
     index_rmse: Array
-    #: Along the years.
+    #: The sample, along the years.
     values: Array
     count: Array
-    sharing: Array
+    #: `POOLED`, `OWN_SCALE` or `OWN_CURVE`.
+    pooling: Array
     #: Whether the values have a true zero, so that levels are multiples of the index value.
-    by_ratio: Array
+    has_true_zero: Array
     #: Whether a negative value is a fault, and so no sign that the zero is arbitrary.
     nonnegative: Array
     region: Array
-    # These run along the periods.
+    # These run along the return periods.
     levels: Array
     lower: Array
     upper: Array
@@ -66,20 +73,30 @@ class Gauges:
 
     @property
     def usable(self) -> Array:
-        return np.isfinite(self.index + self.rows.sum(axis=1))
+        """Whether each station has a fit, a position and all attributes."""
+        return np.isfinite(self.index + self.rows.sum(axis=1) + self.traits.sum(axis=1))
 
-    def taken(self, which: Array) -> Self:
-        return replace(self, **{own.name: getattr(self, own.name)[which] for own in fields(self)})
+    @property
+    def places(self) -> int:
+        """The number of different places at which usable stations stand."""
+        return len(np.unique(self.rows[self.usable, :3].round(3), axis=0))
+
+    @property
+    def places_needed(self) -> int:
+        """The least number of `places` that gives an atlas."""
+        return FEWEST_PLACES + self.rows.shape[1] - 3
+
+    @property
+    def are_enough(self) -> bool:
+        """Whether these stations give an atlas."""
+        return self.places >= self.places_needed
+
+    def select(self, which: Array) -> Self:
+        """Give some of the stations."""
+        return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)})
 
 
-def station_dims(fit: xr.Dataset, call: str) -> list[Hashable]:
-    dims = required_horizontal(fit, f"{call}()").dims
-    if not dims:
-        raise InputError(f"{call}() needs a network of stations, and this fit is of one.")
-    return dims
-
-
-def columns_of(
+def station_columns(
     data: Data,
     fit: xr.Dataset,
     periods: xr.DataArray,
@@ -87,9 +104,9 @@ def columns_of(
     simulation: Simulation,
     dim: Dims,
     var: str | None,
-    combine: str | None = None,
+    combine: str | None,
 ) -> Variables:
-    """The fields of `Gauges` that do not depend on the places.
+    """Give the fields of `Gauges` that follow from the fit and its sample.
 
     With ``combine``, each station has one curve: that of all its kinds of event together.
     """
@@ -99,44 +116,39 @@ def columns_of(
             f"{listed(periods.dims)}.",
             "return_period",
         )
-    asked = with_index_period(periods)
+    periods = with_index_period(periods)
     if combine is None:
-        found = confidence(data, fit, asked, tails_of(level), simulation, dim, var)
+        bounds = confidence(data, fit, periods, tails_of(level), simulation, dim, var)
     else:
-        both = mixed.bounds(data, fit, asked, combine, level, simulation, dim, var)
-        ends = [both["lower"].variable, both["upper"].variable]
-        found = Confidence(both.set_coords("status")["estimate"], ends, both["rmse"].variable)
-    curves = dict(zip(("lower", "upper"), found.ends, strict=True))
-    curves |= {"rmse": found.rmse, "status": found.estimate["status"].variable}
-    own = fit.variables
-    scaled = own["scaling"] == LOCATION_SCALE
-    if "n_sites" in own:
-        peaks = own["threshold"].notnull() if "threshold" in own else False
-        sharing = xr.where(scaled | peaks, OWN_SCALE, POOLED).where(
-            own["n_sites"].notnull(), OWN_CURVE
-        )
-    else:
-        sharing = xr.Variable((), OWN_CURVE)
-    is_temperature = kind_of(fit.attrs.get("sample_units")) == "temperature"
+        joint = mixed.bounds(data, fit, periods, combine, level, simulation, dim, var)
+        ends = [joint["lower"].variable, joint["upper"].variable]
+        bounds = Confidence(joint.set_coords("status")["estimate"], ends, joint["rmse"].variable)
+    curves = dict(zip(("lower", "upper"), bounds.ends, strict=True))
+    curves |= {"rmse": bounds.rmse, "status": bounds.estimate["status"].variable}
+
+    variables = fit.variables
+    by_scale = variables["scaling"] == LOCATION_SCALE
+    pooling = xr.Variable((), OWN_CURVE)
+    if "n_sites" in variables:
+        of_peaks = variables["threshold"].notnull() if "threshold" in variables else False
+        pooling = xr.where(by_scale | of_peaks, OWN_SCALE, POOLED)
+        pooling = pooling.where(variables["n_sites"].notnull(), OWN_CURVE)
     regions = fit["region"].variable if "region" in fit.coords else xr.Variable((), 0)
-    columns = (
-        {name: _at_asked(column) for name, column in curves.items()}
-        | index_and_levels(fit, found.estimate.variable)
-        | {
-            "index_rmse": found.rmse.isel({PERIOD: 0}),
-            "values": _yearly(data, fit, dim, var),
-            "count": own["n"],
-            "sharing": sharing,
-            "by_ratio": ~scaled & (not is_temperature),
-            "nonnegative": nonnegative_of(fit).astype(bool),
-            "region": regions.to_base_variable(),
-        }
-    )
+    columns = {name: _without_index_period(curve) for name, curve in curves.items()}
+    columns |= index_and_levels(fit, raise_to_zero(bounds.estimate)) | {
+        "index_rmse": bounds.rmse.isel({PERIOD: 0}),
+        "values": _yearly_values(data, fit, dim, var),
+        "count": variables["n"],
+        "pooling": pooling,
+        "has_true_zero": (~by_scale & has_true_zero(fit.attrs)) | is_of_flows(fit),
+        "nonnegative": nonnegative_of(fit).astype(bool),
+        "region": regions.to_base_variable(),
+    }
     if combine is None:
         return columns
-    sign = own["extreme"]
+    sign = variables["extreme"]
     columns |= {
-        "index": found.estimate.variable.isel({PERIOD: 0}),
+        "index": bounds.estimate.variable.isel({PERIOD: 0}),
         "values": (sign * columns["values"]).max(combine) * sign.max(combine),
         "region": columns["region"].isel({combine: 0}, missing_dims="ignore"),
     }
@@ -144,32 +156,54 @@ def columns_of(
 
 
 def with_index_period(periods: xr.DataArray) -> xr.DataArray:
+    """Put the period whose level may serve as the index value before the others."""
     return xr.DataArray(np.r_[_INDEX_PERIOD, periods.to_numpy().ravel()], dims=PERIOD)
 
 
-def index_and_levels(fit: xr.Dataset, levels: xr.Variable) -> Variables:
-    """From the levels at the periods of `with_index_period`."""
-    index = levels.isel({PERIOD: 0})
-    if has_own_index(fit):
-        own = fit["index_value"].variable
-        index = own.fillna(index).where(fit["param_scale"].variable.notnull())
-    return {"index": index, "levels": _at_asked(levels)}
+def index_and_levels(fit: xr.Dataset, levels: xr.DataArray) -> Variables:
+    """Part the levels at the periods of `with_index_period` into the index value and the rest."""
+    index, status = (
+        v.variable.isel({PERIOD: 0}, missing_dims="ignore") for v in (levels, levels["status"])
+    )
+    if has_index_value(fit):
+        has_levels = fit["param_scale"].variable.notnull() & (status & int(Status.SEASONAL) == 0)
+        index = fit["index_value"].variable.fillna(index).where(has_levels)
+    return {"index": index, "levels": _without_index_period(levels.variable)}
 
 
-def has_own_index(fit: xr.Dataset) -> bool:
-    """That of peaks depends on their threshold, and that of a power has other units."""
+def has_index_value(fit: xr.Dataset) -> bool:
+    """Tell whether the fit's index value can be mapped.
+
+    That of peaks depends on their threshold, and that of a power has other units.
+    """
     return "index_value" in fit.variables and not {"threshold", "power"} & set(fit.variables)
 
 
-def gathered(columns: Variables, dims: list[Hashable]) -> xr.Variable:
-    """The `Gauges` of each problem, as objects in a `BOX`. They are lazy if any column is."""
+def positive_index(fit: xr.Dataset, columns: Variables, dims: list[Hashable]) -> xr.Variable:
+    """Give an index value that has a logarithm, where flows, rain or speeds have zeros.
+
+    The 2-year level of a river that often runs dry is zero or near it, so such a network takes the
+    mean of each sample. A station without a positive value is left out.
+    """
+    index, values = columns["index"], columns["values"]
+    has_zeros = index <= 0
+    if not has_index_value(fit):
+        has_zeros = has_zeros | (values == 0).any(VALUE)
+    has_zeros = (has_zeros & columns["nonnegative"]).any(dims)
+    mean = values.sum(VALUE) / values.count(VALUE).clip(min=1)
+    return index.where(~has_zeros, mean.where((mean > 0) & index.notnull()))
+
+
+def gather(columns: Variables, dims: list[Hashable], width: int) -> xr.Variable:
+    """Give the `Gauges` of each problem, as objects in a `BOX`. They are lazy if any column is.
+
+    Beyond their first ``width`` entries, the ``rows`` of the columns hold the traits.
+    """
     sizes = {dim: columns["index"].sizes[dim] for dim in dims}
-    cores = [[*dims, *filter(None, [_ADDED_DIMS.get(name)])] for name in columns]
-    whole = [column.set_dims(column.sizes | sizes) for column in columns.values()]
     return xr.apply_ufunc(
-        partial(_gauges, list(columns), len(dims)),
-        *whole,
-        input_core_dims=cores,
+        partial(_to_gauges, list(columns), len(dims), width),
+        *(column.set_dims(column.sizes | sizes) for column in columns.values()),
+        input_core_dims=[[*dims, *filter(None, [_SECOND_DIMS.get(name)])] for name in columns],
         output_core_dims=[[BOX]],
         vectorize=True,
         output_dtypes=[object],
@@ -179,17 +213,18 @@ def gathered(columns: Variables, dims: list[Hashable]) -> xr.Variable:
     )
 
 
-def _gauges(names: list[str], ndim: int, *arrays: Array) -> Array:
-    flat = (array.reshape(-1, *array.shape[ndim:]) for array in arrays)
-    return np.array([Gauges(**dict(zip(names, flat, strict=True)))])
+def _to_gauges(names: list[str], ndim: int, width: int, *arrays: Array) -> Array:
+    flat = {n: a.reshape(-1, *a.shape[ndim:]) for n, a in zip(names, arrays, strict=True)}
+    flat["rows"], flat["traits"] = np.hsplit(flat["rows"], [width])
+    return np.array([Gauges(**flat)])
 
 
-def _at_asked(column: xr.Variable) -> xr.Variable:
-    return column.isel({PERIOD: slice(1, None)})
+def _without_index_period(curve: xr.Variable) -> xr.Variable:
+    return curve.isel({PERIOD: slice(1, None)})
 
 
-def _yearly(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> xr.Variable:
-    """Values that pair off between stations. Of peaks, each year's most extreme."""
+def _yearly_values(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> xr.Variable:
+    """Give values that pair off between stations: the blocks, or each year's most extreme peak."""
     array, dims = sample_of(data, fit, dim, var)
     if "threshold" not in fit.variables:
         model, *others = (part.model for part in parts_of(fit)) if varies_with(fit) else [None]

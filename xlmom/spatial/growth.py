@@ -11,22 +11,24 @@ from scipy import sparse, special
 
 from xlmom.core.types import Array
 from xlmom.spatial.gauges import OWN_CURVE, OWN_SCALE, Gauges
-from xlmom.spatial.kriging import fading
-from xlmom.spatial.records import Errors
+from xlmom.spatial.stations import fading_weights
 
-# Stations in a mean, and the softness of its weights. Pooled curves are kept near their stations,
-# and curves of single stations are averaged widely.
-_OF_POOLED, _OF_OWN = (10, 0.15), (24, 1.0)
-# The relative variance of a sample's L-scale, times its size, for a Gumbel distribution.
-_OF_SCALE = 0.8
-# The error of a level is at least this share the curve's.
-_LEAST_SHARE = 0.05
-# Pooled curves scatter by chance too: those of two regions, by this share of their variance.
-_MOST_BY_CHANCE = 0.5
+# tools/tune_atlas.py derives these six.
+#: The number of stations in a mean of pooled curves, and the softness of its weights.
+POOLED_COUNT, POOLED_SOFTNESS = 10, 0.15
+#: The same for curves that were each fitted to one station.
+AT_SITE_COUNT, AT_SITE_SOFTNESS = 24, 1.0
+#: The curve makes at least this share of the variance of a station's level.
+LEAST_SHARE = 0.05
+#: The share of their variance by which pooled curves differ by chance alone.
+CHANCE_SCATTER = 0.5
+
+# The relative variance of the L-scale of n Gumbel values, times n, for large n.
+_VARIANCE_OF_SCALE = 0.8046
 
 
-class Growth(NamedTuple):
-    """Places × periods: levels over the index value or less it, and their errors alone."""
+class Curve(NamedTuple):
+    """Levels or growth factors with their errors, as places × periods."""
 
     estimate: Array
     lower: Array
@@ -34,61 +36,82 @@ class Growth(NamedTuple):
     rmse: Array
 
 
-class Curves:
-    def __init__(self, gauges: Gauges, errors: Errors, by_ratio: bool, deviate: float) -> None:
-        """``deviate`` is the normal one of the gauges' bounds."""
+class GrowthCurves:
+    """The stations' levels over their index values, or less them if not ``by_ratio``.
+
+    ``index_variance`` is the sampling variance of each index value, and ``shared`` the part of it
+    that nearby stations have in common. ``deviate`` is the normal one of the stations' bounds.
+    """
+
+    def __init__(
+        self, gauges: Gauges, index_variance: Array, shared: Array, by_ratio: bool, deviate: float
+    ) -> None:
         index, levels, self._deviate = gauges.index[:, None], gauges.levels, deviate
-        unit = index if by_ratio else 1.0
         growth = levels / index if by_ratio else levels - index
-        of_index = errors.variance[:, None] * (growth**2 if by_ratio else 1.0)
+        from_index = index_variance[:, None] * (growth**2 if by_ratio else 1.0)
 
-        def of_curve(error: Array, times: float | Array) -> Array:
-            square = _filled((error / unit) ** 2)
-            return np.maximum(square - times**2 * of_index, _LEAST_SHARE * square + 1e-200)
+        def from_curve(error: Array, index_deviate: float | Array) -> Array:
+            """Square an error of the level, and take out what the index value adds to it."""
+            square = _fill_unknown((error / index if by_ratio else error) ** 2)
+            return np.maximum(square - index_deviate**2 * from_index, LEAST_SHARE * square)
 
-        # A station's bounds take its index value's variance from its own record, as Student's do.
-        own_deviate = special.stdtrit(np.fmax(gauges.count - 1, 3), special.ndtr(deviate))[:, None]
-        below, above = (of_curve(end - levels, own_deviate) for end in (gauges.lower, gauges.upper))
-        variance, sharing = of_curve(gauges.rmse, 1), gauges.sharing[:, None]
-        of_scale = _OF_SCALE * (growth - by_ratio) ** 2 / np.maximum(gauges.count, 1)[:, None]
-        own = np.select([sharing == OWN_CURVE, sharing == OWN_SCALE], [variance, of_scale])
+        # A station's bounds take its index value's variance from its record, as Student's do.
+        student = special.stdtrit(np.fmax(gauges.count - 1, 3), special.ndtr(deviate))[:, None]
+        sides = [from_curve(end - levels, student) for end in (gauges.lower, gauges.upper)]
+        variance, pooling = from_curve(gauges.rmse, 1), gauges.pooling[:, None]
+        counts = np.maximum(gauges.count, 1.0)
+        from_scale = _VARIANCE_OF_SCALE * (growth - by_ratio) ** 2 / counts[:, None]
+        unshared = np.select([pooling == OWN_CURVE, pooling == OWN_SCALE], [variance, from_scale])
         # Skewnesses, which make most of a curve's error, correlate as the cube of what values do.
         # That holds for the closest stations, and about half of it across a wide mean.
-        own = np.minimum(own, variance) * (1 - errors.shared[:, None] ** 3 / 2)
-        self._middle = np.nan_to_num(growth).mean(axis=0)
-        centred = growth - self._middle
+        unshared = np.minimum(unshared, variance) * (1 - shared[:, None] ** 3 / 2)
+
+        self._centre = np.nan_to_num(growth).mean(axis=0)
+        centred = growth - self._centre
         # Bounds grow steeply with the shape, so those of a mean curve are geometric means.
-        sides = (np.log(side / (deviate**2 * variance)) for side in (below, above))
-        self._columns = np.hstack([centred, centred**2, own / variance, *sides, np.log(variance)])
-        alone = np.mean(gauges.sharing == OWN_CURVE) > 0.5
-        self.neighbours, self._softness = _OF_OWN if alone else _OF_POOLED
-        self._trust = np.maximum(gauges.count, 1.0) if alone else np.ones(len(index))
-
-    def weights(self, km: Array, near: Array) -> sparse.csr_array:
-        """Places × stations, from `Stations.nearest`."""
-        shares = fading(km, self._softness) * self._trust[near]
-        shares /= shares.sum(axis=1, keepdims=True)
-        starts = np.arange(len(near) + 1) * near.shape[1]
-        shape = len(near), len(self._trust)
-        return sparse.csr_array((shares.ravel(), near.ravel(), starts), shape=shape)
-
-    def mean(self, weights: sparse.csr_array) -> Growth:
-        mean, square, own, below, above, size = np.hsplit(weights @ self._columns, 6)
-        concentration = np.add.reduceat(weights.data**2, weights.indptr[:-1])
-        # Errors that stations do not share average out. Scatter well beyond those is real.
-        variance, scatter = np.exp(size), square - mean**2
-        averaged = own * (1 - concentration[:, None])
-        real = np.maximum(scatter - variance * np.maximum(2 * averaged, _MOST_BY_CHANCE), 0)
-        left = 1 - np.maximum(averaged, np.minimum(scatter / variance, _MOST_BY_CHANCE))
-        # The errors of a mean are less skewed, by the root of their number.
-        kept, variance = np.sqrt(left), left * variance
-        down, up = (np.sqrt(variance * np.exp(kept * side) + real) for side in (below, above))
-        growth, deviate = mean + self._middle, self._deviate
-        return Growth(
-            growth, growth - deviate * down, growth + deviate * up, np.sqrt(variance + real)
+        skews = (np.log(side / (deviate**2 * variance)) for side in sides)
+        self._columns = np.hstack(
+            [centred, centred**2, unshared / variance, *skews, np.log(variance)]
         )
+        at_site = np.mean(gauges.pooling == OWN_CURVE) > 0.5
+        self.neighbours = AT_SITE_COUNT if at_site else POOLED_COUNT
+        self._softness = AT_SITE_SOFTNESS if at_site else POOLED_SOFTNESS
+        self._record_weights = counts if at_site else np.ones(len(index))
+
+    def weigh(self, distances: Array, neighbours: Array) -> sparse.csr_array:
+        """Give the weights of places × stations, from the result of `find_nearest`."""
+        weights = fading_weights(distances, self._softness) * self._record_weights[neighbours]
+        weights /= weights.sum(axis=1, keepdims=True)
+        starts = np.arange(len(neighbours) + 1) * neighbours.shape[1]
+        shape = len(neighbours), len(self._record_weights)
+        return sparse.csr_array((weights.ravel(), neighbours.ravel(), starts), shape=shape)
+
+    def average(self, weights: sparse.csr_array) -> Curve:
+        """Give each place's mean curve, with the errors of that curve alone."""
+        mean, square, unshared, *skews, log_variance = np.hsplit(weights @ self._columns, 6)
+        variance, scatter, chance = np.exp(log_variance), square - mean**2, CHANCE_SCATTER
+        # Errors that stations do not share average out. Scatter well beyond those is real.
+        concentration = np.add.reduceat(weights.data**2, weights.indptr[:-1])
+        averaged_out = unshared * (1 - concentration[:, None])
+        real_scatter = np.maximum(scatter - variance * np.maximum(2 * averaged_out, chance), 0)
+        remaining = 1 - np.maximum(averaged_out, np.minimum(scatter / variance, chance))
+        variance *= remaining
+        # The errors of a mean are less skewed, by the root of their number.
+        down, up = (
+            self._deviate * np.sqrt(variance * np.exp(np.sqrt(remaining) * skew) + real_scatter)
+            for skew in skews
+        )
+        growth = mean + self._centre
+        return Curve(growth, growth - down, growth + up, np.sqrt(variance + real_scatter))
 
 
-def _filled(squares: Array) -> Array:
-    """A station without bounds counts as the worst of the others."""
-    return np.where(np.isnan(squares), np.fmax.reduce(squares, axis=0), squares)
+def _fill_unknown(squares: Array) -> Array:
+    """Give squared errors that have logarithms, for stations × periods.
+
+    A station without finite bounds counts as the worst of the others. One whose level is zero
+    beyond doubt counts as the best, since it says nothing so certain about its surroundings.
+    """
+    known = np.where(np.isfinite(squares) & (squares > 0), squares, np.nan)
+    best, worst = np.fmin.reduce(known, axis=0), np.fmax.reduce(known, axis=0)
+    worst = np.where(np.isnan(worst), np.fmax.reduce(squares, axis=0) + 1e-200, worst)
+    return np.select([squares == 0, np.isnan(known)], [np.fmax(best, 1e-200), worst], squares)

@@ -1,145 +1,161 @@
-"""Station values on a grid, or at other points."""
+"""Interpolation of any value of stations, to a grid or to other points."""
 
-from functools import partial
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import whole
+from xlmom.core.attributes import site_attributes
 from xlmom.core.choose import Data, one_of, only_array
-from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import (
-    SITE_ATTRS,
-    attrs_for,
-    coords_without,
-    described_as,
-    status_attrs,
-)
-from xlmom.core.places import chord_of, places_of, points_of, required_horizontal
+from xlmom.core.errors import InputError
+from xlmom.core.metadata import attrs_for, coords_without, described_as, status_attrs
+from xlmom.core.places import points_of, required_horizontal
 from xlmom.core.projections import is_mapping
-from xlmom.core.quantities import is_nonnegative, names_of
-from xlmom.core.sites import Horizontal, unwrapped
+from xlmom.core.quantities import is_flow, is_nonnegative, names_of
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
-from xlmom.core.units import numbers_in
 from xlmom.samples.caveats import with_impossible_levels
-from xlmom.spatial.extent import with_places_as_coords
-from xlmom.spatial.frames import points_along, route_to_stations, unmoved
-from xlmom.spatial.predictor import SCHEMES, Scheme
-from xlmom.spatial.stations import Stations
+from xlmom.spatial.attributes import lacking_areas, match_areas
+from xlmom.spatial.places import (
+    bounds_around,
+    coords_of_places,
+    flat_points,
+    grid_over,
+    route_to_stations,
+    with_places_as_coords,
+)
+from xlmom.spatial.predictor import METHODS
+from xlmom.spatial.stations import Stations, checked_radius
 
-Method = Literal["linear", "inverse_distance", "barnes", "spline", "kriging"]
+Method = Literal["kriging", "linear", "inverse_distance", "barnes", "spline"]
 
-_CELLS_ACROSS, _MARGIN = 300, 0.02
-# Times the distance to the third neighbour, this leaves no holes in a random network.
-_REACH = 1.75
+_CELLS_ACROSS = 300
+_POSITIVE = re.compile(r"\b(return period|ratio)\b")
 
 
 def interpolate(
     data: Data, at: Data | None, method: str, radius_km: float | None, var: str | None
 ) -> xr.DataArray:
-    one_of(method, "method", [name for name, scheme in SCHEMES.items() if scheme.by_place])
-    scheme = SCHEMES[method]
-    radius_km = numbers_in(radius_km, "km", "radius_km")
-    if radius_km is not None and not radius_km > 0:
-        raise InputError(
-            f"{option('radius_km')} takes a positive number of km, not {radius_km!r}.", "radius_km"
-        )
-    field = only_array(data, var)
-    place = required_horizontal(field, "Interpolation")
-    if at is None:
-        at = grid_around(place, _MARGIN if scheme.enclosed else _margin(field, radius_km))
-    at = with_places_as_coords(at)
-    places_of(field, "Interpolation")  # refuses latitudes that are none
+    """Interpolate one variable of stations. River flows go by their catchments' areas."""
+    one_of(method, "method", list(METHODS))
+    field, radius_km = only_array(data, var), checked_radius(radius_km)
+    at = _grid_around(field, radius_km) if at is None else with_places_as_coords(at)
     route = route_to_stations(at, field, "Interpolation")
-    place = route.target
-    points, sizes = points_along(place, unmoved(place))
-    targets, wanted = points_along(route.source, route.mover())
-    if not sizes:
+    stations, station_sizes = flat_points(route.target)
+    places, sizes = flat_points(route.source, route.transform)
+    if not station_sizes:
         raise InputError("Interpolation needs a dimension of stations, and this is one value.")
+    if is_flow(field):
+        if (match := match_areas(data, at)) is None:
+            raise lacking_areas()
+        area, at = match
+        stations = np.c_[stations, _log_areas(data, area, station_sizes, data)]
+        places = np.c_[places, _log_areas(at, area, sizes, data)]
 
-    spherical = place.kind != "projected"
-    reach = chord_of(radius_km) * (1 + 1e-12) if spherical and radius_km else radius_km
-    kernel = partial(_one_field, points, targets, spherical, scheme, reach)
-    outputs = {"value": (wanted, np.float64), "status": (wanted, STATUS_TYPE)}
-    apart = {dim: f"__{dim}__" for dim in sizes}
-    given = xr.Variable([apart.get(dim, dim) for dim in field.dims], field.data)
-    found = whole(kernel, given, list(apart.values()), None, outputs | {"error": ({}, np.float64)})
+    nonnegative = is_nonnegative(names_of(field), field.attrs.get("units"))
+    has_true_zero = nonnegative or bool(_POSITIVE.search(names_of(field)))
+    kernel = _Kernel(stations, places, route.transform.spherical, method, radius_km, has_true_zero)
+    outputs = {"value": (sizes, np.float64), "status": (sizes, STATUS_TYPE)}
+    # The places' dimensions may have the names of the stations'.
+    renamed = {dim: f"__{dim}__" for dim in station_sizes}
+    values = xr.Variable([renamed.get(dim, dim) for dim in field.dims], field.data)
+    values, status, error = whole(
+        kernel, values, list(renamed.values()), None, outputs | {"error": ({}, np.float64)}
+    ).values()
+    status = with_impossible_levels(status, values, xr.Variable((), nonnegative))
 
-    described = {"sample_units": field.attrs.get("units")}
-    values, nonnegative = found["value"], is_nonnegative(names_of(field), field.attrs.get("units"))
-    found["status"] = with_impossible_levels(found["status"], values, xr.Variable((), nonnegative))
-    error = attrs_for(described, "root mean square error of leaving out a station", None)
-    own = {name: c.variable for name, c in at.coords.items() if set(c.dims) <= set(wanted)}
-    # The result lies in the places' system. Without one of their own, that is the stations'.
-    attrs, theirs = dict(field.attrs), [str(n) for n in at.coords if is_mapping(at[n])]
-    moved = bool(theirs) or route.transformer is not None
-    stale = [name for name in field.coords if moved and is_mapping(field[name])]
-    if moved:
+    # The result lies in the places' system. If they name none, that is the stations'.
+    attrs, mappings = dict(field.attrs), [str(n) for n in at.coords if is_mapping(at[n])]
+    dropped = [*station_sizes, "status"]
+    if mappings or route.transform.transformer is not None:
+        dropped += [name for name in field.coords if is_mapping(field[name])]
         attrs.pop("grid_mapping", None)
-        attrs |= {"grid_mapping": theirs[0]} if theirs else {}
-    coords = coords_without(field, [*sizes, "status", *stale])
-    coords = coords.assign({name: c for name, c in own.items() if c.dims or name not in coords})
+        attrs |= {"grid_mapping": mappings[0]} if mappings else {}
+    coords = coords_without(field, dropped)
+    of_places = coords_of_places(at, list(sizes))
     coords = coords.assign(
-        status=described_as(found["status"], status_attrs()),
-        leave_one_out_error=described_as(found["error"], error),
+        {name: c for name, c in of_places.items() if c.dims or name not in coords}
     )
-    return xr.DataArray(found["value"], coords, name=field.name, attrs=attrs)
+    described = {"sample_units": field.attrs.get("units")}
+    error_attrs = attrs_for(described, "root mean square error of leaving out a station", None)
+    coords = coords.assign(
+        status=described_as(status, status_attrs()),
+        leave_one_out_error=described_as(error, error_attrs),
+    )
+    return xr.DataArray(values, coords, name=field.name, attrs=attrs)
 
 
-def default_reach(points: Array) -> float:
-    return _REACH * Stations(np.unique(points.round(6), axis=0)).spacing(3)
-
-
-def _margin(field: xr.DataArray, radius_km: float | None) -> float:
-    """As a share of the network's size: enough to hold all that is within reach, up to a half."""
-    points = points_of(field, "Interpolation")[0]
+def _grid_around(field: xr.DataArray, radius_km: float | None) -> xr.Dataset:
+    """Make a grid that holds all within reach of the stations, up to twice the network's size."""
+    place, points = (
+        required_horizontal(field, "Interpolation"),
+        points_of(field, "Interpolation")[0],
+    )
     points = points[np.isfinite(points).all(axis=1)]
     size = np.ptp(points, axis=0).max() if len(points) else 0
-    return min(1.3 * (radius_km or default_reach(points)) / size, 0.5) if size else 0.5
+    margin = min(1.3 * (radius_km or Stations(points).reach) / size, 0.5) if size else 0.5
+    return grid_over(bounds_around(place, margin), place, _CELLS_ACROSS)
 
 
-def grid_around(place: Horizontal, margin: float) -> xr.Dataset:
-    """Even steps in the stations' own coordinates."""
-    x, y = (coord.to_numpy().astype(float) for coord in (place.x, place.y))
-    x = x if place.kind == "projected" else unwrapped(x)
-    (west, east), (south, north) = ((np.nanmin(v), np.nanmax(v)) for v in (x, y))
-    size = max(east - west, north - south) or 1
-    pad, step = margin * size, (1 + 2 * margin) * size / _CELLS_ACROSS
-    xs, ys = (
-        np.arange(a - pad, b + pad + step / 2, step) for a, b in ((west, east), (south, north))
-    )
-    if place.kind != "projected":
-        xs, ys = xs[np.abs(xs - (west + east) / 2) <= 180], ys[np.abs(ys) <= 90]
-    axes = {place.y.name: (ys, place.y.attrs), place.x.name: (xs, place.x.attrs)}
-    if place.kind == "geographic":  # so that a GIS knows them
-        axes = {place.y.name: (ys, SITE_ATTRS["lat"]), place.x.name: (xs, SITE_ATTRS["lon"])}
-    return xr.Dataset(coords={name: (name, *axis) for name, axis in axes.items()})
+def _log_areas(data: Data, name: str, sizes: dict[Hashable, int], in_units_of: Data) -> Array:
+    (logs,) = site_attributes(data, f"log({name})", in_units_of).values()
+    return logs.set_dims(sizes).to_numpy().ravel()
 
 
-def _one_field(
-    points: Array,
-    targets: Array,
-    spherical: bool,
-    scheme: Scheme,
-    reach: float | None,
-    values: Array,
-) -> tuple[Array, Array, Array]:
-    """The values, their status, and the error. Stations at one point share their mean."""
-    known, placed = (np.isfinite(v) for v in (values + points.sum(axis=1), targets.sum(axis=1)))
-    found, outside = np.full(len(targets), np.nan), np.zeros(len(targets), bool)
-    error = np.array(np.nan)
-    if known.any():
-        unique, which = np.unique(points[known].round(6), axis=0, return_inverse=True)
-        means = np.bincount(which.ravel(), values[known]) / np.bincount(which.ravel())
-        stations = Stations(unique, spherical)
-        reach = default_reach(unique) if reach is None else reach
-        placed[placed] = stations.tree.query(targets[placed])[0] <= reach
-        predictor = scheme.fit(stations, means)
-        found[placed] = predictor.predict(targets[placed])
-        outside[placed] = scheme.outside(stations, targets[placed])
-        error = np.sqrt(predictor.mean_square_error)
-    missing = np.isnan(found)
-    status = flag(missing, Status.NO_DATA) | flag(outside & ~missing, Status.OUTSIDE_GAUGED_RANGE)
-    return found, status, error
+@dataclass(frozen=True)
+class _Kernel:
+    """The interpolation of one set of values. The rows of flows end in their log area."""
+
+    stations: Array
+    places: Array
+    spherical: bool
+    method: str
+    radius_km: float | None
+    has_true_zero: bool
+
+    def __call__(self, values: Array) -> tuple[Array, Array, Array]:
+        """Give the values at the places, their status, and the error at left-out stations."""
+        result = np.full(len(self.places), np.nan)
+        status = np.full(len(self.places), Status.NO_DATA, STATUS_TYPE)
+        known = np.isfinite(values + self.stations.sum(axis=1))
+        if not known.any():
+            return result, status, np.array(np.nan)
+        # Stations at one point share their mean.
+        specific = values[known] / _areas(self.stations[known])
+        _, first, point = np.unique(
+            self.stations[known, :3].round(6), return_index=True, return_inverse=True, axis=0
+        )
+        stations = Stations(self.stations[known][first], self.spherical)
+        means = np.bincount(point.ravel(), specific) / np.bincount(point.ravel())
+
+        placed = np.flatnonzero(np.isfinite(self.places.sum(axis=1)))
+        status[placed] = Status.FAR_FROM_STATIONS
+        km = stations.tree.query(self.places[placed, :3])[0]
+        reached = placed[stations.reaches(km, self.radius_km)]
+        places = self.places[reached]
+        predicted, residuals = self._predict(stations, means, places)
+        result[reached] = predicted * _areas(places)
+        outside = flag(~stations.surrounds(places), Status.OUTSIDE_GAUGED_RANGE)
+        status[reached] = np.where(np.isnan(predicted), Status.NO_DATA, outside)
+        if self.has_true_zero and means.min() >= 0:
+            status |= flag(result < 0, Status.IMPOSSIBLE_LEVEL)
+            result = np.maximum(result, 0)
+        errors = (residuals * _areas(stations.rows))[np.isfinite(residuals)]
+        return result, status, np.sqrt(np.mean(errors**2) if len(errors) else np.nan)
+
+    def _predict(self, stations: Stations, values: Array, places: Array) -> tuple[Array, Array]:
+        """Give the values at the places and the residuals. Kriging takes logarithms if it can."""
+        by_logs = self.method == "kriging" and self.has_true_zero and values.min() > 0
+        predict, residuals = METHODS[self.method](stations, np.log(values) if by_logs else values)
+        if by_logs:
+            return np.exp(predict(places)), -values * np.expm1(-residuals)
+        return predict(places), residuals
+
+
+def _areas(rows: Array) -> Array:
+    """Give the catchment area of each row, or 1 if the rows have none."""
+    return np.exp(rows[:, 3:].sum(axis=1))

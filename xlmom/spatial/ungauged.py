@@ -1,246 +1,183 @@
-"""Return levels where there is no gauge: a modelled index value times a nearby growth curve."""
+"""Return levels at ungauged places, each with the growth curve of its own region or pooling group.
 
-from collections.abc import Sequence
+The groups are those of the Flood Estimation Handbook (Institute of Hydrology 1999, volume 3).
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
-from xlmom.core.apply import Variables
-from xlmom.core.arguments import Numbers
-from xlmom.core.attributes import site_attributes
-from xlmom.core.choose import Data, in_memory, listed, share
-from xlmom.core.errors import InputError, option, warn
+from xlmom.core.apply import Variables, cellwise
+from xlmom.core.attributes import scaled_attributes
+from xlmom.core.choose import Data, in_memory, listed
+from xlmom.core.errors import InputError
 from xlmom.core.metadata import attrs_for, coords_without, described_as
-from xlmom.core.places import cartesian
-from xlmom.core.sites import horizontal_coords
-from xlmom.core.status import STATUS_TYPE, Status, flag
+from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
-from xlmom.models.layout import PARAMETERS, checked_fit
+from xlmom.models.layout import OUTPUTS, checked_fit
+from xlmom.models.regional.growth import fit_growth_curve
+from xlmom.models.regional.members import RATIOS
 from xlmom.models.regional.model import Regional
-from xlmom.models.saved import Part, regional_model
-from xlmom.models.values import growth_curve, periods_for, return_level
-from xlmom.regions.copula import SIMULATION
-from xlmom.regions.nearest import RANK
-from xlmom.spatial.frames import places_among
-from xlmom.spatial.groups import groups_of
-from xlmom.spatial.kriging import Kriging
-from xlmom.spatial.predictor import SCHEMES
-from xlmom.spatial.records import errors_of_means
-from xlmom.spatial.stations import Stations
-from xlmom.spatial.surface import FEWEST
-from xlmom.uncertainty.belonging import joined
-from xlmom.uncertainty.bounds import as_bounds, tails_of
-from xlmom.uncertainty.confidence import many_failed, quantiles, simulated_levels, within_limits
-from xlmom.uncertainty.settings import Simulation
-
-_OF_THE_REGION = (
-    Status.PARETO_FOR_WAKEBY
-    | Status.OBSERVED_ABOVE_UPPER_BOUND
-    | Status.OBSERVED_BELOW_LOWER_BOUND
-    | Status.LITTLE_POOLING
-    | Status.BEYOND_RECORD
-    | Status.SIMULATIONS_FAILED
-    | Status.IMPOSSIBLE_VALUE
-    | Status.IMPOSSIBLE_LEVEL
-    | Status.NOT_ANNUAL
-)
-# A left-out error of the atlas below this share is worth a warning, and not only a note.
-_FAR_SMALLER = 0.8
+from xlmom.models.saved import regional_model
+from xlmom.models.values import return_level
+from xlmom.regions.nearest import RANK, Nearest
+from xlmom.spatial.atlas import Network, Request, checked_network
+from xlmom.spatial.gauges import has_index_value
+from xlmom.spatial.places import extent_of, places_among, route_to_stations, with_places_as_coords
+from xlmom.uncertainty.belonging import differences, joined
 
 
-def ungauged(
-    data: Data,
-    fit: xr.Dataset,
-    at: Data,
-    return_period: Numbers,
-    level: float,
-    attributes: str | Sequence[str] | None,
-    simulation: Simulation,
-    dim: Dims,
-    var: str | None,
-    own_group: bool = False,
-) -> xr.Dataset:
-    fit, level = checked_fit(fit, "ungauged"), share(level, "level")
-    station = _station_dim(fit)
-    regional, part = _indexed_model(fit)
-    (own,) = joined(data, fit, [part], dim, var)
-    in_memory(xr.DataArray(own.procedure.sample.columns["n"]), "ungauged")
-    estimate, periods = return_level(fit, return_period), periods_for(fit, return_period).variable
-    answers, _ = simulated_levels(own, fit, periods, simulation, of_growth=True)
-    bits = (
-        flag(many_failed(answers, estimate), Status.SIMULATIONS_FAILED)
-        | estimate["status"].variable
-    )
+class Groups(NamedTuple):
+    """The members of each place's pooling group, along `RANK` and with the nearest first."""
 
-    if station in fit.indexes and not fit.indexes[station].equals(data.get_index(station)):
-        data = data.sel({station: fit.indexes[station]})
-    known, wanted = (_describe(places, data, attributes) for places in (data, at))
-    index = fit["index_value"].to_numpy()
-    usable = fit["param_scale"].notnull().to_numpy() & np.isfinite(_rows(known)).all(axis=1)
-    stations, targets = _rows(known)[usable], _rows(wanted)
-    donors = _donors(
-        None if regional.neighbourhood else fit["region"],
-        usable,
-        stations[:, :3],
-        at,
-        wanted,
-        targets,
-    )
-    if own_group:
-        if regional.family is None:
-            raise InputError(f"{option('own_group')} needs a fit of one family.", "own_group")
-        groups = groups_of(data, fit, at, "ungauged", dim, var)
-        # The errors of a group's curve are taken from that of the station that is most alike.
-        alike = groups.donors.isel({RANK: 0}).set_dims(wanted[..., 0].sizes).to_numpy().ravel()
-        donors = np.where(donors >= 0, alike, -1)
-    found = donors >= 0
-    if attributes is None and len(stations) < 3:
-        raise InputError("Interpolating the index value needs three or more stations.")
-    scheme = SCHEMES["inverse_distance" if attributes is None else "regression"]
-    network = Stations(stations, spherical=horizontal_coords(data)[0].kind != "projected")
-    model, outside = (
-        scheme.fit(network, np.log(index[usable])),
-        scheme.outside(network, targets[found]),
-    )
+    #: Positions among the stations; −1 pads.
+    donors: xr.Variable
+    distance: xr.Variable
+    weight: xr.Variable
+    #: Along the stations: their record lengths as ``weight``, and their `RATIOS`.
+    stations: Variables
 
-    # A place's truth over its modelled index: a possible growth factor times a possible miss.
-    turns = (
-        np.random.default_rng([simulation.seed, 1]).permutation(simulation.nsim) + 0.5
-    ) / simulation.nsim
-    misses = xr.Variable(SIMULATION, np.exp(np.quantile(model.left_out, turns, method="weibull")))
-    gauged = fit["index_value"].variable
-    growth = estimate.variable / gauged
-    truths = (growth + answers.offsets / gauged) * misses
-    lower, upper = within_limits(quantiles(truths, tails_of(level)), fit, bits)
-    rmse = (((truths - growth) ** 2).sum(SIMULATION) / truths.count(SIMULATION).clip(min=1)) ** 0.5
-    factors = {"estimate": growth, "lower": lower, "upper": upper, "rmse": rmse}
-
-    def at_places(flat: Array, missing: float) -> xr.Variable:
-        full = np.full(len(targets), missing, flat.dtype)
-        full[found] = flat
-        return xr.Variable(wanted.dims[:-1], full.reshape(wanted.shape[:-1]))
-
-    def of_donors(variable: xr.Variable) -> xr.Variable:
-        taken = variable.to_numpy()[..., np.maximum(donors, 0).reshape(wanted.shape[:-1])]
-        return xr.Variable((*variable.dims[:-1], *wanted.dims[:-1]), taken)
-
-    modelled = at_places(np.exp(model.predict(targets[found])), np.nan)
-    results = {k: of_donors(v.transpose(..., station)) * modelled for k, v in factors.items()}
-    status = of_donors(bits.transpose(..., station)) & int(_OF_THE_REGION)
-    if own_group:
-        curves = groups.curves(regional, part.extreme)
-        pooled = _growth_of(curves, fit, return_period)
-        ratio = pooled * modelled / results["estimate"]
-        results = {name: column * ratio for name, column in results.items()}
-        status = status | curves["status"]
-    status = status * modelled.notnull() | at_places(
-        flag(outside, Status.OUTSIDE_GAUGED_RANGE), Status.NO_REGION
-    )
-
-    coords = coords_without(estimate, [station, "status"])
-    coords = coords.assign(coords_without(at, set(at.dims) - set(wanted.dims)))
-    coords = coords.assign(
-        status=described_as(status.astype(STATUS_TYPE), estimate["status"].attrs)
-    )
-    attrs = {k: v for k, v in estimate.attrs.items() if k != "grid_mapping"}
-    for name in (name for name, coord in coords.items() if "grid_mapping_name" in coord.attrs):
-        attrs["grid_mapping"] = name
-    result = as_bounds(
-        xr.DataArray(results.pop("estimate"), coords, attrs=attrs), **results, level=level
-    )
-    error = np.sqrt(model.mean_square_error)
-    values = own.procedure.sample.needed_values("ungauged()").to_numpy()[usable]
-    kriged = _error_of_atlas(network, index[usable], values)
-    if kriged < error:
-        result.attrs["note"] = (
-            f"Left out in turn, the stations' log index values are missed by {error:.3f} here, and "
-            f"by about {kriged:.3f} in .lmom.atlas() with the same attributes. Prefer that."
-        )
-    if kriged < _FAR_SMALLER * error:
-        warn(result.attrs["note"])
-    return result.assign(
-        index_value=described_as(modelled, attrs | {"long_name": "modelled index value"}),
-        index_error=((), error, attrs_for({}, "leave-one-out error of the log index value")),
-        atlas_index_error=(
-            (),
-            kriged,
-            attrs_for({}, "leave-one-out error that atlas() would have"),
-        ),
-    )
+    def average(self, values: xr.Variable) -> xr.Variable:
+        """Give each group's weighted mean of a value of the stations."""
+        of_donors = xr.Variable(self.donors.dims, values.to_numpy()[self.donors.to_numpy()])
+        return (of_donors * self.weight).sum(RANK)
 
 
-def _error_of_atlas(network: Stations, index: Array, values: Array) -> float:
-    if len(np.unique(network.points, axis=0)) < FEWEST + network.attributes.shape[1]:
-        return np.nan
-    noise = errors_of_means(network, values / np.nanmean(values, axis=1, keepdims=True) - 1).own
-    return float(np.sqrt(np.mean(Kriging(network, np.log(index), noise).left_out ** 2)))
-
-
-def _growth_of(curves: Variables, fit: xr.Dataset, return_period: Numbers) -> xr.Variable:
-    """Of other curves, under the settings of this fit."""
-    one = fit.isel({fit["family"].dims[0]: 0}, drop=True)
-    own = {name: curves[name] for name in ("family", *PARAMETERS, "status")}
-    return growth_curve(one.assign(own), return_period).variable
-
-
-def _indexed_model(fit: xr.Dataset) -> tuple[Regional, Part]:
-    model, part = regional_model(fit, "ungauged")
-    if not model.by_index or "threshold" in fit or model.power != 1 or model.zeros:
-        raise InputError(
-            f"ungauged() needs a plain fit of blocks with {option('scaling', 'index')}.", "scaling"
-        )
-    return model, part
-
-
-def _station_dim(fit: xr.Dataset) -> str:
+def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
+    """Give the atlas's index value at each place, with the curve of the place's region or group."""
+    fit = checked_network(fit, "ungauged")
     in_memory(fit, "ungauged")
     if fit["family"].ndim != 1:
+        raise _several_dimensions(fit, "ungauged")
+    model, part = regional_model(fit, "ungauged")
+    request = replace(request, by_region=model.neighbourhood is None)
+    extent = extent_of(fit, request.at, None, None)
+    route = route_to_stations(extent.places, fit, "ungauged()")
+    network = Network(data, fit, request, route, extent.places)
+    in_memory(xr.DataArray(network.columns["values"]), "ungauged")
+    surfaces = network.fit_surfaces()
+    result = network.predict(surfaces, extent)
+    if (result["status"] == Status.NO_REGION).all():
         raise InputError(
-            f"ungauged() needs one dimension of stations, and this fit has "
-            f"{listed(fit['family'].dims)}. Select along the others."
+            "No place lies in a region with a usable station. To take the nearest station's "
+            "region, drop the coordinate 'region' from the places."
         )
-    return str(fit["family"].dims[0])
+    has_one_curve = model.family and model.by_index and has_index_value(fit)
+    if request.own_group and isinstance(model.region, Nearest) and has_one_curve:
+        groups = find_groups(data, fit, extent.places, "ungauged", request.dim, request.var)
+        group_fit = _fit_groups(groups, fit, model, part.extreme, result["index_value"].variable)
+        result = _move_to(result, return_level(group_fit, request.return_period))
+
+    surface = surfaces.item()
+    error = np.sqrt(np.mean(surface.kriging.residuals**2))
+    name, units = ("log index value", "1") if surface.by_ratio else ("index value", None)
+    return result.assign(
+        index_error=((), error, attrs_for(fit.attrs, f"leave-one-out error of the {name}", units))
+    )
 
 
-def _describe(places: Data, stations: Data, attributes: str | Sequence[str] | None) -> xr.Variable:
-    """Three coordinates in kilometres and then the attributes, along a last dimension."""
-    x, y, spherical = places_among(places, stations, "ungauged()")
-    own = [] if attributes is None else list(site_attributes(places, attributes, stations).values())
-    y, x, *own = xr.broadcast(*map(xr.DataArray, [y, x, *own]))  # type: ignore[assignment]
-    columns = [
-        cartesian(x.to_numpy(), y.to_numpy(), spherical),
-        *(a.to_numpy()[..., None] for a in own),
-    ]
-    return xr.Variable((*x.dims, "__column__"), np.concatenate(columns, axis=-1))
+def _fit_groups(
+    groups: Groups, fit: xr.Dataset, model: Regional, extreme: int, index: xr.Variable
+) -> xr.Dataset:
+    """Make a fit of the places, from their groups' mean ratios and these index values."""
+    ratios = {name: groups.average(groups.stations[name]) for name in RATIOS}
+    ratios["n_sites"] = (groups.donors >= 0).sum(RANK)
+    options = {"median": model.index == "median", "by_index": True, "of_peaks": False}
+    curves = cellwise(
+        fit_growth_curve, ratios, OUTPUTS, dist=model.dist, extreme=extreme, **options
+    )
+    if "zero_fraction" in fit:
+        curves["zero_fraction"] = groups.average(fit["zero_fraction"].variable)
+    fitted_station = {fit["family"].dims[0]: int(fit["param_scale"].notnull().to_numpy().argmax())}
+    return fit.isel(fitted_station, drop=True).assign(curves | {"index_value": index})
 
 
-def _rows(described: xr.Variable) -> Array:
-    return described.to_numpy().reshape(-1, described.shape[-1])
+def _move_to(result: xr.Dataset, levels: xr.DataArray) -> xr.Dataset:
+    """Put other levels in place of the estimates, and scale the bounds with them."""
+    old = result["estimate"].variable
+    new = levels.variable.fillna(old)
+    factor = (new / old.where(old > 0)).where(new > 0).fillna(1)
+    lower, upper, rmse = (result[name].variable * factor for name in ("lower", "upper", "rmse"))
+    moved = {
+        "estimate": new,
+        "lower": lower.clip(max=new),
+        "upper": upper.clip(min=new),
+        "rmse": rmse,
+    }
+    return result.assign(
+        {n: described_as(v.transpose(*old.dims), result[n].attrs) for n, v in moved.items()}
+    )
 
 
-def _donors(
-    labels: xr.DataArray | None,
-    usable: Array,
-    stations: Array,
-    at: Data,
-    wanted: xr.Variable,
-    targets: Array,
-) -> Array:
-    """For each place, the nearest station of its region; −1 if there is none."""
-    theirs, ours = np.zeros(len(stations)), np.zeros(len(targets))
-    named = at.variables if isinstance(at, xr.Dataset) else at.coords
-    if "region" in named and labels is not None:
-        theirs = labels.to_numpy()[usable]
-        ours = at["region"].variable.set_dims(wanted[..., 0].sizes).to_numpy().ravel()
-    donors, placed = np.full(len(targets), -1), np.isfinite(targets).all(axis=1)
-    for label in np.unique(theirs):
-        givers, takers = theirs == label, placed & (ours == label)
-        nearest = KDTree(stations[givers]).query(targets[takers, :3])[1]
-        donors[takers] = np.flatnonzero(usable)[givers][nearest]
-    if (donors < 0).all():
+def pooling_groups(
+    data: Data, fit: xr.Dataset, at: Data | None, dim: Dims, var: str | None
+) -> xr.Dataset:
+    """List the members of each station's group, or of each place's."""
+    fit = checked_fit(fit, "pooling_groups")
+    at = None if at is None else with_places_as_coords(at)
+    groups = find_groups(data, fit, at, "pooling_groups", dim, var)
+    dims, donors = groups.donors.dims, groups.donors.to_numpy()
+
+    def of_donors(values: xr.Variable, padding: float | str = np.nan) -> Array:
+        return np.where(donors >= 0, values.to_numpy()[donors], padding)
+
+    labels = fit[fit["family"].dims[0]].variable
+    padding = "" if labels.dtype.kind in "OUS" else np.nan
+    by_attributes = any(str(name).startswith("recipe_attribute_") for name in fit.variables)
+    columns = {
+        "donor": (of_donors(labels, padding), {"long_name": "the member's label"}),
+        "distance": (
+            groups.distance.data,
+            attrs_for({}, "distance", "1" if by_attributes else "km"),
+        ),
+        "weight": (groups.weight.data, attrs_for({}, "share in the group's ratios")),
+        "n": (of_donors(groups.stations["weight"]), attrs_for({}, "record length")),
+    }
+    for name in RATIOS[:3]:
+        columns[name] = of_donors(groups.stations[name]), attrs_for({}, f"the member's own {name}")
+    places = fit["family"] if at is None else at
+    coords = coords_without(places, [*(set(places.dims) - set(dims)), *columns])
+    coords = coords.assign({RANK: np.arange(1, donors.shape[-1] + 1)})
+    return xr.Dataset({name: (dims, *column) for name, column in columns.items()}, coords)
+
+
+def find_groups(
+    data: Data, fit: xr.Dataset, at: Data | None, call: str, dim: Dims, var: str | None
+) -> Groups:
+    """Find the pooling group of each place, or without ``at`` that of each station."""
+    in_memory(fit, call)
+    model, part = regional_model(fit, call)
+    if not isinstance(rule := model.region, Nearest):
         raise InputError(
-            "No place has its coordinates and attributes, and a region with a usable station. To "
-            "take the nearest station's curve, drop the coordinate 'region' from the places."
+            f"{call}() needs a fit that was pooled by xlmom.Nearest for this. The sites of a "
+            "labelled region are those with its label in fit.region."
         )
-    return donors
+    if fit["family"].ndim != 1:
+        raise _several_dimensions(fit, call)
+    (match,) = joined(data, fit, [part], dim, var)
+    sample, region = match.procedure.sample, match.procedure.region
+    assert region is not None
+    if differences(region.repeated_pool(), fit, match.where)[1].any():
+        raise InputError(f"{call}() needs the fit of all the stations. Select from its result.")
+    members = model.members(sample, model.pooling(sample).placed)
+    stations = {name: column.compute() for name, column in members.items()}
+    lengths, per_year = stations["weight"].to_numpy(), model.per_year or sample.per_year
+    if at is None:
+        places = None
+    elif rule.attributes is None:
+        places = places_among(at, sample.data, f"{call}()")
+    else:
+        places = list(scaled_attributes(at, rule.attributes, sample.data).values())
+    donors, distance, tapers = rule._groups(sample.data, sample.template, lengths, per_year, places)
+    weight = tapers * lengths[donors.to_numpy()]
+    total = weight.sum(RANK)
+    return Groups(donors, distance, (weight / total.where(total > 0)).where(donors >= 0), stations)
+
+
+def _several_dimensions(fit: xr.Dataset, call: str) -> InputError:
+    return InputError(
+        f"{call}() needs one dimension of stations, and this fit has "
+        f"{listed(fit['family'].dims)}. Select along the others."
+    )

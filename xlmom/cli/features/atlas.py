@@ -1,10 +1,11 @@
 """The grid of ``xlmom atlas``, which also makes the demo's map."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, BooleanOptionalAction
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from xlmom.cli.features.base import Feature
@@ -17,7 +18,7 @@ from xlmom.io.grids import rasters
 from xlmom.io.read import read
 from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.spatial import radar
-from xlmom.spatial.extent import with_places_as_coords
+from xlmom.spatial.places import with_places_as_coords
 
 if TYPE_CHECKING:
     from xlmom.report.study import Report
@@ -37,6 +38,7 @@ class Atlas(Feature):
     def add_flags(command: ArgumentParser) -> None:
         if command.get_default("command") == "demo":
             command.set_defaults(spacing_km=None, by_region=False, common_period=False, folds=None)
+            command.set_defaults(reach=None, own_group=True)
             return
         default = "It fills --clip. Over 30 stations without regions are pooled by --nearest 25."
         group = command.add_argument_group("atlas", default)
@@ -65,6 +67,18 @@ class Atlas(Feature):
             metavar="KM",
             help="of the cells (the terrain's, or 200 across)",
         )
+        add(
+            "--reach",
+            type=float,
+            metavar="KM",
+            help="fill this far from the stations, or inf (by their spacing)",
+        )
+        add(
+            "--own-group",
+            action=BooleanOptionalAction,
+            default=True,
+            help="with --pool-by, take the curves of the most alike stations",
+        )
         add("--by-region", action="store_true", help="keep the steps between regions' curves")
         add("--common-period", action="store_true", help="correct short records from neighbours")
         add("--folds", type=int, metavar="N", help="of the cross-validation (one a station, or 10)")
@@ -77,6 +91,8 @@ class Atlas(Feature):
         spare_inputs(a, ((a.out or Path("results")) / name for name in (GRID, RASTER)))
         if len(required_horizontal(series, "An atlas").dims) > 1:
             raise InputError("An atlas is made from stations. For a grid, use 'xlmom regional'.")
+        if a.reach is not None and not a.reach > 0:
+            raise InputError(f"{option('reach')} takes a positive number of km.", "reach")
         if a.radar_site and not a.radar:
             raise InputError(f"{option('radar_site')} needs {option('radar')}.", "radar_site")
         if a.attributes and not a.terrain:
@@ -87,6 +103,7 @@ class Atlas(Feature):
         elif a.terrain:
             self.at = _terrain(Path(a.terrain))
             self.attributes = list(map(_in_python, a.attributes or _only_attribute(self.at)))
+            self.at = _with_logarithms(self.at, a.pool_by or [])
         if self.at is not None and len(required_horizontal(self.at, option("terrain")).dims) != 2:
             raise InputError(
                 f"{option('terrain')} takes a grid, and this is a list of places.", "terrain"
@@ -106,13 +123,18 @@ class Atlas(Feature):
         from xlmom.report.sections.atlas import Mapped
 
         a, request, periods = self.a, report.request, report.lead.periods
-        names = ("level", "seed", "by_region", "common_period")
+        names = ("level", "seed", "by_region", "own_group", "common_period")
         options = {name: getattr(a, name) for name in names}
         options |= {"at": self.at, "attributes": self.attributes, "var": report.var}
         options |= {"nsim": a.nsim} if a.nsim else {}
         calls = report.data.lmom
         grid = calls.atlas(
-            report.fit, periods, clip=request.clip, spacing_km=a.spacing_km, **options
+            report.fit,
+            periods,
+            clip=request.clip,
+            spacing_km=a.spacing_km,
+            radius_km=a.reach,
+            **options,
         )
         check = calls.cross_validate(report.fit, periods, folds=a.folds, **options)
         report.extras["atlas"] = Mapped(
@@ -134,6 +156,15 @@ def _terrain(path: Path) -> xr.Dataset:
     if path.suffix.lower() in rasters.SUFFIXES:
         return rasters.read_raster(path, "terrain")
     return with_places_as_coords(read(path)).compute()
+
+
+def _with_logarithms(terrain: xr.Dataset, pool_by: list[str]) -> xr.Dataset:
+    """Add the logarithms by which the stations are pooled, under the names that those have."""
+    names = [name for name in map(str, terrain.data_vars) if f"log:{name}" in pool_by]
+    logs = {
+        f"log_{n}": np.log(terrain[n].where(terrain[n] > 0)).drop_attrs(deep=False) for n in names
+    }
+    return terrain.assign(logs)
 
 
 def _in_python(name: str) -> str:

@@ -85,12 +85,12 @@ def _on_one_clock(
 def _nearby(
     hits: xr.Variable, evidence: xr.DataArray, flag: xr.DataArray, km: float
 ) -> xr.Variable:
-    from xlmom.spatial.frames import points_along, route_to_stations, unmoved  # loads pyproj
+    from xlmom.spatial.places import flat_points, route_to_stations  # loads pyproj
 
     route = route_to_stations(evidence, flag, option("radius_km"))
-    ours, sizes = points_along(route.target, unmoved(route.target))
-    theirs, its_sizes = points_along(route.source, route.mover())
-    reach = chord_of(km) if route.spherical else km
+    ours, sizes = flat_points(route.target)
+    theirs, its_sizes = flat_points(route.source, route.transform)
+    reach = chord_of(km) if route.transform.spherical else km
     trees = KDTree(np.nan_to_num(ours, nan=1e9)), KDTree(np.nan_to_num(theirs, nan=-1e9))
     pairs = trees[0].sparse_distance_matrix(trees[1], reach + 1e-6, output_type="ndarray")
     if len(pairs) == 0:

@@ -87,6 +87,11 @@ class Atlas(Section):
         for bit, sentence in caveats.items():
             if count := int(_has(grid, bit).sum()):
                 yield sentence(percent(count / int(grid["estimate"].count())))
+        if far := int(_has(grid, Status.FAR_FROM_STATIONS).sum()):
+            yield say(
+                "{share} of the area is left blank, since it is too far from the stations.",
+                share=percent(far / (far + int(grid["estimate"].count()))),
+            )
         own = check["station_level"]
         if ((check["estimate"] - own) ** 2).mean() > _UNEXPLAINED * own.var():
             yield say(
