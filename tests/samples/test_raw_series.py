@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support import assert_same, nothing_computed
 from xlmom import Status
+from xlmom.cli import main
 from xlmom.core.errors import InputError
 
 DAYS = xr.date_range("1990", "2009-12-31")
@@ -67,9 +68,17 @@ def test_other_scattered_gaps_leave_the_rate_unknown():
     fit = peaks.lmom.fit("exp")
     levels = peaks.lmom.bounds(fit, 50, nsim=99)
     assert_array_equal(levels.estimate.isnull(), [False, True])
-    assert levels.status[1] & Status.UNKNOWN_PER_YEAR
+    assert levels.status[1] == Status.UNKNOWN_PER_YEAR
     assert_same(rate(both.chunk(time=999, site=1)), fit.per_year)
     observed = both.count("time") / 365.25
     assert_allclose(rate(both, random_gaps=True), peaks.count("time") / observed, rtol=1e-3)
     with pytest.warns(UserWarning, match="wet_only"):
         assert rate(RAIN[RAIN > 0]).isnull()
+
+
+def test_the_command_refuses_peaks_without_a_rate(tmp_path, capsys):
+    RAIN.where(RAIN > 0).to_series().rename("gust (m/s)").to_csv(tmp_path / "gusts.csv")
+    assert main(
+        ["fit", str(tmp_path / "gusts.csv"), "--threshold", "30", "--out", str(tmp_path / "a")]
+    )
+    assert "give --random-gaps" in capsys.readouterr().err

@@ -225,7 +225,7 @@ def _status(fit: Cells) -> Cells:
     status = np.where(masked, Status.NO_DATA, fit["status"]).astype(STATUS_TYPE)
     unknown = (status & int(FAULTS) == 0) & np.isnan(fit.get("per_year", 1))
     if "threshold" in fit:
-        short = np.isnan(fit["result"]) & ~np.isnan(fit["argument"] + fit["threshold"])
+        short = np.isnan(fit["result"]) & ~np.isnan(fit["argument"] + fit["threshold"]) & ~unknown
         status |= flag(short & (status & int(FAULTS) == 0), Status.BELOW_THRESHOLD)
     if "period" in fit:
         count = np.fmax(fit.get("n_pooled", np.nan), fit.get("n", np.nan))

@@ -68,6 +68,13 @@ class Peaks(Feature):
         windows = {"duration": a.duration, "statistic": a.statistic, "to_units": a.to_units}
         options = {"separation": a.separation, "random_gaps": a.random_gaps, **windows, **chosen}
         peaks = series.lmom.peaks(extreme=a.extreme or "max", **options)
+        if peaks["observed"].isnull().all():
+            raise InputError(
+                "So much of the time lies in short gaps that the rate of peaks is unknown. If they "
+                f"were dry or calm, fill them with 0, or give {option('wet_only')} for a table of "
+                f"wet steps. If they may have had storms, give {option('random_gaps')}.",
+                "random_gaps",
+            )
         if self._series is None:
             (time,) = sample_dims(series, None)
             self._series = moving(series, time=time, **windows)
