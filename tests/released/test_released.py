@@ -23,7 +23,7 @@ OWNERS = {"lmom": xlmom.LmomAccessor, "plot": PlotAccessor, "family": Family, ""
 # Defaults that changed since they gave wrong numbers. The changelog says why.
 NEW_DEFAULTS = {("lmom.mask_flagged", "severity"): "None", ("lmom.review", "severity"): "None"}
 NEW_DEFAULTS |= {
-    (f"lmom.{call}", "min_coverage"): "None" for call in ("block_maxima", "block_minima")
+    (f"lmom.{call}", "min_coverage"): "None" for call in ("block_maxima", "block_minima", "review")
 }
 NEW_DEFAULTS |= {
     (f"lmom.{call}", "statistic"): "None" for call in ("block_maxima", "block_minima", "peaks")

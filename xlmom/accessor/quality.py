@@ -190,7 +190,7 @@ class QualityCalls(Calls):
         keep: Events | None = None,
         reject: Events | None = None,
         freq: str = "YS",
-        min_coverage: float = 0.8,
+        min_coverage: float | None = None,
         var: str | None = None,
     ) -> pd.DataFrame:
         """The flagged values above their block's greatest unflagged one. It computes dask data.
