@@ -6,7 +6,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 from tests.benchmarks.dependence import false_alarms
 from tests.support import assert_same, gev_sample, nothing_computed, series
@@ -118,3 +118,15 @@ def test_a_site_has_its_own_screens_among_others(length, monkeypatch):
         as_large = abs(np.sort(ranks)[shuffles].cumsum(1)).max(1) >= abs(ranks.cumsum()).max()
         assert found.p_value[site] == (as_large.sum() + 1) / 200
     assert_allclose(data.lmom.trend().slope, [stats.theilslopes(row).slope for row in data.values])
+
+
+@pytest.mark.parametrize("screen", ["trend", "change_point"])
+def test_persistence_leaves_no_p_value_but_a_trend_or_a_jump_does(screen):
+    noise, steps = np.random.default_rng(0).normal(size=(4, 400)), np.arange(400)
+    noise[0] = signal.lfilter([1], [1, -0.8], noise[0])
+    noise[1:3] += [steps / 10, 10 * (steps > 150)]
+    noise[:, ::9] = np.nan
+    found = getattr(xr.DataArray(noise, dims=["site", "time"]).lmom, screen)()
+    assert found.status.values.tolist() == [Status.NOT_ANNUAL, 0, 0, 0]
+    assert found.p_value.isnull().values.tolist() == [True, False, False, False]
+    assert found.significant.values.tolist() == [False, True, True, False]

@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
+import xlmom
 from tests.support import assert_same, chunked, daily_flows, nothing_computed
 from xlmom import Status
 from xlmom.core.errors import InputError
@@ -165,3 +166,12 @@ def test_lazy_flows_give_the_same():
 def test_mistakes_are_named(options, message):
     with pytest.raises(InputError, match=message):
         RIVER.lmom.firm_energy(9, 20, **options)
+
+
+def test_daily_flows_are_ranked_without_p_values():
+    flows = xlmom.datasets.simulated_flows().flow.isel(station=0, time=slice(1000))
+    found = flows.lmom.compare(["nor", "ln2"])
+    assert (found.chosen.item(), found.ad_p.count()) == (1, 0)
+    with pytest.raises(ValueError, match="needs independent values"):
+        flows.lmom.compare(by="ad_p")
+    assert flows.lmom.compare(["ln2"], nsim=19, per_year=365.25).ad_p.count() == 1

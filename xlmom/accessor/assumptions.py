@@ -31,6 +31,7 @@ class AssumptionCalls(Calls):
         Dataset
             Kendall's ``tau``, ``slope`` (for each year, or unit of a numeric axis), the two-sided
             ``p_value``, ``p_adjusted`` over all sites, ``significant``, ``n`` and ``status``.
+            A long, persistent series, such as daily flows, has no p-value. Test its annual values.
 
         Examples
         --------

@@ -21,6 +21,8 @@ _LONGEST_COUNTED = 200
 # Sums of ranks reach a quarter of the length squared.
 _LONGEST_IN_16_BITS = 360
 _ROWS_AT_ONCE = 256
+# Persistence counts in a series this long, from this correlation and this many standard errors.
+_SHORTEST_PERSISTENT, _LEAST_CORRELATION, _STANDARD_ERRORS = 100, 0.1, 4
 
 
 class Trend(NamedTuple):
@@ -49,14 +51,17 @@ class Serial(NamedTuple):
 
 def mann_kendall(values: Array, times: Array) -> Trend:
     """Kendall's (1975) test by the normal approximation, and Sen's (1968) slope."""
-    _, squares, n, status = _ranked(values)
+    ranks, squares, n, status = _ranked(values)
     score, untied, slope = _pairs(values, times)
     pairs = n * (n - 1.0) / 2
     # The usual sum over groups of ties, written in what is at hand.
     variance = (squares + untied) / 3
     z = np.maximum(np.abs(score) - 1, 0) / np.sqrt(variance)
     tau = score / np.sqrt(pairs * untied)
-    return Trend._make([*unless(status, tau, slope, 2 * special.ndtr(-z)), n, status])
+    doubt = status | _persistence(values, ranks, status)
+    return Trend._make(
+        [*unless(status, tau, slope), *unless(doubt, 2 * special.ndtr(-z)), n, doubt]
+    )
 
 
 def pettitt(values: Array, nsim: int, seed: int) -> Jump:
@@ -64,8 +69,9 @@ def pettitt(values: Array, nsim: int, seed: int) -> Jump:
     ranks, _, n, status = _ranked(values)
     statistic, position, jump = _greatest_jump(values, ranks)
     p_value = np.full(len(values), np.nan)
-    for size in np.unique(n[status == 0]):
-        rows = np.flatnonzero((n == size) & (status == 0))
+    doubt = status | _persistence(values, ranks, status)
+    for size in np.unique(n[doubt == 0]):
+        rows = np.flatnonzero((n == size) & (doubt == 0))
         # The chances depend only on the ties, so rows that have none share them.
         ties = np.sort(np.where(np.isnan(values[rows]), size, ranks[rows]), axis=1)[:, :size]
         tied = (ties[:, 1:] == ties[:, :-1]).any(axis=1)
@@ -78,7 +84,7 @@ def pettitt(values: Array, nsim: int, seed: int) -> Jump:
                 usual = np.sort(np.abs(np.cumsum(2 * shuffles + 1 - size, axis=1)).max(axis=1))
                 counts[~tied] += len(usual) - np.searchsorted(usual, observed[~tied])
         p_value[rows] = (counts + 1) / (nsim + 1)
-    return Jump._make([*unless(status, statistic, position, jump, p_value), n, status])
+    return Jump._make([*unless(status, statistic, position, jump), p_value, n, doubt])
 
 
 def lag_one(values: Array, adjacent: Array) -> Serial:
@@ -98,6 +104,24 @@ def lag_one(values: Array, adjacent: Array) -> Serial:
     status |= flag((status == 0) & (m < _SHORTEST - 1), Status.TOO_SHORT)
     correlation = total / s2 * (n - 1) / m
     return Serial._make([*unless(status, correlation, 2 * special.ndtr(-z)), count, status])
+
+
+def _persistence(values: Array, ranks: Array, status: Array) -> Array:
+    """Flag the rows whose values depend on those before them, as daily ones do.
+
+    Steps between ranks hardly feel a trend or a jump. If neighbours correlate by ρ, steps do by
+    (ρ − 1) / 2, and for independent values the variance of that estimate of ρ is 2 / n.
+    """
+    if values.shape[1] < _SHORTEST_PERSISTENT:
+        return np.zeros_like(status)
+    steps = np.diff(np.where(np.isnan(values), np.nan, ranks), axis=1)
+    count = np.count_nonzero(~np.isnan(steps), axis=1)
+    steps -= (np.nansum(steps, axis=1) / count)[:, None]
+    products = steps[:, 1:] * steps[:, :-1]
+    pairs = np.count_nonzero(~np.isnan(products), axis=1)
+    rho = 1 + 2 * (np.nansum(products, axis=1) / pairs) / (np.nansum(steps**2, axis=1) / count)
+    least = np.maximum(_STANDARD_ERRORS * np.sqrt(2 / pairs), _LEAST_CORRELATION)
+    return flag((status == 0) & (pairs >= _SHORTEST_PERSISTENT) & (rho > least), Status.NOT_ANNUAL)
 
 
 def _ranked(values: Array) -> tuple[Array, Array, Array, Array]:

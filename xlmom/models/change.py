@@ -60,8 +60,8 @@ def warn_of_overlap(earlier: Data, later: Data) -> None:
         start, end = max(first[0], second[0]), min(first[1], second[1])
         if start <= end:
             warn(
-                f"The periods of the two fits overlap, from {int(start)} to {int(end)}, which "
-                "makes the change too small. Fit periods that lie apart."
+                f"The periods of the two fits overlap, from {int(start)} to {int(end)}. Those "
+                "years count on both sides of the change."
             )
 
 

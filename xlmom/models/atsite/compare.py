@@ -152,7 +152,16 @@ class Chosen:
 def compare(
     sample: Sample, models: Models, by: str | None, nsim: int, seed: int, alpha: float, zeros: bool
 ) -> xr.Dataset:
-    by = by or ("seveclim" if models == "seveclim" else "ad_p")
+    # The steps of a series, such as daily flows, are not independent, so no p-value holds.
+    is_series = np.isnan(sample.per_year) and not sample.peaks
+    by = by or ("seveclim" if models == "seveclim" else "ppcc" if is_series else "ad_p")
+    if is_series and by.endswith("_p"):
+        raise InputError(
+            f"by={by!r} needs independent values, and these are a series. Give by='ppcc', or take "
+            "block extremes. For a list of independent events, give per_year=.",
+            "by",
+        )
+    nsim = 0 if is_series else nsim
     if models is None and by == "log_ppcc":
         models = _BICCAS
     elif models is None:
