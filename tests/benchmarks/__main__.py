@@ -14,6 +14,8 @@ SUITES = (
     "bounds",
     "command",
     "coverage",
+    "unlike_sites",
+    "real_bounds",
     "dependence",
     "fallback",
     "halves",

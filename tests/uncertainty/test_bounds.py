@@ -59,10 +59,13 @@ def test_a_heavy_tail_under_shared_storms_gives_no_absurd_bound(index):
     assert (truth > found.upper).mean() < 0.08
 
 
-def test_a_level_that_the_simulations_cannot_resolve_warns():
+def test_a_level_that_the_simulations_cannot_resolve_takes_more():
     data = GRID[0, 0]
-    with pytest.warns(UserWarning, match="most extreme of 4096 simulations.*nsim=100000"):
-        data.lmom.bounds(data.lmom.fit("gum"), 50, level=0.9999)
+    fit = data.lmom.fit("gum")
+    enough = data.lmom.bounds(fit, 50, level=0.9999, nsim=20_000)
+    assert_allclose(data.lmom.bounds(fit, 50, level=0.9999).upper, enough.upper, rtol=0.02)
+    with pytest.raises(ValueError, match=r"level=0\.99999 or less"):
+        data.lmom.bounds(fit, 50, level=1 - 1e-9)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -11,15 +11,21 @@ can be gained, and takes that last step. Cells with no maximum get NaN.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from xlmom.core.compiled import compiled, compiled_with, inlined
 from xlmom.core.elementary import exp, log
-from xlmom.core.types import Array
+from xlmom.core.status import Status
+from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import LogDensity
+
+#: No tail in nature is heavier than a GEV's or a Pareto distribution's of this shape. Its
+#: L-skewness is about 0.8, and at −1 it has no mean. A likelihood runs there when a record is
+#: short, or when many values crowd at its low end.
+HEAVIEST_SHAPE = -0.8
 
 _TOLERANCE, _LONGEST_STEP, _MOST_STEPS, _MOST_HALVINGS = 1e-9, 0.3, 60, 20
 
@@ -87,6 +93,14 @@ def evaluate(
     with np.errstate(all="ignore"):
         cost = cost - log_prior(points[:, -1], prior)
     return np.where(np.isnan(cost), np.inf, cost), gradient, hessian
+
+
+def reject_implausible_tails(fit: Cells, shape: Array, results: Iterable[str]) -> dict[str, Array]:
+    """The fit with NaN for its ``results``, and a status, where the shape is too heavy."""
+    implausible = shape < HEAVIEST_SHAPE
+    rejected = {name: np.where(implausible, np.nan, fit[name]) for name in results}
+    status = np.where(implausible, Status.IMPLAUSIBLE_TAIL, fit["status"])
+    return {**fit, **rejected, "status": status}
 
 
 def log_prior(shape: Array, prior: tuple[float, float]) -> Array:

@@ -32,7 +32,7 @@ from xlmom.regions.copula import SIMULATION
 from xlmom.uncertainty import belonging, trends
 from xlmom.uncertainty.bounds import tails_of
 from xlmom.uncertainty.own_record import own_record
-from xlmom.uncertainty.profile import Function, Profile
+from xlmom.uncertainty.profile import Function, Profile, signed
 from xlmom.uncertainty.settings import Simulation
 from xlmom.uncertainty.simulation import simulated
 
@@ -65,7 +65,7 @@ def attribution(
         raise InputError("attribution() needs a fit that was made with covariates=.")
     if "per_year" not in fit.variables:
         raise InputError("attribution() needs to know how many values make a year. Give per_year=.")
-    fit = holding.at_reference(fit)
+    fit, simulation = holding.at_reference(fit), simulation.resolving(tails_of(level))
     event = matched_to(as_argument(event, "event", attrs_for(fit.attrs, "event", None)), fit)
     require(event, np.isfinite, "The event must be finite")
     given = {"event": event}
@@ -106,8 +106,10 @@ def attribution(
     sites = fit["family"].dims
     found = {name: own.transpose(..., *sites) for name, own in found.items()}
     coords = with_coords_of(coords_without(fit, set(fit.dims) - set(sites)), *given.values())
-    return table_of(found, _descriptions(level, relative), fit.attrs, coords).assign_attrs(
-        level=level
+    return (
+        table_of(found, _descriptions(level, relative), fit.attrs, coords)
+        .assign_attrs(level=level)
+        .unify_chunks()
     )
 
 
@@ -183,7 +185,8 @@ def _by_profile(
     profile: Profile, ask: Callable[[trends.Question], Function], z: float, relative: bool
 ) -> Cells:
     guides = [ask(partial(_room, climate=climate)) for climate in (_NOW, _THEN)]
-    ratios = [np.exp(end) for end in profile.bounds(ask(_log_ratio), [-z, z], guides)]
+    starts = [{z: profile.greatest(signed(g, sign), z)[0]} for g in guides for sign in (1, -1)]
+    ratios = [np.exp(end) for end in profile.bounds(ask(_log_ratio), [-z, z], starts)]
     changes = profile.bounds(ask(partial(_change, relative=relative)), [-z, z])
     return dict(zip(_ENDS, [*ratios, *changes], strict=True))
 

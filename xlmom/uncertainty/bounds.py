@@ -1,16 +1,19 @@
 """Bounds on return levels."""
 
+import numpy as np
 import xarray as xr
 
+from xlmom.core.apply import cellwise
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data, share
 from xlmom.core.metadata import described_as
-from xlmom.core.status import Status, flag
-from xlmom.core.types import Dims
+from xlmom.core.status import STATUS_TYPE, Status, flag
+from xlmom.core.types import Array, Cells, Dims
 from xlmom.models.layout import checked_fit
 from xlmom.samples.caveats import raise_to_zero
 from xlmom.uncertainty.confidence import confidence
 from xlmom.uncertainty.settings import Simulation
+from xlmom.uncertainty.wide import open_unbounded_end
 
 
 def bounds(
@@ -24,7 +27,8 @@ def bounds(
 ) -> xr.Dataset:
     fit, level = checked_fit(fit, "bounds"), share(level, "level")
     found = confidence(data, fit, return_period, tails_of(level), simulation, dim, var)
-    lower, upper = found.ends
+    status = found.estimate["status"].variable
+    lower, upper = open_unbounded_end(found.ends, tails_of(level), fit, status)
     return as_bounds(raise_to_zero(found.estimate), lower, upper, found.rmse, level)
 
 
@@ -45,7 +49,18 @@ def as_bounds(
         key: described_as(column.transpose(*estimate.dims), estimate.attrs | {"long_name": text})
         for key, (column, text) in columns.items()
     }
-    outside = (value < variables["lower"]) | (value > variables["upper"])
-    status = flag(outside, Status.ESTIMATE_OUTSIDE_BOUNDS) | estimate["status"].variable
+    inputs = {"estimate": value, "lower": variables["lower"], "upper": variables["upper"]}
+    inputs["status"] = estimate["status"].variable
+    status = cellwise(_status, inputs, {"status": STATUS_TYPE})["status"]
     coords = estimate.coords.assign(status=described_as(status, estimate["status"].attrs))
-    return xr.Dataset({"estimate": value, **variables}, coords, {"level": level})
+    return xr.Dataset({"estimate": value, **variables}, coords, {"level": level}).unify_chunks()
+
+
+def _status(site: Cells) -> Array:
+    """Add what the bounds themselves show, so that none is NaN or infinite without a reason."""
+    estimate, lower, upper = site["estimate"], site["lower"], site["upper"]
+    status = site["status"].astype(STATUS_TYPE)
+    lost = ~np.isnan(estimate) & (np.isnan(lower) | np.isnan(upper))
+    status |= flag(lost & (status & int(Status.OTHER_DATA) == 0), Status.SIMULATIONS_FAILED)
+    status |= flag(np.isinf(lower) | np.isinf(upper), Status.UNBOUNDED)
+    return status | flag((estimate < lower) | (estimate > upper), Status.ESTIMATE_OUTSIDE_BOUNDS)

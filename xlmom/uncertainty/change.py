@@ -29,6 +29,7 @@ from xlmom.uncertainty.bounds import as_bounds
 from xlmom.uncertainty.climate_change import between_climates
 from xlmom.uncertainty.confidence import confidence
 from xlmom.uncertainty.settings import Simulation, end_names
+from xlmom.uncertainty.wide import open_unbounded_end
 
 # The normal scores at which ends are taken for a p-value. Beyond the last, the line runs on.
 _SCORES = (1.0, 1.8, 2.6)
@@ -121,12 +122,13 @@ def _of_two_samples(
     for turn, (name, (data, fit)) in enumerate({"new": later, "old": earlier}.items()):
         own = replace(simulation, seed=2 * simulation.seed + turn)
         found = confidence(data, fit, return_period, probabilities, own, dim, var)
-        inputs |= {f"{name}_{i}": end for i, end in enumerate(found.ends)}
-        inputs |= {f"{name}_rmse": found.rmse, name: found.estimate.variable}
         statuses.append(found.estimate["status"].variable)
+        ends = open_unbounded_end(found.ends, probabilities, fit, statuses[-1])
+        inputs |= {f"{name}_{i}": end for i, end in enumerate(ends)}
+        inputs |= {f"{name}_rmse": found.rmse, name: found.estimate.variable}
     kernel = partial(_joined, levels=len(probabilities) // 2, as_ratio=as_ratio)
-    ends = cellwise(kernel, inputs, floats(["lower", "upper", "rmse", "p_value"]))
-    return ends | {"status": statuses[0] | statuses[1]}
+    joined = cellwise(kernel, inputs, floats(["lower", "upper", "rmse", "p_value"]))
+    return joined | {"status": statuses[0] | statuses[1]}
 
 
 def _times(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> Array:

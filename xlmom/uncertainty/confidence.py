@@ -10,14 +10,16 @@ import xarray as xr
 from xlmom.core.apply import Variables, along, constant_like, floats
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
-from xlmom.core.errors import InputError, option, warn
+from xlmom.core.errors import InputError
 from xlmom.core.metadata import described_as
 from xlmom.core.ranks import at_ranks
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves, values
+from xlmom.models.atsite.model import AtSite
 from xlmom.models.durations.model import AcrossDurations
 from xlmom.models.layout import nonnegative_of
+from xlmom.models.likelihood import HEAVIEST_SHAPE
 from xlmom.models.model import Model
 from xlmom.models.regional.model import Regional
 from xlmom.models.regional.repooling import ALL_SITES_ADVICE
@@ -31,7 +33,7 @@ from xlmom.uncertainty.own_record import OwnRecord, extend_bounds, own_record
 from xlmom.uncertainty.settings import Simulation, end_names
 from xlmom.uncertainty.shared import from_tables
 from xlmom.uncertainty.simulation import Answers, simulated
-from xlmom.uncertainty.tables import LEAST_DRAWS
+from xlmom.uncertainty.wide import width_status
 
 # With more simulated fits than this failing, those that are left are no fair sample.
 _MOST_FAILURES = 0.1
@@ -54,6 +56,8 @@ class _Piece(NamedTuple):
     #: Where lazy data do not give the fit back.
     foreign: xr.Variable
     status: xr.Variable | int = 0
+    #: Where the likelihood cannot rule out an implausible tail.
+    heavy_tail: xr.Variable | bool = False
 
 
 def confidence(
@@ -70,7 +74,8 @@ def confidence(
             data, fit.rename(apart), return_period, probabilities, simulation, dim, var
         )
         return Confidence(*trends.names_back(apart, *found))
-    estimate, parts = values.return_level(fit, return_period), parts_of(fit)
+    estimate, parts = values.fitted_level(fit, return_period), parts_of(fit)
+    simulation = simulation.resolving(probabilities)
     is_joint = any(isinstance(part.model, AcrossDurations) for part in parts)
     needs_others = (
         len(parts) == 1 and not is_joint and _needs_other_sites(parts[0], fit, simulation)
@@ -94,12 +99,16 @@ def confidence(
 
     names, status = [*end_names(probabilities), "rmse"], estimate["status"].variable
     result = dict.fromkeys(names, constant_like(estimate.variable, np.nan))
+    heavy_tail = xr.Variable((), False)
     for piece in pieces:
+        heavy_tail = heavy_tail | (piece.where & piece.heavy_tail)
         status = status | piece.status | flag(piece.foreign, Status.OTHER_DATA)
         usable = estimate.variable.notnull() & ~piece.foreign & piece.where
         result = {name: xr.where(usable, piece.columns[name], result[name]) for name in names}
     *ends, rmse = result.values()
     ends = within_limits(ends, fit, status)
+    lowest, highest = ends[np.argmin(probabilities)], ends[np.argmax(probabilities)]
+    status = width_status(fit, lowest, highest, heavy_tail) | status
     status = described_as(status, estimate["status"].attrs)
     return Confidence(estimate.assign_coords(status=status), ends, rmse)
 
@@ -117,18 +126,19 @@ def _of_part(
     model = part.model
     if isinstance(model, Trended) and model.by_likelihood:
         columns = trends.profiled(model, own, fit, periods, probabilities)
-        return _Piece(columns, part.where, own.foreign)
+        heavy_tail = columns.pop(trends.HEAVIEST) < HEAVIEST_SHAPE
+        return _Piece(columns, part.where, own.foreign, heavy_tail=heavy_tail)
     if _by_tables(part, simulation):
-        _warn_if_unresolved(probabilities, max(simulation.nsim, LEAST_DRAWS))
         columns = from_tables(own.procedure, periods, probabilities, simulation)
         piece = _Piece(columns, part.where, own.foreign)
     else:
-        _warn_if_unresolved(probabilities, simulation.nsim)
         answers, foreign = simulated_levels(own, fit, periods, simulation)
         ends = [estimate.variable + end for end in quantiles(answers.offsets, probabilities)]
         columns = dict(zip(end_names(probabilities), ends, strict=True)) | {"rmse": answers.rmse}
         failed = many_failed(answers, estimate) & ~foreign & part.where
         piece = _Piece(columns, part.where, foreign, flag(failed, Status.SIMULATIONS_FAILED))
+        if isinstance(model, AtSite) and model.has_free_tail:
+            piece = piece._replace(heavy_tail=answers.heavy > min(probabilities))
     if isinstance(model, Trended):
         level = estimate.variable
         columns = trends.add_trend_error(model.trend, columns, level, fit, periods, probabilities)
@@ -153,14 +163,6 @@ def _bounds_alone(
     columns = from_tables(site.procedure, periods, with_middle, simulation)
     middle = columns.pop(end_names(with_middle)[-1])
     return trends.add_trend_error(model.trend, columns, middle, site.fit, periods, probabilities)
-
-
-def _warn_if_unresolved(probabilities: Sequence[float], draws: int) -> None:
-    if (tail := min(probabilities)) * (draws + 1) < 1:
-        warn(
-            f"These bounds lie beyond the most extreme of {draws} simulations, so they are very "
-            f"rough. Give {option('nsim', round(5 / tail))} or more."
-        )
 
 
 def within_limits(

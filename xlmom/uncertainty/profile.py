@@ -6,7 +6,7 @@ only those that gain. So it cannot diverge. It works in standard errors about th
 contour is nearly a sphere. Cells run along the last axis.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +17,8 @@ from xlmom.core.types import Array
 #: From parameters × cells, and which cells those are.
 Function = Callable[[Array, Array], Array]
 Cost = Callable[[Array, Array], tuple[Array, Array, Array]]
+#: A point of the contour of each normal score, as `Profile.greatest` gives it.
+Starts = Mapping[float, Array]
 
 _DIFFERENCE, _TOLERANCE, _MOST_STEPS, _FURTHEST = 1e-3, 1e-7, 60, 50.0
 
@@ -41,25 +43,24 @@ class Profile:
         """The standard error, by the delta method."""
         return _length(self._slope_at_optimum(function))
 
+    def greatest(self, function: Function, z: float) -> tuple[Array, Array]:
+        """Where on the contour of the normal score z a function is greatest, and its value."""
+        return self._climbed(function, *self._start(function, z), z)
+
     def bounds(
-        self, function: Function, scores: Sequence[float], guides: Sequence[Function] = ()
+        self, function: Function, scores: Sequence[float], starts: Sequence[Starts] = ()
     ) -> list[Array]:
-        """For each normal score z. The extremes of ``guides`` are further places to start from."""
+        """The bound for each normal score. ``starts`` are further places to search from."""
         estimate, every = self.estimate(function), np.arange(self._count)
-        ways = [_signed(guide, sign) for guide in guides for sign in (1, -1)]
-        starts = {
-            z: [self._climbed(way, *self._start(way, z), z)[0] for way in ways]
-            for z in set(map(abs, scores))
-        }
 
         def bound(sign: float, z: float) -> Array:
-            signed = _signed(function, sign)
-            best, value = self._start(signed, z)
-            for start in starts[z]:
-                there = self._values(signed, start, every)
+            directed = signed(function, sign)
+            best, value = self._start(directed, z)
+            for start in (points[z] for points in starts):
+                there = self._values(directed, start, every)
                 better = (there > value) | np.isnan(value)
                 best, value = np.where(better, start, best), np.where(better, there, value)
-            found = np.fmax(self._climbed(signed, best, value, z)[1], sign * estimate)
+            found = np.fmax(self._climbed(directed, best, value, z)[1], sign * estimate)
             return np.where(np.isnan(estimate), np.nan, sign * found)
 
         return [bound(np.sign(z), abs(z)) if z else estimate for z in scores]
@@ -163,7 +164,8 @@ class Profile:
         return (up - down) / (2 * length), bend / length**2
 
 
-def _signed(function: Function, sign: float) -> Function:
+def signed(function: Function, sign: float) -> Function:
+    """The function times a sign."""
     return lambda points, rows: sign * function(points, rows)
 
 

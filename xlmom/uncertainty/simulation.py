@@ -24,6 +24,7 @@ from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves
 from xlmom.models.layout import PARAMETERS
+from xlmom.models.likelihood import HEAVIEST_SHAPE
 from xlmom.models.regional.dependence import loadings_of
 from xlmom.models.statistics import NAMES, Form, Procedure
 from xlmom.regions.copula import PROBABILITIES, Copula, one_factor, site_numbers
@@ -47,6 +48,8 @@ class Answers(NamedTuple):
     rmse: xr.Variable
     #: The share of the simulated fits that did not fail.
     usable: xr.Variable
+    #: The share of the possible true curves whose ``param_shape`` is below `HEAVIEST_SHAPE`.
+    heavy: xr.Variable
 
 
 def simulated(
@@ -76,13 +79,13 @@ def simulated(
         outputs = floats([*names, *(_FITTED + name for name in names)])
         fits = cellwise(possible, inputs | fixed | {"number": numbers}, outputs)
         kernel = partial(_errors, question=question)
-        outputs = {"offset": np.float32} | floats(["square", "usable"])
+        outputs = {"offset": np.float32} | floats(["square", "usable", "heavy"])
         found = cellwise(kernel, arguments | own | settings | fits, outputs)
         return {"offset": found.pop("offset")}, found
 
     kept, means = copula.repeat(work, simulation.nsim)
     rmse = (means["square"] / means["usable"].where(means["usable"] > 0)) ** 0.5
-    return Answers(kept["offset"], rmse, means["usable"])
+    return Answers(kept["offset"], rmse, means["usable"], means["heavy"])
 
 
 def _twin_shapes(procedure: Procedure) -> Variables:
@@ -220,4 +223,5 @@ def _errors(site: Cells, question: Question) -> Cells:
     error = question({**site, **fitted}) - site["answer"]
     usable = np.isfinite(error)
     offset = question(site) - site["answer"]
-    return {"offset": offset, "square": np.where(usable, error**2, 0), "usable": usable}
+    square, heavy = np.where(usable, error**2, 0), site["param_shape"] < HEAVIEST_SHAPE
+    return {"offset": offset, "square": square, "usable": usable, "heavy": heavy}

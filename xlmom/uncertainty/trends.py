@@ -26,11 +26,13 @@ from xlmom.models.trends.moving import CENTRE, climate_of, held, total, trend_va
 from xlmom.models.trends.records import Records, of_records
 from xlmom.models.trends.trend import RATE, SCALE_RATE, SHIFT, Trend, correlation_name
 from xlmom.uncertainty.belonging import Joined
-from xlmom.uncertainty.profile import Function, Profile
+from xlmom.uncertainty.profile import Function, Profile, Starts
 from xlmom.uncertainty.settings import end_names
 
 #: From the variables of a fit at its reference, and the arguments, to a number.
 Question = Callable[[Cells], Array]
+#: The least shape that the likelihood allows, at the confidence of the outermost bound.
+HEAVIEST = "heaviest_shape"
 _GIVEN = "given_"
 _STEP = 1e-4
 
@@ -42,10 +44,10 @@ def profiled(
     periods: xr.Variable,
     probabilities: Sequence[float],
 ) -> Variables:
-    """The `end_names` of the probabilities, and ``rmse``."""
+    """The `end_names` of the probabilities, ``rmse`` and `HEAVIEST`."""
     arguments = {f"at_{name}": fit.variables[f"at_{name}"] for name in model.trend.covariates}
     kernel = partial(_profiled, probabilities=probabilities)
-    outputs = [*end_names(probabilities), "rmse"]
+    outputs = [*end_names(probabilities), "rmse", HEAVIEST]
     return of_profile(kernel, model, joined, fit, arguments | {"argument": periods}, outputs)
 
 
@@ -85,8 +87,11 @@ def add_trend_error(
     return cellwise(kernel, inputs | {"argument": periods, "level": level}, floats(columns))
 
 
-def ends_of(profile: Profile, asked: Function, probabilities: Sequence[float]) -> Cells:
-    ends = profile.bounds(asked, special.ndtri(probabilities))
+def ends_of(
+    profile: Profile, asked: Function, probabilities: Sequence[float], starts: Sequence[Starts] = ()
+) -> dict[str, Array]:
+    """The `end_names` of the probabilities, and ``rmse``."""
+    ends = profile.bounds(asked, special.ndtri(probabilities), starts)
     return dict(zip(end_names(probabilities), ends, strict=True)) | {"rmse": profile.error(asked)}
 
 
@@ -143,7 +148,11 @@ def _profiled(
     profile: Profile, ask: Callable[[Question], Function], probabilities: Sequence[float]
 ) -> Cells:
     level = ask(lambda fit: curves.return_level(held(fit, {}, climate_of(fit, "at_"))))
-    return ends_of(profile, level, probabilities)
+    # On a short record the contour has a long arm towards heavy tails, which a search can miss.
+    heaviness, scores = ask(lambda fit: -fit["param_shape"]), abs(special.ndtri(probabilities))
+    arms = {z: profile.greatest(heaviness, z) for z in scores if z}
+    starts = {z: point for z, (point, _) in arms.items()}
+    return ends_of(profile, level, probabilities, [starts]) | {HEAVIEST: -arms[scores.max()][1]}
 
 
 def _add_trend_error(fit: Cells, trend: Trend, probabilities: Sequence[float]) -> Cells:

@@ -12,6 +12,7 @@ import xarray as xr
 from xlmom.core.apply import Variables, along, cellwise, floats
 from xlmom.core.choose import listed, one_of
 from xlmom.core.errors import InputError, advice, option
+from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import FAMILIES, distribution
 from xlmom.distributions.family import Family
@@ -20,6 +21,7 @@ from xlmom.models.atsite import kernels
 from xlmom.models.atsite.methods import METHODS, NAMES, Method
 from xlmom.models.fallback import FALLBACKS, fit_first_that_holds
 from xlmom.models.layout import AT_SITE, LIMITS, OUTPUTS, PARAMETERS, assemble
+from xlmom.models.likelihood import reject_implausible_tails
 from xlmom.models.model import Model, Recipe, changed
 from xlmom.models.statistics import Procedure
 from xlmom.samples import lmoment_kernels
@@ -87,6 +89,11 @@ class AtSite(Model):
         return self.traits is not None and self.traits.of_storms
 
     @property
+    def has_free_tail(self) -> bool:
+        """Whether nothing keeps its likelihood from running to a tail without a mean."""
+        return self.method == "ml" and self.family.name in ("gev", "gpa")
+
+    @property
     def tabled(self) -> bool:
         plain = self.traits is None and "censored_below" not in self.limits
         return plain and statistics.can_be_tabled(self.family)
@@ -94,6 +101,9 @@ class AtSite(Model):
     def fit(self, sample: Sample) -> xr.Dataset:
         fitted = self._prepared(sample)
         found = self._estimate(fitted) | sample.limits | self.transformation(fitted)
+        if self.has_free_tail:  # not in `_estimate`, since bounds need simulated fits of any tail
+            results = floats([*PARAMETERS, "log_likelihood"]) | {"status": STATUS_TYPE}
+            found |= cellwise(_if_plausible, {name: found[name] for name in results}, results)
         recipe = replace(self, limits=tuple(sample.limits)).recipe()
         if self.of_storms and sample.peaks:  # the result is a distribution of annual extremes
             years = {"years": _years(sample)}
@@ -246,6 +256,10 @@ class AtSite(Model):
             rate = sample.peaks.rate.where(sample.peaks.rate > 0)
             found["location"] = found["location"] - found["scale"] * np.log(rate)
         return found
+
+
+def _if_plausible(fit: Cells) -> Cells:
+    return reject_implausible_tails(fit, fit["param_shape"], [*PARAMETERS, "log_likelihood"])
 
 
 def _years(storms: Sample) -> xr.Variable:

@@ -13,6 +13,7 @@ from xlmom.distributions.family import Family
 from xlmom.models.durations import by_likelihood, by_lmoments
 from xlmom.models.durations.by_lmoments import Summary, span_of
 from xlmom.models.durations.curve import NAMES, Curve, Form
+from xlmom.models.likelihood import reject_implausible_tails
 from xlmom.models.regional.members import screen
 from xlmom.samples.lmoment_kernels import sample_lmoments
 from xlmom.samples.spans import DURATION
@@ -115,7 +116,8 @@ def of_likelihood(rows: Array, hours: Array, per_hour: Array, family: Family, fo
                 likelihood + np.log(per_hour) @ site["weight"][:, cells]
             )
             found["status"][cells] = flag(np.isnan(likelihood), Status.NO_MAXIMUM)
-        return found
+        shape = Curve(*(found[name] for name in NAMES)).shape
+        return reject_implausible_tails(found, shape, [*NAMES, "log_likelihood"])
 
     length = rows.shape[1] // len(hours)
     return _joined(map(run, _tiles(rows, max(_VALUES_AT_ONCE // rows.shape[1], 1))))

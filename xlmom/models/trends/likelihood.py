@@ -136,7 +136,8 @@ class Likelihood:
         found[inference.P_VALUE] = inference.beyond(
             statistic * (freedom + count / 2 - 1) / n, count
         )
-        return found
+        results = self.model.outputs()
+        return likelihood.reject_implausible_tails(found, found["param_shape"], results)
 
     def parameters(self, points: Array, rows: Array | slice) -> dict[str, Array]:
         """The variables of a fit at the reference, for parameters × some cells."""
