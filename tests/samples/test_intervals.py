@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support import assert_same, nothing_computed
 from xlmom.core.errors import InputError
+from xlmom.samples.blocks import window_steps
 
 QUARTERS = pd.date_range("2001-01-01 00:15", "2003-12-31 23:00", freq="15min")
 FINE = pd.Series(np.random.default_rng(0).gamma(0.05, 5, len(QUARTERS)), QUARTERS)
@@ -164,3 +165,18 @@ def test_bounds_tell_the_intervals():
         with pytest.raises(InputError, match="6 h apart but cover only 1 h"):
             call()
     assert rain[5::6].lmom.block_maxima(step="6h", duration="12h").count() == 3
+
+
+def test_a_chance_run_in_a_list_of_wet_days_is_no_step():
+    is_wet = np.random.default_rng(0).random(len(DAILY)) < 0.3
+    is_wet[500:540] = np.arange(40) % 4 == 0
+    rain = labelled(DAILY[is_wet])
+    assert_array_equal(rain.lmom.block_maxima(min_coverage=0), yearly(DAILY[is_wet]))
+
+
+def test_the_steps_by_which_windows_moved():
+    total = FINE.cumsum()[with_extra_readings(0)]
+    mostly_daily = pd.concat([DAILY[:"2003-03-01"], HOURLY["2003-03-02":]])
+    network = xr.concat([labelled(total.diff()), labelled(mostly_daily)], "site", join="outer")
+    steps = window_steps(network, network.lmom.block_maxima(duration=["6h", "1D"]))
+    assert_array_equal(steps.transpose("site", "duration") / 3600, [[1, 1], [1, 24]])

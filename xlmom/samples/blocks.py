@@ -35,6 +35,7 @@ from xlmom.samples.incomplete import (
 from xlmom.samples.intervals import Intervals
 from xlmom.samples.own_steps import block_coverage
 from xlmom.samples.running_totals import undo_running_totals
+from xlmom.samples.spans import DURATION, hours_in
 
 # Attributes that describe the stored series, and would be wrong for its extremes.
 _STALE = (*RANGES, "coordinates", "ancillary_variables", "block_coverage", "block_hidden_chance")
@@ -145,14 +146,21 @@ def moving(
     return converted(sums, to_units)
 
 
-def site_steps(series: xr.DataArray) -> xr.DataArray | None:
-    """Compute the step by which each site's windows move. None for months, which have no length."""
+def window_steps(series: xr.DataArray, maxima: xr.DataArray) -> xr.DataArray | None:
+    """Compute the step by which the windows of a series' maxima moved. None for months.
+
+    A site whose step changes takes its usual one, or its shortest for durations below that.
+    """
     series, time, blocks = _in_blocks(series, None, None, "YS", None, None)
     if blocks.in_months:
         return None
-    steps = Intervals.of(series, time, blocks).shortest_steps(series.variable.transpose(time, ...))
-    labels = {dim: series[dim] for dim in steps.dims if dim in series.indexes}
-    return xr.DataArray(steps * blocks.step / 1e6, labels, attrs={"units": "s"})
+    steps = Intervals.of(series, time, blocks).site_steps(series.variable.transpose(time, ...))
+    shortest, step = steps.isel(kept=0), steps.isel(kept=1)
+    if DURATION in maxima.coords:
+        seconds = (3600 * hours_in(maxima[DURATION])).round()
+        step = xr.where(seconds % step == 0, step, shortest)
+    labels = {dim: maxima[dim].to_numpy() for dim in step.dims if dim in maxima.indexes}
+    return xr.DataArray(step, labels, attrs={"units": "s"})
 
 
 def _for_zarr(values: xr.Variable) -> xr.Variable:

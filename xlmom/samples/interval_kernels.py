@@ -5,7 +5,7 @@ stands for the time since the one before it, unless that is clearly more than a 
 lies between them, and it stands for one step. So extra readings shorten intervals, and break none.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from xlmom.core.types import Array
 JITTER = 0.25
 #: So many equal intervals in a row show a step. Random gaps feign one once in 4**8 values at most.
 SHORTEST_RUN = 8
+# Runs that hold less than this share of the values may be chance, as in a list of wet days. Then
+# only those count whose step is among the shortest intervals.
+_LEAST_IN_RUNS = 0.05
 # A step that a series keeps for less than this share of its time is an exception.
 _LEAST_SHARE = 0.1
 # A window may miss the edge of an interval by this share of it: less than a quarter-hour reading
@@ -35,16 +38,28 @@ class Timeline(NamedTuple):
     longest_burst: float
 
 
-@compiled
-def has_lone_values(values: Array) -> Array:
-    """Tell which columns of times × sites have a run of values without neighbours on the axis."""
-    streak, longest = np.zeros(values.shape[1], np.int32), np.zeros(values.shape[1], np.int32)
-    for t in range(1, len(values)):
-        for site in range(values.shape[1]):
-            is_known, is_lone = ~np.isnan(values[t, site]), np.isnan(values[t - 1, site])
-            streak[site] = (streak[site] + is_known) * (is_lone | ~is_known)
-            longest[site] = max(longest[site], streak[site])
-    return longest >= SHORTEST_RUN
+def find_sparse_sites(values: Array) -> Array:
+    """Find the columns of times × sites that may keep a longer step than their even axis.
+
+    They have a run of evenly spaced values without neighbours.
+    """
+    missing = np.isnan(values)
+    is_lone = missing[:-2] > missing[1:-1]
+    is_lone &= missing[2:]
+    order: Literal["C", "F"] = "F" if is_lone.flags.f_contiguous else "C"  # which needs no copy
+    rows, sites = np.unravel_index(np.flatnonzero(is_lone.ravel(order)), is_lone.shape, order)
+    positions = np.sort(sites * len(values) + rows)
+    spacing = np.diff(positions)
+    # The two ends of a run may have neighbours.
+    runs = find_runs(np.abs(np.diff(spacing)) <= JITTER * spacing[1:], SHORTEST_RUN - 3)
+    return np.unique(positions[runs + 2] // len(values))
+
+
+def find_runs(flags: Array, length: int) -> Array:
+    """Give the positions at which so many true flags in a row begin."""
+    true = np.flatnonzero(flags)
+    starts, ends = true[: 1 - length], true[length - 1 :]
+    return starts[ends - starts < length]
 
 
 def window_sums(values: Array, timeline: Timeline, window: float, are_amounts: bool) -> Array:
@@ -56,20 +71,22 @@ def window_sums(values: Array, timeline: Timeline, window: float, are_amounts: b
     return sums
 
 
-def sum_to_one_step(totals: Array, timeline: Timeline) -> tuple[float, float]:
+def sum_to_one_step(totals: Array, timeline: Timeline) -> Array:
     """Turn a series' totals into those of its longest step, in place.
 
-    Returns its shortest and its longest step, apart from those that fill little of the time.
+    Returns its shortest, usual and longest step, without those that fill little of the time.
     """
     rows = np.flatnonzero(~np.isnan(totals))
     lengths, steps = intervals_of(rows, timeline, True)
     if len(rows) == 0 or np.isnan(steps[0]):
-        return 1, 1
-    shares = [_LEAST_SHARE, 1 - _LEAST_SHARE]
-    weights = np.nan_to_num(lengths)
-    shortest, step = np.quantile(steps, shares, weights=weights, method="inverted_cdf")
+        return np.ones(3)
+    shares = [_LEAST_SHARE, 0.5, 1 - _LEAST_SHARE]
+    changes = np.flatnonzero(np.diff(steps, prepend=0))
+    times = np.add.reduceat(np.fmax(lengths, 0), changes)
+    kept_steps = np.quantile(steps[changes], shares, weights=times, method="inverted_cdf")
+    step = kept_steps[-1]
     if np.all(np.abs(lengths - step) <= JITTER * step):
-        return shortest, step
+        return kept_steps
 
     known, ends = totals[rows].astype(float), timeline.ends[rows]
     sums, is_finer = _slide(known, ends, lengths, step, True), steps < (1 - JITTER) * step
@@ -79,7 +96,7 @@ def sum_to_one_step(totals: Array, timeline: Timeline) -> tuple[float, float]:
     # A reading out of turn fills no step, and may still be the greatest.
     is_stray = np.isnan(sums) & ~is_finer & (lengths <= (1 + JITTER) * step)
     totals[rows] = np.where(is_stray, known, sums)
-    return shortest, step
+    return kept_steps
 
 
 def intervals_of(rows: Array, timeline: Timeline, are_amounts: bool) -> tuple[Array, Array]:
@@ -87,8 +104,11 @@ def intervals_of(rows: Array, timeline: Timeline, are_amounts: bool) -> tuple[Ar
     if len(timeline.lengths):
         return timeline.lengths[rows], timeline.lengths[rows]
     ends = timeline.ends[rows]
-    steps = _routine_steps(ends, timeline.longest_step, timeline.longest_burst)
-    spacing, usual = np.diff(ends, prepend=-np.inf), np.nan_to_num(steps, nan=1)
+    spacing = np.diff(ends, prepend=-np.inf)
+    steps, in_runs = _routine_steps(ends, timeline.longest_step, timeline.longest_burst)
+    if 0 < in_runs < _LEAST_IN_RUNS * len(ends):
+        steps, _ = _routine_steps(ends, np.quantile(spacing[1:], 0.25), timeline.longest_burst)
+    usual = np.where(np.isnan(steps), 1, steps)
     lengths = np.where((spacing > 0) & (spacing <= (1 + JITTER) * usual), spacing, usual)
     if are_amounts:  # if they are stamped at their start, this is the first of a longer step
         lengths[:-1][steps[1:] > (1 + JITTER) * steps[:-1]] = np.nan
@@ -96,8 +116,11 @@ def intervals_of(rows: Array, timeline: Timeline, are_amounts: bool) -> tuple[Ar
 
 
 @compiled
-def _routine_steps(ends: Array, longest_step: float, longest_burst: float) -> Array:
-    """Give the step that holds up to each value. Between two runs it is the longer of theirs."""
+def _routine_steps(ends: Array, longest_step: float, longest_burst: float) -> tuple[Array, int]:
+    """Give the step that holds up to each value. Between two runs it is the longer of theirs.
+
+    Also gives the number of intervals in runs.
+    """
     runs = _even_runs(ends, longest_step)
     steps = np.full(len(ends), np.nan)
     for i, (_, last, step) in enumerate(runs):
@@ -112,7 +135,7 @@ def _routine_steps(ends: Array, longest_step: float, longest_burst: float) -> Ar
                 break
         for t in range(start, stop):
             steps[t] = np.fmax(steps[t], step)
-    return steps
+    return steps, sum([last - first for first, last, _ in runs])
 
 
 @compiled

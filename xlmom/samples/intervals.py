@@ -26,6 +26,14 @@ from xlmom.samples.spans import as_text
 
 # Floods, and the closer readings that they bring, rarely last longer.
 _LONGEST_BURST = 30 * DAY
+# The steps at which gauges are read, in seconds.
+_CLOCK_STEPS = np.concatenate(
+    [
+        60 * np.array([1, 2, 3, 5, 6, 10, 15, 20, 30]),
+        3600 * np.array([1, 2, 3, 4, 6, 8, 12]),
+        86400 * np.arange(1, 8),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -106,20 +114,27 @@ class Intervals:
             return _map_series(lambda values: self._sum_to_one_step(values)[0], rows)
         return _map_series(self._sum_and_tell, rows)
 
-    def shortest_steps(self, rows: xr.Variable) -> xr.Variable:
-        """Compute the shortest step that each site keeps for long, in the axis's steps."""
+    def site_steps(self, rows: xr.Variable) -> xr.Variable:
+        """Compute each site's shortest, usual and longest step in seconds, along ``kept``."""
         if self.is_shared:
-            return xr.Variable((), 1)
+            return xr.Variable("kept", np.full(3, self.step / 1e6))
 
-        def shortest(values: Array) -> Array:
+        def find_steps(values: Array) -> Array:
             steps = self._sum_to_one_step(_as_table(np.moveaxis(values, -1, 0)))[1]
-            return steps[0].reshape(values.shape[:-1])
+            seconds = steps * self.step / 1e6
+            # The mean of a run of readings misses their step by a little.
+            nearest = _CLOCK_STEPS[np.abs(seconds[..., None] / _CLOCK_STEPS - 1).argmin(axis=-1)]
+            return np.where(steps % 1, nearest, seconds).T.reshape(*values.shape[:-1], 3)
 
-        time, options = rows.dims[:1], {"dask": "parallelized", "output_dtypes": [float]}
-        steps = xr.apply_ufunc(
-            shortest, in_one_chunk(rows, time), input_core_dims=[time], **options
-        )
-        return steps.compute()
+        return xr.apply_ufunc(
+            find_steps,
+            in_one_chunk(rows, rows.dims[:1]),
+            input_core_dims=[rows.dims[:1]],
+            output_core_dims=[["kept"]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": {"kept": 3}},
+        ).compute()
 
     def _sum_rows(self, values: Array, window: int) -> Array:
         """Sum NumPy or dask rows. A window over absent rows is missing."""
@@ -141,15 +156,15 @@ class Intervals:
         return sums
 
     def _sum_to_one_step(self, values: Array) -> tuple[Array, Array]:
-        """Also give each site's shortest and longest step."""
-        sites, steps = self._sites_with_own_steps(values), np.ones((2, values.shape[1]))
+        """Also give each site's shortest, usual and longest step."""
+        sites, steps = self._sites_with_own_steps(values), np.ones((3, values.shape[1]))
         values = values.copy() if len(sites) else values
         for site in sites:
             steps[:, site] = kernels.sum_to_one_step(values[:, site], self.timeline)
         return values, steps
 
     def _sum_and_tell(self, values: Array) -> Array:
-        values, (shortest, longest) = self._sum_to_one_step(values)
+        values, (shortest, _, longest) = self._sum_to_one_step(values)
         if (has_changed := shortest < (1 - JITTER) * longest).any():
             step = as_text(timedelta(seconds=round(longest[has_changed].max() * self.step / 1e6)))
             warn(
@@ -161,7 +176,7 @@ class Intervals:
 
     def _sites_with_own_steps(self, values: Array) -> Array:
         if self.is_even:
-            return np.flatnonzero(kernels.has_lone_values(values))
+            return kernels.find_sparse_sites(values)
         return np.arange(values.shape[1])
 
 
@@ -177,7 +192,8 @@ def _refuse_partial_totals(length: float, spacing: float) -> None:
         + advice(
             "the series the attribute cell_methods='time: sum', and drop its coordinates "
             "'time_start' and 'time_end'.",
-            f"{option('step', apart.replace(' ', ''))}.",
+            f"{option('step', apart.replace(' ', ''))}; for peaks, write cell_methods='time: sum' "
+            "into the file.",
         )
     )
 
@@ -189,8 +205,7 @@ def _is_even(timeline: Timeline) -> bool:
         return False
     if len(timeline.lengths):
         return bool((np.abs(timeline.lengths - 1) <= JITTER).all())
-    late = np.flatnonzero(spacing > 1 + JITTER)
-    return not (late[SHORTEST_RUN - 1 :] - late[: 1 - SHORTEST_RUN] < SHORTEST_RUN).any()
+    return len(kernels.find_runs(spacing > 1 + JITTER, SHORTEST_RUN)) == 0
 
 
 def _is_grid(series: xr.DataArray) -> bool:

@@ -16,7 +16,7 @@ from xlmom.core.per_year import blocks_per_year
 from xlmom.core.quantities import is_rain
 from xlmom.models.durations.curve import FORMS
 from xlmom.models.intervals import mean_intervals
-from xlmom.samples.blocks import site_steps
+from xlmom.samples.blocks import window_steps
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.sliding import RULES, SLIDING
 from xlmom.samples.spans import DURATION, as_spans, as_text, hours_in, hours_of
@@ -100,7 +100,7 @@ class Durations(Feature):
             return sample
         step = self._step
         if step is None and self._raw_series is not None:
-            step = site_steps(self._raw_series)
+            step = window_steps(self._raw_series, sample)
         elif step is None and rule and DURATION not in sample.coords:
             step = "1D"  # any step gives the same factor
         if step is None and rule:
