@@ -114,13 +114,28 @@ def test_an_impossible_value_marks_all_that_it_reaches(call, marked):
         "y": ("site", [0] * 6, {"units": "km"}),
     }
     data = gev_sample(site=6, time=30).assign_coords(**places, group=("site", list("aaabbb")))
-    data[1, 3] = -8.5
+    data[1, 3] = -1e-6
     with pytest.warns(UserWarning, match="impossible_value"):
         found = call(data)
     assert np.flatnonzero(found.status & Status.IMPOSSIBLE_VALUE).tolist() == marked
     with nothing_computed():
         lazy = call(chunked(data, site=4))
     assert_array_equal(lazy.status, found.status)
+
+
+def test_a_site_with_an_unknown_code_is_left_out():
+    data = gev_sample(site=4, time=30).assign_coords(group=("site", list("aaaa")))
+    data[1, 3] = -666
+
+    def levels(sample):
+        return sample.lmom.regional_fit("group", "gum", 0).lmom.return_level(50)
+
+    with pytest.warns(UserWarning, match="impossible_value in 1 of 4"):
+        found = levels(data)
+    assert found[1].isnull()
+    assert_allclose(found[[0, 2, 3]], levels(data[[0, 2, 3]]))
+    assert_array_equal(has(found, Status.IMPOSSIBLE_VALUE), [False, True, False, False])
+    assert_same(levels(chunked(data, site=2)), found)
 
 
 def test_flows_and_interpolated_values():

@@ -27,6 +27,8 @@ _SLACK = 1.1
 _WIDEST_GAP, _LEAST_CHANCE = 0.5, 1e-6
 # The share of sites without seasons that are taken to have them.
 _SEASONS_BY_CHANCE = 0.001
+# Packing and models leave zeros negative by up to this share of the greatest value.
+_ROUNDING = 1e-3
 
 _STATUS = {"status": STATUS_TYPE}
 
@@ -74,6 +76,12 @@ def caveats_of(
                 found.append(bits["status"])
     raised = [status for status in found if status.chunks is not None or status.any()]
     return reduce(or_, raised) if raised else None
+
+
+def has_stray_negative(columns: Variables) -> xr.Variable:
+    """Mark the sites with a value well below zero among positive ones, as an unknown code gives."""
+    greatest = columns.get("sample_max", columns["l1"])
+    return (greatest > 0) & (columns["sample_min"] < -_ROUNDING * greatest)
 
 
 def threshold_of_peaks(
@@ -132,8 +140,8 @@ def warn_of(status: xr.Variable | None, among: int = -1) -> None:
         return
     texts = {
         Status.IMPOSSIBLE_VALUE: "Some values are impossible: negative for a flow, rain or speed, "
-        "1e19 and more, or beyond the world's record rain for their duration, which leaves the "
-        "site out. Check the units. If they are codes for gaps, mask them. If the "
+        "1e19 and more, or beyond the world's record rain for their duration. That can leave "
+        "a site out. Check the units. If they are codes for gaps, mask them. If the "
         "quantity has a sign, say so in its long_name, as with 'anomaly' or 'negated'.",
         Status.IMPOSSIBLE_LEVEL: "The fitted curve is impossible at some results. Where it is "
         "negative for a flow, rain or speed, the result is 0. Try a family that ends at zero, "

@@ -14,10 +14,10 @@ from xlmom.core.choose import Data, listed, not_empty
 from xlmom.core.errors import InputError, InputTypeError, option
 from xlmom.core.metadata import Attrs, attrs_for, coords_without
 from xlmom.core.per_year import months_of
-from xlmom.core.quantities import NONNEGATIVE
+from xlmom.core.quantities import NONNEGATIVE, nonnegative_in
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Dims
-from xlmom.samples.caveats import caveats_of, described_by, threshold_of_peaks
+from xlmom.samples.caveats import caveats_of, described_by, has_stray_negative, threshold_of_peaks
 from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negated, signed_power
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
 from xlmom.samples.lmoments import DESCRIPTIONS, Estimator, sample_with_moments
@@ -100,6 +100,8 @@ class Sample:
             and (records := world_records(table, sample.described)) is not None
         ):
             sample = sample.without_impossible(columns["sample_max"] > records)
+        if caveats is not None and nonnegative_in(sample.described) and "sample_min" in columns:
+            sample = sample.without_impossible(has_stray_negative(columns))
         if not are_peaks(table):
             return sample
         if per_year is not None:
