@@ -7,7 +7,8 @@ import xlmom
 from tests.benchmarks import fields
 from tests.benchmarks.harness import Line, heading
 
-TRIALS, GROUP = 1000, 200
+TRIALS, GROUP, NSIM = 1000, 200, 200
+WAYS = (None, None), (xlmom.Window(7), None), (None, False)
 
 
 def stations(correlation, count=20):
@@ -68,13 +69,13 @@ def tested(data, region, **options):
     return middle[h].to_numpy(), middle.Z.sel(candidate="gev").to_numpy(), gross
 
 
-def study(name):
+def study(name, ways=WAYS):
     """Way × (H, Z, status) × trial. Each group of trials has a seed of its own."""
     rng, outcomes = np.random.default_rng(1), []
-    ways = (None, None), (xlmom.Window(7), None), (None, False)
     for seed in range(TRIALS // GROUP):
         data = sample(rng, GROUP, *CASES[name])
-        outcomes.append([tested(data, region, dependence=d, seed=seed) for region, d in ways])
+        options = {"nsim": NSIM, "seed": seed}
+        outcomes.append([tested(data, region, dependence=d, **options) for region, d in ways])
     return np.concatenate(outcomes, axis=2)
 
 
