@@ -38,6 +38,7 @@ NEW_DEFAULTS |= {
     ("lmom.change_bounds", "measure"): "None",
 }
 NEW_DEFAULTS |= {(f"lmom.{call}", "zeros"): "None" for call in ("fit", "regional_fit")}
+NEW_DEFAULTS |= {("lmom.fit", "dist"): "None", ("lmom.regional_fit", "dependence"): "None"}
 
 each_release = pytest.mark.parametrize("path", SURFACES, ids=lambda path: path.parent.name)
 each_fit = pytest.mark.parametrize(

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.language import number, say, term
 from xlmom.models.atsite.model import AtSite
 from xlmom.models.durations.model import AtSiteDurations
+from xlmom.models.fallback import FALLBACKS
 from xlmom.models.regional.model import Regional
 from xlmom.models.saved import Part
 from xlmom.regions.nearest import Nearest
@@ -47,7 +49,11 @@ class Model(Section):
         found = {
             "Pooling": [_pooling(study, part) for study, part in parts],
             "Scaling": [_scaling(study, part) for study, part in parts],
-            "Distribution": [self._families(), *(self._choice(part) for _, part in parts)],
+            "Distribution": [
+                self._families(),
+                *(self._choice(part) for _, part in parts),
+                *(self._fallback(part) for _, part in parts),
+            ],
             "Estimation": [_estimation(study, part) for study, part in parts],
             "Bounds": [self._bounds()],
         }
@@ -64,6 +70,17 @@ class Model(Section):
             return say("Each region takes {rule}", rule=say(RULES[part.model.dist]))
         by = self.report.fit.attrs.get("chosen_by")
         return say("Each site takes the best model by {measure}", measure=by) if by else ""
+
+    def _fallback(self, part: Part) -> str:
+        """Say why a study that named no family has others than the usual one."""
+        recipe = part.model.recipe()
+        is_default = "fallback" in recipe or recipe["dist"] < 0  # the code of a rule
+        usual = [NO_FAMILY, *(distribution(name).code for name in FALLBACKS)]
+        if not is_default or self.report.fit["family"].fillna(NO_FAMILY).isin(usual).all():
+            return ""
+        return say(
+            "Where a curve would end short of an observed value, another family takes its place"
+        )
 
     def _bounds(self) -> str:
         if "lower" not in self.report.levels:
