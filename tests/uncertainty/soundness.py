@@ -8,13 +8,15 @@ from xlmom.core.status import FAULTS
 FLAWS = ("NaN without a reason", "fall", "exclude the estimate", "beyond reason")
 NO_LEVEL = FAULTS | Status.BELOW_THRESHOLD
 NO_BOUNDS = NO_LEVEL | Status.SIMULATIONS_FAILED
-FAR = Status.WIDE_BOUNDS | Status.BEYOND_RECORD | Status.IMPOSSIBLE_VALUE
+FAR = Status.WIDE_BOUNDS | Status.BEYOND_RECORD | Status.IMPOSSIBLE_VALUE | Status.HETEROGENEOUS
+FAR |= Status.MOVED_TO_OTHER_DURATION
 
 
 def flaws(found, sample, fit):
     """Where bounds along rising return periods have each of the `FLAWS`.
 
     A bound is beyond reason if it lies over 20 times the range of the sample outside that range.
+    A few values may span little, so the range is at least the rise between the first two periods.
     """
 
     def lacks(bits):
@@ -22,7 +24,8 @@ def flaws(found, sample, fit):
 
     along = [dim for dim in sample.dims if dim not in found.dims]
     least, greatest = sample.min(along).variable, sample.max(along).variable
-    span, sign = greatest - least, fit.extreme.variable
+    rise = abs(found.estimate.isel(return_period=1) - found.estimate.isel(return_period=0))
+    span, sign = np.fmax(greatest - least, rise.variable), fit.extreme.variable
     ends = [found.lower, found.upper]
     unexplained = (found.estimate.isnull() & lacks(NO_LEVEL)) | (
         (found.lower.isnull() | found.upper.isnull()) & lacks(NO_BOUNDS)

@@ -1,4 +1,4 @@
-"""Bounds and reports take every fit that can be made, joined or selected."""
+"""Bounds and reports take every fit that can be made, joined or selected, and bounds are sound."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import xlmom
 from tests.support import assert_same, chunked, daily_flows, gev_sample, nothing_computed
+from tests.uncertainty.soundness import flaws
+from xlmom import Status
 
 GUSTS = xlmom.datasets.parana_gusts().gust
 SITES = gev_sample(site=4, time=40).assign_coords(site=list("abcd"), time=range(1981, 2021))
@@ -136,3 +138,95 @@ def test_bounds_hold_for_zeros_and_censoring(options):
     found = data.lmom.bounds(data.lmom.fit("gev", **options), 20, nsim=100)
     truth = gev.quantile(1 - 0.05 / (1 - dry), 1, 0.2, -0.1)
     assert 0.83 < ((found.lower < truth) & (truth < found.upper)).mean() < 0.96
+
+
+def awkward_records():
+    """Depths at 24 sites for three durations: 6 to 30 years, any tail, rounded, with outliers."""
+    rng, gev = np.random.default_rng(4), xlmom.distribution("gev")
+    shape, scale = rng.uniform(-0.5, 0.4, (24, 1)), rng.uniform(2, 14, (24, 1))
+    day = gev.quantile(rng.random((24, 30)), 40, scale, shape).clip(3)
+    day[::5, 2] *= 3
+    day[np.arange(30) >= rng.integers(6, 31, (24, 1))] = np.nan
+    depths = day[..., None] * [0.3, 0.6, 1] * rng.uniform(0.8, 1.2, (24, 30, 3))
+    coords = {"year": np.arange(1991, 2021), "duration": pd.to_timedelta([1, 6, 24], unit="h")}
+    dims = ["site", "year", "duration"]
+    return xr.DataArray(np.sort(depths.round()), coords, dims, "rain", {"units": "mm"})
+
+
+DEPTHS = awkward_records()
+DAYS = DEPTHS.isel(duration=-1, drop=True)
+DRY_DAYS = DAYS.where(~(DAYS < 33), 0)
+POOLED = {"dist": "gev", "nsim": 0, "sites": "site"}
+YEAR = {"covariates": "year"}
+KINDS = {
+    "L-moments": (DAYS, "fit", {"dist": "gev"}),
+    "minima": (DAYS, "fit", {"dist": "gev", "extreme": "min"}),
+    "likelihood": (DAYS, "fit", {"dist": "gev", "method": "ml"}),
+    "likelihood with a prior": (DAYS, "fit", {"dist": "gev", "method": "gml"}),
+    "moments": (DAYS, "fit", {"dist": "lp3", "method": "moments"}),
+    "zeros": (DRY_DAYS, "fit", {"dist": "gum", "zeros": True}),
+    "pooled": (DAYS, "regional_fit", POOLED),
+    "pooled Wakeby": (DAYS, "regional_fit", POOLED | {"dist": "wak"}),
+    "pooled shape": (DAYS, "regional_fit", POOLED | {"scaling": "location_scale"}),
+    "pooled zeros": (DRY_DAYS, "regional_fit", POOLED | {"zeros": True}),
+    "trend": (DAYS, "fit", {"dist": "gev", "trend": "proportional"} | YEAR),
+    "trend in scale": (DAYS, "fit", {"dist": "gev", "trend": "location+scale"} | YEAR),
+    "trend by likelihood": (DAYS, "fit", {"dist": "gev", "method": "ml"} | YEAR),
+    "pooled trend": (DAYS, "regional_fit", POOLED | YEAR),
+    "each duration": (DEPTHS, "fit", {"dist": "gev", "method": "ml"}),
+    "durations": (DEPTHS, "fit", {"dist": "gev", "duration_model": "koutsoyiannis"}),
+    "durations by likelihood": (
+        DEPTHS,
+        "fit",
+        {"dist": "gev", "method": "ml", "duration_model": "multiscaling"},
+    ),
+    "pooled durations": (DEPTHS, "regional_fit", POOLED | {"duration_model": "koutsoyiannis"}),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*Status")
+@pytest.mark.parametrize("kind", KINDS)
+def test_bounds_are_sound_or_say_why_not(kind):
+    data, call, options = KINDS[kind]
+    fit = getattr(data.lmom, call)(**options)
+    fit = fit.lmom.at(year=2000) if "covariates" in options else fit
+    found = data.lmom.bounds(fit, [2, 10, 50, 500], nsim=40)
+    assert found.upper.notnull().mean() > 0.7
+    assert not [name for name, where in flaws(found, data, fit).items() if where.any()]
+
+
+def melting_ice():
+    """Heat that stays at the melting point until the ice has gone."""
+    rng, years = np.random.default_rng(0), range(1851, 2101)
+    warming = xr.DataArray(6 * np.linspace(0, 1, 250) ** 4, {"year": years}, name="warming")
+    heat = 273.6 + 0.1 * rng.gumbel(size=250) + (warming - 1.5).clip(0) * rng.uniform(1, 3, 250)
+    return heat.rename("heat"), warming
+
+
+@pytest.mark.parametrize("with_trend", [False, True])
+def test_a_likelihood_that_runs_to_an_implausible_tail_gives_no_level(with_trend):
+    heat, warming = melting_ice()
+    fit = heat.lmom.fit("gev", "ml", covariates=warming if with_trend else None)
+    found = heat.lmom.bounds(fit.lmom.at(warming=4) if with_trend else fit, 100, nsim=20)
+    assert found.to_array().isnull().all()
+    assert found.status == Status.IMPLAUSIBLE_TAIL
+
+
+@pytest.mark.parametrize("options", [{}, {"covariates": "year"}], ids=["stationary", "trend"])
+def test_an_upper_bound_that_the_data_cannot_set_is_infinite(options, tmp_path):
+    depths = [33.0, 54.4, 41.4, 42.2, 89.9, 63.5, 56.6, 51.1, 110.0, 36.8]
+    rain = xr.DataArray(depths, {"year": range(1960, 1970)}, name="rain", attrs={"units": "mm"})
+    fit = rain.lmom.fit("gev", "ml", **options)
+    fit = fit.lmom.at(year=1969) if options else fit
+    found = rain.lmom.bounds(fit, [2, 200], nsim=100)
+    assert np.isposinf(found.upper).values.tolist() == [False, True]
+    assert (found.status & Status.UNBOUNDED > 0).values.tolist() == [False, True]
+    assert np.isfinite(found.lower).all()
+    rain.lmom.report(fit, tmp_path / "report.csv", [2, 200], nsim=100)
+    assert np.isposinf(pd.read_csv(tmp_path / "report.csv").filter(like="upper")).any(axis=None)
+
+
+def test_lazy_bounds_have_consistent_chunks():
+    gusts = xlmom.datasets.parana_gusts().chunk(station=13, time=3)
+    found = gusts.lmom.bounds(gusts.lmom.regional_fit("region", "gev", nsim=0), 50)
+    assert sum(found.chunks["station"]) == gusts.sizes["station"]

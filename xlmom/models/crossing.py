@@ -59,6 +59,11 @@ def uncross_bounds(bounds: xr.Dataset, extreme: xr.Variable, statistic: str) -> 
         bounds = bounds.assign({name: moved.variable}).assign_coords(
             status=moved["status"].variable
         )
+        if name != "estimate":  # an infinite bound may have moved to another duration
+            status = (
+                flag(abs(moved.variable) == np.inf, Status.UNBOUNDED) | moved["status"].variable
+            )
+            bounds = bounds.assign_coords(status=described_as(status, moved["status"].attrs))
     return bounds
 
 

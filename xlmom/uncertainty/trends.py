@@ -1,8 +1,10 @@
 """Bounds on the levels of a fit with a trend, in the climate at which it is held.
 
 By likelihood they are those of the profile. By L-moments they are the ordinary bounds of the values
-in that climate, joined in quadrature with the error of the trend (Zou and Donner 2008). The two are
-nearly independent, since each site's trend turns about the mean of its own covariates.
+in that climate, with the error of the trend added. The two are nearly independent, since each
+site's trend turns about the mean of its own covariates. So a bound is the most extreme level on a
+circle of the two errors (Hasofer and Lind 1974). Each point of that is a whole curve, and rises
+with the period.
 """
 
 import json
@@ -26,7 +28,7 @@ from xlmom.models.trends.moving import CENTRE, climate_of, held, total, trend_va
 from xlmom.models.trends.records import Records, of_records
 from xlmom.models.trends.trend import RATE, SCALE_RATE, SHIFT, Trend, correlation_name
 from xlmom.uncertainty.belonging import Joined
-from xlmom.uncertainty.profile import Function, Profile, Starts
+from xlmom.uncertainty.profile import Function, Profile, Starts, signed
 from xlmom.uncertainty.settings import end_names
 
 #: From the variables of a fit at its reference, and the arguments, to a number.
@@ -35,6 +37,8 @@ Question = Callable[[Cells], Array]
 HEAVIEST = "heaviest_shape"
 _GIVEN = "given_"
 _STEP = 1e-4
+# Points on a quarter of a circle. The best falls short of the bound's distance by 0.5 % at most.
+_ANGLES = np.linspace(0, np.pi / 2, 9)[1:]
 
 
 def profiled(
@@ -148,25 +152,49 @@ def _profiled(
     profile: Profile, ask: Callable[[Question], Function], probabilities: Sequence[float]
 ) -> Cells:
     level = ask(lambda fit: curves.return_level(held(fit, {}, climate_of(fit, "at_"))))
-    # On a short record the contour has a long arm towards heavy tails, which a search can miss.
-    heaviness, scores = ask(lambda fit: -fit["param_shape"]), abs(special.ndtri(probabilities))
-    arms = {z: profile.greatest(heaviness, z) for z in scores if z}
-    starts = {z: point for z, (point, _) in arms.items()}
-    return ends_of(profile, level, probabilities, [starts]) | {HEAVIEST: -arms[scores.max()][1]}
+    # On a short record the contour has long arms towards heavy and light tails, which a search can
+    # miss. So it starts from their ends too.
+    shape, scores = ask(lambda fit: fit["param_shape"]), abs(special.ndtri(probabilities))
+    heavy, light = (
+        {z: profile.greatest(signed(shape, s), z) for z in scores if z} for s in (-1, 1)
+    )
+    starts = [{z: point for z, (point, _) in arm.items()} for arm in (heavy, light)]
+    return ends_of(profile, level, probabilities, starts) | {HEAVIEST: -heavy[scores.max()][1]}
 
 
 def _add_trend_error(fit: Cells, trend: Trend, probabilities: Sequence[float]) -> Cells:
-    level = fit["level"]
+    level, covariance = fit["level"], covariance_of(trend, fit)
     slopes = np.array([_slope(fit, level, *coefficient) for coefficient in trend.coefficients])
-    error = np.sqrt(np.einsum("ic,ijc,jc->c", slopes, covariance_of(trend, fit), slopes))
-    found = {"rmse": np.hypot(fit["rmse"], error)}
+    gains = np.array([_gain(fit, *coefficient) for coefficient in trend.coefficients])
+    # The variance that the trend gives to the value level + x is a + 2 b x + c x².
+    a, b, c = (
+        np.einsum("ic,ijc,jc->c", left, covariance, right)
+        for left, right in ((slopes, slopes), (slopes, gains), (gains, gains))
+    )
+    rate = np.sqrt(np.maximum(c, 1e-30))
+
+    def displace(x: Array, score: Array) -> Array:
+        """Solve dx/dz = the standard error at x, which keeps values in order and rates exact."""
+        error = np.sqrt(np.maximum(a + x * (2 * b + c * x), 0))
+        half = np.sinh(rate * score / 2)
+        return x + 2 * half / rate * (error * np.sqrt(1 + half**2) + (b + c * x) * half / rate)
+
+    columns = {"rmse": np.hypot(fit["rmse"], np.sqrt(a))}
     for name, p in zip(end_names(probabilities), probabilities, strict=True):
-        sign, reach = np.sign(p - 0.5), inference.student(p, fit[inference.FREEDOM]) * error
-        if trend.is_only(RATE):
-            reach = np.where(level == 0, 0, level * np.expm1(reach / level))
-        own = np.maximum(sign * (fit[name] - level), 0)
-        found[name] = fit[name] + sign * (np.hypot(own, reach) - own)
-    return found
+        side, score = np.sign(p - 0.5), inference.student(p, fit[inference.FREEDOM])
+        end = fit[name] - level
+        outermost, outwards = side * end, side * end > 0
+        for angle in _ANGLES:
+            point = displace(np.where(outwards, np.cos(angle) * end, end), np.sin(angle) * score)
+            outermost = np.maximum(outermost, side * point)
+        columns[name] = level + side * outermost if side else fit[name]
+    return columns
+
+
+def _gain(fit: Cells, effect: str, covariate: str) -> Array:
+    """How the `_slope` grows with the level."""
+    change = fit[f"at_{covariate}"] - fit[f"reference_{covariate}"]
+    return change * (effect in (RATE, SCALE_RATE))
 
 
 def _slope(fit: Cells, level: Array, effect: str, covariate: str) -> Array:

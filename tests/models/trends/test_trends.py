@@ -127,7 +127,7 @@ def test_units_and_centring_change_nothing(size, spread, origin, method):
 def test_a_region_is_tested_and_fitted_without_its_trend(network):
     labels = xr.DataArray(list("aaabbb"), {"site": network.site})
     fit = network.lmom.regional_fit(labels, "gev", 50, covariates=WARMING)
-    moved = network * np.exp(fit.rate_warming * (1 - SEEN))
+    moved = network * np.exp(fit.rate_warming.drop_attrs() * (1 - SEEN))
     expected, held = moved.lmom.regional_fit(labels, "gev", 50), fit.lmom.at(warming=1)
     for name in ("H1", "Z", "lcv", "index_value", "param_shape", "effective_sites"):
         np.testing.assert_allclose(held[name], expected[name], 1e-6)
@@ -262,11 +262,11 @@ def test_bad_calls(options, message):
 
 @pytest.mark.parametrize("method", ["lmoments", "ml"])
 def test_bad_cells_get_a_status(method):
-    data = grown(site=8).drop_attrs()
+    data = grown(site=8).drop_attrs().rename(None)
     own = SEEN.expand_dims(site=8).copy()
     data[1], data[2, 3:], data[3], data[4, 0], data[5, 0] = np.nan, np.nan, 7, np.inf, -1
     own[6], own[7, 9] = 0.3, np.nan
-    fit = data.rename(None).lmom.fit("gev", method, covariates=own, trend="proportional")
+    fit = data.lmom.fit("gev", method, covariates=own, trend="proportional")
     expected = "ok no_data too_short constant infinite_value out_of_range constant out_of_range"
     assert list(map(Status.describe, fit.status.values)) == expected.split()
     held = fit.lmom.at(warming=0.3)

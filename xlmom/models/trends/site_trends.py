@@ -43,8 +43,10 @@ def allow_for_departures(
     inputs, weight = found | {"n": count}, xr.Variable((), 0.0)
     for name in trend.names:
         square = cellwise(_squared_score, inputs, floats(["square"]), name=name)["square"]
-        region = pooling.average(used, mean_square=square)
-        own = cellwise(_weight, region | {"square": square}, floats([WEIGHT]))[WEIGHT]
+        error = found[f"{SITE}{name}_error"]
+        site = {"square": square, "precision": error.where(error > 0, np.inf) ** -2}
+        region = pooling.average(used, mean_square=square, mean_precision=site["precision"])
+        own = cellwise(_weight, region | site, floats([WEIGHT]))[WEIGHT]
         weight = xr.where(weight > own, weight, own)
     ends = floats(name + suffix for name in trend.names for suffix in ("_lower", "_upper"))
     return cellwise(_bounds, found | {WEIGHT: weight}, ends, trend=trend) | {WEIGHT: weight}
@@ -59,8 +61,10 @@ def _squared_score(site: Cells, name: str) -> Array:
 
 
 def _weight(site: Cells) -> Array:
+    """The true scatter between sites is that of DerSimonian and Laird (1986)."""
     excess = np.maximum(site["mean_square"] - 1, 0)
-    of_region = own_weight(excess * np.sqrt(site["n_sites"] / 2)) * np.sqrt(excess / (1 + excess))
+    scatter = excess * site["precision"] / site["mean_precision"]  # over the site's own variance
+    of_region = own_weight(excess * np.sqrt(site["n_sites"] / 2)) * np.sqrt(scatter / (1 + scatter))
     return np.fmax(own_weight(np.sqrt(site["square"])), of_region)
 
 
