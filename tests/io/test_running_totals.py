@@ -79,6 +79,21 @@ def test_bounds_that_share_their_start(saved):
     assert (opened.time_end - opened.time_start == pd.Timedelta("3h")).all()
 
 
+def test_gribs_ranges_of_steps(tmp_path):
+    pytest.importorskip("cfgrib")
+    import eccodes
+
+    keys = {"productDefinitionTemplateNumber": 8, "paramId": 228228, "stepType": "accum"}
+    with (tmp_path / "run.grib").open("wb") as file:
+        for steps, total in ("6-12", 5.0), ("0-3", 1.0), ("0-6", 3.0), ("6-9", 1.0):
+            message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")
+            eccodes.codes_set_key_vals(message, keys | {"stepRange": steps})
+            size = eccodes.codes_get(message, "numberOfValues")
+            eccodes.codes_set_values(message, np.full(size, total))
+            eccodes.codes_write(message, file)
+    assert_allclose(xlmom.read(tmp_path / "run.grib").tp[:, 0, 0], [1, 2, 1, 4])
+
+
 def test_special_reports_of_airports(read_text):
     tables = []
     for station, minute in ("AAA", 53), ("BBB", 20):

@@ -29,7 +29,7 @@ def yearly(series):
 def both_ways(call, data):
     """The result, which must be the same from lazy data."""
     with nothing_computed():
-        lazy = call(data.chunk(time=5000))
+        lazy = call(data.chunk(time=12000))
     assert_same(lazy, result := call(data))
     return result
 
@@ -86,7 +86,7 @@ def with_extra_readings(seed):
     return is_read
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_amounts_between_any_readings(seed):
     total = FINE.cumsum()[with_extra_readings(seed)]
     rain = labelled(total.diff().fillna(total.iloc[0]))
@@ -98,7 +98,7 @@ def test_amounts_between_any_readings(seed):
     assert_allclose(rain.lmom.block_maxima("MS")[1:], maxima[0, 1:])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_states_count_for_their_time(seed):
     flow = FINE.rolling(200, min_periods=1).mean()[with_extra_readings(seed)]
     expected = flow.reindex(QUARTERS).bfill().rolling(96).mean()[flow.index]

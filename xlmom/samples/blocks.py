@@ -66,8 +66,9 @@ def block_extremes(
     if isinstance(data, xr.DataArray):
         raw_series.refuse_lost_bounds(series, time, blocks)
     rows = series.variable.transpose(time, ...)
-    if duration is not None or statistic is not None:
-        statistic = choose_statistic(series, statistic, to_units)
+    if duration is None and statistic is None:
+        statistic = "mean"  # so that values of an unknown kind stay as they are
+    statistic = choose_statistic(series, statistic, to_units)
     intervals = Intervals.of(series, time, blocks, statistic, has_given_step=step is not None)
 
     def extremes_of(rows: xr.Variable, coverage: float | None) -> tuple[xr.Variable, Variables]:

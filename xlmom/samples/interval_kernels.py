@@ -38,11 +38,13 @@ class Timeline(NamedTuple):
     longest_burst: float
 
 
-def find_sparse_sites(values: Array) -> Array:
+def find_sparse_sites(values: Array, longest_step: float) -> Array:
     """Find the columns of times × sites that may keep a longer step than their even axis.
 
     They have a run of evenly spaced values without neighbours.
     """
+    if not np.isnan(values.max(initial=0)):  # the quickest test for no gaps at all
+        return np.empty(0, int)
     missing = np.isnan(values)
     is_lone = missing[:-2] > missing[1:-1]
     is_lone &= missing[2:]
@@ -50,8 +52,9 @@ def find_sparse_sites(values: Array) -> Array:
     rows, sites = np.unravel_index(np.flatnonzero(is_lone.ravel(order)), is_lone.shape, order)
     positions = np.sort(sites * len(values) + rows)
     spacing = np.diff(positions)
+    is_even = np.abs(np.diff(spacing)) <= JITTER * spacing[1:]
     # The two ends of a run may have neighbours.
-    runs = find_runs(np.abs(np.diff(spacing)) <= JITTER * spacing[1:], SHORTEST_RUN - 3)
+    runs = find_runs(is_even & (spacing[1:] <= (1 + JITTER) * longest_step), SHORTEST_RUN - 3)
     return np.unique(positions[runs + 2] // len(values))
 
 

@@ -176,7 +176,7 @@ class Intervals:
 
     def _sites_with_own_steps(self, values: Array) -> Array:
         if self.is_even:
-            return kernels.find_sparse_sites(values)
+            return kernels.find_sparse_sites(values, self.timeline.longest_step)
         return np.arange(values.shape[1])
 
 

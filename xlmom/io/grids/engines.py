@@ -92,7 +92,8 @@ def _with_start_of_totals(data: xr.Dataset, path: Path) -> xr.Dataset:
     if not any(array.attrs.get("GRIB_stepType") == "accum" for array in data.data_vars.values()):
         return data
     only_totals = {"filter_by_keys": {"stepType": "accum"}, "extra_coords": {"stepRange": "step"}}
-    with xr.open_dataset(path, engine=GRIB.engine, **GRIB.options, **only_totals) as totals:
+    options = {**GRIB.options, **only_totals}
+    with xr.open_dataset(path, engine=GRIB.engine, backend_kwargs=options) as totals:
         # The ranges come in the order of the file, and the steps are sorted.
         starts = {end: start for start, end in map(_parse_range, totals["stepRange"].values.flat)}
     steps = data["step"].variable.to_base_variable()
