@@ -233,8 +233,14 @@ def _extremes_by_gaps(
     month_of_year = np.asarray(months.starts.month, np.intp) - 1
     spans = np.zeros((len(blocks.starts), 12), bool)
     spans[block, month_of_year] = True
-    by_month = block, month_of_year, months.steps, _excused_steps(months, window)
-    layout = MonthsInBlocks(*(column[present] for column in by_month), blocks.steps, spans)
+    layout = MonthsInBlocks(
+        block=block[present],
+        month_of_year=month_of_year[present],
+        steps=months.steps[present],
+        excused=_excused_steps(months, window)[present],
+        block_steps=blocks.steps,
+        spans=spans,
+    )
     return xr.Variable(series.dims, trusted_extremes(monthly, layout, EXTREMES[extreme]))
 
 

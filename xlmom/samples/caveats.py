@@ -97,7 +97,7 @@ def threshold_of_peaks(
     gap = (columns["l1"] - least) / (columns["n"] - 1)
     if values is not None:
         # Rounded peaks tie at their least value, which stands for half a step either way.
-        dim = values.dims[-1]
+        dim = values.dims[-1:]
         step = values.where(values > least, np.inf).min(dim) - least
         is_rounded = ((values == least).sum(dim) > 1) & (step < np.inf)
         gap = xr.where(is_rounded & (step / 2 > gap), step / 2, gap)

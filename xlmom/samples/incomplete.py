@@ -133,12 +133,12 @@ def _fill_records(
             if month not in month_of_year[first:stop]:
                 by_month[month] = 100 * spans[block, month]
         for i in range(first, stop):
-            month, values, counts = np.int32(month_of_year[i]), extremes[i], covered[i]
+            this_month, values, counts = np.int32(month_of_year[i]), extremes[i], covered[i]
             for site in range(sites):
                 value, before = direction * values[site], greatest[site]
-                peak_month[site] += np.int32(value > before) * (month - peak_month[site])
+                peak_month[site] += np.int32(value > before) * (this_month - peak_month[site])
                 greatest[site] = value if value > before else before
-            lost, scale = by_month[month], 100 / steps[i]
+            lost, scale = by_month[this_month], 100 / steps[i]
             full = 100.5 - excused[i] * scale  # the half rounds to the nearest
             for site in range(sites):
                 total[site] += counts[site]
