@@ -7,7 +7,7 @@ import xlmom
 gusts = xlmom.datasets.parana_gusts()
 default = gusts.lmom.regional_fit(region="region")
 thesis = gusts.lmom.regional_fit(
-    region="region", dist="wak", estimator="plotting_position", a=-0.35, b=-0.25
+    "region", "wak", estimator="plotting_position", a=-0.35, b=-0.25, dependence=False
 )
 
 table = pd.DataFrame(

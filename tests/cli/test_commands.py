@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -18,7 +19,8 @@ from xlmom.report import page
 
 def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
     code, printed, _ = run("demo --out new")
-    assert printed.count("acceptably homogeneous") + printed.count("possibly heterogeneous") == 5
+    assert len(re.findall(r"CP-\d .* (homogeneous|heterogeneous) ", printed)) == 5
+    assert not any(text in printed for text in ("fit's upper bound", "differ grossly"))
     found = pd.read_csv("new/return_levels.csv", index_col="station")
     assert (code, all(station in printed for station in found.index)) == (0, True)
     levels = found["50-year (m s⁻¹)"]
@@ -34,6 +36,26 @@ def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
     }.items():
         assert run(f"map {line}")[0] == 0
         assert (tmp_path / line.split()[-1]).read_bytes().startswith(start)
+
+
+def test_the_default_family_of_fit_holds_the_record(table):
+    values = 30 - 3 * np.random.default_rng(4).exponential(1, 20)
+    values[5] = 33
+    pd.DataFrame({"year": np.arange(2001, 2021), "gust (m/s)": values}).to_csv("a.csv", index=False)
+    line = "fit a.csv --return-period 10000 --nsim 0"
+    default, named = (table(line + more).filter(like="-year") for more in ("", " --dist gev"))
+    assert named.squeeze() < 33 < default.squeeze()
+
+
+def test_no_dependence_is_hosking_and_walliss_test(run):
+    storms = np.random.default_rng(0).gumbel(size=(30, 1))
+    values = 20 + 3 * storms + np.random.default_rng(1).gumbel(size=(30, 8))
+    gusts = xr.DataArray(values, {"year": np.arange(1991, 2021)}, ["year", "site"], "gust")
+    gusts.to_netcdf("gusts.nc")
+    for flag, dependence in ("", None), ("--no-dependence", False):
+        assert run(f"regional gusts.nc --nsim 50 --out new {flag}")[0] == 0
+        expected = gusts.lmom.regional_fit(nsim=50, dependence=dependence)
+        assert_allclose(xr.load_dataset("new/fit.nc").H1, expected.H1, rtol=1e-6)
 
 
 def test_raw_series_become_the_extremes_that_were_asked_for(table):
