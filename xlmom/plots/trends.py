@@ -126,7 +126,7 @@ def trend_field(
         if len(between) != 2 or coefficient is not None:
             raise InputError("between= takes two climates, and no coefficient.", "between")
         before, after = (saved.at(fit, own) for own in between)
-        field, chosen = level_change(before, after, period, with_ratio=True), None
+        field, chosen = level_change(before, after, period), None
     else:
         known = {own.name: own for own in climates.coefficients_of(fit)}
         if coefficient is None and len(known) > 1:
