@@ -72,7 +72,7 @@ def idf(
         ax.plot(hours, columns["estimate"][:, i], label=text.label_of(period), **look)
         if ends:
             lower, upper = (end[:, i] for end in ends)
-            ax.fill_between(hours, lower, upper, color=look["color"], alpha=0.15, linewidth=0)
+            style.fill_bounds(ax, hours, lower, upper, color=look["color"], alpha=0.15)
     if ends:
         label = say("{level} % bounds", level=number(100 * table.attrs.get("level", level)))
         ax.fill_between([], [], color="0.3", alpha=0.2, linewidth=0, label=label)

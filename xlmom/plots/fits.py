@@ -68,7 +68,7 @@ def return_levels(
     if band is not None:
         label = say("{level} % bounds", level=number(100 * band.attrs.get("level", level)))
         ends = band["return_period"], band["lower"], band["upper"]
-        ax.fill_between(*ends, color=style.COLOURS[0], alpha=0.18, linewidth=0, label=label)
+        style.fill_bounds(ax, *ends, color=style.COLOURS[0], alpha=0.18, label=label)
     period_axis(ax, longest)
     return style.finished(
         ax, say("return period (years)"), sample_label(fit), style.site_title(one)
@@ -103,6 +103,7 @@ def site_values(
     if HOURS in one and DURATION in series.dims:  # a duration between the observed has no values
         observed = one[HOURS].item() in hours_in(series[DURATION]).to_numpy()
         series = nearest_values(series, one).where(observed)
+    one = one.drop_vars(time, errors="ignore")  # a fit may be held at one of the sample's years
     series = _at(
         matched_to(series, fit).sel({d: v for d, v in picked.items() if d in series.dims}), one
     )

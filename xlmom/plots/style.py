@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from xlmom import language
 from xlmom.core.choose import Data, listed
@@ -120,3 +121,12 @@ def site_title(data: Data) -> str:
     names = ("name", "station", "site", "location")
     found = (data[name] for name in names if name in data.coords and data[name].ndim == 0)
     return next((text.label_of(coord) for coord in found), "")
+
+
+def fill_bounds(ax: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, **look: Any) -> None:
+    """Shade between two bounds. Where one is infinite, the band runs off the axes."""
+    ends, limits = np.array([lower, upper], float), ax.dataLim.frozen()
+    far = 1e3 * np.abs(ends[np.isfinite(ends)]).max(initial=1)
+    ax.fill_between(x, *ends.clip(-far, far), linewidth=0, **look)
+    ax.dataLim.set(limits)
+    ax.update_datalim(np.column_stack([np.tile(x, 2), ends.ravel()]))

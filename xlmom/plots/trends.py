@@ -106,8 +106,8 @@ def two_climates(
         )
         if values is not None and level is not None:
             band = bounds_of(values, held, PERIODS, level, Simulation(), dims)
-            ax.fill_between(
-                PERIODS, band["lower"], band["upper"], color=line["color"], alpha=0.18, linewidth=0
+            style.fill_bounds(
+                ax, PERIODS, band["lower"], band["upper"], color=line["color"], alpha=0.18
             )
     if values is not None and level is not None:
         label = say("{level} % bounds", level=number(100 * level))
