@@ -22,6 +22,10 @@ def part(result, data):
     return result.chunk(station=3).assign_coords(lat=data.lat) if data.chunks else result
 
 
+def runoff(flows):
+    return flows.mean("time").assign_attrs(units="l s-1 km-2")
+
+
 CALLS = {
     "quality_flags": flags,
     "corroborate": lambda d: part(flags(FLOWS), d).lmom.corroborate(FLOWS, 9, "1D"),
@@ -46,8 +50,8 @@ CALLS = {
         part(FLOWS.lmom.fit("ln2"), d), 9
     ),
     "transfer": lambda d: part(FLOWS.lmom.flow_parameters(), d).lmom.transfer(PLACE, 5),
-    "interpolate": lambda d: d.mean("time").lmom.interpolate(PLACE),
-    "interpolate to": lambda d: FLOWS.mean("time").lmom.interpolate(d),
+    "interpolate": lambda d: runoff(d).lmom.interpolate(PLACE),
+    "interpolate to": lambda d: runoff(FLOWS).lmom.interpolate(d),
 }
 each_call = pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 
