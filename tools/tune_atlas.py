@@ -41,12 +41,11 @@ KRIGING = {
     "SLOPE_WIDTH": (1.5, 3, 5),
 }
 GROWTH = {
-    "POOLED_COUNT": (6, 10, 16, 24),
-    "POOLED_SOFTNESS": (0.05, 0.15, 0.4, 1.0),
+    # More would score a little better, by pooling again what the user chose to keep apart.
+    "POOLED_COUNT": (6, 8, 10),
     "AT_SITE_COUNT": (16, 24, 36),
-    "AT_SITE_SOFTNESS": (0.15, 0.4, 1.0, 3.0),
     "LEAST_SHARE": (0.02, 0.05, 0.15),
-    "CHANCE_SCATTER": (0.25, 0.5, 0.75),
+    "CHANCE_SCATTER": (0.25, 0.5, 0.75, 0.9),
 }
 
 
@@ -122,7 +121,7 @@ def growth_score() -> Callable[[], Array]:
     changes = {"lcv_trend": 0.1}, {"lcv_trend": 0.4}, {"lcv_step": 0.8}
     for seed, (_, storm_km, change) in enumerate(product(range(5), (0, 30), changes)):
         rain, at = simulated_network(seed, storm_km=storm_km, **change)
-        rain = rain.assign_coords(region=(rain.x // 50).astype(int))
+        rain = rain.clip(min=0.01).assign_coords(region=(rain.x // 50).astype(int))
         rows = np.c_[points_of(at, "tuning")[0], at.elevation]
         places = Places(rows, rows[:, :0], np.zeros(len(rows)), None)
         request = Request(return_period=100, attributes="elevation", radius_km=np.inf)
@@ -136,7 +135,7 @@ def growth_score() -> Callable[[], Array]:
         losses = []
         for gauges, settings, places, truth in trials:
             levels = Surface(gauges, settings).predict(places)
-            lower, upper = (np.log(end[:, 0] / truth.to_numpy()) for end in levels[1:3])
+            lower, upper = (end[:, 0] / truth.to_numpy() - 1 for end in levels[1:3])
             # The interval score (Gneiting and Raftery 2007): the width, and a price for each miss.
             losses.append(np.mean(upper - lower + 20 * (lower.clip(0) + (-upper).clip(0))))
         return np.full(1, np.mean(losses))

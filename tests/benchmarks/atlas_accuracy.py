@@ -46,7 +46,8 @@ def simulated_fields(trials=100):
             found = []
             for seed in range(trials):
                 rain, places = simulated_network(seed, storm_km=storm_km)
-                atlas = rain.lmom.atlas(fitted(rain), 100, at=places, attributes="elevation")
+                options = {"at": places, "attributes": "elevation", "radius_km": np.inf}
+                atlas = rain.lmom.atlas(fitted(rain), 100, **options)
                 holds = (atlas.lower <= places.true_100) & (places.true_100 <= atlas.upper)
                 found.append([holds, np.digitize(places.km_to_station, [5, 15])])
             holds, distance = np.concatenate(found, axis=1)
@@ -64,7 +65,7 @@ def radar(trials=100):
         alone = seen.lmom.regional_fit(xlmom.Window(21), nsim=0).lmom.return_level(100)
         errors.setdefault("radar", []).append(alone / truth.level - 1)
         for name, attributes in {"gauges": None, "both": "radar_index"}.items():
-            own = gauges.lmom.atlas(fit, 100, at=index, attributes=attributes)
+            own = gauges.lmom.atlas(fit, 100, at=index, attributes=attributes, radius_km=np.inf)
             errors.setdefault(name, []).append(own.estimate / truth.level - 1)
             holds = (own.lower <= truth.level) & (truth.level <= own.upper)
             held.setdefault(name, []).append(holds)

@@ -1,1 +1,1 @@
-"""Values between stations."""
+"""Values at places without a station: interpolation, the atlas, and ungauged catchments."""

@@ -13,15 +13,13 @@ from xlmom.core.types import Array
 from xlmom.spatial.gauges import OWN_CURVE, OWN_SCALE, Gauges
 from xlmom.spatial.stations import fading_weights
 
-# tools/tune_atlas.py derives these six.
-#: The number of stations in a mean of pooled curves, and the softness of its weights.
-POOLED_COUNT, POOLED_SOFTNESS = 10, 0.15
-#: The same for curves that were each fitted to one station.
-AT_SITE_COUNT, AT_SITE_SOFTNESS = 24, 1.0
+# tools/tune_atlas.py derives these four.
+#: The number of stations in a mean of pooled curves, and of curves fitted to one station each.
+POOLED_COUNT, AT_SITE_COUNT = 10, 24
 #: The curve makes at least this share of the variance of a station's level.
 LEAST_SHARE = 0.05
 #: The share of their variance by which pooled curves differ by chance alone.
-CHANCE_SCATTER = 0.5
+CHANCE_SCATTER = 0.75
 
 # The relative variance of the L-scale of n Gumbel values, times n, for large n.
 _VARIANCE_OF_SCALE = 0.8046
@@ -75,12 +73,11 @@ class GrowthCurves:
         )
         at_site = np.mean(gauges.pooling == OWN_CURVE) > 0.5
         self.neighbours = AT_SITE_COUNT if at_site else POOLED_COUNT
-        self._softness = AT_SITE_SOFTNESS if at_site else POOLED_SOFTNESS
         self._record_weights = counts if at_site else np.ones(len(index))
 
     def weigh(self, distances: Array, neighbours: Array) -> sparse.csr_array:
         """Give the weights of places × stations, from the result of `find_nearest`."""
-        weights = fading_weights(distances, self._softness) * self._record_weights[neighbours]
+        weights = fading_weights(distances) * self._record_weights[neighbours]
         weights /= weights.sum(axis=1, keepdims=True)
         starts = np.arange(len(neighbours) + 1) * neighbours.shape[1]
         shape = len(neighbours), len(self._record_weights)

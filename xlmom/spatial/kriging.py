@@ -135,7 +135,7 @@ class Kriging:
         if len(self._patches) == 1:
             return self._patches[0].predict(places)
         km, neighbours = nearest or self._stations.nearest(places, _BLENDED)
-        weights = fading_weights(km[:, : _BLENDED + 1])
+        weights = fading_weights(km[:, : _BLENDED + 1], softness=0.1)
         weights /= weights.sum(axis=1, keepdims=True)
         patches, blend = self._patch_of[neighbours[:, :_BLENDED]], np.zeros((2, len(places)))
         for number in np.flatnonzero(np.bincount(patches.ravel())):

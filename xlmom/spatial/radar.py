@@ -42,22 +42,24 @@ Sites = Sequence[float] | Sequence[Sequence[float]]
 def radar_index(
     data: Data, radar_site: Sites | None, min_count: int, dim: Dims, var: str | None
 ) -> xr.DataArray:
+    """Give the mean of a radar's maxima, with its faults filled and its noise smoothed."""
     array, dims = choose_sample(data, dim, var)
-    grids = [own for own in horizontal_coords(array) if len(own.dims) == 2]
+    grids = [place for place in horizontal_coords(array) if len(place.dims) == 2]
     if not grids:
         raise InputError(
             "radar_index() needs maxima on a grid, with the coordinates x and y or lat and lon."
         )
-    place = min(grids, key=lambda own: own.x.ndim)
+    place = min(grids, key=lambda grid: grid.x.ndim)
     values = stacked(array.variable, dims).astype(float)
     values = values.where(np.isfinite(values) & (values >= 0))
     enough = values.count(VALUE) >= whole_number(min_count, "min_count", 2)
     halves = (values.isel({VALUE: slice(first, None, 2)}) for first in (0, 1))
     means = [
-        (own.sum(VALUE) / own.count(VALUE).clip(min=1)).where(enough) for own in (values, *halves)
+        (part.sum(VALUE) / part.count(VALUE).clip(min=1)).where(enough)
+        for part in (values, *halves)
     ]
     index, fault, error = xr.apply_ufunc(
-        partial(_screened, _cells_of(radar_site, place)),
+        partial(_screen, _locate_radars(radar_site, place)),
         *means,
         input_core_dims=[place.dims] * 3,
         output_core_dims=[place.dims] * 3,
@@ -78,8 +80,8 @@ def radar_index(
     return xr.DataArray(described_as(index, attrs), coords, name=NAME)
 
 
-def _cells_of(radar_site: Sites | None, place: Horizontal) -> Array:
-    """The row and the column of each radar."""
+def _locate_radars(radar_site: Sites | None, place: Horizontal) -> Array:
+    """Give the row and the column of each radar."""
     y, x = (coord.to_numpy() for coord in xr.broadcast(place.y, place.x))
     if radar_site is None:
         return (np.array([x.shape]) - 1) / 2
@@ -95,51 +97,57 @@ def _cells_of(radar_site: Sites | None, place: Horizontal) -> Array:
             f"{place.y.name}), in their units.",
             "radar_site",
         )
-    nearest = [np.nanargmin(np.hypot(x - own[0], y - own[1])) for own in sites]
+    nearest = [np.nanargmin(np.hypot(x - east, y - north)) for east, north in sites]
     return np.transpose(np.unravel_index(nearest, x.shape))
 
 
-def _screened(sites: Array, mean: Array, *halves: Array) -> tuple[Array, Array, Array]:
-    """The index value, its fault, and the error of its filling."""
-    logs, first, second = (np.log(np.where(own > 0, own, np.nan)) for own in (mean, *halves))
+def _screen(sites: Array, mean: Array, *halves: Array) -> tuple[Array, Array, Array]:
+    """Give the index value, its fault and the error of its filling.
+
+    ``halves`` are the means of the odd and of the even years.
+    """
+    logs, first, second = (np.log(np.where(v > 0, v, np.nan)) for v in (mean, *halves))
     fault = np.where(mean == 0, BLOCKED, CLEAN).astype(np.int8)
     if np.isnan(logs).all():
         return logs, fault * np.int8(0), np.zeros(mean.shape)
     for site, edge in product(sites, _EDGES):
-        for sector, kind in _sectors(np.where(fault > 0, np.nan, logs), site, edge):
+        for sector, kind in _find_sectors(np.where(fault > 0, np.nan, logs), site, edge):
             fault[sector & ~np.isnan(mean)] = kind
-    fault[_clutter(np.where(fault > 0, np.nan, logs))] = CLUTTER
-    logs, first, second = (np.where(fault > 0, np.nan, own) for own in (logs, first, second))
+    fault[_find_clutter(np.where(fault > 0, np.nan, logs))] = CLUTTER
+    logs, first, second = (np.where(fault > 0, np.nan, v) for v in (logs, first, second))
 
     # The smoothing by which half the years best predict the others.
-    width = min(_SMOOTHINGS, key=lambda own: np.nansum((_smooth(first, own) - second) ** 2))
+    width = min(_SMOOTHINGS, key=lambda cells: np.nansum((_smooth(first, cells) - second) ** 2))
     smooth = np.where(np.isnan(logs), np.nan, _smooth(logs, width))
-    index = np.where(np.isnan(mean), np.nan, np.exp(_filled(smooth)))
+    index = np.where(np.isnan(mean), np.nan, np.exp(_fill(smooth)))
     return index, fault, np.where(fault > 0, _error_of_filling(smooth), 0)
 
 
-def _clutter(logs: Array) -> Array:
-    """Cells that stand out from those around them."""
-    excess = logs - ndimage.median_filter(_filled(logs), _WINDOW, mode="nearest")
-    return np.abs(excess) > max(_DEVIATIONS * _deviation(excess), _LEAST_CLUTTER)
+def _find_clutter(logs: Array) -> Array:
+    """Mark the cells that stand out from those around them."""
+    excess = logs - ndimage.median_filter(_fill(logs), _WINDOW, mode="nearest")
+    return np.abs(excess) > max(_DEVIATIONS * _robust_deviation(excess), _LEAST_CLUTTER)
 
 
-def _sectors(logs: Array, site: Array, edge: int) -> Iterator[tuple[Array, int]]:
-    """Wedges between two sharp edges that run along the beam. Rain leaves no such edges.
+def _find_sectors(logs: Array, site: Array, edge: int) -> Iterator[tuple[Array, int]]:
+    """Yield the wedges between two sharp edges along the beam, each with its kind of fault.
 
-    A low one is blocked, and a high one is a spoke of interference.
+    Rain leaves no such edges. A low wedge is blocked, and a high one is a spoke of interference.
+    ``edge`` is half the width of the edges to look for, in degrees.
     """
     rows, columns = np.indices(logs.shape) - site[:, None, None]
-    reach, bearing = np.hypot(rows, columns), np.degrees(np.arctan2(rows, columns))
-    ranges, angles = np.linspace(0, reach.max(), 128)[1:], np.radians(np.arange(360))
+    distance, bearing = np.hypot(rows, columns), np.degrees(np.arctan2(rows, columns))
+    ranges, angles = np.linspace(0, distance.max(), 128)[1:], np.radians(np.arange(360))
     along = site[:, None, None] + np.array([np.sin(angles), np.cos(angles)])[..., None] * ranges
     polar = ndimage.map_coordinates(logs, along, order=0, cval=np.nan)
+    # The jump across each bearing is the median over the far half of its range.
     steps = np.roll(polar, -edge, axis=0) - np.roll(polar, edge, axis=0)
     known = np.cumsum(~np.isnan(steps), axis=1)
     jump = np.nan_to_num(_median(np.where(known > known[:, -1:] / 2, steps, np.nan), axis=1))
-    signs = np.sign(jump) * (np.abs(jump) > max(_DEVIATIONS * _deviation(jump), _LEAST_EDGE))
+    signs = np.sign(jump) * (np.abs(jump) > max(_DEVIATIONS * _robust_deviation(jump), _LEAST_EDGE))
     starts = np.flatnonzero((signs != 0) & (signs != np.roll(signs, 1)))
     ends = np.flatnonzero((signs != 0) & (signs != np.roll(signs, -1)))
+    # A wedge lies between a jump and the next, if that has the other sign.
     pairs = []
     for start, following in zip(starts, np.roll(starts, -1), strict=True):
         width = (following - start) % 360 + ((ends - following) % 360).min()
@@ -155,29 +163,29 @@ def _sectors(logs: Array, site: Array, edge: int) -> Iterator[tuple[Array, int]]
         depth = sign * np.nan_to_num(_median(polar[within], 0) - _median(polar[flanks], 0))
         # It begins at the obstacle: the range beyond which it is deeper than half its edge.
         gain = np.where(depth != 0, depth - np.abs(jump[within]).max() / 3, 0)
-        nearest = np.r_[0, ranges][np.cumsum(gain[::-1])[::-1].argmax()]
-        sector = ((bearing - within[0]) % 360 <= len(within) - 1) & (reach >= nearest)
+        obstacle = np.r_[0, ranges][np.cumsum(gain[::-1])[::-1].argmax()]
+        sector = ((bearing - within[0]) % 360 <= len(within) - 1) & (distance >= obstacle)
         yield ndimage.binary_dilation(sector), BLOCKED if sign < 0 else CLUTTER
 
 
 def _smooth(logs: Array, width: float) -> Array:
-    """Of the cells that have values. NaN where there are few of those."""
+    """Give a Gaussian mean of the cells that have values, or NaN where those are few."""
     known = ~np.isnan(logs)
     total, weight = (
-        ndimage.gaussian_filter(own, width) for own in (np.where(known, logs, 0), known * 1.0)
+        ndimage.gaussian_filter(v, width) for v in (np.where(known, logs, 0), known * 1.0)
     )
     return np.where(known | (weight > 0.2), total / np.maximum(weight, 1e-9), np.nan)
 
 
-def _filled(logs: Array) -> Array:
-    """From ever wider means, each on a grid of half the cells."""
+def _fill(logs: Array) -> Array:
+    """Fill gaps from ever wider means, each on a grid of half as many rows and columns."""
     gaps = np.isnan(logs)
     if not gaps.any() or gaps.all():
         return logs
     even = np.pad(logs, [(0, size % 2) for size in logs.shape], mode="edge")
     blocks = even.reshape(len(even) // 2, 2, -1, 2)
     count = (~np.isnan(blocks)).sum(axis=(1, 3))
-    coarse = _filled(np.nansum(blocks, axis=(1, 3)) / np.where(count, count, np.nan))
+    coarse = _fill(np.nansum(blocks, axis=(1, 3)) / np.where(count, count, np.nan))
     fine = ndimage.zoom(coarse, 2, order=1, mode="nearest", grid_mode=True)
     filled = np.where(gaps, fine[: len(logs), : logs.shape[1]], logs)
     for _ in range(8):
@@ -186,23 +194,26 @@ def _filled(logs: Array) -> Array:
 
 
 def _error_of_filling(logs: Array) -> Array:
-    """How much clean cells differ that lie as far apart as each cell from a clean one."""
+    """Estimate the error of a filled cell from how much clean cells differ over its distance."""
     lags, spreads = [0], [0.0]
     while (lag := 2 * lags[-1] or 1) < max(logs.shape):
-        steps = np.concatenate([(own[lag:] - own[:-lag]).ravel() for own in (logs, logs.T)])
+        steps = np.concatenate([(v[lag:] - v[:-lag]).ravel() for v in (logs, logs.T)])
         steps = steps[~np.isnan(steps)]
         lags.append(lag)
         spreads.append(max(spreads[-1], np.sqrt(np.sum(steps**2) / max(len(steps), 1))))
     return np.interp(ndimage.distance_transform_edt(np.isnan(logs)), lags, spreads)
 
 
-def _deviation(values: Array) -> float:
-    """A standard deviation about 0 that faults do not raise."""
+def _robust_deviation(values: Array) -> float:
+    """Estimate the standard deviation about 0 from the median size, which faults do not raise."""
     return 1.4826 * float(_median(np.abs(values).ravel(), 0))
 
 
 def _median(values: Array, axis: int) -> Array:
-    """NaN where all are NaN. NumPy's own warns of that, and filters are not safe in threads."""
+    """Give the median without NaN.
+
+    NumPy's warns where all are NaN, and a filter of warnings is not safe in threads.
+    """
     ordered, count = np.sort(values, axis), (~np.isnan(values)).sum(axis, keepdims=True)
     middle = [np.take_along_axis(ordered, rank, axis) for rank in ((count - 1) // 2, count // 2)]
     return np.mean(middle, axis=0).squeeze(axis)

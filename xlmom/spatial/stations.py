@@ -94,13 +94,14 @@ def find_nearest(tree: KDTree, places: Array, count: int) -> tuple[Array, Array]
     return distances, positions[:, :count]
 
 
-def fading_weights(distances: Array, softness: float = 0.1) -> Array:
+def fading_weights(distances: Array, softness: float = np.inf) -> Array:
     """Weigh the stations of `find_nearest`, with weights that reach 0 at the last distance.
 
     So a mean has no step where one station takes another's place (Franke and Nielson 1980).
+    Beyond ``softness``, a share of that distance, they also fall as the inverse square.
     """
     squares = (distances[:, :-1] / (distances[:, -1:] + 1e-9)) ** 2
-    return (1 - squares) ** 2 / (squares + softness**2) + 1e-30
+    return (1 - squares) ** 2 / (1 + squares / softness**2) + 1e-30
 
 
 def triangulate(points: Array, flatness: float = 0) -> Delaunay | None:
