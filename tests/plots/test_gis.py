@@ -135,7 +135,8 @@ def test_the_command_writes_bounds_in_other_units(bounds, tmp_path):
     ]
     assert not main(["map", str(tmp_path / "levels.nc"), *flags, "--out", str(tmp_path / "a.tif")])
     with rasterio.open(tmp_path / "a.tif") as file:
-        ((estimate, lower, upper, _),) = file.sample([(-52.9, -22.7)])
+        lapa = bounds.sel(station="Lapa")
+        ((estimate, lower, upper, _),) = file.sample([(lapa.lon, lapa.lat)])
     assert_allclose([estimate - lower, upper - estimate], [7.2, 10.8], rtol=1e-4)
 
 
@@ -178,3 +179,18 @@ def test_the_command_writes_the_same_surface_in_every_kind_of_file(bounds, tmp_p
     assert not main(["map", str(tmp_path / "levels.nc"), "--out", str(tmp_path / "a.nc")])
     with opened(tmp_path / "a.tif") as tiff, opened(tmp_path / "a.nc") as netcdf:
         assert_allclose(netcdf.read(1), tiff.read(1), rtol=1e-6)
+
+
+def test_interpolated_bounds_hold_the_truth_between_the_stations(tmp_path):
+    def truth(lat, lon):
+        return 50 + 8 * np.sin(5 * lat) * np.cos(4 * lon)
+
+    lat, lon = np.random.default_rng(0).uniform(0, 3, (2, 40))
+    places = {"lat": ("station", lat), "lon": ("station", lon)}
+    estimate = xr.DataArray(truth(lat, lon), places, "station")
+    stations = xr.Dataset({"estimate": estimate, "lower": estimate - 1, "upper": estimate + 1})
+    stations.lmom.export(tmp_path / "a.nc", method="kriging")
+    grid = xr.load_dataset(tmp_path / "a.nc").sel(lat=slice(0, 3), lon=slice(0, 3))
+    true = truth(grid.lat, grid.lon)
+    held = ((grid.lower < true) & (true < grid.upper)).sum() / grid.estimate.count()
+    assert 0.85 < held < 0.97

@@ -57,7 +57,7 @@ def _draw(field: xr.DataArray, data: xr.Dataset, a: Namespace) -> None:
 
 
 def _export(field: xr.DataArray, data: xr.Dataset, a: Namespace, is_change: bool) -> None:
-    fields = field.to_dataset()
+    fields = field.to_dataset().assign_attrs({k: v for k, v in data.attrs.items() if k == "level"})
     for name in _BOUNDS if field.name == "estimate" and a.var is None else ():
         if name in data:
             own = _field(data, name, a).assign_attrs({"units": a.units} if a.units else {})

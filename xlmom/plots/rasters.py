@@ -3,12 +3,15 @@
 import numpy as np
 import pyproj
 import xarray as xr
+from scipy import special
 from scipy.spatial import KDTree
 
+from xlmom.core.apply import Variables
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import SITE_ATTRS, described_as
-from xlmom.core.places import cartesian
+from xlmom.core.places import cartesian, points_of
 from xlmom.core.projections import LON_LAT, crs_of, is_mapping, transformed, units_per_step
+from xlmom.core.quantities import is_nonnegative, names_of
 from xlmom.core.sites import Horizontal, unwrapped
 from xlmom.core.status import Status
 from xlmom.core.types import Polygons
@@ -77,10 +80,9 @@ def _interpolate_stations(
     }
     main, values = grids[first.name], {name: grid.variable for name, grid in grids.items()}
     comment = f"Interpolated between stations ({method})."
-    if {"estimate", "lower", "upper"} <= set(values):  # each had weights of its own
-        values["lower"] = values["lower"].clip(max=values["estimate"])
-        values["upper"] = values["upper"].clip(min=values["estimate"])
-        comment += " Bounds leave out the error of that step."
+    if {"estimate", "lower", "upper"} <= set(values):
+        values |= _widen_bounds(main, values, first, fields.attrs.get("level", 0.9))
+        comment += " Bounds allow for the error of that step."
     within = inside(area, surface.place_of(main))
     status = main["status"].variable.where(within, int(Status.NO_DATA))
     variables = {
@@ -89,6 +91,33 @@ def _interpolate_stations(
     }
     coords = main.coords.assign(status=described_as(status, main["status"].attrs))
     return xr.Dataset(variables, coords, fields.attrs)
+
+
+def _widen_bounds(
+    estimate: xr.DataArray, values: Variables, stations: xr.DataArray, level: float
+) -> Variables:
+    """Widen the stations' bounds to the error of interpolating, wherever that is greater.
+
+    The error of leaving out a station holds at the mean distance between neighbours, and grows
+    as the root of the distance, as under a linear variogram. It holds that station's own error
+    too, so the two do not add.
+    """
+    points = points_of(stations, "A map")[0]
+    has_value = stations.notnull().any(set(stations.dims) - set(surface.place_of(stations).dims))
+    tree = KDTree(np.unique(points[np.isfinite(points).all(axis=1) & has_value.to_numpy()], axis=0))
+    cells, sizes = points_of(estimate, "A map")
+    distance = xr.Variable(tuple(sizes), tree.query(cells)[0].reshape(*sizes.values()))
+    spacing = tree.query(tree.data, 2)[0][:, 1].mean()
+    error = estimate["leave_one_out_error"].variable.fillna(0) * (distance / spacing) ** 0.5
+    reach = special.ndtri((1 + level) / 2) * error
+    least = estimate.variable - reach
+    if is_nonnegative(names_of(estimate), estimate.attrs.get("units")):
+        least = least.clip(min=0)
+    widened: Variables = {
+        "lower": values["lower"].clip(max=least),
+        "upper": values["upper"].clip(min=estimate.variable + reach),
+    }
+    return widened | ({"rmse": values["rmse"].clip(min=error)} if "rmse" in values else {})
 
 
 def _unbroken(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:
