@@ -51,7 +51,7 @@ def test_every_layout_has_a_download(tmp_path):
     found = set()
     for own in DOWNLOADS.values():
         lines = own.written(tmp_path, 3).read_text(own.encoding).splitlines()[:30]
-        found.add(id(agencies.layout_of(lines, own.file)[0]))
+        found.add(id(agencies.recognise_layout(lines, own.file)[0]))
     assert [layout.header for layout in agencies.LAYOUTS if id(layout) not in found] == []
 
 

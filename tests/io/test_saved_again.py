@@ -129,7 +129,7 @@ def test_the_order_of_columns_makes_no_difference(tmp_path, name):
     own = DOWNLOADS[name]
     path = own.written(tmp_path, 3)
     expected, rows = xlmom.read(path), rows_of(path, own)
-    at = agencies.layout_of(path.read_text(own.encoding).splitlines(), own.file)[1]
+    at = agencies.recognise_layout(path.read_text(own.encoding).splitlines(), own.file)[1]
     rows[at:] = [row[::-1] for row in rows[at:] if len(row) > 1]
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, delimiter=";" if ";" in str(own.row) else ",").writerows(rows)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
-from xlmom.io.files import tables_in
+from xlmom.io.files import read_tables_at
 from xlmom.io.options import Options
 
 EVENT, DECISION = "event", "decision"
@@ -39,7 +39,7 @@ def with_decisions(
 def read_decisions(path: Path) -> dict[str, str]:
     """For each event that has one, "keep" or "reject"."""
     made: dict[str, str] = {}
-    for table, _ in tables_in(path, Options({"value": [EVENT, DECISION]})):
+    for table, _ in read_tables_at(path, Options({"value": [EVENT, DECISION]})):
         columns = {column.header.strip().lower(): column for column in table.columns}
         if not {EVENT, DECISION} <= set(columns):
             raise InputError(

@@ -12,7 +12,7 @@ import xarray as xr
 from xlmom.cli import shell
 from xlmom.core.choose import choose_sample, sample_dims
 from xlmom.core.errors import InputError, option
-from xlmom.io.overview import Overview, overview_of
+from xlmom.io.overview import Overview, summarise_series
 
 _GREATEST, _MOST_VARIABLES = 3, 20
 _OF_STATIONS = ("name", "lat", "lon", "x", "y", "elevation", "area", "region")
@@ -76,7 +76,7 @@ def _of_variables(data: xr.Dataset, arguments: Namespace) -> list[str]:
         if arguments.var and time is not None:
             choose_sample(data, None, arguments.var)  # it raises for an unknown name
         if name in data and time in data[name].dims and len(found) < _MOST_VARIABLES:
-            found[name] = overview_of(data[name], time, _GREATEST)
+            found[name] = summarise_series(data[name], time, _GREATEST)
         elif name in data and data[name].ndim:
             others.append(str(name))
     lines = []

@@ -20,8 +20,8 @@ from tqdm.dask import TqdmCallback
 from xlmom.core.choose import SomeData, choose_sample, listed, named_dims
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
-from xlmom.io.files import expanded
-from xlmom.io.options import relabelled
+from xlmom.io.files import expand_paths
+from xlmom.io.options import describe_unit_conflict
 from xlmom.io.read import read
 from xlmom.io.writers.sheets import as_csv
 from xlmom.regions.clip import is_name
@@ -76,7 +76,7 @@ def series_in(data: xr.Dataset, arguments: Namespace) -> xr.DataArray:
 
 def described(array: xr.DataArray, arguments: Namespace) -> xr.DataArray:
     given = {"long_name": arguments.name, "units": arguments.units}
-    if note := relabelled(array, arguments.units):
+    if note := describe_unit_conflict(array, arguments.units):
         logging.getLogger("xlmom").warning(note)
     return array.assign_attrs({key: value for key, value in given.items() if value})
 
@@ -93,7 +93,7 @@ def input_files(arguments: Namespace) -> list[Path]:
         given.append(clip)
     if region and Path(region).expanduser().is_file():  # or else it names a column
         given.append(region)
-    paths = expanded(given) if given else []
+    paths = expand_paths(given) if given else []
     inside = [file for path in paths if path.is_dir() for file in path.iterdir() if file.is_file()]
     return paths + inside
 

@@ -8,9 +8,9 @@ its calendar, with start <= time <= end. The dates of the axis itself are not mo
 
 import datetime
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import cftime
 import numpy as np
@@ -21,11 +21,12 @@ from xlmom.core.errors import InputError
 from xlmom.core.metadata import Attrs
 from xlmom.core.types import Array
 
+if TYPE_CHECKING:
+    from xlmom.core.date_texts import DateRules
+
 TIME_START, TIME_END = "time_start", "time_end"
 
 Either = TypeVar("Either", xr.Dataset, xr.DataArray)
-#: From texts to their dates.
-Parser: TypeAlias = Callable[[Array], Array]
 
 _NAMES = re.compile(r"(?i)(valid_?)?(times?|dates?|date_?time)")
 _OF_CALENDAR = re.compile(r"(?i)\s*(mon(?:th)?|y(?:ea)?r)s? since (\d{1,4})(?:-(\d+))?(?:-(\d+))?")
@@ -35,35 +36,28 @@ _IN_YEARS = re.compile(
 )
 _IN_DIGITS = re.compile(r"(?i)(\w+ as )?(%Y%m|yyyy-?mm).*")
 _STANDARD = ("standard", "gregorian", "proleptic_gregorian")
-# In English, Portuguese and Spanish.
-_MONTH_NAMES = "jan,ene feb,fev mar apr,abr may,mai jun jul aug,ago sep,set oct,out nov dec,dez,dic"
-_MONTHS = {
-    name: number
-    for number, names in enumerate(_MONTH_NAMES.split(), 1)
-    for name in (str(number), *names.split(","))
-}
 # Bare numbers count as dates only within these years.
 _FIRST, _LAST = 1600, 2400
 _SECOND, _MINUTE, _HOUR, _DAY = (n * 10**6 for n in (1, 60, 3600, 86400))
 
 
-def with_dates(data: Either, parse: Parser | None = None) -> Either:
+def with_dates(data: Either, rules: "DateRules | None" = None) -> Either:
     """The same data with dates along time, in whatever form they were written, and their spans.
 
     The forms are CF's units, also "months since" and "years since", which count months of the
     calendar; CDO's "day as %Y%m%d.%f"; numbers such as 200101, 20010131 or 2001013123; decimal
-    years; date objects; and text, in ISO 8601 unless ``parse`` reads it. Whole years, counters and
-    labels stay as they are. What looks like dates but cannot be read raises.
+    years; date objects; and text, by any ``rules`` given.
+    Whole years, counters and labels stay as they are. Unreadable dates raise.
     """
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
     names = [name for name, own in variables.items() if is_time(name, own)]
     for name in names:
         time = data[name].variable
         bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
-        if (dates := _dates(name, time.to_numpy(), time.attrs, parse)) is not None:
+        if (dates := _dates(name, time.to_numpy(), time.attrs, rules)) is not None:
             data = _replaced(data, name, dates)
             if bounds in variables and not holds_dates(edges := data[bounds].variable):
-                ends = _dates(bounds, edges.to_numpy(), time.attrs | edges.attrs, parse, dates)
+                ends = _dates(bounds, edges.to_numpy(), time.attrs | edges.attrs, rules, dates)
                 data = data if ends is None else _replaced(data, bounds, ends)
         if bounds in variables and not {TIME_START, TIME_END} & set(variables):
             data = data.assign_coords(_spans(data[name].variable, data[bounds].variable))
@@ -196,7 +190,11 @@ def _indexed(data: Either, dim: Hashable, names: list[Hashable]) -> Either:
 
 
 def _dates(
-    name: Hashable, values: Array, attrs: Attrs, parse: Parser | None, axis: Array | None = None
+    name: Hashable,
+    values: Array,
+    attrs: Attrs,
+    rules: "DateRules | None",
+    axis: Array | None = None,
 ) -> Array | None:
     """None for what is no dates, or is dates already. Bounds are given the dates of their axis."""
     values, calendar = values.ravel(), str(attrs.get("calendar", "standard")).lower()
@@ -208,7 +206,7 @@ def _dates(
             units = str(attrs.get("units", "")).strip()
             found = _of_numbers(values[known], units, calendar, axis is not None)
         else:
-            found = _of_objects(values[known], calendar, parse or _of_iso)
+            found = _of_objects(values[known], calendar, rules)
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
@@ -239,53 +237,32 @@ def _of_numbers(numbers: Array, units: str, calendar: str, are_bounds: bool) -> 
     return _of_digits(numbers, calendar, units if in_digits else "") if bare or in_digits else None
 
 
-def _of_objects(values: Array, calendar: str, parse: Parser) -> Array | None:
-    if all(isinstance(value, datetime.date) for value in values):
-        return _on_their_clock(values)
-    if not all(isinstance(value, str | bytes) for value in values):
+def _of_objects(values: Array, calendar: str, rules: "DateRules | None") -> Array | None:
+    """Read date objects or texts as dates. Labels such as "DJF" or "1998-99" give None."""
+    if not all(isinstance(value, str | bytes | datetime.date) for value in values):
         return None
-    texts = pd.Series(
-        [v.decode("latin-1") if isinstance(v, bytes) else v for v in values], dtype=object
-    )
-    texts = texts.str.strip()
-    if texts.str.fullmatch(
-        r"\d{4}([-/]?\d\d){2}([T _]\d\d(:\d\d){0,2})?|\d{4}-?\d\d|\d{10,14}"
-    ).all():
-        digits = texts.str.replace(r"\D", "", regex=True)
-        size = digits.str.len().max()
-        found = _of_digits(digits.str.ljust(size, "0").to_numpy().astype(np.int64), calendar, "")
-        if found is not None or size == 6:  # else they are years such as 1998-99
-            return found
-    if texts.str.fullmatch(r"([^\W\d]{3,9}|\d\d?)[-/. ]+\d{4}").all():
-        return _of_named_months(texts, calendar)
-    is_date = texts.str.match(r"\d+[-/. ]+\w+[-/., ]+\d|[^\W\d]{3,}[-/., ]+\d+[-/., ]+\d")
-    return parse(texts.to_numpy(str)) if is_date.any() else None
-
-
-def _of_named_months(texts: pd.Series, calendar: str) -> Array | None:
-    """As "Jan 1990" or "01/1990". None for other labels, such as "WY 1990"."""
-    parts = texts.str.lower().str.extract(r"(\w{1,3})[^\W\d]*[-/. ]+(\d{4})")
-    months = parts[0].str.lstrip("0").map(_MONTHS)
-    if months.isna().any():
+    texts = [value.decode("latin-1") if isinstance(value, bytes) else value for value in values]
+    texts = pd.Series([str(text).strip() for text in texts], dtype=object)
+    # Digits alone follow the rules for numbers, which also know the calendars of models.
+    digits = texts if calendar in _STANDARD else texts.str.replace("[-/T _:]", "", regex=True)
+    if digits.str.fullmatch(r"\d{6,14}").all():
+        numbers = digits.str.ljust(digits.str.len().max(), "0").to_numpy().astype(np.int64)
+        return _of_digits(numbers, calendar, "")
+    has_days = texts.str.match(r"(\d+[-/. ]+\w+|[^\W\d]{3,}[-/., ]+\d+)[-/., ]+\d").any()
+    if not (has_days or texts.str.fullmatch(r"\w{1,9}[-/. ]+\d{4}|\d{4}-\d\d").all()):
         return None
-    return _of_digits((parts[1].astype(int) * 100 + months).to_numpy(np.int64), calendar, "")
+    # Work on other axes does not need pyarrow, which these load.
+    import pyarrow as pa
 
+    from xlmom.core.date_texts import DateError, DateRules, parse_dates
 
-def _of_iso(texts: Array) -> Array:
     try:
-        return _on_their_clock(np.array([datetime.datetime.fromisoformat(text) for text in texts]))
-    except ValueError as error:
-        raise ValueError(
-            f"{error}. Convert them with pandas.to_datetime and their format"
-        ) from None
-
-
-def _on_their_clock(dates: Array) -> Array:
-    """Times with one offset from UTC keep their clock. With several they become UTC."""
-    stamps = [pd.Timestamp(date) for date in dates]
-    if len({stamp.utcoffset() for stamp in stamps}) > 1:
-        return pd.to_datetime(stamps, utc=True).tz_localize(None).to_numpy()
-    return pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps]).to_numpy()
+        return parse_dates(pa.array(texts, pa.string()), rules or DateRules())
+    except DateError as error:
+        if not has_days:
+            return None
+        by_hand = f"{error.cause}. Convert the dates with pandas.to_datetime and their format"
+        raise ValueError(f"{texts[error.wrong.argmax()]!r} {error if rules else by_hand}") from None
 
 
 def _of_digits(numbers: Array, calendar: str, units: str) -> Array | None:

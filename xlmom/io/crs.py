@@ -21,21 +21,22 @@ _NAME = "crs"
 _MARGIN = 5
 
 
-def with_crs(data: xr.Dataset, given: System, options: Options) -> xr.Dataset:
+def assign_crs(data: xr.Dataset, system: System, options: Options) -> xr.Dataset:
+    """Add the grid mapping of a coordinate system, after checking that the places fit it."""
     try:
-        crs = pyproj.CRS.from_user_input(given).to_2d()
+        crs = pyproj.CRS.from_user_input(system).to_2d()
     except pyproj.exceptions.CRSError:
         crs = None
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise InputError(
-            f"{option('crs', str(given))} is no coordinate system of maps. Give its code, as in "
+            f"{option('crs', str(system))} is no coordinate system of maps. Give its code, as in "
             f"{option('crs', 'EPSG:31982')}.",
             "crs",
         )
     kind: Kind = "projected" if crs.is_projected else "rotated" if crs.is_derived else "geographic"
     places = {place.kind: place for place in horizontal_coords(data)}
     if kind == "geographic" and kind not in places and "projected" in places:
-        data = _as_degrees(data, places["projected"], crs)
+        data = _rename_to_degrees(data, places["projected"], crs)
         places = {place.kind: place for place in horizontal_coords(data)}
     if kind not in places:
         raise InputError(
@@ -55,12 +56,13 @@ def with_crs(data: xr.Dataset, given: System, options: Options) -> xr.Dataset:
         if set(place.dims) <= set(array.dims):
             array.attrs["grid_mapping"] = _NAME
     if kind == "projected":
-        data = _with_units(data, place, crs, options)
+        data = _assign_axis_units(data, place, crs, options)
         _check_area(data, crs)
     return data
 
 
-def _as_degrees(data: xr.Dataset, place: Horizontal, crs: pyproj.CRS) -> xr.Dataset:
+def _rename_to_degrees(data: xr.Dataset, place: Horizontal, crs: pyproj.CRS) -> xr.Dataset:
+    """Rename x and y to lon and lat, for a system that is in degrees."""
     if (abs(place.y) > 90).any() or (abs(place.x) > 360).any():
         raise InputError(
             f"{crs.name} is in degrees, and x and y are not. Name their projection.", "crs"
@@ -69,26 +71,28 @@ def _as_degrees(data: xr.Dataset, place: Horizontal, crs: pyproj.CRS) -> xr.Data
     return data.assign_coords({n: data[n].assign_attrs(SITE_ATTRS[n]) for n in ("lon", "lat")})
 
 
-def _with_units(
+def _assign_axis_units(
     data: xr.Dataset, place: Horizontal, crs: pyproj.CRS, options: Options
 ) -> xr.Dataset:
-    """Those of the header, or else the system's own, which become metres."""
+    """Give x and y the units of their headers, or else convert the system's units to metres."""
     unit = crs.axis_info[0]
     for axis, coord in ("x", place.x), ("y", place.y):
-        own = coord.variable.copy()
-        if "units" not in own.attrs and "_" not in str(coord.name):
-            own = xr.Variable(own.dims, own.data * unit.unit_conversion_factor, own.attrs)
-            own.attrs["units"] = "m"
+        variable = coord.variable.copy()
+        if "units" not in variable.attrs and "_" not in str(coord.name):
+            variable = xr.Variable(
+                variable.dims, variable.data * unit.unit_conversion_factor, variable.attrs
+            )
+            variable.attrs["units"] = "m"
             if unit.unit_conversion_factor != 1:
                 options.note(f"Turned x and y from {unit.unit_name} into metres.")
-        own.attrs["standard_name"] = f"projection_{axis}_coordinate"
-        data = data.assign_coords({coord.name: own})
+        variable.attrs["standard_name"] = f"projection_{axis}_coordinate"
+        data = data.assign_coords({coord.name: variable})
     return data
 
 
 def _check_area(data: xr.Dataset, crs: pyproj.CRS) -> None:
-    """Exchanged axes, kilometres for metres and a wrong system mostly lead far from its area."""
-    place = next(own for own in horizontal_coords(data) if own.kind == "projected")
+    """Refuse places far from the system's area, where swapped axes or wrong units mostly lead."""
+    place = next(pair for pair in horizontal_coords(data) if pair.kind == "projected")
     x, y = (float(coord.median()) for coord in (place.x.compute(), place.y.compute()))
     if crs.area_of_use is None or np.isnan(x + y):
         return

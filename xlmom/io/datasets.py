@@ -1,4 +1,4 @@
-"""One Dataset from any number of files."""
+"""Read any number of files as one Dataset."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -11,60 +11,62 @@ from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
 from xlmom.core.gap_codes import NOT_MISSING, describe_masked, mask_outlying_codes
 from xlmom.io.agencies import COMPANIONS
-from xlmom.io.agencies.hidroweb import best_of
-from xlmom.io.crs import System, with_crs
-from xlmom.io.files import File, expanded, files_in, tables_in, tables_of
-from xlmom.io.gauge_totals import take_step_amounts
+from xlmom.io.agencies.hidroweb import keep_best_months
+from xlmom.io.crs import System, assign_crs
+from xlmom.io.files import File, expand_paths, list_files, read_tables, read_tables_at
+from xlmom.io.gauges import LISTED, fill_dry_steps, fill_unreported_gusts, take_step_amounts
 from xlmom.io.grids.gridded import is_gridded, read_gridded
-from xlmom.io.gusts import fill_unreported_gusts
-from xlmom.io.options import Options, Paths, relabelled
+from xlmom.io.options import Options, Paths, describe_unit_conflict
 from xlmom.io.tables.declared import Layout
-from xlmom.io.tables.general import records_of
-from xlmom.io.tables.records import Records, arranged
-from xlmom.io.tables.roles import named
-from xlmom.io.tables.shapes import named_by_parameter
-from xlmom.io.tables.sites import with_companion, with_stations
+from xlmom.io.tables.general import read_records
+from xlmom.io.tables.records import Records, arrange_records
+from xlmom.io.tables.roles import find_column
+from xlmom.io.tables.shapes import name_by_parameter
+from xlmom.io.tables.sites import join_companion, join_stations
 from xlmom.io.tables.table import NoSeriesError, Table
-from xlmom.io.wet import LISTED, with_dry_steps
 
 _PLACES = ("lat", "lon", "x", "y")
 
 
-def dataset_of(
+def read_dataset(
     path: Paths, stations: Paths | None, units: str | None, crs: System | None, options: Options
 ) -> xr.Dataset:
-    files, headers = [file for own in expanded(path) for file in files_in(own)], set[str]()
+    """Read tables or grids, and add the stations' places, the units and the reader's notes."""
+    files, headers = (
+        [file for match in expand_paths(path) for file in list_files(match)],
+        set[str](),
+    )
 
-    def seen(table: Table) -> Table:
-        headers.update(name for name in options.headers if named(table, name) is not None)
+    def track_headers(table: Table) -> Table:
+        headers.update(name for name in options.headers if find_column(table, name) is not None)
         return table
 
-    of_stations = replace(options, sheet=None, names=None)
-    sites = [
-        seen(t)
-        for file in (expanded(stations) if stations else [])
-        for t, _ in tables_in(file, of_stations)
+    station_options = replace(options, sheet=None, names=None)
+    station_tables = [
+        track_headers(t)
+        for file in (expand_paths(stations) if stations else [])
+        for t, _ in read_tables_at(file, station_options)
     ]
-    data = _of_files(files, seen, bool(sites), options)
+    data = _read_files(files, track_headers, bool(station_tables), options)
     data = take_step_amounts(data, options)
     if options.wet_only is not None:
-        data = with_dry_steps(data, options.wet_only, options)
+        data = fill_dry_steps(data, options.wet_only, options)
     if unused := [name for name in options.headers if name not in headers]:
         raise InputError(
             f"{option('columns')} names {listed(unused)}, which no table has as a header.",
             "columns",
         )
-    for table in sites:
-        data = with_stations(data, table, options)
+    for table in station_tables:
+        data = join_stations(data, table, options)
     if crs is not None:
-        data = with_crs(data, crs, options)
+        data = assign_crs(data, crs, options)
     if units is not None:
         series = [name for name, array in data.data_vars.items() if array.ndim]
         if len(series) != 1:
             raise InputError(
                 f"{option('units')} is for one variable, and there are {listed(series)}.", "units"
             )
-        if note := relabelled(data[series[0]], units):
+        if note := describe_unit_conflict(data[series[0]], units):
             options.note(note)
         data[series[0]].attrs["units"] = units
     if options.notes:
@@ -74,37 +76,44 @@ def dataset_of(
     return data
 
 
-def _of_files(
-    files: Sequence[File], seen: Callable[[Table], Table], has_sites: bool, options: Options
+def _read_files(
+    files: Sequence[File],
+    track_headers: Callable[[Table], Table],
+    has_sites: bool,
+    options: Options,
 ) -> xr.Dataset:
-    """Of an archive with both, the tables serve if they hold series, and the grids otherwise."""
-    kinds = {file: is_gridded(file) for file in files}
-    grids = [file for file in files if kinds[file]]
+    """Read the files as tables or as grids. Of an archive with both, tables of series are read."""
+    is_grid = {file: is_gridded(file) for file in files}
+    grids = [file for file in files if is_grid[file]]
     if not grids:
-        return _of_tables(files, seen, has_sites, options)
-    others = [file for file in files if not kinds[file]]
+        return _read_table_files(files, track_headers, has_sites, options)
+    others = [file for file in files if not is_grid[file]]
     if others and not all(file.is_packed for file in files):
         raise InputError("These files mix tables with NetCDF or Zarr. Read each kind apart.")
     if not all(COMPANIONS.match(file.name) for file in others):
         with suppress(NoSeriesError):
-            data = _of_tables(others, seen, has_sites, options)
+            data = _read_table_files(others, track_headers, has_sites, options)
             _note_skipped(grids, "are no tables", options)
             return data
     _note_skipped(others, "are no grids", options)
     return read_gridded([file.on_disk() for file in grids], options)
 
 
-def _of_tables(
-    files: Sequence[File], seen: Callable[[Table], Table], has_sites: bool, options: Options
+def _read_table_files(
+    files: Sequence[File],
+    track_headers: Callable[[Table], Table],
+    has_sites: bool,
+    options: Options,
 ) -> xr.Dataset:
+    """Join the series of all tables. Files without series may give the stations their places."""
     companions = [file for file in files if COMPANIONS.match(file.name)]
     companions = companions if len(companions) < len(files) else []
     parts: list[Records] = []
     errors = []
     for file in [file for file in files if file not in companions]:
         try:
-            for table, layout in tables_of(file, options):
-                parts += _records(seen(table), layout, options)
+            for table, layout in read_tables(file, options):
+                parts += _read_by_layout(track_headers(table), layout, options)
         except NoSeriesError as error:
             if not file.is_packed:
                 raise
@@ -113,21 +122,23 @@ def _of_tables(
     if not parts:
         raise errors[0]
     if len({part.parameter for part in parts}) > 1:
-        parts = list(map(named_by_parameter, parts))
-    data = arranged(_with_names(best_of(parts, options), has_sites, options), options)
+        parts = list(map(name_by_parameter, parts))
+    data = arrange_records(
+        _name_after_files(keep_best_months(parts, options), has_sites, options), options
+    )
     if not any(data[name].notnull().any() for name in data.data_vars if name != LISTED):
         raise InputError(f"{parts[0].source} holds no values, only gaps.")
-    data = fill_unreported_gusts(_without_gap_codes(data, options), options)
+    data = fill_unreported_gusts(_mask_gap_codes(data, options), options)
     _note_skipped(companions, "hold no dated values", options)
     for file in companions:
         with suppress(InputError):  # most are prose
-            for table, _ in tables_of(file, Options(encoding=options.encoding, notes=None)):
-                data = with_companion(data, table, options)
+            for table, _ in read_tables(file, Options(encoding=options.encoding, notes=None)):
+                data = join_companion(data, table, options)
     return data
 
 
-def _without_gap_codes(data: xr.Dataset, options: Options) -> xr.Dataset:
-    """A table is in memory, so each station's codes are judged by all its other values."""
+def _mask_gap_codes(data: xr.Dataset, options: Options) -> xr.Dataset:
+    """Mask the codes for a gap, which are judged by all the other values of their station."""
     for name, values in list(data.data_vars.items()):
         if name == LISTED or "time" not in values.dims:
             continue
@@ -140,24 +151,26 @@ def _without_gap_codes(data: xr.Dataset, options: Options) -> xr.Dataset:
 
 
 def _note_skipped(files: Sequence[File], cause: str, options: Options) -> None:
+    """Note the files that gave no series, and why."""
     if files:
         names = listed(file.name for file in files[:12])
         more = f" and {len(files) - 12:,} more" if len(files) > 12 else ""
         options.note(f"Read no series from files that {cause}: {names}{more}.")
 
 
-def _records(table: Table, layout: Layout, options: Options) -> Sequence[Records]:
+def _read_by_layout(table: Table, layout: Layout, options: Options) -> Sequence[Records]:
+    """Read a table with its layout's own reader, or else with the general one."""
     if layout.twin and layout.twin[1](table):
         layout = layout.twin[0]
     if layout.read:
         return layout.read(table, options)
     if layout.name:
         options.note(f"Recognised the layout of {layout.name}. {layout.note}".strip())
-    return records_of(table, layout, options)
+    return read_records(table, layout, options)
 
 
-def _with_names(parts: list[Records], wanted: bool, options: Options) -> list[Records]:
-    """Series without a station are named after their files, unless they are one in turn."""
+def _name_after_files(parts: list[Records], needs_names: bool, options: Options) -> list[Records]:
+    """Name series without a station after their files, unless the files continue one series."""
     unnamed = [part for part in parts if part.stations is None]
     # The parts of one table share their array of times.
     tables = {id(part.times): part.times for part in unnamed}
@@ -168,7 +181,7 @@ def _with_names(parts: list[Records], wanted: bool, options: Options) -> list[Re
         for part in unnamed
     }
     in_turn = in_turn and len(places - {()}) <= 1
-    if not unnamed or (len(unnamed) == len(parts) and in_turn and not wanted):
+    if not unnamed or (len(unnamed) == len(parts) and in_turn and not needs_names):
         if len(spans) > 1:
             options.note("The files follow one another in time, and were joined as one series.")
         return parts

@@ -1,4 +1,4 @@
-"""What a user can say about a table, and what the reader says back."""
+"""The options and limits of the reader, and the notes in which it says what it did."""
 
 import logging
 import os
@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,9 @@ import xarray as xr
 from xlmom.core.choose import one_of
 from xlmom.core.errors import InputError, option
 from xlmom.core.units import Conversion, conversion
+
+if TYPE_CHECKING:
+    from xlmom.core.date_texts import DateRules
 
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -25,6 +28,8 @@ DUPLICATES = ("error", "max", "min", "mean")
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `xlmom.read` that say how to read a file, and the notes made so far."""
+
     columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     decimal: str | None = None
     dayfirst: bool | None = None
@@ -51,29 +56,38 @@ class Options:
 
     @property
     def headers(self) -> list[str]:
-        """All that ``columns`` names, whatever their roles."""
+        """All the headers that ``columns`` names, whatever their roles."""
         return [str(name) for names in self.columns.values() for name in np.ravel(names)]
 
     @property
     def codes(self) -> list[float]:
-        """Those of ``missing`` that are numbers."""
+        """The codes in ``missing`` that are numbers."""
         texts = (str(code).strip().replace("−", "-") for code in self.missing)
         # A comma before three digits may as well mark thousands, so that text alone is the code.
         texts = (re.sub(r",(\d{1,2})$", r".\1", text) for text in texts)
         return [float(t) for t in texts if re.fullmatch(r"[-+]?(\d+\.?|\.\d)\d*([eE][-+]?\d+)?", t)]
 
+    def date_rules(self, source: str) -> "DateRules":
+        """Return the rules for the dates of one file."""
+        from xlmom.core.date_texts import DateRules  # which loads pyarrow
+
+        return DateRules(
+            self.dayfirst, self.date_format, self.century, lambda n: self.note(f"{source}: {n}")
+        )
+
     def note(self, text: str) -> None:
+        """Log a note once, and keep it for the attribute ``history``."""
         if self.notes is not None and text not in self.notes:
             self.notes[text] = None
             logging.getLogger("xlmom").warning(text)
 
 
-def relabelled(array: xr.DataArray, units: str | None) -> str | None:
-    """A note, if the units that a user gives contradict the file's."""
-    own = array.attrs.get("units")
-    if not (own and units) or conversion(own, units) == Conversion():
+def describe_unit_conflict(array: xr.DataArray, units: str | None) -> str | None:
+    """Return a note if the units that a user gives contradict those of the file."""
+    stated = array.attrs.get("units")
+    if not (stated and units) or conversion(stated, units) == Conversion():
         return None
     return (
-        f"The file gives {array.name!r} in {own}. {option('units', units)} only renames that; "
+        f"The file gives {array.name!r} in {stated}. {option('units', units)} only renames that; "
         f"{option('to_units')} converts."
     )

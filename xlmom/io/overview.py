@@ -22,6 +22,7 @@ class Axis(NamedTuple):
     step: str
 
     def text(self, at: int) -> str:
+        """Write the date at a position, without a time of midnight."""
         date = self.labels[at]
         if not hasattr(date, "strftime"):
             return str(date)
@@ -29,6 +30,8 @@ class Axis(NamedTuple):
 
 
 class Overview(NamedTuple):
+    """A summary of a series for each site, and its greatest values."""
+
     axis: Axis
     #: For each site: ``values``, ``expected``, ``least`` and ``greatest``; and the positions in
     #: time of its ``first``, its ``last`` and its greatest value (``when``).
@@ -37,24 +40,26 @@ class Overview(NamedTuple):
     greatest: list[tuple[float, int, dict[Hashable, int]]]
 
 
-def overview_of(series: xr.DataArray, time: Hashable, count: int) -> Overview:
-    """In one pass over the values, and a second over the dates of the greatest."""
+def summarise_series(series: xr.DataArray, time: Hashable, count: int) -> Overview:
+    """Summarise a series in one pass over its values, and a second over its greatest dates."""
     if time in series.indexes and not series.indexes[time].is_monotonic_increasing:
         series = series.sortby(time)
     values, others = series.variable, [dim for dim in series.dims if dim != time]
-    known, filled = values.notnull(), values.fillna(-np.inf)
+    has_value, filled = values.notnull(), values.fillna(-np.inf)
     lazy = {
-        "values": known.sum([time]),
-        "first": known.argmax([time])[time],
-        "last": series.sizes[time] - 1 - known[{time: slice(None, None, -1)}].argmax([time])[time],
+        "values": has_value.sum([time]),
+        "first": has_value.argmax([time])[time],
+        "last": series.sizes[time]
+        - 1
+        - has_value[{time: slice(None, None, -1)}].argmax([time])[time],
         "least": values.fillna(np.inf).min([time]),
         "greatest": filled.max([time]),
         "when": filled.argmax([time])[time],
     }
-    of_sites, highs = dask.compute(lazy, filled.max(others) if others else filled)
-    coords = {name: own for name, own in series.coords.items() if time not in own.dims}
-    sites, highs = xr.Dataset(of_sites, coords), highs.to_numpy()
-    axis = _axis(series, time, highs > -np.inf)
+    statistics, highs = dask.compute(lazy, filled.max(others) if others else filled)
+    coords = {name: coord for name, coord in series.coords.items() if time not in coord.dims}
+    sites, highs = xr.Dataset(statistics, coords), highs.to_numpy()
+    axis = _describe_axis(series, time, highs > -np.inf)
     first, last = (axis.steps[sites[end].to_numpy()] for end in ("first", "last"))
     expected = np.maximum(np.round(last - first) + 1, sites["values"].to_numpy())
     sites["expected"] = sites["values"].copy(data=expected * (sites["values"].to_numpy() > 0))
@@ -69,8 +74,8 @@ def overview_of(series: xr.DataArray, time: Hashable, count: int) -> Overview:
     return Overview(axis, sites, greatest)
 
 
-def _axis(series: xr.DataArray, time: Hashable, used: Array) -> Axis:
-    """The step is that of the dates with values, as variables of one file may differ in it."""
+def _describe_axis(series: xr.DataArray, time: Hashable, used: Array) -> Axis:
+    """Find the step of the dates that have values, since a file's variables may differ in it."""
     dates = date_index(series, time)
     if dates is None:
         labels = pd.Index(series[time].to_numpy())
@@ -82,16 +87,16 @@ def _axis(series: xr.DataArray, time: Hashable, used: Array) -> Axis:
     if steps_in_months(dates[used]):
         step = usual_step(months[used])
         length = (step // 12, "year") if step % 12 == 0 else (step, "month")
-        return Axis(dates, months / step, _counted(*length))
+        return Axis(dates, months / step, _format_count(*length))
     times = microseconds(dates)
     step = max(usual_step(times[used]), 1)
     size, unit = next(
         ((n, u) for u, n in _LENGTHS.items() if step % (n * 10**6) == 0), (1, "second")
     )
     is_regular = np.mean(np.diff(times[used]) % step == 0) > 0.5
-    words = _counted(step / size / 10**6, unit)
+    words = _format_count(step / size / 10**6, unit)
     return Axis(dates, (times - times[0]) / step, words if is_regular else f"uneven, about {words}")
 
 
-def _counted(number: float, unit: str) -> str:
+def _format_count(number: float, unit: str) -> str:
     return f"{number:g} {unit}{'s' * (number != 1)}"

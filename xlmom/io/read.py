@@ -1,4 +1,4 @@
-"""`xlmom.read`."""
+"""The function `xlmom.read`, which checks its arguments and passes them to the readers."""
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
@@ -95,7 +95,7 @@ def read(
     (array([85.5, 92. ]), 'km/h')
     """
     # These load pyarrow, which work without tables does not need.
-    from xlmom.io.datasets import dataset_of
+    from xlmom.io.datasets import read_dataset
 
     if encoding is not None:
         try:
@@ -111,8 +111,8 @@ def read(
         raise InputError(f"Give a name for each column, as in {example}.", "names")
     headers = None if names is None else [str(name or "") for name in names]
     roles = {
-        role: [] if isinstance(own, str) and not own else own
-        for role, own in (columns or {}).items()
+        role: [] if isinstance(header, str) and not header else header
+        for role, header in (columns or {}).items()
     }
     try:
         real_values = np.ravel(np.array(not_missing, float)).tolist()
@@ -121,4 +121,4 @@ def read(
             f"{option('not_missing')} takes numbers, not {not_missing!r}.", "not_missing"
         ) from None
     options = Options(roles, decimal, *others, headers, real_values)
-    return dataset_of(path, stations, units, crs, options)
+    return read_dataset(path, stations, units, crs, options)

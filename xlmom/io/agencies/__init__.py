@@ -4,21 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from xlmom.io.agencies import (
-    dwd,
-    geomet,
-    ghcn,
-    grdc,
-    hidroweb,
-    inmet,
-    knmi,
-    measures,
-    nrfa,
-    nwis,
-    open_meteo,
-)
+from xlmom.io.agencies import hidroweb, measures, nrfa, nwis, quirks
 from xlmom.io.tables.declared import GENERAL, NEXT, Flag, Layout, Measure
-from xlmom.io.tables.table import as_seen
+from xlmom.io.tables.table import normalise_lines
 
 #: Files that come with the data and hold no series. Those with places give them to the stations.
 COMPANIONS = re.compile(
@@ -35,7 +23,7 @@ _MONTH = r"\d{4}(-\d\d)?"
 _DAY = r"\d{8}|\d+[-/.]\w+[-/.]\d+"
 _CELL = r",-?[\d.]*"
 
-_GHCN_NAMES = {code: Measure(own.long_name) for code, own in measures.GHCN.items()}
+_GHCN_NAMES = {code: Measure(entry.long_name) for code, entry in measures.GHCN.items()}
 _GHCN_ID = r"(?-i:[A-Z]{2}[01CEMNRSW][0-9A-Z_-]{6}[0-9][0-9A-Z])"
 _GHCN_LONG = {"station": "ID|STATION", "parameter": "ELEMENT"}
 _GHCN_FAILED = "failing a check of quality"
@@ -75,19 +63,19 @@ _CAMELS_CODE = {"code": r"^(\d{8})_|timeseries_([A-Z0-9]+)[_.]"}
 
 
 def _having(*headers: str) -> str:
-    """A header with these among others, in any order."""
-    within_line = (own.replace("[^,]", r"[^,\n]") for own in headers)
-    return "".join(f"(?=(?:.*,)?(?:{own})(?:,|$))" for own in within_line)
+    """Make the pattern of a header that has these names among others, in any order."""
+    within_line = (header.replace("[^,]", r"[^,\n]") for header in headers)
+    return "".join(f"(?=(?:.*,)?(?:{header})(?:,|$))" for header in within_line)
 
 
 _OLD_BDMEP = Layout(
     "INMET's old BDMEP",
     header=r"Estacao,Data,Hora,(Precipitacao,|Temp(Bulbo|M..ima| Comp)|Direcao ?Vento|Insol)|"
     + _having("VelocidadeVento(Insolacao|Nebulosidade)"),
-    mend=inmet.parted,
+    mend=quirks.split_bdmep_header,
     measures=measures.BDMEP,
     dayfirst=True,
-    finish=inmet.by_day,
+    finish=quirks.join_bdmep_days,
 )
 _GHCN_WIDE = Layout(
     "GHCN-Daily",
@@ -105,19 +93,19 @@ LAYOUTS = (
         "INMET's automatic stations",
         header=_having("Data[^,]*", "Hora[^,]*"),
         above=r"CODIGO \(WMO\)",
-        mend=inmet.with_degrees,
+        mend=quirks.mend_inmet_headers,
         note="INMET's times are in UTC.",
     ),
     Layout(  # without the lines above its header
         "INMET's automatic stations",
         header=_having("Data[^,]*", r"Hora \(?UTC\)?", r"(HOR.RI[AO]|RAJADA MAXIMA) \([^,]*"),
-        mend=inmet.with_degrees,
+        mend=quirks.mend_inmet_headers,
         note="INMET's times are in UTC.",
     ),
     Layout(
         "INMET's tables of stations",
         header=_having("Data", r"Hora \(UTC\)", r"(Temp|Raj|Dir)\. [^,]*"),
-        mend=inmet.with_degrees,
+        mend=quirks.mend_inmet_headers,
         dayfirst=True,
         note="INMET's times are in UTC.",
     ),
@@ -125,7 +113,7 @@ LAYOUTS = (
         "INMET's BDMEP",
         header=_having("Data Medicao"),
         roles={"hour": "Hora Medicao"},
-        mend=inmet.with_degrees,
+        mend=quirks.mend_inmet_headers,
     ),
     # Anyone might choose its headers, so in another order only its title tells it.
     replace(_OLD_BDMEP, header=_having("Estacao", "Data", "Hora"), above="BDMEP"),
@@ -133,7 +121,7 @@ LAYOUTS = (
     Layout(
         "ANA's Hidroweb",
         header=_having("/*EstacaoCodigo", "Data", "(Vazao|Chuva|Cota)31"),
-        read=hidroweb.records_of,
+        read=hidroweb.read_records,
     ),
     Layout(
         "KNMI",
@@ -141,7 +129,7 @@ LAYOUTS = (
         roles={"hour": "HH?"},
         ignored=r"\w+[XN]H|WW|IX|[MRSOY]",  # the hours of extremes, and codes of the weather
         measures=measures.KNMI,
-        finish=knmi.finished,
+        finish=quirks.add_knmi_places,
     ),
     Layout(
         "DWD",
@@ -149,7 +137,7 @@ LAYOUTS = (
         roles={"date": "MESS_DATUM(_BEGINN)?"},
         ignored=r"QN.*|QUALITAETS.*|eor|MESS_DATUM_.*|RSK?F|WRTR|.*_IND(_\d+)?|STRUKTUR_VERSION",
         measures=measures.DWD,
-        finish=dwd.with_dry_minutes,
+        finish=quirks.expand_dry_minutes,
     ),
     Layout(
         "ECA&D",
@@ -165,12 +153,12 @@ LAYOUTS = (
         above="GRDC",
         ignored="hh:mm|Flag",
         measures={"Value|Original|Calculated": Measure("flow", "m3 s-1")},
-        finish=grdc.best_flow,
+        finish=quirks.choose_grdc_flow,
     ),
     Layout(
         "GHCN-Daily",
         header=rf"{_GHCN_ID}\d{{6}}[A-Z][A-Z0-9]{{3}}[ \d-]{{4}}\d",
-        cut=ghcn.tables_of_dly,
+        cut=quirks.split_ghcn_dly,
         roles=_GHCN_LONG,
         ignored="._FLAG",
         measures=measures.GHCN,
@@ -223,7 +211,7 @@ LAYOUTS = (
         measures=_GHCN_NAMES,
         flags=_GHCN_ATTRIBUTES,
         note="The file does not state its units, which may be inches, millimetres or tenths.",
-        twin=(_GHCN_MOVED, ghcn.is_in_tenths),
+        twin=(_GHCN_MOVED, quirks.is_ghcn_in_tenths),
     ),
     Layout(
         "NOAA's monthly and yearly summaries",
@@ -234,8 +222,8 @@ LAYOUTS = (
     Layout(
         "NRFA's annual maxima",
         header=r"\[STATION NUMBER\]",
-        cut=nrfa.tables_of_am,
-        read=nrfa.annual_maxima,
+        cut=nrfa.split_am_file,
+        read=nrfa.read_annual_maxima,
     ),
     Layout(
         "NRFA",
@@ -249,7 +237,7 @@ LAYOUTS = (
             "units": "^dataType,units,([^,\n]+)",
             "long_name": "^dataType,name,([^,\n]+)",
         },
-        finish=nrfa.with_place,
+        finish=nrfa.add_place,
     ),
     Layout(
         "Environment Canada's climate data",
@@ -295,7 +283,7 @@ LAYOUTS = (
         Layout(
             "Environment Canada's hydrometric data",
             header=_having("STATION_NUMBER", "IDENTIFIER", "DATA_TYPE_EN", *extremes),
-            prepare=geomet.by_year,
+            prepare=quirks.tabulate_geomet_years,
             roles={"lon": "x", "lat": "y", "parameter": "DATA_TYPE_EN"},
             ignored=".*_SYMBOL_EN",
             measures=measures.HYDAT,
@@ -433,7 +421,7 @@ LAYOUTS = (
         header=_having("location_id", "time"),
         above=r"\Alocation_id,latitude,longitude,elevation,",
         roles={"station": "location_id"},
-        finish=open_meteo.with_places,
+        finish=quirks.add_open_meteo_places,
     ),
     Layout(
         "Iowa's archive of airport reports",
@@ -451,21 +439,19 @@ LAYOUTS = (
         gaps=["M"],
         words={"T": "0"},
     ),
-    Layout(
-        "USGS's RDB", header=r"\d+[sdn](,\d+[sdn])+,?$", cut=nwis.rdb_tables, read=nwis.records_of
-    ),
+    Layout("USGS's RDB", header=r"\d+[sdn](,\d+[sdn])+,?$", cut=nwis.split_rdb, read=nwis.read_rdb),
     Layout(
         "USGS's CSV",
         header=_having("monitoring_location_id", "parameter_code", "time", "value"),
-        read=nwis.records_of_csv,
+        read=nwis.read_csv,
     ),
 )
 
 
-def layout_of(lines: Iterable[str], source: str) -> tuple[Layout, int]:
-    """From a file's first lines. Also the position of its header among them."""
+def recognise_layout(lines: Iterable[str], source: str) -> tuple[Layout, int]:
+    """Find a file's layout from its first lines, and the number of the line with its header."""
     seen, starts, rows, at = [], [], 0, 0
-    for number, line in enumerate(as_seen([line]) for line in lines):
+    for number, line in enumerate(normalise_lines([line]) for line in lines):
         if "," in line or not line.startswith("#"):
             starts.append((number, at))
         seen.append(line)
@@ -476,7 +462,7 @@ def layout_of(lines: Iterable[str], source: str) -> tuple[Layout, int]:
     text = "\n".join(seen)
     for layout in LAYOUTS:
         header = re.compile(layout.header, re.IGNORECASE | re.MULTILINE)
-        number, at = next((own for own in starts if header.match(text, own[1])), (-1, 0))
+        number, at = next((start for start in starts if header.match(text, start[1])), (-1, 0))
         if (
             number >= 0
             and re.search(layout.above, text[:at], re.IGNORECASE)

@@ -5,36 +5,37 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from xlmom.core.date_texts import assemble_dates
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array
+from xlmom.io.gauges import mask_totals
 from xlmom.io.options import Options
-from xlmom.io.tables.dates import assembled, times_in
-from xlmom.io.tables.numbers import matrix_of
+from xlmom.io.tables.dates import read_times
+from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
-from xlmom.io.tables.shapes import unfolded
-from xlmom.io.tables.table import Column, Table, without_notes
-from xlmom.io.tables.totals import without_totals
+from xlmom.io.tables.shapes import unfold_dates
+from xlmom.io.tables.table import Column, Table, drop_notes
 
 _KINDS = {"vazao": ("flow", "m3 s-1"), "chuva": ("rain", "mm"), "cota": ("stage", "cm")}
 # For flows and stages, 4 means a dry gauge.
 _DOUBTFUL, _ACCUMULATED = 3, 4
 
 
-def records_of(table: Table, options: Options) -> list[Records]:
-    """A row a month. The checked rows of a month serve before the raw, then its daily means."""
+def read_records(table: Table, options: Options) -> list[Records]:
+    """Read a row a month. A month's checked rows come before its raw ones, then its daily means."""
     headers = {column.header.lower() for column in table.columns}
     kind = next(kind for kind in _KINDS if f"{kind}31" in headers)
     dates = next(c for c in table.columns if c.header.lower() == "data")
-    table = without_notes(
+    table = drop_notes(
         table, dates.matches(r"^\d")[dates.codes] | np.isin(table.lines, table.short[-1:]), options
     )
     columns = {column.header.lower(): column for column in table.columns}
-    times, codes = times_in(table, {"date": columns["data"]}, replace(options, dayfirst=True))
+    times, codes = read_times(table, {"date": columns["data"]}, replace(options, dayfirst=True))
     months, station = times[codes].astype("M8[M]").astype(np.int64), columns["estacaocodigo"]
     merit = np.zeros(len(months))
     for header, best, weight in (("nivelconsistencia", 2, 2), ("mediadiaria", 1, 1)):
         if header in columns:
-            merit += weight * _is(best, columns[header])
+            merit += weight * _has_code(best, columns[header])
     kept = merit == pd.Series(merit).groupby([station.codes, months]).transform("max").to_numpy()
     if not kept.all():
         _note_choice(table.source, (~kept).sum(), options)
@@ -45,49 +46,51 @@ def records_of(table: Table, options: Options) -> list[Records]:
         )
     days = [columns[f"{kind}{day:02}"] for day in range(1, 32)]
     comma = replace(options, decimal=options.decimal or ("," if table.delimiter == ";" else None))
-    values = matrix_of(table, days, comma)[kept]
+    values = parse_matrix(table, days, comma)[kept]
     months = months[kept, None]
-    dated = assembled(months // 12 + 1970, months % 12 + 1, np.arange(1, 32))
+    dated = assemble_dates(months // 12 + 1970, months % 12 + 1, np.arange(1, 32))
     states = [columns.get(f"{column.header.lower()}status") for column in days]
 
-    def marked(status: int) -> Array:
+    def has_status(status: int) -> Array:
         none = np.zeros(len(kept), bool)
-        return np.column_stack([_is(status, c) if c else none for c in states])[kept]
+        return np.column_stack([_has_code(status, c) if c else none for c in states])[kept]
 
-    if doubtful := marked(_DOUBTFUL).sum():
+    if doubtful := has_status(_DOUBTFUL).sum():
         options.note(f"{table.source}: kept {doubtful:,} values that ANA marks as doubtful.")
     if kind == "chuva":
-        values = without_totals(values, marked(_ACCUMULATED), dated, table.source, options)
+        values = mask_totals(values, has_status(_ACCUMULATED), dated, table.source, options)
     if "hora" in columns and kind != "chuva" and options.duplicates == "error":
         hours = columns["hora"].codes[kept]
-        values = _daily(values, [station.codes[kept], months[:, 0]], hours, table.source, options)
+        values = _average_readings(
+            values, [station.codes[kept], months[:, 0]], hours, table.source, options
+        )
     labels = station.texts.to_pylist()
-    found = Records(
+    records = Records(
         table.source, labels, station.codes[kept], times, codes, {}, {}, table.lines[kept]
     )
     name, units = _KINDS[kind]
-    found = unfolded(found, name, values, dated, {"long_name": name, "units": units})
-    return [replace(found, merits=merit[kept][np.nonzero(~np.isnat(dated))[0]])]
+    records = unfold_dates(records, name, values, dated, {"long_name": name, "units": units})
+    return [replace(records, merits=merit[kept][np.nonzero(~np.isnat(dated))[0]])]
 
 
-def best_of(parts: list[Records], options: Options) -> list[Records]:
-    """The same choice of a month's rows, among the files of one station."""
+def keep_best_months(parts: list[Records], options: Options) -> list[Records]:
+    """Choose a month's best rows among several files of one station, as within one file."""
     rated = {i: part for i, part in enumerate(parts) if part.merits is not None}
-    series = [(code, *own.values) for own in rated.values() for code in own.stations or ()]
+    series = [(code, *part.values) for part in rated.values() for code in part.stations or ()]
     if len(set(series)) == len(series):
         return parts
-    days = pd.concat({i: _rated_days(part) for i, part in rated.items()})
+    days = pd.concat({i: _tabulate_merits(part) for i, part in rated.items()})
     beaten = days.merit < days.groupby(["name", "station", "time"]).merit.transform("max")
     parts = list(parts)
     for i, part in rated.items():
         if (lost := beaten.loc[i].to_numpy()).any():
             _note_choice(part.source, len(np.unique(part.lines[lost])), options)
-            values = {name: np.where(lost, np.nan, own) for name, own in part.values.items()}
+            values = {name: np.where(lost, np.nan, array) for name, array in part.values.items()}
             parts[i] = replace(part, values=values)
     return parts
 
 
-def _rated_days(part: Records) -> pd.DataFrame:
+def _tabulate_merits(part: Records) -> pd.DataFrame:
     (name,) = part.values
     stations = np.array(part.stations, object)[part.station_codes]
     return pd.DataFrame(
@@ -99,8 +102,10 @@ def _note_choice(source: str, rows: int, options: Options) -> None:
     options.note(f"{source}: {rows:,} rows gave way to checked ones, or to daily means.")
 
 
-def _daily(values: Array, keys: list[Array], hours: Array, source: str, options: Options) -> Array:
-    """A month without daily means has a row for each hour of reading, mostly 7:00 and 17:00."""
+def _average_readings(
+    values: Array, keys: list[Array], hours: Array, source: str, options: Options
+) -> Array:
+    """Average the readings of a month without daily means, which are mostly at 7:00 and 17:00."""
     several = pd.Series(hours).groupby(keys).transform("nunique").to_numpy() > 1
     if not several.any():
         return values
@@ -110,6 +115,6 @@ def _daily(values: Array, keys: list[Array], hours: Array, source: str, options:
     return np.where(several[:, None], np.where(is_first[:, None], means, np.nan), values)
 
 
-def _is(code: int, column: Column) -> Array:
-    """For each row. A spreadsheet may have added decimals."""
+def _has_code(code: int, column: Column) -> Array:
+    """Tell for each row whether it holds a code, to which a spreadsheet may have added decimals."""
     return column.matches(rf"^{code}([.,]0+)?$")[column.codes]

@@ -1,4 +1,4 @@
-"""A sheet of a workbook as a table."""
+"""Read a sheet of a workbook as a table."""
 
 import re
 import zipfile
@@ -14,14 +14,12 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
-from xlmom.io.tables.headless import plain_names
+from xlmom.io.tables.headers import find_header_row, infer_headers, names_a_column
 from xlmom.io.tables.table import (
     HEAD_ROWS,
     Column,
     NoSeriesError,
     Table,
-    header_row,
-    names_a_column,
 )
 
 Row = Sequence[object]
@@ -36,6 +34,7 @@ _MOST_CELLS = 10_000_000
 
 
 def read_excel(raw: bytes, source: str, options: Options) -> Table:
+    """Read the sheet that the options name, or else the first that has a header."""
     if raw.startswith(b"PK"):
         _refuse_stray_cells(raw, source)
     try:
@@ -45,9 +44,9 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
                 f"{source} has no sheet {options.sheet!r}: {listed(book.sheet_names)}.", "sheet"
             )
         for name in [options.sheet] if options.sheet else book.sheet_names:
-            rows, lines = _filled(book.get_sheet_by_name(name))
-            head = [list(map(_text, row)) for row in rows[:HEAD_ROWS]]
-            if (number := header_row(head, options)) is not None:
+            rows, lines = _read_rows(book.get_sheet_by_name(name))
+            head = [list(map(_format_cell, row)) for row in rows[:HEAD_ROWS]]
+            if (number := find_header_row(head, options)) is not None:
                 break
         else:
             raise NoSeriesError(f"{source} has no sheet with a header and two or more columns.")
@@ -60,15 +59,15 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
             f"{source}: read the sheet {name!r} of {listed(book.sheet_names)} (see "
             f"{option('sheet')})."
         )
-    headers, start = _headers(head, number, source, options)
+    headers, start = _find_headers(head, number, source, options)
     rows, lines = rows[start:], lines[start:]
-    columns = [_column(header, [row[i] for row in rows]) for i, header in enumerate(headers)]
+    columns = [_make_column(header, [row[i] for row in rows]) for i, header in enumerate(headers)]
     above = ["\t".join(row).strip() for row in head[:number]]
     return Table(source, columns, np.array(lines, int), delimiter="\t", above=above)
 
 
 def _refuse_stray_cells(raw: bytes, source: str) -> None:
-    """Calamine keeps every cell up to a sheet's last, so one at Z1048576 would take a gigabyte."""
+    """Refuse a far cell, since calamine keeps all cells up to it: a gigabyte for Z1048576."""
     with zipfile.ZipFile(BytesIO(raw)) as book:
         parts = [n for n in book.namelist() if re.fullmatch(r"xl/worksheets/.*xml|content.xml", n)]
         for xml in map(book.read, parts):
@@ -88,12 +87,12 @@ def _refuse_stray_cells(raw: bytes, source: str) -> None:
                 )
 
 
-def _headers(
+def _find_headers(
     head: Sequence[Sequence[str]], number: int, source: str, options: Options
 ) -> tuple[Sequence[str], int]:
-    """Also the first row of data. ``number`` is the row that looks most like a header."""
+    """Return the headers and the first row of data. ``number`` is the likeliest row of headers."""
     used = [i for i, cells in enumerate(zip(*head[number:], strict=True)) if any(cells)]
-    names = options.names or plain_names([[row[i] for i in used] for row in head[number:]])
+    names = options.names or infer_headers([[row[i] for i in used] for row in head[number:]])
     if names is None:
         return head[number], number + 1
     if len(names) != len(used):
@@ -103,13 +102,13 @@ def _headers(
         )
     if options.names is None:
         options.note(f"{source} has no header, and was read as with {option('names', names)}.")
-    own, first = dict(zip(used, names, strict=True)), head[number]
+    name_at, first = dict(zip(used, names, strict=True)), head[number]
     is_header = any(map(names_a_column, first)) or not any(cell[:1].isdigit() for cell in first)
-    return [own.get(i, "") for i in range(len(first))], number + is_header
+    return [name_at.get(i, "") for i in range(len(first))], number + is_header
 
 
-def _filled(sheet: CalamineSheet) -> tuple[list[Row], list[int]]:
-    """The rows that hold anything, and their numbers."""
+def _read_rows(sheet: CalamineSheet) -> tuple[list[Row], list[int]]:
+    """Return the rows that hold anything, and their numbers."""
     rows: list[Row] = []
     lines = []
     for line, row in enumerate(sheet.iter_rows() if sheet.height else (), start=1):
@@ -119,16 +118,19 @@ def _filled(sheet: CalamineSheet) -> tuple[list[Row], list[int]]:
     return rows, lines
 
 
-def _column(header: str, cells: Row) -> Column:
-    """A number and a text that look alike stay apart, since only the text has a decimal mark."""
-    texts = [_TYPED + _text(cell) if type(cell) in (int, float) else _text(cell) for cell in cells]
-    column = Column.of(header, pa.array(texts, pa.string()))
+def _make_column(header: str, cells: Row) -> Column:
+    """Make a column that remembers which cells were numbers, as only text has a decimal mark."""
+    texts = [
+        _TYPED + _format_cell(cell) if type(cell) in (int, float) else _format_cell(cell)
+        for cell in cells
+    ]
+    column = Column.from_cells(header, pa.array(texts, pa.string()))
     return column._replace(
         texts=pc.utf8_ltrim(column.texts, _TYPED), typed=column.matches(f"^{_TYPED}")
     )
 
 
-def _text(cell: object) -> str:
+def _format_cell(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return cell.isoformat() if isinstance(cell, date | time) else str(cell)

@@ -1,4 +1,4 @@
-"""A Parquet file as a table."""
+"""Read a Parquet file as a table."""
 
 from typing import IO
 
@@ -13,6 +13,7 @@ from xlmom.io.tables.table import Column, Table
 
 
 def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
+    """Read all the columns that can be written as text."""
     try:
         stored = pyarrow.parquet.ParquetFile(file)
         if stored.metadata.num_rows > MOST_ROWS:
@@ -23,18 +24,18 @@ def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
     if options.names and len(options.names) != cells.num_columns:
         raise InputError(f"{source} has {cells.num_columns} columns. Name each.", "names")
     columns = []
-    for header, own in zip(options.names or cells.column_names, cells.columns, strict=True):
+    for header, array in zip(options.names or cells.column_names, cells.columns, strict=True):
         if header.startswith("__index_level_"):  # pandas' index, without a name
-            header = "time" if pa.types.is_temporal(own.type) else ""
+            header = "time" if pa.types.is_temporal(array.type) else ""
         try:
-            columns.append(_column(header, own))
+            columns.append(_make_column(header, array))
         except pa.ArrowException:
-            options.note(f"{source}: left out the column {header!r}, of {own.type}.")
+            options.note(f"{source}: left out the column {header!r}, of {array.type}.")
     return Table(source, columns, np.arange(cells.num_rows) + 1)
 
 
-def _column(header: str, cells: pa.ChunkedArray) -> Column:
-    """Each distinct value becomes the shortest text that gives it back."""
+def _make_column(header: str, cells: pa.ChunkedArray) -> Column:
+    """Write each distinct value as the shortest text that gives it back."""
     kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
     coded = pc.dictionary_encode(cells.cast(kind), "encode").combine_chunks()
     texts = pc.fill_null(coded.dictionary.cast(pa.string()), "")

@@ -1,4 +1,4 @@
-"""Text files as tables, in any usual encoding and with any usual separator."""
+"""Read text files as tables, in any usual encoding and with any usual separator."""
 
 import csv
 import re
@@ -16,15 +16,13 @@ from xlmom.io import agencies
 from xlmom.io.options import MOST_ROWS, Options
 from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import GENERAL, Layout
-from xlmom.io.tables.headless import plain_names
+from xlmom.io.tables.headers import find_header_row, infer_headers, names_a_column
 from xlmom.io.tables.table import (
     HEAD_ROWS,
     Column,
     NoSeriesError,
     Table,
-    header_row,
-    names_a_column,
-    tidied,
+    tidy_table,
 )
 
 HEAD_BYTES = 2**22
@@ -40,7 +38,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 def check_head(head: bytes, size: int, source: str, options: Options) -> None:
     """Refuse from the first bytes what is no text, or has too many rows."""
     sample = head[:65536].decode(
-        options.encoding or _encoding_of(head[:65536]) or "latin-1", "replace"
+        options.encoding or _detect_encoding(head[:65536]) or "latin-1", "replace"
     )
     if not sample.strip("\ufeff\xef\xbb\xbf \t\r\n") and size <= 65536:
         raise NoSeriesError(f"{source} is empty.")
@@ -61,9 +59,9 @@ def check_head(head: bytes, size: int, source: str, options: Options) -> None:
         )
 
 
-def as_utf8(raw: bytes, source: str, options: Options) -> bytes:
+def recode_as_utf8(raw: bytes, source: str, options: Options) -> bytes:
     """Recode a text file as UTF-8, without its byte order mark or DOS's mark of the end."""
-    encoding = options.encoding or _encoding_of(raw) or "utf-8"
+    encoding = options.encoding or _detect_encoding(raw) or "utf-8"
     if encoding == "cp1252" and not options.encoding:
         options.note(f"Text that is not UTF-8 was read as Windows-1252 (see {option('encoding')}).")
     try:
@@ -76,46 +74,48 @@ def as_utf8(raw: bytes, source: str, options: Options) -> bytes:
         ) from None
 
 
-def _encoding_of(raw: bytes) -> str | None:
+def _detect_encoding(raw: bytes) -> str | None:
     # Tables are no prose, so none is rejected as a mess, and valid UTF-8 is always taken as such.
     matches = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1)
     names = [match.encoding for match in matches]
     return "utf_8" if "utf_8" in names and b"\0" not in raw[:4] else next(iter(names), None)
 
 
-def tables_of(text: bytes, source: str, options: Options) -> Iterator[tuple[Table, Layout]]:
+def parse_tables(text: bytes, source: str, options: Options) -> Iterator[tuple[Table, Layout]]:
+    """Split UTF-8 text into tables, each with the agency's layout that it has."""
     layout, number = GENERAL, 0
     if options.names is None:
         head = re.finditer(rb"([^\r\n]*)(?:\r\n?|\n|$)", text[:_KNOWN_WITHIN])
-        layout, number = agencies.layout_of(
-            (own[1].decode(errors="ignore") for own in head), source
+        layout, number = agencies.recognise_layout(
+            (line[1].decode(errors="ignore") for line in head), source
         )
     if layout.cut:
         yield from ((table, layout) for table in layout.cut(text, source))
         return
     for pattern, replacement in layout.edits.items():
         text = re.sub(pattern, replacement, text)
-    table = _table(text, source, layout, number, options)
+    table = _parse_table(text, source, layout, number, options)
     del text
-    yield tidied(table, options), layout
+    yield tidy_table(table, options), layout
 
 
-def _lines(head: Sequence[bytes]) -> list[str]:
+def _decode_lines(head: Sequence[bytes]) -> list[str]:
     return [line.decode(errors="ignore").rstrip("\r\n") for line in head]
 
 
-def _table(text: bytes, source: str, layout: Layout, number: int, options: Options) -> Table:
+def _parse_table(text: bytes, source: str, layout: Layout, number: int, options: Options) -> Table:
+    """Find the separator and the header, and split the rest. A layout's header is on ``number``."""
     head = text[:HEAD_BYTES].splitlines(keepends=True)[: number + HEAD_ROWS]
-    lines, names = _lines(head), options.names or layout.names.split()
+    lines, names = _decode_lines(head), options.names or layout.names.split()
     if options.names:
-        delimiter, number = _first_row(lines, len(names), source)
+        delimiter, number = _find_first_row(lines, len(names), source)
     elif layout is GENERAL:
-        delimiter, number = _layout(lines, source, options)
-        first = _past_facts(lines, number)
-        if headless := _without_header(lines[first:], source, options):
+        delimiter, number = _detect_separator(lines, source, options)
+        first = _skip_facts(lines, number)
+        if headless := _detect_headless(lines[first:], source, options):
             (delimiter, names), number = headless, first
     else:
-        marks = (mark for mark in ";\t|," if len(_cells(lines[number], mark)) > 1)
+        marks = (mark for mark in ";\t|," if len(_split_line(lines[number], mark)) > 1)
         delimiter = next(marks, " ")
         if delimiter == "\t" and _is_spaced(lines[number:]):
             delimiter = " "
@@ -124,23 +124,25 @@ def _table(text: bytes, source: str, layout: Layout, number: int, options: Optio
         while lines[number].count('"') % 2 and number + 1 < len(lines):  # a break within a header
             lines[number + 1] = f"{lines[number]} {lines[number + 1]}"
             number += 1
-        header = _cells(
+        header = _split_line(
             lines[number].lstrip("# ") if delimiter == " " else lines[number], delimiter
         )
         header = layout.mend(header, source) if layout.mend else header
         if layout.below and number + 1 < len(lines):
-            units = dict(zip(header, _cells(lines[number + 1], delimiter), strict=False))
+            units = dict(zip(header, _split_line(lines[number + 1], delimiter), strict=False))
         number += 1 + layout.below
     body: bytes | memoryview = memoryview(text)[sum(map(len, head[:number])) :]
     if delimiter == " ":
         body = re.sub(rb"(?m)^ | (?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", body))
     if len(body) == 0:
         raise NoSeriesError(f"{source} has no rows of data below its header.")
-    return replace(_parsed(body, header, delimiter, number + 1, source), above=above, units=units)
+    return replace(
+        _parse_body(body, header, delimiter, number + 1, source), above=above, units=units
+    )
 
 
-def _past_facts(lines: list[str], number: int) -> int:
-    """The first row of data, if the supposed header and the line before that row are facts."""
+def _skip_facts(lines: list[str], number: int) -> int:
+    """Return the first row of data, if the supposed header is only one of the facts above it."""
     filled = [n for n in range(number, len(lines)) if lines[n].strip()]
     for before, row in pairwise(filled):
         if lines[row].lstrip()[0].isdigit():
@@ -148,20 +150,21 @@ def _past_facts(lines: list[str], number: int) -> int:
     return number
 
 
-def _without_header(
+def _detect_headless(
     lines: list[str], source: str, options: Options
 ) -> tuple[str, list[str]] | None:
-    """The separator and the headers, if the line that was taken for the header is a row of data."""
+    """Return the separator and made-up headers, if the supposed header is a row of data."""
     if options.columns or not re.search(r"\d", lines[0]):
         return None
     for delimiter in _DELIMITERS:
-        if names := plain_names([_cells(line, delimiter) for line in lines]):
+        if names := infer_headers([_split_line(line, delimiter) for line in lines]):
             options.note(f"{source} has no header, and was read as with {option('names', names)}.")
             return delimiter, names
     return None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def _split_line(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells. Any run of white space counts as one space."""
     line = " ".join(line.split()) if delimiter == " " else line
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -169,12 +172,12 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _layout(lines: list[str], source: str, options: Options) -> tuple[str, int]:
-    """The separator under which most rows are as wide as the header, and the header's row."""
-    found: list[tuple[float, int, str, int]] = []
-    for delimiter in [mark for mark in _DELIMITERS if _may_part(lines, mark)]:
-        rows = [_cells(line, delimiter) for line in lines]
-        number = header_row(rows, options)
+def _detect_separator(lines: list[str], source: str, options: Options) -> tuple[str, int]:
+    """Return the separator that makes most rows as wide as the header, and the header's row."""
+    candidates: list[tuple[float, int, str, int]] = []
+    for delimiter in [mark for mark in _DELIMITERS if _has_separator(lines, mark)]:
+        rows = [_split_line(line, delimiter) for line in lines]
+        number = find_header_row(rows, options)
         if number is None:
             continue
         body = [row for row in rows[number + 1 :] if "".join(row).strip()]
@@ -184,41 +187,41 @@ def _layout(lines: list[str], source: str, options: Options) -> tuple[str, int]:
         # Spaces and commas also stand within cells, so they must do clearly better.
         handicap = {" ": 0.3, ",": 0.8}.get(delimiter, 1)
         named = sum(not re.match(r"[-+]?\d|$", cell.strip()) for cell in rows[number]) > 0
-        found.append(
-            ((share + 0.5) * handicap * (1 if named else 0.4), -len(found), delimiter, number)
+        candidates.append(
+            ((share + 0.5) * handicap * (1 if named else 0.4), -len(candidates), delimiter, number)
         )
-    if not found:
+    if not candidates:
         raise NoSeriesError(
             f"{source} is not a table: found no header with two or more columns. A series needs "
             "a column of dates or years beside its values."
         )
-    best = max(found)[2:]
-    spaced = next((own[2:] for own in found if own[2] == " "), best)
+    best = max(candidates)[2:]
+    spaced = next((candidate[2:] for candidate in candidates if candidate[2] == " "), best)
     return spaced if best[0] == "\t" and _is_spaced(lines[spaced[1] :]) else best
 
 
-def _may_part(lines: list[str], delimiter: str) -> bool:
+def _has_separator(lines: list[str], delimiter: str) -> bool:
     return any(
         mark in line for mark in (" \t\xa0" if delimiter == " " else delimiter) for line in lines
     )
 
 
 def _is_spaced(lines: list[str]) -> bool:
-    """Whether spaces part the columns of a header and its rows, as well as tabs."""
+    """Tell whether spaces separate the columns of a header and its rows, as well as tabs."""
     lines = [line for line in lines[:-1] or lines if line.strip()]
-    spaces, tabs = ({len(_cells(line, mark)) for line in lines} for mark in " \t")
-    joined = [cell.split() for cell in lines[0].split("\t") if not vocabulary.role_of(cell)]
+    spaces, tabs = ({len(_split_line(line, mark)) for line in lines} for mark in " \t")
+    joined = [cell.split() for cell in lines[0].split("\t") if not vocabulary.header_role(cell)]
     has_parts = any(len(words) > 1 and all(map(names_a_column, words[:2])) for words in joined)
     return len(spaces) == 1 and spaces != tabs and (len(tabs) > 1 or has_parts)
 
 
-def _first_row(lines: list[str], count: int, source: str) -> tuple[str, int]:
-    """The separator and the first row of data, of a table with so many columns."""
+def _find_first_row(lines: list[str], count: int, source: str) -> tuple[str, int]:
+    """Return the separator and the first row of data, of a table with ``count`` columns."""
     fitting = {
         delimiter: [
             number
             for number, line in enumerate(lines)
-            if len(cells := _cells(line, delimiter)) >= count
+            if len(cells := _split_line(line, delimiter)) >= count
             and not "".join(cells[count:]).strip()
             and any(re.match(r"[-+]?[.,]?\d", cell) for cell in cells)
             and not (line.startswith("#") or _FACT.match(line))
@@ -234,15 +237,16 @@ def _first_row(lines: list[str], count: int, source: str) -> tuple[str, int]:
             "names",
         )
     # A title may have as many cells by chance, but more of them are words.
-    rows = {number: _cells(lines[number], delimiter) for number in fitting[delimiter]}
+    rows = {number: _split_line(lines[number], delimiter) for number in fitting[delimiter]}
     words = {n: sum(cell[:1].isalpha() for cell in cells) for n, cells in rows.items()}
     most = max(list(words.values())[len(words) // 2 :])
     return delimiter, next(n for n in rows if words[n] <= most or rows[n][0][:1].isdigit())
 
 
-def _parsed(
+def _parse_body(
     body: bytes | memoryview, header: list[str], delimiter: str, first: int, source: str
 ) -> Table:
+    """Split the rows below the header, and record those with too few or too many cells."""
     names, uneven = [str(i) for i in range(len(header))], {}
 
     # A cell that runs over a line break into what looks like another row.
@@ -250,7 +254,7 @@ def _parsed(
     unclosed: list[int] = []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        uneven[row.number - 1] = _cells(row.text.replace("\n", " "), delimiter)
+        uneven[row.number - 1] = _split_line(row.text.replace("\n", " "), delimiter)
         if re.search(swallows, row.text):
             unclosed.append(row.number - 1 + first)
         return "skip"
@@ -285,14 +289,16 @@ def _parsed(
     )
     columns = []
     for i, name in enumerate(header):
-        own = cells[i].chunks
+        chunks = cells[i].chunks
         if uneven:
-            own.append(pa.array([r[i] if i < len(r) else "" for r in uneven.values()], pa.string()))
-        column, cells[i] = Column.of(name, pa.chunked_array(own, pa.string())), None
+            chunks.append(
+                pa.array([r[i] if i < len(r) else "" for r in uneven.values()], pa.string())
+            )
+        column, cells[i] = Column.from_cells(name, pa.chunked_array(chunks, pa.string())), None
         columns.append(column if order is None else column._replace(codes=column.codes[order]))
     for column in columns:
-        if column.may_span_lines() and (found := column.matches(swallows)).any():
-            unclosed.append(int(found[column.codes].argmax()) + first)
+        if column.may_span_lines() and (is_unclosed := column.matches(swallows)).any():
+            unclosed.append(int(is_unclosed[column.codes].argmax()) + first)
     if unclosed:
         raise InputError(f"{source}, row {min(unclosed)}: a quote is not closed. Remove it.")
     width = max((i + 1 for i, name in enumerate(header) if name.strip()), default=0)

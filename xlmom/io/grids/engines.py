@@ -15,6 +15,8 @@ from xlmom.core.time_axes import TIME_START, assign_bounds
 
 
 class Format(NamedTuple):
+    """A format of grids, with the engine and the package that open it."""
+
     name: str
     engine: str
     package: str
@@ -37,19 +39,21 @@ _SIGNS = {
 }
 
 
-def format_of(head: bytes) -> Format | None:
-    return next((own for sign, own in _SIGNS.items() if re.match(sign, head)), None)
+def detect_format(head: bytes) -> Format | None:
+    """Recognise a format other than NetCDF from a file's first bytes."""
+    return next((kind for sign, kind in _SIGNS.items() if re.match(sign, head)), None)
 
 
 def is_grid(head: bytes) -> bool:
-    return head[:4] in _NETCDF or format_of(head) is not None
+    return head[:4] in _NETCDF or detect_format(head) is not None
 
 
 def is_odim(attrs: Mapping[object, object]) -> bool:
     return str(attrs.get("Conventions", "")).startswith("ODIM_H5")
 
 
-def opened_as(kind: Format, path: Path) -> xr.Dataset:
+def open_with_engine(kind: Format, path: Path) -> xr.Dataset:
+    """Open a file with its format's engine, or say how to install that."""
     way_out = f"convert it to NetCDF, as with {kind.converter}"
     if kind.engine not in xr.backends.list_engines():
         raise InputError(
@@ -58,7 +62,7 @@ def opened_as(kind: Format, path: Path) -> xr.Dataset:
         )
     try:
         data = xr.open_dataset(path, engine=kind.engine, cache=False, **kind.options)
-        data = _with_start_of_totals(data, path) if kind is GRIB else data
+        data = _add_start_of_totals(data, path) if kind is GRIB else data
     except MemoryError:
         raise
     except Exception as error:  # each engine has errors of its own
@@ -67,18 +71,20 @@ def opened_as(kind: Format, path: Path) -> xr.Dataset:
             f"{path.name} is {kind.name}, and {kind.package!r} cannot open it ({cause}). If it is "
             f"sound, {way_out}."
         ) from None
-    found = _by_valid_time(data) if kind is GRIB else _with_mapping(data)
-    found.set_close(data.close)
-    return found
+    grid = _index_by_valid_time(data) if kind is GRIB else _promote_mapping(data)
+    grid.set_close(data.close)
+    return grid
 
 
-def _with_mapping(data: xr.Dataset) -> xr.Dataset:
+def _promote_mapping(data: xr.Dataset) -> xr.Dataset:
     """A picture's axes are x and y, also where they are degrees."""
-    mappings = [name for name, own in data.variables.items() if "grid_mapping_name" in own.attrs]
+    mappings = [
+        name for name, variable in data.variables.items() if "grid_mapping_name" in variable.attrs
+    ]
     data = data.set_coords(mappings)
-    for own in data.data_vars.values():
-        if "unit" in own.attrs:
-            own.attrs.setdefault("units", own.attrs["unit"])
+    for variable in data.data_vars.values():
+        if "unit" in variable.attrs:
+            variable.attrs.setdefault("units", variable.attrs["unit"])
     if {"x", "y"} <= set(data.dims) and any(
         data[name].attrs["grid_mapping_name"] == "latitude_longitude" for name in mappings
     ):
@@ -87,7 +93,7 @@ def _with_mapping(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def _with_start_of_totals(data: xr.Dataset, path: Path) -> xr.Dataset:
+def _add_start_of_totals(data: xr.Dataset, path: Path) -> xr.Dataset:
     """Add the time from which each accumulation runs. cfgrib gives only the end of its range."""
     if not any(array.attrs.get("GRIB_stepType") == "accum" for array in data.data_vars.values()):
         return data
@@ -109,8 +115,8 @@ def _parse_range(text: str) -> tuple[pd.Timedelta, pd.Timedelta]:
     return steps[0], steps[-1]
 
 
-def _by_valid_time(data: xr.Dataset) -> xr.Dataset:
-    """In GRIB, time is a forecast's start. ERA5's rain and gusts come as steps from two a day."""
+def _index_by_valid_time(data: xr.Dataset) -> xr.Dataset:
+    """Put GRIB's values along the time at which they hold, in place of forecasts and steps."""
     if "valid_time" not in data.coords:
         return data
     valid = data["valid_time"].variable

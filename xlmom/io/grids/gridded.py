@@ -1,8 +1,7 @@
-"""NetCDF files, Zarr stores and other grids, lazily."""
+"""Open NetCDF files, Zarr stores and other grids lazily."""
 
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,16 +13,14 @@ from xlmom.core.errors import InputError, advice
 from xlmom.core.producer_flags import mask_unusable
 from xlmom.core.time_axes import counts_months, with_dates
 from xlmom.io.files import File, is_store
+from xlmom.io.gauges import mark_listed_dates
 from xlmom.io.grids import dialects
-from xlmom.io.grids.cf_stations import as_stations
-from xlmom.io.grids.classic import check_length
-from xlmom.io.grids.engines import ODIM, format_of, is_grid, is_odim, opened_as
-from xlmom.io.grids.joining import joined
-from xlmom.io.grids.netcdf import groups_in, undecoded
-from xlmom.io.grids.stored import unwritten, with_gaps
+from xlmom.io.grids.dialects import arrange_stations
+from xlmom.io.grids.engines import ODIM, detect_format, is_grid, is_odim, open_with_engine
+from xlmom.io.grids.joining import join_files
+from xlmom.io.grids.netcdf import check_length, list_groups, open_undecoded
+from xlmom.io.grids.stored import is_unwritten, mask_lazily
 from xlmom.io.options import Options
-from xlmom.io.tables.dates import dates_of_texts
-from xlmom.io.wet import marked_as_listed
 from xlmom.models.layout import FORMAT_ATTRIBUTE, checked_fit
 
 # So many values of a variable are searched for codes on opening; more, when they are computed.
@@ -35,9 +32,12 @@ def is_gridded(file: File) -> bool:
 
 
 def read_gridded(paths: Sequence[Path], options: Options) -> xr.Dataset:
-    parts = [_opened(path, options, _SEARCHED_AT_ONCE // len(paths)) for path in paths]
-    data = parts[0] if len(parts) == 1 else joined(parts, [path.name for path in paths], options)
-    data = dialects.with_wrf_rain(data, options)
+    """Open grids, and join them as one Dataset."""
+    parts = [_open_grid(path, options, _SEARCHED_AT_ONCE // len(paths)) for path in paths]
+    data = (
+        parts[0] if len(parts) == 1 else join_files(parts, [path.name for path in paths], options)
+    )
+    data = dialects.add_wrf_rain(data, options)
     empty = [dim for dim, size in data.sizes.items() if size == 0]
     arrays = [array for array in data.data_vars.values() if array.ndim] or data.data_vars.values()
     if not any(array.size for array in arrays):
@@ -51,12 +51,13 @@ def read_gridded(paths: Sequence[Path], options: Options) -> xr.Dataset:
     return data
 
 
-def _opened(path: Path, options: Options, look: int) -> xr.Dataset:
+def _open_grid(path: Path, options: Options, search_size: int) -> xr.Dataset:
+    """Open one file with dates, places and gaps. Small variables are searched for codes at once."""
     if not path.is_dir():
         check_length(path)
     try:
-        raw, is_decoded = _raw(path, options)
-        data = raw if is_decoded else _decoded(raw, path, options)
+        raw, is_decoded = _open_raw(path, options)
+        data = raw if is_decoded else _decode_cf(raw, path, options)
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each format and codec has errors of its own
@@ -64,30 +65,30 @@ def _opened(path: Path, options: Options, look: int) -> xr.Dataset:
     if is_fit := FORMAT_ATTRIBUTE in data.attrs:
         checked_fit(data, "read", varying=True)
     else:
-        data = dialects.with_places(dialects.from_wrf(data, path.name))
-    data = dialects.with_texts(with_gaps(data, path, options, None if is_fit else look))
-    data = with_dates(data, partial(dates_of_texts, source=path.name, options=options))
+        data = dialects.promote_places(dialects.convert_wrf(data, path.name))
+    data = dialects.decode_texts(mask_lazily(data, path, options, None if is_fit else search_size))
+    data = with_dates(data, options.date_rules(path.name))
     if not is_fit:
-        data = dialects.with_one_version(mask_unusable(data, data.data_vars), options)
-    found = as_stations(data if options.wet_only is None else marked_as_listed(data))
-    found = found if is_fit else dialects.with_spans_as_numbers(found)
-    found.set_close(raw.close)
-    return found
+        data = dialects.merge_era5_versions(mask_unusable(data, data.data_vars), options)
+    grid = arrange_stations(data if options.wet_only is None else mark_listed_dates(data))
+    grid = grid if is_fit else dialects.convert_time_spans(grid)
+    grid.set_close(raw.close)
+    return grid
 
 
-def _raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
-    """Also whether its engine has decoded it."""
+def _open_raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
+    """Open a file in any format, and say whether its engine has decoded it."""
     if path.is_dir():
         return xr.open_zarr(path, chunks=None, decode_cf=False, consolidated=False), False
     with path.open("rb") as file:
-        if kind := format_of(file.read(128)):
-            return opened_as(kind, path), True
-    if (raw := undecoded(path)).variables:
+        if kind := detect_format(file.read(128)):
+            return open_with_engine(kind, path), True
+    if (raw := open_undecoded(path)).variables:
         return raw, False
     raw.close()
     if is_odim(raw.attrs):
-        return opened_as(ODIM, path), True
-    if len(groups := groups_in(path)) > 1:
+        return open_with_engine(ODIM, path), True
+    if len(groups := list_groups(path)) > 1:
         raise InputError(
             f"{path.name} has its variables in the groups {listed(groups[:6])}. "
             + advice(
@@ -97,11 +98,11 @@ def _raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
         )
     if groups:
         options.note(f"Read the group {groups[0]!r}.")
-    return undecoded(path, groups[0] if groups else None), False
+    return open_undecoded(path, groups[0] if groups else None), False
 
 
-def _type_missing(variable: xr.Variable) -> None:
-    """CF asks for the variable's own type. As text or a longer float, it would match nothing."""
+def _cast_missing_value(variable: xr.Variable) -> None:
+    """Give ``missing_value`` the variable's type, as CF asks. In another it would match nothing."""
     codes = pd.to_numeric(np.ravel(variable.attrs["missing_value"]), "coerce")
     if variable.dtype.kind == "f" and (abs(codes) <= np.finfo(variable.dtype).max).all():
         variable.attrs["missing_value"] = codes.astype(variable.dtype).squeeze()[()]
@@ -109,9 +110,10 @@ def _type_missing(variable: xr.Variable) -> None:
         variable.attrs["missing_value"] = codes[0]
 
 
-def _decoded(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+def _decode_cf(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+    """Decode a file by the CF conventions, after mending common slips in its attributes."""
     for dim in [dim for dim in raw.indexes if " since " in str(raw[dim].attrs.get("units"))]:
-        if (blank := unwritten(raw[dim].variable)).any():
+        if (blank := is_unwritten(raw[dim].variable)).any():
             options.note(f"{path.name}: left out {blank.sum():,} steps of {dim!r} without a date.")
             raw = raw.isel({dim: ~blank})
     for name, variable in raw.variables.items():
@@ -121,7 +123,7 @@ def _decoded(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
                 if np.isnan(variable.attrs[key]):
                     raise InputError(f"{path.name}: the {key} of {name!r}, {text!r}, is no number.")
         if variable.dtype.kind in "iuf" and "missing_value" in variable.attrs:
-            _type_missing(variable)
+            _cast_missing_value(variable)
     months = [str(name) for name, variable in raw.variables.items() if counts_months(variable)]
     later = dict.fromkeys([*months, *(raw[name].attrs.get("bounds", "") for name in months)], False)
     with warnings.catch_warnings():

@@ -1,5 +1,6 @@
-"""Several NetCDF files or Zarr stores as one. Sites are matched by name, never by position."""
+"""Join NetCDF files or Zarr stores, in time and over sites. Sites are matched by name."""
 
+import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -7,19 +8,31 @@ import pandas as pd
 import xarray as xr
 
 from xlmom.core.dates import indexed_dates
-from xlmom.core.errors import InputError
+from xlmom.core.errors import InputError, option
 from xlmom.core.projections import is_mapping
 from xlmom.core.sites import horizontal_coords
-from xlmom.core.time_axes import TIME_END, TIME_START
-from xlmom.io.grids.sequence import Parts, along_one_time, without_overlaps
+from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates, is_time
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
-from xlmom.io.tables.records import first_of
+from xlmom.io.tables.records import keep_first
+from xlmom.io.tables.vocabulary import YEAR
 
-_OF_SITES = ("station", "lat", "lon", "x", "y")
+_SITE_ROLES = ("station", "lat", "lon", "x", "y")
+
+Parts = Sequence[xr.Dataset]
+
+_DATE_IN_NAME = re.compile(
+    rf"(?<!\d)(?P<year>{YEAR})(?:[-._]?(?P<month>[01]\d)(?:[-._]?(?P<day>[0-3]\d)"
+    r"(?:[-_T.]?(?P<hour>[0-2]\d)(?:[-:]?(?P<minute>[0-5]\d)(?:00)?)?)?)?)?(?!\d)"
+)
+# What tells ERA5's old and new files apart.
+_ERA5_COORDS = ("expver", "number")
+# Of the greatest value: packing in 16 bits moves values by less.
+_ROUNDING = 1e-4
 
 
-def joined(parts: Parts, files: Sequence[str], options: Options) -> xr.Dataset:
+def join_files(parts: Parts, files: Sequence[str], options: Options) -> xr.Dataset:
+    """Join the Datasets of several files, whose units and places must agree."""
     for name in {name for part in parts for name in part.data_vars}:
         pairs = zip(parts, files, strict=True)
         units = {part[name].attrs.get("units"): file for part, file in pairs if name in part}
@@ -27,26 +40,26 @@ def joined(parts: Parts, files: Sequence[str], options: Options) -> xr.Dataset:
             raise InputError(
                 f"The files differ in the units of {name!r}: {units}. Read them apart."
             )
-    parts = along_one_time(parts, files, options)
+    parts = _align_time_axes(parts, files, options)
     if not all(TIME_START in part.coords for part in parts):
         parts = [part.drop_vars([TIME_START, TIME_END], errors="ignore") for part in parts]
-    dim, parts = _named(parts)
-    parts = _agreeing(parts, files, dim, options)
+    dim, parts = _label_sites(parts)
+    parts = _drop_disagreeing(parts, files, dim, options)
     try:
-        return _in_time(parts, options) if dim is None else _over_sites(parts, dim, options)
+        return _join_times(parts, options) if dim is None else _join_sites(parts, dim, options)
     except InputError:
         raise
     except (ValueError, TypeError) as error:
         raise InputError(f"The files do not join into one Dataset: {error}") from None
 
 
-def _named(parts: Parts) -> tuple[Hashable, Parts]:
-    """The dimension along which the files have other names, if any, with those as its labels."""
+def _label_sites(parts: Parts) -> tuple[Hashable, Parts]:
+    """Find the dimension along which the files name different sites, and label it by name."""
     for dim in parts[0].dims:
         if _is_time(dim, parts[0]) or not all(dim in part.dims for part in parts):
             continue
         # Names beside an index beat one that only counts.
-        only_counts = all(_counts(part.indexes.get(dim)) for part in parts)
+        only_counts = all(_only_counts(part.indexes.get(dim)) for part in parts)
         beside = [name for name in parts[0].variables if name != dim and only_counts]
         for name in [*sorted(beside, key=lambda name: _role(name) != "station"), dim]:
             if all(_names_sites(name, dim, part) for part in parts):
@@ -56,35 +69,42 @@ def _named(parts: Parts) -> tuple[Hashable, Parts]:
     return None, parts
 
 
-def _counts(index: pd.Index | None) -> bool:
+def _only_counts(index: pd.Index | None) -> bool:
     return index is None or any(index.equals(pd.RangeIndex(i, i + len(index))) for i in (0, 1))
 
 
 def _names_sites(name: Hashable, dim: Hashable, part: xr.Dataset) -> bool:
+    """Tell whether a variable gives each site along a dimension a name of its own."""
     if name not in part.variables or part[name].dims != (dim,):
         return False
     is_name = _role(name) == "station" or part[name].dtype.kind in "OSU"
     return is_name and pd.Index(part[name].to_numpy()).is_unique
 
 
-def _agreeing(parts: Parts, files: Sequence[str], named: Hashable, options: Options) -> Parts:
-    """What does not run along time is taken from the first file, so it must be the same in all."""
+def _drop_disagreeing(
+    parts: Parts, files: Sequence[str], site_dim: Hashable, options: Options
+) -> Parts:
+    """Drop timeless variables that differ among the files, or refuse if they locate the sites."""
     first: dict[Hashable, tuple[xr.DataArray, str]] = {}
     differing = set()
     for part, file in zip(parts, files, strict=True):
-        joining = {named, *(dim for dim in part.dims if _is_time(dim, part))}
+        joining = {site_dim, *(dim for dim in part.dims if _is_time(dim, part))}
         places = {coord.name for place in horizontal_coords(part) for coord in place[1:]}
         for name, variable in part.variables.items():
             if name in part.indexes or not joining.isdisjoint(variable.dims):
                 continue
-            own, is_text = part[name], variable.ndim > 0 and variable.dtype.kind in "OSU"
-            tells_sites = name in places or is_text or is_mapping(own) or _role(name) in _OF_SITES
-            if name in part.data_vars and own.ndim > 1 and not tells_sites:
+            array, is_text = part[name], variable.ndim > 0 and variable.dtype.kind in "OSU"
+            tells_sites = (
+                name in places or is_text or is_mapping(array) or _role(name) in _SITE_ROLES
+            )
+            if name in part.data_vars and array.ndim > 1 and not tells_sites:
                 continue
-            tile = tuple(part.indexes[dim][0] for dim in own.dims if len(part.indexes.get(dim, ())))
-            own = xr.DataArray(variable.compute(scheduler="synchronous"))
-            other, its_file = first.setdefault((name, tile), (own, file))
-            if not _alike(own, other):
+            tile = tuple(
+                part.indexes[dim][0] for dim in array.dims if len(part.indexes.get(dim, ()))
+            )
+            array = xr.DataArray(variable.compute(scheduler="synchronous"))
+            other, its_file = first.setdefault((name, tile), (array, file))
+            if not _are_alike(array, other):
                 if tells_sites:
                     raise InputError(
                         f"{its_file} and {file} differ in {name!r}, so they hold other sites, "
@@ -96,7 +116,8 @@ def _agreeing(parts: Parts, files: Sequence[str], named: Hashable, options: Opti
     return [part.drop_vars(differing, errors="ignore") for part in parts]
 
 
-def _alike(one: xr.DataArray, other: xr.DataArray) -> bool:
+def _are_alike(one: xr.DataArray, other: xr.DataArray) -> bool:
+    """Tell whether two files hold the same values, up to rounding."""
     if is_mapping(one):
         # Its texts are spelled otherwise by each release of PROJ.
         numbers = [key for key, value in one.attrs.items() if not isinstance(value, str)]
@@ -108,45 +129,54 @@ def _alike(one: xr.DataArray, other: xr.DataArray) -> bool:
     return one.variable.equals(other.variable)
 
 
-def _over_sites(parts: Parts, dim: Hashable, options: Options) -> xr.Dataset:
+def _join_sites(parts: Parts, dim: Hashable, options: Options) -> xr.Dataset:
+    """Join files that hold different sites."""
     labels = pd.Index(np.concatenate([part[dim] for part in parts])).unique()
     facts = dict.fromkeys(n for p in parts for n, v in p.variables.items() if v.dims == (dim,))
-    sites = {name: _fact(name, parts, dim, labels, options) for name in facts if name != dim}
+    sites = {
+        name: _merge_site_variable(name, parts, dim, labels, options)
+        for name in facts
+        if name != dim
+    }
     rest = [part.drop_vars(sites, errors="ignore") for part in parts]
     groups: dict[frozenset[Hashable], list[xr.Dataset]] = {}
     for part in rest:
         groups.setdefault(frozenset(part.indexes[dim]), []).append(part)
     if sum(map(len, groups)) == len(labels):  # each set of sites has files of its own
         whole = [
-            _in_time([p.sel({dim: own[0][dim]}) for p in own], options) for own in groups.values()
+            _join_times([p.sel({dim: group[0][dim]}) for p in group], options)
+            for group in groups.values()
         ]
-        found = xr.concat(whole, dim, "minimal", "minimal", "override", join="outer")
+        join_files = xr.concat(whole, dim, "minimal", "minimal", "override", join="outer")
     else:
         options.note(f"The files have different sites along {dim!r}, and were joined by name.")
-        found = _in_time([part.reindex({dim: labels}) for part in rest], options)
+        join_files = _join_times([part.reindex({dim: labels}) for part in rest], options)
     plain = [name for name in sites if not any(name in part.coords for part in parts)]
-    return found.assign_coords(sites).reset_coords(plain)
+    return join_files.assign_coords(sites).reset_coords(plain)
 
 
-def _fact(
+def _merge_site_variable(
     name: Hashable, parts: Parts, dim: Hashable, labels: pd.Index, options: Options
 ) -> xr.Variable:
-    """One value a site, from the first file that has it."""
+    """Take one value for each site, from the first file that has it."""
     having = [part[name] for part in parts if name in part.variables]
-    known = pd.concat([pd.Series(own.to_numpy(), own.indexes[dim]) for own in having]).dropna()
-    first = first_of(known, name, options)
+    by_site = pd.concat(
+        [pd.Series(array.to_numpy(), array.indexes[dim]) for array in having]
+    ).dropna()
+    first = keep_first(by_site, name, options)
     is_text = having[0].dtype.kind in "OU"
     values = first.reindex(labels, fill_value="" if is_text else None).to_numpy(copy=True)
     return xr.Variable([dim], values, having[0].attrs)
 
 
-def _in_time(parts: Parts, options: Options) -> xr.Dataset:
-    parts = without_overlaps(parts, options)
-    found = xr.combine_by_coords(
+def _join_times(parts: Parts, options: Options) -> xr.Dataset:
+    """Join files of the same sites along their coordinates."""
+    parts = _drop_overlaps(parts, options)
+    join_files = xr.combine_by_coords(
         parts, "override", "minimal", "minimal", join="exact", combine_attrs="drop_conflicts"
     )
-    assert isinstance(found, xr.Dataset)
-    return found
+    assert isinstance(join_files, xr.Dataset)
+    return join_files
 
 
 def _is_time(dim: Hashable, part: xr.Dataset) -> bool:
@@ -154,5 +184,161 @@ def _is_time(dim: Hashable, part: xr.Dataset) -> bool:
 
 
 def _role(name: Hashable) -> str | None:
-    found = vocabulary.role_of(str(name))
-    return found[0] if found else None
+    role = vocabulary.header_role(str(name))
+    return role[0] if role else None
+
+
+def _align_time_axes(parts: Parts, files: Sequence[str], options: Options) -> Parts:
+    """Give all files one name for time, and equal labels where only their precision differs."""
+    repeat = len({frozenset(part.data_vars) for part in parts}) < len(parts)
+    if repeat and not any(map(_time_dim, parts)):
+        parts = _date_single_steps(parts, files, options)
+    elif repeat:
+        parts = list(map(_extend_along_time, parts))
+    if {_time_dim(part) for part in parts} == {"time", "valid_time"}:
+        parts = [
+            p.rename({_time_dim(p): "time"}) if "time" not in p.variables else p for p in parts
+        ]
+    for name in _ERA5_COORDS:
+        if not all(name in part.coords for part in parts) and not any(
+            name in p.dims for p in parts
+        ):
+            parts = [part.drop_vars(name, errors="ignore") for part in parts]
+    return [_adopt_labels(parts[0], part) for part in parts]
+
+
+def _drop_overlaps(parts: Parts, options: Options) -> Parts:
+    """Keep a date that two files of the same variables and sites share in the earlier one."""
+    time = _time_dim(parts[0])
+    if time is None or not all(_time_dim(part) == time and part.sizes[time] for part in parts):
+        return parts
+    groups: dict[object, list[xr.Dataset]] = {}
+    for part in sorted(parts, key=lambda part: part.indexes[time].min()):
+        tile = [(dim, *index[:1], len(index)) for dim, index in part.indexes.items() if dim != time]
+        earlier = groups.setdefault((frozenset(part.data_vars), frozenset(tile)), [])
+        for i in range(max(len(earlier) - 2, 0), len(earlier)):
+            shared = part.indexes[time].intersection(earlier[i].indexes[time])
+            if len(shared):
+                earlier[i] = _settle_overlap(earlier[i], part, time, shared, options)
+                part = part.drop_sel({time: shared})
+        if part.sizes[time]:
+            earlier.append(part)
+    return [part for group in groups.values() for part in group]
+
+
+def _settle_overlap(
+    first: xr.Dataset, second: xr.Dataset, time: Hashable, shared: pd.Index, options: Options
+) -> xr.Dataset:
+    """Merge the second file's values for the ``shared`` dates into the first."""
+    first = first.copy()
+    for name, array in first.data_vars.items():
+        if time not in array.dims or array.dtype.kind != "f":
+            continue
+        both = xr.concat(
+            [array.sel({time: shared}), second[name].sel({time: shared})],
+            "__file__",
+            coords="minimal",
+            compat="override",
+            join="exact",
+        )
+        high, low = both.reduce(np.max, "__file__"), both.reduce(np.min, "__file__")
+        if options.duplicates != "error":
+            values = getattr(both, options.duplicates)("__file__")
+            options.note(f"Took the {options.duplicates} of {name!r} where the files overlap.")
+        elif ((high - low) > _ROUNDING * abs(both.fillna(0)).max()).any():
+            raise InputError(
+                f"Two files have different values of {name!r} from {shared[0]} to {shared[-1]}. If "
+                f"both are of the same series, give {option('duplicates', 'max')}, 'min' or "
+                "'mean'. Otherwise read them apart.",
+                "duplicates",
+            )
+        else:
+            values = both[0].fillna(both[1])
+            options.note("Where the files overlap, their values agree, and count once.")
+        rest = array.variable[{time: ~first.indexes[time].isin(shared)}]
+        dates = first.indexes[time].difference(shared, sort=False).append(shared)
+        whole = xr.Variable.concat([rest, values.variable], time)
+        first[name] = array.copy(data=whole[{time: dates.get_indexer(first.indexes[time])}].data)
+    return first
+
+
+def _time_dim(part: xr.Dataset) -> Hashable | None:
+    return next((dim for dim in part.dims if indexed_dates(part, dim) is not None), None)
+
+
+def _date_single_steps(parts: Parts, files: Sequence[str], options: Options) -> Parts:
+    """Give files of one step each a time axis, from a single date in them or in their names."""
+    dated = [
+        n
+        for n, variable in parts[0].variables.items()
+        if variable.ndim == 0 and holds_dates(variable)
+    ]
+    dated.sort(
+        key=lambda n: (n not in ("valid_time", "time"), not is_time(n, parts[0][n].variable))
+    )
+    if dated and all(dated[0] in part.variables for part in parts):
+        dates = [part[dated[0]].to_numpy().ravel() for part in parts]
+    elif all(_is_picture(part) for part in parts) and (named := _parse_dates_in_names(files)):
+        options.note(f"Took the dates from the files' names, as {named[0]} from {files[0]}.")
+        dates = [np.array([date], "M8[ns]") for date in named]
+    else:
+        return parts
+    if len({stamp[0] for stamp in dates}) == 1:
+        return parts
+    steps = []
+    for part, date in zip(parts, dates, strict=True):
+        step = part.drop_vars(dated, errors="ignore")
+        step = step.assign(
+            {
+                n: v.expand_dims(time=date)
+                for n, v in step.data_vars.items()
+                if v.ndim and not str(n).endswith(("_bnds", "_bounds"))
+            }
+        )
+        if "start_time" in dated[1:] and "start_time" in part.variables:
+            start = part["start_time"].to_numpy().ravel()
+            step = step.assign_coords({TIME_START: ("time", start), TIME_END: ("time", date)})
+        steps.append(step)
+    return steps
+
+
+def _extend_along_time(part: xr.Dataset) -> xr.Dataset:
+    """Put a file's fields along its axis of one date, if none runs along it."""
+    time = _time_dim(part)
+    fields = {name: array for name, array in part.data_vars.items() if array.ndim > 1}
+    if time is None or part.sizes[time] > 1 or any(time in array.dims for array in fields.values()):
+        return part
+    return part.assign(
+        {n: array.variable.set_dims([time, *array.dims]) for n, array in fields.items()}
+    )
+
+
+def _is_picture(part: xr.Dataset) -> bool:
+    """Tell whether a file holds only fields of two dimensions, neither of which is time."""
+    return all(array.ndim in (0, 2) for array in part.data_vars.values()) and not any(
+        re.search("time|year", str(dim), re.IGNORECASE) for dim in part.dims
+    )
+
+
+def _parse_dates_in_names(files: Sequence[str]) -> list[pd.Timestamp] | None:
+    """Return the date in each name, if each has one and no two are the same."""
+    matches = [list(_DATE_IN_NAME.finditer(name)) for name in files]
+    if any(len(in_name) != 1 for in_name in matches):
+        return None
+    parts = [{key: int(n) for key, n in in_name[0].groupdict().items() if n} for in_name in matches]
+    try:
+        dates = [pd.Timestamp(**({"month": 1, "day": 1} | fields)) for fields in parts]
+    except ValueError:
+        return None
+    return dates if len(set(dates)) == len(dates) else None
+
+
+def _adopt_labels(first: xr.Dataset, part: xr.Dataset) -> xr.Dataset:
+    """Give a file the first one's labels where they differ only by rounding."""
+    for dim, index in part.indexes.items():
+        other = first.indexes.get(dim)
+        if other is not None and index.dtype.kind == other.dtype.kind == "f":
+            is_near = len(index) == len(other) and np.allclose(index, other, rtol=2e-7, atol=1e-10)
+            if is_near and not index.equals(other):
+                part = part.assign_coords({dim: first[dim].variable})
+    return part

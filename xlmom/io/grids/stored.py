@@ -28,7 +28,7 @@ _NOT_MEASURED = {"flag_values", "flag_masks", "sample_dimension", "instance_dime
 
 @dataclass(frozen=True)
 class Gaps:
-    """In the units of the unpacked values."""
+    """The range and the codes that mark a variable's gaps, in the units of its unpacked values."""
 
     low: float = -np.inf
     high: float = np.inf
@@ -53,7 +53,7 @@ class Gaps:
 
 
 class _Source:
-    """What dask reads from. A chunk is seen only then, so that is when it raises or warns."""
+    """The array that dask reads from. It masks each chunk, and raises or notes as it does so."""
 
     def __init__(
         self, name: str, variable: xr.Variable, path: Path, gaps: Gaps | None, options: Options
@@ -81,41 +81,55 @@ class _Source:
         return values
 
 
-def with_gaps(data: xr.Dataset, path: Path, options: Options, look: int | None) -> xr.Dataset:
-    """Variables of up to ``look`` values are searched for codes now. None masks nothing more."""
-    found = {}
+def mask_lazily(
+    data: xr.Dataset, path: Path, options: Options, search_size: int | None
+) -> xr.Dataset:
+    """Make the variables lazy, with NaN for their gaps.
+
+    Those of up to ``search_size`` values are searched for codes at once. With None, nothing is
+    masked but what xarray has masked.
+    """
+    variables = {}
     for name, variable in data.variables.items():
         if options.not_missing and name in data.data_vars:
             variable.attrs[NOT_MISSING] = options.not_missing
-        own = variable.copy(deep=False)
+        lazy = variable.copy(deep=False)
         if name not in data.indexes:
-            own.data = _values(str(name), variable, name in data.coords, path, options, look)
+            lazy.data = _wrap_values(
+                str(name), variable, name in data.coords, path, options, search_size
+            )
         if variable.dtype.kind in "iuf":
-            own.attrs = {key: value for key, value in variable.attrs.items() if key not in RANGES}
-            own.encoding = {key: value for key, value in own.encoding.items() if key == "bounds"}
+            lazy.attrs = {key: value for key, value in variable.attrs.items() if key not in RANGES}
+            lazy.encoding = {key: value for key, value in lazy.encoding.items() if key == "bounds"}
         # In the encoding, the name of the mapping would not outlive arithmetic.
         if "grid_mapping" in variable.encoding:
-            own.encoding.pop("grid_mapping", None)
-            own.attrs["grid_mapping"] = variable.encoding["grid_mapping"]
-        found[name] = own
-    coords = {name: found.pop(name) for name in data.coords}
-    return xr.Dataset(found, coords, data.attrs)
+            lazy.encoding.pop("grid_mapping", None)
+            lazy.attrs["grid_mapping"] = variable.encoding["grid_mapping"]
+        variables[name] = lazy
+    coords = {name: variables.pop(name) for name in data.coords}
+    return xr.Dataset(variables, coords, data.attrs)
 
 
-def unwritten(variable: xr.Variable) -> Array:
-    """Of a coordinate that is not decoded."""
+def is_unwritten(variable: xr.Variable) -> Array:
+    """Mark the values of an undecoded coordinate that were never written."""
     values = variable.to_numpy()
     fills = [variable.attrs.get("_FillValue"), default_fillvals.get(values.dtype.str[1:])]
     return np.isnan(values) | np.isin(values, [fill for fill in fills if fill is not None])
 
 
-def _values(
-    name: str, variable: xr.Variable, is_coord: bool, path: Path, options: Options, look: int | None
+def _wrap_values(
+    name: str,
+    variable: xr.Variable,
+    is_coord: bool,
+    path: Path,
+    options: Options,
+    search_size: int | None,
 ) -> Array | dask.array.Array:
+    """Return a variable's values: in memory for labels, and otherwise as a dask array."""
     kind, everything, gaps = variable.dtype.kind, (slice(None),) * variable.ndim, None
-    if look is not None and kind in "iuf" and _NOT_MEASURED.isdisjoint(variable.attrs):
+    if search_size is not None and kind in "iuf" and _NOT_MEASURED.isdisjoint(variable.attrs):
         if not is_coord and variable.ndim:
-            gaps = _gaps(name, variable, path, options)
+            gaps = _find_gaps(name, variable, path, options)
         elif kind == "f":
             gaps = Gaps(codes=((float(default_fillvals["f8"]), 0),))
     source = _Source(name, variable, path, gaps, options)
@@ -124,24 +138,25 @@ def _values(
     # Codes of stations, and the like, stay whole numbers unless they have gaps.
     if variable.ndim == 1 and kind in "iu" and not np.isnan(source[everything]).any():
         source = _Source(name, variable, path, None, options)
-    elif gaps and variable.size <= (look or 0):
+    elif gaps and variable.size <= (search_size or 0):
         source[everything]
-    own = variable.encoding.get("preferred_chunks") if path.is_dir() else None
+    chunks = variable.encoding.get("preferred_chunks") if path.is_dir() else None
     return dask.array.from_array(
         source,
-        tuple(own[dim] for dim in variable.dims) if own else "auto" if variable.size else -1,
+        tuple(chunks[dim] for dim in variable.dims) if chunks else "auto" if variable.size else -1,
         name=f"read-{name}-{tokenize(str(path.resolve()), path.stat().st_mtime_ns, gaps)}",
         fancy=False,
         meta=np.empty((0,) * variable.ndim, source.dtype),
     )
 
 
-def _gaps(name: str, variable: xr.Variable, path: Path, options: Options) -> Gaps:
+def _find_gaps(name: str, variable: xr.Variable, path: Path, options: Options) -> Gaps:
+    """Collect the codes and the valid range of a variable."""
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     precision = 1e-7 if np.float32 in (stored, variable.dtype) else 0
     described = xr.DataArray(name=name, attrs=variable.attrs)
     undeclared = [code for code in implausible_codes(described) if code not in options.codes]
-    half_step = _step(variable) / 2
+    half_step = _packing_step(variable) / 2
     codes = [(code, max(half_step, precision * abs(code))) for code in options.codes]
     # Packing moves a code. Only where nothing real lies near it can that be allowed for.
     nonnegative = is_nonnegative(names_of(described), variable.attrs.get("units"))
@@ -152,7 +167,7 @@ def _gaps(name: str, variable: xr.Variable, path: Path, options: Options) -> Gap
     declared = {"_FillValue", "_Unsigned"} & set(variable.encoding)
     # Zarr has no default fill. That of floats is no measurement anywhere.
     if stored.kind == "f" or not (declared or path.is_dir()):
-        fill = _unpacked(cast(float, default_fillvals.get(stored.str[1:], np.nan)), variable)
+        fill = _unpack(cast(float, default_fillvals.get(stored.str[1:], np.nan)), variable)
         if stored.itemsize > 1:
             codes.insert(0, (fill, 0))
             undeclared = [code for code in undeclared if code != fill]
@@ -160,7 +175,9 @@ def _gaps(name: str, variable: xr.Variable, path: Path, options: Options) -> Gap
             codes.append((fill, 0))
             undeclared.append(fill)
     # Release 0.1.0 left the range of a series on its extremes, even on those of sums.
-    low, high = (-np.inf, np.inf) if BLOCK_EXTREME in variable.attrs else _range(variable, stored)
+    low, high = (
+        (-np.inf, np.inf) if BLOCK_EXTREME in variable.attrs else _valid_range(variable, stored)
+    )
     if np.isfinite([low, high]).any():
         options.note(
             f"Values of {name!r} outside its valid range, {low:.7g} to {high:.7g}, are gaps."
@@ -168,27 +185,28 @@ def _gaps(name: str, variable: xr.Variable, path: Path, options: Options) -> Gap
     return Gaps(low, high, tuple(codes), tuple(undeclared))
 
 
-def _range(variable: xr.Variable, stored: np.dtype[np.generic]) -> tuple[float, float]:
-    attrs, ends = variable.attrs, [-np.inf, np.inf]
-    given = np.ravel(attrs.get("valid_range", []))
-    limits = given if len(given) == 2 else [attrs.get("valid_min"), attrs.get("valid_max")]
+def _valid_range(variable: xr.Variable, stored: np.dtype[np.generic]) -> tuple[float, float]:
+    """Return a variable's valid range, unpacked."""
+    attrs, bounds = variable.attrs, [-np.inf, np.inf]
+    stated = np.ravel(attrs.get("valid_range", []))
+    limits = stated if len(stated) == 2 else [attrs.get("valid_min"), attrs.get("valid_max")]
     is_packed = not {"scale_factor", "add_offset"}.isdisjoint(variable.encoding)
     falling = variable.encoding.get("scale_factor", 1) < 0
-    for side, limit in enumerate(np.ravel(np.array(own)) for own in limits):
+    for side, limit in enumerate(np.ravel(np.array(value)) for value in limits):
         if limit.dtype.kind not in "iuf" or len(limit) != 1 or np.isnan(limit[0]):
             continue
         # CF asks for packed limits, in the packed type. Fractional types mean unpacked ones.
         if is_packed and (limit.dtype.kind != "f" or stored.kind == "f"):
-            ends[1 - side if falling else side] = _unpacked(limit[0], variable)
+            bounds[1 - side if falling else side] = _unpack(limit[0], variable)
         elif "_Unsigned" in variable.encoding and limit.dtype == stored:
-            ends[side] = _unpacked(limit[0], variable)
+            bounds[side] = _unpack(limit[0], variable)
         else:
-            ends[side] = float(limit[0]) + (side - 0.5) * _step(variable)
-    return ends[0], ends[1]
+            bounds[side] = float(limit[0]) + (side - 0.5) * _packing_step(variable)
+    return bounds[0], bounds[1]
 
 
-def _unpacked(number: float, like: xr.Variable) -> float:
-    """By xarray's own arithmetic, so that it equals the unpacked values to the last bit."""
+def _unpack(number: float, like: xr.Variable) -> float:
+    """Unpack a number by xarray's arithmetic, so that it equals unpacked values to the last bit."""
     stored = np.dtype(like.encoding.get("dtype", like.dtype))
     packing = {key: like.encoding[key] for key in _PACKING if key in like.encoding}
     if stored.kind != "f" and "_Unsigned" not in packing:
@@ -199,7 +217,7 @@ def _unpacked(number: float, like: xr.Variable) -> float:
     return float(xr.decode_cf(xr.Dataset({"packed": packed}))["packed"][0])
 
 
-def _step(variable: xr.Variable) -> float:
-    """Between the values that packing can give."""
+def _packing_step(variable: xr.Variable) -> float:
+    """Return the step between the values that packing can give."""
     is_whole = np.dtype(variable.encoding.get("dtype", float)).kind in "iu"
     return abs(float(variable.encoding.get("scale_factor", 0))) if is_whole else 0

@@ -33,7 +33,7 @@ class Measure(NamedTuple):
 
 
 class Flag(NamedTuple):
-    """A mark on values, in the column whose header is ``column`` with their name for ``{}``."""
+    """A mark on values, in the column whose header is ``column`` with their name in place of {}."""
 
     column: str
     mark: str
@@ -43,6 +43,8 @@ class Flag(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
+    """How to recognise an agency's file, and what the general reader would miss in it."""
+
     name: str = ""
     #: How the header begins; in a file without one, the first row.
     header: str = ""
@@ -87,5 +89,6 @@ class Layout:
 GENERAL = Layout()
 
 
-def entry_for(text: str, entries: Mapping[str, Entry]) -> Entry | None:
-    return next((own for key, own in entries.items() if re.fullmatch(key, text, re.I)), None)
+def find_entry(text: str, entries: Mapping[str, Entry]) -> Entry | None:
+    """Return the first entry whose key, a pattern, matches the text."""
+    return next((entry for key, entry in entries.items() if re.fullmatch(key, text, re.I)), None)

@@ -22,52 +22,57 @@ _SPAN = re.compile(rf"(?i)(?<![\d.,])(\d+(?:[.,]\d+)?)[-_ ]?{_UNIT}")
 _BARE_M = re.compile(r"(?i)(?<=\d)[-_ ]?m(?![^\W_])")
 
 
-def in_headers(headers: Sequence[str], with_names: bool) -> dict[str, tuple[str, np.timedelta64]]:
-    """For each header of a set such as ``5min ... 24h``: what is left of it, and its duration.
+def parse_headers(
+    headers: Sequence[str], with_names: bool
+) -> dict[str, tuple[str, np.timedelta64]]:
+    """Split each header of a set such as ``5min ... 24h`` into the rest of its text and a duration.
 
     ``with_names`` also takes ``rain_5min ... rain_24h``, and the minutes ``5 ... 1440``.
     """
     if with_names and _are_minutes(headers):
-        return {header: ("value", _length(header, "min")) for header in headers}
-    found = _spans(headers, with_names)
+        return {header: ("value", _parse_length(header, "min")) for header in headers}
+    spans = _find_spans(headers, with_names)
     # "10m" is as often a height, so it is a duration only beside ones that leave no doubt.
-    spelt = {_BARE_M.sub("min", header, 1): header for header in headers if header not in found}
-    names = {rest for rest, _ in found.values()}
-    found |= {
-        spelt[h]: own for h, own in _spans(list(spelt), with_names).items() if own[0] in names
+    spelt = {_BARE_M.sub("min", header, 1): header for header in headers if header not in spans}
+    names = {rest for rest, _ in spans.values()}
+    spans |= {
+        spelt[h]: span
+        for h, span in _find_spans(list(spelt), with_names).items()
+        if span[0] in names
     }
-    counts = Counter(vocabulary.name_and_units(rest)[0] for rest, _ in found.values())
-    kept = (h for h in headers if h in found)
-    return {h: found[h] for h in kept if counts[vocabulary.name_and_units(found[h][0])[0]] > 1}
+    counts = Counter(vocabulary.name_and_units(rest)[0] for rest, _ in spans.values())
+    kept = (h for h in headers if h in spans)
+    return {h: spans[h] for h in kept if counts[vocabulary.name_and_units(spans[h][0])[0]] > 1}
 
 
 def _are_minutes(headers: Sequence[str]) -> bool:
-    """Round numbers that include an hour and a day are no codes of stations."""
+    """Tell whether headers are minutes: round numbers that include an hour and a day."""
     minutes = [int(header) for header in headers if header.isdecimal()]
-    are_round = all(each and (1440 % each == 0 or each % 60 == 0) for each in minutes)
+    are_round = all(length and (1440 % length == 0 or length % 60 == 0) for length in minutes)
     return len(minutes) == len(headers) > 2 and are_round and {60, 1440} <= set(minutes)
 
 
-def _spans(headers: Sequence[str], with_names: bool) -> dict[str, tuple[str, np.timedelta64]]:
-    found = {}
+def _find_spans(headers: Sequence[str], with_names: bool) -> dict[str, tuple[str, np.timedelta64]]:
+    """Split the headers that hold a number with a unit of time."""
+    spans = {}
     for header in headers:
         name, units = vocabulary.name_and_units(header)
         if units and _SPAN.fullmatch(units):  # "rain (5 min)"
             name, units = f"{name} {units}", None
-        if (span := _SPAN.search(name)) and (length := _length(span[1], span[2])):
+        if (span := _SPAN.search(name)) and (length := _parse_length(span[1], span[2])):
             rest = re.sub(r"^[\W_]+|[\W_]+$", "", _SPAN.sub("", name, 1))
             if with_names or not rest:
-                found[header] = (rest or "value") + (f" ({units})" if units else ""), length
-    return found
+                spans[header] = (rest or "value") + (f" ({units})" if units else ""), length
+    return spans
 
 
-def in_column(table: Table, column: Column) -> Array:
-    """For each distinct text, which has its unit itself or from the header."""
+def parse_column(table: Table, column: Column) -> Array:
+    """Return the duration of each distinct text, whose unit may stand in the header."""
     words = re.findall(r"[^\W\d_]+", column.header.lower())
     unit = next((word for word in words[::-1] if word in _SECONDS), "")
     texts = column.texts.to_pylist()
     spans = [_SPAN.fullmatch(text) or _SPAN.fullmatch(text + unit) for text in texts]
-    lengths = np.array([_length(span[1], span[2]) if span else 0 for span in spans], "m8[ns]")
+    lengths = np.array([_parse_length(span[1], span[2]) if span else 0 for span in spans], "m8[ns]")
     if (wrong := lengths == np.timedelta64(0, "s")).any():
         cause = (
             "is no duration with a unit. Write it as 15min, 6h or 2D; or put the unit in the "
@@ -77,7 +82,8 @@ def in_column(table: Table, column: Column) -> Array:
     return lengths
 
 
-def _length(number: str, unit: str) -> np.timedelta64:
+def _parse_length(number: str, unit: str) -> np.timedelta64:
+    """Return a number of some unit as a time span, or 0 if it is absurdly long."""
     seconds = float(number.replace(",", ".")) * _SECONDS[unit.lower()]
     # Tables in hours write five minutes as 0.083.
     if _SECONDS[unit.lower()] > 60 and abs(seconds - 60 * round(seconds / 60)) < 0.05 * seconds:

@@ -13,8 +13,8 @@ from xlmom.core.units import conversion
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import Layout
-from xlmom.io.tables.sites import Attributes, attributes_in
-from xlmom.io.tables.table import Table, as_seen, from_rows
+from xlmom.io.tables.sites import Attributes, read_attributes
+from xlmom.io.tables.table import Table, make_table, normalise_lines
 
 _PLACES = ("lat", "lon", "x", "y", "elevation", "area")
 _PAIR = re.compile(r"[\s#/*]*([^\W\d][^:=;,|\t]{0,40}?)\s*([:=;,|\t])[\s:;,|]*(.*?)[\s;,|]*")
@@ -35,6 +35,8 @@ _MORE_UNITS = re.compile(r"(?i)(degrees?|graden|grad) c\w*|(?-i:C)|hours?|oktas|
 
 @dataclass(frozen=True)
 class Facts:
+    """What the lines above a table's header state."""
+
     code: str | None = None
     name: str | None = None
     #: The texts, under headers such as "area (km2)".
@@ -44,67 +46,70 @@ class Facts:
     gaps: Sequence[str] = ()
 
     @property
-    def of_one_station(self) -> bool:
+    def describe_one_station(self) -> bool:
         return bool(self.code or self.places)
 
 
-def facts_in(table: Table, layout: Layout) -> Facts:
-    said: dict[str, dict[str, str]] = {}
-    for role, key, value in _pairs(table):
-        said.setdefault(role, {}).setdefault(key, value)
-        if said[role][key] != value:  # a list of several stations
-            said[role][key] = ""
+def read_facts(table: Table, layout: Layout) -> Facts:
+    """Read the facts above the header, by general rules and by the layout's patterns."""
+    statements: dict[str, dict[str, str]] = {}
+    for role, key, value in _find_pairs(table):
+        statements.setdefault(role, {}).setdefault(key, value)
+        if statements[role][key] != value:  # a list of several stations
+            statements[role][key] = ""
     labels = sorted(
-        said.get("station", {}).items(), key=lambda own: vocabulary.role_of(own[0]) or ()
+        statements.get("station", {}).items(),
+        key=lambda pair: vocabulary.header_role(pair[0]) or (),
     )
     codes = [value for _, value in labels if re.fullmatch(r"[\w.-]*\d[\w.-]*", value)]
     names = [value for _, value in labels if value and not re.fullmatch(r"[\w.-]*\d[\w.-]*", value)]
-    found = {"code": "".join(codes[:1]), "name": "".join(names[:1])}
-    stated = next(iter(said.get("units", {}).values()), "")
-    found["units"] = re.sub(r"^\[(.*)\]$", r"\1", stated)
+    facts = {"code": "".join(codes[:1]), "name": "".join(names[:1])}
+    stated = next(iter(statements.get("units", {}).values()), "")
+    facts["units"] = re.sub(r"^\[(.*)\]$", r"\1", stated)
     above = "\n".join(table.above)
     for role in _PLACES:
-        if role in said:
-            found.update([_place(role, *next(iter(said[role].items())))])
-        elif role in _IN_A_SENTENCE and len(own := re.findall(_IN_A_SENTENCE[role], above)) == 1:
-            found[role] = own[0]
+        if role in statements:
+            facts.update([_split_place(role, *next(iter(statements[role].items())))])
+        elif role in _IN_A_SENTENCE and len(angles := re.findall(_IN_A_SENTENCE[role], above)) == 1:
+            facts[role] = angles[0]
     for fact, pattern in layout.facts.items():
-        for text in table.source, as_seen(table.above):
+        for text in table.source, normalise_lines(table.above):
             if match := re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
-                found[fact] = match[match.lastindex or 0].strip(" ,").replace(",", ", ")
+                facts[fact] = match[match.lastindex or 0].strip(" ,").replace(",", ", ")
     code, name, long_name, units = (
-        found.pop(key, "") or None for key in ("code", "name", "long_name", "units")
+        facts.pop(key, "") or None for key in ("code", "name", "long_name", "units")
     )
-    places = {header: text for header, text in found.items() if text}
+    places = {header: text for header, text in facts.items() if text}
     return Facts(code, name, places, long_name, units, _GAP.findall(above))
 
 
-def sites_of(facts: Facts, station: str, table: Table, options: Options) -> Attributes:
-    found: Attributes = {}
+def parse_places(facts: Facts, station: str, table: Table, options: Options) -> Attributes:
+    """Turn the facts of one station into its attributes."""
+    attributes: Attributes = {}
     texts = facts.places | ({"name": facts.name} if facts.name and facts.name != station else {})
     for header, text in texts.items():
         role, _, units = header.rstrip(")").partition(" (")
-        row = replace(from_rows(table.source, [header], [[text]], [1]), delimiter=table.delimiter)
+        row = replace(make_table(table.source, [header], [[text]], [1]), delimiter=table.delimiter)
         quiet, spare = replace(options, notes=None), [0] * (role == "name")
         try:
-            found |= attributes_in(row, {role: 0}, spare, [station], np.zeros(1, int), quiet)
+            attributes |= read_attributes(row, {role: 0}, spare, [station], np.zeros(1, int), quiet)
         except InputError:
             options.note(f"{table.source}: left out the {role} above the header, {text[:40]!r}.")
             continue
         if units and role in ("elevation", "area"):  # so that files in other units join
             usual = SITE_ATTRS[role]["units"]
             if converted := conversion(units.replace("²", "2"), usual):
-                found[role] = found[role][0] * converted.scale, SITE_ATTRS[role]
-    return {name: own for name, own in found.items() if own[0].notna().all()}
+                attributes[role] = attributes[role][0] * converted.scale, SITE_ATTRS[role]
+    return {name: attribute for name, attribute in attributes.items() if attribute[0].notna().all()}
 
 
-def units_in_legend(table: Table, header: str) -> str | None:
-    """From a line such as "RR : precipitation in 0.1 mm"."""
+def find_legend_units(table: Table, header: str) -> str | None:
+    """Find a column's units in a line such as "RR : precipitation in 0.1 mm"."""
     for line in [line.replace('"', "") for line in table.above if header in line]:
-        if found := re.match(
+        if match := re.match(
             rf"[\s#/*\d-]*{re.escape(header)}(?:\s*[:=]|\s\s|\s+-\s|\t)(.*)", line
         ):
-            for factor, unit in _UNITS_IN_WORDS.findall(html.unescape(found[1])):
+            for factor, unit in _UNITS_IN_WORDS.findall(html.unescape(match[1])):
                 unit = unit.rstrip(".")
                 if vocabulary.is_unit(unit) or _MORE_UNITS.fullmatch(unit):
                     is_celsius = re.fullmatch(r"(?i)(\w+ |°)?c(elsius)?", unit)
@@ -112,27 +117,27 @@ def units_in_legend(table: Table, header: str) -> str | None:
     return None
 
 
-def _pairs(table: Table) -> Iterator[tuple[str, str, str]]:
-    """The role, the key and the value of each line such as "Latitude: -25.4"."""
+def _find_pairs(table: Table) -> Iterator[tuple[str, str, str]]:
+    """Yield the role, the key and the value of each line such as "Latitude: -25.4"."""
     for line in table.above:
         for part in _NEXT_PAIR.split(line.replace('"', "")[:300]):
-            if (pair := _PAIR.fullmatch(part)) and (role := vocabulary.role_of(pair[1])):
+            if (pair := _PAIR.fullmatch(part)) and (role := vocabulary.header_role(pair[1])):
                 several = pair[2] not in ":=" and table.delimiter.strip(" ") in [*pair[3]]
                 if not several and not re.search(r"(?i)\blat(itude)?\b", pair[3]):
                     yield role[0], pair[1], " ".join(pair[3].split())
 
 
-def _place(role: str, key: str, value: str) -> tuple[str, str]:
-    """A header with the units that the key or the value gives, and the bare value."""
+def _split_place(role: str, key: str, value: str) -> tuple[str, str]:
+    """Return a header with the units that the key or the value gives, and the bare value."""
     hint = "".join(re.findall(r"[(\[]\s*([^\s()\[\]]+)", key)[:1])
     if role in ("lat", "lon"):
         side = re.fullmatch(r"(?i)°?(?:([SWO])|(s)outh|(s)ul|(w)est|(o)este)", hint)
         return role, value + (
             side[side.lastindex or 0] if side and not value[-1:].isalpha() else ""
         )
-    if found := re.fullmatch(r"([-+]?[\d.,]+) ?([^\W\d]\S*).*", value):
-        value, hint = found.groups()
+    if match := re.fullmatch(r"([-+]?[\d.,]+) ?([^\W\d]\S*).*", value):
+        value, hint = match.groups()
     is_known = vocabulary.is_unit(hint) or hint.lower() in ("feet", "sq", "square", "acres")
     if hint.lower() in ("sq", "square"):
-        hint = "mi2" if re.search(r"(?i)\bmi", f"{key} {found[0] if found else ''}") else "km2"
+        hint = "mi2" if re.search(r"(?i)\bmi", f"{key} {match[0] if match else ''}") else "km2"
     return f"{role} ({hint})" if is_known else role, value

@@ -1,4 +1,4 @@
-"""The general reader: any table, with what its layout declares, as records."""
+"""The general reader, which turns any table into records, helped by what its layout declares."""
 
 import re
 from dataclasses import replace
@@ -8,93 +8,102 @@ import pandas as pd
 import pyarrow as pa
 
 from xlmom.core.types import Array
+from xlmom.io.gauges import mask_accumulations
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
-from xlmom.io.tables.columns import MOST_LABELS, groups_of_rows, name_by_cells, repeats, sorted_out
-from xlmom.io.tables.dates import times_in
+from xlmom.io.tables.columns import (
+    MOST_LABELS,
+    assign_word_column,
+    classify_columns,
+    group_rows,
+    mark_repeats,
+)
+from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.declared import Layout
-from xlmom.io.tables.facts import Facts, facts_in, sites_of
-from xlmom.io.tables.numbers import matrix_of
+from xlmom.io.tables.facts import Facts, parse_places, read_facts
+from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.roles import (
     DATE_LIKE,
-    labels_of,
-    missing_column,
-    roles_of_series,
-    time_columns,
+    choose_time_columns,
+    find_series_roles,
+    missing_column_error,
+    read_labels,
 )
-from xlmom.io.tables.shapes import are_one_quantity, by_shape, shared_units
-from xlmom.io.tables.sites import attributes_in
-from xlmom.io.tables.table import HEAD_ROWS, Column, Table, without_notes
-from xlmom.io.tables.totals import without_periods
+from xlmom.io.tables.shapes import are_one_quantity, shape_records, shared_units
+from xlmom.io.tables.sites import read_attributes
+from xlmom.io.tables.table import HEAD_ROWS, Column, Table, drop_notes
 from xlmom.io.tables.variables import Describer, safe_name
 
 _RAIN = r"(?i)rain|precip|chuva|lluvia|niederschlag|pluie|neerslag"
 
 
-def records_of(table: Table, layout: Layout, options: Options) -> list[Records]:
+def read_records(table: Table, layout: Layout, options: Options) -> list[Records]:
+    """Read a table whose dates run down its rows or across its header."""
     table = layout.prepare(table) if layout.prepare else table
-    facts = facts_in(table, layout)
+    facts = read_facts(table, layout)
     dayfirst = layout.dayfirst if options.dayfirst is None else options.dayfirst
     missing = (*options.missing, *layout.gaps, *facts.gaps)
     options = replace(options, missing=missing, dayfirst=dayfirst)
     if layout.name and table.delimiter == ";":  # no agency's point marks thousands
         table = replace(table, delimiter=",")
-    roles = roles_of_series(table, layout, options)
+    roles = find_series_roles(table, layout, options)
     if "date" not in roles and "year" not in roles:
-        return _with_dates_across(table, roles, layout, facts, options)
+        return _read_dated_columns(table, roles, layout, facts, options)
 
     key = table.columns[roles.get("date", roles.get("year", 0))]
     is_data = np.ones(len(table.lines), bool)
     tail = key._replace(texts=key.texts.take(key.codes[-HEAD_ROWS:]))
     is_data[-HEAD_ROWS:] = tail.matches(r"^\d|^\pL{3,10}\.?,?[ -/].*\d\d$")
-    table = without_notes(table, is_data & _not_a_sentence(table, is_data), options)
+    table = drop_notes(table, is_data & _exclude_last_sentence(table, is_data), options)
     units = table.columns[roles["units"]] if "units" in roles else None
-    found = _of_rows(Describer(table, layout, facts, options, units), roles)
-    found = [_with_facts(each, facts, table, options) for each in found]
-    return [layout.finish(each, table, options) for each in found] if layout.finish else found
+    series = _read_dated_rows(Describer(table, layout, facts, options, units), roles)
+    series = [_add_facts(records, facts, table, options) for records in series]
+    return (
+        [layout.finish(records, table, options) for records in series] if layout.finish else series
+    )
 
 
-def _of_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
-    """Of a table whose rows have dates."""
+def _read_dated_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
+    """Read a table whose rows have dates."""
     table, options = file.table, file.options
-    parts = time_columns(table, roles, options)
-    times, time_codes = times_in(table, parts, options)
+    parts = choose_time_columns(table, roles, options)
+    times, time_codes = read_times(table, parts, options)
     if "duration" in roles and "duration" not in options.columns:
         is_several = len(table.columns[roles["duration"]].texts) > 1
-        if is_several and repeats(table, roles, times[time_codes], "station").mean() < 0.3:
+        if is_several and mark_repeats(table, roles, times[time_codes], "station").mean() < 0.3:
             del roles["duration"]  # each event has its own
-    others = [
+    unassigned = [
         i
         for i, column in enumerate(table.columns)
         if i not in roles.values() and column.header and not file.layout.ignores(column.header)
     ]
-    values, asides, words = sorted_out(file, others)
+    values, asides, words = classify_columns(file, unassigned)
     if len(words) == 1 and not {"station", "parameter"} <= set(roles):
-        name_by_cells(table, roles, words, times[time_codes], options)
+        assign_word_column(table, roles, words, times[time_codes], options)
 
     station = table.columns[roles["station"]] if "station" in roles else None
-    stations, station_codes = _stations(table, station)
-    found = Records(table.source, stations, station_codes, times, time_codes, {}, {}, table.lines)
+    stations, station_codes = _read_stations(table, station)
+    records = Records(table.source, stations, station_codes, times, time_codes, {}, {}, table.lines)
     if (at := roles.get("accumulation")) is not None:
         # It counts the days of the nearest rain, or else numbers; of two, of those before it.
-        numeric = [i for i in others if table.columns[i].matches(r"^\d").any()]
+        numeric = [i for i in unassigned if table.columns[i].matches(r"^\d").any()]
         rain = [i for i in numeric if re.match(_RAIN, table.columns[i].header)]
-        of = min(rain or numeric, key=lambda i: abs(i - at), default=at)
-        if of in values:
-            days = matrix_of(table, [table.columns[at]], options)[:, 0]
+        rain_column = min(rain or numeric, key=lambda i: abs(i - at), default=at)
+        if rain_column in values:
+            days = parse_matrix(table, [table.columns[at]], options)[:, 0]
             rows = station_codes, times[time_codes], table.source
-            values[of] = without_periods(values[of], days, *rows, options)
+            values[rain_column] = mask_accumulations(values[rain_column], days, *rows, options)
     constant = [
         roles[role]
         for role in ("parameter", "units")
         if role in roles and len(table.columns[roles[role]].texts) == 1 and not file.layout.name
     ]
     spare = sorted(words + constant)
-    found.sites = attributes_in(table, roles, spare, stations or [""], station_codes, options)
-    found.labels = {
+    records.sites = read_attributes(table, roles, spare, stations or [""], station_codes, options)
+    records.labels = {
         column.header: column.codes
-        for i in others
+        for i in unassigned
         if 1 < len((column := table.columns[i]).texts) <= MOST_LABELS
         and not vocabulary.is_aside(column.header)
         and (i in words or (len(values) > 1 and not vocabulary.is_quantity(column.header)))
@@ -103,59 +112,62 @@ def _of_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
         names = [safe_name(table.columns[i].header) for i in asides]
         for name, array in zip(names, asides.values(), strict=True):
             if names.count(name) == 1:
-                found.beside[name], found.attrs[name] = array, {"long_name": name}
+                records.beside[name], records.attrs[name] = array, {"long_name": name}
     alone = are_one_quantity(file, [table.columns[i].header for i in values], parts, stations)
     return [
-        each
-        for span, parameter, rows in groups_of_rows(table, roles)
-        for each in by_shape(
+        shaped
+        for span, parameter, rows in group_rows(table, roles)
+        for shaped in shape_records(
             file,
-            replace(found.taken(rows), duration=span),
-            [file.variable(i, own[rows], rows, parameter, alone) for i, own in values.items()],
+            replace(records.take(rows), duration=span),
+            [file.variable(i, array[rows], rows, parameter, alone) for i, array in values.items()],
             parts,
             parameter,
         )
     ]
 
 
-def _with_facts(found: Records, facts: Facts, table: Table, options: Options) -> Records:
-    """Those above the header describe a table of one station."""
-    if found.stations is not None and len(found.stations) > 1:
-        return found
-    label = found.stations[0] if found.stations else facts.code or facts.name
-    own = {name: (v.set_axis([label or ""]), attrs) for name, (v, attrs) in found.sites.items()}
-    sites = sites_of(facts, label or "", table, options) | own
-    return replace(found, stations=[label] if label else None, sites=sites)
+def _add_facts(records: Records, facts: Facts, table: Table, options: Options) -> Records:
+    """Add the facts above the header to the records, if these are of one station."""
+    if records.stations is not None and len(records.stations) > 1:
+        return records
+    label = records.stations[0] if records.stations else facts.code or facts.name
+    from_columns = {
+        name: (v.set_axis([label or ""]), attrs) for name, (v, attrs) in records.sites.items()
+    }
+    sites = parse_places(facts, label or "", table, options) | from_columns
+    return replace(records, stations=[label] if label else None, sites=sites)
 
 
-def _not_a_sentence(table: Table, is_data: Array) -> Array:
-    """All but a last row that is one sentence."""
+def _exclude_last_sentence(table: Table, is_data: Array) -> Array:
+    """Mark all rows but a last one that is a single sentence."""
     last = len(is_data) - 1 - int(is_data[::-1].argmax())
     texts = [column.text(last) for column in table.columns if column.text(last)]
     prose = len(texts) == 1 and re.search(r"[^\W\d]{3,} +[^\W\d]{2,}", texts[0])
     return np.arange(len(is_data)) != (last if prose else -1)
 
 
-def _stations(table: Table, column: Column | None) -> tuple[list[str] | None, Array]:
+def _read_stations(table: Table, column: Column | None) -> tuple[list[str] | None, Array]:
+    """Return the names of the stations, and each row's position among them."""
     if column is None:
         return None, np.zeros(len(table.lines), np.intp)
     if column.blank().any():
         raise table.fault_in(column, column.blank(), "names no station. Fill it in.")
-    codes, labels = pd.factorize(np.array(labels_of(column), object))
+    codes, labels = pd.factorize(np.array(read_labels(column), object))
     return list(labels), codes[column.codes]
 
 
-def _with_dates_across(
+def _read_dated_columns(
     table: Table, roles: dict[str, int], layout: Layout, facts: Facts, options: Options
 ) -> list[Records]:
-    """A row a station or a duration, and a column a year or a date."""
+    """Read a table with a row for each station or duration, and a column for each year or date."""
     names = [vocabulary.name_and_units(column.header) for column in table.columns]
     bare = [re.sub(rf"^\D{{1,5}}({vocabulary.YEAR})$", r"\1", name) for name, _ in names]
     dated = [
         i for i, name in enumerate(bare) if re.match(DATE_LIKE, name) and i not in roles.values()
     ]
     if len(dated) < 2 or ("station" not in roles and dated[0] == 0):
-        raise missing_column(table, "date", "dates or years")
+        raise missing_column_error(table, "date", "dates or years")
     has_number = np.any(
         [table.columns[i].matches(r"^[-+]?\d[\d.,]*$")[table.columns[i].codes] for i in dated], 0
     )
@@ -163,32 +175,34 @@ def _with_dates_across(
     totals = station.matches(r"(?i)^(total|mean|average|m[eé]dia|promedio|m[aá]x\w*)$")[
         station.codes
     ]
-    table = without_notes(table, has_number & ~totals, options)
-    headers = Column.of("header", pa.array([bare[i] for i in dated]))
+    table = drop_notes(table, has_number & ~totals, options)
+    headers = Column.from_cells("header", pa.array([bare[i] for i in dated]))
     across = Table(table.source, [headers], np.full(len(dated), table.lines[0] - 1))
-    times, time_codes = times_in(across, {"year": headers}, options)
+    times, time_codes = read_times(across, {"year": headers}, options)
     unnamed = "station" not in roles and roles.get("duration") == 0
-    stations, codes = _stations(table, None if unnamed else table.columns[roles.get("station", 0)])
+    stations, codes = _read_stations(
+        table, None if unnamed else table.columns[roles.get("station", 0)]
+    )
     spare = [
         i for i in range(len(names)) if i not in {*dated, *roles.values(), roles.get("station", 0)}
     ]
-    sites = attributes_in(table, roles, spare, stations or [""], codes, options)
-    values = matrix_of(table, [table.columns[i] for i in dated], options)
-    found = Records(table.source, stations, codes, times, time_codes, {}, {}, table.lines, sites)
+    sites = read_attributes(table, roles, spare, stations or [""], codes, options)
+    values = parse_matrix(table, [table.columns[i] for i in dated], options)
+    records = Records(table.source, stations, codes, times, time_codes, {}, {}, table.lines, sites)
     column = table.columns[roles["units"]] if "units" in roles else None
     file, parts = Describer(table, layout, facts, options, column), []
-    for span, parameter, rows in groups_of_rows(table, roles):
-        own, stated = values[rows], file.units_of(rows) or facts.units
+    for span, parameter, rows in group_rows(table, roles):
+        group, stated = values[rows], file.read_units(rows) or facts.units
         attrs = shared_units(table.source, [names[i][1] or stated for i in dated])
         if scaled := vocabulary.factor_and_units(units := attrs.get("units", "")):
             options.note(f"Turned the values from {units} into {scaled[1]}.")
-            own, attrs = own / round(1 / scaled[0], 9), {"units": scaled[1]}
+            group, attrs = group / round(1 / scaled[0], 9), {"units": scaled[1]}
         parts.append(
             replace(
-                found,
+                records,
                 station_codes=codes[rows, None],
                 lines=table.lines[rows, None],
-                values={"value": own},
+                values={"value": group},
                 attrs={"value": attrs},
                 duration=span,
                 parameter=parameter and safe_name(parameter),

@@ -19,17 +19,17 @@ _AMOUNTS = r"(?i)[<>\d]|^(t|tr|tra[cç]\w*|calm\w*|dry|sec[oa]|trocken|droog)\.?
 _CODES = (-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99.9, -99.99)
 
 
-def _style(decimal: str, thousands: str) -> str:
+def _number_pattern(decimal: str, thousands: str) -> str:
     whole = rf"([1-9]\d{{0,2}}(\{thousands}\d{{3}})+|\d+)"
     return rf"^[-+]?({whole}(\{decimal}\d*)?|\{decimal}\d+)([eE][-+]?\d+)?$"
 
 
-_STYLES = {".": _style(".", ","), ",": _style(",", ".")}
+_STYLES = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _HEMISPHERES = {"N": 1, "E": 1, "L": 1, "S": -1, "W": -1, "O": -1}
 
 
 class _Readings(NamedTuple):
-    """Of each distinct text, with the point and with the comma as its decimal mark."""
+    """The number that each distinct text is, with a point and with a comma as the decimal mark."""
 
     point: Array
     comma: Array
@@ -46,39 +46,39 @@ class _Readings(NamedTuple):
         return {m for m, only in {".": point & ~comma, ",": comma & ~point}.items() if only.any()}
 
 
-def numbers_in(table: Table, columns: Sequence[Column], options: Options) -> list[Array | None]:
-    """Each column's rows as numbers; None for one that is mostly words."""
-    readings = [_readings(column, options) for column in columns]
+def parse_numbers(table: Table, columns: Sequence[Column], options: Options) -> list[Array | None]:
+    """Read each column's rows as numbers. A column that is mostly words gives None."""
+    readings = [_read_both_ways(column, options) for column in columns]
     marks = set().union(*(reading.marks for reading in readings))
-    found: list[Array | None] = []
+    arrays: list[Array | None] = []
     gaps: dict[str, int] = {}
     codes = [*np.setdiff1d(_CODES, options.not_missing), *options.codes]
     for column, reading in zip(columns, readings, strict=True):
         counts = np.bincount(column.codes, minlength=len(column.texts))
         words = reading.words
         mostly_words = counts[words].sum() > counts[~words & ~reading.gap].sum()
-        if words.any() and _mark_gaps(column, reading, mostly_words):
+        if words.any() and _words_are_gaps(column, reading, mostly_words):
             reading = reading._replace(gap=reading.gap | words)
             words = reading.words
         elif mostly_words:
-            found.append(None)
+            arrays.append(None)
             continue
         if words.any():
             raise table.fault_in(column, words, _no_number(), "missing")
-        values = _decided(table, column, reading, reading.marks or marks, options)
+        values = _choose_reading(table, column, reading, reading.marks or marks, options)
         gap = reading.gap | np.isin(values, codes)
         for at in np.flatnonzero(gap & ~column.blank()):
             text = column.texts[at].as_py()
             gaps[text] = gaps.get(text, 0) + counts[at]
-        found.append(np.where(gap, np.nan, values)[column.codes])
+        arrays.append(np.where(gap, np.nan, values)[column.codes])
     if gaps:
         counted = ", ".join(f"{count:,} × {text!r}" for text, count in sorted(gaps.items()))
         options.note(f"{table.source}: took as gaps {counted}.")
-    return found
+    return arrays
 
 
-def _mark_gaps(column: Column, reading: _Readings, mostly_words: bool) -> bool:
-    """Whether a column's words stand for gaps: an M, or the one word among a few measurements."""
+def _words_are_gaps(column: Column, reading: _Readings, mostly_words: bool) -> bool:
+    """Tell whether a column's words are gaps: an M, or the one word among a few measurements."""
     words, numbers = column.texts.filter(reading.words), ~reading.words & ~reading.gap
     if len(words) > 1 or not numbers.any():
         return False
@@ -87,21 +87,23 @@ def _mark_gaps(column: Column, reading: _Readings, mostly_words: bool) -> bool:
     return word == "M" or (mostly_words and are_measured and not re.search(_AMOUNTS, word))
 
 
-def matrix_of(table: Table, columns: Sequence[Column], options: Options) -> Array:
-    """Rows × columns, which must all hold numbers."""
-    found = []
-    for column, numbers in zip(columns, numbers_in(table, columns, options), strict=True):
+def parse_matrix(table: Table, columns: Sequence[Column], options: Options) -> Array:
+    """Read columns that must all hold numbers, as rows × columns."""
+    arrays = []
+    for column, numbers in zip(columns, parse_numbers(table, columns, options), strict=True):
         if numbers is None:
-            raise table.fault_in(column, _readings(column, options).words, _no_number(), "missing")
-        found.append(numbers)
-    return np.column_stack(found)
+            raise table.fault_in(
+                column, _read_both_ways(column, options).words, _no_number(), "missing"
+            )
+        arrays.append(numbers)
+    return np.column_stack(arrays)
 
 
-def degrees_in(table: Table, column: Column, limit: float, options: Options) -> Array:
-    """From decimal degrees, or degrees, minutes and seconds, with a sign or a hemisphere."""
-    gap = _gaps(column, options)
+def parse_angles(table: Table, column: Column, limit: float, options: Options) -> Array:
+    """Read decimal degrees, or degrees, minutes and seconds, with a sign or a hemisphere."""
+    gap = _is_gap(column, options)
     texts = column.texts.to_pylist()
-    values = np.array([np.nan if no else _degrees(t) for t, no in zip(texts, gap, strict=True)])
+    values = np.array([np.nan if no else _parse_angle(t) for t, no in zip(texts, gap, strict=True)])
     gap |= np.isin(values, [*_CODES[:7], *options.codes])
     if (wrong := ~gap & ~(np.abs(values) <= limit)).any():
         cause = f"is no angle of up to {limit:g}°. Write it as -25.43 or as 25°26'S."
@@ -109,7 +111,8 @@ def degrees_in(table: Table, column: Column, limit: float, options: Options) -> 
     return np.where(gap, np.nan, values)[column.codes]
 
 
-def _degrees(text: str) -> float:
+def _parse_angle(text: str) -> float:
+    """Return one angle in degrees, or NaN if the text is none."""
     text = text.upper().replace("−", "-").replace(",", ".")
     if re.fullmatch(r"[-+]?\d*\.?\d+E[-+]\d+", text):
         return float(text)
@@ -130,17 +133,18 @@ def _degrees(text: str) -> float:
     return size * (side or (-1 if parts[2] == "-" else 1))
 
 
-def _gaps(column: Column, options: Options) -> Array:
-    given = pa.array([str(code) for code in options.missing], pa.string())
-    return column.matches(_WORDS) | pc.is_in(column.texts, given).to_numpy(zero_copy_only=False)
+def _is_gap(column: Column, options: Options) -> Array:
+    codes = pa.array([str(code) for code in options.missing], pa.string())
+    return column.matches(_WORDS) | pc.is_in(column.texts, codes).to_numpy(zero_copy_only=False)
 
 
-def _readings(column: Column, options: Options) -> _Readings:
+def _read_both_ways(column: Column, options: Options) -> _Readings:
+    """Read each distinct text with either decimal mark."""
     point, comma = np.full((2, len(column.texts)), np.nan)
     plain = _plain_numbers(column, point)
     rest, gap = np.flatnonzero(~plain), np.zeros(len(plain), bool)
     others = column._replace(texts=column.texts.take(rest))
-    gap[rest] = _gaps(others, options)
+    gap[rest] = _is_gap(others, options)
     texts = pc.replace_substring(others.texts, "−", "-")
     texts = pc.replace_substring_regex(texts, r"[ '’\x{a0}\x{202f}\x{2009}](\d{3})\b", r"\1")
     for values, (decimal, pattern) in zip((point, comma), _STYLES.items(), strict=True):
@@ -167,10 +171,10 @@ def _plain_numbers(column: Column, values: Array) -> Array:
     return plain
 
 
-def _decided(
+def _choose_reading(
     table: Table, column: Column, reading: _Readings, marks: set[str], options: Options
 ) -> Array:
-    """Only such texts as 1,234 and 1.234 have two readings. The other numbers settle which."""
+    """Choose between the two readings of texts such as 1,234, by the other numbers."""
     point, comma = reading.point, reading.comma
     unsure = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
     mark = options.decimal or (next(iter(marks)) if len(marks) == 1 else None)

@@ -13,13 +13,13 @@ from xlmom.core.metadata import Attrs
 from xlmom.core.time_axes import TIME_END, TIME_START
 from xlmom.core.types import Array
 from xlmom.core.units import Conversion, conversion
+from xlmom.io.gauges import LISTED
 from xlmom.io.options import MOST_CELLS, Options
-from xlmom.io.wet import LISTED
 
 
 @dataclass
 class Records:
-    """The arrays of codes, values and lines broadcast against one another."""
+    """The observations of one table. The arrays of codes, values and lines broadcast together."""
 
     source: str
     #: None for a series without a station's name.
@@ -41,14 +41,14 @@ class Records:
     #: What the table's column of parameters says of these rows.
     parameter: str | None = None
     #: The length of a step, if the dates are known to end theirs.
-    ends: np.timedelta64 | None = None
+    step: np.timedelta64 | None = None
     #: The codes of the rows in other columns, which may tell two rows of one date apart.
     labels: dict[str, Array] = field(default_factory=dict)
     #: How far each value is checked, where an agency has several versions of a month.
     merits: Array | None = None
 
-    def taken(self, rows: Array | slice) -> "Records":
-        """Of records whose arrays all run along the rows of their table."""
+    def take(self, rows: Array | slice) -> "Records":
+        """Keep some rows, of records whose arrays all run along the rows of their table."""
         return replace(
             self,
             station_codes=self.station_codes[rows],
@@ -60,7 +60,8 @@ class Records:
         )
 
 
-def arranged(parts: Sequence[Records], options: Options) -> xr.Dataset:
+def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
+    """Arrange the records of all tables as one Dataset of stations × times."""
     names = list(dict.fromkeys(name for part in parts for name in part.stations or [""]))
     if not all(part.ordered for part in parts):
         names.sort(key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
@@ -80,91 +81,114 @@ def arranged(parts: Sequence[Records], options: Options) -> xr.Dataset:
     places = []
     for part, start in zip(parts, starts, strict=False):
         rows = np.array([numbers[name] for name in part.stations or [""]])[part.station_codes]
-        own = start + part.time_codes
-        places.append(rows * len(times) + (own if columns is None else columns[own]))
-    data = xr.Dataset(coords={"station": np.array(names, str), "time": _finest(times)})
+        positions = start + part.time_codes
+        places.append(rows * len(times) + (positions if columns is None else columns[positions]))
+    data = xr.Dataset(coords={"station": np.array(names, str), "time": _to_nanoseconds(times)})
     for name in variables:
-        own = [(part, at) for part, at in zip(parts, places, strict=True) if name in part.values]
-        attrs = _shared_attrs(name, [part for part, _ in own])
-        if all(part.duration is None for part, _ in own):
-            data[name] = ("station", "time"), _filled(name, own, names, times, options), attrs
+        holders = [
+            (part, at) for part, at in zip(parts, places, strict=True) if name in part.values
+        ]
+        attrs = _merge_attrs(name, [part for part, _ in holders])
+        if all(part.duration is None for part, _ in holders):
+            data[name] = (
+                ("station", "time"),
+                _fill_array(name, holders, names, times, options),
+                attrs,
+            )
             continue
-        if lacking := [part.source for part, _ in own if part.duration is None]:
+        if lacking := [part.source for part, _ in holders if part.duration is None]:
             raise InputError(f"{lacking[0]} gives {name!r} without a duration. Read it apart.")
-        layers = [[pair for pair in own if pair[0].duration == span] for span in spans]
-        values = np.stack([_filled(name, layer, names, times, options) for layer in layers])
+        layers = [[pair for pair in holders if pair[0].duration == span] for span in spans]
+        values = np.stack([_fill_array(name, layer, names, times, options) for layer in layers])
         data.coords["duration"] = "duration", spans, {"long_name": "duration"}
         data[name] = ("duration", "station", "time"), values, attrs
     for name in dict.fromkeys(name for part in parts for name in part.beside):
-        own = [(part, at) for part, at in zip(parts, places, strict=True) if name in part.beside]
-        values = _beside([(part.beside[name], at) for part, at in own], len(names) * len(times))
+        holders = [
+            (part, at) for part, at in zip(parts, places, strict=True) if name in part.beside
+        ]
+        values = _scatter(
+            [(part.beside[name], at) for part, at in holders], len(names) * len(times)
+        )
         data.coords[name] = (
             ("station", "time"),
             values.reshape(len(names), -1),
-            own[0][0].attrs[name],
+            holders[0][0].attrs[name],
         )
-    if (step := parts[0].ends) is not None and all(part.ends == step for part in parts):
-        data.coords[TIME_START] = "time", _finest(times - step), {"long_name": "start of time step"}
-        data.coords[TIME_END] = "time", _finest(times), {"long_name": "end of time step"}
+    if (step := parts[0].step) is not None and all(part.step == step for part in parts):
+        data.coords[TIME_START] = (
+            "time",
+            _to_nanoseconds(times - step),
+            {"long_name": "start of time step"},
+        )
+        data.coords[TIME_END] = "time", _to_nanoseconds(times), {"long_name": "end of time step"}
     if options.wet_only is not None:
         listed = np.zeros((len(names), len(times)), bool)
         for at in places:
             listed.flat[at] = True
         data[LISTED] = ("station", "time"), listed
     for name in dict.fromkeys(name for part in parts for name in part.sites):
-        own_sites = [part.sites[name] for part in parts if name in part.sites]
-        known = pd.concat([series.dropna() for series, _ in own_sites])
-        data.coords[name] = site_coord(first_of(known, name, options), names, own_sites[0][1])
+        stated = [part.sites[name] for part in parts if name in part.sites]
+        by_station = pd.concat([series.dropna() for series, _ in stated])
+        data.coords[name] = make_site_coord(
+            keep_first(by_station, name, options), names, stated[0][1]
+        )
     if names == [""]:
         return data.isel(station=0).drop_vars("station")
     return data
 
 
-def first_of(known: pd.Series, name: object, options: Options) -> pd.Series:
-    """One value a station, where several files give it."""
-    first = known[~known.index.duplicated()]
-    if (differs := known != first.loc[known.index]).any():
+def keep_first(by_station: pd.Series, name: object, options: Options) -> pd.Series:
+    """Keep one value for each station where several files give one, and note any conflict."""
+    first = by_station[~by_station.index.duplicated()]
+    if (differs := by_station != first.loc[by_station.index]).any():
         options.note(f"The files differ in the {name} of {differs.idxmax()!r}. The first serves.")
     return first
 
 
-def site_coord(values: pd.Series, stations: Sequence[str | None], attrs: Attrs) -> xr.Variable:
-    found = values.reindex(stations)
-    array = found.to_numpy(float) if values.dtype.kind == "f" else found.fillna("").to_numpy(str)
+def make_site_coord(values: pd.Series, stations: Sequence[str | None], attrs: Attrs) -> xr.Variable:
+    """Make a coordinate along the stations, with gaps for those that lack a value."""
+    ordered = values.reindex(stations)
+    array = (
+        ordered.to_numpy(float) if values.dtype.kind == "f" else ordered.fillna("").to_numpy(str)
+    )
     return xr.Variable("station", array.copy(), attrs)
 
 
-def _beside(parts: Sequence[tuple[Array, Array]], size: int) -> Array:
+def _scatter(parts: Sequence[tuple[Array, Array]], size: int) -> Array:
+    """Put the values of each part at their positions in one flat array."""
     values, at = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     is_text = values.dtype.kind == "U"
-    found = np.full(size, "" if is_text else np.nan, values.dtype)
-    known = values != "" if is_text else ~np.isnan(values)
-    found[at[known]] = values[known]
-    return found
+    flat = np.full(size, "" if is_text else np.nan, values.dtype)
+    has_value = values != "" if is_text else ~np.isnan(values)
+    flat[at[has_value]] = values[has_value]
+    return flat
 
 
-def _finest(times: Array) -> Array:
-    """Nanoseconds, which all of xarray takes, where they reach."""
+def _to_nanoseconds(times: Array) -> Array:
+    """Convert dates to nanoseconds, which all of xarray takes, if they lie in that range."""
     fits = np.datetime64("1678") < times[0] and times[-1] < np.datetime64("2262")
     return times.astype("M8[ns]") if fits else times
 
 
-def _shared_attrs(name: str, parts: Sequence[Records]) -> Attrs:
+def _merge_attrs(name: str, parts: Sequence[Records]) -> Attrs:
+    """Merge a variable's attributes from several tables, whose units must agree."""
     units = {
         part.attrs[name]["units"]: part.source for part in parts if "units" in part.attrs[name]
     }
-    if len({unit.lower() for unit in units}) > 1 and not _are_one(list(units)):
-        found = " and ".join(f"{unit} in {source}" for unit, source in units.items())
-        raise InputError(f"{name!r} has the units {found}. Read the files apart, and convert one.")
+    if len({unit.lower() for unit in units}) > 1 and not _are_same_unit(list(units)):
+        conflict = " and ".join(f"{unit} in {source}" for unit, source in units.items())
+        raise InputError(
+            f"{name!r} has the units {conflict}. Read the files apart, and convert one."
+        )
     return {key: value for part in parts for key, value in part.attrs[name].items()}
 
 
-def _are_one(units: Sequence[str]) -> bool:
-    return all(conversion(own, units[0]) == Conversion() for own in units)
+def _are_same_unit(units: Sequence[str]) -> bool:
+    return all(conversion(unit, units[0]) == Conversion() for unit in units)
 
 
-def _telling(part: Records) -> str | None:
-    """The column that gives the rows of one station and date each a meaning of its own."""
+def _find_distinguishing(part: Records) -> str | None:
+    """Find the column that tells apart the rows of one station and date."""
     if not part.labels or part.time_codes.ndim > 1:
         return None
     keys = pd.DataFrame({"at": part.times[part.time_codes], "of": part.station_codes})
@@ -175,9 +199,9 @@ def _telling(part: Records) -> str | None:
     return None
 
 
-def _advice(one: Records, other: Records) -> tuple[str, str]:
-    """What to do with two values for one date, and the option for it."""
-    if one is other and (header := _telling(one)):
+def _advise_on_repeats(one: Records, other: Records) -> tuple[str, str]:
+    """Say what to do with two values for one date, and name the option for it."""
+    if one is other and (header := _find_distinguishing(one)):
         return (
             f"The column {header!r} tells them apart. If it says what was measured, give "
             f"{option('columns', {'parameter': header})}; if where, "
@@ -192,41 +216,41 @@ def _advice(one: Records, other: Records) -> tuple[str, str]:
     ).strip(), "duplicates"
 
 
-def _filled(
+def _fill_array(
     name: str,
     parts: Sequence[tuple[Records, Array]],
     names: list[str],
     times: Array,
     options: Options,
 ) -> Array:
-    """Stations × times."""
+    """Fill one variable's array of stations × times, and settle the values that repeat."""
     table = np.full((len(names), len(times)), np.nan)
     if not parts:
         return table
-    known, found = [~np.isnan(part.values[name]) for part, _ in parts], table.reshape(-1)
+    has_value, flat = [~np.isnan(part.values[name]) for part, _ in parts], table.reshape(-1)
 
-    def gathered(arrays: Sequence[Array | int]) -> Array:
-        pairs = zip(arrays, known, strict=True)
+    def gather(arrays: Sequence[Array | int]) -> Array:
+        pairs = zip(arrays, has_value, strict=True)
         return np.concatenate([np.broadcast_to(array, some.shape)[some] for array, some in pairs])
 
-    at, values = gathered([at for _, at in parts]), gathered([p.values[name] for p, _ in parts])
-    found[at] = values
-    repeats = len(values) - np.count_nonzero(~np.isnan(found))
+    at, values = gather([at for _, at in parts]), gather([p.values[name] for p, _ in parts])
+    flat[at] = values
+    repeats = len(values) - np.count_nonzero(~np.isnan(flat))
     if not repeats:
         return table
-    differs = found[at] != values
+    differs = flat[at] != values
     if not differs.any():
         options.note(f"{parts[0][0].source}: dropped {repeats:,} exact repeats of {name!r}.")
     elif options.duplicates == "error":
         place = at[differs.argmax()]
         two = [int(differs.argmax()), int(np.flatnonzero((at == place) & ~differs)[0])]
-        files, lines = gathered(range(len(parts)))[two], gathered([p.lines for p, _ in parts])[two]
+        files, lines = gather(range(len(parts)))[two], gather([p.lines for p, _ in parts])[two]
         where = " and ".join(
             f"{parts[f][0].source}, row {n}" for f, n in zip(files, lines, strict=True)
         )
         station, time = names[place // len(times)], pd.Timestamp(times[place % len(times)])
         whose = f"station {station!r} at " if station else ""
-        advice, way_out = _advice(*(parts[f][0] for f in files))
+        advice, way_out = _advise_on_repeats(*(parts[f][0] for f in files))
         raise InputError(
             f"{where}: two values of {name!r} ({values[two[0]]:g} and {values[two[1]]:g}) for "
             f"{whose}{time}. {advice}",
@@ -234,12 +258,12 @@ def _filled(
         )
     else:
         repeated = np.isin(at, at[differs])
-        joined = pd.Series(values[repeated]).groupby(at[repeated]).agg(options.duplicates)
-        found[joined.index] = joined
+        settled = pd.Series(values[repeated]).groupby(at[repeated]).agg(options.duplicates)
+        flat[settled.index] = settled
         options.note(
             f"{parts[0][0].source}: took the {options.duplicates} where {name!r} has several "
-            f"values for one station and date ({len(joined):,} times)."
+            f"values for one station and date ({len(settled):,} times)."
         )
-        if header := _telling(parts[0][0]):
+        if header := _find_distinguishing(parts[0][0]):
             options.note(f"Those values differ in the column {header!r}, and may not be alike.")
     return table

@@ -1,4 +1,4 @@
-"""Which column of a table has which role."""
+"""Find the columns that hold the stations, the dates and the places."""
 
 import re
 import unicodedata
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xlmom.core.choose import listed, one_of
+from xlmom.core.date_texts import month_number
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
@@ -25,44 +26,45 @@ _LETTERS = (
 _MOST_PARAMETERS = 200
 
 
-def named(table: Table, name: str) -> int | None:
-    """The position of a column, by its header with or without its units, in any letter case."""
-    wanted = vocabulary.plain(str(name))
+def find_column(table: Table, name: str) -> int | None:
+    """Find a column by its header, with or without its units and in any letter case."""
+    wanted = vocabulary.simplify(str(name))
     spellings = ((c.header, vocabulary.name_and_units(c.header)[0]) for c in table.columns)
     return next(
-        (i for i, own in enumerate(spellings) if wanted in map(vocabulary.plain, own)), None
+        (i for i, forms in enumerate(spellings) if wanted in map(vocabulary.simplify, forms)), None
     )
 
 
-def roles_in(table: Table, options: Options, layout: Layout = GENERAL) -> dict[str, int]:
-    """The position of each role's column. ``value`` aside, those given come first."""
-    found, taken = {}, set()
+def find_roles(table: Table, options: Options, layout: Layout = GENERAL) -> dict[str, int]:
+    """Find the column of each role by the headers that the user, the layout or we know."""
+    roles, taken = {}, set()
     for role, names in options.columns.items():
         role = "date" if role == "time" else role
         one_of(role, f"role in {option('columns')}", vocabulary.ROLES)
         for name in [names] if isinstance(names, str) else names:
-            if (position := named(table, name)) is not None:
+            if (position := find_column(table, name)) is not None:
                 taken.add(position)
-                found[role] = position
-    found.pop("value", None)
+                roles[role] = position
+    roles.pop("value", None)
     for i, column in enumerate(table.columns):
         for role, header in layout.roles.items():
-            is_open = role not in options.columns and role not in found and i not in taken
+            is_open = role not in options.columns and role not in roles and i not in taken
             if is_open and re.fullmatch(header, column.header, re.IGNORECASE):
                 taken.add(i)
-                found[role] = i
+                roles[role] = i
         if layout.ignores(column.header):
             taken.add(i)
-    known = (
-        (vocabulary.role_of(c.header), i) for i, c in enumerate(table.columns) if i not in taken
+    recognised = (
+        (vocabulary.header_role(c.header), i) for i, c in enumerate(table.columns) if i not in taken
     )
-    for (role, _), position in sorted(pair for pair in known if pair[0] is not None):  # type: ignore[misc]
+    for (role, _), position in sorted(pair for pair in recognised if pair[0] is not None):  # type: ignore[misc]
         if role not in options.columns or options.columns[role]:  # an empty list rules a role out
-            found.setdefault(role, position)
-    return found
+            roles.setdefault(role, position)
+    return roles
 
 
-def missing_column(table: Table, role: str, hint: str) -> InputError:
+def missing_column_error(table: Table, role: str, hint: str) -> InputError:
+    """Make the error for a table that has no column for a role."""
     headers = listed(column.header[:30] for column in table.columns[:12])
     return (NoSeriesError if role in ("date", "value") else InputError)(
         f"{table.source}: found no column of {hint} among {headers}. Name it, as in "
@@ -72,33 +74,34 @@ def missing_column(table: Table, role: str, hint: str) -> InputError:
     )
 
 
-def labels_of(column: Column) -> list[str]:
+def read_labels(column: Column) -> list[str]:
+    """Return a column's distinct texts as names, with single spaces."""
     # macOS stores an accent apart from its letter, which would make a second station.
     texts = (unicodedata.normalize("NFC", text) for text in column.texts.to_pylist())
     return [" ".join(text.replace("\0", "").split()) for text in texts]
 
 
-def roles_of_series(table: Table, layout: Layout, options: Options) -> dict[str, int]:
-    """As `roles_in`, but by the columns' cells as well as their headers."""
-    roles = _plausible(table, roles_in(table, options, layout), layout, options)
+def find_series_roles(table: Table, layout: Layout, options: Options) -> dict[str, int]:
+    """Find the roles in a table of series, by the columns' cells as well as their headers."""
+    roles = _drop_implausible(table, find_roles(table, options, layout), layout, options)
     if "date" not in roles and "year" not in roles:
-        roles = _with_dates(table, roles, options)
-    return _with_parts(table, roles, options)
+        roles = _find_dates_by_cells(table, roles, options)
+    return _find_date_parts(table, roles, options)
 
 
-def _plausible(
+def _drop_implausible(
     table: Table, roles: dict[str, int], layout: Layout, options: Options
 ) -> dict[str, int]:
-    """Without the roles that a header suggests, but its column belies."""
-    known = {*options.columns, *layout.roles}
-    guessed = {role: table.columns[i] for role, i in roles.items() if role not in known}
+    """Drop the roles that a header suggests but its cells contradict."""
+    declared = {*options.columns, *layout.roles}
+    guessed = {role: table.columns[i] for role, i in roles.items() if role not in declared}
     column = guessed.get("date")
-    if column and vocabulary.plain(column.header) == "data" and "time" not in options.columns:
+    if column and vocabulary.simplify(column.header) == "data" and "time" not in options.columns:
         numbers = column.matches(r"^[-+]?(\d{1,4}|\d*[.,]\d+)$")[column.codes]
         if numbers.mean() > 0.5 and {"year", "hour", "day"} & set(roles):  # the English word
             del roles["date"]
     column = guessed.get("station")
-    if column and vocabulary.plain(column.header) in vocabulary.VAGUE_FOR_STATION:
+    if column and vocabulary.simplify(column.header) in vocabulary.VAGUE_FOR_STATION:
         if {"date", "year", "hour"} & set(roles) and len(column.texts) == len(table.lines) > 2:
             roles["row"] = roles.pop("station")
             options.note(f"{table.source}: took the column {column.header!r} for row numbers.")
@@ -120,8 +123,8 @@ def _plausible(
     return roles
 
 
-def _with_dates(table: Table, roles: dict[str, int], options: Options) -> dict[str, int]:
-    """A column named time or day may hold whole dates, and so may one with an unknown name."""
+def _find_dates_by_cells(table: Table, roles: dict[str, int], options: Options) -> dict[str, int]:
+    """Find whole dates in a column that is named time or day, or has an unknown name."""
     if sum(bool(re.match(DATE_LIKE, c.header)) for c in table.columns) > 1 and "station" in roles:
         return roles
     named_so = [roles[role] for role in ("day", "month", "hour") if role in roles]
@@ -138,7 +141,8 @@ def _with_dates(table: Table, roles: dict[str, int], options: Options) -> dict[s
     return roles
 
 
-def time_columns(table: Table, roles: dict[str, int], options: Options) -> dict[str, Column]:
+def choose_time_columns(table: Table, roles: dict[str, int], options: Options) -> dict[str, Column]:
+    """Choose the columns that make up each row's date."""
     parts = {role: table.columns[roles[role]] for role in vocabulary.TIME_ROLES if role in roles}
     if "date" in parts and "year" in parts and not {"date", "time"} & set(options.columns):
         sites = table.columns[roles["station"]].codes if "station" in roles else 0
@@ -152,16 +156,17 @@ def time_columns(table: Table, roles: dict[str, int], options: Options) -> dict[
             return {"year": parts["year"]}
     if {"month", "day"} <= set(parts):
         parts.pop("day_of_year", None)
-    has_months = sum(vocabulary.plain(c.header) in vocabulary.MONTHS for c in table.columns) == 12
+    has_months = sum(bool(month_number(c.header)) for c in table.columns) == 12
     if "day" in parts and not ({"date", "month", "day_of_year"} & set(parts) or has_months):
-        raise missing_column(table, "month", "months")
+        raise missing_column_error(table, "month", "months")
     if "hour" in parts and parts["hour"].matches("^[-:]*$").all():
         del parts["hour"]
     return parts
 
 
-def _with_parts(table: Table, roles: dict[str, int], options: Options) -> dict[str, int]:
-    given = {named(table, name) for name in options.headers}
+def _find_date_parts(table: Table, roles: dict[str, int], options: Options) -> dict[str, int]:
+    """Find the parts of dates that have only letters, such as mm, for a header."""
+    user_columns = {find_column(table, name) for name in options.headers}
     if (
         "year" in roles
         and "date" not in roles
@@ -169,21 +174,23 @@ def _with_parts(table: Table, roles: dict[str, int], options: Options) -> dict[s
         and "hour" not in options.columns
     ):
         clock = table.columns[roles["hour"]]
-        if _share(clock, r"^\d{1,4}[-/.]\w+[-/.]\d") > 0.5:  # a "time" beside its own parts
+        if (
+            _matching_share(clock, r"^\d{1,4}[-/.]\w+[-/.]\d") > 0.5
+        ):  # a "time" beside its own parts
             roles["date"] = roles.pop("hour")
     for role, other, headers, numbers in _LETTERS:
         if role in roles or role in options.columns or other not in roles:
             continue
         if other != "date" and "date" in roles and role != "minute":
             continue
-        free = set(range(len(table.columns))) - given - set(roles.values())
+        free = set(range(len(table.columns))) - user_columns - set(roles.values())
         for i in free & {roles[other] - 1, roles[other] + 1}:
             column = table.columns[i]
             fits = (
                 column.header.lower() in headers
-                and _share(column, rf"^({numbers})([.,]0+)?$") > 0.9
+                and _matching_share(column, rf"^({numbers})([.,]0+)?$") > 0.9
             )
-            if fits and _repeats(table, roles):
+            if fits and _dates_repeat(table, roles):
                 roles[role] = i
     is_alone = "day" in roles and not {"date", "month", "day_of_year"} & set(roles)
     if is_alone and table.columns[roles["day"]].matches(r"^0?(3[2-9]|[4-9]\d|[1-3]\d\d)$").any():
@@ -191,12 +198,12 @@ def _with_parts(table: Table, roles: dict[str, int], options: Options) -> dict[s
     return roles
 
 
-def _repeats(table: Table, roles: dict[str, int]) -> bool:
-    """Whether the rows need a further part of their dates to differ."""
+def _dates_repeat(table: Table, roles: dict[str, int]) -> bool:
+    """Tell whether the rows need a further part of their dates to differ."""
     keys = [role for role in ("station", *vocabulary.TIME_ROLES) if role in roles]
     codes = pd.DataFrame({role: table.columns[roles[role]].codes[:10_000] for role in keys})
     return bool(codes.duplicated().any())
 
 
-def _share(column: Column, pattern: str) -> float:
+def _matching_share(column: Column, pattern: str) -> float:
     return float(np.mean(column.matches(pattern)[column.codes]))

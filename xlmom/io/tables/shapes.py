@@ -1,4 +1,4 @@
-"""Columns of values as variables, stations, durations, months or days."""
+"""Decide whether columns of values are variables, stations, durations, months or days."""
 
 import re
 from collections import Counter
@@ -9,98 +9,108 @@ import numpy as np
 import pandas as pd
 
 from xlmom.core.choose import listed
+from xlmom.core.date_texts import assemble_dates, month_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
 from xlmom.core.types import Array
 from xlmom.io.tables import durations, vocabulary
-from xlmom.io.tables.dates import assembled
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.table import Column
 from xlmom.io.tables.variables import Describer, Variable, safe_name
 
 
-def by_shape(
+def shape_records(
     file: Describer,
-    found: Records,
+    records: Records,
     columns: list[Variable],
     parts: dict[str, Column],
     parameter: str | None,
 ) -> list[Records]:
-    """The columns of numbers are days, months, durations, stations or variables."""
+    """Make records of the columns of numbers, as days, months, durations, stations or variables."""
     options, headers = file.options, [column.header for column in columns]
     is_open = "value" not in options.columns
     if _are_parts_of_dates(headers, parts):
-        shaped = [_unfolded(found, columns, parts)]
-    elif found.duration is None and (
-        spans := durations.in_headers(headers, is_open and len(columns) > 1 and _is_yearly(found))
+        shaped = [_shape_calendar(records, columns, parts)]
+    elif records.duration is None and (
+        spans := durations.parse_headers(
+            headers, is_open and len(columns) > 1 and _is_yearly(records)
+        )
     ):
-        options.note(f"{found.source}: took the columns {listed(spans)} for durations.")
-        shaped = [_of_duration(found, own, *spans.get(own.header, ("", None))) for own in columns]
-    elif found.stations is None and len(columns) > 1 and is_open and _are_stations(file, columns):
-        shaped = [_with_stations_across(found, columns)]
+        options.note(f"{records.source}: took the columns {listed(spans)} for durations.")
+        shaped = [
+            _shape_duration(records, column, *spans.get(column.header, ("", None)))
+            for column in columns
+        ]
+    elif records.stations is None and len(columns) > 1 and is_open and _are_stations(file, columns):
+        shaped = [_shape_stations(records, columns)]
     else:
-        shaped = [_with_variables(found, columns)]
+        shaped = [_shape_variables(records, columns)]
     if parameter is None:
         return shaped
     name = file.measure(parameter).name or file.name_and_units(parameter)[0]
-    shaped = [replace(each, parameter=safe_name(name)) for each in shaped]
-    return list(map(named_by_parameter, shaped)) if file.layout.name else shaped
+    shaped = [replace(part, parameter=safe_name(name)) for part in shaped]
+    return list(map(name_by_parameter, shaped)) if file.layout.name else shaped
 
 
-def named_by_parameter(found: Records) -> Records:
-    if (name := found.parameter) is None:
-        return found
-    names = {own: name if len(found.values) == 1 else f"{name}_{own}" for own in found.values}
-    attrs = {new: dict(found.attrs[own]) for own, new in names.items()}
-    for own, new in names.items():
-        if attrs[new].get("long_name", own) == own:
+def name_by_parameter(records: Records) -> Records:
+    """Name the variables after their parameter, in a table that has several."""
+    if (name := records.parameter) is None:
+        return records
+    names = {old: name if len(records.values) == 1 else f"{name}_{old}" for old in records.values}
+    attrs = {new: dict(records.attrs[old]) for old, new in names.items()}
+    for old, new in names.items():
+        if attrs[new].get("long_name", old) == old:
             attrs[new]["long_name"] = new
     # The flags of one parameter are not those of another.
-    beside = {own: f"{name}_{own}" for own in found.beside}
+    beside = {old: f"{name}_{old}" for old in records.beside}
     return replace(
-        found,
-        values={new: found.values[own] for own, new in names.items()},
-        beside={new: found.beside[own] for own, new in beside.items()},
-        attrs=attrs | {new: found.attrs[own] for own, new in beside.items()},
+        records,
+        values={new: records.values[old] for old, new in names.items()},
+        beside={new: records.beside[old] for old, new in beside.items()},
+        attrs=attrs | {new: records.attrs[old] for old, new in beside.items()},
         parameter=None,
     )
 
 
-def _is_yearly(found: Records) -> bool:
-    return len(pd.unique(found.times.astype("M8[Y]").astype(int))) > 0.5 * len(
-        pd.unique(found.times)
+def _is_yearly(records: Records) -> bool:
+    return len(pd.unique(records.times.astype("M8[Y]").astype(int))) > 0.5 * len(
+        pd.unique(records.times)
     )
 
 
-def _of_duration(
-    found: Records, column: Variable, header: str, span: np.timedelta64 | None
+def _shape_duration(
+    records: Records, column: Variable, header: str, span: np.timedelta64 | None
 ) -> Records:
+    """Make records of one column, which holds the values for the duration ``span``, if any."""
     if span is not None:
         name = vocabulary.name_and_units(header)[0]
         units = vocabulary.name_and_units(column.header)[1]
         is_span = units is not None and vocabulary.name_and_units(header)[1] is None
         attrs = {"long_name": name} if is_span else column.attrs | {"long_name": name}
         column = column._replace(name=safe_name(name), attrs=attrs)
-    return _with_variables(replace(found, duration=span, beside={}), [column])
+    return _shape_variables(replace(records, duration=span, beside={}), [column])
 
 
 def are_one_quantity(
     file: Describer, headers: list[str], parts: dict[str, Column], stations: list[str] | None
 ) -> bool:
-    """Whether the units that are given for the whole table hold for these columns."""
+    """Tell whether the units that are stated for the whole table hold for these columns."""
     if len(headers) == 1 or not any(map(vocabulary.is_quantity, headers)):
         return True
-    spans = durations.in_headers(headers, with_names=True)
+    spans = durations.parse_headers(headers, with_names=True)
     if len(spans) == len(headers) and len({name for name, _ in spans.values()}) == 1:
         return True
     are_variables = (
-        stations or file.layout.name or file.facts.of_one_station or "value" in file.options.columns
+        stations
+        or file.layout.name
+        or file.facts.describe_one_station
+        or "value" in file.options.columns
     )
     return _are_parts_of_dates(headers, parts) or (not are_variables and _are_names(headers))
 
 
 def _are_names(headers: list[str]) -> bool:
-    """Of many names, a few hold the word for a quantity by chance."""
+    """Tell whether headers may be names of stations, of which a few hold a quantity by chance."""
     quantities = sum(map(vocabulary.is_quantity, headers))
     return not quantities or (len(headers) > 3 and quantities <= len(headers) / 4)
 
@@ -113,7 +123,7 @@ def _are_stations(file: Describer, columns: list[Variable]) -> bool:
     units = {column.attrs["units"] for column in columns if "units" in column.attrs}
     start = f"{file.table.source}: took the columns {listed(headers[:6])}"
     start += f" and {len(headers) - 6:,} more" if len(headers) > 6 else ""
-    if not _are_names(headers) or len(units) > 1 or file.facts.of_one_station:
+    if not _are_names(headers) or len(units) > 1 or file.facts.describe_one_station:
         file.options.note(f"{start} for variables.")
         return False
     file.options.note(
@@ -123,39 +133,44 @@ def _are_stations(file: Describer, columns: list[Variable]) -> bool:
     return True
 
 
-def _with_variables(found: Records, columns: list[Variable]) -> Records:
-    found = replace(found, values={}, attrs=dict(found.attrs))
+def _shape_variables(records: Records, columns: list[Variable]) -> Records:
+    """Make each column a variable."""
+    records = replace(records, values={}, attrs=dict(records.attrs))
     counts = Counter(column.name for column in columns)
     for header, short, attrs, values in columns:
         name = short if counts[short] == 1 else safe_name(header)  # its units may tell it apart
-        if name in found.values:
-            raise InputError(f"{found.source} has two columns named {name!r}. Rename one.")
-        found.values[name], found.attrs[name] = values, attrs
-    return found
+        if name in records.values:
+            raise InputError(f"{records.source} has two columns named {name!r}. Rename one.")
+        records.values[name], records.attrs[name] = values, attrs
+    return records
 
 
 def shared_units(source: str, units: Sequence[str | None]) -> Attrs:
-    given = sorted({own for own in units if own})
-    if len(given) > 1:
+    """Return the units that columns of one quantity share, as attributes."""
+    distinct = sorted({unit for unit in units if unit})
+    if len(distinct) > 1:
         raise InputError(
-            f"{source}: the columns have the units {listed(given)}. If they are variables, list "
+            f"{source}: the columns have the units {listed(distinct)}. If they are variables, list "
             f"them in {option('columns', {'value': ['A', 'B']})}.",
             "columns",
         )
-    return {"units": given[0]} if given else {}
+    return {"units": distinct[0]} if distinct else {}
 
 
-def _with_stations_across(found: Records, columns: list[Variable]) -> Records:
+def _shape_stations(records: Records, columns: list[Variable]) -> Records:
+    """Make each column a station of the variable ``value``."""
     names = [vocabulary.name_and_units(column.header)[0] for column in columns]
     codes, labels = pd.factorize(np.array(names, object))
     return replace(
-        found,
+        records,
         stations=list(labels),
         station_codes=codes,
-        time_codes=found.time_codes[:, None],
-        lines=found.lines[:, None],
+        time_codes=records.time_codes[:, None],
+        lines=records.lines[:, None],
         values={"value": np.column_stack([column.values for column in columns])},
-        attrs={"value": shared_units(found.source, [own.attrs.get("units") for own in columns])},
+        attrs={
+            "value": shared_units(records.source, [column.attrs.get("units") for column in columns])
+        },
         sites={},
         beside={},
         ordered=True,
@@ -164,30 +179,34 @@ def _with_stations_across(found: Records, columns: list[Variable]) -> Records:
 
 def _are_parts_of_dates(headers: list[str], parts: dict[str, Column]) -> bool:
     if set(parts) in ({"year"}, {"year", "day"}):
-        return sum(vocabulary.plain(header) in vocabulary.MONTHS for header in headers) == 12
+        return sum(bool(month_number(header)) for header in headers) == 12
     days = [
-        re.sub(r"^(d|day|dia|tag|jour|dag) ?", "", vocabulary.plain(header)).lstrip("0")
+        re.sub(r"^(d|day|dia|tag|jour|dag) ?", "", vocabulary.simplify(header)).lstrip("0")
         for header in headers
     ]
     return set(parts) == {"year", "month"} and days[:31] == [str(day) for day in range(1, 32)]
 
 
-def _unfolded(found: Records, columns: list[Variable], parts: dict[str, Column]) -> Records:
+def _shape_calendar(records: Records, columns: list[Variable], parts: dict[str, Column]) -> Records:
     """A row a year or a day with a column a month, or a row a month with a column a day."""
-    dates = pd.DatetimeIndex(found.times[found.time_codes])
-    year, month, day = (own.to_numpy()[:, None] for own in (dates.year, dates.month, dates.day))
+    dates = pd.DatetimeIndex(records.times[records.time_codes])
+    year, month, day = (
+        column.to_numpy()[:, None] for column in (dates.year, dates.month, dates.day)
+    )
     if "month" in parts:
-        columns, times = columns[:31], assembled(year, month, np.arange(1, 32))
+        columns, times = columns[:31], assemble_dates(year, month, np.arange(1, 32))
     else:
-        months = [vocabulary.MONTHS.get(vocabulary.plain(own.header)) for own in columns]
-        columns = [own for own, month in zip(columns, months, strict=True) if month]
-        times = assembled(year, list(filter(None, months)), day if "day" in parts else 1)
+        months = [month_number(column.header) for column in columns]
+        columns = [column for column, month in zip(columns, months, strict=True) if month]
+        times = assemble_dates(year, list(filter(None, months)), day if "day" in parts else 1)
     attrs = {key: value for key, value in columns[0].attrs.items() if value != columns[0].header}
-    return unfolded(found, "value", np.column_stack([own.values for own in columns]), times, attrs)
+    return unfold_dates(
+        records, "value", np.column_stack([column.values for column in columns]), times, attrs
+    )
 
 
-def unfolded(found: Records, name: str, values: Array, times: Array, attrs: Attrs) -> Records:
-    """For rows × columns that each have a date; NaT for days that do not exist."""
+def unfold_dates(records: Records, name: str, values: Array, times: Array, attrs: Attrs) -> Records:
+    """Make records of rows × columns that each have a date. Days that do not exist have NaT."""
     exists = ~np.isnat(times)
     if (stray := ~exists & ~np.isnan(values)).any():
         row, column = np.argwhere(stray)[0]
@@ -196,16 +215,16 @@ def unfolded(found: Records, name: str, values: Array, times: Array, attrs: Attr
             if values.shape[1] == 31
             else (f"month {column + 1} has no such day")
         )
-        raise InputError(f"{found.source}, row {found.lines[row]}: {cause}.")
+        raise InputError(f"{records.source}, row {records.lines[row]}: {cause}.")
     rows = np.nonzero(exists)[0]
     return replace(
-        found,
-        station_codes=found.station_codes[rows],
+        records,
+        station_codes=records.station_codes[rows],
         times=times[exists],
         time_codes=np.arange(len(rows)),
         values={name: values[exists]},
         attrs={name: attrs},
-        lines=found.lines[rows],
+        lines=records.lines[rows],
         beside={},
         labels={},
     )

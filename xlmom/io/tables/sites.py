@@ -14,17 +14,17 @@ from xlmom.core.metadata import SITE_ATTRS, Attrs
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
-from xlmom.io.tables.numbers import degrees_in, numbers_in
-from xlmom.io.tables.records import site_coord
-from xlmom.io.tables.roles import labels_of, roles_in
-from xlmom.io.tables.table import Column, Table, without_notes
+from xlmom.io.tables.numbers import parse_angles, parse_numbers
+from xlmom.io.tables.records import make_site_coord
+from xlmom.io.tables.roles import find_roles, read_labels
+from xlmom.io.tables.table import Column, Table, drop_notes
 
 Attributes = dict[str, tuple[pd.Series, Attrs]]
 
 _LIMITS = {"lat": 90, "lon": 360}
 
 
-def attributes_in(
+def read_attributes(
     table: Table,
     roles: Mapping[str, int],
     spare: Sequence[int],
@@ -32,16 +32,16 @@ def attributes_in(
     codes: Array,
     options: Options,
 ) -> Attributes:
-    """One value a station. A ``spare`` column that varies within a station is left out."""
+    """Read one value for each station. A ``spare`` column that varies within one is left out."""
     wanted = {role: roles[role] for role in vocabulary.SITE_ROLES if role in roles}
     for position in spare:
         name = re.sub(r"\W+", "_", vocabulary.name_and_units(table.columns[position].header)[0])
         if name.strip("_") not in ("", "station", "time"):
             wanted.setdefault(name.strip("_"), position)
-    found: Attributes = {}
+    attributes: Attributes = {}
     for name, position in wanted.items():
         column = table.columns[position]
-        values = pd.Series(_values(table, column, name, options))
+        values = pd.Series(_parse_attribute(table, column, name, options))
         first = values.groupby(codes).first().reindex(range(len(stations)))
         differs = (values.notna() & (values != first.to_numpy()[codes])).to_numpy()
         if not differs.any():
@@ -49,7 +49,7 @@ def attributes_in(
             attrs = SITE_ATTRS.get(name, {}) | (
                 {"units": units} if units and name not in _LIMITS else {}
             )
-            found[name] = first.set_axis(stations), attrs
+            attributes[name] = first.set_axis(stations), attrs
         elif name in vocabulary.SITE_ROLES:
             row = int(differs.argmax())
             raise table.fault(
@@ -61,28 +61,28 @@ def attributes_in(
             )
         else:
             options.note(f"{table.source}: left out the column {column.header!r}.")
-    return found
+    return attributes
 
 
-def with_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Dataset:
-    """The column that matches most of the data's stations joins the two."""
+def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Dataset:
+    """Add a table of stations as coordinates, by the column that matches most of the stations."""
     if "station" not in data.dims:
         raise InputError(f"The data have no stations to match with those of {table.source}.")
-    ours, roles = [str(label) for label in data["station"].to_numpy()], roles_in(table, options)
+    ours, roles = [str(label) for label in data["station"].to_numpy()], find_roles(table, options)
     places = {roles[role] for role in vocabulary.SITE_ROLES if role in roles}
     keys = sorted(
         set(range(len(table.columns))) - places,
         key=lambda i: (i != roles.get("station"), not table.columns[i].header),
     )
-    matches = {i: _matches(ours, labels_of(table.columns[i])) for i in keys}
+    matches = {i: _match_labels(ours, read_labels(table.columns[i])) for i in keys}
     key = max(keys, key=lambda i: sum(map(bool, matches[i])), default=None)
     if key is None or not any(matches[key]):
         raise InputError(
             f"{table.source}: no column holds the data's stations, such as {listed(ours[:3])}."
         )
-    labels = np.array(labels_of(table.columns[key]), object)[table.columns[key].codes]
+    labels = np.array(read_labels(table.columns[key]), object)[table.columns[key].codes]
     wanted = pd.Index(labels).isin([label for label in matches[key] if label])
-    table = without_notes(table.taken(wanted), wanted[wanted], options)
+    table = drop_notes(table.take(wanted), wanted[wanted], options)
     codes, stations = pd.factorize(labels[wanted])
     if lacking := [name for name, match in zip(ours, matches[key], strict=True) if not match]:
         options.note(f"{table.source} lacks {len(lacking)} stations: {listed(lacking[:5])}.")
@@ -92,20 +92,22 @@ def with_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
         columns = list(table.columns)
         columns[roles["station"]] = columns[roles["station"]]._replace(header="name")
         table = Table(table.source, columns, table.lines, delimiter=table.delimiter)
-    found = attributes_in(table, roles, spare, list(stations), codes, options)
-    coords = {name: site_coord(v, matches[key], attrs) for name, (v, attrs) in found.items()}
+    attributes = read_attributes(table, roles, spare, list(stations), codes, options)
+    coords = {
+        name: make_site_coord(v, matches[key], attrs) for name, (v, attrs) in attributes.items()
+    }
     return data.assign_coords({name: c for name, c in coords.items() if name not in data.data_vars})
 
 
-def with_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Dataset:
-    """The places that the data lack, from a table that came with them. A station's last serves."""
-    roles = roles_in(table, options)
+def join_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Dataset:
+    """Add missing places from a table that came with the data, by each station's last row."""
+    roles = find_roles(table, options)
     if not {"station", "lat", "lon"} <= set(roles) or "station" not in data.dims:
         return data
     names = [
         i
         for i, c in enumerate(table.columns)
-        if (vocabulary.role_of(c.header) or "?")[0] == "station"
+        if (vocabulary.header_role(c.header) or "?")[0] == "station"
     ]
     wanted = sorted(
         {
@@ -121,28 +123,30 @@ def with_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Datas
     ]
     codes, labels = (
         table.columns[roles["station"]].codes,
-        labels_of(table.columns[roles["station"]]),
+        read_labels(table.columns[roles["station"]]),
     )
     last = ~pd.Series(np.array(labels)[codes]).duplicated(keep="last").to_numpy()
     ours = [str(label) for label in data["station"].to_numpy()]
-    covered = np.array([match is not None for match in _matches(ours, labels)])
+    covered = np.array([match is not None for match in _match_labels(ours, labels)])
     if not covered.any():
         return data
     quiet = replace(options, notes=None, columns={})
-    found = with_stations(data, replace(table, columns=columns).taken(last), quiet)
+    joined = join_stations(data, replace(table, columns=columns).take(last), quiet)
     options.note(f"Took the places of {covered.sum():,} stations from {table.source}.")
-    for name in set(found.coords) & set(data.coords) - set(data.indexes):
-        if found[name].dims == ("station",):
-            known = data[name].notnull() & (data[name].astype(str) != "")
-            found.coords[name] = data[name].variable.where(known.variable, found[name].variable)
-    return found
+    for name in set(joined.coords) & set(data.coords) - set(data.indexes):
+        if joined[name].dims == ("station",):
+            has_place = data[name].notnull() & (data[name].astype(str) != "")
+            joined.coords[name] = data[name].variable.where(
+                has_place.variable, joined[name].variable
+            )
+    return joined
 
 
-def _matches(ours: Sequence[str], theirs: Sequence[str]) -> list[str | None]:
-    """Exactly, or else up to letter case, accents and leading zeros, where that is unique."""
+def _match_labels(ours: Sequence[str], theirs: Sequence[str]) -> list[str | None]:
+    """Match names exactly, or else uniquely up to letter case, accents and leading zeros."""
 
     def loose(label: str) -> str:
-        return vocabulary.plain(re.sub(r"^(\d+)\.0$", r"\1", label)).lstrip("0")
+        return vocabulary.simplify(re.sub(r"^(\d+)\.0$", r"\1", label)).lstrip("0")
 
     exact, alike = set(theirs), dict[str, set[str]]()
     for label in exact - set(ours) - {""}:
@@ -151,16 +155,17 @@ def _matches(ours: Sequence[str], theirs: Sequence[str]) -> list[str | None]:
     return [label if label in exact else unique.get(loose(label)) for label in ours]
 
 
-def _values(table: Table, column: Column, name: str, options: Options) -> Array:
+def _parse_attribute(table: Table, column: Column, name: str, options: Options) -> Array:
+    """Read a column as angles, numbers or texts, as its name and cells suggest."""
     if name in _LIMITS:
-        return degrees_in(table, column, _LIMITS[name], options)
+        return parse_angles(table, column, _LIMITS[name], options)
     is_code = name == "region" or column.matches(r"^0\d").any()
     try:
-        if not is_code and (numbers := numbers_in(table, [column], options)[0]) is not None:
+        if not is_code and (numbers := parse_numbers(table, [column], options)[0]) is not None:
             return numbers
     except ValueError:
         if name in vocabulary.SITE_ROLES:
             raise
     if name in vocabulary.SITE_ROLES and name != "region":
         raise table.fault_in(column, ~column.blank(), "is no number.")
-    return np.array([label or None for label in labels_of(column)], object)[column.codes]
+    return np.array([label or None for label in read_labels(column)], object)[column.codes]

@@ -1,4 +1,4 @@
-"""A table of text cells, and where its header is."""
+"""A table of text cells, and the removal of rows and columns that hold no data."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ class NoSeriesError(InputError):
 
 
 class Column(NamedTuple):
-    """Rows point to their texts, so that one that repeats is kept and parsed once."""
+    """A column of text. Rows point to their texts, so one that repeats is kept and parsed once."""
 
     header: str
     texts: pa.StringArray
@@ -37,31 +37,32 @@ class Column(NamedTuple):
     typed: Array | None = None
 
     @classmethod
-    def of(cls, header: str, cells: pa.StringArray | pa.ChunkedArray) -> "Column":
+    def from_cells(cls, header: str, cells: pa.StringArray | pa.ChunkedArray) -> "Column":
+        """Make a column from its cells."""
         if len(cells) > _MANY and len(pc.unique(cells[:_MANY])) > 0.99 * _MANY:
             texts = pa.chunked_array(getattr(cells, "chunks", [cells]))
             texts = texts.cast(pa.large_string()) if texts.nbytes > 2**30 else texts
-            return cls(
-                header, _trimmed(texts.combine_chunks()), np.arange(len(cells), dtype=np.int32)
-            )
+            return cls(header, _trim(texts.combine_chunks()), np.arange(len(cells), dtype=np.int32))
         coded = pc.dictionary_encode(cells)
         coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
-        return cls(header, _trimmed(coded.dictionary), coded.indices.to_numpy())
+        return cls(header, _trim(coded.dictionary), coded.indices.to_numpy())
 
     def matches(self, pattern: str) -> Array:
-        """For each distinct text."""
+        """Tell for each distinct text whether it holds the pattern."""
         return pc.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False)
 
     def may_span_lines(self) -> bool:
         return _least_byte(self.texts) <= ord("\n")
 
     def blank(self) -> Array:
+        """Tell for each distinct text whether it is empty."""
         return pc.binary_length(self.texts).to_numpy() == 0
 
     def text(self, row: int) -> str:
         return self.texts[self.codes[row]].as_py()
 
-    def taken(self, rows: Array) -> "Column":
+    def take(self, rows: Array) -> "Column":
+        """Keep some rows, and only the texts that they use."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         numbers = np.cumsum(used, dtype=np.int32) - 1
@@ -70,16 +71,18 @@ class Column(NamedTuple):
 
 
 def _least_byte(texts: pa.StringArray) -> int:
-    """Signed, so that all that could be white space is at most a space."""
+    """Return the least signed byte, so that all that could be white space is at most a space."""
     return np.frombuffer(texts.buffers()[2] or b"", np.int8).min(initial=127)
 
 
-def _trimmed(texts: pa.StringArray) -> pa.StringArray:
+def _trim(texts: pa.StringArray) -> pa.StringArray:
     return pc.utf8_trim_whitespace(texts) if _least_byte(texts) <= ord(" ") else texts
 
 
 @dataclass(frozen=True)
 class Table:
+    """The columns of a file as text, with what the file has above them."""
+
     source: str
     columns: list[Column]
     #: Each row's number in the file.
@@ -94,84 +97,48 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
 
     def fault(self, row: int, cause: str, option: str | None = None) -> InputError:
+        """Make an error that names the file and a row."""
         return InputError(f"{self.source}, row {self.lines[row]}: {cause}", option)
 
     def fault_in(
         self, column: Column, wrong: Array, cause: str, option: str | None = None
     ) -> InputError:
-        """For the first row whose text is wrong."""
+        """Make an error for the first row whose text is marked as ``wrong``."""
         row = int(wrong[column.codes].argmax())
         return self.fault(
             row, f"{column.text(row)[:60]!r} in the column {column.header!r} {cause}", option
         )
 
-    def taken(self, rows: Array) -> "Table":
+    def take(self, rows: Array) -> "Table":
         if rows.all():
             return self
-        return replace(self, columns=[c.taken(rows) for c in self.columns], lines=self.lines[rows])
+        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])
 
 
-def as_seen(lines: Sequence[str]) -> str:
-    """The lines as the patterns of a layout see them."""
+def normalise_lines(lines: Sequence[str]) -> str:
+    """Join lines as the patterns of a layout see them: without quotes, and with bare commas."""
     text = "\n".join(lines).replace('"', "").replace("\t", ",")
     text = text.replace(";", ",").replace("|", ",")
     return "\n".join(",".join(map(str.strip, line.split(","))) for line in text.split("\n"))
 
 
-def header_row(rows: Sequence[Sequence[str]], options: Options) -> int | None:
-    """The fullest row that names a known column, or else the first that is about as full as any."""
-    filled = {
-        i: cells
-        for i, row in enumerate(rows)
-        if (cells := [c.strip() for c in row if c.strip()]) and cells != ["#"]
-    }
-    numbers, lines = list(filled), list(filled.values())
-    given = set(map(vocabulary.plain, options.headers))
-    numeric = [len(cells) > 1 and any(re.match(r"[-+]?\d", c) for c in cells) for cells in lines]
-    best, merit, covered = None, (0.0, 0), 0
-    for k, cells in enumerate(lines[:-1]):
-        in_remarks = cells[0][0] == "#" and lines[k + 1][0][0] == "#"
-        # A row of data may hold a header's word by chance.
-        is_data = k < covered and numeric[k] and len(cells) <= merit[0] + 1
-        if len(cells) < 2 or in_remarks or is_data:
-            continue
-        if any(names_a_column(c) or vocabulary.plain(c) in given for c in cells[:50]):
-            end = next((i for i in range(k + 2, len(lines)) if not numeric[i]), len(lines))
-            # Of two rows as full, the one without a word for time is a fact such as "Area;12".
-            roles = {role[0] for cell in cells[:50] if (role := vocabulary.role_of(cell))}
-            dated = 0.5 * bool(roles & {"date", "year"} and (len(cells) > 2 or not numeric[k]))
-            named = 2 * (len(cells) > 2 and not given.isdisjoint(map(vocabulary.plain, cells[:50])))
-            own = len(cells) - 2 * sum(c.endswith(":") for c in cells) + dated + named, end - k
-            if own > merit and (best is None or cells != lines[best]):
-                best, merit, covered = k, own, 0 if numeric[k] else end
-    fullest = max(map(len, lines[: len(lines) // 2 + 2]), default=0)
-    if best is not None and merit[0] >= 0.6 * fullest:
-        return numbers[best]
-    usable = (i for i, cells in filled.items() if len(cells) >= max(2, 0.6 * fullest))
-    return next((i for i in usable if filled[i][0][0] != "#"), None)
-
-
-def names_a_column(cell: str) -> bool:
-    """The words for parameters and units also head the legends above a table."""
-    role = vocabulary.role_of(cell)
-    return role is not None and role[0] not in ("parameter", "units")
-
-
-def from_rows(
+def make_table(
     source: str, header: Sequence[str], rows: Sequence[Sequence[str]], lines: Sequence[int] | Array
 ) -> Table:
-    """Rows may differ in length."""
+    """Make a table from rows of text, which may differ in length."""
     cells = [
         pa.array([row[i] if i < len(row) else "" for row in rows], pa.string())
         for i in range(len(header))
     ]
     return Table(
-        source, [Column.of(h, c) for h, c in zip(header, cells, strict=True)], np.asarray(lines)
+        source,
+        [Column.from_cells(h, c) for h, c in zip(header, cells, strict=True)],
+        np.asarray(lines),
     )
 
 
-def tidied(table: Table, options: Options) -> Table:
-    """Without empty rows and columns, remarks and repeats of the header; with any row of units."""
+def tidy_table(table: Table, options: Options) -> Table:
+    """Drop empty rows and columns, remarks and repeated headers, and apply a row of units."""
     columns = [c._replace(header=" ".join(c.header.lstrip("#/").split())) for c in table.columns]
     columns = [c for c in columns if c.header or not c.blank().all()]
     filled, remark = np.zeros((2, len(table.lines)), bool)
@@ -206,11 +173,11 @@ def tidied(table: Table, options: Options) -> Table:
             ]
     if not kept.any():
         raise NoSeriesError(f"{table.source} has no rows of data below its header.")
-    table = replace(table, columns=columns).taken(kept)
+    table = replace(table, columns=columns).take(kept)
     return replace(table, columns=[c for c in table.columns if c.header or not c.blank().all()])
 
 
-def without_notes(table: Table, is_data: Array, options: Options) -> Table:
+def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
     """Drop what follows the last row of data, and check the shape of the rest."""
     end = len(is_data) - int(is_data[::-1].argmax())
     if end < len(is_data):
@@ -221,7 +188,7 @@ def without_notes(table: Table, is_data: Array, options: Options) -> Table:
                 end, "the table ends here, but many rows follow. Mend or remove them."
             )
         options.note(f"{table.source}: took the rows from {table.lines[end]} on for notes.")
-        table = table.taken(np.arange(len(is_data)) < end)
+        table = table.take(np.arange(len(is_data)) < end)
     long, short = (np.flatnonzero(np.isin(table.lines, r)) for r in (table.long, table.short))
     if len(long):
         raise table.fault(
@@ -242,6 +209,7 @@ def without_notes(table: Table, is_data: Array, options: Options) -> Table:
 
 
 def _begins_as_data(table: Table, row: int) -> bool:
+    """Tell whether a row's first cell is the start of the first cell of an earlier row."""
     first = table.columns[0]
     alike = pc.starts_with(first.texts, first.text(row)).to_numpy(zero_copy_only=False)
     return bool(first.text(row) and alike[first.codes[:row]].any())

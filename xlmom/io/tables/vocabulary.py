@@ -98,31 +98,9 @@ _UNIT = re.compile(
 _SUFFIXES = {"kmh": "km/h", "ms": "m/s", "mps": "m/s", "m3s": "m3/s", "km2": "km2"}
 _SUFFIXES |= {name: name for name in ("mm", "km", "m", "kt", "knots", "mph", "cfs")}
 
-_MONTHS = (
-    "january janeiro enero; february fevereiro febrero; march marco marzo; april abril; "
-    "may maio mayo; june junho junio; july julho julio; august agosto; september setembro "
-    "septiembre; october outubro octubre; november novembro noviembre; december dezembro diciembre"
-)
-_MORE_MONTHS = (
-    "januar janvier janv januari; februar fevrier fevr februari; marz maerz mrz mars maart mrt; "
-    "avril avr; mei; juni juin; juli juillet juil; aout augustus; septembre; oktober okt octobre; "
-    "novembre; dezember decembre"
-)
-MONTHS = {
-    spelling: number
-    for number, names in enumerate(_MONTHS.split(";"), start=1)
-    for name in names.split()
-    for spelling in (name, name[:3])
-} | {"sept": 9}
-MONTHS |= {
-    name: number
-    for number, names in enumerate(_MORE_MONTHS.split(";"), start=1)
-    for name in names.split()
-}
 
-
-def plain(text: str) -> str:
-    """In small letters, without accents, and with single spaces for all punctuation."""
+def simplify(text: str) -> str:
+    """Write a text in small letters, without accents, and with single spaces for punctuation."""
     letters = unicodedata.normalize("NFKD", text).casefold()
     return re.sub(
         r"[\W_]+", " ", "".join(c for c in letters if not unicodedata.combining(c))
@@ -130,29 +108,30 @@ def plain(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
+    """Tell whether a text is a unit of measurement."""
     # Two capitals in brackets are a state or a country, as in "Belém (PA)".
     return bool(_UNIT.fullmatch(text.strip("()[] "))) and not re.fullmatch(r"[A-LN-Z][A-Z]", text)
 
 
 def name_and_units(header: str) -> tuple[str, str | None]:
-    """Of "gust (km/h)", "gust [km/h]", "gust, km/h" or "gust_kmh"."""
+    """Split "gust (km/h)", "gust [km/h]", "gust, km/h" or "gust_kmh" into a name and units."""
     header = header.replace("（", "(").replace("）", ")")
-    found = re.fullmatch(r"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]", header)
-    found = found or re.fullmatch(r"(.+?),?\s+(\S+/\S+)", header)
-    if found and (is_unit(found[2]) or _has_units(found[1]) or factor_and_units(found[2])):
-        return found[1], found[2]
+    match = re.fullmatch(r"(.+?)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]", header)
+    match = match or re.fullmatch(r"(.+?),?\s+(\S+/\S+)", header)
+    if match and (is_unit(match[2]) or _takes_units(match[1]) or factor_and_units(match[2])):
+        return match[1], match[2]
     name, _, suffix = header.rpartition("_")
     # These stay in the name, under which programs know them. A "flow_in" is no flow in inches.
     if re.fullmatch(r"(?i)(rain|precip|prcp|snow)\w*_in|\w+_ft", header):
         return header, suffix.lower()
-    known = suffix.lower() in _SUFFIXES and (role_of(name) or _has_units(name))
-    return (name, _SUFFIXES[suffix.lower()]) if known else (header, None)
+    is_unit_suffix = suffix.lower() in _SUFFIXES and (header_role(name) or _takes_units(name))
+    return (name, _SUFFIXES[suffix.lower()]) if is_unit_suffix else (header, None)
 
 
 @lru_cache(4096)
-def role_of(header: str) -> tuple[str, int] | None:
-    """The role, and the rank of the name among those for it."""
-    words = plain(re.sub(r"[(\[（].*?[)\]）]", "", header)).split()
+def header_role(header: str) -> tuple[str, int] | None:
+    """Return the role that a header names, and the rank of its word among those for the role."""
+    words = simplify(re.sub(r"[(\[（].*?[)\]）]", "", header)).split()
     while len(words) > 1 and words[-1] in ("utc", "gmt", "m", "km", "km2", "deg", "dd"):
         words.pop()
     if words and _RANKS.get(words[0], ("",))[0] == "duration" and len(words) <= 3:
@@ -162,28 +141,29 @@ def role_of(header: str) -> tuple[str, int] | None:
 
 
 def factor_and_units(units: str) -> tuple[float, str] | None:
-    """Of "0.1 mm", "1/10 mm", "tenths of mm" or "10s deg"."""
-    found = re.fullmatch(rf"(?i)({FACTOR})(.+)", units.strip())
-    if not found or not (
-        is_unit(found[2]) or re.match(r"(?i)(c|h|hours?|oktas)$|mil|inch", found[2])
+    """Split "0.1 mm", "1/10 mm", "tenths of mm" or "10s deg" into a factor and a unit."""
+    match = re.fullmatch(rf"(?i)({FACTOR})(.+)", units.strip())
+    if not match or not (
+        is_unit(match[2]) or re.match(r"(?i)(c|h|hours?|oktas)$|mil|inch", match[2])
     ):
         return None
-    word = found[1].strip().lower().replace(",", ".")
+    word = match[1].strip().lower().replace(",", ".")
     if word.startswith("10"):
-        return 10, found[2]
+        return 10, match[2]
     if word[0].isdigit():
-        return 1 / float(word[2:]) if "/" in word else float(word), found[2]
-    return 0.01 if word.startswith("hundredth") else 0.1, found[2]
+        return 1 / float(word[2:]) if "/" in word else float(word), match[2]
+    return 0.01 if word.startswith("hundredth") else 0.1, match[2]
 
 
 def is_quantity(header: str) -> bool:
-    return _has_units(header) or bool(_MORE_QUANTITIES.search(plain(header)))
+    """Tell whether a header names something that is measured."""
+    return _takes_units(header) or bool(_MORE_QUANTITIES.search(simplify(header)))
 
 
 def is_aside(header: str) -> bool:
-    """Whether it names flags, codes or ranks, which say something of the values beside them."""
-    return bool(_ASIDES.search(plain(header)))
+    """Tell whether a header names flags, codes or ranks, which describe the values beside them."""
+    return bool(_ASIDES.search(simplify(header)))
 
 
-def _has_units(name: str) -> bool:
-    return bool(_QUANTITIES.search(plain(name)))
+def _takes_units(name: str) -> bool:
+    return bool(_QUANTITIES.search(simplify(name)))

@@ -27,7 +27,7 @@ def staged(folder: Path, outdated: Iterable[Path] = ()) -> Iterator[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     _clear_abandoned(folder)
     with ExitStack() as stack:
-        with _naming(folder):
+        with _explaining_errors(folder):
             workspace = Path(tempfile.mkdtemp(dir=folder, prefix=_PREFIX))
             stack.callback(_clear, workspace)
             with suppress(OSError):  # some network drives have no locks
@@ -56,8 +56,8 @@ def _clear(workspace: Path) -> None:
 
 
 @contextmanager
-def _naming(folder: Path) -> Iterator[None]:
-    """Errors name the user's folder and their true cause, which the NetCDF library hides."""
+def _explaining_errors(folder: Path) -> Iterator[None]:
+    """Make errors name the user's folder and their true cause, which the NetCDF library hides."""
     try:
         yield
     except (OSError, RuntimeError) as error:
@@ -77,7 +77,7 @@ def _swap(workspace: Path, outdated: Iterable[Path]) -> None:
     folder, aside = workspace.parent, workspace / _EARLIER
     written = sorted((workspace / _NEW).iterdir())
     for file in written:
-        with _naming(folder), file.open("r+b") as opened:
+        with _explaining_errors(folder), file.open("r+b") as opened:
             os.fsync(opened)  # a network drive may tell only now that it is full
         remember_result(file)
     places = [folder / file.name for file in written]
@@ -102,6 +102,7 @@ def _swap(workspace: Path, outdated: Iterable[Path]) -> None:
 
 
 def _move(source: Path, target: Path, named: Path) -> None:
+    """Move a file, and name the user's path if that fails."""
     try:
         source.replace(target)
     except OSError as error:

@@ -17,20 +17,21 @@ from xlmom.samples.spans import as_text
 def slices(
     data: xr.Dataset, place: Horizontal
 ) -> Iterator[tuple[str, dict[str, object], xr.DataArray]]:
-    """Each field of one value a site, with a name such as ``lower_6h_50yr``, and its labels."""
+    """Yield each field over the sites, with a name such as ``lower_6h_50yr`` and its labels."""
     for name, array in data.data_vars.items():
         others = [dim for dim in array.dims if dim not in place.dims]
         for at in product(*(range(array.sizes[dim]) for dim in others)):
             picked = dict(zip(others, at, strict=True))
             named = [*others, *(n for n in ("duration", "return_period") if n in array.coords)]
             named = sorted(dict.fromkeys(named), key=lambda n: n == "return_period")
-            own = {n: array[n].isel(picked, missing_dims="ignore") for n in named}
-            labels = {str(n): _label(coord) for n, coord in own.items() if coord.ndim == 0}
-            words = (_word(key, label, own[key]) for key, label in labels.items())
+            coords = {n: array[n].isel(picked, missing_dims="ignore") for n in named}
+            labels = {str(n): _plain_label(coord) for n, coord in coords.items() if coord.ndim == 0}
+            words = (_format_label(key, label, coords[key]) for key, label in labels.items())
             yield "_".join([str(name), *words]), labels, array.isel(picked)
 
 
-def _label(coord: xr.DataArray) -> object:
+def _plain_label(coord: xr.DataArray) -> object:
+    """Return a scalar coordinate as a number or a text."""
     value = coord.to_numpy().flat[0]
     if coord.dtype.kind == "m":
         return as_text(value)
@@ -39,7 +40,8 @@ def _label(coord: xr.DataArray) -> object:
     return float(value) if coord.dtype.kind in "iuf" else str(value)
 
 
-def _word(name: str, label: object, coord: xr.DataArray) -> str:
+def _format_label(name: str, label: object, coord: xr.DataArray) -> str:
+    """Write a label as a part of a band's name."""
     if not isinstance(label, float):
         return str(label).replace(" ", "")
     return f"{label:.10g}yr" if name == "return_period" else f"{coord.name}{label:.10g}"
@@ -56,7 +58,7 @@ def write_geotiff(
     bands = list(slices(data, place))
     # A status may have more bits than single precision holds.
     codes = [array for array in data.data_vars.values() if "flag_masks" in array.attrs]
-    dtype = "float64" if any(own.max() >= 2**24 for own in codes) else "float32"
+    dtype = "float64" if any(array.max() >= 2**24 for array in codes) else "float32"
     layout = {
         "width": len(x),
         "height": len(y),

@@ -44,19 +44,19 @@ _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "julian")
 def write_netcdf(
     data: xr.Dataset | xr.DataArray, path: Path, title: str | None = None, compress: bool = False
 ) -> None:
-    """The same values under the same labels, with what CF asks for beside them.
+    """Write data with the attributes that CF asks for.
 
     Numeric labels that are out of order are sorted, and a grid's rows and columns come last.
     """
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "value")
-    data = _placed(_in_order(_unlinked(data)))
+    data = _georeference(_sort_labels(_drop_stale_links(data)))
     for name, variable in data.variables.items():
         is_edge = any(other.attrs.get("bounds") == name for other in data.variables.values())
-        variable.attrs = {} if is_edge else _described(name, variable)
-        variable.encoding = _stored(variable, is_edge or name in data.dims, compress)
+        variable.attrs = {} if is_edge else _cf_attrs(name, variable)
+        variable.encoding = _choose_encoding(variable, is_edge or name in data.dims, compress)
     subject = data.attrs.get("sample_name") or next(iter(data.data_vars), "data")
-    data.attrs = _plain(data.attrs)
+    data.attrs = _clean_attrs(data.attrs)
     history = [*str(data.attrs.get("history", "")).splitlines(), f"Written by xlmom {__version__}."]
     data.attrs |= {
         "Conventions": CONVENTIONS,
@@ -73,14 +73,14 @@ def write_netcdf(
 
 
 def _rank(data: xr.Dataset, name: Hashable) -> tuple[bool, bool]:
-    """GDAL offers the variables in their order, so codes come after values."""
+    """Sort codes after values, since GDAL offers the variables in their order."""
     return "flag_meanings" in data[name].attrs and name != "flag", not str(name).startswith(
         "param_"
     )
 
 
-def _unlinked(data: xr.Dataset) -> xr.Dataset:
-    """A copy, without the way that its source was stored, or links to what is gone."""
+def _drop_stale_links(data: xr.Dataset) -> xr.Dataset:
+    """Copy the data without their source's encoding, or links to variables that are gone."""
     data = data.reset_index([n for n in data.dims if data.get_index(n).nlevels > 1]).copy()
     for variable in data.variables.values():
         moved = {
@@ -96,8 +96,8 @@ def _unlinked(data: xr.Dataset) -> xr.Dataset:
     return data.set_coords([n for n, array in data.data_vars.items() if is_mapping(array)])
 
 
-def _in_order(data: xr.Dataset) -> xr.Dataset:
-    """CF (1.3) wants numeric labels to rise or to fall."""
+def _sort_labels(data: xr.Dataset) -> xr.Dataset:
+    """Sort numeric labels that neither rise nor fall, as CF (1.3) asks."""
     for dim, index in data.indexes.items():
         ordered = index.is_monotonic_increasing or index.is_monotonic_decreasing
         if data[dim].dtype.kind in "iufmM" and not ordered:
@@ -105,7 +105,8 @@ def _in_order(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
-def _placed(data: xr.Dataset) -> xr.Dataset:
+def _georeference(data: xr.Dataset) -> xr.Dataset:
+    """Describe the axes and the grid mapping so that CF's tools and GDAL find the places."""
     places = horizontal_coords(data)
     grids = [place for place in places if len(place.dims) == 2]
     grid = next((p for p in grids[::-1] if mapping_of(p, data)), grids[0] if grids else None)
@@ -119,18 +120,20 @@ def _placed(data: xr.Dataset) -> xr.Dataset:
         data = data.assign_coords(crs=((), np.int32(0), pyproj.CRS(4326).to_cf()))
     for pair in places:
         for coord, attrs, axis in zip(pair[1:], _AXES[pair.kind], "XY", strict=True):
-            own = data.variables[coord.name].attrs
-            own |= attrs | ({"units": own["units"]} if "rad" in own.get("units", "") else {})
-            if pair.kind == "projected" and own.get("units") != "m":
-                own.pop("axis", None)  # GDAL would take it for a longitude, and subtract 360
+            axis_attrs = data.variables[coord.name].attrs
+            axis_attrs |= attrs | (
+                {"units": axis_attrs["units"]} if "rad" in axis_attrs.get("units", "") else {}
+            )
+            if pair.kind == "projected" and axis_attrs.get("units") != "m":
+                axis_attrs.pop("axis", None)  # GDAL would take it for a longitude, and subtract 360
             elif coord.name in data.dims:
-                own["axis"] = axis
+                axis_attrs["axis"] = axis
     mappings = {name: coord for name, coord in data.coords.items() if is_mapping(coord)}
     place = grid or next((p for p in places[::-1] if mapping_of(p, data)), None)
     mapping = mapping_of(place, data) if place else None
     named = next((name for name, coord in mappings.items() if coord.attrs is mapping), None)
     if place and named:
-        data.variables[named].attrs = _with_system(data, place)
+        data.variables[named].attrs = _complete_mapping(data, place)
     for name, variable in data.variables.items():
         spans = place and set(place.dims) <= set(variable.dims) and name in data.data_vars
         if spans and named:
@@ -142,8 +145,8 @@ def _placed(data: xr.Dataset) -> xr.Dataset:
     return data.transpose(..., *dict.fromkeys([*times, *(grid.dims if grid else []), *edges]))
 
 
-def _with_system(data: xr.Dataset, place: Horizontal) -> Attrs:
-    """A grid mapping with both CF's parameters and the text that GDAL reads."""
+def _complete_mapping(data: xr.Dataset, place: Horizontal) -> Attrs:
+    """Return a grid mapping with both CF's parameters and the text that GDAL reads."""
     mapping, crs = dict(mapping_of(place, data) or {}), crs_of(place, data)
     assert crs is not None
     whole, step = (
@@ -156,21 +159,22 @@ def _with_system(data: xr.Dataset, place: Horizontal) -> Attrs:
         mapping = whole | mapping
     if step != 1 and not mapping.keys().isdisjoint({"crs_wkt", "spatial_ref"}):
         # GDAL takes x and y to be in the units of this text, and prefers it to crs_wkt.
-        own = _in_units_of(crs, 1000 * kilometres_in(place.x))
-        mapping |= {"crs_wkt": whole["crs_wkt"], "spatial_ref": own.to_wkt()}
+        rescaled = _rescale_crs(crs, 1000 * kilometres_in(place.x))
+        mapping |= {"crs_wkt": whole["crs_wkt"], "spatial_ref": rescaled.to_wkt()}
     if "azimuth_of_central_line" in mapping:  # the checker knows it by this name
         mapping["azimuth"] = mapping["azimuth_of_central_line"]
     return mapping
 
 
 def as_mapping(crs: pyproj.CRS) -> Attrs:
-    """What CF's parameters cannot say stays in the attribute crs_wkt."""
+    """Write a coordinate system as a CF grid mapping. What CF cannot say stays in crs_wkt."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*lost in conversion to CF")
         return crs.to_cf()
 
 
-def _in_units_of(crs: pyproj.CRS, metres: float) -> pyproj.CRS:
+def _rescale_crs(crs: pyproj.CRS, metres: float) -> pyproj.CRS:
+    """Return the same coordinate system with axes in units of so many metres."""
     described = crs.to_json_dict()
     inner = described.get("source_crs", described)
     inner.pop("id", None)
@@ -186,8 +190,9 @@ def _is_dated(variable: xr.Variable) -> bool:
     return variable.dtype.kind == "M"
 
 
-def _described(name: Hashable, variable: xr.Variable) -> Attrs:
-    attrs = _plain(variable.attrs)
+def _cf_attrs(name: Hashable, variable: xr.Variable) -> Attrs:
+    """Return a variable's attributes, with the names and units that CF asks for."""
+    attrs = _clean_attrs(variable.attrs)
     if attrs.keys().isdisjoint({"long_name", "standard_name"}):
         attrs["long_name"] = re.sub("_+", " ", str(name)).strip()
     if "units" in attrs:
@@ -201,12 +206,12 @@ def _described(name: Hashable, variable: xr.Variable) -> Attrs:
         if getattr(first, "calendar", "standard") in _REAL_CALENDARS:
             attrs["units_metadata"] = "leap_seconds: none"
     for key in {"flag_values", "flag_masks"} & set(attrs):  # masking turns codes into floats
-        attrs[key] = np.asarray(attrs[key], _stored(variable, False, False)["dtype"])
+        attrs[key] = np.asarray(attrs[key], _choose_encoding(variable, False, False)["dtype"])
     return attrs
 
 
-def _stored(variable: xr.Variable, gapless: bool, compress: bool) -> Attrs:
-    """The encoding of a variable, in the types of every version of CF where those suffice."""
+def _choose_encoding(variable: xr.Variable, gapless: bool, compress: bool) -> Attrs:
+    """Choose a variable's encoding, in the types of every version of CF where those suffice."""
     kind, dtype = variable.dtype.kind, variable.dtype
     encoding: Attrs = {"zlib": True} if compress and variable.ndim else {}
     if kind == "m" or _is_dated(variable):
@@ -229,7 +234,7 @@ def _stored(variable: xr.Variable, gapless: bool, compress: bool) -> Attrs:
     return encoding | ({"_FillValue": None} if gapless else {})
 
 
-def _plain(attrs: Attrs) -> Attrs:
+def _clean_attrs(attrs: Attrs) -> Attrs:
     """Return attributes without empty ones or absolute paths, with whole numbers in 32 bits."""
     plain = {}
     for key, value in attrs.items():

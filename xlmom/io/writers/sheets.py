@@ -15,40 +15,45 @@ _ROWS_AT_ONCE = 20_000
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Write a table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
     return "".join(_csv_parts(table))
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table to a CSV file that spreadsheets open rightly."""
     # The mark tells spreadsheets that the names are UTF-8.
     with path.open("w", encoding="utf-8-sig") as file:
         file.writelines(_csv_parts(table))
 
 
 def _csv_parts(table: pd.DataFrame) -> Iterator[str]:
-    """Several times as fast as pandas, which matters for the million rows of a grid."""
-    yield ",".join(map(_cell, table.columns)) + "\n"
+    """Yield CSV in pieces. This is faster than pandas, which matters for the rows of a grid."""
+    yield ",".join(map(_format_cell, table.columns)) + "\n"
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = [_cells(column) for _, column in table[start : start + _ROWS_AT_ONCE].items()]
+        columns = [
+            _format_column(column) for _, column in table[start : start + _ROWS_AT_ONCE].items()
+        ]
         # A blank line would be no row.
         yield "".join((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
 
 
-def _cells(column: pd.Series) -> list[str]:
+def _format_column(column: pd.Series) -> list[str]:
+    """Write a column's cells, with seven digits for numbers and nothing for gaps."""
     if column.dtype.kind == "f":
         numbers = tuple(column.to_numpy(float, na_value=np.nan).tolist())
         return ("%.7g," * len(numbers) % numbers).replace("nan", "").split(",")[:-1]
     which, distinct = pd.factorize(column)
-    texts = distinct.astype(str) if column.dtype.kind == "M" else map(_cell, distinct)
+    texts = distinct.astype(str) if column.dtype.kind == "M" else map(_format_cell, distinct)
     return np.array([*texts, ""], object)[which].tolist()
 
 
-def _cell(value: object) -> str:
+def _format_cell(value: object) -> str:
     text = f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """Write each table to a sheet of its name, with a frozen header."""
     with xlsxwriter.Workbook(content := BytesIO(), {"in_memory": True}) as book:
         bold = book.add_format({"bold": True, "text_wrap": True, "valign": "top", "bottom": 1})
         decimals = book.add_format({"num_format": "0.000"})

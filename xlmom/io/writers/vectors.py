@@ -95,27 +95,29 @@ def _field_names(columns: Iterable[str]) -> list[str]:
 
 
 def write_geojson(layers: Mapping[str, Layer], path: Path) -> None:
-    """The format has no layers, so each feature names its own. JSON has no infinite numbers."""
+    """Write the layers as one collection, in which each feature names its layer."""
     features = []
     for name, (kind, shapes, fields) in layers.items():
         shapes = shapely.set_precision(shapes, _PRECISION) if "Polygon" in kind else shapes
         for shape, row in zip(shapes, fields.to_dict("records"), strict=True):
             if shape is not None and shape.is_empty:
                 continue
-            properties = {key: _for_json(value) for key, value in row.items()} | {"layer": name}
+            properties = {key: _to_json(value) for key, value in row.items()} | {"layer": name}
             geometry = shape and {"type": kind, "coordinates": _coordinates(shape, kind)}
             features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     collection = {"type": "FeatureCollection", "features": features}
     path.write_text(json.dumps(collection, allow_nan=False), encoding="utf-8")
 
 
-def _for_json(value: object) -> object:
+def _to_json(value: object) -> object:
+    """Replace the numbers that JSON lacks: infinities by text, and NaN by null."""
     if isinstance(value, float) and np.isinf(value):
         return "Infinity" if value > 0 else "-Infinity"
     return None if value != value else value
 
 
 def _coordinates(shape: shapely.Geometry, kind: str) -> list[object]:
+    """Return a shape's coordinates as the nested lists of GeoJSON."""
     if kind.startswith("Multi"):
         return [_coordinates(part, kind.removeprefix("Multi")) for part in shapely.get_parts(shape)]
     if kind == "Polygon":  # anticlockwise outside, as RFC 7946 asks
@@ -126,35 +128,43 @@ def _coordinates(shape: shapely.Geometry, kind: str) -> list[object]:
 
 
 def in_degrees(shape: shapely.Geometry) -> shapely.Geometry:
-    """A shape in longitudes and latitudes, cut at the date line as RFC 7946 asks."""
+    """Cut a shape in longitudes and latitudes at the date line, as RFC 7946 asks."""
     west, _, east, _ = shape.bounds
     if shape.is_empty or (west >= -180 and east <= 180 and east - west < 180):
         return shape
     parts = shapely.get_parts(shape)
     if shapely.get_dimensions(shape) == 1:
-        pieces = [piece for part in parts for piece in _cut(shapely.LineString(_unbroken(part)))]
+        pieces = [
+            piece
+            for part in parts
+            for piece in _cut_at_date_line(shapely.LineString(_unwrap_longitudes(part)))
+        ]
         return shapely.MultiLineString([piece for piece in pieces if piece.length])
     areas = []
     for part in parts:
-        shell, *holes = (shapely.union_all(_cut(_enclosed(r))) for r in shapely.get_rings(part))
+        shell, *holes = (
+            shapely.union_all(_cut_at_date_line(_enclose(r))) for r in shapely.get_rings(part)
+        )
         areas.append(shell - shapely.union_all(holes) if holes else shell)
     return shapely.union_all(shapely.buffer(areas, 0))
 
 
-def _unbroken(line: shapely.Geometry) -> Array:
+def _unwrap_longitudes(line: shapely.Geometry) -> Array:
     points = shapely.get_coordinates(line)
     return np.c_[np.unwrap(points[:, 0], period=360), points[:, 1]]
 
 
-def _enclosed(ring: shapely.Geometry) -> shapely.Geometry:
-    points = _unbroken(ring)
+def _enclose(ring: shapely.Geometry) -> shapely.Geometry:
+    """Return the area within a ring, which may cross the date line or run round a pole."""
+    points = _unwrap_longitudes(ring)
     if abs(points[-1, 0] - points[0, 0]) > 180:  # it runs round a pole
         pole = 90 * np.sign(points[:, 1].mean())
         points = np.vstack([points, (points[-1, 0], pole), (points[0, 0], pole)])
     return shapely.make_valid(shapely.Polygon(points)).buffer(0)
 
 
-def _cut(shape: shapely.Geometry) -> list[shapely.Geometry]:
+def _cut_at_date_line(shape: shapely.Geometry) -> list[shapely.Geometry]:
+    """Cut a shape with unwrapped longitudes into pieces between -180° and 180°."""
     pieces = (
         shapely.affinity.translate(shape & shapely.box(turn - 180, -91, turn + 180, 91), -turn)
         for turn in (-360, 0, 360)

@@ -1,0 +1,218 @@
+"""The steps that some agencies' files need beyond their entry in the table of layouts."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from xlmom.core.errors import InputError
+from xlmom.core.metadata import SITE_ATTRS
+from xlmom.core.types import Array
+from xlmom.io.agencies.measures import GHCN
+from xlmom.io.options import Options
+from xlmom.io.tables.dates import read_times
+from xlmom.io.tables.declared import find_entry
+from xlmom.io.tables.records import Records
+from xlmom.io.tables.table import Column, Table, normalise_lines
+
+_MINUTE = np.timedelta64(1, "m")
+
+_GEOMET_KEPT = ("STATION_NUMBER", "STATION_NAME", "X", "Y", "DATA_TYPE_EN")
+
+_DLY_HEAD = [("station", "S11"), ("month", "S6"), ("element", "S4")]
+_DLY_DAY = [("value", "S5"), ("measurement", "S1"), ("quality", "S1"), ("source", "S1")]
+_DLY_ROW = np.dtype([*_DLY_HEAD, ("days", _DLY_DAY, 31)])
+_DAYS = np.array([b"%02d" % day for day in range(1, 32)])
+#: As Climate Data Online has them.
+_ONLINE_ORDER = ["STATION", "NAME", "LATITUDE", "LONGITUDE", "ELEVATION", "DATE"]
+
+# The two halves of a header such as "VENTO, RAJADA MAXIMA (m/s)".
+_INMET_QUANTITY = re.compile(r"(?!DATA|HORA)[^a-z()]+")
+_INMET_DETAIL = re.compile(r"(HOR.RI[AO]|DI.RI[AO]|MENSAL|RAJADA|VELOCIDADE|DIRE..O)\b.*\)")
+_BDMEP_JOINED = re.compile(r"(VelocidadeVento)(Insolacao|Nebulosidade)")
+_BDMEP_LATER = (
+    "Nebulosidade",
+    "Evaporacao Piche",
+    "Temp Comp Media",
+    "Umidade Relativa Media",
+    "Velocidade do Vento Media",
+)
+
+_KNMI_PLACE = re.compile(r"#?\s*(\d+):?\s+(-?\d+\.\d+)\s+(\d+\.\d+)\s+(-?\d+\.\d+)\s+(.*\S)")
+
+_OPEN_METEO_PLACE = re.compile(r"(?m)^(\d+),(-?[\d.]+),(-?[\d.]+),(-?[\d.]+|NaN),-?\d+,[A-Z]")
+
+
+def expand_dry_minutes(records: Records, table: Table, options: Options) -> Records:
+    """Give each minute of a dry spell a row. DWD's old files have one for the whole spell."""
+    last = next((c for c in table.columns if c.header.upper() == "MESS_DATUM_ENDE"), None)
+    if last is None or "RS_01" not in records.values:
+        return records
+    ends, codes = read_times(table, {"date": last}, options)
+    starts, rain = records.times[records.time_codes], records.values["RS_01"]
+    lengths = np.maximum((ends[codes] - starts) // _MINUTE + 1, 1)
+    is_total = (lengths > 1) & (rain > 0)  # no one minute's rain
+    if is_total.any():
+        options.note(
+            f"{table.source}: took as gaps {is_total.sum():,} rows of several wet minutes."
+        )
+        records = replace(
+            records, values={**records.values, "RS_01": np.where(is_total, np.nan, rain)}
+        )
+    lengths[rain != 0] = 1
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    minutes = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+    times = starts[rows] + minutes * _MINUTE
+    return replace(records.take(rows), times=times, time_codes=np.arange(len(rows)))
+
+
+def tabulate_geomet_years(table: Table) -> Table:
+    """Give GeoMet's extremes a column each, and the year of their identifier, as dates may lack."""
+    columns = {column.header.upper(): column for column in table.columns}
+    cells = {header: column.texts.take(column.codes) for header, column in columns.items()}
+    new = {"YEAR": pc.replace_substring_regex(cells["IDENTIFIER"], r"^.*?\.(\d{4})\..*", r"\1")}
+    for end in "MAX", "MIN":
+        if "PEAK" in cells:
+            is_this_end = pc.starts_with(cells["PEAK_CODE_EN"], end, ignore_case=True)
+            new[end], symbols = pc.if_else(is_this_end, cells["PEAK"], ""), "SYMBOL_EN"
+        else:
+            new[end], symbols = cells[f"{end}_VALUE"], f"{end}_SYMBOL_EN"
+        if symbols in cells:
+            new[f"{end}_SYMBOL_EN"] = cells[symbols]
+    kept = [columns[header] for header in _GEOMET_KEPT if header in columns]
+    return replace(table, columns=kept + [Column.from_cells(*pair) for pair in new.items()])
+
+
+def split_ghcn_dly(text: bytes, source: str) -> list[Table]:
+    """Turn GHCN's row a month (section III of its readme.txt) into a row a value, as in its CSV."""
+    lines = {n: line.rstrip() for n, line in enumerate(text.splitlines(), 1) if line.strip()}
+    for number, line in lines.items():
+        # The last day's flags may be blank.
+        if not (_DLY_ROW.itemsize - 3 <= len(line) <= _DLY_ROW.itemsize and line.isascii()):
+            raise InputError(f"{source}, row {number}: it is cut short, or no row of GHCN-Daily.")
+    rows = np.frombuffer(
+        b"".join(line.ljust(_DLY_ROW.itemsize) for line in lines.values()), _DLY_ROW
+    )
+    row, day = np.nonzero(rows["days"]["value"] != b"-9999")
+    cells: dict[str, Array] = {
+        "ID": rows["station"][row],
+        "DATE": np.char.add(rows["month"][row], _DAYS[day]),
+        "ELEMENT": rows["element"][row],
+        "DATA_VALUE": rows["days"]["value"][row, day],
+        "M_FLAG": rows["days"]["measurement"][row, day],
+        "Q_FLAG": rows["days"]["quality"][row, day],
+    }
+    columns = [
+        Column.from_cells(name, pa.array(array).cast(pa.string())) for name, array in cells.items()
+    ]
+    return [Table(source, columns, np.array(list(lines))[row])]
+
+
+def is_ghcn_in_tenths(table: Table) -> bool:
+    """Tell NCEI's wide file with its columns moved from a file of Climate Data Online.
+
+    The latter may have the same headers, but its rain and wind have decimals in any units. Whole
+    temperatures tell nothing, since they may be in °F.
+    """
+    headers = [column.header.upper() for column in table.columns]
+    kept = [header for header in _ONLINE_ORDER if header in headers]
+    is_online = headers[: len(kept)] == kept or "STATION_NAME" in headers  # as it once was
+    # With so few of NCEI's columns, it may be a table that someone has worked on.
+    is_bare = kept != _ONLINE_ORDER and not any(
+        header.endswith("_ATTRIBUTES") for header in headers
+    )
+    if is_online or is_bare:
+        return False
+    elements = [
+        (c, measure.units) for c in table.columns if (measure := find_entry(c.header, GHCN))
+    ]
+    return not any(c.matches(r"[.,]\d*[1-9]").any() for c, _ in elements) and any(
+        c.matches("^[1-9]").any() for c, units in elements if units in ("0.1 mm", "0.1 m/s")
+    )
+
+
+def choose_grdc_flow(records: Records, table: Table, options: Options) -> Records:
+    """Choose between the provider's flow and the GRDC's, where a file has both."""
+    if set(records.values) != {"Original", "Calculated"}:
+        return records
+    # A daily value was corrected. A monthly one was worked out from days, which may be few.
+    is_monthly = (records.times == records.times.astype("M8[M]")).all()
+    first, second = ("Original", "Calculated") if is_monthly else ("Calculated", "Original")
+    options.note(f"The GRDC's flow is {first!r}, or {second!r} where that is a gap.")
+    flow = np.where(np.isnan(records.values[first]), records.values[second], records.values[first])
+    flags = next((column for column in table.columns if column.header == "Flag"), None)
+    # Of a month, the flag is the share of its days that have values.
+    if flags and not is_monthly and (unusable := flags.matches("^99$")[flags.codes]).any():
+        options.note(
+            f"{table.source}: took as gaps {unusable.sum():,} values whose provider advises "
+            "against them."
+        )
+        flow = np.where(unusable, np.nan, flow)
+    return replace(records, values={"Value": flow}, attrs={"Value": records.attrs[first]})
+
+
+def mend_inmet_headers(headers: Sequence[str], source: str) -> list[str]:
+    """Mend the units of INMET's directions, and refuse headers that were cut at their comma."""
+    for first, second in pairwise(headers):
+        if _INMET_QUANTITY.fullmatch(first) and _INMET_DETAIL.fullmatch(second.strip()):
+            raise InputError(
+                f"{source}: the header '{first}, {second.strip()}' is cut in two at its comma, so "
+                "the values cannot be matched to their headers. Give the file as INMET wrote it, "
+                "with semicolons."
+            )
+    slips = r"\(gr\) ?\(° \(gr\)\)|(?<=Dir\. Vento )\(m/s\)"
+    return [re.sub(slips, "(degree)", header) for header in headers]
+
+
+def split_bdmep_header(headers: Sequence[str], source: str) -> list[str]:
+    """Add the separator that the old BDMEP lacks, so that headers stand over their values."""
+    for i, header in enumerate(headers):
+        if joined := _BDMEP_JOINED.fullmatch(header):
+            later = [name for name in headers[i + 1 :] if name]
+            if "" in headers[:i] or later != [name for name in _BDMEP_LATER if name in headers]:
+                raise InputError(
+                    f"{source}: {header!r} heads two columns, and others were moved or added. Give "
+                    "the file as INMET wrote it, or write each header over its values."
+                )
+            return [*headers[:i], *joined.groups(), *headers[i + 1 :]]
+    return list(headers)
+
+
+def join_bdmep_days(records: Records, table: Table, options: Options) -> Records:
+    """Join the rows of a day, over which the old BDMEP spreads its values by hour of reading."""
+    days = records.times.astype("M8[D]")
+    keys = days[records.time_codes].astype(np.int64) * len(table.lines) + records.station_codes
+    if any(pd.Index(keys[~np.isnan(values)]).has_duplicates for values in records.values.values()):
+        return records
+    options.note("Each variable has one value a day, so the rows of a day were joined.")
+    return replace(records, times=days.astype(records.times.dtype))
+
+
+def add_knmi_places(records: Records, table: Table, options: Options) -> Records:
+    """Add the places above KNMI's header, and say that hour 5 runs from 4:00 to 5:00 UT."""
+    records = replace(records, sites={})  # "STN = stationsnummer" is a legend, and no name
+    if rows := [place.groups() for line in table.above if (place := _KNMI_PLACE.match(line))]:
+        places = pd.DataFrame(rows, columns=["code", "lon", "lat", "elevation", "name"])
+        places = places.set_index("code").astype(dict.fromkeys(["lon", "lat", "elevation"], float))
+        sites = {
+            str(name): (column_values, SITE_ATTRS.get(str(name), {}))
+            for name, column_values in places.items()
+        }
+        records = replace(records, sites=sites)
+    if any(column.header in ("H", "HH") for column in table.columns):
+        options.note("KNMI's times are in UTC, and end their hour.")
+        records = replace(records, step=np.timedelta64(1, "h"))
+    return records
+
+
+def add_open_meteo_places(records: Records, table: Table, options: Options) -> Records:
+    """Add the places that Open-Meteo lists above the header."""
+    rows = _OPEN_METEO_PLACE.findall(normalise_lines(table.above))
+    places = pd.DataFrame(rows, columns=["code", "lat", "lon", "elevation"]).set_index("code")
+    sites = {name: (places[name].astype(float), SITE_ATTRS[name]) for name in map(str, places)}
+    return replace(records, sites=sites)

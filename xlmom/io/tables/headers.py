@@ -1,0 +1,113 @@
+"""Find a table's header, or make one up where it has none and its cells leave no doubt."""
+
+import re
+from collections.abc import Sequence
+
+from xlmom.io.options import Options
+from xlmom.io.tables import vocabulary
+
+Rows = Sequence[Sequence[str]]
+
+_DATE = (
+    rf"{vocabulary.DIGITS_OF_DATE}|\d{{4}}[-/]\d\d|"
+    r"(\d{4}([-/.])\w{1,3}[-/.]\d\d?|\d\d?[-/. ]\w{1,9}[-/. ]\d\d(\d\d)?)([T ].*)?"
+)
+_NUMBER = r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?\.?"
+
+
+def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | None:
+    """Find the fullest row that names a known column, or else the first that is about as full."""
+    filled = {
+        i: cells
+        for i, row in enumerate(rows)
+        if (cells := [c.strip() for c in row if c.strip()]) and cells != ["#"]
+    }
+    numbers, lines = list(filled), list(filled.values())
+    user_headers = set(map(vocabulary.simplify, options.headers))
+    numeric = [len(cells) > 1 and any(re.match(r"[-+]?\d", c) for c in cells) for cells in lines]
+    best, best_score, covered = None, (0.0, 0), 0
+    for k, cells in enumerate(lines[:-1]):
+        in_remarks = cells[0][0] == "#" and lines[k + 1][0][0] == "#"
+        # A row of data may hold a header's word by chance.
+        is_data = k < covered and numeric[k] and len(cells) <= best_score[0] + 1
+        if len(cells) < 2 or in_remarks or is_data:
+            continue
+        if any(names_a_column(c) or vocabulary.simplify(c) in user_headers for c in cells[:50]):
+            end = next((i for i in range(k + 2, len(lines)) if not numeric[i]), len(lines))
+            # Of two rows as full, the one without a word for time is a fact such as "Area;12".
+            roles = {role[0] for cell in cells[:50] if (role := vocabulary.header_role(cell))}
+            dated = 0.5 * bool(roles & {"date", "year"} and (len(cells) > 2 or not numeric[k]))
+            named = 2 * (
+                len(cells) > 2 and not user_headers.isdisjoint(map(vocabulary.simplify, cells[:50]))
+            )
+            score = len(cells) - 2 * sum(c.endswith(":") for c in cells) + dated + named, end - k
+            if score > best_score and (best is None or cells != lines[best]):
+                best, best_score, covered = k, score, 0 if numeric[k] else end
+    fullest = max(map(len, lines[: len(lines) // 2 + 2]), default=0)
+    if best is not None and best_score[0] >= 0.6 * fullest:
+        return numbers[best]
+    usable = (i for i, cells in filled.items() if len(cells) >= max(2, 0.6 * fullest))
+    return next((i for i in usable if filled[i][0][0] != "#"), None)
+
+
+def names_a_column(cell: str) -> bool:
+    """Tell whether a cell heads a column. The words for parameters and units also head legends."""
+    role = vocabulary.header_role(cell)
+    return role is not None and role[0] not in ("parameter", "units")
+
+
+def infer_headers(rows: Rows) -> list[str] | None:
+    """Name the columns, if they are any station, a date or its parts, one value and any flags."""
+    rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
+    if len(rows) < 2 or _lists_years(rows[0]) or any(map(vocabulary.header_role, rows[0])):
+        return None
+    width = len(rows[0])
+    full = [row for row in rows if len(row) == width and re.search(r"\d", "".join(row[:2]))]
+    if len(full) < 0.8 * len(rows) or full[0] is not rows[0]:
+        return None
+    columns = list(zip(*full, strict=True))
+    names = _name_time_columns(columns)
+    if len(columns) > 2 and (after := _name_time_columns(columns[1:])):
+        if len(set(columns[0])) <= len(full) / 2:
+            names = ["station", *after]
+        elif not names and _all_match(r"\d*", columns[0]):
+            names = ["", *after]  # the rows' numbers
+    rest = columns[len(names) :]
+    numeric = [any(re.fullmatch(_NUMBER, cell) for cell in column) for column in rest]
+    if not names or numeric != [True] + [False] * (len(rest) - 1):
+        return None
+    return [*names, "value", *[""] * (len(rest) - 1)]
+
+
+def _name_time_columns(columns: Rows) -> list[str]:
+    """Name the leading columns that make up a date."""
+    if _all_match(_DATE, columns[0]):
+        has_clock = len(columns) > 2 and _all_match(r"\d\d?:\d\d(:\d\d)?", columns[1])
+        return ["date", "hour"] if has_clock else ["date"]
+    if not _all_match(rf"{vocabulary.YEAR}([-/]\d{{2,4}}|\.0)?", columns[0]):
+        return []
+    names = ["year"]
+    # A further part is needed only while the dates repeat.
+    for name, least, most in ("month", 1, 12), ("day", 1, 31), ("hour", 0, 24), ("minute", 0, 59):
+        keys = list(zip(*columns[: len(names)], strict=True))
+        if len(set(keys)) == len(keys) or len(names) + 1 >= len(columns):
+            break
+        if not _are_counts(columns[len(names)], least, most):
+            if name == "month" and _are_counts(columns[1], 1, 366):
+                names.append("day_of_year")
+            break
+        names.append(name)
+    return names
+
+
+def _lists_years(row: Sequence[str]) -> bool:
+    """Tell whether a row is the header of a table with a column for each year."""
+    return len(row) > 2 and _all_match(f"{vocabulary.YEAR}|{_DATE}", row[1:])
+
+
+def _all_match(pattern: str, cells: Sequence[str]) -> bool:
+    return all(re.fullmatch(pattern, cell) for cell in cells)
+
+
+def _are_counts(cells: Sequence[str], least: int, most: int) -> bool:
+    return _all_match(r"[0-9]{1,3}", cells) and all(least <= int(cell) <= most for cell in cells)
