@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
 from xlmom.core.types import Array
