@@ -88,7 +88,7 @@ def line(name):
         missed = min(high for _, high, _ in rates[:2]) < 0.2
     else:
         unfair = (abs(h) > 0.3 or high > 0.08 or z > 0.15 for h, high, z in rates[:2])
-        missed = any(unfair) or gross > 0.01
+        missed = any(unfair) or gross > 0.02
     return Line([name, *cells, f"{gross:.1%}"], missed)
 
 

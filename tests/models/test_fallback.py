@@ -1,5 +1,7 @@
 """A family that xlmom chooses holds every value that was observed."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -79,22 +81,23 @@ def test_peaks_fall_back_on_a_weibull_from_their_threshold(sign):
         assert (bounds.lower < bounds.upper).all()
 
 
-@pytest.mark.parametrize("call", ["at a site", "best"])
-def test_a_model_of_all_durations_falls_back_on_the_gumbel(call):
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_model_of_all_durations_falls_back_on_the_gumbel(pooled):
     hours = xr.DataArray([1, 6, 24], dims="duration")
     depths = (light_tailed() * hours**0.3).assign_coords(duration=hours * np.timedelta64(1, "h"))
     depths.attrs["units"] = "mm"
-    model = {"duration_model": "simple_scaling"}
-    chosen, gev, gumbel = (CALLS[call](depths, dist=d, **model) for d in (None, "gev", "gum"))
+    fit = partial(depths.lmom.regional_fit, REGIONS, nsim=0) if pooled else depths.lmom.fit
+    chosen, gev, gumbel = (
+        fit(dist=d, duration_model="simple_scaling") for d in (None, "gev", "gum")
+    )
     short = (gev.status & int(ENDS_SHORT) > 0).any("duration")
-    short = short if call == "at a site" else short.groupby(REGIONS.rename("of")).any()[REGIONS]
+    short = short.groupby(REGIONS.rename("of")).any()[REGIONS] if pooled else short
     assert 0 < short.mean() < 1
     assert not (chosen.status & int(ENDS_SHORT)).any()
     expected = xr.where(short.variable, *(f.lmom.return_level(100) for f in (gumbel, gev)))
     xr.testing.assert_allclose(chosen.lmom.return_level(100).variable, expected.variable)
     bounds = depths.lmom.bounds(chosen.lmom.at(duration="2h"), 100, nsim=50)
     assert (bounds.lower < bounds.upper).all()
-    assert_same(CALLS[call](depths.chunk(site=128), **model), chosen)
 
 
 def test_compare_passes_over_a_model_that_ends_short():

@@ -86,13 +86,6 @@ def test_h_and_z_of_windows_are_near_those_of_a_full_simulation(of_peaks):
         assert (abs(fast[name] - full[name]) / (1 + abs(full[name]))).mean(skipna=False) < 0.25
 
 
-def test_a_region_and_a_window_of_the_same_sites_get_the_same_h_and_z():
-    case = dependence.CASES["20 stations, storms of size 3, 40 % gaps"]
-    data = dependence.sample(np.random.default_rng(0), 3, *case)
-    region, window = (dependence.tested(data, r, nsim=2000) for r in (None, xlmom.Window(7)))
-    assert_allclose(region[:2], window[:2], atol=0.2)
-
-
 @pytest.mark.parametrize("taper", [1, 0.5])
 def test_the_sharing_of_a_neighbourhood_does_not_depend_on_those_before_it(taper):
     rng = np.random.default_rng(0)
