@@ -161,9 +161,8 @@ def _terrain(path: Path) -> xr.Dataset:
 def _with_logarithms(terrain: xr.Dataset, pool_by: list[str]) -> xr.Dataset:
     """Add the logarithms by which the stations are pooled, under the names that those have."""
     names = [name for name in map(str, terrain.data_vars) if f"log:{name}" in pool_by]
-    logs = {
-        f"log_{n}": np.log(terrain[n].where(terrain[n] > 0)).drop_attrs(deep=False) for n in names
-    }
+    positive = {name: terrain[name].where(terrain[name] > 0) for name in names}
+    logs = {f"log_{name}": (grid.dims, np.log(grid.data)) for name, grid in positive.items()}
     return terrain.assign(logs)
 
 
