@@ -78,8 +78,7 @@ def _interpolate_stations(
         for name, field in fields.items()
         if name == first.name or field.dtype.kind == "f"
     }
-    main = grids[first.name]
-    values: Variables = {name: grid.variable for name, grid in grids.items()}
+    main, values = grids[first.name], {str(name): grid.variable for name, grid in grids.items()}
     comment = f"Interpolated between stations ({method})."
     if {"estimate", "lower", "upper"} <= set(values):
         values |= _widen_bounds(main, values, first, fields.attrs.get("level", 0.9))
@@ -87,7 +86,7 @@ def _interpolate_stations(
     within = inside(area, surface.place_of(main))
     status = main["status"].variable.where(within, int(Status.NO_DATA))
     variables = {
-        name: described_as(values[name].where(within), grid.attrs | {"comment": comment})
+        name: described_as(values[str(name)].where(within), grid.attrs | {"comment": comment})
         for name, grid in grids.items()
     }
     coords = main.coords.assign(status=described_as(status, main["status"].attrs))
