@@ -9,7 +9,7 @@ from scipy import stats
 
 import xlmom
 from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, heading
-from xlmom.models.atsite.methods import METHODS
+from xlmom.models.estimators.methods import METHODS
 
 MODELS = [(name, m) for name, table in METHODS.items() for m in table if m != "independent_storms"]
 ITERATED = [(name, "ml") for name in ("gum", "fre", "gev", "gpa", "ln3")] + [("lp3", "lmoments")]

@@ -51,8 +51,8 @@ def test_fits_reopen_and_newer_ones_are_refused(tmp_path):
         assert (
             xlmom.read(tmp_path / name).lmom.return_level(50) == fit.lmom.return_level(50)
         ).all()
-    fit.assign_attrs(xlmom_format=3).to_netcdf(tmp_path / "new.nc")
-    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
+    fit.assign_attrs(xlmom_format=4).to_netcdf(tmp_path / "new.nc")
+    with pytest.raises(ValueError, match=r"format 4.*Upgrade"):
         xlmom.read(tmp_path / "new.nc")
 
 

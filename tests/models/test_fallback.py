@@ -10,7 +10,7 @@ from scipy import stats
 
 import xlmom
 from tests.support import assert_same, nothing_computed
-from xlmom.models.fallback import ENDS_SHORT
+from xlmom.models.family_choice import ENDS_SHORT
 
 GEV, GLO, GUMBEL, WEIBULL = (xlmom.distribution(name).code for name in ("gev", "glo", "gum", "wei"))
 REGIONS = xr.DataArray(np.arange(300) // 5, dims="site")

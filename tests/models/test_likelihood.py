@@ -5,7 +5,7 @@ from scipy import optimize
 
 import xlmom
 from xlmom.core import elementary
-from xlmom.models.likelihood import LOCATION, LOG_SCALE, Term, maximise
+from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, Term, maximise
 
 
 @pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])

@@ -135,7 +135,7 @@ def test_results_are_described():
         (lambda: FIT.lmom.regions(), "labelled regions"),
         (lambda: DATA.lmom.return_level(50), "needs a fit"),
         (lambda: FIT.drop_vars("extreme").lmom.return_level(50), "lacks 'extreme'"),
-        (lambda: FIT.assign_attrs(xlmom_format=3).lmom.cdf(3), "format 3.*Upgrade"),
+        (lambda: FIT.assign_attrs(xlmom_format=4).lmom.cdf(3), "format 4.*Upgrade"),
         (lambda: DATA.lmom.fit("gev", extreme="min").lmom.to_scipy(), "negated"),
     ],
 )

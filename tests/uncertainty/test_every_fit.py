@@ -127,7 +127,7 @@ def test_a_lazy_choice_stays_lazy():
 def test_a_kind_of_fit_from_a_later_release_is_refused():
     fit = SITES.lmom.fit("gum")
     with pytest.raises(ValueError, match="Upgrade"):
-        SITES.lmom.bounds(fit.assign(recipe_kind=fit.recipe_kind + 50), 50)
+        SITES.lmom.bounds(fit.assign(recipe_pooling=fit.recipe_pooling + 50), 50)
 
 
 @pytest.mark.parametrize("options", [{"zeros": True}, {"censored_below": 0.9}], ids=str)

@@ -6,28 +6,22 @@ from typing import Literal
 import xarray as xr
 
 from xlmom.accessor.base import Calls, EstimatorName, Extreme
-from xlmom.core.errors import InputError, option
-from xlmom.core.quantities import has_true_zero
 from xlmom.core.types import Dims
-from xlmom.distributions import distribution
-from xlmom.models.atsite.compare import Models, compare
-from xlmom.models.atsite.model import AtSite
-from xlmom.models.durations.model import DurationModel, across
-from xlmom.models.fallback import default_family
-from xlmom.models.regional.growth import RULES
-from xlmom.models.regional.model import Regional
-from xlmom.models.trends.compare import compare_trends
-from xlmom.models.trends.model import with_trend
+from xlmom.models import defaults
+from xlmom.models.compare import Criterion, Models, compare, default_rule
+from xlmom.models.durations.term import DurationModel
+from xlmom.models.estimators.estimator import Estimator
+from xlmom.models.model import Model
+from xlmom.models.pooling.regional import Regional
 from xlmom.models.trends.trend import TrendChoice
 from xlmom.regions.labels import Regions
+from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.samples import lmoments
 from xlmom.samples.caveats import warn_of, with_impossible_values
 from xlmom.samples.censored import censored_lmoments, limits_of
 from xlmom.samples.covariates import Covariates
 from xlmom.samples.empirical import plotting_positions
-from xlmom.samples.lmoments import Estimator
 from xlmom.samples.sample import Sample
-from xlmom.samples.zeros import has_dry_blocks, refuse_zeros
 
 
 class FitCalls(Calls):
@@ -78,7 +72,7 @@ class FitCalls(Calls):
         >>> float(table.l1), round(float(table.l2), 6)
         (5.0, 1.8)
         """
-        weights = Estimator(estimator, a, b, lmoments.trim_pair(trim))
+        weights = lmoments.Estimator(estimator, a, b, lmoments.trim_pair(trim))
         table = censored_lmoments(
             self._data, dim, var, weights, censored_below, censored_above, censoring
         )
@@ -180,14 +174,20 @@ class FitCalls(Calls):
         >>> round(float(fit.lmom.return_level(50).sel(station="Curitiba")), 1)
         22.9
         """
-        sample = Sample.of(self._data, dim, var, Estimator(estimator, a, b), extreme, per_year)
-        family = default_family(sample) if dist is None else dist
-        model = AtSite(family, method, plotting_position, fallback=dist is None, power=power)
+        sample = Sample.of(
+            self._data, dim, var, lmoments.Estimator(estimator, a, b), extreme, per_year
+        )
         limits = limits_of(sample.template, censored_below, censored_above, lower_bound)
-        if zeros and covariates is not None:
-            trend = trend or "proportional"
-        sample, zeros = _settle_zeros(replace(sample, limits=limits), zeros, duration_model)
-        return _fitted(replace(model, zeros=zeros), sample, covariates, trend, duration_model)
+        model, sample = defaults.add_terms(
+            Model(defaults.choose_family(dist, sample), Estimator(method, plotting_position)),
+            replace(sample, limits=limits),
+            power=power,
+            zeros=zeros,
+            covariates=covariates,
+            trend=trend,
+            duration_model=duration_model,
+        )
+        return _warn_of_sample(model.fit(sample), sample)
 
     def compare(
         self,
@@ -240,13 +240,11 @@ class FitCalls(Calls):
         >>> found.model[found.chosen].item()
         'gum/ml'
         """
-        sample = Sample.of(self._data, dim, var, Estimator(), extreme, per_year)
-        sample, zeros = _settle_zeros(sample, zeros)
-        if covariates is not None:
-            return _warned(
-                compare_trends(sample, covariates, models, by, nsim, seed, alpha, zeros), sample
-            )
-        return _warned(compare(sample, models, by, nsim, seed, alpha, zeros), sample)
+        sample = Sample.of(self._data, dim, var, lmoments.Estimator(), extreme, per_year)
+        sample, terms = defaults.choose_zeros(sample, zeros)
+        sample = defaults.attach_covariates(sample, covariates)
+        criterion = Criterion(by or default_rule(sample, models), nsim, seed, alpha)
+        return _warn_of_sample(compare(sample, models, criterion, terms), sample)
 
     def regional_fit(
         self,
@@ -314,7 +312,7 @@ class FitCalls(Calls):
         dependence : bool, optional
             By default H and Z allow for the storms that sites share, unless the data are a table
             of L-moments. False takes the sites to be independent, which is Hosking and Wallis's
-            test. True also reports each region's ``correlation`` and ``n_effective``.
+            test. True also reports each region's ``correlation``.
         min_count : int
             Sites with fewer values are left out. At least 4.
         sites : str or list of str, optional
@@ -337,63 +335,35 @@ class FitCalls(Calls):
         >>> round(float(fit.lmom.return_level(50).sel(station="Toledo")), 1)
         35.8
         """
-        sample = Sample.of(self._data, dim, var, Estimator(estimator, a, b), extreme, per_year)
-        model = Regional(
+        sample = Sample.of(
+            self._data, dim, var, lmoments.Estimator(estimator, a, b), extreme, per_year
+        )
+        # A family that Z chose for each cell would patch a map.
+        by_z = not isinstance(region, Neighbourhood) and duration_model is None
+        family = defaults.choose_family(dist, sample, by_z)
+        pooling = Regional(
             region,
-            dist,
             nsim,
             seed,
             sites=sites,
-            scaling=scaling or _default_scaling(sample, dist, index),
+            scaling=scaling or defaults.choose_scaling(sample, family, index),
             index=index,
             min_count=min_count,
             simulation=simulation,
             dependence=dependence,
+        )
+        model, sample = defaults.add_terms(
+            Model(family, pooling=pooling),
+            sample,
             power=power,
+            zeros=zeros,
+            covariates=covariates,
+            trend=None,
+            duration_model=duration_model,
         )
-        sample, zeros = _settle_zeros(sample, zeros, duration_model)
-        return _fitted(replace(model, zeros=zeros), sample, covariates, None, duration_model)
+        return _warn_of_sample(model.fit(sample), sample)
 
 
-def _settle_zeros(
-    sample: Sample, zeros: bool | None, duration_model: str | None = None
-) -> tuple[Sample, bool]:
-    """Decide whether zeros are set aside. Where they should be and cannot, their sites get NaN."""
-    if zeros is not None or not has_dry_blocks(sample):
-        return sample, bool(zeros)
-    if "censored_below" in sample.limits:  # a zero is one more censored value
-        return sample, False
-    if sample.values is None or duration_model:
-        return refuse_zeros(sample), False
-    return sample, True
-
-
-def _default_scaling(sample: Sample, dist: str | None, index: str) -> str:
-    """Scale by an index if the values have a true zero, or if another choice presumes one."""
-    starts_at_zero = dist is not None and dist not in RULES and not distribution(dist).shifts
-    by_index = has_true_zero(sample.described) or sample.peaks or index != "mean" or starts_at_zero
-    return "index" if by_index else "location_scale"
-
-
-def _fitted(
-    model: AtSite | Regional,
-    sample: Sample,
-    covariates: Covariates | None,
-    trend: TrendChoice,
-    duration_model: DurationModel | None,
-) -> xr.Dataset:
-    if covariates is None and trend is None:
-        return _warned(across(model, duration_model).fit(sample), sample)
-    if duration_model is not None:
-        raise InputError(
-            f"A fit takes {option('covariates')} or {option('duration_model')}, not both. With "
-            "covariates alone, each duration has a trend of its own.",
-            "duration_model",
-        )
-    trended, sample = with_trend(model, sample, covariates, trend)
-    return _warned(trended.fit(sample), sample)
-
-
-def _warned(fit: xr.Dataset, sample: Sample) -> xr.Dataset:
+def _warn_of_sample(fit: xr.Dataset, sample: Sample) -> xr.Dataset:
     warn_of(sample.caveats)
     return fit

@@ -16,7 +16,7 @@ from xlmom.core.types import Polygons
 from xlmom.core.units import converted
 from xlmom.models import mixed, values
 from xlmom.models.change import change, warn_of_overlap
-from xlmom.models.regional import table
+from xlmom.models.pooling import table
 from xlmom.models.trends.design_life import along_path
 from xlmom.samples.covariates import Covariates
 from xlmom.spatial.interpolate import Method, interpolate

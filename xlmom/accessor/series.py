@@ -8,7 +8,8 @@ import xarray as xr
 from xlmom.accessor.base import Calls, Extreme
 from xlmom.core.choose import Data, choose_sample
 from xlmom.diagnostics.thresholds import diagnostics
-from xlmom.models.atsite.model import AtSite
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.model import Model
 from xlmom.samples import blocks
 from xlmom.samples.calendar import Duration
 from xlmom.samples.durations import Durations, Statistic
@@ -217,5 +218,7 @@ class SeriesCalls(Calls):
         )
         units = choose_sample(self._data, dim, var)[0].attrs.get("units")
         return diagnostics(
-            lambda threshold: AtSite("gpa").fit(Sample.of(over(threshold), dim)), thresholds, units
+            lambda threshold: Model(FamilyChoice("gpa")).fit(Sample.of(over(threshold), dim)),
+            thresholds,
+            units,
         )

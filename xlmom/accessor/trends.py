@@ -7,7 +7,7 @@ import xarray as xr
 from xlmom.accessor.base import Calls
 from xlmom.core.arguments import Numbers
 from xlmom.core.types import Dims
-from xlmom.models import saved
+from xlmom.models.fit import at as fit_at
 from xlmom.samples import ensembles
 from xlmom.uncertainty.attribution import attribution
 from xlmom.uncertainty.settings import Simulation
@@ -29,7 +29,7 @@ class TrendCalls(Calls):
             A fit that holds the values as ``at_<name>``. Far beyond those that were fitted, its
             ``status`` is ``outside_fitted_range``.
         """
-        return saved.at(self._data, where)
+        return fit_at(self._data, where)
 
     def attribution(
         self,

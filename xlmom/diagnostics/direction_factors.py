@@ -15,7 +15,7 @@ from xlmom.core.metadata import coords_without, inherited, table_of
 from xlmom.core.units import in_units
 from xlmom.diagnostics.directions import SECTOR_COUNT
 from xlmom.models import mixed, values
-from xlmom.models.layout import checked_fit
+from xlmom.models.fit import checked_fit
 
 _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "factor": ("direction factor", "1"),

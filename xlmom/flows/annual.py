@@ -15,9 +15,12 @@ from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.flows import correlograms, empirical, lagged, moments, parameters, partial
 from xlmom.flows.record import NO_LIMITS, Limits, Record
-from xlmom.models.atsite.classical import lognormal_of
-from xlmom.models.atsite.model import AtSite
+from xlmom.models.estimators.classical import lognormal_of
+from xlmom.models.estimators.estimator import Estimator
+from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.layout import inputs_of
+from xlmom.models.model import Model
+from xlmom.models.transforms import ZerosTerm
 from xlmom.samples.sample import Sample
 
 DESCRIPTIONS = {
@@ -190,7 +193,11 @@ def _weighed(modelled: xr.Variable, observed: xr.Variable | None) -> xr.Variable
 def _with_a_bound(record: Record, status: xr.Variable) -> Variables:
     """The lognormal of the flows above Stedinger's (1980) bound, as Bicca (2003) fits it."""
     flows = record.series.reset_coords(drop=True)
-    fit = AtSite("ln3", "stedinger", zeros=True).fit(Sample.of(flows, [record.time]))
+    fit = (
+        Model(FamilyChoice("ln3"), Estimator("stedinger"))
+        .add(ZerosTerm())
+        .fit(Sample.of(flows, [record.time]))
+    )
     found = cellwise(partial.as_lognormal, inputs_of(fit), fields_of(partial.Lognormal))
     faults = (fit["status"].variable & int(FAULTS)) * (status == 0)
     return found | {"status": status | faults}

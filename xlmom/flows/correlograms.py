@@ -15,7 +15,8 @@ from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.flows import empirical, lagged, moments, partial, persistence, pooled_power
 from xlmom.flows.record import NO_LIMITS, Limits, Record
-from xlmom.models.layout import checked_fit, inputs_of
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import inputs_of
 
 _OF_SAMPLE = {
     "pairs": "pairs of values",

@@ -14,7 +14,8 @@ from xlmom.core.types import Array, Dims
 from xlmom.core.units import in_units
 from xlmom.flows import empirical, partial, seasonality
 from xlmom.flows.record import NO_LIMITS, Limits, Record, choose_flows
-from xlmom.models.layout import checked_fit, inputs_of
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import inputs_of
 
 DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "censored_mean": ("mean usable flow", None),

@@ -9,7 +9,7 @@ from xlmom.core.metadata import attrs_for, described_as, of_record, status_attrs
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.units import Conversion, conversion
 from xlmom.models import values
-from xlmom.models.layout import checked_fit
+from xlmom.models.fit import checked_fit
 
 
 def change(

@@ -19,7 +19,8 @@ from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves, values
 from xlmom.models.crossing import uncross_answers
-from xlmom.models.layout import checked_fit, inputs_of, nonnegative_of
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import inputs_of, nonnegative_of
 from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 
 # What a kind's own level says of itself, and not of the level of all kinds.

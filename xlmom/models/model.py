@@ -1,89 +1,138 @@
-"""What every kind of fit can do: fit a sample, repeat itself on simulated ones, and be saved."""
+"""The one model behind every fit: a family, an estimator, a pooling, and any terms."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
-import numpy as np
 import xarray as xr
 
-from xlmom.core.apply import Variables
-from xlmom.core.errors import InputError, option
+from xlmom.core.errors import InputError
+from xlmom.models import statistics
+from xlmom.models.durations.term import DurationTerm
+from xlmom.models.estimators.estimator import Estimator
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.layout import recipe_variables
+from xlmom.models.parts import Pooling, Recipe, Term
+from xlmom.models.pooling.at_site import AtSite
+from xlmom.models.pooling.regional import Regional
 from xlmom.models.statistics import Procedure
+from xlmom.models.transforms import PowerTerm, ZerosTerm
+from xlmom.models.trends.term import TrendTerm
+from xlmom.models.trends.trend import Trend
 from xlmom.samples.sample import Sample
-from xlmom.samples.zeros import set_zeros_aside
 
-#: Numbers under fixed keys. One that is absent has its default.
-Recipe = Mapping[str, float]
+SomeTerm = TypeVar("SomeTerm", bound=Term)
+
+POOLINGS: tuple[type[Pooling], ...] = (AtSite, Regional)
+#: In the order in which they are taken off a sample.
+TERMS: tuple[type[Term], ...] = (PowerTerm, ZerosTerm, TrendTerm, DurationTerm)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Model(ABC):
-    #: The value of ``recipe_kind``. Saved fits hold it, so it never changes.
-    kind: ClassVar[int]
+@dataclass(frozen=True)
+class Model:
+    """All the choices that lead from a sample to a fit.
 
-    #: The power of the values that is fitted.
-    power: float = 1.0
-    #: Whether zeros are set aside, and keep the probability that they have in the sample.
-    zeros: bool = False
+    Examples
+    --------
+    >>> model = Model(FamilyChoice("gum"), Estimator("harris")).add(PowerTerm(2))
+    >>> fit = model.fit(Sample.of(xlmom.datasets.parana_gusts()))
+    >>> Model.from_recipe(model.recipe(), fit) == model
+    True
+    """
+
+    family: FamilyChoice
+    estimator: Estimator = field(default_factory=Estimator)
+    pooling: Pooling = field(default_factory=AtSite)
+    terms: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
-        if not 0 < self.power < np.inf:
-            raise InputError(f"power must be a positive number, not {self.power!r}.", "power")
+        if family := self.family.fixed:
+            self.estimator.check_family(family)
+        for term in self.terms:
+            term.check(self)
+
+    def add(self, *terms: Term) -> Self:
+        """Give the model with these terms too."""
+        ordered = sorted([*self.terms, *terms], key=lambda term: TERMS.index(type(term)))
+        return replace(self, terms=tuple(ordered))
+
+    def drop(self, kind: type[Term]) -> Self:
+        """Give the model without a kind of term."""
+        return replace(self, terms=tuple(t for t in self.terms if not isinstance(t, kind)))
+
+    def repool(self, **choices: Any) -> Self:
+        """Give the regional model with other choices of its pooling, such as ``region``."""
+        assert self.regional is not None
+        return replace(self, pooling=replace(self.regional, **choices))
+
+    def term(self, kind: type[SomeTerm]) -> SomeTerm | None:
+        """Find the model's term of one kind."""
+        return next((term for term in self.terms if isinstance(term, kind)), None)
 
     @property
-    def tabled(self) -> bool:
+    def regional(self) -> Regional | None:
+        """The pooling, if it is one of regions or neighbourhoods."""
+        return self.pooling if isinstance(self.pooling, Regional) else None
+
+    @property
+    def power(self) -> float:
+        """The power of the values that is fitted."""
+        return term.power if (term := self.term(PowerTerm)) else 1.0
+
+    @property
+    def trend(self) -> Trend | None:
+        """What follows which covariate."""
+        return term.trend if (term := self.term(TrendTerm)) else None
+
+    @property
+    def durations(self) -> DurationTerm | None:
+        """The model that ties all durations together."""
+        return self.term(DurationTerm)
+
+    @property
+    def has_tabled_errors(self) -> bool:
         """Whether its statistics are plain L-moments, whose errors the shared tables hold."""
-        return False
+        family = self.family.fixed
+        return self.estimator.is_plain and (family is None or statistics.can_be_tabled(family))
 
-    @property
-    def stationary(self) -> "Model":
-        """The model without any trend."""
-        return self
-
-    @abstractmethod
     def fit(self, sample: Sample) -> xr.Dataset:
-        """The fit, with its recipe."""
+        """Fit the sample, and record in the fit how that was done."""
+        model = replace(self, estimator=self.estimator.for_sample(sample))
+        fit = model.fit_parts(sample)
+        return fit.assign(recipe_variables(model.recipe(), fit.variables["family"]))
 
-    @abstractmethod
+    def fit_parts(self, sample: Sample) -> xr.Dataset:
+        """Hand the sample to the first term, or to the pooling if no term is left."""
+        if not self.terms:
+            return self.pooling.fit(self, sample)
+        return self.terms[0].fit(replace(self, terms=self.terms[1:]), sample)
+
     def procedure(self, sample: Sample, fit: xr.Dataset) -> Procedure:
-        """The steps that led from this sample to this fit, ready for other values."""
+        """Give the steps that led from this sample to this fit, ready for simulated values."""
+        sample = sample if sample.limits else self.estimator.restore_limits(sample, fit)
+        if not self.terms:
+            return self.pooling.procedure(self, sample, fit)
+        return self.terms[0].procedure(replace(self, terms=self.terms[1:]), sample, fit)
 
-    @abstractmethod
-    def described(self) -> str:
-        """The choices that were made, in a line."""
+    def remove_terms(self, sample: Sample, fit: xr.Dataset) -> Sample:
+        """Give the values to which the distribution of this fit was fitted."""
+        for term in self.terms:
+            sample = term.remove(sample, fit)
+        return sample
 
     def recipe(self) -> dict[str, float]:
-        """Subclasses add their own keys. `from_recipe` reads them all."""
-        return {"kind": self.kind} | changed({"power": (self.power, 1), "zeros": (self.zeros, 0)})
+        """Give the choices of all parts as numbers, which a fit repeats for each site."""
+        parts = self.family, self.estimator, self.pooling, *self.terms
+        return {key: value for part in parts for key, value in part.recipe().items()}  # type: ignore[attr-defined]
 
     @classmethod
-    @abstractmethod
-    def from_recipe(cls, recipe: Recipe, fit: xr.Dataset) -> Self: ...
-
-    @property
-    def transformations(self) -> list[str]:
-        return [f"{key} {value:g}" for key, value in Model.recipe(self).items() if key != "kind"]
-
-    def transformed(self, sample: Sample) -> Sample:
-        """The values to which the distribution is fitted."""
-        if sample.peaks and (self.zeros or (self.power != 1 and sample.peaks.sign < 0)):
-            raise InputError(
-                f"Peaks have their threshold as a limit, and take no other, nor {option('zeros')}. "
-                f"Troughs take no {option('power')} either.",
-                "zeros" if self.zeros else "power",
-            )
-        sample = sample.transformed(self.power, False)
-        return set_zeros_aside(sample) if self.zeros else sample
-
-    def transformation(self, transformed: Sample) -> Variables:
-        """What a fit holds in order to undo `transformed`."""
-        found = {} if self.power == 1 else {"power": xr.Variable((), float(self.power))}
-        share = transformed.zero_fraction
-        return found if share is None else found | {"zero_fraction": share}
-
-
-def changed(settings: Mapping[str, tuple[float, float]]) -> dict[str, float]:
-    """Of pairs of a value and its default, the values that a recipe must hold."""
-    return {key: value for key, (value, default) in settings.items() if value != default}
+    def from_recipe(cls, recipe: Recipe, fit: xr.Dataset) -> Self:
+        """Rebuild the model of a saved fit."""
+        pooling = next((kind for kind in POOLINGS if kind.code == recipe["pooling"]), None)
+        if pooling is None:
+            raise InputError("This kind of fit is newer than this release. Upgrade xlmom.")
+        return cls(
+            FamilyChoice.from_recipe(recipe),
+            Estimator.from_recipe(recipe),
+            pooling.from_recipe(recipe, fit),
+            tuple(term for kind in TERMS if (term := kind.from_recipe(recipe))),
+        )

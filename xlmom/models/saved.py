@@ -1,120 +1,83 @@
 """From a fit back to the models that made it.
 
-A recipe is a few numbers under fixed keys, which `assemble` repeats for each site as the variables
-``recipe_<key>``. So it outlives selecting, masking, joining and saving. Version 0.1.0 held it in
-attributes, which are read where the variables are lacking.
+A recipe is a few numbers under fixed keys, which a fit repeats for each site as the variables
+``recipe_<key>``. So it outlives selecting, masking, joining and saving.
 """
 
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
 from itertools import pairwise
 from operator import and_
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
+from xlmom.core.extremes import EXTREMES, taken_as
 from xlmom.core.types import Array
-from xlmom.models.atsite.compare import Chosen
-from xlmom.models.atsite.model import AtSite
-from xlmom.models.durations.model import AtSiteDurations, RegionalDurations
-from xlmom.models.layout import LIMITS, RECIPE, checked_fit
-from xlmom.models.model import Model, Recipe
-from xlmom.models.regional.model import Regional
-from xlmom.models.trends.model import Trended
-from xlmom.models.varying import Varying
-from xlmom.regions.nearest import Nearest
-from xlmom.regions.neighbourhood import Neighbourhood
-from xlmom.regions.radius import Radius
-from xlmom.regions.window import Window
-from xlmom.samples.lmoments import Estimator
-
-KINDS: dict[int, type[Model | Chosen]] = {
-    kind.kind: kind
-    for kind in (AtSite, Regional, Chosen, Trended, AtSiteDurations, RegionalDurations)
-}
+from xlmom.models.compare import contested_keys, parse_models
+from xlmom.models.layout import RECIPE, covariates_of
+from xlmom.models.model import Model
+from xlmom.models.parts import Recipe
+from xlmom.models.pooling.regional import Regional
+from xlmom.samples.sample import Sample
 
 
 class Part(NamedTuple):
     """The sites of a fit that one model made."""
 
     model: Model
-    estimator: Estimator
     extreme: int
     #: With no dimensions if it made all.
     where: xr.Variable
 
+    @property
+    def regional(self) -> Regional:
+        """The pooling of a part that is known to be regional."""
+        assert self.model.regional is not None
+        return self.model.regional
+
+    def sample(self, values: xr.DataArray, dims: Sequence[Hashable]) -> Sample:
+        """Take values as this part's were taken: as maxima or minima, and with its L-moments."""
+        extreme = {code: name for name, code in EXTREMES.items()}[self.extreme]
+        moments = self.model.estimator.moments
+        return Sample.of(taken_as(values, extreme), list(dims), estimator=moments)
+
 
 def parts_of(fit: xr.Dataset) -> list[Part]:
-    """It reads the recipe even of a lazy fit, as a call may read coordinates."""
+    """Rebuild the models of a fit. Like coordinates, the recipe is read even if it is lazy."""
     columns = {
         str(name).removeprefix(RECIPE): variable
         for name, variable in fit.variables.items()
         if str(name).startswith(RECIPE)
     }
     columns["extreme"] = fit.variables["extreme"]
-    rows = [row for row in _distinct(columns) if "extreme" in row]  # the others are masked
-    parts = []
-    for row in rows:
-        recipe = row if "kind" in row else _from_attributes(fit)
-        if recipe["kind"] not in KINDS:
-            raise InputError("This kind of fit is newer than this release. Upgrade xlmom.")
-        model = KINDS[int(recipe["kind"])].from_recipe(recipe, fit)
-        where = xr.Variable((), True) if len(rows) == 1 else _sites_with(row, columns)
-        settings = _estimator(recipe), int(row["extreme"])
-        if isinstance(model, Chosen):
-            for own, chosen in model.choices(fit):
-                parts.append(Part(own, *settings, chosen & where))
-        else:
-            parts.append(Part(model, *settings, where))
-    return parts
-
-
-def at(data: Data, where: Mapping[str, object]) -> xr.Dataset:
-    """The ordinary fit that a `Varying` one has at these values."""
-    fit = checked_fit(data, "at", varying=True)
-    column = fit.variables.get(RECIPE + "kind", xr.Variable((), np.nan))
-    codes = [int(row["kind"]) for row in _distinct({"kind": column}) if row]
-    if not set(codes) <= set(KINDS):
-        raise InputError("This kind of fit is newer than this release. Upgrade xlmom.")
-    kinds = [kind for code in codes if issubclass(kind := KINDS[code], Varying)]
-    if not kinds:
+    recipes = [recipe for recipe in _recipes(fit, columns) if "extreme" in recipe]  # not masked
+    if any("pooling" not in recipe for recipe in recipes):
         raise InputError(
-            "at() needs a fit that varies with something, such as one made with covariates= or "
-            "duration_model=. This one is ordinary, and gives its levels as it is."
+            "This fit has lost the record of how it was made. Fit again, and keep the variables "
+            f"{RECIPE}* of the result; for a fit saved in format 1, its attributes."
         )
-    if len(kinds) > 1:
-        raise InputError(
-            "This fit was joined from several kinds. Call at() on each, and join those."
+    return [
+        Part(
+            Model.from_recipe(recipe, fit),
+            int(recipe["extreme"]),
+            xr.Variable((), True) if len(recipes) == 1 else _sites_with(recipe, columns),
         )
-    return kinds[0].at(fit, where)
+        for recipe in recipes
+        if "dist" in recipe  # else no model was chosen
+    ]
 
 
-def regional_model(fit: xr.Dataset, call: str) -> tuple[Regional, Part]:
-    """For calls that need all sites to be pooled alike."""
-    parts = parts_of(fit)
-    if any(isinstance(part.model, Trended) for part in parts):
-        raise InputError(
-            f"{call}() would leave out the error of the trend. Give it a fit without covariates."
-        )
-    if not parts or not all(isinstance(part.model, Regional) for part in parts):
-        raise InputError(f"{call}() needs a regional fit. Call .lmom.regional_fit().")
-    if len(parts) > 1:
-        raise InputError(
-            f"{call}() takes one regional fit, and this was joined from several that were made in "
-            "different ways. Select one."
-        )
-    assert isinstance(parts[0].model, Regional)
-    return parts[0].model, parts[0]
-
-
-def _estimator(recipe: Recipe) -> Estimator:
-    if "position_a" not in recipe:
-        return Estimator()
-    return Estimator("plotting_position", recipe["position_a"], recipe["position_b"])
+def _recipes(fit: xr.Dataset, columns: dict[str, xr.Variable]) -> list[Recipe]:
+    """List the recipes. A lazy choice among models is not computed: any of them may have won."""
+    if "chosen" not in fit or fit["chosen"].chunks is None or "model" not in fit.indexes:
+        return _distinct(columns)
+    rivals = parse_models(fit["model"].to_numpy().tolist(), covariates_of(fit), "threshold" in fit)
+    contested = contested_keys(rivals)
+    shared = _distinct({key: column for key, column in columns.items() if key not in contested})
+    return [{**model.recipe(), **recipe} for recipe in shared for model in rivals.values()]
 
 
 def _sites_with(row: Recipe, columns: dict[str, xr.Variable]) -> xr.Variable:
@@ -154,35 +117,3 @@ def _distinct_rows(columns: list[Array]) -> Array:
     table = np.nan_to_num([column.ravel() for column in columns], nan=np.inf).T
     changes = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]
     return np.unique(table[changes], axis=0)
-
-
-def _from_attributes(fit: xr.Dataset) -> Recipe:
-    attrs = fit.attrs
-    if "pooling" in attrs:
-        recipe = _regional_of_first_release(json.loads(attrs["pooling"]), attrs["dist"]).recipe()
-    elif "model" in attrs:
-        limits = tuple(name for name in LIMITS if name in fit.variables)
-        recipe = AtSite(**json.loads(attrs["model"]), limits=limits).recipe()
-    elif "chosen" in fit.variables:
-        recipe = {"kind": Chosen.kind}
-    else:
-        raise InputError(
-            "This fit has lost the record of how it was made. Fit again, and keep the variables "
-            f"{RECIPE}* of the result; for a fit saved by version 0.1.0, its attributes."
-        )
-    positions = attrs.get("sample_plotting_position", [])
-    return recipe | dict(zip(("position_a", "position_b"), positions, strict=False))
-
-
-def _regional_of_first_release(pooling: dict[str, Any], dist: str) -> Regional:
-    rule = pooling["neighbourhood"]
-    kinds: dict[str, type[Neighbourhood]] = {"Window": Window, "Radius": Radius, "Nearest": Nearest}
-    return Regional(
-        kinds[rule.pop("kind")](**rule) if rule else None,
-        dist,
-        sites=pooling["sites"],
-        scaling=pooling["scaling"],
-        index=pooling["index_kind"],
-        min_count=pooling["min_count"],
-        per_year=pooling["per_year"],
-    )

@@ -24,7 +24,7 @@ from xlmom.models.layout import AT_SITE, PARAMETERS
 from xlmom.samples.sample import Sample
 
 if TYPE_CHECKING:
-    from xlmom.models.regional.repooling import Repooling
+    from xlmom.models.pooling.repooling import Repooling
 
 NAMES = ("location", "scale", "shape")
 #: How far the next two L-moment ratios lie from those of the `stand_in` of the same shape.

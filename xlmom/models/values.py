@@ -21,13 +21,14 @@ from xlmom.models import curves
 from xlmom.models.crossing import statistic_of, uncross_answers
 from xlmom.models.durations.layout import DEPTHS
 from xlmom.models.durations.repair import repaired
-from xlmom.models.layout import INDEX, checked_fit, inputs_of, nonnegative_of
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import INDEX, inputs_of, nonnegative_of
 from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 
 # A return period is far beyond the record if it is more than this many times as long.
 _FAR_BEYOND = 5
 _OF_ONE_BLOCK = (curves.quantile, curves.cdf, curves.pdf)
-_RECORD = ("n", "n_pooled", "n_sites", "n_effective", "effective_sites", "zero_fraction")
+_RECORD = ("n", "n_pooled", "n_sites", "effective_sites", "zero_fraction")
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = True) -> xr.DataArray:
@@ -231,7 +232,7 @@ def _status(fit: Cells) -> Cells:
         count = np.fmax(fit.get("n_pooled", np.nan), fit.get("n", np.nan))
         count /= 1 - np.nan_to_num(fit.get("zero_fraction", 0))
         if "n_sites" in fit:
-            effective = fit.get("effective_sites", fit.get("n_effective", np.nan))
+            effective = fit.get("effective_sites", np.nan)
             count *= np.nan_to_num(effective / fit["n_sites"], nan=1)
         beyond = fit["period"] > _FAR_BEYOND * count / fit["per_year"]
         status |= flag(beyond & (status & int(FAULTS) == 0), Status.BEYOND_RECORD)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError, option
 from xlmom.language import say
-from xlmom.models.layout import checked_fit
+from xlmom.models.fit import checked_fit
 from xlmom.models.values import cdf, pdf, quantile
 from xlmom.plots import style
 from xlmom.plots.fits import Site, family_name, one_site, sample_label

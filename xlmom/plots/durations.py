@@ -14,8 +14,8 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.language import number, say
 from xlmom.models.durations import layout
+from xlmom.models.fit import Fit, checked_fit
 from xlmom.models.intervals import are_intervals
-from xlmom.models.layout import checked_fit
 from xlmom.models.values import periods_for, return_level
 from xlmom.plots import style, text
 from xlmom.samples.positions import position_of
@@ -134,7 +134,7 @@ def _of_fit(
     """One model is drawn at many durations. Sites without labels are selected last."""
     labelled = all(dim in fit.coords for dim in picked)
     fit = _selected(fit, picked) if labelled or sample is None else fit
-    if layout.DEPTHS in fit:
+    if Fit(fit).has_duration_model:
         own = hours_of(fit, "idf()").to_numpy()
         fit = layout.at(
             fit, {DURATION: np.unique(as_spans(np.geomspace(min(own), max(own), _POINTS)))}

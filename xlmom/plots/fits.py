@@ -16,7 +16,7 @@ from xlmom.core.types import Array
 from xlmom.distributions import distribution
 from xlmom.language import number, say, term
 from xlmom.models.durations.layout import HOURS, nearest_values
-from xlmom.models.layout import checked_fit
+from xlmom.models.fit import Fit, checked_fit
 from xlmom.models.trends.climates import covariates_of, in_climate
 from xlmom.models.values import return_level
 from xlmom.plots import style, text
@@ -100,7 +100,9 @@ def site_values(
     picked, (series, time) = _picked(fit, site), choose_sample(sample, None, var)
     pooled = json.loads(fit.attrs.get("sample_dims", "[]")) if covariates_of(fit) else []
     time = pooled if pooled and set(pooled) <= set(series.dims) else time
-    if HOURS in one and DURATION in series.dims:  # a duration between the observed has no values
+    if (
+        Fit(one).has_duration_model and DURATION in series.dims
+    ):  # a duration between the observed has no values
         observed = one[HOURS].item() in hours_in(series[DURATION]).to_numpy()
         series = nearest_values(series, one).where(observed)
     one = one.drop_vars(time, errors="ignore")  # a fit may be held at one of the sample's years
@@ -131,7 +133,7 @@ def observed_periods(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Arra
     """The return periods of a site's plotting positions, and its values in their order."""
     x, p = observed_points(one, values)
     safe, rate = 1 - p if one["extreme"] == MINIMA else p, float(one["per_year"])
-    return -1 / np.expm1(rate * (safe - 1 if "threshold" in one else np.log(safe))), x
+    return -1 / np.expm1(rate * (safe - 1 if Fit(one).is_of_peaks else np.log(safe))), x
 
 
 class _PeriodTicks(Locator):

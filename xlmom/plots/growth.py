@@ -11,9 +11,8 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
 from xlmom.language import number, say
-from xlmom.models.layout import checked_fit
-from xlmom.models.regional.table import regions as regions_of
-from xlmom.models.saved import regional_model
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.pooling.table import regions as regions_of
 from xlmom.models.trends.climates import in_climate
 from xlmom.models.values import growth_curve, periods_for, return_level
 from xlmom.plots import style, text
@@ -112,7 +111,7 @@ def _of_sites(
     factors = factors.reshape(fit["family"].size, -1)
     if not bounds:
         return factors, None
-    (own,) = belonging.joined(sample, fit, [regional_model(fit, "growth_curves")[1]], None, var)
+    (own,) = belonging.joined(sample, fit, [Fit(fit).regional_part("growth_curves")], None, var)
     periods = periods_for(fit, _OF_BOUNDS).variable
     answers, _ = simulated_levels(own, fit, periods, Simulation(), of_growth=True)
     estimate = return_level(fit, _OF_BOUNDS).variable

@@ -6,6 +6,7 @@ from scipy import special
 
 from xlmom.core.extremes import MINIMA
 from xlmom.core.types import Array
+from xlmom.models.fit import Fit
 from xlmom.samples.excess import are_peaks, observed_years
 from xlmom.samples.order_statistics import means_and_variances
 from xlmom.samples.positions import position_of
@@ -23,7 +24,7 @@ def observed_points(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array
 
 def are_storms(one: xr.Dataset, values: xr.DataArray) -> bool:
     """Whether a fit of annual extremes was made from these peaks."""
-    return are_peaks(values) and "threshold" not in one
+    return are_peaks(values) and not Fit(one).is_of_peaks
 
 
 def mean_variates(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array]:

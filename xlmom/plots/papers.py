@@ -13,8 +13,8 @@ from xlmom.core.extremes import MINIMA
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
 from xlmom.language import number, say
-from xlmom.models.layout import checked_fit, needs_at
-from xlmom.models.saved import at
+from xlmom.models.fit import at, checked_fit
+from xlmom.models.layout import needs_at
 from xlmom.models.trends.climates import covariates_of
 from xlmom.models.values import cdf, quantile
 from xlmom.plots import style, text

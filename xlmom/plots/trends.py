@@ -13,9 +13,10 @@ from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MINIMA, taken_as
 from xlmom.language import number, say, term
-from xlmom.models import saved
 from xlmom.models.change import change
-from xlmom.models.layout import checked_fit, nonnegative_of
+from xlmom.models.fit import at as fit_at
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import nonnegative_of
 from xlmom.models.trends import climates, holding
 from xlmom.models.trends.trend import FREQUENCY_RATE, RATE, SCALE_RATE, SHIFT, Coefficient
 from xlmom.models.values import return_level
@@ -60,7 +61,7 @@ def moving_levels(
         for name, row in series.items()
     }
     order = np.argsort(times)[:: max(len(times) // _MOST_STEPS, 1)]
-    held = saved.at(one, {name: row[order] for name, row in path.items()})
+    held = fit_at(one, {name: row[order] for name, row in path.items()})
     levels = return_level(held, np.atleast_1d(return_period)).transpose("return_period", "step")
 
     ax = style.axes_for(ax)
@@ -100,7 +101,7 @@ def two_climates(
         (None, []) if sample is None else site_values(fit, one, sample, site, var, "climates")
     )
     for i, climate in enumerate(between or climates.ends_of_record(one)):
-        held, line = saved.at(one, climate), style.line_style(i)
+        held, line = fit_at(one, climate), style.line_style(i)
         ax.plot(
             PERIODS, return_level(held, PERIODS), label=text.literal(climate_text(held)), **line
         )
@@ -125,7 +126,7 @@ def trend_field(
     if between is not None:
         if len(between) != 2 or coefficient is not None:
             raise InputError("between= takes two climates, and no coefficient.", "between")
-        before, after = (saved.at(fit, own) for own in between)
+        before, after = (fit_at(fit, own) for own in between)
         field, chosen = level_change(before, after, period), None
     else:
         known = {own.name: own for own in climates.coefficients_of(fit)}

@@ -12,9 +12,8 @@ from xlmom.core.extremes import DOUBTFUL, EXTREMES, UNDOUBTED
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
 from xlmom.language import number
-from xlmom.models.atsite.model import AtSite
+from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.model import Model
-from xlmom.models.regional.model import Regional
 from xlmom.models.saved import Part, parts_of
 from xlmom.models.values import return_level
 from xlmom.samples.excess import are_peaks
@@ -81,11 +80,12 @@ def _undoubted(sample: xr.DataArray, doubtful: xr.DataArray) -> xr.DataArray:
 def _refitted(values: xr.DataArray, time: Hashable, fit: xr.Dataset, period: float) -> xr.Variable:
     level, names = xr.Variable((), np.nan), {code: name for name, code in EXTREMES.items()}
     per_year = None if are_peaks(values) else float(fit["per_year"].max())
-    for part in (part for part in parts_of(fit) if part.model is part.model.stationary):
+    for part in (part for part in parts_of(fit) if not part.model.trend):
         own = values.copy(data=values.variable.where(part.where).data)
-        sample = Sample.of(own, [time], None, part.estimator, names[part.extreme], per_year)
-        if isinstance(part.model, AtSite):
-            sample = replace(sample, limits={n: fit.variables[n] for n in part.model.limits})
+        sample = Sample.of(
+            own, [time], None, part.model.estimator.moments, names[part.extreme], per_year
+        )
+        sample = part.model.estimator.restore_limits(sample, fit)
         for model, where in _as_chosen(part, fit):
             level = return_level(model.fit(sample), period).variable.where(where, level)
     return level
@@ -93,10 +93,12 @@ def _refitted(values: xr.DataArray, time: Hashable, fit: xr.Dataset, period: flo
 
 def _as_chosen(part: Part, fit: xr.Dataset) -> Iterator[tuple[Model, xr.Variable]]:
     """Each region keeps its family, so that only the values differ."""
-    if not isinstance(part.model, Regional):
+    if not part.model.regional:
         yield part.model, part.where
         return
     family = fit.variables["family"]
     for code in np.unique(family.to_numpy()[family.to_numpy() > 0]):
-        model = replace(part.model, dist=distribution(int(code)).name, nsim=0)
+        model = replace(
+            part.model.repool(nsim=0), family=FamilyChoice(distribution(int(code)).name)
+        )
         yield model, part.where & (family == code)

@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 
 from xlmom.core.errors import InputError
 from xlmom.language import say
-from xlmom.models.durations.layout import DEPTHS
-from xlmom.models.trends.climates import covariates_of
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.plots.text import literal
@@ -33,7 +31,7 @@ def growth_curves(study: Study) -> Drawn:
     if study.regions.sizes["region"] > MOST_CURVES or study.is_grid:
         return Plots(study.fit).growth_curves()
     request = study.request
-    is_plain = DEPTHS not in study.fit and not covariates_of(study.fit)
+    is_plain = not study.view.has_duration_model and not study.view.covariates
     bounds = request.nsim > 0 and study.has_whole_regions and is_plain
     return Plots(study.fit).growth_curves(study.sample, bounds=bounds, level=request.level)
 

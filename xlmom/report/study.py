@@ -22,9 +22,8 @@ from xlmom.diagnostics import stationarity
 from xlmom.language import LANGUAGES, term
 from xlmom.models.crossing import uncross_bounds
 from xlmom.models.durations import layout as durations
-from xlmom.models.layout import checked_fit
-from xlmom.models.regional.model import Regional
-from xlmom.models.regional.table import regions
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.pooling.table import regions
 from xlmom.models.saved import Part, parts_of
 from xlmom.models.trends.climates import in_climate
 from xlmom.models.values import return_level, separate_durations
@@ -95,8 +94,12 @@ class Study:
         return _at_periods(self.curves, self.periods)
 
     @cached_property
+    def view(self) -> Fit:
+        return Fit(self.fit)
+
+    @property
     def parts(self) -> list[Part]:
-        return [part._replace(model=part.model.stationary) for part in parts_of(self.fit)]
+        return self.view.parts
 
     @cached_property
     def moments(self) -> xr.Dataset:
@@ -174,7 +177,7 @@ class Study:
 
     @property
     def is_regional(self) -> bool:
-        return all(isinstance(part.model, Regional) for part in self.parts)
+        return all(part.model.regional for part in self.parts)
 
     @property
     def has_whole_regions(self) -> bool:
@@ -184,8 +187,8 @@ class Study:
 
     @property
     def has_regions(self) -> bool:
-        return "region" in self.fit.coords and all(
-            isinstance(part.model, Regional) and not part.model.neighbourhood for part in self.parts
+        return self.view.has_labelled_regions and all(
+            part.model.regional and not part.regional.neighbourhood for part in self.parts
         )
 
 
@@ -234,7 +237,7 @@ def report_of(data: Data, fit: xr.Dataset, request: Request, var: str | None) ->
         clip_shapes(request.clip, fit)  # a fault here is the call's, not one figure's
     fit = checked_fit(fit, "report").compute()
     values, dims = belonging.sample_of(data, fit, None, var)
-    if durations.DEPTHS in fit:
+    if Fit(fit).has_duration_model:
         fit, values = _with_observed_durations(data, fit, var)
     values, periods = values.compute(), np.unique(request.periods)
     if whole_number(request.nsim, "nsim", 0) and _are_few(fit):
@@ -298,8 +301,8 @@ def _filled(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
 def _other_dims(fit: xr.Dataset, data: Data) -> list[Hashable]:
     sites = fit["family"]
     shared = [dim for dim in sites.dims if dim in data.dims and dim not in _NOT_SITES]
-    models = [part.model.stationary for part in parts_of(fit)]
-    pooled = [dim for own in models if isinstance(own, Regional) for dim in own.sites or []]
+    regions = [part.regional for part in parts_of(fit) if part.model.regional]
+    pooled = [dim for regional in regions for dim in regional.sites or []]
     placed = [dim for place in horizontal_coords(sites)[:1] for dim in place.dims]
     kept = placed or pooled or sorted(shared, key=sites.sizes.__getitem__)[-1:]
     return [dim for dim in sites.dims if dim not in kept]
@@ -321,7 +324,7 @@ def _levels(
     dims: list[Hashable],
     var: str | None,
 ) -> xr.Dataset:
-    is_joint = durations.DEPTHS in fit
+    is_joint = Fit(fit).has_duration_model
     if not request.nsim:
         if is_joint:
             maxima_of(data, fit, parts_of(fit)[0], dims, var)

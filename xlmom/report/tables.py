@@ -179,7 +179,7 @@ def parameters(study: Study) -> pd.DataFrame:
     fit = study.fit
     columns = {say("family"): fit["family"]}
     for name, label in {"index_value": "index value", "index_scale": "L-scale"}.items():
-        header = say(label) if "power" in fit else in_units(study, say(label))
+        header = say(label) if study.view.has_power else in_units(study, say(label))
         columns |= {header: fit[name]} if name in fit else {}
     table = per_site(study, columns | parameter_columns(fit))
     return table.assign(**{say("family"): named(table[say("family")].fillna(0), _family_name)})

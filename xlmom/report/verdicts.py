@@ -8,7 +8,7 @@ import xarray as xr
 from xlmom.core.status import FAULTS, Status
 from xlmom.language import number, say, term
 from xlmom.models.layout import nonnegative_of
-from xlmom.models.regional.growth import CANDIDATES, CRITICAL_Z
+from xlmom.models.pooling.growth import CANDIDATES, CRITICAL_Z
 from xlmom.plots.text import label_of
 from xlmom.report import words
 from xlmom.report.numbers import number_style

@@ -191,20 +191,14 @@ class Sample:
         """Other values of the same sites, such as simulated ones. They may add dimensions."""
         return replace(self, values=values, tabled=None)
 
-    def transformed(self, power: float, zeros: bool) -> "Sample":
-        """The values and limits to this power, and if asked without the zeros."""
-        if power == 1 and not zeros:
-            return self
-        values, share = self.needed_values("A fit with power= or zeros="), None
+    def to_power(self, power: float) -> "Sample":
+        """Raise the values and their limits to a power. A negative value spoils its site."""
+        values = self.needed_values("A fit with power=")
         negative = flag((values < 0).any(VALUE), Status.OUT_OF_RANGE)
-        if zeros:
-            count = values.count(VALUE)
-            share = (values == 0).sum(VALUE) / count.where(count > 0)
-            values = values.where(values != 0)
         limits = {name: signed_power(limit, power) for name, limit in self.limits.items()}
         powered = self.with_values(abs(values.astype(float)) ** power)
         peaks = self.peaks and replace(self.peaks, power=power)
-        return replace(powered, peaks=peaks, limits=limits, zero_fraction=share, faults=negative)
+        return replace(powered, peaks=peaks, limits=limits, faults=negative)
 
 
 def stacked(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:

@@ -18,7 +18,8 @@ from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims, Polygons
 from xlmom.models.crossing import uncross_bounds, with_rising_depths
 from xlmom.models.durations.layout import DEPTHS
-from xlmom.models.layout import checked_fit, nonnegative_of
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.layout import nonnegative_of
 from xlmom.models.values import periods_for, separate_durations
 from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 from xlmom.samples.spans import DURATION
@@ -103,7 +104,7 @@ class Network:
     def __init__(
         self, data: Data, fit: xr.Dataset, request: Request, route: Route, source: Data | None
     ) -> None:
-        if request.by_region and "region" not in fit.coords:
+        if request.by_region and not Fit(fit).has_labelled_regions:
             raise InputError(f"{option('by_region')} needs a fit of labelled regions.", "by_region")
         self.dims, self.periods = route.target.dims, periods_for(fit, request.return_period)
         self._route = route

@@ -159,7 +159,7 @@ def _has_area_units(data: Data, name: Hashable) -> bool:
 def _trait_scales(fit: xr.Dataset) -> dict[str, float]:
     """Give the attributes by which the fit was pooled, each with its scale or NaN."""
     for part in parts_of(fit):
-        rule = getattr(part.model.stationary, "region", None)
+        rule = part.regional.neighbourhood if part.model.regional else None
         if traits := getattr(rule, "attributes", None):
             return dict(traits) if isinstance(traits, Mapping) else dict.fromkeys(traits, np.nan)
     return {}

@@ -14,9 +14,9 @@ from xlmom.core.errors import InputError
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
-from xlmom.models.layout import LOCATION_SCALE, nonnegative_of, varies_with
-from xlmom.models.saved import parts_of
-from xlmom.models.trends.model import Trended
+from xlmom.models.fit import Fit
+from xlmom.models.layout import LOCATION_SCALE, nonnegative_of
+from xlmom.models.trends.climates import in_climate
 from xlmom.samples.caveats import raise_to_zero
 from xlmom.samples.sample import VALUE, Sample, stacked
 from xlmom.spatial.attributes import is_of_flows
@@ -133,7 +133,7 @@ def station_columns(
         of_peaks = variables["threshold"].notnull() if "threshold" in variables else False
         pooling = xr.where(by_scale | of_peaks, OWN_SCALE, POOLED)
         pooling = pooling.where(variables["n_sites"].notnull(), OWN_CURVE)
-    regions = fit["region"].variable if "region" in fit.coords else xr.Variable((), 0)
+    regions = fit["region"].variable if Fit(fit).has_labelled_regions else xr.Variable((), 0)
     columns = {name: _without_index_period(curve) for name, curve in curves.items()}
     columns |= index_and_levels(fit, raise_to_zero(bounds.estimate)) | {
         "index_rmse": bounds.rmse.isel({PERIOD: 0}),
@@ -176,7 +176,8 @@ def has_index_value(fit: xr.Dataset) -> bool:
 
     That of peaks depends on their threshold, and that of a power has other units.
     """
-    return "index_value" in fit.variables and not {"threshold", "power"} & set(fit.variables)
+    view = Fit(fit)
+    return view.is_pooled and not view.is_of_peaks and not view.has_power
 
 
 def positive_index(fit: xr.Dataset, columns: Variables, dims: list[Hashable]) -> xr.Variable:
@@ -226,11 +227,9 @@ def _without_index_period(curve: xr.Variable) -> xr.Variable:
 def _yearly_values(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> xr.Variable:
     """Give values that pair off between stations: the blocks, or each year's most extreme peak."""
     array, dims = sample_of(data, fit, dim, var)
-    if "threshold" not in fit.variables:
-        model, *others = (part.model for part in parts_of(fit)) if varies_with(fit) else [None]
-        if isinstance(model, Trended) and not others:  # else a trend would pass for shared storms
-            return model.moved(Sample.of(array, dims), fit).needed_values("atlas()").astype(float)
-        return stacked(array.variable, dims).astype(float)
+    if not Fit(fit).is_of_peaks:
+        # A trend would pass for shared storms.
+        return stacked(in_climate(array, dims, fit).variable, dims).astype(float)
     sample = Sample.of(array, dims)
     assert sample.peaks is not None
     return sample.peaks.sign * sample.by_year().astype(float)

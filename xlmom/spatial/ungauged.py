@@ -16,11 +16,12 @@ from xlmom.core.errors import InputError
 from xlmom.core.metadata import attrs_for, coords_without, described_as
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
-from xlmom.models.layout import OUTPUTS, checked_fit
-from xlmom.models.regional.growth import fit_growth_curve
-from xlmom.models.regional.members import RATIOS
-from xlmom.models.regional.model import Regional
-from xlmom.models.saved import regional_model
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.layout import OUTPUTS
+from xlmom.models.pooling.growth import fit_growth_curve
+from xlmom.models.pooling.members import RATIOS
+from xlmom.models.saved import Part
+from xlmom.models.transforms import ZerosTerm
 from xlmom.models.values import return_level
 from xlmom.regions.nearest import RANK, Nearest
 from xlmom.spatial.atlas import Network, Request, checked_network
@@ -51,8 +52,8 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
     in_memory(fit, "ungauged")
     if fit["family"].ndim != 1:
         raise _several_dimensions(fit, "ungauged")
-    model, part = regional_model(fit, "ungauged")
-    request = replace(request, by_region=model.neighbourhood is None)
+    part = Fit(fit).regional_part("ungauged")
+    request = replace(request, by_region=part.regional.neighbourhood is None)
     extent = extent_of(fit, request.at, None, None)
     route = route_to_stations(extent.places, fit, "ungauged()")
     network = Network(data, fit, request, route, extent.places)
@@ -64,10 +65,10 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
             "No place lies in a region with a usable station. To take the nearest station's "
             "region, drop the coordinate 'region' from the places."
         )
-    has_one_curve = model.family and model.by_index and has_index_value(fit)
-    if request.own_group and isinstance(model.region, Nearest) and has_one_curve:
+    has_one_curve = part.model.family.fixed and part.regional.by_index and has_index_value(fit)
+    if request.own_group and isinstance(part.regional.region, Nearest) and has_one_curve:
         groups = find_groups(data, fit, extent.places, "ungauged", request.dim, request.var)
-        group_fit = _fit_groups(groups, fit, model, part.extreme, result["index_value"].variable)
+        group_fit = _fit_groups(groups, fit, part, result["index_value"].variable)
         result = _move_to(result, return_level(group_fit, request.return_period))
 
     surface = surfaces.item()
@@ -78,17 +79,16 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
     )
 
 
-def _fit_groups(
-    groups: Groups, fit: xr.Dataset, model: Regional, extreme: int, index: xr.Variable
-) -> xr.Dataset:
+def _fit_groups(groups: Groups, fit: xr.Dataset, part: Part, index: xr.Variable) -> xr.Dataset:
     """Make a fit of the places, from their groups' mean ratios and these index values."""
+    extreme = part.extreme
     ratios = {name: groups.average(groups.stations[name]) for name in RATIOS}
     ratios["n_sites"] = (groups.donors >= 0).sum(RANK)
-    options = {"median": model.index == "median", "by_index": True, "of_peaks": False}
+    options = {"median": part.regional.index == "median", "by_index": True, "of_peaks": False}
     curves = cellwise(
-        fit_growth_curve, ratios, OUTPUTS, dist=model.dist, extreme=extreme, **options
+        fit_growth_curve, ratios, OUTPUTS, dist=part.model.family.name, extreme=extreme, **options
     )
-    if "zero_fraction" in fit:
+    if part.model.term(ZerosTerm):
         curves["zero_fraction"] = groups.average(fit["zero_fraction"].variable)
     fitted_station = {fit["family"].dims[0]: int(fit["param_scale"].notnull().to_numpy().argmax())}
     return fit.isel(fitted_station, drop=True).assign(curves | {"index_value": index})
@@ -148,8 +148,9 @@ def find_groups(
 ) -> Groups:
     """Find the pooling group of each place, or without ``at`` that of each station."""
     in_memory(fit, call)
-    model, part = regional_model(fit, call)
-    if not isinstance(rule := model.region, Nearest):
+    part = Fit(fit).regional_part(call)
+    regional = part.regional
+    if not isinstance(rule := regional.region, Nearest):
         raise InputError(
             f"{call}() needs a fit that was pooled by xlmom.Nearest for this. The sites of a "
             "labelled region are those with its label in fit.region."
@@ -161,9 +162,9 @@ def find_groups(
     assert region is not None
     if differences(region.repeated_pool(), fit, match.where)[1].any():
         raise InputError(f"{call}() needs the fit of all the stations. Select from its result.")
-    members = model.members(sample, model.pooling(sample).placed)
+    members = regional.members(sample, regional.pools(sample).placed)
     stations = {name: column.compute() for name, column in members.items()}
-    lengths, per_year = stations["weight"].to_numpy(), model.per_year or sample.per_year
+    lengths, per_year = stations["weight"].to_numpy(), regional.per_year or sample.per_year
     if at is None:
         places = None
     elif rule.attributes is None:

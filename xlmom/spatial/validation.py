@@ -13,12 +13,8 @@ from xlmom.core.choose import Data, whole_number
 from xlmom.core.metadata import attrs_for, described_as
 from xlmom.core.status import Status
 from xlmom.core.types import Array
-from xlmom.models.durations.layout import DEPTHS
-from xlmom.models.regional.model import Regional
 from xlmom.models.saved import parts_of
 from xlmom.models.values import return_level
-from xlmom.regions.labels import apart_along
-from xlmom.samples.sample import Sample
 from xlmom.spatial.atlas import LEVEL_DIMS, LEVEL_TYPES, Network, Request, checked_network
 from xlmom.spatial.gauges import (
     BOX,
@@ -31,7 +27,7 @@ from xlmom.spatial.gauges import (
 )
 from xlmom.spatial.places import route_to_stations
 from xlmom.spatial.surface import Levels, Places, Settings, Surface
-from xlmom.uncertainty.belonging import marked, sample_of
+from xlmom.uncertainty.belonging import sample_of
 
 _FOLD = "__fold__"
 # Up to this many stations are left out one at a time, and more in _FOLDS groups.
@@ -101,23 +97,17 @@ def cross_validate(data: Data, fit: xr.Dataset, request: Request, folds: int | N
 def _refit(data: Data, fit: xr.Dataset, kept: xr.Variable, request: Request) -> xr.Dataset | None:
     """Repeat a plain regional fit without each fold, so that no station helps to predict itself."""
     parts = parts_of(fit)
-    if len(parts) != 1 or not isinstance(model := parts[0].model, Regional) or DEPTHS in fit:
+    if len(parts) != 1 or not (model := parts[0].model).regional or model.durations or model.trend:
         return None
     array, dims = sample_of(data, fit, request.dim, request.var)
     values = array.variable.astype(float).where(kept & fit["param_scale"].variable.notnull())
     array = xr.DataArray(
         values.transpose(_FOLD, ...), array.coords, name=array.name, attrs=array.attrs
     )
-    nsim, seed = (int(fit.attrs.get(name, getattr(model, name))) for name in ("nsim", "seed"))
-    model = replace(model, nsim=0 if model.family else nsim, seed=seed)
-    if isinstance(model.region, xr.DataArray):
-        sites = list(model.sites or [])
-        labels = apart_along(model.region, set(model.region.dims) - set(sites))
-        model = replace(model, region=labels, sites=list({*sites, *labels.dims}))
-    sample = Sample.of(marked(array, parts[0]), dims, estimator=parts[0].estimator)
+    sample = parts[0].sample(array, dims)
     if not sample.peaks:
         sample = replace(sample, per_year=float(fit["per_year"].max()))
-    return model.fit(sample)
+    return replace(model, pooling=parts[0].regional.separate_problems()).fit(sample)
 
 
 def _validate_block(

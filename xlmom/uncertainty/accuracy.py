@@ -16,14 +16,13 @@ from xlmom.core.metadata import attrs_for
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import distribution
 from xlmom.models import curves, values
-from xlmom.models.durations.layout import DEPTHS
-from xlmom.models.layout import checked_fit
-from xlmom.models.regional.growth import curve_of
-from xlmom.models.regional.members import RATIOS
-from xlmom.models.regional.model import Regional
-from xlmom.models.saved import regional_model
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.model import Model
+from xlmom.models.pooling.growth import curve_of
+from xlmom.models.pooling.members import RATIOS
+from xlmom.models.saved import Part
 from xlmom.regions.labels import apart_along
-from xlmom.samples.lmoments import Estimator
 from xlmom.samples.sample import Sample
 
 _MEASURES = {
@@ -45,11 +44,13 @@ def accuracy(
     seed: int,
 ) -> xr.Dataset:
     fit, level = checked_fit(data, "accuracy"), share(level, "level")
-    model, part = regional_model(fit, "accuracy")
-    if DEPTHS in fit:
+    view = Fit(fit)
+    part = view.regional_part("accuracy")
+    regional = part.regional
+    if view.has_duration_model:
         raise InputError("accuracy() simulates one duration alone. For this fit, use bounds().")
-    transformed = model.power != 1 or bool(fit.get("zero_fraction", xr.DataArray(0)).max() > 0)
-    if model.neighbourhood or not model.by_index or transformed or "threshold" in fit:
+    transformed = view.has_power or bool(view.zero_fraction.max() > 0)
+    if regional.neighbourhood or not regional.by_index or transformed or view.is_of_peaks:
         raise InputError(
             "accuracy() is for labelled regions of blocks, scaled by an index. Use bounds()."
         )
@@ -79,9 +80,7 @@ def accuracy(
             raise InputError("accuracy() needs all the sites of each region. Select whole regions.")
         study = correlation, whole_number(nsim, "nsim", 20), whole_number(seed, "seed", 0)
         with np.errstate(all="ignore"):
-            ratios = _ratios_to_truth(
-                model, part.estimator, region, periods.to_numpy().ravel(), *study
-            )
+            ratios = _ratios_to_truth(part, region, periods.to_numpy().ravel(), *study)
         found[..., members] = _measures(ratios, level)
 
     result = xr.Dataset(coords=estimates["level"].coords, attrs={"level": level})
@@ -108,8 +107,7 @@ def _regions(fit: xr.Dataset, usable: Array) -> list[Array]:
 
 
 def _ratios_to_truth(
-    model: Regional,
-    estimator: Estimator,
+    part: Part,
     site: Cells,
     periods: Array,
     correlation: float,
@@ -118,13 +116,14 @@ def _ratios_to_truth(
 ) -> Array:
     """Estimate over truth: (growth curve, level) × periods × simulations × sites."""
     rng, lengths = np.random.default_rng(seed), site["n"].astype(int)
-    true = {**site, **curve_of(site["family"], site, model.index == "median", True)}
+    true = {**site, **curve_of(site["family"], site, part.regional.index == "median", True)}
     # Which site has which L-CV is unknown, so each simulation deals them out anew.
     dealt = rng.permuted(np.tile(np.arange(len(lengths)), (nsim, 1)), axis=1)
     truth = np.array([curves.growth_curve({**true, "argument": period}) for period in periods])
 
     family, extreme = distribution(int(site["family"][0])), int(site["extreme"][0])
-    clone = replace(model, region=None, sites="site", dist=family.name, nsim=0, per_year=None)
+    clone = Model(FamilyChoice(family.name), pooling=part.regional)
+    clone = clone.repool(region=None, sites="site", nsim=0, per_year=None)
     params = np.array([true[f"param_{role}"][dealt, None] for role in family.parameters])
     batch, ratios = max(_VALUES_AT_ONCE // (len(lengths) * lengths.max()), 1), []
     for some in (slice(start, start + batch) for start in range(0, nsim, batch)):
@@ -134,7 +133,10 @@ def _ratios_to_truth(
         drawn = family.mirror(drawn) if extreme == MINIMA and family.mirrors_minima else drawn
         drawn[:, np.arange(lengths.max()) >= lengths[:, None]] = np.nan
         sample = Sample.of(
-            xr.DataArray(drawn, dims=["trial", "site", "year"]), "year", None, estimator
+            xr.DataArray(drawn, dims=["trial", "site", "year"]),
+            "year",
+            None,
+            part.model.estimator.moments,
         )
         fit = clone.fit(replace(sample, extreme=extreme, per_year=float(site["per_year"][0])))
         found = [ask(fit, periods).to_numpy() for ask in (values.growth_curve, values.fitted_level)]

@@ -21,12 +21,13 @@ from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves
 from xlmom.models.departures import extend_bound
-from xlmom.models.layout import AT_SITE, PARAMETERS, checked_fit, inputs_of
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.layout import AT_SITE, PARAMETERS, inputs_of
 from xlmom.models.saved import parts_of
 from xlmom.models.statistics import Procedure
 from xlmom.models.trends import holding, inference
-from xlmom.models.trends.model import Trended
 from xlmom.models.trends.moving import between, climate_of, held, trend_variables
+from xlmom.models.trends.term import is_by_likelihood
 from xlmom.models.trends.trend import RATE, Trend
 from xlmom.regions.copula import SIMULATION
 from xlmom.uncertainty import belonging, trends
@@ -61,9 +62,9 @@ def attribution(
     var: str | None,
 ) -> xr.Dataset:
     fit, level = checked_fit(fit, "attribution", varying=True), share(level, "level")
-    if not all(isinstance(part.model, Trended) for part in parts_of(fit)):
+    if not Fit(fit).covariates:
         raise InputError("attribution() needs a fit that was made with covariates=.")
-    if "per_year" not in fit.variables:
+    if not Fit(fit).knows_its_year:
         raise InputError("attribution() needs to know how many values make a year. Give per_year=.")
     fit, simulation = holding.at_reference(fit), simulation.resolving(tails_of(level))
     event = matched_to(as_argument(event, "event", attrs_for(fit.attrs, "event", None)), fit)
@@ -75,16 +76,16 @@ def attribution(
     arguments = {name: own.variable for name, own in given.items()}
 
     parts = parts_of(fit)
-    models = [part.model for part in parts if isinstance(part.model, Trended)]
-    relative = any(m.trend.has(RATE) for m in models) and all(m.trend.is_only(RATE) for m in models)
+    models = [part.model for part in parts]
+    relative = all(model.trend.is_only(RATE) for model in models if model.trend)
     known = inputs_of(fit) | trend_variables(fit) | holding.ranges_of(fit) | arguments
     known["status"] = fit.variables["status"]
     found = cellwise(_estimates, known, floats(_PLAIN) | {"status": STATUS_TYPE}, relative=relative)
     found |= dict.fromkeys(_ENDS, constant_like(found["status"], np.nan))
     for model, own in zip(models, belonging.joined(data, fit, parts, dim, var), strict=True):
-        if not model.trend.coefficients:  # that compare() chose it does not make it certain
+        if model.trend is None:  # that compare() chose it does not make it certain
             continue
-        if model.by_likelihood:
+        if is_by_likelihood(model):
             kernel = partial(_by_profile, z=special.ndtri(tails_of(level)[1]), relative=relative)
             ends = trends.of_profile(kernel, model, own, fit, arguments, _ENDS)
         else:
@@ -200,7 +201,7 @@ def _by_simulation(
     level: float,
     relative: bool,
 ) -> Variables:
-    names = [*PARAMETERS, "per_year", *(["zero_fraction"] if "zero_fraction" in fit else [])]
+    names = [*PARAMETERS, "per_year", *({"zero_fraction"} & set(fit))]
     names = names if "shape2" in procedure.observed else [n for n in names if n[-1] != "2"]
     which = {"which": xr.Variable([_WHICH], np.arange(len(names)))}
     offsets = simulated(procedure, partial(_chosen, names=names), which, simulation).offsets

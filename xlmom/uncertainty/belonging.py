@@ -12,16 +12,14 @@ import xarray as xr
 from xlmom.core.apply import Variables, cellwise
 from xlmom.core.choose import Data, choose_sample
 from xlmom.core.errors import InputError
-from xlmom.core.extremes import EXTREMES, taken_as
 from xlmom.core.types import Array, Cells, Dims
-from xlmom.models.durations.layout import HOURS, nearest_values
-from xlmom.models.regional.model import Regional
-from xlmom.models.regional.repooling import ALL_SITES_ADVICE
+from xlmom.models.durations.layout import nearest_values
+from xlmom.models.fit import Fit
+from xlmom.models.pooling.repooling import ALL_SITES_ADVICE
 from xlmom.models.saved import Part, parts_of
 from xlmom.models.statistics import Procedure
 from xlmom.regions.labels import ALL_SITES
 from xlmom.samples.excess import are_peaks
-from xlmom.samples.sample import Sample
 from xlmom.samples.spans import DURATION
 
 _FOREIGN = "These data do not belong to the fit"
@@ -54,15 +52,12 @@ def widened(data: Data, fit: xr.Dataset, part: Part, dim: Dims, var: str | None)
     array, dims = whole_sample(data, fit, dim, var)
     positions = {name: _positions(array, fit, name) for name in array.dims if name not in dims}
     model, sizes = part.model, fit["family"].sizes
-    assert isinstance(model, Regional)
     if all(array.sizes[name] == sizes.get(name) for name in positions):
         return None
-    if not model.neighbourhood:
+    if not part.regional.neighbourhood:
         labelled = "region" in array.coords and (fit["region"] != ALL_SITES).any()
-        model = replace(model, region="region" if labelled else None)
-    nsim, seed = (int(fit.attrs.get(name, getattr(model, name))) for name in ("nsim", "seed"))
-    model = replace(model, nsim=0 if model.family else nsim, seed=seed)
-    sample = Sample.of(marked(array, part), dims, estimator=part.estimator)
+        model = model.repool(region="region" if labelled else None)
+    sample = part.sample(array, dims)
     again = model.fit(
         sample if sample.peaks else replace(sample, per_year=float(fit["per_year"].max()))
     )
@@ -70,18 +65,13 @@ def widened(data: Data, fit: xr.Dataset, part: Part, dim: Dims, var: str | None)
     repeated = {
         name: whole.select(again.variables[name]) for name in ("index_value", "n_sites", "t3")
     }
-    if "effective_sites" not in fit.variables and model.neighbourhood:
+    if not Fit(fit).has_effective_sites and part.regional.neighbourhood:
         del repeated["t3"]  # 0.1.0 took other sites of those that are equally near
     if differences(repeated, fit, part.where)[1].any():
         raise InputError(
             f"{_FOREIGN}, or lack the coordinate 'region' of its labels. {ALL_SITES_ADVICE}"
         )
     return whole
-
-
-def marked(array: xr.DataArray, part: Part) -> xr.DataArray:
-    names = {code: name for name, code in EXTREMES.items()}
-    return taken_as(array, names[part.extreme])
 
 
 def whole_sample(
@@ -104,7 +94,9 @@ def sample_of(
     At a duration that was not observed, a model across durations has those of the nearest one.
     """
     (array, dims), sites = whole_sample(data, fit, dim, var), fit["family"]
-    modelled = [DURATION] * (HOURS in fit.variables and DURATION in array.dims)
+    modelled = [DURATION] * (
+        Fit(fit).has_duration_model and DURATION in array.dims and DURATION in fit.coords
+    )
     dims = [name for name in dims if name not in modelled]
     array = array.isel(
         {name: _positions(array, fit, name) for name in array.dims if name not in dims + modelled}
@@ -123,13 +115,13 @@ def joined(
     data: Data, fit: xr.Dataset, parts: list[Part], dim: Dims, var: str | None
 ) -> Iterator[Joined]:
     array, dims = sample_of(data, fit, dim, var)
-    if "threshold" in fit.variables and not are_peaks(array):
+    if Fit(fit).is_of_peaks and not are_peaks(array):
         raise InputError(f"{_FOREIGN}: only one of them is of peaks. {_ADVICE}")
     for part in parts:
-        own = marked(array, part)
+        own = array
         if part.where.ndim:
             own = own.copy(data=own.variable.where(part.where).transpose(*own.dims).data)
-        procedure = part.model.procedure(Sample.of(own, dims, estimator=part.estimator), fit)
+        procedure = part.model.procedure(part.sample(own, dims), fit)
         length, values = differences(procedure.repeated, fit, part.where)
         if length.chunks is None and (length | values).any():
             cause = "another length" if length.any() else "other values"

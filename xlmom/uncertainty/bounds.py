@@ -9,7 +9,7 @@ from xlmom.core.choose import Data, share
 from xlmom.core.metadata import described_as
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells, Dims
-from xlmom.models.layout import checked_fit
+from xlmom.models.fit import checked_fit
 from xlmom.samples.caveats import raise_to_zero
 from xlmom.uncertainty.confidence import confidence
 from xlmom.uncertainty.settings import Simulation

@@ -17,12 +17,13 @@ from xlmom.core.errors import InputError
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves, values
+from xlmom.models.fit import Fit
 from xlmom.models.layout import inputs_of
 from xlmom.models.saved import parts_of
 from xlmom.models.trends import climates, holding, inference
-from xlmom.models.trends.model import Trended
 from xlmom.models.trends.moving import between, climate_of, held, trend_variables
-from xlmom.models.trends.site_trends import WEIGHT, with_site_trend
+from xlmom.models.trends.site_trends import with_site_trend
+from xlmom.models.trends.term import is_by_likelihood
 from xlmom.models.trends.trend import Trend
 from xlmom.uncertainty import belonging, trends
 from xlmom.uncertainty.confidence import confidence
@@ -56,26 +57,29 @@ def between_climates(
     parts, outputs = parts_of(fit), [*end_names(probabilities), "rmse"]
     found = dict.fromkeys(outputs, constant_like(alike, np.nan))
     status = flag(~alike, Status.OTHER_DATA)
-    for part, joined in zip(parts, belonging.joined(data, fit, parts, dim, var), strict=True):
+    for part in parts:
         model = part.model
-        if not isinstance(model, Trended) or not model.trend.coefficients:
+        if model.trend is None:
             continue  # a model without a trend does not make it certain that there is none
-        if model.by_likelihood:
+        if is_by_likelihood(model):
+            (joined,) = belonging.joined(data, fit, [part], dim, var)
+            mismatched = joined.foreign
             kernel = partial(_by_profile, measure=measure, probabilities=probabilities)
             ends = trends.of_profile(kernel, model, joined, fit, arguments, outputs)
         else:
             middle = fit.assign({f"at_{name}": fit[f"reference_{name}"] for name in names})
             curve = confidence(data, middle, return_period, probabilities, simulation, dim, var)
+            mismatched = curve.estimate["status"].variable & int(Status.OTHER_DATA) > 0
             known = arguments | dict(zip(outputs, [*curve.ends, curve.rmse], strict=True))
             ends = _by_lmoments(model.trend, fit, known, measure, probabilities)
-            if WEIGHT in fit.variables:
+            if Fit(fit).has_site_trends:
                 site_fit = with_site_trend(fit, model.trend)
                 alone = _by_lmoments(model.trend, site_fit, known, measure, probabilities)
                 ends = extend_bounds(ends, alone, xr.Variable((), 1.0), probabilities)
             status = status | curve.estimate["status"].variable & int(Status.SIMULATIONS_FAILED)
-        usable = alike & joined.where & ~joined.foreign
+        usable = alike & part.where & ~mismatched
         found = {name: xr.where(usable, ends[name], found[name]) for name in outputs}
-        status = status | flag(joined.foreign, Status.OTHER_DATA)
+        status = status | flag(mismatched, Status.OTHER_DATA)
     return found | {"status": status}
 
 

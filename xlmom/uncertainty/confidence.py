@@ -16,15 +16,13 @@ from xlmom.core.ranks import at_ranks
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves, values
-from xlmom.models.atsite.model import AtSite
-from xlmom.models.durations.model import AcrossDurations
+from xlmom.models.estimators.likelihood import HEAVIEST_SHAPE
+from xlmom.models.fit import Fit
 from xlmom.models.layout import nonnegative_of
-from xlmom.models.likelihood import HEAVIEST_SHAPE
 from xlmom.models.model import Model
-from xlmom.models.regional.model import Regional
-from xlmom.models.regional.repooling import ALL_SITES_ADVICE
+from xlmom.models.pooling.repooling import ALL_SITES_ADVICE
 from xlmom.models.saved import Part, parts_of
-from xlmom.models.trends.model import Trended
+from xlmom.models.trends.term import is_by_likelihood
 from xlmom.regions.copula import SIMULATION
 from xlmom.uncertainty import belonging, trends
 from xlmom.uncertainty.belonging import Joined
@@ -76,7 +74,7 @@ def confidence(
         return Confidence(*trends.names_back(apart, *found))
     estimate, parts = values.fitted_level(fit, return_period), parts_of(fit)
     simulation = simulation.resolving(probabilities)
-    is_joint = any(isinstance(part.model, AcrossDurations) for part in parts)
+    is_joint = any(part.model.durations for part in parts)
     needs_others = (
         len(parts) == 1 and not is_joint and _needs_other_sites(parts[0], fit, simulation)
     )
@@ -124,7 +122,7 @@ def _of_part(
 ) -> _Piece:
     """By profile likelihood, from the shared tables, or by simulating the data."""
     model = part.model
-    if isinstance(model, Trended) and model.by_likelihood:
+    if model.trend and is_by_likelihood(model):
         columns = trends.profiled(model, own, fit, periods, probabilities)
         heavy_tail = columns.pop(trends.HEAVIEST) < HEAVIEST_SHAPE
         return _Piece(columns, part.where, own.foreign, heavy_tail=heavy_tail)
@@ -137,9 +135,9 @@ def _of_part(
         columns = dict(zip(end_names(probabilities), ends, strict=True)) | {"rmse": answers.rmse}
         failed = many_failed(answers, estimate) & ~foreign & part.where
         piece = _Piece(columns, part.where, foreign, flag(failed, Status.SIMULATIONS_FAILED))
-        if isinstance(model, AtSite) and model.has_free_tail:
+        if not model.regional and model.estimator.has_free_tail(model.family.distribution):
             piece = piece._replace(heavy_tail=answers.heavy > min(probabilities))
-    if isinstance(model, Trended):
+    if model.trend:
         level = estimate.variable
         columns = trends.add_trend_error(model.trend, columns, level, fit, periods, probabilities)
     if own.procedure.region:
@@ -157,7 +155,7 @@ def _bounds_alone(
     simulation: Simulation,
 ) -> Variables:
     """The bounds that pooled sites would have on their own, where those have any weight."""
-    if not isinstance(model, Trended):
+    if model.trend is None:
         return from_tables(site.procedure, periods, probabilities, simulation)
     with_middle = [*probabilities, 0.5]
     columns = from_tables(site.procedure, periods, with_middle, simulation)
@@ -203,16 +201,16 @@ def quantiles(draws: xr.Variable, probabilities: Sequence[float]) -> list[xr.Var
 
 
 def _by_tables(part: Part, simulation: Simulation) -> bool:
-    model = part.model.stationary
-    tapered = isinstance(model, Regional) and model.neighbourhood and model.neighbourhood.taper
+    regional = part.model.regional
+    tapered = regional and regional.neighbourhood and regional.neighbourhood.taper
     if simulation.way == "exact" or (tapered and not simulation.dependence):
         return False
-    return model.tabled and part.estimator.name == "unbiased"
+    return part.model.has_tabled_errors
 
 
 def _needs_other_sites(part: Part, fit: xr.Dataset, simulation: Simulation) -> bool:
-    knows_its_region = "effective_sites" in fit.variables and _by_tables(part, simulation)
-    return isinstance(part.model, Regional) and not knows_its_region
+    knows_its_region = Fit(fit).has_effective_sites and _by_tables(part, simulation)
+    return part.model.regional is not None and part.model.trend is None and not knows_its_region
 
 
 def _quantiles(rows: Array, probabilities: Sequence[float]) -> Cells:

@@ -8,9 +8,11 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import attrs_for, described_as
 from xlmom.core.types import Dims
 from xlmom.models.durations import layout
-from xlmom.models.durations.model import AcrossDurations, RegionalDurations
-from xlmom.models.layout import checked_fit
+from xlmom.models.durations.term import DurationTerm
+from xlmom.models.fit import Fit, checked_fit
 from xlmom.models.saved import Part, parts_of
+from xlmom.models.trends.climates import in_climate
+from xlmom.models.trends.term import TrendTerm
 from xlmom.models.values import return_level
 from xlmom.samples.sample import Sample
 from xlmom.samples.spans import DURATION
@@ -33,8 +35,8 @@ def duration_check(
     part = joint_part(fit, "duration_check")
     sample = maxima_of(data, fit, part, dim, var)[0].sample
     array, model = sample.data, part.model
-    assert isinstance(model, AcrossDurations)
-    if isinstance(model, RegionalDurations):
+    assert isinstance(array, xr.DataArray)
+    if model.regional:
         if belonging.whole_sample(data, fit, dim, var)[0].size != array.size:
             raise InputError(
                 "duration_check() pools the sites again, so it needs the fit of all of them. "
@@ -42,10 +44,14 @@ def duration_check(
             )
         array = array.drop_vars("region", errors="ignore")
     fit = layout.at(fit, {DURATION: array[DURATION]})
-    per_year = float(fit["per_year"].max()) if "per_year" in fit else None
-    each = model.separately().fit(Sample.of(array, sample.dims, per_year=per_year))
+    array = in_climate(array.assign_coords({DURATION: fit[DURATION].variable}), sample.dims, fit)
+    per_year = float(fit["per_year"].max()) if Fit(fit).knows_its_year else None
+    each = (
+        model.drop(DurationTerm)
+        .drop(TrendTerm)
+        .fit(Sample.of(array, sample.dims, per_year=per_year))
+    )
     each = each.assign_coords({DURATION: fit[DURATION].variable})
-    array = array.assign_coords({DURATION: fit[DURATION].variable})
     joint = return_level(fit, return_period)
     own = bounds(array, each, return_period, level, simulation, sample.dims)
     value, (separate, lower, upper) = (
@@ -69,7 +75,7 @@ def duration_check(
 
 def joint_part(fit: xr.Dataset, call: str) -> Part:
     parts = parts_of(fit)
-    if len(parts) != 1 or not isinstance(parts[0].model, AcrossDurations):
+    if len(parts) != 1 or not parts[0].model.durations:
         raise InputError(
             f"{call}() needs one fit that was made with {option('duration_model')}.",
             "duration_model",

@@ -15,21 +15,26 @@ from xlmom.core.apply import Along, Variables, along, cellwise, floats
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array, Cells, Dims
-from xlmom.models import curves
+from xlmom.models import curves, values
 from xlmom.models.durations import sharing
 from xlmom.models.durations.curve import NAMES, Curve
 from xlmom.models.durations.doubts import LCV_VARIANCE, SPREAD
 from xlmom.models.durations.kernels import RANGE
 from xlmom.models.durations.layout import DEPTHS, HOURS, of_sites
-from xlmom.models.durations.model import AcrossDurations, Maxima, RegionalDurations
 from xlmom.models.durations.pooling import around
+from xlmom.models.durations.term import Maxima
+from xlmom.models.fit import Fit
 from xlmom.models.model import Model
 from xlmom.models.saved import Part
+from xlmom.models.trends.holding import SERIES
+from xlmom.models.trends.site_trends import with_site_trend
+from xlmom.models.trends.trend import Trend
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.samples.spans import DURATION
 from xlmom.uncertainty import belonging, shared
 from xlmom.uncertainty.own_record import departure, extend_bounds, family_alone
 from xlmom.uncertainty.settings import Simulation, end_names
+from xlmom.uncertainty.trends import add_trend_error
 
 _ANCHOR, _SAME = "__anchor__", 1e-9
 _TABLED = ("n_sites", "n_pooled", "effective_sites", "lcv_variance", "t3_variance")
@@ -45,7 +50,7 @@ def maxima_of(
 ) -> tuple[Maxima, Variables, xr.Variable]:
     """The fit's sites with all their durations; their `members`; and where lazy data are others."""
     model, sites = part.model, of_sites(fit)
-    assert isinstance(model, AcrossDurations)
+    assert model.durations is not None
     array, dims = belonging.whole_sample(data, fit, dim, var)
     if DURATION not in array.dims:
         raise InputError(
@@ -54,8 +59,10 @@ def maxima_of(
         )
     dims = [name for name in dims if name != DURATION]
     array = belonging.sample_of(array, sites, [DURATION, *dims], None)[0]
-    maxima = model.maxima(Sample.of(array, dims, per_year=1))
-    site = model.members(maxima.sample, xr.Variable((), True))
+    series = {name: fit[name] for name in fit.data_vars if str(name).startswith(SERIES)}
+    sample = model.remove_terms(Sample.of(array, dims, per_year=1), sites.assign(series))
+    maxima = model.durations.maxima(sample)
+    site = model.durations.members(model, maxima.sample, xr.Variable((), True))
     length, values = belonging.differences(sharing.marks(site), sites, part.where)
     if values.chunks is None and values.any():
         raise InputError(
@@ -84,7 +91,7 @@ def across_durations(
         )
     if DURATION in periods.dims:
         raise InputError("The return periods must be the same for all durations.", "return_period")
-    if not all(isinstance(part.model, AcrossDurations) for part in parts):
+    if not all(part.model.durations for part in parts):
         raise InputError(
             f"This fit was joined from some with {option('duration_model')} and some without. "
             "Take the bounds of each, and join those."
@@ -94,9 +101,38 @@ def across_durations(
     for part in parts:
         maxima, site, other = maxima_of(data, fit, part, dim, var)
         own = _of_part(fit, part, maxima, site, periods, probabilities, simulation)
+        if trend := part.model.trend:
+            own = _add_trend_error(trend, own, fit, periods, probabilities)
         found = {name: v.where(part.where, found.get(name, np.nan)) for name, v in own.items()}
         foreign = foreign | other
     return found, foreign
+
+
+def _add_trend_error(
+    trend: Trend,
+    stationary: Variables,
+    fit: xr.Dataset,
+    periods: xr.Variable,
+    probabilities: Sequence[float],
+) -> Variables:
+    """Widen bounds that take the trend for known, and extend them to a pooled site's own trend."""
+    level = values.fitted_level(fit, xr.DataArray(periods)).variable
+    bounds = add_trend_error(trend, stationary, level, fit, periods, probabilities)
+    if not Fit(fit).has_site_trends:
+        return bounds
+    site_fit, variables = with_site_trend(fit, trend), fit.variables
+    exponent = sum(
+        (site_fit.variables[coefficient.name] - variables[coefficient.name])
+        * (
+            variables[f"at_{coefficient.covariate}"]
+            - variables[f"reference_{coefficient.covariate}"]
+        )
+        for coefficient in trend.coefficients
+    )
+    factor = np.exp(exponent)
+    scaled = {name: column * factor for name, column in stationary.items()}
+    alone = add_trend_error(trend, scaled, level * factor, site_fit, periods, probabilities)
+    return extend_bounds(bounds, alone, xr.Variable((), 1.0), probabilities)
 
 
 def _of_part(
@@ -113,7 +149,7 @@ def _of_part(
     anchors = xr.Variable(_ANCHOR, _anchors(maxima.hours.to_numpy(), hours.to_numpy()))
     inputs = _cases(known, maxima, site, anchors, part.model, simulation)
     found = shared.looked_up(inputs, periods, probabilities, simulation, "mean")
-    if isinstance(part.model, RegionalDurations):
+    if part.model.regional:
         alone = _site_statistics(site, maxima, anchors)
         settings = inputs | {"n": alone["n"], "effective_sites": _sites_worth(known, simulation)}
         weight = departure(alone, inputs, settings, simulation)
@@ -135,7 +171,7 @@ def _of_part(
 
 def _site_statistics(site: Variables, maxima: Maxima, anchors: xr.Variable) -> Variables:
     """The statistics of each site's own depths at the anchors, and NaN where it has none."""
-    nearest = abs(anchors - maxima.hours).argmin(DURATION)
+    nearest = xr.Variable(_ANCHOR, abs(anchors.data[:, None] - maxima.hours.data).argmin(axis=1))
     mean = (site["index_value"] * maxima.per_hour * maxima.hours).where(site["weight"] > 0)
     columns = {"location": mean, "scale": mean * site["lcv"], "shape": site["t3"]}
     observed, position = maxima.hours[nearest] == anchors, {DURATION: nearest.data}
@@ -168,9 +204,9 @@ def _cases(
     simulation: Simulation,
 ) -> Variables:
     """What the tables take, for the depths at the anchors."""
-    assert isinstance(model, AcrossDurations)
+    assert model.durations is not None
     offset, weight = known["duration_offset"], site["weight"]
-    pooled = isinstance(model, RegionalDurations)
+    pooled = model.regional is not None
     if pooled and "joint_n_sites" not in known:
         raise InputError("These bounds need a fit of the sample itself, not of its L-moments.")
     if pooled:
@@ -187,14 +223,16 @@ def _cases(
         {"offset": offset, "first": known[RANGE[0]], "last": known[RANGE[1]]},
         hours=maxima.hours.data,
         anchors=anchors.data,
-        free_offset=model.form.offset,
+        free_offset=model.durations.form.offset,
         pooled=pooled,
     )
-    curve = {name: known[name] for name in (*NAMES[: 5 + model.form.exponent2], "family")}
+    curve = {name: known[name] for name in (*NAMES[: 5 + model.durations.form.exponent2], "family")}
     outputs = floats(["location", "scale", "shape", "lcv", "n", "tilt_noise"])
     inputs = cellwise(_case, curve | joint | found | {HOURS: anchors}, outputs)
     inputs |= {name: joint[name] for name in joint if name in _TABLED}
-    inputs |= {name: known[name] for name in ("family", "per_year")}
+    inputs |= {
+        name: known[name] for name in ("family", "per_year", "zero_fraction") if name in known
+    }
     inputs |= {"tail": xr.Variable((), 1), "origin": xr.Variable((), np.nan)}
     noises = dict.fromkeys(shared.NOISES, xr.Variable((), 0.0))
     if pooled:  # heterogeneity is between the sites of one duration

@@ -18,7 +18,8 @@ from xlmom.core.ranks import at_ranks
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
 from xlmom.models import mixed, values
-from xlmom.models.layout import checked_fit, nonnegative_of
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import nonnegative_of
 from xlmom.uncertainty.bounds import as_bounds
 from xlmom.uncertainty.confidence import confidence
 from xlmom.uncertainty.settings import Simulation

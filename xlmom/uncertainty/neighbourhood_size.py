@@ -16,16 +16,15 @@ from xlmom.core.choose import Data, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA
 from xlmom.core.types import Dims
-from xlmom.models.layout import checked_fit
-from xlmom.models.regional.model import Regional
-from xlmom.models.saved import regional_model
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.model import Model
 from xlmom.models.values import return_level
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.regions.radius import Radius
 from xlmom.regions.window import Window
 from xlmom.samples.sample import VALUE, Sample
-from xlmom.uncertainty.belonging import marked, sample_of
+from xlmom.uncertainty.belonging import sample_of
 
 _TIMES_ITS_OWN = (0.2, 0.5, 1, 1.5, 2, 3, 4)
 # With fewer years, a fold leaves too few for a site to be pooled.
@@ -61,7 +60,7 @@ class Advice(NamedTuple):
 
 def advice_on(sample: xr.DataArray, fit: xr.Dataset, return_period: float) -> Advice | None:
     """None if the records are too short to leave years out."""
-    rule = regional_model(fit, "compare_neighbourhoods")[0].neighbourhood
+    rule = Fit(fit).regional_part("compare_neighbourhoods").regional.neighbourhood
     if rule is None or fit["n"].max() < _LEAST_YEARS:
         return None
     table = compare_neighbourhoods(sample, fit, return_period, None, _FOLDS, together=True)
@@ -80,9 +79,9 @@ def compare_neighbourhoods(
 ) -> xr.Dataset:
     """``together`` gives one table for all separate problems, such as durations."""
     fit = checked_fit(fit, "compare_neighbourhoods")
-    model, part = regional_model(fit, "compare_neighbourhoods")
-    rule = model.neighbourhood
-    if rule is None or "threshold" in fit.variables:
+    part = Fit(fit).regional_part("compare_neighbourhoods")
+    rule, sites = part.regional.neighbourhood, part.regional.sites or []
+    if rule is None or Fit(fit).is_of_peaks:
         raise InputError(
             "compare_neighbourhoods() needs a fit of block extremes that was pooled by "
             "xlmom.Window, Radius or Nearest."
@@ -90,18 +89,16 @@ def compare_neighbourhoods(
     if np.ndim(return_period):
         raise InputError("Sizes are compared for one return period.", "return_period")
     array, dims = sample_of(data, fit, dim, var)
-    sample = Sample.of(marked(array, part), dims, estimator=part.estimator)
-    sample = replace(sample, per_year=model.per_year or sample.per_year)
+    sample = part.sample(array, dims)
+    sample = replace(sample, per_year=part.regional.per_year or sample.per_year)
     if whole_number(folds, "folds", 2) > sample.longest:
         raise InputError(f"There are more {option('folds')} than values at a site.", "folds")
-    # H and Z change no level, unless they choose the family.
-    model = replace(model, nsim=0 if model.family else model.nsim)
-    chosen = _sizes(rule, sizes, math.prod(fit.sizes[dim] for dim in model.sites or []))
+    chosen = _sizes(rule, sizes, math.prod(fit.sizes[dim] for dim in sites))
     trials = [
-        _left_out(replace(model, region=resized(rule, size)), sample, return_period, folds)
+        _left_out(part.model.repool(region=resized(rule, size)), sample, return_period, folds)
         for size in chosen
     ]
-    table = _table(xr.concat(trials, "size"), fit["family"].dims if together else model.sites or [])
+    table = _table(xr.concat(trials, "size"), fit["family"].dims if together else sites)
     about = {"long_name": f"{measure_of(rule)} of {type(rule).__name__}"}
     return table.assign_coords(size=("size", chosen, about), return_period=return_period)
 
@@ -129,7 +126,7 @@ def _sizes(rule: Neighbourhood, given: Sequence[float] | None, sites: int) -> li
     return sizes
 
 
-def _left_out(model: Regional, sample: Sample, period: float, folds: int) -> xr.Dataset:
+def _left_out(model: Model, sample: Sample, period: float, folds: int) -> xr.Dataset:
     """The quantile score (Koenker and Bassett 1978) of each value, from the fit that lacks it."""
     values, scores = sample.needed_values("Cross-validation"), []
     beyond = 1 - (1 - 1 / period) ** (1 / sample.per_year)
@@ -139,7 +136,9 @@ def _left_out(model: Regional, sample: Sample, period: float, folds: int) -> xr.
         fit = model.fit(sample.with_values(values[{VALUE: ~left_out}]))
         level = return_level(fit, period).variable
         miss = sign * (values[{VALUE: left_out}] - level)
-        if model.by_index:  # so that a great river counts for no more than a brook
+        if (
+            model.regional and model.regional.by_index
+        ):  # so that a great river counts for no more than a brook
             miss = miss / fit["index_value"].variable ** (1 / model.power)
         scores.append((miss * ((miss > 0) - beyond)).astype(np.float32))
     pooled = fit[["n_sites", "effective_sites"]].reset_coords(drop=True).where(level.notnull())

@@ -17,9 +17,9 @@ from xlmom.distributions import NO_FAMILY
 from xlmom.models import curves, statistics
 from xlmom.models.departures import extend_bound, own_weight
 from xlmom.models.durations.doubts import SPREAD
+from xlmom.models.fit import Fit
 from xlmom.models.model import Model
 from xlmom.models.statistics import Procedure
-from xlmom.models.trends.model import Trended
 from xlmom.models.trends.site_trends import WEIGHT, with_site_trend
 from xlmom.samples.sample import Sample
 from xlmom.uncertainty.settings import Simulation, end_names
@@ -52,7 +52,7 @@ def own_record(
     inputs = pooled.settings | region_summary(pooled, simulation)
     inputs["n"] = pooled.sample.columns["n"]
     weight = departure(observed, pooled.observed, inputs, simulation)
-    if isinstance(model, Trended) and WEIGHT in fit.variables:
+    if model.trend and Fit(fit).has_site_trends:
         assert pooled.original is not None
         # A slight doubt of the trend alone should not bring in all the error of a site's own curve.
         of_trend = fit.variables[WEIGHT] ** 2

@@ -33,7 +33,7 @@ def from_tables(
     inputs = procedure.observed | procedure.settings | {"n": procedure.sample.columns["n"]}
     if procedure.region:
         inputs |= region_summary(procedure, simulation) | heterogeneity(procedure, simulation)
-    model = procedure.region and procedure.region.model
+    model = procedure.region and procedure.region.regional
     index = model.index if model and model.by_index else None
     return looked_up(inputs, periods, probabilities, simulation, index)
 

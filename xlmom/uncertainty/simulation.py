@@ -23,9 +23,9 @@ from scipy import special
 from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves
+from xlmom.models.estimators.likelihood import HEAVIEST_SHAPE
 from xlmom.models.layout import PARAMETERS
-from xlmom.models.likelihood import HEAVIEST_SHAPE
-from xlmom.models.regional.dependence import loadings_of
+from xlmom.models.pooling.dependence import loadings_of
 from xlmom.models.statistics import NAMES, Form, Procedure
 from xlmom.regions.copula import PROBABILITIES, Copula, one_factor, site_numbers
 from xlmom.uncertainty.settings import Simulation
@@ -128,11 +128,9 @@ def _copula(procedure: Procedure, simulation: Simulation) -> Copula:
     if region is None:
         return alone
     loadings = (
-        loadings_of(sample, region.weight, region.pooling)
-        if simulation.dependence
-        else one_factor(0)
+        loadings_of(sample, region.weight, region.pools) if simulation.dependence else one_factor(0)
     )
-    return replace(alone, loadings=loadings, sites=site_numbers(region.weight, region.pooling.dims))
+    return replace(alone, loadings=loadings, sites=site_numbers(region.weight, region.pools.dims))
 
 
 def _noises(procedure: Procedure, simulation: Simulation) -> Variables:

@@ -20,12 +20,13 @@ from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.choose import Data
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves
-from xlmom.models.layout import inputs_of, varies_with
+from xlmom.models.layout import covariates_of, inputs_of
+from xlmom.models.model import Model
 from xlmom.models.trends import inference
 from xlmom.models.trends.likelihood import Likelihood, Specification
-from xlmom.models.trends.model import Trended
 from xlmom.models.trends.moving import CENTRE, climate_of, held, total, trend_variables
 from xlmom.models.trends.records import Records, of_records
+from xlmom.models.trends.term import specify_likelihood
 from xlmom.models.trends.trend import RATE, SCALE_RATE, SHIFT, Trend, correlation_name
 from xlmom.uncertainty.belonging import Joined
 from xlmom.uncertainty.profile import Function, Profile, Starts, signed
@@ -42,14 +43,14 @@ _ANGLES = np.linspace(0, np.pi / 2, 9)[1:]
 
 
 def profiled(
-    model: Trended,
+    model: Model,
     joined: Joined,
     fit: xr.Dataset,
     periods: xr.Variable,
     probabilities: Sequence[float],
 ) -> Variables:
     """The `end_names` of the probabilities, ``rmse`` and `HEAVIEST`."""
-    arguments = {f"at_{name}": fit.variables[f"at_{name}"] for name in model.trend.covariates}
+    arguments = {f"at_{name}": fit.variables[f"at_{name}"] for name in covariates_of(fit)}
     kernel = partial(_profiled, probabilities=probabilities)
     outputs = [*end_names(probabilities), "rmse", HEAVIEST]
     return of_profile(kernel, model, joined, fit, arguments | {"argument": periods}, outputs)
@@ -57,7 +58,7 @@ def profiled(
 
 def of_profile(
     kernel: Callable[[Profile, Callable[[Question], Function]], Cells],
-    model: Trended,
+    model: Model,
     joined: Joined,
     fit: xr.Dataset,
     arguments: Variables,
@@ -66,10 +67,12 @@ def of_profile(
     """Run a kernel that takes the profile, and the way to put a `Question` to it."""
     sample = joined.procedure.original
     assert sample is not None
-    specification, row = model.specification(sample)
+    assert model.trend is not None
+    specification, row = specify_likelihood(model, model.trend, sample)
     if not sample.peaks:
         row["per_year"] = fit.variables["per_year"]
-    arguments = arguments | model.base.transformation(sample)
+    if sample.zero_fraction is not None:
+        arguments = arguments | {"zero_fraction": sample.zero_fraction}
     given = row | {_GIVEN + name: own for name, own in arguments.items()}
     run = partial(_with_profile, kernel, specification)
     return of_records(run, sample, model.trend.covariates, given, floats(outputs))
@@ -84,8 +87,6 @@ def add_trend_error(
     probabilities: Sequence[float],
 ) -> Variables:
     """Widen bounds about ``level``, which take the trend for known, by the error of the trend."""
-    if not trend.coefficients:
-        return columns
     inputs = columns | inputs_of(fit) | trend_variables(fit) | errors_of(trend, fit)
     kernel = partial(_add_trend_error, trend=trend, probabilities=probabilities)
     return cellwise(kernel, inputs | {"argument": periods, "level": level}, floats(columns))
@@ -115,7 +116,7 @@ def covariance_of(trend: Trend, fit: Cells) -> Array:
 
 def names_apart(data: Data, fit: xr.Dataset) -> dict[Hashable, Hashable]:
     """For a fit that is held at several years, while its sample runs along ``year`` too."""
-    held_at = [name for name in varies_with(fit) if f"reference_{name}" in fit.variables]
+    held_at = covariates_of(fit)
     dims = json.loads(fit.attrs["sample_dims"]) if "sample_dims" in fit.attrs else data.dims
     return {name: f"__{name}__" for name in held_at if name in fit.coords and name in dims}
 

@@ -16,8 +16,8 @@ from tests.support import (
     shipped_csv,
 )
 from xlmom import Status
-from xlmom.models.atsite.classical import bobee_ratio
-from xlmom.models.atsite.methods import METHODS
+from xlmom.models.estimators.classical import bobee_ratio
+from xlmom.models.estimators.methods import METHODS
 from xlmom.samples.order_statistics import blue_weights, covariances, means_and_variances
 
 MODELS = [(name, m) for name, table in METHODS.items() for m in table if m != "independent_storms"]

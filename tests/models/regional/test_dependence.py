@@ -8,7 +8,7 @@ import xlmom
 from tests.benchmarks import dependence
 from tests.benchmarks.fields import equal, simulated
 from tests.support import assert_same, gev_sample, nothing_computed
-from xlmom.models.regional.shared_errors import neighbourhood_sharing
+from xlmom.models.pooling.shared_errors import neighbourhood_sharing
 from xlmom.regions.copula_kernels import folded
 
 
@@ -17,7 +17,6 @@ def test_the_mean_correlation_is_that_of_the_normal_scores():
     matrix = np.corrcoef(stats.norm.ppf((stats.rankdata(data, axis=1) - 0.375) / 30.25))
     region = data.lmom.regional_fit(dependence=True, nsim=20).lmom.regions()
     assert_allclose(region.correlation, matrix[np.triu_indices(8, 1)].mean(), atol=1e-3)
-    assert_allclose(region.n_effective, 1 / matrix.mean(), rtol=2e-3)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])

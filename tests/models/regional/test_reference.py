@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from tests.support import shared_csv, shared_json, shipped_json
-from xlmom.models.regional.homogeneous import parent
+from xlmom.models.pooling.homogeneous import parent
 
 REGIONS = ["cascades", "appalach", "maxwind"]
 PARAMETERS = ["param_location", "param_scale", "param_shape", "param_scale2", "param_shape2"]

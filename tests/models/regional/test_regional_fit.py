@@ -9,7 +9,7 @@ from scipy import stats
 import xlmom
 from tests.support import assert_same, gev_sample, nothing_computed, signed
 from xlmom import Status
-from xlmom.models.regional.homogeneous import descending_log_uniforms, parent, sample_lmoments_of
+from xlmom.models.pooling.homogeneous import descending_log_uniforms, parent, sample_lmoments_of
 
 LABELS = xr.DataArray(list("aabbaabbabba"), dims="site")
 DATA = gev_sample(site=12, time=30, gaps=0.15).assign_coords(basin=LABELS)

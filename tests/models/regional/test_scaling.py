@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import xlmom
 from tests.support import gev_sample
 from xlmom.core.quantities import is_zero_arbitrary
-from xlmom.models.regional.homogeneous import parent, simulate, simulate_thinned
+from xlmom.models.pooling.homogeneous import parent, simulate, simulate_thinned
 
 SPREADS = xr.DataArray(np.linspace(0.5, 2, 9), dims="site")
 CELSIUS = ((gev_sample(site=9, time=40, shape=0.2) - 22) * SPREADS).rename("heat")

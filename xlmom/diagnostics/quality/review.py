@@ -14,7 +14,8 @@ from xlmom.diagnostics.quality.fault_kernels import FAULTS
 from xlmom.diagnostics.quality.flags import NAMES, checked_flags
 from xlmom.diagnostics.quality.limits import SEVERITIES, TESTS
 from xlmom.diagnostics.quality.masking import Policy, in_order_of, paired
-from xlmom.models.atsite.model import AtSite
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.model import Model
 from xlmom.models.values import return_level
 from xlmom.samples.blocks import block_extremes
 from xlmom.samples.calendar import divide
@@ -83,7 +84,7 @@ def review(
     sample = xr.DataArray(samples, {time: parts["usual"][time]}, ["case", "event", time])
     with_it = without = np.empty(0)
     if len(rows):
-        fitted = AtSite(dist).fit(Sample.of(sample.assign_attrs(with_codes), [time]))
+        fitted = Model(FamilyChoice(dist)).fit(Sample.of(sample.assign_attrs(with_codes), [time]))
         with_it, without = return_level(fitted, float(return_period)).to_numpy()
 
     table = {str(d): series[d].to_numpy()[i] for d, i in zip(series.dims, where, strict=True)}

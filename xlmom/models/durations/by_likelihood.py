@@ -10,7 +10,7 @@ from xlmom.distributions.family import Family
 from xlmom.models.durations.by_lmoments import averaged, has_offset, span_of
 from xlmom.models.durations.curve import Curve, Form
 from xlmom.models.durations.search import best_offset
-from xlmom.models.likelihood import LOCATION, LOG_SCALE, Term, maximise
+from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, Term, maximise
 
 _DECAY, _SCALE_DECAY = Term(1, growth=-1.0, log_scale=-1.0), Term(1, log_scale=-1.0)
 _FIRST_STEP, _TOLERANCE = 0.1, 1e-6

@@ -13,8 +13,8 @@ from xlmom.distributions.family import Family
 from xlmom.models.durations import by_likelihood, by_lmoments
 from xlmom.models.durations.by_lmoments import Summary, span_of
 from xlmom.models.durations.curve import NAMES, Curve, Form
-from xlmom.models.likelihood import reject_implausible_tails
-from xlmom.models.regional.members import screen
+from xlmom.models.estimators.likelihood import reject_implausible_tails
+from xlmom.models.pooling.members import screen
 from xlmom.samples.lmoment_kernels import sample_lmoments
 from xlmom.samples.spans import DURATION
 

@@ -1,7 +1,4 @@
-"""The variables that a fit across durations adds, and the ordinary ones at any duration.
-
-It has format 2, so version 0.1.0, which cannot repair levels that cross, refuses it.
-"""
+"""The variables that a fit across durations adds, and the ordinary ones at any duration."""
 
 from collections.abc import Mapping
 
@@ -19,7 +16,8 @@ from xlmom.models.durations.curve import NAMES, Curve
 from xlmom.models.durations.doubts import MOMENTS
 from xlmom.models.durations.kernels import RANGE
 from xlmom.models.durations.sharing import JOINT, MARKS
-from xlmom.models.layout import FORMAT_ATTRIBUTE, INDEX, RECIPE, VARYING_FORMAT
+from xlmom.models.layout import INDEX, RECIPE, needed_variables
+from xlmom.models.trends.moving import trend_variables
 from xlmom.samples.spans import DURATION, as_spans, hours_in
 
 HOURS, DEPTHS = "at_duration", RECIPE + "depths"
@@ -62,14 +60,8 @@ def with_curve(fit: xr.Dataset, found: Variables, depths: bool) -> xr.Dataset:
         long_name, own = _DESCRIPTIONS[name]
         of_values = f"{units} h-1" if depths and units and name in NAMES else None
         added[name] = described_as(found[name], attrs_for(fit.attrs, long_name, own or of_values))
-    result = fit.assign(added).assign_attrs({FORMAT_ATTRIBUTE: VARYING_FORMAT})
-    result.attrs = {
-        key: value for key, value in result.attrs.items() if key not in ("model", "pooling")
-    }
-    result.attrs["needs"] = " ".join(
-        [*fit.attrs["needs"].split(), *(name for name in added if "duration" in name)]
-    )
-    return result
+    fit = fit.assign(added)
+    return fit.assign_attrs(needs=needed_variables(fit.variables))
 
 
 def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
@@ -106,7 +98,8 @@ def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
 
 def of_sites(fit: xr.Dataset) -> xr.Dataset:
     """What is the same for all durations, without their dimension."""
-    names = [*_DESCRIPTIONS, DEPTHS, "family", "param_scale", "per_year"]
+    names = [*_DESCRIPTIONS, DEPTHS, "family", "param_scale", "per_year", "zero_fraction"]
+    names += trend_variables(fit)
     own = fit[[name for name in names if name in fit.data_vars and name != HOURS]]
     dims = [d for d in fit["family"].dims if d == DURATION or d not in fit[NAMES[0]].dims]
     # Masking may have emptied some durations.

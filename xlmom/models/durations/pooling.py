@@ -11,30 +11,30 @@ import xarray as xr
 from xlmom.core.apply import Variables
 from xlmom.core.types import Array, Cells
 from xlmom.models.durations.kernels import across, for_each, joined_along
-from xlmom.models.regional.pooling import Pooling
+from xlmom.models.pooling.pools import Pools
 from xlmom.samples.spans import DURATION
 
 _TERMS = ["n_sites", "n_pooled", "lcv", "t3", "step_weight", "step"]
 _SUMMARY = ["mean", "weight", "lcv", "t3", "ratio_weight", "profile", "n_sites"]
 
 
-def regional_summary(site: Variables, hours: Array, pooling: Pooling) -> Variables:
+def regional_summary(site: Variables, hours: Array, pools: Pools) -> Variables:
     """The columns of a `Summary` and ``n_sites``, from each site's own."""
     own = {name: site[name] for name in ("mean", "weight", "lcv", "t3")}
     terms = across(_terms, own, for_each(_TERMS, len(hours)), hours=hours)
     weight = site["weight"].max(DURATION)
-    inputs = totals(terms, weight, pooling) | {name: own[name] for name in ("mean", "weight")}
+    inputs = totals(terms, weight, pools) | {name: own[name] for name in ("mean", "weight")}
     return across(_completed, inputs, for_each(_SUMMARY, len(hours)))
 
 
-def totals(terms: Variables, weight: xr.Variable, pooling: Pooling) -> Variables:
+def totals(terms: Variables, weight: xr.Variable, pools: Pools) -> Variables:
     """For each site, the sum of each term over its region. The terms share one more dimension."""
     (dim,) = set(next(iter(terms.values())).dims) - set(weight.dims)
     series = joined_along(str(dim), terms) / weight.where(weight > 0, 1)
     series = series.transpose(*weight.dims, dim)
     if series.chunks is not None:
         series = series.chunk({dim: -1})
-    found = pooling.average_series(weight, series) * pooling.average(weight)["n_pooled"]
+    found = pools.average_series(weight, series) * pools.average(weight)["n_pooled"]
     size = series.sizes[dim] // len(terms)
     return {name: found[{dim: slice(i * size, (i + 1) * size)}] for i, name in enumerate(terms)}
 

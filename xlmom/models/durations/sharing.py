@@ -11,8 +11,8 @@ from xlmom.core.apply import Variables, along, cellwise, floats
 from xlmom.core.types import Array, Cells
 from xlmom.models.durations.doubts import SPREAD
 from xlmom.models.durations.kernels import across
-from xlmom.models.regional.influence import effective_sites, influences_of
-from xlmom.models.regional.pooling import Pooling
+from xlmom.models.pooling.influence import effective_sites, influences_of
+from xlmom.models.pooling.pools import Pools
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.samples.spans import DURATION
 
@@ -57,7 +57,7 @@ def of_region(
     region: Variables,
     offset: xr.Variable,
     hours: xr.Variable,
-    pooling: Pooling,
+    pools: Pools,
 ) -> Variables:
     """`JOINT`. ``region`` has each duration's own regional variables, and the ``profile``."""
     weight, pooled = site["weight"], region["n_pooled"]
@@ -69,12 +69,12 @@ def of_region(
     found |= {name: averaged(region[name]) for name in ("lcv_variance", "t3_variance")}
     years, count = weight.max(DURATION), (weight > 0).sum(DURATION)
     own = {"squares": _squares(sample, weight), "count": count, "n": weight.sum(DURATION)}
-    means = pooling.average(years, **{name: v / years.clip(1) for name, v in own.items()})
+    means = pools.average(years, **{name: v / years.clip(1) for name, v in own.items()})
     apart = _effective(*(means[name] * means["n_pooled"] for name in own))
     share = averaged(region["effective_sites"] / region["n_sites"].clip(1))
     found["effective_sites"] = (apart * share).clip(1)
     found |= {"sites": averaged(region["n_sites"]), "independence": share}
-    error = _exponent_error(sample, site, region["profile"], hours, pooling)
+    error = _exponent_error(sample, site, region["profile"], hours, pools)
     return found | _moments(pooled, offset, hours) | {"exponent_error": error}
 
 
@@ -108,7 +108,7 @@ def _moments(weight: xr.Variable, offset: xr.Variable, hours: xr.Variable) -> Va
 
 
 def _exponent_error(
-    sample: Sample, site: Variables, profile: xr.Variable, hours: xr.Variable, pooling: Pooling
+    sample: Sample, site: Variables, profile: xr.Variable, hours: xr.Variable, pools: Pools
 ) -> xr.Variable:
     """From the scatter of the sites' own exponents about their region's, less that of chance."""
     columns = {name: site[name] for name in ("weight", "mean", "lcv")} | {"profile": profile}
@@ -123,7 +123,7 @@ def _exponent_error(
         "scatter": precision * own["slope"] ** 2,
         "chance": precision * chance * (SPREAD * own["lcv"]) ** 2,
     }
-    means = pooling.average(years, **{k: v.fillna(0) / years.clip(1) for k, v in terms.items()})
+    means = pools.average(years, **{k: v.fillna(0) / years.clip(1) for k, v in terms.items()})
     return cellwise(_lent_error, means, floats(["error"]))["error"]
 
 

@@ -6,24 +6,17 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.core.extremes import EXTREMES, taken_as
 from xlmom.core.false_discovery import adjusted_over
-from xlmom.models.layout import varies_with
+from xlmom.models.layout import covariates_of
 from xlmom.models.saved import parts_of
 from xlmom.models.trends import inference
 from xlmom.models.trends.holding import SERIES
-from xlmom.models.trends.model import Trended
+from xlmom.models.trends.term import TrendTerm
 from xlmom.models.trends.trend import EFFECTS, Coefficient
 from xlmom.samples.covariates import FITTED, OF_TIME
-from xlmom.samples.sample import Sample
 
 #: The attribute of values that `in_climate` has moved.
 MOVED = "moved_to_one_climate"
-
-
-def covariates_of(fit: xr.Dataset) -> list[str]:
-    """Empty for a fit without a trend."""
-    return [name for name in varies_with(fit) if f"reference_{name}" in fit.variables]
 
 
 def coefficients_of(fit: xr.Dataset) -> list[Coefficient]:
@@ -39,12 +32,12 @@ def in_climate(values: xr.DataArray, dims: Sequence[Hashable], fit: xr.Dataset) 
     """The values with the trend taken off: where the fit is held, or else at its reference."""
     if not covariates_of(fit) or MOVED in values.attrs:
         return values
-    ordered, names = values.transpose(..., *dims), {code: name for name, code in EXTREMES.items()}
+    ordered = values.transpose(..., *dims)
     found = ordered.variable
     for part in parts_of(fit):
-        if isinstance(part.model, Trended):
-            sample = Sample.of(taken_as(ordered, names[part.extreme]), list(dims))
-            rows = part.model.moved(sample, fit).needed_values("This")
+        if term := part.model.term(TrendTerm):
+            sample = part.sample(ordered, dims)
+            rows = term.remove(sample, fit).needed_values("This")
             rows = rows * sample.peaks.sign if sample.peaks else rows
             own = xr.Variable(ordered.dims, rows.data.reshape(ordered.shape))
             found = own.where(part.where, found).transpose(*ordered.dims)

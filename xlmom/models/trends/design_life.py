@@ -13,8 +13,8 @@ from xlmom.core.errors import InputError
 from xlmom.core.metadata import coords_without, described_as
 from xlmom.core.time_axes import is_time
 from xlmom.core.types import Array
-from xlmom.models import saved
-from xlmom.models.layout import checked_fit, varies_with
+from xlmom.models.fit import at, checked_fit
+from xlmom.models.layout import covariates_of
 from xlmom.samples.covariates import Covariates, by_name, time_labels
 
 _YEAR = "__year__"
@@ -25,10 +25,10 @@ def along_path(
 ) -> xr.DataArray:
     """``in_a_year`` gives the chance for a fit that is held."""
     fit = checked_fit(data, "exceedance_probability", varying=True)
-    if not any(f"reference_{name}" in fit.variables for name in varies_with(fit)):
+    if not covariates_of(fit):
         raise InputError("over= needs a fit that was made with covariates=. Give years=.", "over")
     path = {name: _by_year(name, own, fit) for name, own in by_name(over).items()}
-    chances = in_a_year(saved.at(fit, _aligned(path)))
+    chances = in_a_year(at(fit, _aligned(path)))
     chance = along(_at_least_once, chances.variable, [_YEAR], floats(["chance"]))["chance"]
     bits = chances["status"].variable
     status = reduce(

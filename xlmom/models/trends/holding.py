@@ -13,9 +13,9 @@ from xlmom.core.metadata import described_as
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import Conversion, conversion, without_pint
-from xlmom.models.layout import inputs_of, varies_with
+from xlmom.models.layout import as_ordinary, covariates_of, inputs_of
 from xlmom.models.trends.moving import MOVED, Climate, climate_of, held, trend_variables
-from xlmom.models.varying import as_ordinary
+from xlmom.samples.spans import DURATION
 
 #: What the names of a fit's own covariates begin with.
 SERIES = "covariate_"
@@ -31,7 +31,7 @@ def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
 
 def at_reference(fit: xr.Dataset) -> xr.Dataset:
     """An ordinary fit that is held nowhere else."""
-    names = [f"at_{name}" for name in varies_with(fit) if f"at_{name}" in fit.variables]
+    names = [f"at_{name}" for name in covariates_of(fit) if f"at_{name}" in fit.variables]
     return _moved_to(released(fit), {}).drop_vars(names) if names else as_ordinary(fit)
 
 
@@ -47,8 +47,11 @@ def _moved_to(fit: xr.Dataset, given: Mapping[str, xr.DataArray]) -> xr.Dataset:
     variables: dict[Hashable, xr.Variable] = {}
     for name, own in fit.data_vars.variables.items():
         if name in found:
-            variables[name] = described_as(found[str(name)].transpose(*added, *sites), own.attrs)
-        elif str(name).startswith(SERIES) or not added:
+            moved = found[str(name)].transpose(*added, *sites)
+            if DURATION in sites and DURATION not in own.dims:  # of the model across durations
+                moved = moved.max(DURATION)
+            variables[name] = described_as(moved, own.attrs)
+        elif str(name).startswith(SERIES) or name == "at_duration" or not added:
             variables[name] = own
         else:
             variables[name] = own.set_dims({**added, **own.sizes})
@@ -60,13 +63,13 @@ def _moved_to(fit: xr.Dataset, given: Mapping[str, xr.DataArray]) -> xr.Dataset:
 
 def released(fit: xr.Dataset) -> xr.Dataset:
     """With the layout of an ordinary fit, and without the labels of an earlier ``at``."""
-    names = [name for name in varies_with(fit) if f"at_{name}" in fit.variables]
+    names = [name for name in covariates_of(fit) if f"at_{name}" in fit.variables]
     fit = fit.isel({name: 0 for name in names if name in fit.dims})
     return as_ordinary(fit.drop_vars([name for name in names if name in fit.coords]))
 
 
 def ranges_of(fit: xr.Dataset) -> dict[str, xr.Variable]:
-    names = [f"{end}_{name}" for name in varies_with(fit) for end in ("least", "greatest")]
+    names = [f"{end}_{name}" for name in covariates_of(fit) for end in ("least", "greatest")]
     return {name: fit.variables[name] for name in names}
 
 
@@ -74,7 +77,7 @@ def climates(
     fit: xr.Dataset, where: Mapping[str, object], call: str, prefix: str = ""
 ) -> dict[str, xr.DataArray]:
     """A checked value, list or field of each covariate. ``prefix`` begins its label."""
-    names = varies_with(fit)
+    names = covariates_of(fit)
     if not isinstance(where, Mapping) or set(where) != set(names):
         got = listed(where) if isinstance(where, Mapping) else repr(where)
         raise InputError(

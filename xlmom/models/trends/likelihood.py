@@ -13,9 +13,9 @@ from xlmom.core.matrices import inverse, times
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family
-from xlmom.models import likelihood
+from xlmom.models.estimators import likelihood
+from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, Optimum, Term
 from xlmom.models.layout import AT_SITE, PARAMETERS
-from xlmom.models.likelihood import LOCATION, LOG_SCALE, Optimum, Term
 from xlmom.models.trends import inference
 from xlmom.models.trends.moving import CENTRE
 from xlmom.models.trends.records import Records, mean_over

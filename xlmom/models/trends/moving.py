@@ -16,7 +16,7 @@ from xlmom.core.extremes import MINIMA
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family, Parameters
 from xlmom.models.curves import by_family
-from xlmom.models.layout import AT_SITE, LOCATION_SCALE, PARAMETERS, varies_with
+from xlmom.models.layout import AT_SITE, LOCATION_SCALE, PARAMETERS, covariates_of
 from xlmom.models.trends.trend import (
     EFFECTS,
     FREQUENCY_RATE,
@@ -27,8 +27,9 @@ from xlmom.models.trends.trend import (
 
 #: The value about which a changing scale stretches the others.
 CENTRE = "trend_centre"
+_PROPORTIONAL = ("site_lscale", "duration_location", "duration_mean")
 #: The variables of a fit that `held` may change.
-MOVED = (*PARAMETERS, "index_value", "site_lscale", "per_year")
+MOVED = (*PARAMETERS, "index_value", "per_year", *_PROPORTIONAL)
 
 #: A value of each covariate. One that is absent is at its reference.
 Climate = Mapping[str, Array]
@@ -47,7 +48,7 @@ class Move(NamedTuple):
 def trend_variables(fit: xr.Dataset) -> Variables:
     """All that `between` reads, and the values at which the fit is held."""
     prefixes = (*EFFECTS, "reference", "at")
-    names = [CENTRE, *(f"{prefix}_{name}" for name in varies_with(fit) for prefix in prefixes)]
+    names = [CENTRE, *(f"{prefix}_{name}" for name in covariates_of(fit) for prefix in prefixes)]
     return {name: fit.variables[name] for name in names if name in fit.variables}
 
 
@@ -96,8 +97,7 @@ def held(fit: Cells, start: Climate, end: Climate) -> dict[str, Array]:
     if "index_value" in fit:
         shifted = fit["scaling"] == LOCATION_SCALE
         found["index_value"] = fit["index_value"] * factor + np.where(shifted, offset, 0)
-    if "site_lscale" in fit:
-        found["site_lscale"] = fit["site_lscale"] * factor
+    found |= {name: fit[name] * factor for name in _PROPORTIONAL if name in fit}
     found |= {name: np.array(fit[name]) for name in PARAMETERS if name in fit}
     of_peaks = ~np.isnan(fit.get("threshold", np.nan))
     for family, where in by_family(np.where(fit["scaling"] == AT_SITE, fit["family"], 0)):

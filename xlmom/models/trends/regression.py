@@ -19,10 +19,15 @@ import xarray as xr
 from xlmom.core.apply import Along, Variables, along, floats
 from xlmom.core.matrices import inverse, times
 from xlmom.core.types import Array, Cells
-from xlmom.models.regional.pooling import Pooling
+from xlmom.models.pooling.pools import Pools
 from xlmom.models.trends import inference
 from xlmom.models.trends.records import Records, mean_over, of_records
-from xlmom.models.trends.site_trends import SITE, allow_for_departures, site_outputs
+from xlmom.models.trends.site_trends import (
+    SITE,
+    allow_for_departures,
+    average_site_trends,
+    site_outputs,
+)
 from xlmom.models.trends.trend import (
     FREQUENCY_RATE,
     RATE,
@@ -49,9 +54,17 @@ def outputs_of(trend: Trend) -> list[str]:
 
 
 def regress(
-    sample: Sample, trend: Trend, weight: xr.Variable, pooling: Pooling | None
+    sample: Sample,
+    trend: Trend,
+    weight: xr.Variable,
+    pools: Pools | None,
+    shared_along: str | None = None,
 ) -> Variables:
-    """`outputs_of` the trend, from the sites that have a weight. Pooled, also their own trends."""
+    """Give the `outputs_of` the trend, from the series that have a weight.
+
+    A pooled trend comes with each site's own. A site's series along ``shared_along``, such as its
+    durations, have one trend.
+    """
     known = {"weight": weight, "spread": sample.columns["l2"]}
     if sample.peaks:
         known["threshold"] = sample.peaks.threshold
@@ -60,11 +73,14 @@ def regress(
     dtype = np.float32 if values.dtype == np.float32 and trend.is_only(RATE) else np.float64
     steps = _MANY_STEPS
     if trend.is_only(RATE) or trend.is_only(SHIFT):
-        steps = _POOLED_STEPS if pooling and trend.is_only(RATE) else _FEW_STEPS
+        steps = _POOLED_STEPS if pools and trend.is_only(RATE) else _FEW_STEPS
+    count = sample.columns["n"]
+    if shared_along is not None:
+        weight, count = weight.max(shared_along), count.max(shared_along)
     found: Variables = {}
     for step in range(1, steps + 1):
         last = step == steps
-        of_sites = site_outputs(trend) if last and pooling else []
+        of_sites = site_outputs(trend) if last and pools else []
         kernel = partial(
             _series, trend=trend, years=years if last else None, dtype=dtype, alone=bool(of_sites)
         )
@@ -72,23 +88,25 @@ def regress(
         outputs = {"series": Along(_SERIES, length, dtype)} | floats(of_sites)
         site = of_records(kernel, sample, trend.covariates, known | found, outputs)
         series, solve = site.pop("series"), partial(_solved, trend=trend)
-        found = _pooled(solve, series, weight, pooling, outputs_of(trend) if last else trend.names)
-    if pooling is None:
+        if shared_along is not None:
+            series = series.sum(shared_along, skipna=False)
+        found = _pooled(solve, series, weight, pools, outputs_of(trend) if last else trend.names)
+    if pools is None:
         return found
-    found |= site
-    return found | allow_for_departures(found, trend, sample.columns["n"], weight, pooling)
+    found |= site if shared_along is None else average_site_trends(site, trend, shared_along)
+    return found | allow_for_departures(found, trend, count, weight, pools)
 
 
 def _pooled(
     kernel: Callable[[Array], Cells],
     series: xr.Variable,
     weight: xr.Variable,
-    pooling: Pooling | None,
+    pools: Pools | None,
     outputs: list[str],
 ) -> Variables:
-    if pooling is None:
+    if pools is None:
         return along(kernel, series, [_SERIES], floats(outputs))
-    return pooling.of_totals(kernel, weight, series, outputs)
+    return pools.of_totals(kernel, weight, series, outputs)
 
 
 def _series(

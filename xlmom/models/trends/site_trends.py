@@ -6,7 +6,7 @@ import xarray as xr
 from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.types import Array, Cells
 from xlmom.models.departures import extend_bound, own_weight
-from xlmom.models.regional.pooling import Pooling
+from xlmom.models.pooling.pools import Pools
 from xlmom.models.trends import inference
 from xlmom.models.trends.trend import Trend
 
@@ -23,6 +23,17 @@ def site_outputs(trend: Trend) -> list[str]:
     return [SITE + name + suffix for name in trend.names for suffix in ("", "_error")]
 
 
+def average_site_trends(site: Variables, trend: Trend, dim: str) -> Variables:
+    """Average the trends of a site's series by their precision. They count as fully dependent."""
+    averages = {}
+    for name in (SITE + name for name in trend.names):
+        precision = site[f"{name}_error"] ** -2
+        shares = precision / precision.sum(dim).where(precision.count(dim) > 0)
+        for key in name, f"{name}_error":
+            averages[key] = (shares * site[key]).sum(dim, min_count=1)
+    return averages
+
+
 def with_site_trend(fit: xr.Dataset, trend: Trend) -> xr.Dataset:
     """The fit with its coefficients and their errors moved by `WEIGHT` towards the site's own."""
     weight, moved = fit.variables[WEIGHT].fillna(0), {}
@@ -33,7 +44,7 @@ def with_site_trend(fit: xr.Dataset, trend: Trend) -> xr.Dataset:
 
 
 def allow_for_departures(
-    found: Variables, trend: Trend, count: xr.Variable, used: xr.Variable, pooling: Pooling
+    found: Variables, trend: Trend, count: xr.Variable, used: xr.Variable, pools: Pools
 ) -> Variables:
     """`WEIGHT`, and bounds of the coefficients that reach out to the site's own by that share.
 
@@ -45,7 +56,7 @@ def allow_for_departures(
         square = cellwise(_squared_score, inputs, floats(["square"]), name=name)["square"]
         error = found[f"{SITE}{name}_error"]
         site = {"square": square, "precision": error.where(error > 0, np.inf) ** -2}
-        region = pooling.average(used, mean_square=square, mean_precision=site["precision"])
+        region = pools.average(used, mean_square=square, mean_precision=site["precision"])
         own = cellwise(_weight, region | site, floats([WEIGHT]))[WEIGHT]
         weight = xr.where(weight > own, weight, own)
     ends = floats(name + suffix for name in trend.names for suffix in ("_lower", "_upper"))

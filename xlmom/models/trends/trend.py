@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 from xlmom.core.choose import listed
 from xlmom.core.errors import InputError, option
-from xlmom.models.model import Recipe
+from xlmom.models.parts import Recipe
 
 TrendChoice: TypeAlias = str | Mapping[str, str | Sequence[str]] | None
 

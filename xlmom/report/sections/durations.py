@@ -14,7 +14,7 @@ from xlmom.core.status import Status
 from xlmom.language import number, say
 from xlmom.models.durations.equation import idf_equation
 from xlmom.models.durations.layout import of_sites
-from xlmom.models.durations.model import AcrossDurations
+from xlmom.models.durations.term import DurationTerm
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.plots.text import label_of, span_text, with_units
@@ -70,7 +70,7 @@ class Durations(Section):
                 "Each is fitted on its own. Where levels or bounds cross, the lesser is raised"
             )
         else:
-            fact = say("One model for all: {model}", model=say(MODELS[self._model.duration_model]))
+            fact = say("One model for all: {model}", model=say(MODELS[self._model.name]))
         yield say("Durations"), fact
 
     def answer(self) -> Iterator[Block]:
@@ -145,9 +145,8 @@ class Durations(Section):
         return found
 
     @cached_property
-    def _model(self) -> AcrossDurations | None:
-        model = self.study.parts[0].model if self.study.parts else None
-        return model if isinstance(model, AcrossDurations) else None
+    def _model(self) -> DurationTerm | None:
+        return self.study.parts[0].model.durations if self.study.parts else None
 
     @cached_property
     def _sites(self) -> list[dict[str, int]]:
@@ -278,7 +277,7 @@ class Durations(Section):
                 columns |= {
                     header: found[name].to_numpy().tolist() for name, header in headers.items()
                 }
-            return None if "threshold" in self.report.fit else pd.DataFrame(columns)
+            return None if self.study.view.is_of_peaks else pd.DataFrame(columns)
         return None
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.language import number, say
+from xlmom.models.fit import Fit
 from xlmom.models.layout import nonnegative_of
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.report import figures, tables, words
@@ -65,7 +66,7 @@ class Grid(Section):
         fit, codes = self.study.fit, np.unique(self.study.fit["family"])
         if (codes > 0).sum() == 1:  # the shapes of two families do not compare
             yield say("Shape"), fit["param_shape"].assign_attrs(long_name="shape")
-        if "effective_sites" in fit:
+        if Fit(fit).has_effective_sites:
             yield say("Effective sites"), fit["effective_sites"]
         if are_peaks(self.study.sample):  # they are tested in their order, without their dates
             yield say("Trend"), self.study.screens["trend"]["tau"].rename("trend")

@@ -134,7 +134,7 @@ def shape_notes(study: Study) -> Iterator[str]:
                 side=say("lower" if study.is_of_minima else "upper"),
             )
         family = distribution(int(code))
-        if study.is_of_minima and (family.mirrors_minima or "threshold" in fit):
+        if study.is_of_minima and (family.mirrors_minima or study.view.is_of_peaks):
             yield say(
                 "The parameters of {family} describe the values with their sign reversed.",
                 family=family.name,
@@ -146,14 +146,14 @@ def shape_notes(study: Study) -> Iterator[str]:
 def _tail(fit: xr.Dataset, study: Study) -> float:
     """The reach of the tail that matters, in interquartile ranges."""
     far = 0.001 if study.is_of_minima else 0.999
-    plain = fit.assign(zero_fraction=0 * fit["zero_fraction"]) if "zero_fraction" in fit else fit
+    plain = fit.assign(zero_fraction=0.0)
     low, middle, high, end = quantile(plain, [0.25, 0.5, 0.75, far]).to_numpy()
     return abs(end - middle) / (high - low) if high > low else np.nan
 
 
 def _is_told_by_means(study: Study) -> bool:
     """Whether a site has nothing of its own but its mean, which the table of records has."""
-    if not study.has_regions or "index_scale" in study.fit:
+    if not study.has_regions or study.view.has_site_scales:
         return False
     index = study.fit["index_value"].variable
     return not (abs(index - study.moments["l1"].variable) > 1e-6 * abs(index)).any()
@@ -164,7 +164,7 @@ def _parameters(study: Study) -> pd.DataFrame:
     table = tables.parameters(study)
     if study.has_regions:
         told = [say("family"), *tables.parameter_columns(study.fit)]
-    elif "threshold" in study.fit and (study.fit["param_location"] == study.fit["threshold"]).any():
+    elif study.view.is_of_peaks and (study.fit["param_location"] == study.fit["threshold"]).any():
         told = list(tables.parameter_columns(study.fit))[:1]
     else:
         return table

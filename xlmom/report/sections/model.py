@@ -6,10 +6,7 @@ import numpy as np
 
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.language import number, say, term
-from xlmom.models.atsite.model import AtSite
-from xlmom.models.durations.model import AtSiteDurations
-from xlmom.models.fallback import FALLBACKS
-from xlmom.models.regional.model import Regional
+from xlmom.models.family_choice import FALLBACKS
 from xlmom.models.saved import Part
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.radius import Radius
@@ -66,15 +63,14 @@ class Model(Section):
         return words.listing(map(words.family, codes[codes > 0])) if (codes > 0).any() else ""
 
     def _choice(self, part: Part) -> str:
-        if isinstance(part.model, Regional) and part.model.dist in RULES:
-            return say("Each region takes {rule}", rule=say(RULES[part.model.dist]))
+        if part.model.family.name in RULES:
+            return say("Each region takes {rule}", rule=say(RULES[part.model.family.name]))
         by = self.report.fit.attrs.get("chosen_by")
         return say("Each site takes the best model by {measure}", measure=by) if by else ""
 
     def _fallback(self, part: Part) -> str:
         """Say why a study that named no family has others than the usual one."""
-        recipe = part.model.recipe()
-        is_default = "fallback" in recipe or recipe["dist"] < 0  # the code of a rule
+        is_default = part.model.family.fallback or part.model.family.fixed is None
         usual = [NO_FAMILY, *(distribution(name).code for name in FALLBACKS)]
         if not is_default or self.report.fit["family"].fillna(NO_FAMILY).isin(usual).all():
             return ""
@@ -86,7 +82,7 @@ class Model(Section):
         if "lower" not in self.report.levels:
             return say("None were computed")
         level = number(100 * self.report.request.level)
-        if "trend_p_value" in self.report.fit and "trend_freedom" not in self.report.fit:
+        if self.study.view.covariates and not self.study.view.has_trend_errors:
             return say(
                 "{level} %, by profile likelihood. They take the family and the form of the trend "
                 "to be right",
@@ -106,9 +102,9 @@ class Model(Section):
 
 
 def _pooling(study: Study, part: Part) -> str:
-    if not isinstance(part.model, Regional):
+    if not part.model.regional:
         return "" if study.is_one_site else say("None: each site is fitted to its own values")
-    rule = part.model.neighbourhood
+    rule = part.regional.neighbourhood
     if rule is None:
         return _of_labels(study)
     if isinstance(rule, Window):
@@ -146,41 +142,35 @@ def _nearest(rule: Nearest) -> str:
 
 
 def _scaling(study: Study, part: Part) -> str:
-    if not isinstance(part.model, Regional):
+    if not part.model.regional:
         return ""
-    if not part.model.by_index:
+    if not part.regional.by_index:
         return say("A site's level is its mean, plus its L-scale times the growth factor")
-    if "threshold" in study.fit:
+    if study.view.is_of_peaks:
         return say(
             "A site's level is its threshold, plus its {index} excess times the growth factor",
-            index=say(part.model.index),
+            index=say(part.regional.index),
         )
-    return say("A site's level is its {index} times the growth factor", index=say(part.model.index))
+    return say(
+        "A site's level is its {index} times the growth factor", index=say(part.regional.index)
+    )
 
 
 def _estimation(study: Study, part: Part) -> str:
-    model = part.model
-    if isinstance(model, Regional):
-        facts = [
-            say("regional L-moments, of sites with {count} values or more", count=model.min_count)
-        ]
-    elif isinstance(model, AtSiteDurations):
-        facts = [say(METHODS[model.method])]
-    elif isinstance(model, AtSite):
-        facts = [say(METHODS.get(model.method, model.method))]
-        facts += (
-            [say("plotting positions of {name}", name=model.positions.title())]
-            if model.positions
-            else []
-        )
-        facts += [say(LIMITS[name]) for name in model.limits if name in LIMITS]
+    model, estimator = part.model, part.model.estimator
+    if model.regional:
+        count = model.regional.min_count
+        facts = [say("regional L-moments, of sites with {count} values or more", count=count)]
     else:
-        return model.described()
-    if part.estimator.name != "unbiased":
-        a, b = (number(value, "+g") for value in part.estimator.positions)
+        facts = [say(METHODS.get(estimator.method, estimator.method))]
+    if estimator.positions:
+        facts.append(say("plotting positions of {name}", name=estimator.positions.title()))
+    facts += [say(LIMITS[name]) for name in estimator.limits]
+    if estimator.moments.name != "unbiased":
+        a, b = (number(value, "+g") for value in estimator.moments.positions)
         facts.append(say("plotting positions (j {a}) / (n {b})", a=a, b=b))
     if model.power != 1:
         facts.append(say("the values are raised to the power {power}", power=number(model.power)))
-    if model.zeros and (study.fit["zero_fraction"] > 0).any():
+    if (study.view.zero_fraction > 0).any():
         facts.append(say("zeros keep the share that they have in the sample"))
     return "; ".join(facts)

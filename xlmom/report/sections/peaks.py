@@ -9,7 +9,8 @@ import xarray as xr
 from xlmom.core.errors import InputError
 from xlmom.diagnostics.thresholds import diagnostics
 from xlmom.language import say
-from xlmom.models.atsite.model import AtSite
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.model import Model
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.report import figures, tables, words
 from xlmom.report.blocks import Block, Drawn, Table, picture, text
@@ -99,7 +100,7 @@ class Peaks(Section):
             found = peaks(
                 series, threshold, apart, None, None, extreme, None, None, random_gaps=True
             )
-            return AtSite("gpa").fit(Sample.of(found, None))
+            return Model(FamilyChoice("gpa")).fit(Sample.of(found, None))
 
         found = diagnostics(fit_over, tried.tolist(), series.attrs.get("units"))
         return Plots(found).threshold_diagnostics(chosen)
@@ -122,12 +123,12 @@ def source_of(study: Study, series: xr.DataArray) -> xr.DataArray:
 
 def _threshold(study: Study) -> xr.DataArray:
     """The method of independent storms gives a fit of annual maxima, which has none."""
-    own = study.fit if "threshold" in study.fit else study.sample
+    own = study.fit if study.view.is_of_peaks else study.sample
     return own["threshold"].reset_coords(drop=True).broadcast_like(study.fit["family"])
 
 
 def _rate(study: Study) -> xr.DataArray:
-    if "threshold" in study.fit:
+    if study.view.is_of_peaks:
         return study.fit["per_year"].broadcast_like(study.fit["family"])
     years = observed_years(study.sample, [TIME])
     assert years is not None

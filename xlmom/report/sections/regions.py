@@ -35,7 +35,7 @@ class Regions(Section):
                 self.report.joined(_verdicts, own), say("Homogeneity of the neighbourhoods")
             )
             yield text("Even if all are homogeneous, about a tenth may reach 2 by chance.")
-        if "power" in self.study.fit:
+        if self.study.view.has_power:
             yield text(
                 "The ratios, index values and growth factors are those of the values to the power "
                 "{power}. The return levels are of the values themselves.",

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from xlmom.core.status import Status
 from xlmom.core.types import Array
 from xlmom.language import number, say, term
-from xlmom.models import saved
+from xlmom.models.fit import at as fit_at
 from xlmom.models.trends import climates, holding, inference
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
@@ -42,7 +42,7 @@ class Trend(Section):
         """The fit in the climate to compare with: by default that of the first year."""
         fit, given = self.report.fit, self.report.extras.get("against", {})
         assert isinstance(given, Mapping)
-        return saved.at(fit, {**climates.ends_of_record(holding.released(fit))[0], **given})
+        return fit_at(fit, {**climates.ends_of_record(holding.released(fit))[0], **given})
 
     @cached_property
     def other_levels(self) -> xr.Dataset:
@@ -98,7 +98,7 @@ class Trend(Section):
 
     def body(self) -> Iterator[Block]:
         study = self.study
-        if inference.FREEDOM not in study.fit:
+        if not study.view.has_trend_errors:
             yield text(
                 "The trend is fitted together with the distribution, and tested by the ratio of "
                 "the likelihoods with and without it."

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import xarray as xr
@@ -15,27 +15,28 @@ from xlmom.core.progress import progress
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells, Dims
-from xlmom.distributions import distribution
-from xlmom.distributions.family import Family
 from xlmom.models import layout, statistics
 from xlmom.models.curves import bound_caveats
-from xlmom.models.fallback import default_family
-from xlmom.models.model import Model, Recipe, changed
-from xlmom.models.regional import dependence, growth, members, recipes
-from xlmom.models.regional.discordancy import critical_discordancy
-from xlmom.models.regional.influence import influences_of
-from xlmom.models.regional.members import INDEX_COLUMNS
-from xlmom.models.regional.over_labels import OverLabels
-from xlmom.models.regional.over_neighbours import OverNeighbours
-from xlmom.models.regional.pooling import AVERAGES, Pooled, Pooling, Settings
-from xlmom.models.regional.repooling import Repooling
-from xlmom.models.regional.shared_errors import ratio_influences
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.parts import Pooling, Recipe, without_defaults
+from xlmom.models.pooling import dependence, growth, members, recipes
+from xlmom.models.pooling.discordancy import critical_discordancy
+from xlmom.models.pooling.influence import influences_of
+from xlmom.models.pooling.members import INDEX_COLUMNS
+from xlmom.models.pooling.over_labels import OverLabels
+from xlmom.models.pooling.over_neighbours import OverNeighbours
+from xlmom.models.pooling.pools import AVERAGES, Pooled, Pools, Settings
+from xlmom.models.pooling.repooling import Repooling
+from xlmom.models.pooling.shared_errors import ratio_influences
 from xlmom.models.statistics import Procedure
-from xlmom.regions.labels import Regions, find_labels
+from xlmom.regions.labels import Regions, apart_along, find_labels
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.samples.excess import over
 from xlmom.samples.lmoments import DESCRIPTIONS
 from xlmom.samples.sample import Sample
+
+if TYPE_CHECKING:
+    from xlmom.models.model import Model
 
 #: The long names of what a regional fit repeats at each site of a region.
 OF_REGION = {
@@ -51,7 +52,6 @@ OF_REGION = {
     "H3": "heterogeneity in L-skewness and L-kurtosis",
     "Z": "goodness of fit",
     "correlation": "mean correlation between the normal scores of sites",
-    "n_effective": "independent sites that would give as good a mean",
 }
 _OF_SITE = {"discordancy": "discordancy", "discordant": "discordancy above the critical value"}
 _TESTS = (*growth.H_NAMES, *growth.Z_NAMES)
@@ -68,14 +68,12 @@ _FEW_SITES = 3
 
 
 @dataclass(frozen=True)
-class Regional(Model):
+class Regional(Pooling):
     """A growth curve for each region, which each site scales by its own values."""
 
-    kind = 2
+    code = 2
 
     region: Regions = None
-    #: None is the default for the region and the sample.
-    dist: str | None = None
     nsim: int = 500
     seed: int = 0
     _: KW_ONLY
@@ -86,13 +84,10 @@ class Regional(Model):
     simulation: str = "shared"
     #: Whether H and Z allow for shared storms. None does so wherever there are values.
     dependence: bool | None = None
-    #: Whether the family gives way where it ends short of a record, as that of a rule does.
-    fallback: bool = False
     #: Of a saved fit, for `Nearest` to count years by. A new one takes its sample's.
     per_year: float | None = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         whole_number(self.nsim, "nsim", 0)
         whole_number(self.seed, "seed", 0)
         whole_number(self.min_count, "min_count", 4)
@@ -110,12 +105,6 @@ class Regional(Model):
                 f"One simulation has no spread. Use {option('nsim', 500)}, or 0 to skip H and Z.",
                 "nsim",
             )
-        if self.dist in growth.RULES and self.nsim == 0:
-            raise InputError(
-                f"{option('dist', self.dist)} chooses by Z, which {option('nsim', 0)} skips. Name "
-                f"a family, as in {option('dist', 'gev')}, or raise {option('nsim')}.",
-                "dist",
-            )
 
     @property
     def by_index(self) -> bool:
@@ -125,39 +114,27 @@ class Regional(Model):
     def neighbourhood(self) -> Neighbourhood | None:
         return self.region if isinstance(self.region, Neighbourhood) else None
 
-    @property
-    def family(self) -> Family | None:
-        """The family of the growth curves, or None if a rule chooses it."""
-        return None if self.dist is None or self.dist in growth.RULES else distribution(self.dist)
-
-    @property
-    def tabled(self) -> bool:
-        return self.family is None or statistics.can_be_tabled(self.family)
-
-    def fit(self, sample: Sample) -> xr.Dataset:
-        if self.dist is None:
-            return replace(self, dist=self._default_dist(sample), fallback=True).fit(sample)
-        if self.dependence is None and sample.values is None:
-            return Regional.fit(replace(self, dependence=False), sample)
-        self._check(sample)
-        sample = self.transformed(sample)
-        pooling = self.pooling(sample)
-        site = self.members(sample, pooling.placed)
-        pooled = self._pool_and_simulate(pooling, site, sample)
+    def fit(self, model: "Model", sample: Sample) -> xr.Dataset:
+        self._check(model.family, sample)
+        pools = self.pools(sample)
+        site = self.members(sample, pools.placed)
+        pooled = self._pool_and_simulate(pools, site, sample)
         if sample.caveats is not None:
-            sample = replace(sample, caveats=pooling.spread_caveats(site["weight"], sample.caveats))
-        fit = self._assemble(self._fit_curves(pooling, pooled, site, sample), sample, pooling)
-        if isinstance(pooling, OverLabels):
-            return fit.assign_coords(region=described_as(pooling.labels, {"long_name": "region"}))
+            sample = replace(sample, caveats=pools.spread_caveats(site["weight"], sample.caveats))
+        fit = self._assemble(self._fit_curves(model.family, pools, pooled, site, sample), sample)
+        fit.attrs |= {"dist": model.family.name, "nsim": self.nsim, "seed": self.seed}
+        # Only now is it known which dimensions were pooled, and how many values make a year.
+        settled = replace(self, sites=pools.dims, per_year=sample.per_year)
+        fit = fit.assign(layout.recipe_variables(settled.recipe(), fit.variables["family"]))
+        if isinstance(pools, OverLabels):
+            return fit.assign_coords(region=described_as(pools.labels, {"long_name": "region"}))
         return fit
 
-    def procedure(self, sample: Sample, fit: xr.Dataset) -> Procedure:
-        sample = self.transformed(sample)
+    def procedure(self, model: "Model", sample: Sample, fit: xr.Dataset) -> Procedure:
         limits = {"lower_bound": sample.peaks.origin} if sample.peaks else {}
         codes = fit.variables["family"]
         settings = statistics.settings_of(replace(sample, limits=limits), fit, codes)
-        settings |= self.transformation(sample)
-        region = Repooling(self, sample, fit, settings)
+        region = Repooling(self, model.family.fixed, sample, fit, settings)
         return Procedure(
             sample,
             region.statistics,
@@ -168,44 +145,43 @@ class Regional(Model):
             region,
         )
 
-    def described(self) -> str:
-        scaling = f"index: {self.index}" if self.by_index else self.scaling
-        pooling = str(self.neighbourhood or "labelled regions")
-        return ", ".join(
-            [str(self.dist), pooling, scaling, f"min_count {self.min_count}", *self.transformations]
-        )
-
     def recipe(self) -> dict[str, float]:
-        dist = self.family.code if self.family else -1 - growth.RULES.index(str(self.dist))
         options = {
             "location_scale": (not self.by_index, 0),
             "median": (self.index == "median", 0),
             "min_count": (self.min_count, 5),
-            "fallback": (self.fallback and self.family is not None, 0),
-            # It bears on the levels only through the family that Z chooses.
-            "dependence": (self.dependence is not False and self.family is None, 0),
+            "dependence": (self.dependence is not False, 0),
         }
-        pooling = recipes.of_pooling(self.neighbourhood, self.sites or [], self.per_year)
-        return super().recipe() | {"dist": dist} | changed(options) | pooling
+        sites = [self.sites] if isinstance(self.sites, str) else self.sites or []
+        regions = recipes.of_pooling(self.neighbourhood, sites, self.per_year)
+        return super().recipe() | without_defaults(options) | regions
 
     @classmethod
     def from_recipe(cls, recipe: Recipe, fit: xr.Dataset) -> Self:
-        code = int(recipe["dist"])
+        """Rebuild the pooling of a saved fit. It repeats H and Z only if they chose the family."""
+        is_tested = FamilyChoice.from_recipe(recipe).fixed is None
         return cls(
             recipes.neighbourhood_of(recipe) or fit.get("region"),
-            distribution(code).name if code > 0 else growth.RULES[-1 - code],
+            int(fit.attrs.get("nsim", cls.nsim)) if is_tested else 0,
+            int(fit.attrs.get("seed", cls.seed)),
             sites=recipes.sites_of(recipe),
             scaling="location_scale" if "location_scale" in recipe else "index",
             index="median" if "median" in recipe else "mean",
             min_count=int(recipe.get("min_count", 5)),
             dependence=None if "dependence" in recipe else False,
-            fallback="fallback" in recipe,
             per_year=recipe.get("per_year", 1.0),
-            power=recipe.get("power", 1.0),
-            zeros="zeros" in recipe,
         )
 
-    def pooling(self, sample: Sample) -> Pooling:
+    def separate_problems(self) -> Self:
+        """Keep apart the regions of a saved fit that share a label, but were not pooled."""
+        if not isinstance(self.region, xr.DataArray):
+            return self
+        sites = list(self.sites or [])
+        labels = apart_along(self.region, set(self.region.dims) - set(sites))
+        return replace(self, region=labels, sites=list({*sites, *labels.dims}))
+
+    def pools(self, sample: Sample) -> Pools:
+        """Find the sites that each site of a sample is pooled with."""
         if isinstance(rule := self.region, Neighbourhood):
             per_year = self.per_year or sample.per_year
             return OverNeighbours(
@@ -219,12 +195,14 @@ class Regional(Model):
         column = INDEX_COLUMNS[self.index]
         return members.screened(_columns(sample), placed, self.min_count, column, self.by_index)
 
-    def _default_dist(self, sample: Sample) -> str:
-        """Name the family or the rule. A family that Z chose for each cell would patch a map."""
-        return default_family(sample) if sample.peaks or self.neighbourhood else "best"
-
-    def _check(self, sample: Sample) -> None:
-        template, family = sample.template, self.family
+    def _check(self, choice: FamilyChoice, sample: Sample) -> None:
+        template, family = sample.template, choice.fixed
+        if family is None and self.nsim == 0:
+            raise InputError(
+                f"{option('dist', choice.name)} chooses by Z, which {option('nsim', 0)} skips. "
+                f"Name a family, as in {option('dist', 'gev')}, or raise {option('nsim')}.",
+                "dist",
+            )
         for name in ("region", "candidate"):
             if name in template.dims:
                 raise InputError(f"A regional fit needs the name {name!r}. Rename that dimension.")
@@ -255,29 +233,31 @@ class Regional(Model):
     def _settings(self) -> Settings:
         return Settings(3 if self.by_index else 2, self.nsim, self.seed, self.simulation == "exact")
 
-    def _pool_and_simulate(self, pooling: Pooling, site: Variables, sample: Sample) -> Pooled:
+    def _pool_and_simulate(self, pools: Pools, site: Variables, sample: Sample) -> Pooled:
         """Give the regions' averages, and what H and Z compare them with."""
         settings, weight = self._settings, site["weight"]
         if self.dependence:
             sample.needed_values("dependence=True")
         influences = None if sample.values is None else influences_of(sample, weight)
         with progress("H and Z", weight.size):
-            if self.nsim and self.dependence is not False:
-                pooled = pooling(site, replace(settings, nsim=0, dispersions=True), influences)
+            if self.nsim and self.dependence is not False and sample.values is not None:
+                pooled = pools(site, replace(settings, nsim=0, dispersions=True), influences)
                 errors = ratio_influences(sample, site)
-                null = pooling.dependent_null(weight, pooled.regions, errors, settings)
+                null = pools.dependent_null(weight, pooled.regions, errors, settings)
                 pooled.regions.update(null)
             else:
-                pooled = pooling(site, settings, influences)
+                pooled = pools(site, settings, influences)
         if self.dependence:
-            loadings = dependence.loadings_of(sample, weight, pooling)
-            pooled.sites.update(dependence.correlation(loadings, weight, pooling))
+            loadings = dependence.loadings_of(sample, weight, pools)
+            pooled.sites.update(dependence.correlation(loadings, weight, pools))
         return pooled
 
-    def _records(self, pooling: Pooling, site: Variables, sample: Sample) -> Variables:
+    def _records(
+        self, choice: FamilyChoice, pools: Pools, site: Variables, sample: Sample
+    ) -> Variables:
         """Give the least and the greatest value that each growth curve must hold, on its scale."""
         columns = _columns(sample)
-        if (self.family and not self.fallback) or not set(_RECORDS) <= set(columns):
+        if (choice.fixed and not choice.fallback) or not set(_RECORDS) <= set(columns):
             return {}
         least, greatest = (
             columns[name] / site["index_value"]
@@ -286,24 +266,24 @@ class Regional(Model):
             for name in _RECORDS
         )
         return {
-            "sample_min": -pooling.greatest(site["weight"], -least),
-            "sample_max": pooling.greatest(site["weight"], greatest),
+            "sample_min": -pools.greatest(site["weight"], -least),
+            "sample_max": pools.greatest(site["weight"], greatest),
         }
 
     def _fit_curves(
-        self, pooling: Pooling, pooled: Pooled, site: Variables, sample: Sample
+        self, choice: FamilyChoice, pools: Pools, pooled: Pooled, site: Variables, sample: Sample
     ) -> Variables:
         """Test each region, fit its growth curve, and hand the results to its sites."""
         kept = (*AVERAGES, "effective_sites")
         region = {name: column for name, column in pooled.regions.items() if name in kept}
-        for_curve = self._records(pooling, site, sample)
+        for_curve = self._records(choice, pools, site, sample)
         if self.nsim:
             tests = partial(growth.test_statistics, extreme=sample.extreme, by_index=self.by_index)
             region |= cellwise(tests, pooled.regions, floats(_TESTS))
             for_curve["simulation_status"] = pooled.regions["simulation_status"]
         curve = partial(
             growth.fit_growth_curve,
-            dist=str(self.dist),
+            dist=choice.name,
             extreme=sample.extreme,
             median=self.index == "median",
             by_index=self.by_index,
@@ -321,9 +301,9 @@ class Regional(Model):
         fitted |= cellwise(kernel, inputs, _AT_SITES)
         if self.by_index:
             fitted["site_lscale"] = columns["l2"].copy(deep=False)
-        return fitted | {"n": columns["n"].copy()} | self.transformation(sample)
+        return fitted | {"n": columns["n"].copy()}
 
-    def _assemble(self, fitted: Variables, sample: Sample, pooling: Pooling) -> xr.Dataset:
+    def _assemble(self, fitted: Variables, sample: Sample) -> xr.Dataset:
         like = fitted["t3"]
         if self.nsim:
             fitted["Z"] = xr.Variable.concat([fitted[name] for name in growth.Z_NAMES], "candidate")
@@ -338,14 +318,7 @@ class Regional(Model):
         optional = {name: (f"the site's {text}", None) for name, text in indices.items()}
         described = optional | {name: (text, "1") for name, text in (_OF_SITE | OF_REGION).items()}
         scaling = layout.EXCESS if sample.peaks else layout.SCALINGS[self.scaling]
-        settled = replace(self, sites=pooling.dims, per_year=sample.per_year)
-        fit = layout.assemble(fitted, sample, scaling, described, settled.recipe())
-        for name in indices:
-            if self.power != 1 and name in fit:
-                fit[name].attrs.pop("units", None)
-                fit[name].attrs["long_name"] += f" of the values to the power {self.power:g}"
-        fit.attrs |= {"dist": str(self.dist), "nsim": self.nsim, "seed": self.seed}
-        fit.attrs["pooling"] = recipes.for_first_release(settled)
+        fit = layout.assemble(fitted, sample, scaling, described)
         # As objects, since Zarr has no stable form for text of a fixed width.
         return fit.assign_coords(candidate=np.array(growth.CANDIDATES, object))
 

@@ -16,7 +16,7 @@ from xlmom.core.compiled import compiled, inlined
 from xlmom.core.types import Array
 from xlmom.distributions.glo import logistic_kurtosis
 from xlmom.distributions.special import gamma_slope
-from xlmom.models.regional.homogeneous import log_uniforms, parent, sample_lmoments_of
+from xlmom.models.pooling.homogeneous import log_uniforms, parent, sample_lmoments_of
 
 # The axes: t3, the position of t4 from its least value (0) to the logistic's (1), and L-CV.
 _FIRST, _STEP = np.array([-0.95, 0.2, 0]), np.array([0.025, 0.05, 0.05])

@@ -10,11 +10,10 @@ from xlmom.core.types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.distributions.curve import SKEWNESS_REACH, Curve
 from xlmom.models.curves import bound_caveats, fit_each, standard_quantile
-from xlmom.models.fallback import FALLBACKS, fit_first_that_holds
+from xlmom.models.family_choice import FALLBACKS, RULES, fit_first_that_holds
 from xlmom.models.layout import AT_SITE
 
 CANDIDATES = ("glo", "gev", "gno", "pe3", "gpa")
-RULES = ("best", "min_z")
 
 H_NAMES = ("H1", "H2", "H3")
 Z_NAMES = tuple(f"Z_{name}" for name in CANDIDATES)

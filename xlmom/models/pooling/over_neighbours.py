@@ -14,16 +14,16 @@ from xlmom.core.progress import advance
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.glo import logistic_kurtosis
-from xlmom.models.regional import influence, neighbour_sums, shared_errors
-from xlmom.models.regional.homogeneous import NULL, parent, simulate, simulate_biases
-from xlmom.models.regional.homogeneous_tables import shared_null
-from xlmom.models.regional.members import RATIOS
-from xlmom.models.regional.pooling import (
+from xlmom.models.pooling import influence, neighbour_sums, shared_errors
+from xlmom.models.pooling.homogeneous import NULL, parent, simulate, simulate_biases
+from xlmom.models.pooling.homogeneous_tables import shared_null
+from xlmom.models.pooling.members import RATIOS
+from xlmom.models.pooling.pools import (
     AVERAGES,
     DISPERSIONS,
     SIMULATED,
     Pooled,
-    Pooling,
+    Pools,
     Settings,
 )
 from xlmom.regions.chunks import over_neighbourhoods, stacked_over_neighbourhoods
@@ -34,7 +34,7 @@ _SUMS_AT_ONCE = 2**17
 
 
 @dataclass
-class OverNeighbours(Pooling):
+class OverNeighbours(Pools):
     rule: Neighbourhood
     layout: Layout
 

@@ -14,8 +14,8 @@ from xlmom.core.extremes import MAXIMA, MINIMA
 from xlmom.core.ranks import ranks_of_ordered
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family
-from xlmom.models.atsite.kernels import batches
-from xlmom.models.atsite.model import AtSite
+from xlmom.models.estimators.kernels import batches
+from xlmom.models.model import Model
 from xlmom.samples.positions import position_of
 
 TESTS = ("ppcc", "ks", "ad", "chi2")
@@ -27,7 +27,7 @@ _SHAPE_STEP = 0.05
 
 def goodness(
     values: Array,
-    model: AtSite,
+    model: Model,
     extreme: int,
     bounded: bool,
     nsim: int,
@@ -35,7 +35,7 @@ def goodness(
     alpha: float,
     **fit: Array,
 ) -> Cells:
-    family, ordered = model.family, np.sort(values, axis=1)
+    family, ordered = model.family.distribution, np.sort(values, axis=1)
     params = np.array([fit[f"param_{role}"] for role in family.parameters])
     n = np.count_nonzero(~np.isnan(ordered), axis=1)
     mirrored = extreme == MINIMA and family.mirrors_minima
@@ -62,12 +62,15 @@ def goodness(
     return dict(zip(OUTPUTS, found, strict=True))
 
 
-def _statistics(x: Array, params: Array, model: AtSite, mirrored: bool) -> Array:
+def _statistics(x: Array, params: Array, model: Model, mirrored: bool) -> Array:
     """`TESTS` and the standard error, for sorted rows."""
-    family, n, columns = model.family, x.shape[1], params[:, :, None]
+    family, n, columns = model.family.distribution, x.shape[1], params[:, :, None]
     ranks = ranks_of_ordered(np.ascontiguousarray(x), np.arange(2, 2 * n + 1) / 2)
     p = position_of(
-        ranks, n, model.positions or ("weibull" if model.method == "least_squares" else "cunnane")
+        ranks,
+        n,
+        model.estimator.positions
+        or ("weibull" if model.estimator.method == "least_squares" else "cunnane"),
     )
     if mirrored:
         expected = family.mirror(family.quantile(1 - p, *columns))
@@ -114,7 +117,7 @@ def _standardised(family: Family, params: Array) -> Array:
 
 @lru_cache(maxsize=2048)
 def _null(
-    model: AtSite,
+    model: Model,
     parent: tuple[float, ...],
     n: int,
     mirrored: bool,
@@ -123,11 +126,11 @@ def _null(
     seed: int,
 ) -> Array:
     """Each of `TESTS` for simulated samples, sorted, with the correlation negated."""
-    family = model.family
+    family = model.family.distribution
     x = family.quantile(np.random.default_rng(seed).random((nsim, n)), *parent)
     x = np.sort(family.mirror(x) if mirrored else x, axis=1)
     known = {"lower_bound": np.zeros(nsim)} if bounded else {}
-    fit = model.fit_rows(x, MINIMA if mirrored else MAXIMA, **known)
+    fit = model.estimator.estimate_rows(x, family, MINIMA if mirrored else MAXIMA, **known)
     params = np.array([fit[f"param_{role}"] for role in family.parameters])
     usable = ~np.isnan(params[0])
     return np.sort(

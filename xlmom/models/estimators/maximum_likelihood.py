@@ -8,8 +8,8 @@ import numpy as np
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
 from xlmom.distributions.family import Family, Parameters
-from xlmom.models.atsite.classical import Batch, lognormal_likelihood_above
-from xlmom.models.likelihood import LOCATION, LOG_SCALE, maximise
+from xlmom.models.estimators.classical import Batch, lognormal_likelihood_above
+from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, maximise
 from xlmom.samples.weights import trimmed_weights
 
 _PARETO, _GENERALISED_NORMAL, _LOGNORMAL = map(distribution, ["gpa", "gno", "ln3"])

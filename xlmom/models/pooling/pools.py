@@ -11,8 +11,8 @@ import xarray as xr
 from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
-from xlmom.models.regional.homogeneous import NULL
-from xlmom.models.regional.members import RATIOS
+from xlmom.models.pooling.homogeneous import NULL
+from xlmom.models.pooling.members import RATIOS
 
 #: Between the sites of a region, weighted as the ratios are.
 VARIANCES = ("lcv_variance", "t3_variance")
@@ -48,8 +48,8 @@ class Pooled(NamedTuple):
     to_sites: Callable[[Variables], Variables]
 
 
-class Pooling(ABC):
-    """Regions, tied to the sites of some data."""
+class Pools(ABC):
+    """The sites of some data, each with those that it is pooled with."""
 
     dims: list[Hashable]
     #: Whether each site has a label or a place.
@@ -96,7 +96,7 @@ class Pooling(ABC):
         affected = self.any_member(weight, impossible) & (weight > 0)
         return caveats | flag(affected, Status.IMPOSSIBLE_VALUE)
 
-    def untapered(self) -> "Pooling":
+    def untapered(self) -> "Pools":
         """Give the same regions, with weights that do not fall with distance."""
         return self
 

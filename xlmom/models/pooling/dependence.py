@@ -7,13 +7,13 @@ import xarray as xr
 
 from xlmom.core.apply import Variables, along, cellwise, floats
 from xlmom.core.types import Array, Cells
-from xlmom.models.regional.pooling import Pooling
+from xlmom.models.pooling.pools import Pools
 from xlmom.regions import copula_kernels
 from xlmom.regions.copula import FACTOR
 from xlmom.samples.sample import VALUE, Sample
 
 
-def loadings_of(sample: Sample, weight: xr.Variable, pooling: Pooling) -> xr.Variable:
+def loadings_of(sample: Sample, weight: xr.Variable, pools: Pools) -> xr.Variable:
     """Give each site's normal scores, scaled to length 1, along `FACTOR`.
 
     Gaps left at 0 would weaken every correlation. They are filled from the rest of the region by
@@ -23,9 +23,9 @@ def loadings_of(sample: Sample, weight: xr.Variable, pooling: Pooling) -> xr.Var
     apply = partial(xr.apply_ufunc, dask="parallelized", output_dtypes=[float], keep_attrs=False)
     apply = partial(apply, dask_gufunc_kwargs={"allow_rechunk": True}, output_core_dims=[[VALUE]])
     scores = apply(copula_kernels.normal_scores, values, input_core_dims=[[VALUE]])
-    pooling = pooling.untapered()
-    mean, seen = (pooling.average_series(weight, v) for v in (scores.fillna(0), scores.notnull()))
-    share = weight / pooling.average(weight)["n_pooled"].where(weight > 0)
+    pools = pools.untapered()
+    mean, seen = (pools.average_series(weight, v) for v in (scores.fillna(0), scores.notnull()))
+    share = weight / pools.average(weight)["n_pooled"].where(weight > 0)
     filled = apply(
         _fill_and_normalise,
         *(scores, mean, seen, share),
@@ -69,13 +69,13 @@ def _total(terms: Array) -> Array:
     return np.nansum(terms, axis=-1, keepdims=True)
 
 
-def correlation(loadings: xr.Variable, weight: xr.Variable, pooling: Pooling) -> Variables:
-    """Give each site its region's mean correlation between sites, and their effective number."""
-    pooling = pooling.untapered()
-    whole = (pooling.average_series(weight, loadings) ** 2).sum(FACTOR, skipna=False)
+def correlation(loadings: xr.Variable, weight: xr.Variable, pools: Pools) -> Variables:
+    """Give each site its region's mean correlation between sites."""
+    pools = pools.untapered()
+    whole = (pools.average_series(weight, loadings) ** 2).sum(FACTOR, skipna=False)
     private = along(_private, loadings, [FACTOR], floats(["private"]))["private"]
-    inputs = pooling.average(weight, length=weight, private=weight * private) | {"whole": whole}
-    return cellwise(_correlation, inputs, floats(["correlation", "n_effective"]))
+    inputs = pools.average(weight, length=weight, private=weight * private) | {"whole": whole}
+    return cellwise(_correlation, inputs, floats(["correlation"]))
 
 
 def _private(loadings: Array) -> Cells:
@@ -86,6 +86,4 @@ def _correlation(region: Cells) -> Cells:
     # The square of the mean loading sums all weighted correlations. Take out each site's own.
     diagonal, sites = region["length"] / region["n_pooled"], region["n_sites"]
     whole = region["whole"] + region["private"] / region["n_pooled"]
-    mean = np.where(sites > 1, (whole - diagonal) / (1 - diagonal), np.nan)
-    effective = sites / (1 + (sites - 1) * np.clip(np.nan_to_num(mean), 0, 1))
-    return {"correlation": mean, "n_effective": np.where(sites > 0, effective, np.nan)}
+    return {"correlation": np.where(sites > 1, (whole - diagonal) / (1 - diagonal), np.nan)}

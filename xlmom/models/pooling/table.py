@@ -8,17 +8,25 @@ from xlmom.core.errors import InputError
 from xlmom.core.groups import GROUP, Groups
 from xlmom.core.metadata import attrs_for, coords_without, described_as
 from xlmom.core.status import STATUS_TYPE, Status
-from xlmom.models.layout import PARAMETERS, checked_fit
-from xlmom.models.regional.model import OF_REGION, Regional
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import PARAMETERS, as_ordinary
+from xlmom.models.pooling.regional import OF_REGION
 from xlmom.models.saved import parts_of
 from xlmom.models.trends import inference
-from xlmom.models.trends.model import Trended
 from xlmom.models.trends.regression import outputs_of
-from xlmom.models.varying import as_ordinary
 from xlmom.regions.labels import number_labels
 from xlmom.samples.covariates import FITTED
 
-_SHARED = ("family", *PARAMETERS, *OF_REGION, "extreme", "scaling", "per_year", "power")
+_SHARED = (
+    "family",
+    *PARAMETERS,
+    *OF_REGION,
+    "extreme",
+    "scaling",
+    "per_year",
+    "power",
+    "nonnegative",
+)
 _CODES = {"family": np.int8, "extreme": np.int8, "scaling": np.int8}
 _INTEGERS = _CODES | {"n_sites": np.int32, "n_pooled": np.int64, "status": STATUS_TYPE}
 
@@ -36,11 +44,11 @@ _REGIONAL_BITS = (
 def regions(data: Data) -> xr.Dataset:
     fit = checked_fit(data, "regions", varying=True)
     models = [part.model for part in parts_of(fit)]
-    trends = [model.trend for model in models if isinstance(model, Trended)]
+    trends = [model.trend for model in models if model.trend]
     # A trend leaves the growth curve as it is.
     fit = as_ordinary(fit) if trends else checked_fit(fit, "regions")
     shared = [*_SHARED, *(name for trend in trends for name in outputs_of(trend))]
-    pooled = [model.stationary for model in models if isinstance(model.stationary, Regional)]
+    pooled = [model.regional for model in models if model.regional]
     if any(model.neighbourhood for model in pooled):
         raise InputError(
             "regions() needs labelled regions, and in this fit each site has a region of its own. "

@@ -8,7 +8,7 @@ import numpy as np
 
 from xlmom.core.compiled import compiled, compiled_with, inlined
 from xlmom.core.types import Array
-from xlmom.models.regional.discordancy import discordancy
+from xlmom.models.pooling.discordancy import discordancy
 
 _TERMS, _RESULTS = 19, 9
 _STRIP = 136  # fits the cache, and is no power of two, which would make its rows collide there

@@ -11,9 +11,9 @@ from xlmom.core.groups import BIN, Groups
 from xlmom.core.progress import advance
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
-from xlmom.models.regional import shared_errors
-from xlmom.models.regional.discordancy import PAIRS, discordancies
-from xlmom.models.regional.homogeneous import (
+from xlmom.models.pooling import shared_errors
+from xlmom.models.pooling.discordancy import PAIRS, discordancies
+from xlmom.models.pooling.homogeneous import (
     NULL,
     dispersion_terms,
     parent,
@@ -21,15 +21,15 @@ from xlmom.models.regional.homogeneous import (
     simulate_biases,
     simulate_thinned,
 )
-from xlmom.models.regional.influence import effective_sites
-from xlmom.models.regional.members import RATIOS
-from xlmom.models.regional.pooling import (
+from xlmom.models.pooling.influence import effective_sites
+from xlmom.models.pooling.members import RATIOS
+from xlmom.models.pooling.pools import (
     AVERAGES,
     DISPERSIONS,
     SIMULATED,
     VARIANCES,
     Pooled,
-    Pooling,
+    Pools,
     Settings,
 )
 from xlmom.regions.labels import number_labels
@@ -42,7 +42,7 @@ _PRODUCTS = tuple(f"product_{i}{j}" for i, j in PAIRS)
 _LENGTHS = np.unique(np.round(1.005 ** np.arange(2310)))
 
 
-class OverLabels(Pooling):
+class OverLabels(Pools):
     def __init__(self, labels: xr.Variable, longest: float) -> None:
         self.labels, self.groups, self.longest = labels, number_labels(labels)[1], longest
         self.dims, self.placed = list(labels.dims), self.groups.codes < self.groups.count

@@ -8,10 +8,10 @@ from xlmom.core.extremes import MINIMA
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family, nan_unless
-from xlmom.models.atsite.censoring import uncensored
-from xlmom.models.atsite.classical import Batch
-from xlmom.models.atsite.methods import METHODS
 from xlmom.models.curves import bound_caveats, fit_family
+from xlmom.models.estimators.censoring import uncensored
+from xlmom.models.estimators.classical import Batch
+from xlmom.models.estimators.methods import METHODS
 from xlmom.models.layout import AT_SITE, PARAMETERS
 from xlmom.samples.lmoment_kernels import faults_of_row, sample_lmoments
 

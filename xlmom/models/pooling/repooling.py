@@ -1,6 +1,6 @@
 """The pooling of one fit, ready for simulated samples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -10,16 +10,16 @@ import xarray as xr
 from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.errors import InputError
 from xlmom.core.types import Cells
+from xlmom.distributions.family import Family
 from xlmom.models import statistics
 from xlmom.models.curves import fit_each, standard_quantile
-from xlmom.models.regional.influence import influences_of
-from xlmom.models.regional.members import RATIOS
-from xlmom.models.regional.pooling import AVERAGES, Pooling, Settings
-from xlmom.regions.labels import apart_along
+from xlmom.models.pooling.influence import influences_of
+from xlmom.models.pooling.members import RATIOS
+from xlmom.models.pooling.pools import AVERAGES, Pools, Settings
 from xlmom.samples.sample import Sample
 
 if TYPE_CHECKING:
-    from xlmom.models.regional.model import Regional
+    from xlmom.models.pools.regional import Regional
 
 ALL_SITES_ADVICE = (
     "This needs all the sites that were pooled together, and no others. Take the bounds of the "
@@ -35,20 +35,18 @@ class Repooling:
     A fit holds all that tabled bounds need, so the other sites are only looked for on demand.
     """
 
-    model: "Regional"
+    regional: "Regional"
+    #: None if a rule chose it.
+    family: Family | None
     sample: Sample
     fit: xr.Dataset
     settings: Variables
 
     @cached_property
-    def pooling(self) -> Pooling:
-        model, sites = self.model, list(self.model.sites or [])
-        if not set(sites) <= set(self.sample.template.dims):
+    def pools(self) -> Pools:
+        if not set(self.regional.sites or []) <= set(self.sample.template.dims):
             raise InputError(ALL_SITES_ADVICE)
-        if isinstance(model.region, xr.DataArray):
-            labels = apart_along(model.region, set(model.region.dims) - set(sites))
-            model = replace(model, region=labels, sites=list({*sites, *labels.dims}))
-        return model.pooling(self.sample)
+        return self.regional.separate_problems().pools(self.sample)
 
     @cached_property
     def weight(self) -> xr.Variable:
@@ -61,8 +59,8 @@ class Repooling:
         if "effective_sites" in self.fit.variables:
             return {name: self.fit.variables[name] for name in (*AVERAGES, "effective_sites")}
         # It was saved by version 0.1.0, or made from a table of L-moments.
-        site = self.model.members(self.sample, self.pooling.placed)
-        pooled = self.pooling(site, _ONLY_AVERAGES, influences_of(self.sample, site["weight"]))
+        site = self.regional.members(self.sample, self.pools.placed)
+        pooled = self.pools(site, _ONLY_AVERAGES, influences_of(self.sample, site["weight"]))
         return pooled.to_sites(pooled.regions)
 
     def observed(self) -> Variables:
@@ -70,7 +68,7 @@ class Repooling:
 
     def repeated(self) -> Variables:
         """Recompute the variables of the fit that show whether the values belong to it."""
-        site = self.model.members(self.sample, xr.Variable((), True))
+        site = self.regional.members(self.sample, xr.Variable((), True))
         columns: Variables = {
             name: site[name] for name in ("index_value", "index_scale") if name in site
         }
@@ -87,8 +85,8 @@ class Repooling:
 
     def pooled(self, sample: Sample) -> Variables:
         """Give each site's index value and its region's ratios, for these values."""
-        site = self.model.members(sample, self.pooling.placed)
-        pooled = self.pooling(site, _ONLY_AVERAGES)
+        site = self.regional.members(sample, self.pools.placed)
+        pooled = self.pools(site, _ONLY_AVERAGES)
         return site | pooled.to_sites({name: pooled.regions[name] for name in RATIOS})
 
     def statistics(self, sample: Sample) -> Variables:
@@ -101,25 +99,25 @@ class Repooling:
     @cached_property
     def _unsmoothing(self) -> Variables:
         """The shifts that undo the smoothing of ratios when a neighbourhood is pooled again."""
-        if not self.model.neighbourhood:
+        if not self.regional.neighbourhood:
             return {}
         ratios = {name: self.fit.variables[name].fillna(0) for name in RATIOS}
-        smoothed = self.pooling.average(self.weight, **ratios)
+        smoothed = self.pools.average(self.weight, **ratios)
         return {name: ratios[name] - smoothed[name] for name in RATIOS}
 
     def _site_statistics(self, pooled: Variables) -> Variables:
-        model, peaks = self.model, self.sample.peaks
+        regional, peaks = self.regional, self.sample.peaks
         row = {name: pooled[name] for name in RATIOS}
-        if not model.by_index:
+        if not regional.by_index:
             row |= {"l1": pooled["index_value"], "l2": pooled["index_scale"]}
         else:
             mean = pooled["index_value"]
-            if model.index == "median":
+            if regional.index == "median":
                 inputs = row | {"family": self.settings["family"], "extreme": self.settings["tail"]}
                 kernel = partial(_median, of_peaks=bool(peaks))
                 mean = mean / cellwise(kernel, inputs, floats(["median"]))["median"]
             row |= {"l1": mean + peaks.origin if peaks else mean, "l2": mean * row["lcv"]}
-        more = model.family is None or len(model.family.parameters) > 3
+        more = self.family is None or len(self.family.parameters) > 3
         return statistics.of_lmoments(row, self.settings, more)
 
 

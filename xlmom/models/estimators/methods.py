@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from xlmom.distributions import distribution
 from xlmom.distributions.family import Family, Parameters
-from xlmom.models.atsite import classical as c
-from xlmom.models.atsite import maximum_likelihood as ml
+from xlmom.models.estimators import classical as c
+from xlmom.models.estimators import maximum_likelihood as ml
 
 
 class Method(NamedTuple):

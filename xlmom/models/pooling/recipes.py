@@ -1,19 +1,13 @@
 """How sites were pooled, under the keys of a recipe. Names are part of their keys."""
 
-import json
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-import numpy as np
-
-from xlmom.models.model import Recipe
+from xlmom.models.parts import Recipe
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.regions.radius import Radius
 from xlmom.regions.window import Window
-
-if TYPE_CHECKING:
-    from xlmom.models.regional.model import Regional
 
 _ALONG, _ATTRIBUTE, _DONORS = "along_", "attribute_", "donors_"
 # In place of the scale of an attribute that is divided by its standard deviation.
@@ -61,26 +55,6 @@ def neighbourhood_of(recipe: Recipe) -> Neighbourhood | None:
         donors=next(iter(_named(recipe, _DONORS)), None),
         taper=taper,
     )
-
-
-def for_first_release(model: "Regional") -> str:
-    """Version 0.1.0 reads its recipe from an attribute that holds this text."""
-    rule, described = model.neighbourhood, None
-    if rule:
-        names = {Window: ["size"], Radius: ["km"], Nearest: ["k", "station_years", "attributes"]}
-        settings = {name: getattr(rule, name) for name in names[type(rule)]}
-        if isinstance(rule, Nearest) and rule.donors:  # so that it refuses what it cannot repeat
-            settings["donors"] = rule.donors
-        described = {"kind": type(rule).__name__, "taper": rule.taper, **settings}
-    pooling = {
-        "sites": model.sites,
-        "neighbourhood": described,
-        "scaling": model.scaling,
-        "index_kind": model.index,
-        "min_count": model.min_count,
-        "per_year": model.per_year,
-    }
-    return json.dumps(pooling, default=lambda value: np.array(value).tolist())
 
 
 def _scales(rule: Nearest) -> Mapping[str, float]:
