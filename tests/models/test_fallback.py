@@ -59,6 +59,16 @@ def test_only_the_sites_that_need_it_change_their_family(call):
         assert_allclose(*bounds, rtol=1e-6)
 
 
+def test_an_ungauged_place_at_a_station_gets_the_family_of_that_station():
+    x, y = np.random.default_rng(0).uniform(0, 100, (2, 40))
+    places = {"x": ("site", x, {"units": "km"}), "y": ("site", y, {"units": "km"})}
+    data = light_tailed()[:40].assign_coords(places)
+    fit = data.lmom.regional_fit(xlmom.Nearest(2), nsim=0)
+    assert (fit.family != GEV).any()
+    levels = data.lmom.ungauged(fit, xr.Dataset(coords=places).rename(site="place"), 1000, nsim=20)
+    assert_allclose(levels.estimate / levels.index_value, fit.lmom.growth_curve(1000), rtol=1e-5)
+
+
 def test_the_gumbel_is_the_last_resort():
     data = light_tailed()[:40]
     data[0, 0] = 62

@@ -29,6 +29,8 @@ from xlmom.spatial.gauges import has_index_value
 from xlmom.spatial.places import extent_of, places_among, route_to_stations, with_places_as_coords
 from xlmom.uncertainty.belonging import differences, joined
 
+_RECORDS = ("sample_min", "sample_max")
+
 
 class Groups(NamedTuple):
     """The members of each place's pooling group, along `RANK` and with the nearest first."""
@@ -37,7 +39,7 @@ class Groups(NamedTuple):
     donors: xr.Variable
     distance: xr.Variable
     weight: xr.Variable
-    #: Along the stations: their record lengths as ``weight``, and their `RATIOS`.
+    #: Along the stations: their record lengths as ``weight``, `RATIOS` and scaled records.
     stations: Variables
 
     def average(self, values: xr.Variable) -> xr.Variable:
@@ -84,6 +86,11 @@ def _fit_groups(groups: Groups, fit: xr.Dataset, part: Part, index: xr.Variable)
     extreme = part.extreme
     ratios = {name: groups.average(groups.stations[name]) for name in RATIOS}
     ratios["n_sites"] = (groups.donors >= 0).sum(RANK)
+    if part.model.family.fallback:  # as at the nearest member, the curve must hold its records
+        nearest = groups.donors.isel({RANK: 0})
+        for name in _RECORDS:
+            records = groups.stations[name].to_numpy()[nearest.to_numpy()]
+            ratios[name] = xr.Variable(nearest.dims, records)
     options = {"median": part.regional.index == "median", "by_index": True, "of_peaks": False}
     curves = cellwise(
         fit_growth_curve, ratios, OUTPUTS, dist=part.model.family.name, extreme=extreme, **options
@@ -163,6 +170,7 @@ def find_groups(
     if differences(region.repeated_pool(), fit, match.where)[1].any():
         raise InputError(f"{call}() needs the fit of all the stations. Select from its result.")
     members = regional.members(sample, regional.pools(sample).placed)
+    members |= {name: sample.columns[name] / members["index_value"] for name in _RECORDS}
     stations = {name: column.compute() for name, column in members.items()}
     lengths, per_year = stations["weight"].to_numpy(), regional.per_year or sample.per_year
     if at is None:
