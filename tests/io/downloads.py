@@ -1,5 +1,6 @@
 """One made-up daily series, written in the layout of each agency."""
 
+import json
 from typing import NamedTuple
 
 import numpy as np
@@ -537,5 +538,110 @@ DOWNLOADS = {
         "flow",
         "ft3 s-1",
         "01594440",
+    ),
+}
+
+
+def _by_days(head, cell, gap):
+    for month in _MONTHS:
+        cells = [cell.format(t=round(10 * v), c=str(v).replace(".", ",")) for v in month]
+        yield head.format(d=month.index[0]) + "".join(cells) + gap * (31 - len(month))
+
+
+def _usgs_json():
+    values = [{"value": str(v), "qualifiers": ["A"], "dateTime": d.isoformat()} for d, v in _ITEMS]
+    values.append({"value": "-999999", "qualifiers": ["Ice"], "dateTime": "2006-01-01T00:00:00"})
+    place = {"geogLocation": {"latitude": -25.4, "longitude": -50.25}}
+    series = {
+        "sourceInfo": {"siteCode": [{"value": "01594440"}], "geoLocation": place},
+        "variable": {"variableCode": [{"value": "00060"}], "unit": {"unitCode": "ft3/s"}},
+        "values": [{"value": values}],
+    }
+    return json.dumps({"value": {"timeSeries": [series]}}, indent=1).splitlines()
+
+
+DOWNLOADS |= {
+    "USGS's JSON": Download("dv.json", "", _usgs_json, "flow", "ft3 s-1", "01594440", _PLACE),
+    "Hidroweb's climate": Download(
+        "clima_C_00999000.csv",
+        "EstacaoCodigo;NivelConsistencia;Data;Hora;ParametroClima;Maxima;"
+        + ";".join(f"Clima{day:02}" for day in range(1, 32)),
+        lambda: _by_days("999000;1;{d:%d/%m/%Y};01/01/1900 07:00:00;70;99", ";{c}", ";"),
+        "70",
+        None,
+        "999000",
+    ),
+    "GHCN by rnoaa": Download(
+        "USC00999999.dly",
+        "id,year,month,element" + "".join(f",VALUE{d},MFLAG{d},QFLAG{d}" for d in range(1, 32)),
+        lambda: _by_days("USC00999999,{d.year},{d.month},PRCP", ",{t},NA,NA", ",NA,NA,NA"),
+        "PRCP",
+        "mm",
+        "USC00999999",
+    ),
+    "LCD": Download(
+        "lcd.csv",
+        "STATION,DATE,LATITUDE,LONGITUDE,REPORT_TYPE,SOURCE,HourlyWindDirection,"
+        "HourlySkyConditions,Sunrise,DailyPrecipitation,REM",
+        "72503014732,{d:%Y-%m-%d}T23:51:00,-25.4,-50.25,FM-15,7,VRB,OVC:08 9,,,MET 1\n"
+        "72503014732,{d:%Y-%m-%d}T23:59:00,-25.4,-50.25,SOD  ,6,,,0720,{v},",
+        "DailyPrecipitation",
+        None,
+        "72503014732",
+        _PLACE,
+    ),
+    "ISD": Download(
+        "999990-99999-2001",
+        "",
+        "002999999099999{d:%Y%m%d}12004-25400-050250FM-15+0100XXXX V0202301N00101220001CN0100001N9"
+        "+01001+00501101321ADDAA106000091OC1{t:04}1REMMET OC199991",
+        "wind_gust_rate",
+        "m/s",
+        "99999099999",
+        _PLACE | {"elevation": 100},
+    ),
+    "MIDAS": Download(
+        "midas.csv",
+        "Conventions,G,BADC-CSV,1\nobservation_station,G,alfa\nlocation,G,-25.4,-50.25\n"
+        "height,G,74,m\nlong_name,prcp_amt,Precipitation amount,mm\ndata\n"
+        "ob_date,id,id_type,version_num,ob_end_ctime,ob_day_cnt,src_id,prcp_amt,prcp_amt_q",
+        "{d},272734,RAIN,1,900,1,999,{v},9",
+        "prcp_amt",
+        "mm",
+        "999",
+        _PLACE | {"elevation": 74},
+    ),
+    "Met Office": Download(
+        "alfadata.txt",
+        "Alfa\nLocation 400000E 200000N, Lat -25.4 Lon -50.25, 25 metres amsl\n"
+        "   yyyy  mm   tmax    tmin      af    rain     sun\n"
+        "              degC    degC    days      mm   hours",
+        lambda: [
+            *(
+                f"   {y}   1    8.9     3.3    ---   {v}*  80.0#  Provisional"
+                for y, v in PEAKS.items()
+            ),
+            "Site closed",
+        ],
+        "rain",
+        "mm",
+        "Alfa",
+        _PLACE | {"elevation": 25},
+    ),
+    "SMHI": Download(
+        "smhi.csv",
+        "Stationsnamn;Stationsnummer;Stationsnät;Mäthöjd (meter över marken)\n"
+        "Alfa;999990;SMHI;2.0\n"
+        "\nParameternamn;Beskrivning;Enhet\nNederbördsmängd;summa 1 dygn, kl 06;millimeter\n\n"
+        "Tidsperiod (fr.o.m);Tidsperiod (t.o.m);Höjd (meter över havet);Latitud (decimalgrader);"
+        "Longitud (decimalgrader)\n1951-01-01 00:00:00;1993-02-28 23:59:59;87.0;62.9;17.7\n"
+        "1995-05-01 00:00:00;2026-09-30 23:59:59;45.6;-25.4;-50.25\n\n"
+        "Från Datum Tid (UTC);Till Datum Tid (UTC);Representativt dygn;Nederbördsmängd;Kvalitet;;"
+        "Tidsutsnitt:\n2000-12-31 06:00:01;2001-01-01 06:00:00;2000-12-31;;G;;Kontrollerade data",
+        "{d};{d};{d:%Y-%m-%d};{v};G",
+        "Nederbördsmängd",
+        "mm",
+        "999990",
+        _PLACE | {"elevation": 45.6, "height": 2},
     ),
 }

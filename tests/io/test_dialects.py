@@ -176,11 +176,10 @@ def test_groups(tmp_path):
     ("content", "message"),
     [
         (b"GRIB\0\0\0\x02" + bytes(99), "is GRIB.*'cfgrib'"),
-        (b"II*\0" + bytes(99), "is GeoTIFF.*'rioxarray'"),
         (b"RW030950100000814BY1620130VS 3SW" + bytes(99), "is RADOLAN.*'wradlib'"),
         ((ROOT / "tests/io/files/odim.h5").read_bytes(), "is ODIM HDF5.*'xradar'"),
     ],
-    ids=["GRIB", "GeoTIFF", "RADOLAN", "ODIM"],
+    ids=["GRIB", "RADOLAN", "ODIM"],
 )
 def test_other_formats_name_their_package(read_text, content, message):
     with pytest.raises(ValueError, match=f"{message}.*convert it to NetCDF"):

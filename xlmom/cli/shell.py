@@ -17,7 +17,14 @@ import pandas as pd
 import xarray as xr
 from tqdm.dask import TqdmCallback
 
-from xlmom.core.choose import SomeData, choose_sample, listed, named_dims
+from xlmom.core.choose import (
+    SomeData,
+    choose_column,
+    choose_sample,
+    confirm_stations,
+    listed,
+    named_dims,
+)
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
 from xlmom.io.files import expand_paths
@@ -49,6 +56,7 @@ def opened(arguments: Namespace, spared: Collection[str] = ()) -> xr.Dataset:
         names=names[0].split(",") if names and len(names) == 1 else names,
         **{name: getattr(arguments, name) for name in _OPTIONS.split()},
     )
+    data = choose_column(confirm_stations(data) if arguments.units else data, arguments.var)
     for dim, labels in arguments.select:
         data = data if dim in spared else selected(data, dim, labels)
     if (time := arguments.dim) is not None and time != "time":
@@ -60,6 +68,21 @@ def opened(arguments: Namespace, spared: Collection[str] = ()) -> xr.Dataset:
         alike = [name for name in data.data_vars if str(name).lower() == arguments.var.lower()]
         arguments.var = alike[0] if alike else arguments.var
     return data
+
+
+def read_companion(path: str, arguments: Namespace, column: str | None = None) -> xr.Dataset:
+    """Read a further file with the codes for gaps, and with each other option that it asks for.
+
+    The decimal mark or the format of dates in the main file may not be those of this one.
+    """
+    options = {name: getattr(arguments, name) for name in ("missing", "not_missing")}
+    while True:
+        try:
+            return read(path, columns={"value": column} if column else None, **options)
+        except InputError as error:
+            if error.option in options or error.option not in _OPTIONS.split():
+                raise
+            options[error.option] = getattr(arguments, error.option)
 
 
 def series_of(arguments: Namespace) -> tuple[xr.DataArray, Attrs]:

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Iterable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -20,6 +20,11 @@ Data = xr.Dataset | xr.DataArray
 SomeData = TypeVar("SomeData", bound=Data)
 #: One number, or one for each site.
 PerSite = float | xr.DataArray
+
+#: The reader's attribute of stations that are columns of a table, and could as well be variables.
+MAY_BE_VARIABLES = "may_be_variables"
+#: The reader's attribute of a variable with a word among its numbers. It holds the refusal.
+UNREADABLE = "unreadable"
 
 _TIME_NAMES = ("time", "year")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds")
@@ -80,7 +85,7 @@ def choose_sample(
     ``keep_codes`` is set.
     """
     if isinstance(data, xr.Dataset):
-        data = _with_dates_as_coords(data, var)
+        data = _with_dates_as_coords(choose_column(data, var), var)
         name = _only_variable(data, sample_dims(data, dim)) if var is None else var
         if name not in data.data_vars:
             raise InputError(
@@ -100,8 +105,40 @@ def choose_sample(
                 "Convert them, for instance with .astype(float).", f"Give another {option('var')}."
             )
         )
+    refuse_unreadable(data)
     array, dims = not_empty(without_pint(data)), sample_dims(data, dim)
     return array if keep_codes else mask_gap_codes(array, dims), dims
+
+
+def choose_column(data: xr.Dataset, var: str | None) -> xr.Dataset:
+    """Make a variable of the column that ``var`` names, if the reader took it for a station."""
+    if list(data.data_vars) != ["value"] or var not in list(data.indexes.get("station", [])):
+        return data
+    return data.sel(station=var, drop=True).rename_vars(value=var)
+
+
+def confirm_stations(data: SomeData) -> SomeData:
+    """Take away the reader's doubt that the stations are such, once the user has implied it."""
+    if "station" not in data.coords or MAY_BE_VARIABLES not in data["station"].attrs:
+        return data
+    return cast(SomeData, data.assign_coords(station=data["station"].drop_attrs()))
+
+
+def refuse_doubtful_stations(data: Data) -> None:
+    """Refuse to pool the columns of a table that could as well be variables."""
+    if data.sizes.get("station", 0) > 1 and MAY_BE_VARIABLES in data["station"].attrs:
+        raise InputError(
+            f"The columns {listed(data.indexes['station'][:6])} could be stations or variables. To "
+            f"pool them as stations, read them with {option('columns', {'station': 'headers'})}. "
+            f"To fit one as a variable, give {option('var', data.indexes['station'][0])}.",
+            "columns",
+        )
+
+
+def refuse_unreadable(array: xr.DataArray) -> None:
+    """Refuse a variable in whose column the reader found a word."""
+    if UNREADABLE in array.attrs:
+        raise InputError(array.attrs[UNREADABLE], "missing")
 
 
 def not_empty(data: SomeData) -> SomeData:
@@ -166,6 +203,7 @@ def companion(
         given = data[given]
     if not isinstance(given, xr.DataArray) or not set(given.dims) <= set(series.dims):
         raise InputError(f"{name} must be a DataArray along {listed(series.dims)}, or its name.")
+    refuse_unreadable(given)
     for dim in given.dims:
         own, wanted = given.indexes.get(dim), series.indexes.get(dim)
         if indexed_dates(given, dim) is not None and wanted is not None and not wanted.equals(own):

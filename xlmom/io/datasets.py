@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import confirm_stations, listed
 from xlmom.core.errors import InputError, option
 from xlmom.core.gap_codes import NOT_MISSING, describe_masked, mask_outlying_codes
 from xlmom.io.agencies import COMPANIONS
@@ -58,13 +58,17 @@ def read_dataset(
         )
     for table in station_tables:
         data = join_stations(data, table, options)
+    if station_tables or units is not None:
+        data = confirm_stations(data)
     if crs is not None:
         data = assign_crs(data, crs, options)
     if units is not None:
         series = [name for name, array in data.data_vars.items() if array.ndim]
         if len(series) != 1:
             raise InputError(
-                f"{option('units')} is for one variable, and there are {listed(series)}.", "units"
+                f"{option('units')} is for one variable, and there are {listed(series)}. "
+                f"Of a table, choose one with {option('columns', {'value': 'HEADER'})}.",
+                "units",
             )
         if note := describe_unit_conflict(data[series[0]], units):
             options.note(note)

@@ -134,7 +134,7 @@ def _refusing_damage(source: str) -> Iterator[None]:
     try:
         yield
     except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{source} is cut short or damaged: {error}.") from None
+        raise InputError(f"{source} is cut short or damaged: {error}. Copy it again.") from None
     except NotImplementedError as error:  # such as Deflate64, which Windows uses for large files
         raise InputError(
             f"{source} is packed in a way that Python cannot read ({error}). Unpack it."

@@ -32,9 +32,10 @@ _ROUTINE_SHARE = 0.8
 #: While a record is read, this variable says which dates each station's own rows have.
 LISTED = "__listed__"
 
-# Each gust of GSOD and of Iowa's archive of METAR, and the speed that it is at least. They are
+# Each gust of GSOD, Iowa's archive, LCD and ISD, and the speed that it is at least. They are
 # known by these headers, also in a table that has lost the other columns of its layout.
 _LOWER_BOUNDS = {"GUST": "MXSPD", "gust": "sknt", "gust_mph": "sped", "peak_wind_gust": "gust"}
+_LOWER_BOUNDS |= {"HourlyWindGustSpeed": "HourlyWindSpeed", "wind_gust_rate": "wind_speed_rate"}
 
 
 def mask_totals(

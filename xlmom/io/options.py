@@ -42,6 +42,8 @@ class Options:
     wet_only: str | timedelta | None = None
     names: Sequence[str] | None = None
     not_missing: Sequence[float] = ()
+    #: Whether the user says that the columns of numbers are stations.
+    stations_across: bool = False
     #: None drops them.
     notes: dict[str, None] | None = field(default_factory=dict)
 

@@ -48,6 +48,8 @@ def read(
         The header for any of ``station date year month day day_of_year hour minute duration
         parameter units lat lon x y elevation area region accumulation``, and for ``value`` one or
         several. Most are recognised without; ``[]`` says that no column has the role.
+        ``{"station": "headers"}`` says that each column of numbers is a station, and
+        ``{"year": []}`` that the rows are annual extremes without their years.
     names : list of str, optional
         The headers of a table that has none, such as ``["year", "flow (m3/s)"]``; or in place of
         its own. ``""`` leaves a column out.
@@ -120,5 +122,7 @@ def read(
         raise InputError(
             f"{option('not_missing')} takes numbers, not {not_missing!r}.", "not_missing"
         ) from None
-    options = Options(roles, decimal, *others, headers, real_values)
+    if stations_across := roles.get("station") in ("headers", ["headers"]):
+        roles["station"] = []
+    options = Options(roles, decimal, *others, headers, real_values, stations_across)
     return read_dataset(path, stations, units, crs, options)

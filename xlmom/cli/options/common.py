@@ -36,7 +36,7 @@ def add_input(command: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="ROLE=HEADER",
-        help="as station=Posto",
+        help="as station=Posto; station=headers if each column is a station; year= if none",
     )
     add("--names", nargs="+", metavar="HEADER", help="of a table without a header, as year flow")
     add(

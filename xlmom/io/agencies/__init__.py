@@ -10,12 +10,12 @@ from xlmom.io.tables.table import normalise_lines
 
 #: Files that come with the data and hold no series. Those with places give them to the stations.
 COMPANIONS = re.compile(
-    r"(?i)metadaten_|read_?me|licen[cs]e|.*_(notes?|stndet)[_.]|"
+    r"(?i)metadaten_|read_?me|licen[cs]e|.*_(notes?|stndet|capability)[_.]|"
     r"(stations|sources|elements|metadata)\.txt|"
     r"(\d+_)?(qualagua|sedimentos|resumodescarga|curvadescarga|perfiltransversal)"
 )
 
-# No layout has so many lines with digits above its header, remarks aside.
+# No layout has so many lines with numbers above its header, remarks aside.
 _ENOUGH_ROWS = 80
 
 _DATE = r"\d{4}-\d\d-\d\d"
@@ -29,7 +29,7 @@ _GHCN_LONG = {"station": "ID|STATION", "parameter": "ELEMENT"}
 _GHCN_FAILED = "failing a check of quality"
 _GHCN_PRESUMED = "missing, and presumed zero"
 _GHCN_FLAGS = [
-    Flag("Q.?FLAG", ".", _GHCN_FAILED, "gap"),
+    Flag("Q.?FLAG", "^.$", _GHCN_FAILED, "gap"),
     Flag("M.?FLAG", "^P$", _GHCN_PRESUMED, "gap"),
 ]
 _GHCN_ATTRIBUTES = [
@@ -56,6 +56,7 @@ _GEOMET_FLAGS = [
     flag._replace(column="{}_SYMBOL_EN", mark=word)
     for flag, word in zip(_HYDAT_FLAGS, ("^Partial", "^Ice", "^Estimated"), strict=True)
 ]
+_NOT_HOURLY = "not the rain of one hour"
 _METEOSTAT_FILE = r"^[0-9A-Z]{5}\.csv|meteostat"
 _METEOSTAT_CODE = {"code": r"^((?-i:[0-9A-Z]{5}))\.csv"}
 _METEOSTAT_NOTE = "Meteostat fills gaps with a model's values, which understate extremes."
@@ -89,6 +90,8 @@ _GHCN_MOVED = replace(
 )
 
 LAYOUTS = (
+    # First, as the patterns of other headers are slow on its one long line.
+    Layout("USGS's JSON", header=r".*\btimeSeries ?:", cut=nwis.split_json, read=nwis.read_csv),
     Layout(
         "INMET's automatic stations",
         header=_having("Data[^,]*", "Hora[^,]*"),
@@ -122,6 +125,13 @@ LAYOUTS = (
         "ANA's Hidroweb",
         header=_having("/*EstacaoCodigo", "Data", "(Vazao|Chuva|Cota)31"),
         read=hidroweb.read_records,
+    ),
+    Layout(
+        "ANA's Hidroweb",
+        header=_having("/*EstacaoCodigo", "Data", "ParametroClima", "Clima31"),
+        roles={"parameter": "ParametroClima"},
+        ignored=r"(?!(EstacaoCodigo|Data|Hora|ParametroClima|Clima\d\d)$).*",
+        dayfirst=True,
     ),
     Layout(
         "KNMI",
@@ -180,6 +190,77 @@ LAYOUTS = (
         ignored="._FLAG|OBS_TIME",
         measures=measures.GHCN,
         flags=_GHCN_FLAGS,
+    ),
+    Layout(  # as R's rnoaa saves it
+        "GHCN-Daily",
+        header=_having("id", "year", "month", "element", "VALUE31"),
+        roles=_GHCN_LONG,
+        ignored=r".FLAG\d+",
+        measures=measures.GHCN,
+        flags=[flag._replace(column=flag.column + "{day}") for flag in _GHCN_FLAGS],
+    ),
+    Layout(
+        "NOAA's Local Climatological Data",
+        header=_having("STATION", "DATE", "REPORT_?TYPE", "(Hourly|Daily)[^,]*"),
+        ignored="(?!Hourly|Daily|(STATION|DATE|NAME|L.*ITUDE|ELEVATION)$).*|.*(Weather|Sky).*",
+        # A special report repeats the rain since the last routine one.
+        flags=[Flag("REPORT_?TYPE", "FM-1[26]", _NOT_HOURLY, "gap", "HourlyPrecipitation")],
+        gaps=["VRB"],
+        words={"T": "0", "Ts": "0"},
+        note="The file does not state its units, which may be American or metric.",
+    ),
+    Layout(
+        "NOAA's ISD",
+        header=r"\d{4}\w{11}\d{12}\w[-+]\d{5}[-+]\d{6}",
+        cut=quirks.split_isd,
+        ignored=".*_code",
+        measures=measures.ISD,
+        flags=[
+            Flag("{}_code", "[37]$", "wrong", "gap"),
+            Flag("{}_code", "[26]$", "suspect"),
+            Flag("{}_code", "^[13-8].", _NOT_HOURLY, "gap"),
+            Flag("report_code", "FM-16", _NOT_HOURLY, "gap", "hourly_rain"),
+        ],
+    ),
+    Layout(
+        "the Met Office's MIDAS",
+        header=_having("ob_(end_)?(time|date)", "src_id"),
+        roles={"station": "src_id", "date": "ob_(end_)?(time|date)"},
+        ignored="id|id_type|version_num|met_domain_name|rec_st_ind|ob_hour_count|.*_([qj]|id|.?time)",
+        measures={r"\w+_dir(ection)?": Measure("", "degree"), "prcp_amt": Measure("precipitation")},
+        flags=[Flag("ob_hour_count", r"^([2-9]|\d\d)", _NOT_HOURLY, "gap", "prcp_amt")],
+        facts={
+            "name": "^observation_station,G,([^,\n]+)",
+            "lat": "^location,G,([^,]+)",
+            "lon": "^location,G,[^,]+,([^,\n]+)",
+            "elevation": "^height,G,([^,\n]+)",
+        },
+    ),
+    Layout(
+        "the Met Office's historic station data",
+        header="yyyy +mm +tmax +tmin +af +rain +sun",
+        # The row of units, and remarks after or below the values.
+        edits={
+            rb"(?m)^(\s*\d{4}(?:[ \t]+\S+){6})[ \t][^\r\n]*|^ *(?:degC|Site [Cc]losed).*": rb"\1"
+        },
+        roles={"month": "mm"},
+        measures=measures.MET_OFFICE,
+        facts={  # the last place, of a station that has moved
+            "name": r"\A(.+)",
+            "lat": r"(?s).*\bLat (-?[\d.]+)",
+            "lon": r"(?s).*\bLon (-?[\d.]+)",
+            "elevation": r"(?s).*\b(\d+) ?m\w* amsl",
+        },
+    ),
+    Layout(
+        "SMHI",
+        header=_having("(Fr.n )?Datum[^,]*", "Kvalitet"),
+        edits={b"Tidsutsnitt:": b""},  # it heads remarks beside the first rows
+        roles={"date": "Representativ.*|Datum.*", "hour": r"Tid \(UTC\)"},
+        ignored="(Fr.n|Till) Datum.*|Kvalitet",
+        measures=measures.SMHI,
+        flags=[Flag("Kvalitet", "^Y$", "suspect")],
+        facts={"height (m)": r",M.th.jd \(meter.*\n.*,([\d.]+),*$"},
     ),
     Layout(
         "GSOD",
@@ -410,11 +491,6 @@ LAYOUTS = (
         "Open-Meteo",
         header=_having("time"),
         above=r"\Alatitude,longitude,elevation,",
-        facts={
-            "lat": r"\A.*\n([^,]+)",
-            "lon": r"\A.*\n[^,]+,([^,]+)",
-            "elevation": r"\A.*\n[^,]+,[^,]+,([^,]+)",
-        },
     ),
     Layout(
         "Open-Meteo",
@@ -435,6 +511,7 @@ LAYOUTS = (
             "p01i": Measure("precipitation", "in"),
             "p01m": Measure("precipitation", "mm"),
             "tmpf|dwpf": Measure("", "degF"),
+            "alti": Measure("altimeter setting", "inHg"),
         },
         gaps=["M"],
         words={"T": "0"},
@@ -456,7 +533,7 @@ def recognise_layout(lines: Iterable[str], source: str) -> tuple[Layout, int]:
             starts.append((number, at))
         seen.append(line)
         at += len(line) + 1
-        rows += not line.startswith("#") and bool(re.search(r"\d", line))
+        rows += not line.startswith("#") and bool(re.search(r"\d\d", line))
         if rows > _ENOUGH_ROWS:
             break
     text = "\n".join(seen)

@@ -32,21 +32,21 @@ def read_records(table: Table, options: Options) -> list[Records]:
     columns = {column.header.lower(): column for column in table.columns}
     times, codes = read_times(table, {"date": columns["data"]}, replace(options, dayfirst=True))
     months, station = times[codes].astype("M8[M]").astype(np.int64), columns["estacaocodigo"]
-    merit = np.zeros(len(months))
+    if lacking := [day for day in range(1, 32) if f"{kind}{day:02}" not in columns]:
+        raise InputError(
+            f"{table.source} is from Hidroweb, but lacks day {lacking[0]}. Add its column."
+        )
+    days = [columns[f"{kind}{day:02}"] for day in range(1, 32)]
+    comma = replace(options, decimal=options.decimal or ("," if table.delimiter == ";" else None))
+    values = parse_matrix(table, days, comma)
+    merit = np.where(np.isnan(values).all(axis=1), -np.inf, 0)  # an empty row displaces none
     for header, best, weight in (("nivelconsistencia", 2, 2), ("mediadiaria", 1, 1)):
         if header in columns:
             merit += weight * _has_code(best, columns[header])
     kept = merit == pd.Series(merit).groupby([station.codes, months]).transform("max").to_numpy()
     if not kept.all():
         _note_choice(table.source, (~kept).sum(), options)
-
-    if lacking := [d for d in range(1, 32) if f"{kind}{d:02}" not in columns]:
-        raise InputError(
-            f"{table.source} is from Hidroweb, but has no column for day {lacking[0]}."
-        )
-    days = [columns[f"{kind}{day:02}"] for day in range(1, 32)]
-    comma = replace(options, decimal=options.decimal or ("," if table.delimiter == ";" else None))
-    values = parse_matrix(table, days, comma)[kept]
+    values = values[kept]
     months = months[kept, None]
     dated = assemble_dates(months // 12 + 1970, months % 12 + 1, np.arange(1, 32))
     states = [columns.get(f"{column.header.lower()}status") for column in days]

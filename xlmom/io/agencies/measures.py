@@ -113,3 +113,28 @@ METEOSTAT = {
     "pres": Measure("sea-level pressure", "hPa"),
     "tsun": Measure("sunshine", "min"),
 }
+
+
+ISD = {
+    "wind_direction": Measure("wind direction", "degree", gaps=[999]),
+    "wind_speed_rate": Measure("wind speed", "0.1 m/s", gaps=[9999]),
+    "wind_gust_rate": Measure("gust", "0.1 m/s", gaps=[9999]),
+    "temperature": Measure("temperature", "0.1 degC", gaps=[9999]),
+    "hourly_rain": Measure("precipitation", "0.1 mm", gaps=[9999]),
+}
+
+MET_OFFICE = {
+    "tmax|tmin": Measure("", "degC"),
+    "af": Measure("days of air frost", "days"),
+    "rain": Measure("precipitation", "mm"),
+    "sun": Measure("sunshine", "h"),
+}
+
+SMHI = {
+    "Nederbördsmängd": Measure("precipitation", "mm"),
+    "Lufttemperatur": Measure("temperature", "degC"),
+    "Byvind": Measure("gust", "m/s"),
+    "Vindhastighet": Measure("wind speed", "m/s"),
+    "Vindriktning": Measure("wind direction", "degree"),
+    "Vattenföring": Measure("flow", "m3 s-1"),
+}

@@ -29,7 +29,9 @@ def split_am_file(text: bytes, source: str) -> list[Table]:
         raise NoSeriesError(f"{source} is from the NRFA, but is no .AM file of annual maxima.")
     start = marks.index("[AM VALUES]") + 1
     if "[END]" not in marks[start:]:
-        raise InputError(f"{source} seems to be cut short: its values have no [END].")
+        raise InputError(
+            f"{source} seems to be cut short: its values have no [END]. Download it again."
+        )
     stop = marks.index("[END]", start)
     numbers = [n for n in range(start, stop) if lines[n]]
     if not numbers:

@@ -1,5 +1,6 @@
-"""The USGS's files: RDB of its National Water Information System, and CSV of its newer service."""
+"""The USGS's files: RDB and JSON of its National Water Information System, and its newer CSV."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,7 +24,7 @@ from xlmom.io.tables.table import Column, NoSeriesError, Table, make_table
 
 _FLOW = "00060"
 _PARAMETERS = {_FLOW: ("flow", "ft3 s-1"), "00065": ("stage", "ft"), "00045": ("rain", "in")}
-_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "ZFl", "Pr", "***")
+_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "ZFl", "Pr", "-999999")
 _NO_FLOW = "^(ZFl|Dry)$"
 _NOT_SYSTEMATIC = "[7O]"
 _PEAK_CODES = {
@@ -53,6 +54,8 @@ _QUALIFIERS = {
     "OPPORTUNISTIC": "O",
     "REVISED": "R",
 }
+_JSON_HEADERS = ("monitoring_location_id", "parameter_code", "statistic_id", "unit_of_measure")
+_JSON_HEADERS += ("x", "y", "time", "value", "qualifier")
 _RDB_FORMATS = re.compile(rb"(?:^|(?<=[\r\n]))\d+[sdn](\t\d+[sdn])+[ \t]*(?:$|[\r\n])")
 
 
@@ -68,11 +71,40 @@ def split_rdb(text: bytes, source: str) -> list[Table]:
     for start, stop in pairwise([*starts, len(rows)]):
         header, _, *body = (line.decode().rstrip(" ").split("\t") for _, line in rows[start:stop])
         if body and stop == len(rows) and len(body[-1]) < len(header) and text[-1:] not in b"\r\n":
-            raise InputError(f"{source}, row {rows[-1][0]}: the file seems to be cut short.")
+            raise InputError(
+                f"{source}, row {rows[-1][0]}: the file seems to be cut short. Download it again."
+            )
         if body:
             tables.append(make_table(source, header, body, [n for n, _ in rows[start + 2 : stop]]))
     if not tables:
         raise InputError(f"{source} has no rows of data below its header.")
+    return tables
+
+
+def split_json(text: bytes, source: str) -> list[Table]:
+    """Turn each series in the JSON of the water services into a table such as the CSV holds."""
+    tables = []
+    try:
+        for series in json.loads(text)["value"]["timeSeries"]:
+            site, variable = series["sourceInfo"], series["variable"]
+            place = site.get("geoLocation", {}).get("geogLocation", {})
+            statistic = variable.get("options", {}).get("option", [{}])[0].get("optionCode")
+            facts = site["siteCode"][0]["value"], variable["variableCode"][0]["value"], statistic
+            facts += variable["unit"]["unitCode"], place.get("longitude"), place.get("latitude")
+            rows = [
+                [str(cell or "") for cell in facts]
+                + [entry["dateTime"], entry["value"], str(entry["qualifiers"]).upper()]
+                for block in series["values"]
+                for entry in block["value"]
+            ]
+            if rows:
+                tables.append(make_table(source, _JSON_HEADERS, rows, np.arange(len(rows)) + 1))
+    except (ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{source} is cut short, or no series of the USGS. Download it again."
+        ) from None
+    if not tables:
+        raise NoSeriesError(f"{source} holds no values.")
     return tables
 
 
@@ -127,7 +159,10 @@ def _read_as_rdb(table: Table, code: str, options: Options) -> list[Records]:
             recast.append(Column("peak_cd", pa.array(codes, pa.string()), marks.codes))
     else:
         if marks:
-            dry = marks.matches(r"ZEROFLOW|\bDRY\b")[marks.codes] & value.blank()[value.codes]
+            dry = (
+                marks.matches(r"ZEROFLOW|ZFL|\bDRY\b")[marks.codes]
+                & value.matches("^(-999999)?$")[value.codes]
+            )
             texts = pa.array([*value.texts.to_pylist(), "ZFl"], pa.string())
             value = Column("", texts, np.where(dry, len(value.texts), value.codes))
         recast += [columns["time"]._replace(header="datetime"), value._replace(header=f"ts_{code}")]
@@ -158,7 +193,7 @@ def _read_water_years(
     """Date peaks by their water year. With an unknown month, 00, the year is that already."""
     column = columns["peak_dt"]
     if not (dated := column.matches(r"^\d{4}(-\d\d){0,2}$")).all():
-        raise table.fault_in(column, ~dated, "is no date.")
+        raise table.fault_in(column, ~dated, "is no date. Correct it.")
     years = [int(text[:4]) + (int(text[5:7] or 0) >= 10) for text in column.texts.to_pylist()]
     options.note(
         f"{table.source}: each peak is dated 1 January of its water year, which begins in the "

@@ -47,6 +47,17 @@ _KNMI_PLACE = re.compile(r"#?\s*(\d+):?\s+(-?\d+\.\d+)\s+(\d+\.\d+)\s+(-?\d+\.\d
 
 _OPEN_METEO_PLACE = re.compile(r"(?m)^(\d+),(-?[\d.]+),(-?[\d.]+),(-?[\d.]+|NaN),-?\d+,[A-Z]")
 
+# A report of the Integrated Surface Database, by its format document. The groups with rain and
+# gusts are optional, and come before any remarks.
+_ISD_REPORT = (
+    r"^\d{4}(?P<station>\w{11})(?P<date>\d{12}).(?P<lat>.{6})(?P<lon>.{7})(?P<report_code>.{5})"
+    r"(?P<elevation>.{5}).{9}(?P<wind_direction>\d{3})(?P<wind_direction_code>.)."
+    r"(?P<wind_speed_rate>\d{4})(?P<wind_speed_rate_code>.).{17}"
+    r"(?P<temperature>.\d{4})(?P<temperature_code>.).{12}"
+    r"(?:ADD(?:AA\d.{8})*?AA\d01(?P<hourly_rain>\d{4})(?P<hourly_rain_code>..))?"
+    r"(?:.*?OC1(?P<wind_gust_rate>\d{4})(?P<wind_gust_rate_code>.))?"
+)
+
 
 def expand_dry_minutes(records: Records, table: Table, options: Options) -> Records:
     """Give each minute of a dry spell a row. DWD's old files have one for the whole spell."""
@@ -94,7 +105,9 @@ def split_ghcn_dly(text: bytes, source: str) -> list[Table]:
     for number, line in lines.items():
         # The last day's flags may be blank.
         if not (_DLY_ROW.itemsize - 3 <= len(line) <= _DLY_ROW.itemsize and line.isascii()):
-            raise InputError(f"{source}, row {number}: it is cut short, or no row of GHCN-Daily.")
+            raise InputError(
+                f"{source}, row {number}: it is cut short, or no row of GHCN-Daily. Remove it."
+            )
     rows = np.frombuffer(
         b"".join(line.ljust(_DLY_ROW.itemsize) for line in lines.values()), _DLY_ROW
     )
@@ -111,6 +124,28 @@ def split_ghcn_dly(text: bytes, source: str) -> list[Table]:
         Column.from_cells(name, pa.array(array).cast(pa.string())) for name, array in cells.items()
     ]
     return [Table(source, columns, np.array(list(lines))[row])]
+
+
+def split_isd(text: bytes, source: str) -> list[Table]:
+    """Cut the fixed-width reports of ISD into columns, with each station's last known place."""
+    lines = {n: line for n, line in enumerate(text.decode().splitlines(), 1) if line.strip()}
+    reports = pc.replace_substring_regex(pa.array(lines.values()), "^(.{105}.*?)(REM|EQD).*", r"\1")
+    fields = pc.extract_regex(reports, _ISD_REPORT)
+    if fields.null_count:
+        number = list(lines)[pc.index(fields.is_null(), True).as_py()]
+        raise InputError(
+            f"{source}, row {number}: it is cut short, or no report of ISD. Remove it."
+        )
+    cells = pa.Table.from_struct_array(fields).to_pandas()
+    for name, (gap, divisor) in {
+        "lat": (99999, 1000),
+        "lon": (999999, 1000),
+        "elevation": (9999, 1),
+    }.items():
+        numbers = pd.to_numeric(cells[name]).replace(gap, np.nan) / divisor
+        cells[name] = numbers.groupby(cells["station"]).transform("last").map("{:.4f}".format)
+    columns = [Column.from_cells(name, pa.array(cells[name], pa.string())) for name in cells]
+    return [Table(source, columns, np.array(list(lines)))]
 
 
 def is_ghcn_in_tenths(table: Table) -> bool:

@@ -53,7 +53,9 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
     except PasswordError:
         raise InputError(f"{source} has a password. Save a copy without it.") from None
     except CalamineError as error:
-        raise InputError(f"{source} is cut short, or not a workbook: {error}.") from None
+        raise InputError(
+            f"{source} is cut short, or not a workbook: {error}. Copy it again."
+        ) from None
     if options.sheet is None and len(book.sheet_names) > 1:
         options.note(
             f"{source}: read the sheet {name!r} of {listed(book.sheet_names)} (see "

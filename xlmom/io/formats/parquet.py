@@ -20,7 +20,7 @@ def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
             raise InputError(f"{source} has over {MOST_ROWS:,} rows, the limit for a table.")
         cells = stored.read()
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{source} is cut short or damaged: {error}") from None
+        raise InputError(f"{source} is cut short or damaged ({error}). Copy it again.") from None
     if options.names and len(options.names) != cells.num_columns:
         raise InputError(f"{source} has {cells.num_columns} columns. Name each.", "names")
     columns = []

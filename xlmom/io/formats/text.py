@@ -45,9 +45,8 @@ def check_head(head: bytes, size: int, source: str, options: Options) -> None:
     if head[257:262] == b"ustar":
         raise InputError(f"{source} is a tar archive. Unpack it, and give the folder.")
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", sample))
-    if controls > len(sample) / 200 or re.match(
-        r"\W{0,3}\s*(<[?!a-zA-Z]|%PDF|[{\[]\s*[\"{\[])", sample
-    ):
+    is_markup = re.match(r"\W{0,3}\s*(<[?!a-zA-Z]|%PDF|[{\[]\s*[\"{\[])", sample)
+    if controls > len(sample) / 200 or (is_markup and '"timeSeries"' not in sample):
         raise NoSeriesError(
             f"{source} is not a table, nor NetCDF or Zarr. Save it as CSV or Excel."
         )
@@ -127,6 +126,7 @@ def _parse_table(text: bytes, source: str, layout: Layout, number: int, options:
         header = _split_line(
             lines[number].lstrip("# ") if delimiter == " " else lines[number], delimiter
         )
+        header = [""] * _has_row_names(lines[number:-1] or lines[number:], delimiter) + header
         header = layout.mend(header, source) if layout.mend else header
         if layout.below and number + 1 < len(lines):
             units = dict(zip(header, _split_line(lines[number + 1], delimiter), strict=False))
@@ -139,6 +139,17 @@ def _parse_table(text: bytes, source: str, layout: Layout, number: int, options:
     return replace(
         _parse_body(body, header, delimiter, number + 1, source), above=above, units=units
     )
+
+
+def _has_row_names(lines: list[str], delimiter: str) -> bool:
+    """Tell whether rows begin with R's row names, for which the first line has no header."""
+    header, *rows = (_split_line(line, delimiter) for line in lines if line.strip())
+    if not rows or any(len(row) != len(header) + 1 or not row[-1] for row in rows):
+        return False
+    are_counts = [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))]
+    are_quoted = all(line[:1] in '"' for line in lines)
+    # Between commas, a decimal comma also gives each row one more cell.
+    return are_counts and are_quoted if delimiter == "," else are_counts or are_quoted
 
 
 def _skip_facts(lines: list[str], number: int) -> int:
@@ -279,7 +290,7 @@ def _parse_body(
         ).columns
     except pa.ArrowInvalid:
         raise InputError(
-            f"{source} is not a table: a quote is never closed, or a row never ends."
+            f"{source} is not a table: a quote is never closed, or a row never ends. Mend it."
         ) from None
     rows = np.arange(len(cells[0]) + len(uneven))
     order = (

@@ -27,14 +27,13 @@ class Format(NamedTuple):
 
 # By default cfgrib writes an index beside the file, and leaves out variables that do not fit.
 GRIB = Format("GRIB", "cfgrib", "cfgrib", "'cdo -f nc copy'", {"indexpath": "", "errors": "raise"})
-GEOTIFF = Format("GeoTIFF", "rasterio", "rioxarray", "gdal_translate", {"band_as_variable": True})
 ODIM = Format("ODIM HDF5", "odim", "xradar", "wradlib")
 RADOLAN = Format("RADOLAN", "radolan", "wradlib", "wradlib")
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+TIFF = (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+")
 _SIGNS = {
     rb"(?s)(.{0,40}\r\n)?GRIB...[\x01\x02]": GRIB,
-    rb"II[*+]\x00|MM\x00[*+]": GEOTIFF,
     rb"[A-Z%][A-Z0-9]\d{15}BY": RADOLAN,
 }
 
@@ -45,7 +44,7 @@ def detect_format(head: bytes) -> Format | None:
 
 
 def is_grid(head: bytes) -> bool:
-    return head[:4] in _NETCDF or detect_format(head) is not None
+    return head[:4] in _NETCDF + TIFF or detect_format(head) is not None
 
 
 def is_odim(attrs: Mapping[object, object]) -> bool:

@@ -1,5 +1,6 @@
 """Open NetCDF files, Zarr stores and other grids lazily."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,15 +17,17 @@ from xlmom.io.files import File, is_store
 from xlmom.io.gauges import mark_listed_dates
 from xlmom.io.grids import dialects
 from xlmom.io.grids.dialects import arrange_stations
-from xlmom.io.grids.engines import ODIM, detect_format, is_grid, is_odim, open_with_engine
+from xlmom.io.grids.engines import ODIM, TIFF, detect_format, is_grid, is_odim, open_with_engine
 from xlmom.io.grids.joining import join_files
-from xlmom.io.grids.netcdf import check_length, list_groups, open_undecoded
+from xlmom.io.grids.netcdf import check_length, list_groups, open_undecoded, read_group_attrs
+from xlmom.io.grids.rasters import open_geotiff
 from xlmom.io.grids.stored import is_unwritten, mask_lazily
 from xlmom.io.options import Options
 from xlmom.models.layout import FORMAT_ATTRIBUTE, checked_fit
 
 # So many values of a variable are searched for codes on opening; more, when they are computed.
 _SEARCHED_AT_ONCE = 2**21
+_KNMI_IMAGE = "/image1"
 
 
 def is_gridded(file: File) -> bool:
@@ -61,7 +64,7 @@ def _open_grid(path: Path, options: Options, search_size: int) -> xr.Dataset:
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each format and codec has errors of its own
-        raise InputError(f"{path.name} is cut short or damaged: {error}.") from None
+        raise InputError(f"{path.name} is cut short or damaged: {error}. Copy it again.") from None
     if is_fit := FORMAT_ATTRIBUTE in data.attrs:
         checked_fit(data, "read", varying=True)
     else:
@@ -81,14 +84,19 @@ def _open_raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
     if path.is_dir():
         return xr.open_zarr(path, chunks=None, decode_cf=False, consolidated=False), False
     with path.open("rb") as file:
-        if kind := detect_format(file.read(128)):
-            return open_with_engine(kind, path), True
+        head = file.read(128)
+    if head[:4] in TIFF:
+        return open_geotiff(path), True
+    if kind := detect_format(head):
+        return open_with_engine(kind, path), True
     if (raw := open_undecoded(path)).variables:
         return raw, False
     raw.close()
     if is_odim(raw.attrs):
         return open_with_engine(ODIM, path), True
-    if len(groups := list_groups(path)) > 1:
+    if _KNMI_IMAGE in (groups := list_groups(path)):
+        return _open_knmi_radar(path), False
+    if len(groups) > 1:
         raise InputError(
             f"{path.name} has its variables in the groups {listed(groups[:6])}. "
             + advice(
@@ -99,6 +107,25 @@ def _open_raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
     if groups:
         options.note(f"Read the group {groups[0]!r}.")
     return open_undecoded(path, groups[0] if groups else None), False
+
+
+def _open_knmi_radar(path: Path) -> xr.Dataset:
+    """Open the first image of KNMI's HDF5, and describe its calibration as CF's packing."""
+    calibration = read_group_attrs(path, f"{_KNMI_IMAGE}/calibration")
+    number = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
+    formula = str(calibration.get("calibration_formulas")).replace(" ", "").replace("+-", "-")
+    if not (terms := re.fullmatch(rf"(?i)GEO=({number})\*PV({number})", formula)):
+        raise InputError(
+            f"{path.name} holds raw counts without a linear formula for them. Convert it to "
+            "NetCDF in physical units."
+        )
+    image = open_undecoded(path, _KNMI_IMAGE)
+    gaps = [calibration.get(f"calibration_{key}", []) for key in ("missing_data", "out_of_image")]
+    quantity, _, units = str(image.attrs.get("image_geo_parameter", "")).lower().partition("_[")
+    attrs = {"scale_factor": float(terms[1]), "add_offset": float(terms[2]), "long_name": quantity}
+    attrs |= {"missing_value": np.unique(np.hstack(gaps)), "units": units.rstrip("]")}
+    image["image_data"].attrs.update(attrs)
+    return image
 
 
 def _cast_missing_value(variable: xr.Variable) -> None:
@@ -129,6 +156,7 @@ def _decode_cf(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     with warnings.catch_warnings():
         # Files that were cut from larger ones often still name bounds that they have lost.
         warnings.filterwarnings("ignore", r"Variable\(s\) referenced in")
+        warnings.filterwarnings("ignore", ".* has multiple fill values")
         try:
             return xr.decode_cf(raw, decode_coords="all", decode_times=later or True)
         except (ValueError, OverflowError) as error:

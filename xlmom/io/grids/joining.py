@@ -278,7 +278,7 @@ def _date_single_steps(parts: Parts, files: Sequence[str], options: Options) -> 
     )
     if dated and all(dated[0] in part.variables for part in parts):
         dates = [part[dated[0]].to_numpy().ravel() for part in parts]
-    elif all(_is_picture(part) for part in parts) and (named := _parse_dates_in_names(files)):
+    elif all(_is_picture(part) for part in parts) and (named := parse_dates_in_names(files)):
         options.note(f"Took the dates from the files' names, as {named[0]} from {files[0]}.")
         dates = [np.array([date], "M8[ns]") for date in named]
     else:
@@ -320,7 +320,7 @@ def _is_picture(part: xr.Dataset) -> bool:
     )
 
 
-def _parse_dates_in_names(files: Sequence[str]) -> list[pd.Timestamp] | None:
+def parse_dates_in_names(files: Sequence[str]) -> list[pd.Timestamp] | None:
     """Return the date in each name, if each has one and no two are the same."""
     matches = [list(_DATE_IN_NAME.finditer(name)) for name in files]
     if any(len(in_name) != 1 for in_name in matches):

@@ -8,6 +8,7 @@ readings of a file share one handle, which xarray opens again when it is needed.
 import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 from weakref import WeakValueDictionary
@@ -46,6 +47,13 @@ def list_groups(path: Path) -> list[str]:
         return [group.path for group in groups if group.variables]
 
 
+def read_group_attrs(path: Path, group: str) -> dict[str, object]:
+    """Read the attributes of a group. One that does not exist has none."""
+    with netCDF4.Dataset(path) as file, suppress(LookupError):
+        return dict(vars(file[group]))
+    return {}
+
+
 def check_length(path: Path) -> None:
     """Refuse a classic file that is shorter than its header says.
 
@@ -60,7 +68,9 @@ def check_length(path: Path) -> None:
         except (EOFError, LookupError, OverflowError, ValueError, OSError):
             raise InputError(f"{path.name} is cut short or damaged within its header.") from None
     if (size := path.stat().st_size) < needed:
-        raise InputError(f"{path.name} is cut short: it has {size:,} of {needed:,} bytes.")
+        raise InputError(
+            f"{path.name} is cut short: it has {size:,} of {needed:,} bytes. Copy it again."
+        )
 
 
 class _Header:

@@ -18,8 +18,10 @@ from xlmom.io.tables.table import Column, Table
 from xlmom.io.tables.variables import Describer
 
 # In a table of frequency analysis, these letters head ranks and what follows from them.
-_RANK_HEADERS = re.compile(r"tr?|rp|m|i|n|no|nr|f|p|y|(tr?|rp) (years?|yrs?|anos)")
+_RANK_HEADERS = re.compile(r"tr?|rp|m|i|n|no|nr|f|p|y|x|x 1|(tr?|rp) (years?|yrs?|anos)")
 MOST_LABELS = 60
+# In fewer rows, measurements may be equal by chance.
+_LEAST_CONSTANT_ROWS = 5
 
 
 def classify_columns(
@@ -35,13 +37,21 @@ def classify_columns(
     codes = [i for i in marks if not table.columns[i].matches(r"^(-?\d*[.,]?\d*|NA|NaN)$").all()]
     wanted = chosen or [i for i in unassigned if i not in codes]
     columns = [file.replace_words(table.columns[i]) for i in wanted]
-    numbers = dict(zip(wanted, parse_numbers(table, columns, options), strict=True))
+    faults = None if chosen else file.faults
+    numbers = dict(zip(wanted, parse_numbers(table, columns, options, faults), strict=True))
     values = {i: array for i, array in numbers.items() if array is not None}
     words = [
         i for i in unassigned if i not in values and (not chosen or _is_text(table.columns[i]))
     ]
     if not chosen and not file.layout.name:
         marks += _find_ranks(table, {i: array for i, array in values.items() if i not in marks})
+        for i in _find_identifiers(table, {i: values[i] for i in values if i not in marks}):
+            options.note(
+                f"{table.source}: took the column {table.columns[i].header!r}, which never "
+                "changes, for a code and not for values."
+            )
+            del values[i]
+            words.append(i)
     asides = {i: values.pop(i) for i in marks if i in values}
     if not values:
         raise missing_column_error(table, "value", "numbers")
@@ -124,11 +134,25 @@ def _find_ranks(table: Table, values: dict[int, Array]) -> list[int]:
         i for i in values if _RANK_HEADERS.fullmatch(vocabulary.simplify(table.columns[i].header))
     ]
     first = next((array for i, array in values.items() if i not in lettered), None)
-    if first is None or not lettered or not 8 <= len(first) <= 10_000:
+    if first is None or not lettered or len(first) < 8:
         return []
     ranks = pd.DataFrame({i: values[i] for i in lettered} | {"value": first}).corr("spearman")
     counts = np.arange(1, len(first) + 1)
     return [i for i in lettered if abs(ranks["value"][i]) > 0.999 or (values[i] == counts).all()]
+
+
+def _find_identifiers(table: Table, values: dict[int, Array]) -> list[int]:
+    """Find the columns that hold one whole number throughout, beside others that vary."""
+    constant = [
+        i
+        for i, array in values.items()
+        if len(array) >= _LEAST_CONSTANT_ROWS
+        and (array == array[0]).all()
+        and array[0] > 0
+        and array[0] % 1 == 0
+        and not vocabulary.is_quantity(table.columns[i].header)
+    ]
+    return constant if len(constant) < len(values) else []
 
 
 def _find_chosen(table: Table, options: Options) -> list[int]:

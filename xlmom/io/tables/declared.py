@@ -33,12 +33,17 @@ class Measure(NamedTuple):
 
 
 class Flag(NamedTuple):
-    """A mark on values, in the column whose header is ``column`` with their name in place of {}."""
+    """A mark on values, in the column whose header is ``column`` with their name in place of {}.
+
+    ``{day}`` stands for the digits in their name.
+    """
 
     column: str
     mark: str
     meaning: str
     effect: Literal["kept", "gap"] = "kept"
+    #: The variables that it concerns.
+    variables: str = ".*"
 
 
 @dataclass(frozen=True)

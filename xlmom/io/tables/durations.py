@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from xlmom.io.tables.table import Column, Table
 
 _WORDS = {
     1: "s sec secs second seconds seg",
-    60: "min mins mn minute minutes minuto minutos minuten ' ′",
-    3600: "h hr hrs hs hour hours hora horas heure heures std stunde stunden uur",
-    86400: "d day days dia dias día días j jour jours tag tage dag dagen",
+    60: "min mins mn mns minuti minuter minute minutes minuto minutos minuten ' ′",
+    3600: "h hr hrs hs hour hours hora horas heure heures std stunde stunden uur ora ore",
+    86400: "d day days dia dias día días j jour jours tag tage dag dagen giorno giorni",
 }
 _SECONDS = {word: seconds for seconds, words in _WORDS.items() for word in words.split()}
 _UNIT = rf"({'|'.join(_SECONDS)})(?![^\W_])"
@@ -43,6 +43,19 @@ def parse_headers(
     counts = Counter(vocabulary.name_and_units(rest)[0] for rest, _ in spans.values())
     kept = (h for h in headers if h in spans)
     return {h: spans[h] for h in kept if counts[vocabulary.name_and_units(spans[h][0])[0]] > 1}
+
+
+def find_unparsed(headers: Sequence[str], spans: Collection[str]) -> str | None:
+    """Find a header that is no known duration, and yet differs from those only as they do."""
+
+    def frame(header: str) -> str:
+        name = vocabulary.name_and_units(header)[0]
+        return re.sub(r"\d[\d.,]*[-_ ]?[^\W\d_]*", "0", name).casefold()
+
+    frames = set(map(frame, spans))
+    return next(
+        (h for h in headers if h not in spans and "0" in frame(h) and frame(h) in frames), None
+    )
 
 
 def _are_minutes(headers: Sequence[str]) -> bool:

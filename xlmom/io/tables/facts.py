@@ -90,7 +90,7 @@ def parse_places(facts: Facts, station: str, table: Table, options: Options) -> 
     for header, text in texts.items():
         role, _, units = header.rstrip(")").partition(" (")
         row = replace(make_table(table.source, [header], [[text]], [1]), delimiter=table.delimiter)
-        quiet, spare = replace(options, notes=None), [0] * (role == "name")
+        quiet, spare = replace(options, notes=None), [0] * (role not in _PLACES)
         try:
             attributes |= read_attributes(row, {role: 0}, spare, [station], np.zeros(1, int), quiet)
         except InputError:
@@ -104,7 +104,7 @@ def parse_places(facts: Facts, station: str, table: Table, options: Options) -> 
 
 
 def find_legend_units(table: Table, header: str) -> str | None:
-    """Find a column's units in a line such as "RR : precipitation in 0.1 mm"."""
+    """Find a column's units in a line such as "RR : precipitation in 0.1 mm", or "RR,rain,mm"."""
     for line in [line.replace('"', "") for line in table.above if header in line]:
         if match := re.match(
             rf"[\s#/*\d-]*{re.escape(header)}(?:\s*[:=]|\s\s|\s+-\s|\t)(.*)", line
@@ -114,17 +114,43 @@ def find_legend_units(table: Table, header: str) -> str | None:
                 if vocabulary.is_unit(unit) or _MORE_UNITS.fullmatch(unit):
                     is_celsius = re.fullmatch(r"(?i)(\w+ |°)?c(elsius)?", unit)
                     return factor + ("degC" if is_celsius else unit)
+        cells = normalise_lines([line]).rstrip(",").removeprefix("long_name,").split(",")
+        if cells[0] == header and len(cells) > 2 and vocabulary.is_unit(cells[-1]):
+            return cells[-1]
     return None
 
 
 def _find_pairs(table: Table) -> Iterator[tuple[str, str, str]]:
     """Yield the role, the key and the value of each line such as "Latitude: -25.4"."""
-    for line in table.above:
+    lines = list(table.above)
+    while lines:
+        line = lines.pop(0)
+        if pairs := _pop_small_table(line, lines, table.delimiter):
+            yield from pairs
+            continue
         for part in _NEXT_PAIR.split(line.replace('"', "")[:300]):
             if (pair := _PAIR.fullmatch(part)) and (role := vocabulary.header_role(pair[1])):
                 several = pair[2] not in ":=" and table.delimiter.strip(" ") in [*pair[3]]
                 if not several and not re.search(r"(?i)\blat(itude)?\b", pair[3]):
                     yield role[0], pair[1], " ".join(pair[3].split())
+
+
+def _pop_small_table(header: str, lines: list[str], delimiter: str) -> list[tuple[str, str, str]]:
+    """Take the rows under a header of several facts from ``lines``, as roles, keys and values."""
+
+    def split(line: str) -> list[str]:
+        return [cell.strip('" ') for cell in line.rstrip(delimiter).split(delimiter)]
+
+    keys = split(header)
+    roles = {i: role[0] for i, key in enumerate(keys) if (role := vocabulary.header_role(key))}
+    if len(roles) < 2 or delimiter == " " or re.search(r"[:=]|(^|\W)\d", header):
+        return []
+    rows = []
+    while lines and len(split(lines[0])) == len(keys):
+        rows.append(split(lines.pop(0)))
+    if rows and re.match(r"\d{4}-\d\d", rows[0][0]):  # the periods of a station that has moved
+        rows = [max(rows)]
+    return [(role, keys[i], row[i]) for row in rows for i, role in roles.items()]
 
 
 def _split_place(role: str, key: str, value: str) -> tuple[str, str]:

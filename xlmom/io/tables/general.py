@@ -35,7 +35,9 @@ from xlmom.io.tables.sites import read_attributes
 from xlmom.io.tables.table import HEAD_ROWS, Column, Table, drop_notes
 from xlmom.io.tables.variables import Describer, safe_name
 
-_RAIN = r"(?i)rain|precip|chuva|lluvia|niederschlag|pluie|neerslag"
+_RAIN = r"(?i)rain|precip|prcp|chuva|lluvia|niederschlag|pluie|neerslag"
+_PEAKS = r"\b(peaks?|amax|ams|annual max\w*|qmax|qp|maxim[ao]s? anua\w+)\b"
+_MERGED_ROLES = ("station", "parameter", "duration", "year", "month", "date")
 
 
 def read_records(table: Table, layout: Layout, options: Options) -> list[Records]:
@@ -48,27 +50,76 @@ def read_records(table: Table, layout: Layout, options: Options) -> list[Records
     if layout.name and table.delimiter == ";":  # no agency's point marks thousands
         table = replace(table, delimiter=",")
     roles = find_series_roles(table, layout, options)
-    if "date" not in roles and "year" not in roles:
+    if not layout.name:
+        table = _fill_merged_cells(_drop_summaries(table, roles, options), roles, options)
+    if "date" in roles or "year" in roles:
+        key = table.columns[roles.get("date", roles.get("year", 0))]
+        is_data = np.ones(len(table.lines), bool)
+        tail = key._replace(texts=key.texts.take(key.codes[-HEAD_ROWS:]))
+        is_data[-HEAD_ROWS:] = tail.matches(r"^\d|^\pL{3,10}\.?,?[ -/].*\d\d$")
+    elif _lists_peaks(table, roles, options):
+        is_data = _has_number(table.columns)
+    else:
         return _read_dated_columns(table, roles, layout, facts, options)
-
-    key = table.columns[roles.get("date", roles.get("year", 0))]
-    is_data = np.ones(len(table.lines), bool)
-    tail = key._replace(texts=key.texts.take(key.codes[-HEAD_ROWS:]))
-    is_data[-HEAD_ROWS:] = tail.matches(r"^\d|^\pL{3,10}\.?,?[ -/].*\d\d$")
     table = drop_notes(table, is_data & _exclude_last_sentence(table, is_data), options)
     units = table.columns[roles["units"]] if "units" in roles else None
-    series = _read_dated_rows(Describer(table, layout, facts, options, units), roles)
-    series = [_add_facts(records, facts, table, options) for records in series]
-    return (
-        [layout.finish(records, table, options) for records in series] if layout.finish else series
+    series = _read_rows(Describer(table, layout, facts, options, units), roles)
+    series = [_add_facts(part, facts, table, options) for part in series]
+    return [layout.finish(part, table, options) for part in series] if layout.finish else series
+
+
+def _drop_summaries(table: Table, roles: dict[str, int], options: Options) -> Table:
+    """Drop the rows that have a word such as Total in place of their station or date."""
+    keys = [roles[role] for role in ("station", "date", "year") if role in roles] or [0]
+    columns = [table.columns[i] for i in keys]
+    is_summary = np.any([c.matches(vocabulary.SUMMARY)[c.codes] for c in columns], axis=0)
+    if is_summary.all() or not is_summary.any():
+        return table
+    options.note(
+        f"{table.source}: left out {is_summary.sum():,} rows that sum up the others, from row "
+        f"{table.lines[is_summary.argmax()]}."
     )
+    return table.take(~is_summary)
 
 
-def _read_dated_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
-    """Read a table whose rows have dates."""
+def _fill_merged_cells(table: Table, roles: dict[str, int], options: Options) -> Table:
+    """Repeat a label down the rows that it heads, where it is written once above empty cells."""
+    columns = list(table.columns)
+    for i in [roles[role] for role in _MERGED_ROLES if role in roles]:
+        column = columns[i]
+        if not column.blank().any():
+            continue
+        is_blank = column.blank()[column.codes]
+        is_gap = is_blank & _has_number(table.columns)
+        is_rare = is_gap.sum() < max(2, len(is_gap) / 2)
+        if is_blank[0] or is_rare or not np.diff(column.codes[~is_blank]).all():
+            continue
+        heads = np.maximum.accumulate(np.where(is_gap, 0, np.arange(len(is_gap))))
+        columns[i] = column.take(heads)
+        options.note(f"{table.source}: repeated each {column.header!r} in the empty cells below.")
+    return replace(table, columns=columns)
+
+
+def _has_number(columns: list[Column]) -> Array:
+    """Tell for each row whether any of these columns holds a number."""
+    return np.any([c.matches(r"^[-+]?\d[\d.,]*\W*$")[c.codes] for c in columns], axis=0)
+
+
+def _lists_peaks(table: Table, roles: dict[str, int], options: Options) -> bool:
+    """Tell whether a table without dates holds annual extremes, by the user's word or its own."""
+    headers = [c.header for i, c in enumerate(table.columns) if i not in roles.values()]
+    repeats = "station" in roles and len(table.columns[roles["station"]].texts) < len(table.lines)
+    says_so = repeats and len(headers) == 1 and re.search(_PEAKS, vocabulary.simplify(headers[0]))
+    return options.columns.get("year") == [] or bool(says_so)
+
+
+def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
+    """Read a table with a row for each date, or for each annual extreme."""
     table, options = file.table, file.options
-    parts = choose_time_columns(table, roles, options)
-    times, time_codes = read_times(table, parts, options)
+    parts = choose_time_columns(table, roles, options) if {"date", "year"} & set(roles) else {}
+    times, time_codes = np.zeros(1, int), np.zeros(len(table.lines), int)
+    if parts:
+        times, time_codes = read_times(table, parts, options)
     if "duration" in roles and "duration" not in options.columns:
         is_several = len(table.columns[roles["duration"]].texts) > 1
         if is_several and mark_repeats(table, roles, times[time_codes], "station").mean() < 0.3:
@@ -82,6 +133,15 @@ def _read_dated_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
     if len(words) == 1 and not {"station", "parameter"} <= set(roles):
         assign_word_column(table, roles, words, times[time_codes], options)
 
+    if not parts:
+        keys = [
+            table.columns[roles[r]].codes
+            for r in ("station", "duration", "parameter")
+            if r in roles
+        ]
+        time_codes = pd.Series(time_codes).groupby([time_codes, *keys]).cumcount().to_numpy()
+        times = np.arange(1, time_codes.max() + 2)
+        options.note(f"{table.source} has no dates, so each row was taken as one year's extreme.")
     station = table.columns[roles["station"]] if "station" in roles else None
     stations, station_codes = _read_stations(table, station)
     records = Records(table.source, stations, station_codes, times, time_codes, {}, {}, table.lines)
@@ -113,7 +173,7 @@ def _read_dated_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
         for name, array in zip(names, asides.values(), strict=True):
             if names.count(name) == 1:
                 records.beside[name], records.attrs[name] = array, {"long_name": name}
-    alone = are_one_quantity(file, [table.columns[i].header for i in values], parts, stations)
+    alone = are_one_quantity(file, [table.columns[i].header for i in values], parts, records)
     return [
         shaped
         for span, parameter, rows in group_rows(table, roles)
@@ -168,14 +228,7 @@ def _read_dated_columns(
     ]
     if len(dated) < 2 or ("station" not in roles and dated[0] == 0):
         raise missing_column_error(table, "date", "dates or years")
-    has_number = np.any(
-        [table.columns[i].matches(r"^[-+]?\d[\d.,]*$")[table.columns[i].codes] for i in dated], 0
-    )
-    station = table.columns[roles.get("station", 0)]
-    totals = station.matches(r"(?i)^(total|mean|average|m[eé]dia|promedio|m[aá]x\w*)$")[
-        station.codes
-    ]
-    table = drop_notes(table, has_number & ~totals, options)
+    table = drop_notes(table, _has_number([table.columns[i] for i in dated]), options)
     headers = Column.from_cells("header", pa.array([bare[i] for i in dated]))
     across = Table(table.source, [headers], np.full(len(dated), table.lines[0] - 1))
     times, time_codes = read_times(across, {"year": headers}, options)

@@ -13,6 +13,8 @@ _DATE = (
     r"(\d{4}([-/.])\w{1,3}[-/.]\d\d?|\d\d?[-/. ]\w{1,9}[-/. ]\d\d(\d\d)?)([T ].*)?"
 )
 _NUMBER = r"[-+−]?[\d.,]*\d([eE][-+]?\d+)?\.?"
+# A table of facts has fewer rows than this.
+_FEW = 10
 
 
 def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | None:
@@ -25,7 +27,7 @@ def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | No
     numbers, lines = list(filled), list(filled.values())
     user_headers = set(map(vocabulary.simplify, options.headers))
     numeric = [len(cells) > 1 and any(re.match(r"[-+]?\d", c) for c in cells) for cells in lines]
-    best, best_score, covered = None, (0.0, 0), 0
+    best, best_score, covered, start, is_dated = None, (0.0, 0), 0, 0, False
     for k, cells in enumerate(lines[:-1]):
         in_remarks = cells[0][0] == "#" and lines[k + 1][0][0] == "#"
         # A row of data may hold a header's word by chance.
@@ -41,9 +43,17 @@ def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | No
                 len(cells) > 2 and not user_headers.isdisjoint(map(vocabulary.simplify, cells[:50]))
             )
             score = len(cells) - 2 * sum(c.endswith(":") for c in cells) + dated + named, end - k
+            # A small table of facts may be wider than the longer table of dates below it.
+            if dated and not is_dated and 0 < covered <= k and best_score[1] < min(end - k, _FEW):
+                best_score, start = (0.0, 0), k
             if score > best_score and (best is None or cells != lines[best]):
-                best, best_score, covered = k, score, 0 if numeric[k] else end
-    fullest = max(map(len, lines[: len(lines) // 2 + 2]), default=0)
+                best, best_score, covered, is_dated = (
+                    k,
+                    score,
+                    0 if numeric[k] else end,
+                    bool(dated),
+                )
+    fullest = max(map(len, lines[start : (start + len(lines)) // 2 + 2]), default=0)
     if best is not None and best_score[0] >= 0.6 * fullest:
         return numbers[best]
     usable = (i for i, cells in filled.items() if len(cells) >= max(2, 0.6 * fullest))

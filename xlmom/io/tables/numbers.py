@@ -1,6 +1,7 @@
 """Columns of text as numbers, with their gaps, decimal marks and thousands separators."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,14 +9,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from xlmom.core.errors import option
+from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables.table import Column, Table
 
-_WORDS = r"(?i)^(|na|n/a|n\.a\.|nan|null|none|nil|nd|n/d|s/d|missing|lücke|[-–—.?/]+|#n/[ad])$"
+_WORDS = r"(?i)^(|na|n/a|n\.a\.|nan|null|none|nil|nd|n/d|s/d|missing|lücke|[-–—.?/*×]+|#n/[ad])$"
 # A trace, a calm and the like are values.
 _AMOUNTS = r"(?i)[<>\d]|^(t|tr|tra[cç]\w*|calm\w*|dry|sec[oa]|trocken|droog)\.?$"
+# Signs after a number mark estimates, suspect values and the like. JMA's "]" rules a value out.
+_MARK = r"(\d) ?([*#$†‡)\]]+|[sEeV])$"
 _CODES = (-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99.9, -99.99)
 
 
@@ -46,35 +49,59 @@ class _Readings(NamedTuple):
         return {m for m, only in {".": point & ~comma, ",": comma & ~point}.items() if only.any()}
 
 
-def parse_numbers(table: Table, columns: Sequence[Column], options: Options) -> list[Array | None]:
-    """Read each column's rows as numbers. A column that is mostly words gives None."""
-    readings = [_read_both_ways(column, options) for column in columns]
+def parse_numbers(
+    table: Table, columns: Sequence[Column], options: Options, faults: dict[str, str] | None = None
+) -> list[Array | None]:
+    """Read each column's rows as numbers. A column that is mostly words gives None.
+
+    A word among numbers is refused. Given ``faults``, it becomes NaN, and the refusal is stored
+    there under its header.
+    """
+    readings = [_read_marked(table, column, options) for column in columns]
     marks = set().union(*(reading.marks for reading in readings))
     arrays: list[Array | None] = []
-    gaps: dict[str, int] = {}
+    gaps = Counter[str]()
     codes = [*np.setdiff1d(_CODES, options.not_missing), *options.codes]
     for column, reading in zip(columns, readings, strict=True):
-        counts = np.bincount(column.codes, minlength=len(column.texts))
-        words = reading.words
+        counts, words = np.bincount(column.codes, minlength=len(column.texts)), reading.words
         mostly_words = counts[words].sum() > counts[~words & ~reading.gap].sum()
         if words.any() and _words_are_gaps(column, reading, mostly_words):
             reading = reading._replace(gap=reading.gap | words)
-            words = reading.words
         elif mostly_words:
             arrays.append(None)
             continue
-        if words.any():
-            raise table.fault_in(column, words, _no_number(), "missing")
+        elif words.any():
+            if faults is None:
+                raise _word_error(table, column, words)
+            faults[column.header] = str(_word_error(table, column, words))
         values = _choose_reading(table, column, reading, reading.marks or marks, options)
         gap = reading.gap | np.isin(values, codes)
         for at in np.flatnonzero(gap & ~column.blank()):
-            text = column.texts[at].as_py()
-            gaps[text] = gaps.get(text, 0) + counts[at]
+            gaps[column.texts[at].as_py()] += counts[at]
         arrays.append(np.where(gap, np.nan, values)[column.codes])
     if gaps:
         counted = ", ".join(f"{count:,} × {text!r}" for text, count in sorted(gaps.items()))
         options.note(f"{table.source}: took as gaps {counted}.")
     return arrays
+
+
+def _read_marked(table: Table, column: Column, options: Options) -> _Readings:
+    """Read a column whose numbers may have a mark after them, as 41.2* has."""
+    plain = _read_both_ways(column, options)
+    # Without any bare number, a letter is rather a unit or a part of a name.
+    is_bare = ~plain.words & ~plain.gap
+    if not plain.words.any() or (not is_bare.any() and column.matches(r"\pL$").any()):
+        return plain
+    texts = pc.replace_substring_regex(column.texts, _MARK, r"\1")
+    stripped = _read_both_ways(column._replace(texts=texts), options)
+    is_marked = plain.words & ~stripped.words
+    gap = plain.gap | stripped.gap | (is_marked & column.matches(r"\]$"))
+    if (rows := (is_marked & ~gap)[column.codes]).any():
+        options.note(
+            f"{table.source}: kept {rows.sum():,} values of {column.header!r} that have a mark, "
+            f"such as {column.text(rows.argmax())!r}."
+        )
+    return stripped._replace(gap=gap)
 
 
 def _words_are_gaps(column: Column, reading: _Readings, mostly_words: bool) -> bool:
@@ -92,9 +119,7 @@ def parse_matrix(table: Table, columns: Sequence[Column], options: Options) -> A
     arrays = []
     for column, numbers in zip(columns, parse_numbers(table, columns, options), strict=True):
         if numbers is None:
-            raise table.fault_in(
-                column, _read_both_ways(column, options).words, _no_number(), "missing"
-            )
+            raise _word_error(table, column, _read_marked(table, column, options).words)
         arrays.append(numbers)
     return np.column_stack(arrays)
 
@@ -190,5 +215,7 @@ def _choose_reading(
     return np.where(np.isnan(first), second, first)
 
 
-def _no_number() -> str:
-    return f"is no number. If it marks a gap, give it as {option('missing')}."
+def _word_error(table: Table, column: Column, words: Array) -> InputError:
+    word = column.text(words[column.codes].argmax())[:60]
+    cause = f"is no number. Correct it, or if it marks a gap, give {option('missing', word)}."
+    return table.fault_in(column, words, cause, "missing")

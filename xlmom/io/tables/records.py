@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlmom.core.choose import MAY_BE_VARIABLES
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
 from xlmom.core.time_axes import TIME_END, TIME_START
@@ -25,6 +26,7 @@ class Records:
     #: None for a series without a station's name.
     stations: list[str] | None
     station_codes: Array
+    #: Dates, or in a table without any, the numbers 1, 2, 3 and so on.
     times: Array
     time_codes: Array
     values: dict[str, Array]
@@ -34,6 +36,8 @@ class Records:
     sites: dict[str, tuple[pd.Series, Attrs]] = field(default_factory=dict)
     #: Whether the file's order of stations means something, as that of columns does.
     ordered: bool = False
+    #: Whether nothing shows that the columns which were taken for stations are such.
+    may_be_variables: bool = False
     #: Numbers or texts that go with the values as coordinates. Their attributes are in ``attrs``.
     beside: dict[str, Array] = field(default_factory=dict)
     #: Over which the values were taken, in a table of several.
@@ -66,6 +70,8 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
     if not all(part.ordered for part in parts):
         names.sort(key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
     numbers = {name: number for number, name in enumerate(names)}
+    if len({part.times.dtype.kind for part in parts}) > 1:
+        raise InputError("Some of these files have dates, and some have none. Read them apart.")
     times, columns = np.concatenate([part.times for part in parts]), None
     if not (times[1:] > times[:-1]).all():
         columns, times = pd.factorize(times, sort=True)
@@ -84,6 +90,8 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
         positions = start + part.time_codes
         places.append(rows * len(times) + (positions if columns is None else columns[positions]))
     data = xr.Dataset(coords={"station": np.array(names, str), "time": _to_nanoseconds(times)})
+    if any(part.may_be_variables for part in parts):
+        data["station"].attrs[MAY_BE_VARIABLES] = 1
     for name in variables:
         holders = [
             (part, at) for part, at in zip(parts, places, strict=True) if name in part.values
@@ -166,7 +174,9 @@ def _scatter(parts: Sequence[tuple[Array, Array]], size: int) -> Array:
 
 def _to_nanoseconds(times: Array) -> Array:
     """Convert dates to nanoseconds, which all of xarray takes, if they lie in that range."""
-    fits = np.datetime64("1678") < times[0] and times[-1] < np.datetime64("2262")
+    fits = times.dtype.kind == "M" and np.datetime64("1678") < times[0] <= times[
+        -1
+    ] < np.datetime64("2262")
     return times.astype("M8[ns]") if fits else times
 
 
@@ -248,7 +258,7 @@ def _fill_array(
         where = " and ".join(
             f"{parts[f][0].source}, row {n}" for f, n in zip(files, lines, strict=True)
         )
-        station, time = names[place // len(times)], pd.Timestamp(times[place % len(times)])
+        station, time = names[place // len(times)], pd.Index(times)[place % len(times)]
         whose = f"station {station!r} at " if station else ""
         advice, way_out = _advise_on_repeats(*(parts[f][0] for f in files))
         raise InputError(

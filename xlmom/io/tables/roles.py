@@ -11,7 +11,7 @@ from xlmom.core.date_texts import month_number
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
-from xlmom.io.tables.declared import GENERAL, Layout
+from xlmom.io.tables.declared import GENERAL, Layout, find_entry
 from xlmom.io.tables.table import Column, NoSeriesError, Table
 
 DATE_LIKE = r"^(\d{4}|\d{8}|\d{1,4}[-/. ]+\w+[-/., ]+\d{1,4}([T ].*)?|\d{4}[-/]\d{2,4})$"
@@ -52,7 +52,7 @@ def find_roles(table: Table, options: Options, layout: Layout = GENERAL) -> dict
             if is_open and re.fullmatch(header, column.header, re.IGNORECASE):
                 taken.add(i)
                 roles[role] = i
-        if layout.ignores(column.header):
+        if layout.ignores(column.header) or find_entry(column.header, layout.measures):
             taken.add(i)
     recognised = (
         (vocabulary.header_role(c.header), i) for i, c in enumerate(table.columns) if i not in taken
@@ -66,10 +66,12 @@ def find_roles(table: Table, options: Options, layout: Layout = GENERAL) -> dict
 def missing_column_error(table: Table, role: str, hint: str) -> InputError:
     """Make the error for a table that has no column for a role."""
     headers = listed(column.header[:30] for column in table.columns[:12])
+    undated = f" For annual extremes without years, give {option('columns', {'year': ''})}."
+    undated = undated if role == "date" else ""
     return (NoSeriesError if role in ("date", "value") else InputError)(
         f"{table.source}: found no column of {hint} among {headers}. Name it, as in "
         f"{option('columns', {role: 'HEADER'})}. If the table has no row of headers, give a name "
-        f"for each column, as in {option('names', ['date', 'rain', 'flow'])}.",
+        f"for each column, as in {option('names', ['date', 'rain', 'flow'])}.{undated}",
         "columns",
     )
 
@@ -84,7 +86,7 @@ def read_labels(column: Column) -> list[str]:
 def find_series_roles(table: Table, layout: Layout, options: Options) -> dict[str, int]:
     """Find the roles in a table of series, by the columns' cells as well as their headers."""
     roles = _drop_implausible(table, find_roles(table, options, layout), layout, options)
-    if "date" not in roles and "year" not in roles:
+    if "date" not in roles and "year" not in roles and options.columns.get("year") != []:
         roles = _find_dates_by_cells(table, roles, options)
     return _find_date_parts(table, roles, options)
 
@@ -116,6 +118,8 @@ def _drop_implausible(
     column = guessed.get("units")
     if column and not any(map(vocabulary.is_unit, column.texts[:_MOST_PARAMETERS].to_pylist())):
         del roles["units"]
+    if "x" in guessed and "y" not in roles and len(guessed["x"].texts) == len(table.lines):
+        del roles["x"], guessed["x"]  # R's name for a column of row numbers
     if "station" not in roles:  # a station named Norte is no northing
         for role in set(vocabulary.SITE_ROLES[2:]) & set(guessed):
             if len(guessed[role].texts) > 2:
@@ -129,6 +133,7 @@ def _find_dates_by_cells(table: Table, roles: dict[str, int], options: Options) 
         return roles
     named_so = [roles[role] for role in ("day", "month", "hour") if role in roles]
     unnamed = [i for i in range(min(len(table.columns), 4)) if i not in roles.values()]
+    unnamed = [i for i in unnamed if not _is_amount(table.columns[i])]
     for position in [*named_so, *unnamed]:
         column = table.columns[position]
         dated = column.matches(DATE_LIKE) & ~column.matches(r"^\d+$") | column.matches(
@@ -139,6 +144,15 @@ def _find_dates_by_cells(table: Table, roles: dict[str, int], options: Options) 
                 options.note(f"{table.source}: took the column {column.header!r} for the dates.")
             return {role: i for role, i in roles.items() if i != position} | {"date": position}
     return roles
+
+
+def _is_amount(column: Column) -> bool:
+    """Tell whether a column is of measured numbers, as floods near 2000 m³/s would be."""
+    words = vocabulary.simplify(column.header).split()
+    is_quantity = vocabulary.is_quantity(column.header) and not any(
+        map(vocabulary.header_role, words)
+    )
+    return is_quantity and _matching_share(column, r"^\d{1,4}$") > 0.5
 
 
 def choose_time_columns(table: Table, roles: dict[str, int], options: Options) -> dict[str, Column]:

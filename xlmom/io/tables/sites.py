@@ -56,7 +56,7 @@ def read_attributes(
                 row,
                 f"station {stations[codes[row]]!r} has a second {name}, {column.text(row)!r}. Keep "
                 "one; or, if the column is a variable, name it in "
-                f"{option('columns', {'value': 'HEADER'})}.",
+                f"{option('columns', {'value': column.header})}.",
                 "columns",
             )
         else:
@@ -67,7 +67,9 @@ def read_attributes(
 def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Dataset:
     """Add a table of stations as coordinates, by the column that matches most of the stations."""
     if "station" not in data.dims:
-        raise InputError(f"The data have no stations to match with those of {table.source}.")
+        raise InputError(
+            f"The data have no stations to match with those of {table.source}. Omit it."
+        )
     ours, roles = [str(label) for label in data["station"].to_numpy()], find_roles(table, options)
     places = {roles[role] for role in vocabulary.SITE_ROLES if role in roles}
     keys = sorted(
@@ -78,7 +80,8 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
     key = max(keys, key=lambda i: sum(map(bool, matches[i])), default=None)
     if key is None or not any(matches[key]):
         raise InputError(
-            f"{table.source}: no column holds the data's stations, such as {listed(ours[:3])}."
+            f"{table.source}: no column holds the data's stations, such as {listed(ours[:3])}. "
+            "Add one that does."
         )
     labels = np.array(read_labels(table.columns[key]), object)[table.columns[key].codes]
     wanted = pd.Index(labels).isin([label for label in matches[key] if label])
@@ -167,5 +170,5 @@ def _parse_attribute(table: Table, column: Column, name: str, options: Options) 
         if name in vocabulary.SITE_ROLES:
             raise
     if name in vocabulary.SITE_ROLES and name != "region":
-        raise table.fault_in(column, ~column.blank(), "is no number.")
+        raise table.fault_in(column, ~column.blank(), "is no number. Correct it.")
     return np.array([label or None for label in read_labels(column)], object)[column.codes]

@@ -20,6 +20,7 @@ HEAD_ROWS = 300
 # Where this many rows hardly repeat, looking for repeats costs more than it saves.
 _MANY = 200_000
 _MOST_NOTES = 50
+_CUT_SHORT = "the last row lacks cells, so the file seems to be cut short. Fill or remove that row."
 _REMARK = r"(?i)^(#|\*|(notes?|notas?|obs\w*|sources?|fontes?|fuentes?)\b.*:)"
 
 
@@ -182,7 +183,7 @@ def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
     end = len(is_data) - int(is_data[::-1].argmax())
     if end < len(is_data):
         if table.lines[end] in table.short[-1:] and _begins_as_data(table, end):
-            raise table.fault(end, "the last row lacks cells, so the file seems to be cut short.")
+            raise table.fault(end, _CUT_SHORT)
         if len(is_data) - end > _MOST_NOTES:
             raise table.fault(
                 end, "the table ends here, but many rows follow. Mend or remove them."
@@ -197,7 +198,7 @@ def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
             "such as numbers with a decimal comma.",
         )
     if len(short) == 1 and short[0] == len(table.lines) - 1:
-        raise table.fault(-1, "the last row lacks cells, so the file seems to be cut short.")
+        raise table.fault(-1, _CUT_SHORT)
     if len(short) and table.delimiter == " ":
         raise table.fault(short[0], "it has fewer cells than the header. Write NA for a gap.")
     if len(short):

@@ -1,7 +1,7 @@
 """A column of numbers as a variable: its name, its units, and the marks on its values."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,8 @@ class Describer:
     options: Options
     #: The column that gives each row's units.
     units: Column | None = None
+    #: By header, the refusal of each column that has a word among its numbers.
+    faults: dict[str, str] = field(default_factory=dict)
 
     def name_and_units(self, header: str) -> tuple[str, str | None]:
         """Split a header into its name and its units."""
@@ -96,7 +98,7 @@ class Describer:
                 self.options.note(f"Turned {label!r} from {units} into {scaled[1]}.")
             # Dividing gives 61.3 to the last bit, and multiplying by 0.1 does not.
             values, units = values / round(1 / scaled[0], 9), scaled[1]
-        for flag in self.layout.flags:
+        for flag in (f for f in self.layout.flags if re.fullmatch(f.variables, name)):
             values = self._apply_flag(flag, at, values, rows, measure.name or label)
         long_name = measure.long_name or (self.facts.long_name if alone else None) or name
         attrs = {"long_name": long_name} | ({"units": units} if units else {})
@@ -141,7 +143,8 @@ class Describer:
     ) -> Array:
         """Note the values that carry a flag, and mask them if the flag rules them out."""
         columns = self.table.columns
-        header = flag.column.format(re.escape(self.name_and_units(columns[at].header)[0]))
+        name = self.name_and_units(columns[at].header)[0]
+        header = flag.column.format(re.escape(name), day=re.sub(r"\D", "", name))
         marks = [c for c in columns if re.fullmatch(header, c.header, re.IGNORECASE)]
         for column in columns[at + 1 : at + 2] if flag.column == NEXT else marks:
             marked = column.matches(flag.mark)[column.codes[rows]] & ~np.isnan(values)

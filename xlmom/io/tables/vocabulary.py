@@ -31,10 +31,10 @@ _ROLES = {
     "x": "x easting este leste utmx rechtswert ostwert",
     "y": "y northing norte utmy hochwert nordwert",
     "elevation": "elevation elev altitude alt altitud elevacao elevacion stationshoehe "
-    "stationshohe seehohe alti hght stationheight",
+    "stationshohe seehohe alti hght stationheight hojd",
     "area": "area drainagearea catchmentarea basinarea areadrenagem areadrenaje areabacia "
     "areacuenca einzugsgebiet einzugsgebietsflache bassinversant surfacebassin stroomgebied",
-    "accumulation": "periodoverwhichrainfallwasmeasured daysofaccumulation "
+    "accumulation": "periodoverwhichrainfallwasmeasured daysofaccumulation obdaycnt "
     "accumulatednumberofdaysoverwhichtheprecipitationwasmeasured",
     "duration": "duration durations duracao duracion dauer dauerstufe duree duur",
     "region": "region regiao zone zona subregion subregiao",
@@ -48,7 +48,7 @@ _ROLES["station"] += (
     " stationsid stationsnummer stationsnr staid stnid grdcno climateidentifier messstellennummer "
     "messstellennr pegelnummer pegelnr hzbnummer codestation numerostation numposte stationabbr "
     "stationsname staname messstellenname pegelname messstelle poste nom "
-    "nomstation nomusuel stationsnaam naam meetpunt locatie"
+    "nomstation nomusuel stationsnaam naam meetpunt locatie stano klimatnummer stationsnamn"
 )
 VAGUE_FOR_STATION = ("code", "codigo", "cod", "id", "number", "numero")
 ROLES = (*_ROLES, "value")
@@ -79,11 +79,12 @@ _MORE_QUANTITIES = re.compile(
     r"regen|boen?|valeur|pluie|debit|hauteur|vitesse|rafales?|vent|pression|humidite|waarde|"
     r"debiet|rukwind|runoff|snow(fall|depth)?|radiation|sunshine|volume|depth|prcp|prec|ppt|"
     r"prectot\w*|tavg|tmean|tmed|wspd|wdir)\b|"
+    r"降水|雨量|風速|风速|流量|水位|気温|气温|"
     r"^(q|qp|qobs|qsim|qmax|qmin|[hmn]q|p|pr|pp|rr|rh|t|tx|tn|tg|tas\w*|t2m\w*|pet|etp|et0|eto|"
     r"swe|ws|wd|w[sd]\d+m|ff|fx|fxx|u10|v10|hs|tp|slp|awnd|w[sd]f[125gim]|snwd|emxp)( |$)"
 )
 _ASIDES = re.compile(
-    r"\b([mqs]?flags?|flg|qc|qa|qn|qcode|qual|quality|qualifiers?|qualidade|calidad|qualit[ae]+t?|"
+    r"\b([mqs]?flags?\d*|flg|qc|qa|qn|qcode|qual|quality|qualifiers?|qualidade|calidad|qualit[ae]+t?|"
     r"kwaliteit|status|attributes|sym|symbol|rank|ranking|rang|ordem|orden|return period|"
     r"recurrence|ari|aep|(non ?)?exceedance|probabili\w+|plotting position|reduced variate|"
     r"(periodo|tempo) (de )?retorno|periode de retour|jahrlichkeit|wiederkehr\w+|herhalingstijd|"
@@ -97,6 +98,13 @@ _UNIT = re.compile(
 )
 _SUFFIXES = {"kmh": "km/h", "ms": "m/s", "mps": "m/s", "m3s": "m3/s", "km2": "km2"}
 _SUFFIXES |= {name: name for name in ("mm", "km", "m", "kt", "knots", "mph", "cfs")}
+
+
+#: The label of a row or a column that sums up the others. MAX and SUM may be codes of stations.
+SUMMARY = (
+    r"^((?i:(.+ )?(sub)?totals?|total .+|soma|summe|gesamt|mean|average|m[eé]dia|promedio|"
+    r"moyenne|mittel(wert)?|m[aá]xim(um|o|a)|m[ií]nim(um|o|a))|[Mm]ax|[Mm]in|[Ss]um):?$"
+)
 
 
 def simplify(text: str) -> str:
