@@ -32,10 +32,8 @@ def read_dataset(
     path: Paths, stations: Paths | None, units: str | None, crs: System | None, options: Options
 ) -> xr.Dataset:
     """Read tables or grids, and add the stations' places, the units and the reader's notes."""
-    files, headers = (
-        [file for match in expand_paths(path) for file in list_files(match)],
-        set[str](),
-    )
+    files = [file for match in expand_paths(path) for file in list_files(match)]
+    headers: set[str] = set()
 
     def track_headers(table: Table) -> Table:
         headers.update(name for name in options.headers if find_column(table, name) is not None)

@@ -241,7 +241,8 @@ LAYOUTS = (
         header="yyyy +mm +tmax +tmin +af +rain +sun",
         # The row of units, and remarks after or below the values.
         edits={
-            rb"(?m)^(\s*\d{4}(?:[ \t]+\S+){6})[ \t][^\r\n]*|^ *(?:degC|Site [Cc]losed).*": rb"\1"
+            rb"\r\n?": b"\n",
+            rb"(?m)^(\s*\d{4}(?:[ \t]+\S+){6})[ \t][^\r\n]*|^ *(?:degC|Site [Cc]losed).*": rb"\1",
         },
         roles={"month": "mm"},
         measures=measures.MET_OFFICE,

@@ -83,7 +83,7 @@ def promote_places(data: xr.Dataset) -> xr.Dataset:
         if indexed_dates(data, dim) is not None or is_time(dim, data[dim].variable)
     }
     roles = {
-        name: role[0]
+        name: role
         for name, array in data.data_vars.items()
         if array.dtype.kind in "iuf"
         and times.isdisjoint(array.dims)
@@ -112,7 +112,7 @@ def decode_texts(data: xr.Dataset) -> xr.Dataset:
         texts = np.array([_decode(raw) for raw in values.flat]).reshape(variable.shape)
         new = {name: xr.Variable(variable.dims, texts, variable.attrs)}
         data = data.assign_coords(new) if name in data.coords else data.assign(new)
-        is_name = (vocabulary.header_role(str(name)) or "?")[0] == "station" and variable.ndim == 1
+        is_name = vocabulary.header_role(name) == "station" and variable.ndim == 1
         if is_name and "cf_role" not in variable.attrs:
             data = data.set_coords(name)
             if variable.dims[0] not in data.coords and len(set(texts)) == len(texts):

@@ -13,9 +13,8 @@ from xlmom.core.projections import is_mapping
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates, is_time
 from xlmom.io.options import Options
-from xlmom.io.tables import vocabulary
 from xlmom.io.tables.records import keep_first
-from xlmom.io.tables.vocabulary import YEAR
+from xlmom.io.tables.vocabulary import TIME_ROLES, YEAR, header_role
 
 _SITE_ROLES = ("station", "lat", "lon", "x", "y")
 
@@ -61,7 +60,7 @@ def _label_sites(parts: Parts) -> tuple[Hashable, Parts]:
         # Names beside an index beat one that only counts.
         only_counts = all(_only_counts(part.indexes.get(dim)) for part in parts)
         beside = [name for name in parts[0].variables if name != dim and only_counts]
-        for name in [*sorted(beside, key=lambda name: _role(name) != "station"), dim]:
+        for name in [*sorted(beside, key=lambda name: header_role(name) != "station"), dim]:
             if all(_names_sites(name, dim, part) for part in parts):
                 if not all(part[name].variable.equals(parts[0][name].variable) for part in parts):
                     return dim, [part.assign_coords({dim: part[name].to_numpy()}) for part in parts]
@@ -77,7 +76,7 @@ def _names_sites(name: Hashable, dim: Hashable, part: xr.Dataset) -> bool:
     """Tell whether a variable gives each site along a dimension a name of its own."""
     if name not in part.variables or part[name].dims != (dim,):
         return False
-    is_name = _role(name) == "station" or part[name].dtype.kind in "OSU"
+    is_name = header_role(name) == "station" or part[name].dtype.kind in "OSU"
     return is_name and pd.Index(part[name].to_numpy()).is_unique
 
 
@@ -95,7 +94,7 @@ def _drop_disagreeing(
                 continue
             array, is_text = part[name], variable.ndim > 0 and variable.dtype.kind in "OSU"
             tells_sites = (
-                name in places or is_text or is_mapping(array) or _role(name) in _SITE_ROLES
+                name in places or is_text or is_mapping(array) or header_role(name) in _SITE_ROLES
             )
             if name in part.data_vars and array.ndim > 1 and not tells_sites:
                 continue
@@ -180,12 +179,7 @@ def _join_times(parts: Parts, options: Options) -> xr.Dataset:
 
 
 def _is_time(dim: Hashable, part: xr.Dataset) -> bool:
-    return indexed_dates(part, dim) is not None or _role(dim) in vocabulary.TIME_ROLES
-
-
-def _role(name: Hashable) -> str | None:
-    role = vocabulary.header_role(str(name))
-    return role[0] if role else None
+    return indexed_dates(part, dim) is not None or header_role(dim) in TIME_ROLES
 
 
 def _align_time_axes(parts: Parts, files: Sequence[str], options: Options) -> Parts:

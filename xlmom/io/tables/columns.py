@@ -54,7 +54,7 @@ def classify_columns(
             words.append(i)
     asides = {i: values.pop(i) for i in marks if i in values}
     if not values:
-        raise missing_column_error(table, "value", "numbers")
+        raise missing_column_error(table, "value", "numbers, without units in their cells,")
     asides = {i: array for i, array in asides.items() if not np.isnan(array).all()}
     if asides:
         names = list(dict.fromkeys(table.columns[i].header for i in asides))

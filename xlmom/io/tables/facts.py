@@ -59,7 +59,7 @@ def read_facts(table: Table, layout: Layout) -> Facts:
             statements[role][key] = ""
     labels = sorted(
         statements.get("station", {}).items(),
-        key=lambda pair: vocabulary.header_role(pair[0]) or (),
+        key=lambda pair: vocabulary.rank_header(pair[0]) or (),
     )
     codes = [value for _, value in labels if re.fullmatch(r"[\w.-]*\d[\w.-]*", value)]
     names = [value for _, value in labels if value and not re.fullmatch(r"[\w.-]*\d[\w.-]*", value)]
@@ -105,7 +105,7 @@ def parse_places(facts: Facts, station: str, table: Table, options: Options) -> 
 
 def find_legend_units(table: Table, header: str) -> str | None:
     """Find a column's units in a line such as "RR : precipitation in 0.1 mm", or "RR,rain,mm"."""
-    for line in [line.replace('"', "") for line in table.above if header in line]:
+    for line in [line.replace('"', "") for line in table.above if header.lower() in line.lower()]:
         if match := re.match(
             rf"[\s#/*\d-]*{re.escape(header)}(?:\s*[:=]|\s\s|\s+-\s|\t)(.*)", line
         ):
@@ -115,7 +115,7 @@ def find_legend_units(table: Table, header: str) -> str | None:
                     is_celsius = re.fullmatch(r"(?i)(\w+ |°)?c(elsius)?", unit)
                     return factor + ("degC" if is_celsius else unit)
         cells = normalise_lines([line]).rstrip(",").removeprefix("long_name,").split(",")
-        if cells[0] == header and len(cells) > 2 and vocabulary.is_unit(cells[-1]):
+        if cells[0].lower() == header.lower() and len(cells) > 2 and vocabulary.is_unit(cells[-1]):
             return cells[-1]
     return None
 
@@ -132,7 +132,7 @@ def _find_pairs(table: Table) -> Iterator[tuple[str, str, str]]:
             if (pair := _PAIR.fullmatch(part)) and (role := vocabulary.header_role(pair[1])):
                 several = pair[2] not in ":=" and table.delimiter.strip(" ") in [*pair[3]]
                 if not several and not re.search(r"(?i)\blat(itude)?\b", pair[3]):
-                    yield role[0], pair[1], " ".join(pair[3].split())
+                    yield role, pair[1], " ".join(pair[3].split())
 
 
 def _pop_small_table(header: str, lines: list[str], delimiter: str) -> list[tuple[str, str, str]]:
@@ -142,14 +142,14 @@ def _pop_small_table(header: str, lines: list[str], delimiter: str) -> list[tupl
         return [cell.strip('" ') for cell in line.rstrip(delimiter).split(delimiter)]
 
     keys = split(header)
-    roles = {i: role[0] for i, key in enumerate(keys) if (role := vocabulary.header_role(key))}
+    roles = {i: role for i, key in enumerate(keys) if (role := vocabulary.header_role(key))}
     if len(roles) < 2 or delimiter == " " or re.search(r"[:=]|(^|\W)\d", header):
         return []
     rows = []
     while lines and len(split(lines[0])) == len(keys):
         rows.append(split(lines.pop(0)))
-    if rows and re.match(r"\d{4}-\d\d", rows[0][0]):  # the periods of a station that has moved
-        rows = [max(rows)]
+    if rows and re.match(r"\d+[-/. ]\w+[-/. ]\d", rows[0][0]):  # a moved station's periods
+        rows = sorted(rows, key=lambda row: re.findall(r"\d{4}", row[0]))[-1:]
     return [(role, keys[i], row[i]) for row in rows for i, role in roles.items()]
 
 

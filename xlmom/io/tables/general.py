@@ -37,7 +37,8 @@ from xlmom.io.tables.variables import Describer, safe_name
 
 _RAIN = r"(?i)rain|precip|prcp|chuva|lluvia|niederschlag|pluie|neerslag"
 _PEAKS = r"\b(peaks?|amax|ams|annual max\w*|qmax|qp|maxim[ao]s? anua\w+)\b"
-_MERGED_ROLES = ("station", "parameter", "duration", "year", "month", "date")
+_GROUP_ROLES = ("station", "parameter", "duration")
+_MERGED_ROLES = (*_GROUP_ROLES, "year", "month", "date")
 
 
 def read_records(table: Table, layout: Layout, options: Options) -> list[Records]:
@@ -102,12 +103,15 @@ def _fill_merged_cells(table: Table, roles: dict[str, int], options: Options) ->
 
 def _has_number(columns: list[Column]) -> Array:
     """Tell for each row whether any of these columns holds a number."""
-    return np.any([c.matches(r"^[-+]?\d[\d.,]*\W*$")[c.codes] for c in columns], axis=0)
+    return np.any(
+        [c.matches(r"^[-+−]?[.,]?\d[^\pL]*([eE][-+]?\d+|\pL)?$")[c.codes] for c in columns], axis=0
+    )
 
 
 def _lists_peaks(table: Table, roles: dict[str, int], options: Options) -> bool:
     """Tell whether a table without dates holds annual extremes, by the user's word or its own."""
-    headers = [c.header for i, c in enumerate(table.columns) if i not in roles.values()]
+    others = [column for i, column in enumerate(table.columns) if i not in roles.values()]
+    headers = [column.header for column in others if column.matches(r"\d").any()]
     repeats = "station" in roles and len(table.columns[roles["station"]].texts) < len(table.lines)
     says_so = repeats and len(headers) == 1 and re.search(_PEAKS, vocabulary.simplify(headers[0]))
     return options.columns.get("year") == [] or bool(says_so)
@@ -134,26 +138,16 @@ def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
         assign_word_column(table, roles, words, times[time_codes], options)
 
     if not parts:
-        keys = [
-            table.columns[roles[r]].codes
-            for r in ("station", "duration", "parameter")
-            if r in roles
-        ]
+        columns = [table.columns[roles[role]] for role in _GROUP_ROLES if role in roles]
+        keys = [np.array(read_labels(column))[column.codes] for column in columns]
         time_codes = pd.Series(time_codes).groupby([time_codes, *keys]).cumcount().to_numpy()
         times = np.arange(1, time_codes.max() + 2)
         options.note(f"{table.source} has no dates, so each row was taken as one year's extreme.")
     station = table.columns[roles["station"]] if "station" in roles else None
     stations, station_codes = _read_stations(table, station)
     records = Records(table.source, stations, station_codes, times, time_codes, {}, {}, table.lines)
-    if (at := roles.get("accumulation")) is not None:
-        # It counts the days of the nearest rain, or else numbers; of two, of those before it.
-        numeric = [i for i in unassigned if table.columns[i].matches(r"^\d").any()]
-        rain = [i for i in numeric if re.match(_RAIN, table.columns[i].header)]
-        rain_column = min(rain or numeric, key=lambda i: abs(i - at), default=at)
-        if rain_column in values:
-            days = parse_matrix(table, [table.columns[at]], options)[:, 0]
-            rows = station_codes, times[time_codes], table.source
-            values[rain_column] = mask_accumulations(values[rain_column], days, *rows, options)
+    if "accumulation" in roles:
+        _mask_accumulated(file, roles["accumulation"], unassigned, values, records)
     constant = [
         roles[role]
         for role in ("parameter", "units")
@@ -185,6 +179,19 @@ def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
             parameter,
         )
     ]
+
+
+def _mask_accumulated(
+    file: Describer, at: int, unassigned: list[int], values: dict[int, Array], records: Records
+) -> None:
+    """Apply the days of accumulation in column ``at`` to the nearest rain, or else numbers."""
+    columns = file.table.columns
+    numeric = [i for i in unassigned if columns[i].matches(r"^\d").any()]
+    rain = [i for i in numeric if re.match(_RAIN, columns[i].header)]
+    if (nearest := min(rain or numeric, key=lambda i: abs(i - at), default=at)) in values:
+        days = parse_matrix(file.table, [columns[at]], file.options)[:, 0]
+        rows = records.station_codes, records.times[records.time_codes], records.source
+        values[nearest] = mask_accumulations(values[nearest], days, *rows, file.options)
 
 
 def _add_facts(records: Records, facts: Facts, table: Table, options: Options) -> Records:
@@ -245,18 +252,16 @@ def _read_dated_columns(
     column = table.columns[roles["units"]] if "units" in roles else None
     file, parts = Describer(table, layout, facts, options, column), []
     for span, parameter, rows in group_rows(table, roles):
-        group, stated = values[rows], file.read_units(rows) or facts.units
-        attrs = shared_units(table.source, [names[i][1] or stated for i in dated])
-        if scaled := vocabulary.factor_and_units(units := attrs.get("units", "")):
-            options.note(f"Turned the values from {units} into {scaled[1]}.")
-            group, attrs = group / round(1 / scaled[0], 9), {"units": scaled[1]}
+        stated = file.read_units(rows) or facts.units
+        units = shared_units(table.source, [names[i][1] or stated for i in dated]).get("units")
+        group, units = file.apply_factor(values[rows], units, parameter or "value")
         parts.append(
             replace(
                 records,
                 station_codes=codes[rows, None],
                 lines=table.lines[rows, None],
                 values={"value": group},
-                attrs={"value": attrs},
+                attrs={"value": {"units": units} if units else {}},
                 duration=span,
                 parameter=parameter and safe_name(parameter),
             )

@@ -37,7 +37,7 @@ def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | No
         if any(names_a_column(c) or vocabulary.simplify(c) in user_headers for c in cells[:50]):
             end = next((i for i in range(k + 2, len(lines)) if not numeric[i]), len(lines))
             # Of two rows as full, the one without a word for time is a fact such as "Area;12".
-            roles = {role[0] for cell in cells[:50] if (role := vocabulary.header_role(cell))}
+            roles = set(map(vocabulary.header_role, cells[:50]))
             dated = 0.5 * bool(roles & {"date", "year"} and (len(cells) > 2 or not numeric[k]))
             named = 2 * (
                 len(cells) > 2 and not user_headers.isdisjoint(map(vocabulary.simplify, cells[:50]))
@@ -62,8 +62,7 @@ def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | No
 
 def names_a_column(cell: str) -> bool:
     """Tell whether a cell heads a column. The words for parameters and units also head legends."""
-    role = vocabulary.header_role(cell)
-    return role is not None and role[0] not in ("parameter", "units")
+    return vocabulary.header_role(cell) not in (None, "parameter", "units")
 
 
 def infer_headers(rows: Rows) -> list[str] | None:

@@ -54,10 +54,8 @@ def find_roles(table: Table, options: Options, layout: Layout = GENERAL) -> dict
                 roles[role] = i
         if layout.ignores(column.header) or find_entry(column.header, layout.measures):
             taken.add(i)
-    recognised = (
-        (vocabulary.header_role(c.header), i) for i, c in enumerate(table.columns) if i not in taken
-    )
-    for (role, _), position in sorted(pair for pair in recognised if pair[0] is not None):  # type: ignore[misc]
+    ranks = {i: vocabulary.rank_header(c.header) for i, c in enumerate(table.columns)}
+    for (role, _), position in sorted((r, i) for i, r in ranks.items() if r and i not in taken):
         if role not in options.columns or options.columns[role]:  # an empty list rules a role out
             roles.setdefault(role, position)
     return roles

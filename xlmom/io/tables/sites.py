@@ -107,35 +107,19 @@ def join_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Datas
     roles = find_roles(table, options)
     if not {"station", "lat", "lon"} <= set(roles) or "station" not in data.dims:
         return data
-    names = [
-        i
-        for i, c in enumerate(table.columns)
-        if (vocabulary.header_role(c.header) or "?")[0] == "station"
-    ]
-    wanted = sorted(
-        {
-            *names[:2],
-            *(roles[r] for r in ("station", "lat", "lon", "elevation", "area") if r in roles),
-        }
-    )
-    columns = [
-        table.columns[i]._replace(header="name")
-        if i in names and i != roles["station"]
-        else table.columns[i]
-        for i in wanted
-    ]
-    codes, labels = (
-        table.columns[roles["station"]].codes,
-        read_labels(table.columns[roles["station"]]),
-    )
-    last = ~pd.Series(np.array(labels)[codes]).duplicated(keep="last").to_numpy()
+    key = table.columns[roles["station"]]
     ours = [str(label) for label in data["station"].to_numpy()]
-    covered = np.array([match is not None for match in _match_labels(ours, labels)])
-    if not covered.any():
+    if not (covered := sum(map(bool, _match_labels(ours, read_labels(key))))):
         return data
+    names = [
+        c for c in table.columns if c is not key and vocabulary.header_role(c.header) == "station"
+    ]
+    columns = [key, *(column._replace(header="name") for column in names[:1])]
+    columns += [table.columns[roles[r]] for r in ("lat", "lon", "elevation", "area") if r in roles]
+    last = ~pd.Series(np.array(read_labels(key))[key.codes]).duplicated(keep="last").to_numpy()
     quiet = replace(options, notes=None, columns={})
     joined = join_stations(data, replace(table, columns=columns).take(last), quiet)
-    options.note(f"Took the places of {covered.sum():,} stations from {table.source}.")
+    options.note(f"Took the places of {covered:,} stations from {table.source}.")
     for name in set(joined.coords) & set(data.coords) - set(data.indexes):
         if joined[name].dims == ("station",):
             has_place = data[name].notnull() & (data[name].astype(str) != "")

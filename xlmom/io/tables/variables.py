@@ -93,16 +93,23 @@ class Describer:
             units = self._check_tenths(
                 stated or (self.facts.units if alone else None), values, label
             )
-        if units and (scaled := vocabulary.factor_and_units(units)):
-            if scaled[0] != 1:
-                self.options.note(f"Turned {label!r} from {units} into {scaled[1]}.")
-            # Dividing gives 61.3 to the last bit, and multiplying by 0.1 does not.
-            values, units = values / round(1 / scaled[0], 9), scaled[1]
-        for flag in (f for f in self.layout.flags if re.fullmatch(f.variables, name)):
+        values, units = self.apply_factor(values, units, label)
+        for flag in (f for f in self.layout.flags if re.fullmatch(f.variables, name, re.I)):
             values = self._apply_flag(flag, at, values, rows, measure.name or label)
         long_name = measure.long_name or (self.facts.long_name if alone else None) or name
         attrs = {"long_name": long_name} | ({"units": units} if units else {})
         return Variable(header, safe_name(name), attrs, values)
+
+    def apply_factor(
+        self, values: Array, units: str | None, label: str
+    ) -> tuple[Array, str | None]:
+        """Convert values in units such as "0.1 mm" to the plain unit."""
+        if not (scaled := vocabulary.factor_and_units(units or "")):
+            return values, units
+        if scaled[0] != 1:
+            self.options.note(f"Turned {label!r} from {units} into {scaled[1]}.")
+        # Dividing gives 61.3 to the last bit, and multiplying by 0.1 does not.
+        return values / round(1 / scaled[0], 9), scaled[1]
 
     def read_units(self, rows: Array | slice) -> str | None:
         """Return the one unit that the column of units gives for these rows."""

@@ -137,7 +137,7 @@ def name_and_units(header: str) -> tuple[str, str | None]:
 
 
 @lru_cache(4096)
-def header_role(header: str) -> tuple[str, int] | None:
+def rank_header(header: str) -> tuple[str, int] | None:
     """Return the role that a header names, and the rank of its word among those for the role."""
     words = simplify(re.sub(r"[(\[（].*?[)\]）]", "", header)).split()
     while len(words) > 1 and words[-1] in ("utc", "gmt", "m", "km", "km2", "deg", "dd"):
@@ -146,6 +146,11 @@ def header_role(header: str) -> tuple[str, int] | None:
         words = words[:1]  # the rest is its unit
     words[1:-1] = [word for word in words[1:-1] if word not in _LINKS]
     return _RANKS.get("".join(words))
+
+
+def header_role(header: object) -> str | None:
+    """Return the role that a header names, such as "station" or "lat"."""
+    return (rank_header(str(header)) or (None,))[0]
 
 
 def factor_and_units(units: str) -> tuple[float, str] | None:
