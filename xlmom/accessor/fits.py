@@ -335,6 +335,7 @@ class FitCalls(Calls):
         >>> round(float(fit.lmom.return_level(50).sel(station="Toledo")), 1)
         35.8
         """
+        refuse_doubtful_stations(self._data)
         sample = Sample.of(
             self._data, dim, var, lmoments.Estimator(estimator, a, b), extreme, per_year
         )

@@ -2,17 +2,19 @@
 
 import re
 from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
+from xlmom.cli import shell
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed, sample_dims
+from xlmom.core.choose import listed, refuse_unreadable, sample_dims
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError, option
-from xlmom.io.read import read
+from xlmom.io.tables.table import NoSeriesError
 from xlmom.models.trends.climates import covariates_of, ends_of_record
 
 if TYPE_CHECKING:
@@ -87,6 +89,14 @@ class Trend(Feature):
             found[name] = value
         return found
 
+    def _read_series(self, path: str, sample: xr.DataArray) -> dict[str, xr.DataArray]:
+        """Read a file's series. A column beside twelve months, such as J-D, is read by its name."""
+        series, extra = _series_in(shell.read_companion(path, self.a), sample), {}
+        for name in [n for n in self.a.covariate_column or [] if n not in series]:
+            with suppress(NoSeriesError):
+                extra |= _series_in(shell.read_companion(path, self.a, name), sample)
+        return extra or series
+
     def _read(self, sample: xr.DataArray) -> dict[str, xr.DataArray]:
         found, wanted = {}, self.a.covariate_column or []
         for path in self.a.covariates:
@@ -95,7 +105,7 @@ class Trend(Feature):
                 years = np.floor(years_along(sample, time)).astype(int)
                 found[_YEAR] = xr.DataArray(np.unique(years), {_YEAR: np.unique(years)})
                 continue
-            own = _series_in(read(path), sample)
+            own = self._read_series(path, sample)
             chosen = [name for name in own if name in wanted or len(own) == 1]
             if not chosen:
                 raise InputError(
@@ -103,6 +113,7 @@ class Trend(Feature):
                     "covariate_column",
                 )
             for name in chosen:
+                refuse_unreadable(own[name])
                 if name in found:
                     raise InputError(f"Two covariates are named {name!r}. Rename one in its file.")
                 found[name] = own[name].compute()

@@ -54,8 +54,8 @@ _QUALIFIERS = {
     "OPPORTUNISTIC": "O",
     "REVISED": "R",
 }
-_JSON_HEADERS = ("monitoring_location_id", "parameter_code", "statistic_id", "unit_of_measure")
-_JSON_HEADERS += ("x", "y", "time", "value", "qualifier")
+_JSON_HEADERS = ["monitoring_location_id", "parameter_code", "statistic_id", "unit_of_measure"]
+_JSON_HEADERS += ["x", "y", "time", "value", "qualifier"]
 _RDB_FORMATS = re.compile(rb"(?:^|(?<=[\r\n]))\d+[sdn](\t\d+[sdn])+[ \t]*(?:$|[\r\n])")
 
 
@@ -89,7 +89,7 @@ def split_json(text: bytes, source: str) -> list[Table]:
             site, variable = series["sourceInfo"], series["variable"]
             place = site.get("geoLocation", {}).get("geogLocation", {})
             statistic = variable.get("options", {}).get("option", [{}])[0].get("optionCode")
-            facts = site["siteCode"][0]["value"], variable["variableCode"][0]["value"], statistic
+            facts = [site["siteCode"][0]["value"], variable["variableCode"][0]["value"], statistic]
             facts += variable["unit"]["unitCode"], place.get("longitude"), place.get("latitude")
             rows = [
                 [str(cell or "") for cell in facts]

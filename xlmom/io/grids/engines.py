@@ -76,7 +76,7 @@ def open_with_engine(kind: Format, path: Path) -> xr.Dataset:
 
 
 def _promote_mapping(data: xr.Dataset) -> xr.Dataset:
-    """A picture's axes are x and y, also where they are degrees."""
+    """Make the grid mapping a coordinate, and rename x and y where they are degrees."""
     mappings = [
         name for name, variable in data.variables.items() if "grid_mapping_name" in variable.attrs
     ]

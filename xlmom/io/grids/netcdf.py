@@ -17,6 +17,7 @@ import netCDF4
 import xarray as xr
 
 from xlmom.core.errors import InputError
+from xlmom.core.metadata import Attrs
 
 _BYTES_OF_TYPE = dict(enumerate([1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8], start=1))
 
@@ -47,7 +48,7 @@ def list_groups(path: Path) -> list[str]:
         return [group.path for group in groups if group.variables]
 
 
-def read_group_attrs(path: Path, group: str) -> dict[str, object]:
+def read_group_attrs(path: Path, group: str) -> Attrs:
     """Read the attributes of a group. One that does not exist has none."""
     with netCDF4.Dataset(path) as file, suppress(LookupError):
         return dict(vars(file[group]))

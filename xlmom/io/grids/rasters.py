@@ -30,6 +30,7 @@ class _Bands(xr.backends.BackendArray):
         return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
 
     def _read(self, key: tuple[int | slice, ...]) -> Array:
+        """Read the window that holds the wanted cells, and pick them from it."""
         bands, rows, columns = (np.arange(n)[k] for n, k in zip(self.shape, key, strict=True))
         window = [(int(axis.min()), int(axis.max()) + 1) for axis in (rows, columns)]
         with gis_library("rasterio", f"Reading {self.path.name}").open(self.path) as file:

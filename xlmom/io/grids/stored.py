@@ -65,6 +65,7 @@ class _Source:
         self.note, self.way_out = options.note, how_to_keep()
 
     def __getitem__(self, key: tuple[slice | int | Array, ...]) -> Array:
+        """Read and mask one chunk."""
         try:
             values = self.variable[key].to_numpy().astype(self.dtype, copy=False)
         except MemoryError:

@@ -112,6 +112,7 @@ def mark_repeats(table: Table, roles: dict[str, int], times: Array, *keys: str) 
 def _group_by_duration(
     table: Table, roles: dict[str, int]
 ) -> list[tuple[np.timedelta64 | None, Array | slice]]:
+    """List each duration with its rows."""
     if "duration" not in roles:
         return [(None, slice(None))]
     column = table.columns[roles["duration"]]

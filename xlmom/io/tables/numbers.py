@@ -99,7 +99,7 @@ def _read_marked(table: Table, column: Column, options: Options) -> _Readings:
     if (rows := (is_marked & ~gap)[column.codes]).any():
         options.note(
             f"{table.source}: kept {rows.sum():,} values of {column.header!r} that have a mark, "
-            f"such as {column.text(rows.argmax())!r}."
+            f"such as {column.text(int(rows.argmax()))!r}."
         )
     return stripped._replace(gap=gap)
 
@@ -216,6 +216,6 @@ def _choose_reading(
 
 
 def _word_error(table: Table, column: Column, words: Array) -> InputError:
-    word = column.text(words[column.codes].argmax())[:60]
+    word = column.text(int(words[column.codes].argmax()))[:60]
     cause = f"is no number. Correct it, or if it marks a gap, give {option('missing', word)}."
     return table.fault_in(column, words, cause, "missing")

@@ -52,7 +52,7 @@ def find_roles(table: Table, options: Options, layout: Layout = GENERAL) -> dict
             if is_open and re.fullmatch(header, column.header, re.IGNORECASE):
                 taken.add(i)
                 roles[role] = i
-        if layout.ignores(column.header) or find_entry(column.header, layout.measures):
+        if layout.ignores(column.header) or find_entry(column.header, layout.measures) is not None:
             taken.add(i)
     ranks = {i: vocabulary.rank_header(c.header) for i, c in enumerate(table.columns)}
     for (role, _), position in sorted((r, i) for i, r in ranks.items() if r and i not in taken):
