@@ -1,0 +1,246 @@
+"""Pool one problem: stations all at once, or a grid tile by tile.
+
+A grid's tiles lie on one fixed lattice, whatever its chunks are. A first pass takes from each tile
+its coarse means and a sample of its steps. From those the coarse scales are pooled and the fine
+ones' laws are learned. A second pass then rebuilds each tile.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.graph_manipulation import bind
+
+from xlmom.core.types import Array
+from xlmom.regions.adaptive import pyramid
+from xlmom.regions.adaptive.pyramid import Estimate, Level, Prior, Records, Top
+from xlmom.regions.adaptive.scales import (
+    Scale,
+    halved,
+    lattice_radius,
+    lattice_scale,
+    network_scale,
+    station_scales,
+)
+from xlmom.regions.adaptive.shrinkage import Law, Steps
+
+TILE = 256
+#: So many scales are worked out in the tiles. Their last nodes are `_BLOCK` cells apart.
+_FINE_SCALES, _BLOCK = 4, 8
+#: The means of the fine scales reach 22 cells.
+_MARGIN = 24
+_SAMPLE = 20_000
+#: The years that a cell of clutter counts for: it neither lends nor keeps anything.
+_CLUTTER_YEARS = 1e-4
+
+Window = tuple[slice, ...]
+
+
+class Method(NamedTuple):
+    """What is pooled, and how."""
+
+    #: Gives the records of sites × ... arrays.
+    describe: Callable[..., Records]
+    prior: Prior
+    #: Marks the cells to distrust, from rows × columns × statistics and the cells' years.
+    find_clutter: Callable[[Array, Array], Array] | None = None
+    #: Gives each site a coordinate, in spacings between sites, that keeps unlike sites apart.
+    likeness: Callable[[Array], Array] | None = None
+
+    @property
+    def rows(self) -> list[int]:
+        """How many rows of a result each field of `statistics.Pooled` has."""
+        count = len(self.prior.variations)
+        return [count, count**2, count, count, count, 1]
+
+
+class Tile(NamedTuple):
+    #: Its cells with their margin, in the grid; and its own cells among those.
+    window: Window
+    core: Window
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.window)
+
+    def scales(self) -> list[Scale]:
+        return [lattice_scale(halved(self.shape, max(n - 1, 0)), n) for n in range(_FINE_SCALES)]
+
+    def core_nodes(self, halvings: int) -> Array:
+        """The flat positions of its own nodes, as rows × columns."""
+        shape = halved(self.shape, halvings)
+        return np.arange(np.prod(shape)).reshape(shape)[_coarser(self.core, halvings)]
+
+
+class Split(NamedTuple):
+    """A tile after the first pass. All but the steps is of its own cells."""
+
+    steps: list[Steps]
+    coarse: Level
+    #: Statistics × cells, NaN for those left out.
+    at_site: Array
+    clutter: Array
+
+
+class Summary(NamedTuple):
+    samples: list[Steps]
+    coarse: Level
+    sites: int
+
+
+class Learned(NamedTuple):
+    #: With its nodes as rows × columns.
+    coarse: Estimate
+    top: Top
+    laws: list[Law]
+
+
+def pool_stations(method: Method, points: Array | None, attributes: Array, *data: Array) -> Array:
+    """The results as rows × sites. Without ``points``, every site is as near as any other."""
+    results = np.full((sum(method.rows), len(attributes)), np.nan)
+    with np.errstate(all="ignore"):
+        records = method.describe(*data)
+        places = np.zeros((len(attributes), 0)) if points is None else points
+        # Ties between neighbours must not be settled by the order of the sites.
+        used = np.lexsort([*records.statistics.T, *places.T])
+        used = used[(records.years[used] > 0) & np.isfinite(places[used]).all(axis=1)]
+        if len(used) == 0:
+            return results
+        records, places = Records(*(field[used] for field in records)), places[used]
+        scales = [network_scale(len(used))]
+        if points is not None:
+            scales = list(station_scales(places, _likeness(method, records, places)))
+        level = pyramid.first_level(records, attributes[used])
+        pooled = pyramid.site_results(*pyramid.pool_level(level, scales, len(used), method.prior))
+    results[:, used] = np.vstack([*pooled, records.statistics.T, np.zeros(len(used))])
+    return results
+
+
+def _likeness(method: Method, records: Records, points: Array) -> Array:
+    if method.likeness is None:
+        return points[:, :0]
+    spacing = np.sqrt(6 * points.var(axis=0).sum() / len(points))  # as if they filled a square
+    return method.likeness(records.statistics) * spacing
+
+
+def pool_grid(method: Method, spacing: float, *arrays: Any) -> Any:
+    """The results as rows × the grid's shape, from the attributes and then the data.
+
+    Lazy data are read once for each pass, so that no more than a few tiles are ever in memory.
+    """
+    shape = arrays[0].shape[:2]
+    tiles, stride = _tiles(shape), -(-shape[0] * shape[1] // _SAMPLE) | 1
+    across = -(-shape[1] // TILE)
+    lazy = any(isinstance(array, da.Array) for array in arrays)
+    task: Any = dask.delayed if lazy else lambda function: function
+
+    def split_all(sources: Sequence[Any]) -> list[Any]:
+        return [task(_split)(method, tile, *(a[tile.window] for a in sources)) for tile in tiles]
+
+    splits = split_all(arrays)
+    summaries = [task(_summarise)(*pair, stride) for pair in zip(splits, tiles, strict=True)]
+    learned = task(_learn)(summaries, tiles, shape, method.prior)
+    if lazy and len(tiles) > 1:
+        splits = split_all(bind(arrays, learned))
+    blocks = []
+    for split, tile in zip(splits, tiles, strict=True):
+        block = task(_rebuild)(split, tile, learned, spacing, sum(method.rows))
+        size = (sum(method.rows), *(part.stop - part.start for part in tile.core))
+        blocks.append(da.from_delayed(block, size, float) if lazy else block)
+    return np.block([blocks[start : start + across] for start in range(0, len(blocks), across)])
+
+
+def _tiles(shape: tuple[int, ...]) -> list[Tile]:
+    def along(size: int) -> list[tuple[slice, slice]]:
+        pairs = []
+        for start in range(0, size, TILE):
+            first, stop = max(start - _MARGIN, 0), min(start + TILE, size)
+            window = slice(first, min(stop + _MARGIN, size))
+            pairs.append((window, slice(start - first, stop - first)))
+        return pairs
+
+    return [Tile(*zip(*pairs, strict=True)) for pairs in product(*map(along, shape))]
+
+
+def _coarser(window: Window, halvings: int) -> Window:
+    return tuple(slice(*halved((part.start, part.stop), halvings)) for part in window)
+
+
+def _split(method: Method, tile: Tile, *arrays: Array) -> Split:
+    cells = tile.shape[0] * tile.shape[1]
+    attributes, *data = (array.reshape(cells, *array.shape[2:]) for array in arrays)
+    with np.errstate(all="ignore"):
+        records, clutter = method.describe(*data), np.zeros(cells, bool)
+        if method.find_clutter:
+            as_grid = records.statistics.reshape(*tile.shape, -1), records.years.reshape(tile.shape)
+            clutter = method.find_clutter(*as_grid).ravel()
+            records = records._replace(years=np.where(clutter, _CLUTTER_YEARS, records.years))
+        steps, coarse = pyramid.decompose(pyramid.first_level(records, attributes), tile.scales())
+    core, nodes = tile.core_nodes(0).ravel(), tile.core_nodes(_FINE_SCALES - 1).ravel()
+    at_site = np.where(records.years[core] > 0, records.statistics[core].T, np.nan)
+    return Split(steps, Level(*(field[nodes] for field in coarse)), at_site, clutter[core])
+
+
+def _summarise(split: Split, tile: Tile, stride: int) -> Summary:
+    samples = []
+    for number, steps in enumerate(split.steps):
+        halvings = max(number - 1, 0)
+        nodes = tile.core_nodes(halvings).ravel()
+        nodes = nodes[steps.weight[nodes] > 0]
+        samples.append(steps.select(nodes[:: stride // 4**halvings | 1]))
+    return Summary(samples, split.coarse, int(np.isfinite(split.at_site[0]).sum()))
+
+
+def _learn(
+    summaries: list[Summary], tiles: list[Tile], cells: tuple[int, ...], prior: Prior
+) -> Learned | None:
+    sites = sum(summary.sites for summary in summaries)
+    if sites == 0:
+        return None
+    shape = halved(cells, _FINE_SCALES - 1)
+    positions = np.arange(np.prod(shape)).reshape(shape)
+    in_tiles = [
+        positions[_coarser(tile.window, _FINE_SCALES - 1)].ravel()[
+            tile.core_nodes(_FINE_SCALES - 1).ravel()
+        ]
+        for tile in tiles
+    ]
+    order = np.argsort(np.concatenate(in_tiles))
+    fields = zip(*(summary.coarse for summary in summaries), strict=True)
+    level = Level(*(np.concatenate(field)[order] for field in fields))
+    samples = [
+        Steps(*(np.concatenate(field, axis=-1) for field in zip(*of_scale, strict=True)))
+        for of_scale in zip(*(summary.samples for summary in summaries), strict=True)
+    ]
+    with np.errstate(all="ignore"):
+        coarse, top = pyramid.pool_level(level, _coarse_scales(shape), sites, prior, _FINE_SCALES)
+        laws = pyramid.learn_laws(samples, sites, top, prior)
+    return Learned(Estimate(*(field.reshape(*shape, -1) for field in coarse)), top, laws)
+
+
+def _coarse_scales(shape: tuple[int, ...]) -> list[Scale]:
+    scales: list[Scale] = []
+    radius = _BLOCK * np.hypot(*shape) / np.sqrt(6)  # between two cells of the whole grid
+    while max(shape) > 4:
+        scales.append(lattice_scale(shape, _FINE_SCALES + len(scales)))
+        shape = halved(shape)
+    widening = max(radius - lattice_radius(_FINE_SCALES + len(scales)), 0)
+    return [*scales, network_scale(shape[0] * shape[1], widening)]
+
+
+def _rebuild(split: Split, tile: Tile, learned: Learned | None, spacing: float, rows: int) -> Array:
+    core = tile.core_nodes(0)
+    if learned is None:
+        return np.full((rows, *core.shape), np.nan)
+    window = _coarser(tile.window, _FINE_SCALES - 1)
+    coarse = Estimate(*(field[window].reshape(-1, field.shape[-1]) for field in learned.coarse))
+    with np.errstate(all="ignore"):
+        fine = pyramid.rebuild(coarse, split.steps, tile.scales(), learned.laws, learned.top.unit)
+    fine = Estimate(*(np.take(field, core.ravel(), axis=0) for field in fine))
+    pooled = pyramid.site_results(fine._replace(reach=fine.reach * spacing), learned.top)
+    results = np.vstack([*pooled, split.at_site, split.clutter])
+    results[:, np.isnan(split.at_site[0])] = np.nan
+    return results.reshape(rows, *core.shape)

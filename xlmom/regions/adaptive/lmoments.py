@@ -1,0 +1,152 @@
+"""Partial pooling of a sample's mean, L-CV and L-skewness."""
+
+from collections.abc import Hashable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xlmom.core.types import Array
+from xlmom.distributions import distribution
+from xlmom.regions.adaptive.jackknife import by_year, jackknife
+from xlmom.regions.adaptive.layouts import Method
+from xlmom.regions.adaptive.pyramid import Network, Prior, Records
+from xlmom.regions.adaptive.shrinkage import Variation, outer
+from xlmom.regions.adaptive.statistics import Pooled, Sites, pool
+
+
+class Skewness(NamedTuple):
+    """The prior of a network's L-skewness, as that of annual maxima."""
+
+    mean: float
+    sd: float
+
+    def mirrored(self) -> "Skewness":
+        """The same for minima."""
+        return Skewness(-self.mean, self.sd)
+
+
+# ``tools/tune_adaptive.py`` derives the constants of this module.
+RAIN_AND_FLOODS = Skewness(0.19, 0.07)
+GUSTS = Skewness(0.12, 0.06)
+#: Temperatures have a bounded tail, with a GEV shape near −0.2 (Kharin and Zwiers 2005).
+HEAT = Skewness(0.05, 0.06)
+UNKNOWN = Skewness(0.15, 0.15)
+
+#: Of the mean, the L-CV and the L-skewness.
+VARIATIONS = (
+    Variation(),
+    Variation(ordinary=0.06, doubt=1.0, feature=0.18, caution=1.8),
+    Variation(ordinary=0.027, doubt=1.0, feature=0.036, caution=3.6, correlation=0.5),
+)
+#: A sample's log l2 is low by the first over n, and its t3 by the second times t3 over n.
+BIAS = (0.5, 1.4)
+#: A cell is clutter if its mean or its L-scale is so many times that of every cell on a ring.
+CLUTTER_FACTORS, _RING = (1.5, 2.0), 3
+#: Flows that differ by a factor of e count as this many cells apart.
+_CELLS_PER_LOG = 4.0
+
+
+class Quantity(NamedTuple):
+    """What is known of the values before they are seen."""
+
+    #: Of the values as they are given: for minima, take `Skewness.mirrored`.
+    skewness: Skewness = UNKNOWN
+    true_zero: bool = True
+    #: Whether they are rain on a fine grid, where a cell far above all around it is clutter.
+    radar: bool = False
+    #: Whether they are flows on a grid, where only cells of a like size are neighbours. All cells
+    #: of a problem are then in memory at once.
+    rivers: bool = False
+
+
+class Peaks(NamedTuple):
+    """Marks the values as excesses over an origin, of which a year may have several."""
+
+    #: The year of each value, from 0, by one count at all sites. It may be anything in gaps.
+    year: xr.Variable
+    years: int
+
+
+def pool_lmoments(
+    values: xr.Variable,
+    dim: Hashable,
+    sites: Sites,
+    quantity: Quantity,
+    peaks: Peaks | None = None,
+) -> Pooled:
+    """Each site's pooled log mean, log L-CV and t3; without a true zero, mean, log l2 and t3.
+
+    `levels.lmoments_of` turns them into L-moments. Without ``peaks``, each position along ``dim``
+    is the same year at all sites, and NaN is a gap. Excesses always have a true zero.
+    """
+    true_zero = quantity.true_zero or peaks is not None
+    update = partial(_update_network, quantity.skewness, true_zero, peaks is not None)
+    method = Method(
+        partial(_describe, true_zero, peaks.years if peaks else 0),
+        Prior(VARIATIONS, update),
+        _find_clutter if quantity.radar and true_zero else None,
+        _size_of_flow if quantity.rivers and true_zero else None,
+    )
+    data = [values] if peaks is None else [values, peaks.year]
+    return pool(method, sites, [(variable, [dim]) for variable in data])
+
+
+def _describe(true_zero: bool, years: int, values: Array, year: Array | None = None) -> Records:
+    records = jackknife(values, true_zero)
+    return records if year is None else by_year(records, year, years)
+
+
+def _update_network(
+    skewness: Skewness, true_zero: bool, excesses: bool, network: Network
+) -> tuple[Array, Array]:
+    """Take off the bias of short records, and weigh the network's t3 against its prior.
+
+    The jackknife says only what share of one site's noise the network has. That noise itself comes
+    from a typical distribution, since a sample that lacks large values also seems certain.
+    """
+    first, second, t3 = network.statistics
+    mean_t3, sd, correlation = _typical_errors(skewness.mean, excesses)
+    sd = sd * [np.exp(second), 1, 1] / np.sqrt(network.years)
+    share = np.mean(np.diag(network.covariance)[1:] / network.site_variance[1:])
+    noise = share * correlation * outer(sd)
+    bias = BIAS[0] / network.years * (not excesses), BIAS[1] * t3 / network.years
+    statistics = np.array([first + true_zero * sd[0] ** 2 / 2, second + bias[0], t3 + bias[1]])
+    gain = noise[2] / (noise[2, 2] + skewness.sd**2)
+    return statistics + gain * (mean_t3 - statistics[2]), noise - np.outer(gain, noise[2])
+
+
+@cache
+def _typical_errors(t3: float, excesses: bool) -> tuple[float, Array, Array]:
+    """The t3 of the values, and the statistics' standard errors for n = 1 with their correlation.
+
+    The first error is in L-scales. Maxima follow the GEV with this t3, and excesses the Pareto
+    distribution with the same shape.
+    """
+    count, family = 100, distribution("gpa" if excesses else "gev")
+    shape = distribution("gev").fit(0, 1, abs(t3))[2]
+    values = family.quantile((np.arange(count) + 0.5) / count, 0, 1, shape)
+    statistics, (parts,), _ = jackknife((values if t3 >= 0 else -values)[None], excesses)
+    covariance = count * parts.astype(float) @ parts.T
+    sd = np.sqrt(np.diag(covariance))
+    mean_t3 = float(family.lmoments(0, 1, shape).t3) if excesses else t3
+    return mean_t3, sd / [np.exp(statistics[0, 1]), 1, 1], covariance / outer(sd)
+
+
+def _find_clutter(statistics: Array, years: Array) -> Array:
+    """Rain and hills spread over cells, and a false echo does not."""
+    (rows, columns), clutter = years.shape, np.zeros(years.shape, bool)
+    logs = statistics[..., 0], statistics[..., 0] + statistics[..., 1]
+    offsets = [at for at in np.ndindex(2 * _RING + 1, 2 * _RING + 1) if {0, 2 * _RING} & set(at)]
+    for values, factor in zip(logs, CLUTTER_FACTORS, strict=True):
+        known = np.where(years > 0, values, np.nan).astype(np.float32)
+        padded, highest = np.pad(known, _RING, constant_values=np.nan), np.nan * known
+        for row, column in offsets:
+            np.fmax(highest, padded[row : row + rows, column : column + columns], out=highest)
+        clutter |= known > highest + np.log(factor)
+    return clutter
+
+
+def _size_of_flow(statistics: Array) -> Array:
+    return _CELLS_PER_LOG * statistics[:, :1]
