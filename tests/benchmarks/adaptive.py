@@ -33,7 +33,7 @@ def quantity_of(sample):
     return lmoments.Quantity(
         skewness.get(sample.name, lmoments.RAIN_AND_FLOODS),
         true_zero=sample.name != "tasmax",
-        radar=sample.name == "rain",
+        radar=sample.name == "radar",
     )
 
 

@@ -163,7 +163,7 @@ def skill(method, name, splits=24, period=100.0):
 
 @cache
 def radar(hours):
-    rain = _netcdf("fields/radklim_max.nc").rain
+    rain = _netcdf("fields/radklim_max.nc").rain.rename("radar")
     return rain.isel(duration=[1, 6, 24].index(hours), drop=True).transpose(..., "year")
 
 

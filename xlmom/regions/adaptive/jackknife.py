@@ -9,7 +9,7 @@ from xlmom.regions.adaptive.pyramid import Records
 #: The fewest values that give a site a place in the pool.
 LEAST_VALUES = 5
 #: The jackknife's variances are 1 + this / n times too high. ``tools/tune_adaptive.py`` derives it.
-EXCESS_VARIANCE = (0.3, 2.0, 6.5)
+EXCESS_VARIANCE = (0.0, 2.1, 5.9)
 
 
 def jackknife(values: Array, true_zero: bool) -> Records:

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import dask
 import dask.array as da
 import numpy as np
-from dask.graph_manipulation import bind
 
 from xlmom.core.types import Array
 from xlmom.regions.adaptive import pyramid
@@ -25,6 +24,7 @@ from xlmom.regions.adaptive.scales import (
     network_scale,
     station_scales,
 )
+from xlmom.regions.adaptive.second_pass import recompute_after
 from xlmom.regions.adaptive.shrinkage import Law, Steps
 
 TILE = 256
@@ -144,7 +144,7 @@ def pool_grid(method: Method, spacing: float, *arrays: Any) -> Any:
     summaries = [task(_summarise)(*pair, stride) for pair in zip(splits, tiles, strict=True)]
     learned = task(_learn)(summaries, tiles, shape, method.prior)
     if lazy and len(tiles) > 1:
-        splits = split_all(bind(arrays, learned))
+        splits = split_all([recompute_after(array, learned) for array in arrays])
     blocks = []
     for split, tile in zip(splits, tiles, strict=True):
         block = task(_rebuild)(split, tile, learned, spacing, sum(method.rows))
@@ -217,7 +217,7 @@ def _learn(
     ]
     with np.errstate(all="ignore"):
         coarse, top = pyramid.pool_level(level, _coarse_scales(shape), sites, prior, _FINE_SCALES)
-        laws = pyramid.learn_laws(samples, sites, top, prior)
+        laws = pyramid.learn_laws(samples, top, prior)
     return Learned(Estimate(*(field.reshape(*shape, -1) for field in coarse)), top, laws)
 
 
@@ -238,7 +238,7 @@ def _rebuild(split: Split, tile: Tile, learned: Learned | None, spacing: float, 
     window = _coarser(tile.window, _FINE_SCALES - 1)
     coarse = Estimate(*(field[window].reshape(-1, field.shape[-1]) for field in learned.coarse))
     with np.errstate(all="ignore"):
-        fine = pyramid.rebuild(coarse, split.steps, tile.scales(), learned.laws, learned.top.unit)
+        fine = pyramid.rebuild(coarse, split.steps, tile.scales(), learned.laws, learned.top)
     fine = Estimate(*(np.take(field, core.ravel(), axis=0) for field in fine))
     pooled = pyramid.site_results(fine._replace(reach=fine.reach * spacing), learned.top)
     results = np.vstack([*pooled, split.at_site, split.clutter])

@@ -32,7 +32,8 @@ class Curve(NamedTuple):
         """The family's parameters, with the ratios held to those that it can have."""
         l1, l2, t3 = lmoments_of(statistics, self.true_zero)
         l2 = np.minimum(l2, _GREATEST_LCV * l1) if self.true_zero else l2
-        t3 = np.clip(t3, self.family.least_skewness + _EDGE, _GREATEST_SKEWNESS)
+        least = -_GREATEST_SKEWNESS if self.mirrored else self.family.least_skewness + _EDGE
+        t3 = np.clip(t3, least, _GREATEST_SKEWNESS)
         if self.mirrored:
             return self.family.fit_mirrored(LMoments(l1, l2, t3, np.nan * t3, np.nan * t3))
         return self.family.fit(l1, l2, t3, lower_bound=self.lower_bound)

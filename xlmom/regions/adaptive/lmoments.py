@@ -1,11 +1,13 @@
 """Partial pooling of a sample's mean, L-CV and L-skewness."""
 
+import math
 from collections.abc import Hashable
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
@@ -28,22 +30,23 @@ class Skewness(NamedTuple):
 
 
 # ``tools/tune_adaptive.py`` derives the constants of this module.
-RAIN_AND_FLOODS = Skewness(0.19, 0.07)
-GUSTS = Skewness(0.12, 0.06)
+RAIN_AND_FLOODS = Skewness(0.2, 0.06)
+GUSTS = Skewness(0.1, 0.05)
 #: Temperatures have a bounded tail, with a GEV shape near −0.2 (Kharin and Zwiers 2005).
-HEAT = Skewness(0.05, 0.06)
+HEAT = Skewness(0.05, 0.05)
 UNKNOWN = Skewness(0.15, 0.15)
 
 #: Of the mean, the L-CV and the L-skewness.
 VARIATIONS = (
     Variation(),
-    Variation(ordinary=0.06, doubt=1.0, feature=0.18, caution=1.8),
-    Variation(ordinary=0.027, doubt=1.0, feature=0.036, caution=3.6, correlation=0.5),
+    Variation(ordinary=0.04, doubt=1.0, feature=0.18, caution=1.8),
+    Variation(ordinary=0.015, doubt=1.0, feature=0.036, caution=3.6, correlation=0.5),
 )
 #: A sample's log l2 is low by the first over n, and its t3 by the second times t3 over n.
-BIAS = (0.5, 1.4)
-#: A cell is clutter if its mean or its L-scale is so many times that of every cell on a ring.
-CLUTTER_FACTORS, _RING = (1.5, 2.0), 3
+BIAS = (0.42, 1.36)
+#: A cell is clutter if its mean differs from its neighbours' by the first factor, or if its L-scale
+#: is the second times that of the wider surroundings.
+_SPIKE, _BURST = 1.15, 3.0
 #: Flows that differ by a factor of e count as this many cells apart.
 _CELLS_PER_LOG = 4.0
 
@@ -54,7 +57,7 @@ class Quantity(NamedTuple):
     #: Of the values as they are given: for minima, take `Skewness.mirrored`.
     skewness: Skewness = UNKNOWN
     true_zero: bool = True
-    #: Whether they are rain on a fine grid, where a cell far above all around it is clutter.
+    #: Whether they are rain from radar, where a cell unlike all around it is clutter.
     radar: bool = False
     #: Whether they are flows on a grid, where only cells of a like size are neighbours. All cells
     #: of a problem are then in memory at once.
@@ -83,9 +86,12 @@ def pool_lmoments(
     """
     true_zero = quantity.true_zero or peaks is not None
     update = partial(_update_network, quantity.skewness, true_zero, peaks is not None)
+    # A wider spread goes with a longer tail, which for mirrored minima is the lower one.
+    correlation = math.copysign(VARIATIONS[2].correlation, quantity.skewness.mean)
+    variations = (*VARIATIONS[:2], VARIATIONS[2]._replace(correlation=correlation))
     method = Method(
         partial(_describe, true_zero, peaks.years if peaks else 0),
-        Prior(VARIATIONS, update),
+        Prior(variations, update),
         _find_clutter if quantity.radar and true_zero else None,
         _size_of_flow if quantity.rivers and true_zero else None,
     )
@@ -135,17 +141,25 @@ def _typical_errors(t3: float, excesses: bool) -> tuple[float, Array, Array]:
 
 
 def _find_clutter(statistics: Array, years: Array) -> Array:
-    """Rain and hills spread over cells, and a false echo does not."""
-    (rows, columns), clutter = years.shape, np.zeros(years.shape, bool)
-    logs = statistics[..., 0], statistics[..., 0] + statistics[..., 1]
-    offsets = [at for at in np.ndindex(2 * _RING + 1, 2 * _RING + 1) if {0, 2 * _RING} & set(at)]
-    for values, factor in zip(logs, CLUTTER_FACTORS, strict=True):
-        known = np.where(years > 0, values, np.nan).astype(np.float32)
-        padded, highest = np.pad(known, _RING, constant_values=np.nan), np.nan * known
-        for row, column in offsets:
-            np.fmax(highest, padded[row : row + rows, column : column + columns], out=highest)
-        clutter |= known > highest + np.log(factor)
-    return clutter
+    """Rain and hills spread over cells, and a false echo or a blind spot does not."""
+    known, log_mean = years > 0, statistics[..., 0]
+    spike = abs(_above_surroundings(log_mean, known, 3))
+    burst = _above_surroundings(log_mean + statistics[..., 1], known, 15)
+    compared = known & np.isfinite(spike)
+    if not compared.any():
+        return compared
+    # Where cells share few storms, or records are short, chance alone makes larger differences.
+    is_spike = spike > max(np.log(_SPIKE), 10 * np.median(spike[compared]))
+    return compared & (is_spike | (burst > np.maximum(np.log(_BURST), 5 / np.sqrt(years))))
+
+
+def _above_surroundings(values: Array, known: Array, width: int) -> Array:
+    """Each value less the mean of the others in a square around it. Unknown ones are 0."""
+    total, count = (
+        ndimage.uniform_filter(field, width, mode="constant") * width**2 - field
+        for field in (values, known.astype(float))
+    )
+    return np.where(count > 0.5, values - total / count, np.nan)
 
 
 def _size_of_flow(statistics: Array) -> Array:

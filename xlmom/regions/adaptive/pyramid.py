@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from xlmom.core.compiled import compiled_with
 from xlmom.core.types import Array
@@ -24,7 +25,9 @@ from xlmom.regions.adaptive.shrinkage import (
 FREEDOM = 0.5
 #: The scales' errors are correlated, so the variance of their sum is this many times the sum of
 #: their variances.
-OVERLAP = 1.4
+OVERLAP = 1.2
+#: The prior chance of a feature, as a multiple of its mean chance at the finer scale.
+INHERITANCE = 3.0
 _AT_ONCE = 2**13  # nodes whose matrices stay in the processor's cache
 
 
@@ -88,6 +91,7 @@ class Top(NamedTuple):
     statistics: Array
     covariance: Array
     unit: Array
+    sites: int
 
 
 def first_level(records: Records, attributes: Array) -> Level:
@@ -104,10 +108,11 @@ def decompose(level: Level, scales: Sequence[Scale]) -> tuple[list[Steps], Level
     all_steps = []
     for scale in scales:
         mean, shape = scale.averager(level.weight), level.parts.shape
-        parts = mean.astype(np.float32) @ level.parts.reshape(shape[0], -1)
+        parts = np.empty((mean.shape[0], *shape[1:]), np.float32)
+        _average_parts(*_rows(mean), level.parts, parts)
         coarse = Level(
             mean @ level.statistics,
-            parts.reshape(-1, *shape[1:]),
+            parts,
             mean @ level.variance,
             mean @ level.attributes,
             mean @ level.brevity,
@@ -116,7 +121,8 @@ def decompose(level: Level, scales: Sequence[Scale]) -> tuple[list[Steps], Level
         present = level.weight > 0
         values = (level.statistics - scale.expand(coarse.statistics)).T * present
         noise = np.empty((shape[1], shape[1], shape[0]), np.float32)
-        _noise_of_steps(level.parts, scale.expand(parts).reshape(shape), noise)
+        spread = sparse.eye_array(shape[0], format="csr") if scale.spread is None else scale.spread
+        _noise_of_steps(*_rows(spread), level.parts, parts, noise)
         attributes = _means(level.attributes) - _means(scale.expand(coarse.attributes))
         years = 1 / np.where(present, level.brevity, 1)
         fields = values, noise, np.nan_to_num(attributes.T), years, level.weight
@@ -129,37 +135,68 @@ def _means(attributes: Array) -> Array:
     return np.divide(*np.hsplit(attributes, 2))
 
 
+def _rows(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
+    """Where each row starts, and its columns and weights, in the types that are compiled for."""
+    starts, columns = (np.asarray(index, np.int32) for index in (matrix.indptr, matrix.indices))
+    return starts, columns, np.asarray(matrix.data, np.float32)
+
+
+@compiled_with(fastmath={"contract"})
+def _average_parts(
+    starts: Array, columns: Array, weights: Array, fine: Array, coarse: Array
+) -> None:
+    """SciPy's product of a sparse and a dense matrix takes three times as long."""
+    source, target = fine.reshape(len(fine), -1), coarse.reshape(len(coarse), -1)
+    for node in range(len(target)):
+        for i in range(target.shape[1]):
+            target[node, i] = 0
+        for entry in range(starts[node], starts[node + 1]):
+            weight, column = weights[entry], columns[entry]
+            for i in range(target.shape[1]):
+                target[node, i] += weight * source[column, i]
+
+
 @compiled_with(fastmath={"reassoc", "contract"})
-def _noise_of_steps(fine: Array, coarse: Array, noise: Array) -> None:
+def _noise_of_steps(
+    starts: Array, columns: Array, weights: Array, fine: Array, coarse: Array, noise: Array
+) -> None:
     """A storm that a node shares with its surroundings cancels here."""
     nodes, count, years = fine.shape
+    step = np.empty((count, years), np.float32)
+    flat, source = step.reshape(-1), fine.reshape(nodes, -1)
+    means = coarse.reshape(len(coarse), -1)
     for node in range(nodes):
+        for i in range(len(flat)):
+            flat[i] = source[node, i]
+        for entry in range(starts[node], starts[node + 1]):
+            weight, column = weights[entry], columns[entry]
+            for i in range(len(flat)):
+                flat[i] -= weight * means[column, i]
         for i in range(count):
             for j in range(i + 1):
                 total = np.float32(0)
                 for year in range(years):
-                    first = fine[node, i, year] - coarse[node, i, year]
-                    total += first * (fine[node, j, year] - coarse[node, j, year])
+                    total += step[i, year] * step[j, year]
                 noise[i, j, node] = noise[j, i, node] = total
 
 
-def top_of(level: Level, prior: Prior) -> Top:
+def top_of(level: Level, sites: int, prior: Prior) -> Top:
     """From the last level, whose one node is the network."""
     parts, brevity = level.parts[0].astype(float), level.brevity[0]
     variance = np.where(level.variance[0] > 0, level.variance[0], 1e-30)
     network = Network(level.statistics[0], parts @ parts.T, variance * brevity, 1 / brevity)
     statistics, covariance = prior.update(network) if prior.update else network[:2]
-    return Top(statistics, covariance, np.sqrt(variance))
+    return Top(statistics, covariance, np.sqrt(variance), sites)
 
 
 def learn_laws(
-    samples: Sequence[Steps], sites: int, top: Top, prior: Prior, first: int = 0
+    samples: Sequence[Steps], top: Top, prior: Prior, first: int = 0
 ) -> list[Law]:
     """The law of each scale from the ``first`` on, from all of its steps or a sample of them."""
     return [
         learn(
             steps.select(steps.weight > 0).in_units(top.unit),
-            FREEDOM * sites / 4**number,
+            FREEDOM * top.sites / 4**number,
             prior.variations,
         )
         for number, steps in enumerate(samples, first)
@@ -176,7 +213,7 @@ def rebuild(
     all_steps: Sequence[Steps],
     scales: Sequence[Scale],
     laws: Sequence[Law],
-    unit: Array,
+    top: Top,
     first: int = 0,
 ) -> Estimate:
     """Add what is kept of each scale's steps to the estimate at the coarsest nodes.
@@ -186,26 +223,27 @@ def rebuild(
     hints: Array | float = 0.0
     stages = []
     for number, (raw, scale, law) in enumerate(zip(all_steps, scales, laws, strict=True), first):
-        steps, mean = raw.in_units(unit), scale.averager(raw.weight)
+        steps, mean = raw.in_units(top.unit), scale.averager(raw.weight)
         evidence = np.concatenate(
             [evidence_of_feature(steps.select(at), law) for at in _batches(len(steps.years))]
         )
         chance = feature_chance(evidence, law.share + hints)
         for _ in range(2):
             chance = feature_chance(evidence, hints + scale.expand(mean @ chance))
-        hints = mean @ chance
+        hints = INHERITANCE * (mean @ chance)
         stages.append((number, steps, scale, law, chance, mean))
     for number, steps, scale, law, chance, mean in reversed(stages):
         relief = _relief(estimate.departure, mean if scale.spread is None else scale.spread)
         estimate = Estimate(*map(scale.expand, estimate))
         widening = np.broadcast_to(scale.widening, chance.shape)
         # A site's weight in a mean is 1 over the number of sites that the mean spans.
-        own_weight = 4.0**-number * (0.75 if len(steps.years) > 1 else 0)
+        coarse_span = top.sites if mean.shape[0] == 1 else min(4 ** (number + 1), top.sites)
+        own_weight = 1 / min(4**number, top.sites) - 1 / coarse_span
         for at in _batches(len(chance)):
             kept = keep(steps.select(at), law, chance[at], relief[..., at])
             dropped = 1 - np.clip(kept.gain, 0, 1)
             estimate.departure[at] += kept.values.T
-            estimate.covariance[at] += kept.covariance.reshape(len(unit) ** 2, -1).T
+            estimate.covariance[at] += kept.covariance.reshape(len(top.unit) ** 2, -1).T
             estimate.borrowed[at] += (dropped * own_weight).T
             estimate.reach[at] += (dropped * widening[at]).T
     return estimate
@@ -232,9 +270,9 @@ def pool_level(
 ) -> tuple[Estimate, Top]:
     """Pool nodes that are all in memory, over scales that end with the network."""
     all_steps, last = decompose(level, scales)
-    top = top_of(last, prior)
-    laws = learn_laws(all_steps, sites, top, prior, first)
-    return rebuild(no_departure(len(top.unit)), all_steps, scales, laws, top.unit, first), top
+    top = top_of(last, sites, prior)
+    laws = learn_laws(all_steps, top, prior, first)
+    return rebuild(no_departure(len(top.unit)), all_steps, scales, laws, top, first), top
 
 
 def site_results(estimate: Estimate, top: Top) -> list[Array]:

@@ -18,10 +18,11 @@ from xlmom.core.types import Array
 #: The chance of a feature where nothing else points to one.
 RARE = 5e-4
 #: The variance that a step gains, as a multiple of the coarser map's variance around it.
-EDGE = 1.0
+EDGE = 0.5
 #: However many the steps are, their noise is known no better than from so many values.
 MOST_FREEDOM = 1000.0
-_CORRELATION_VARIANCE = 0.1
+#: The prior variance of a correlation between true steps.
+CORRELATION_VARIANCE = 0.1
 _SCORES = np.linspace(-3, 3, 25)[:, None]
 
 
@@ -29,13 +30,13 @@ class Variation(NamedTuple):
     """How much a statistic is expected to vary, in standard errors of a record of one year."""
 
     #: The median of the prior for the standard deviation of a scale's ordinary steps.
-    ordinary: float = 0.3
+    ordinary: float = 0.15
     #: The standard deviation of that prior's logarithm.
     doubt: float = 1.5
     #: A first guess at the standard deviation of a feature's steps.
     feature: float = 0.9
     #: The factor on the noise in the search for features. Skewed errors raise false alarms.
-    caution: float = 1.2
+    caution: float = 1.15
     #: How its true steps are expected to correlate with those of the statistic before it.
     correlation: float = 0.0
 
@@ -148,7 +149,7 @@ def _ordinary_covariance(total: Array, noise: Array, freedom: float, prior: Vari
     posterior = special.softmax(fit, axis=0) / variances
     signal = (posterior * signals).sum(axis=0) / posterior.sum(axis=0)
     scale, beside = outer(np.sqrt(signal)), np.diag(np.ravel(prior.correlation)[1:], 1)
-    trust = 1 / (1 + outer(1 + error / signal) / (freedom * _CORRELATION_VARIANCE))
+    trust = 1 / (1 + outer(1 + error / signal) / (freedom * CORRELATION_VARIANCE))
     measured = np.clip((total - noise) / scale, -1, 1)
     correlation = trust * measured + (1 - trust) * (beside + beside.T)
     np.fill_diagonal(correlation, 1)

@@ -127,7 +127,7 @@ def _on_grid(
 
 def _cell_size(points: Array) -> float:
     sides = [np.linalg.norm(np.diff(points, axis=axis), axis=-1).ravel() for axis in (0, 1)]
-    return float(np.nanmean(np.concatenate(sides)))
+    return float(np.ma.masked_invalid(np.concatenate(sides)).mean() or 0)
 
 
 def _grid_order(sites: Sites) -> dict[Hashable, Array | slice] | None:
