@@ -73,7 +73,9 @@ def scores():
         for case in cases.FEATURES
         for storms in cases.STORMS
     ]
-    bias, rms, held = ([field[key] for field in fields] for key in ("bias", "rms", "held_at_feature"))
+    bias, rms, held = (
+        [field[key] for field in fields] for key in ("bias", "rms", "held_at_feature")
+    )
     return (
         f"saved {saved:.2f} %, exceeded {ratio:.2f}, radar {radar[0]:.3f} {radar[1]:.3f}, "
         f"cells of false hills {false_hills}, "

@@ -101,7 +101,8 @@ def radar_rows():
     for hours, most in (1, 0.17), (24, 0.13):
         for part, columns in ("whole tile", slice(None)), ("eastern half", slice(100, None)):
             rms, ratio = cases.odd_against_even(adaptive, cases.radar(hours).isel(x=columns))
-            yield Line([f"{hours} h, {part}", f"{rms:.3f}", f"{ratio:.2f}"], not rms <= most)
+            missed = part == "whole tile" and not rms <= most  # the target is for the whole
+            yield Line([f"{hours} h, {part}", f"{rms:.3f}", f"{ratio:.2f}"], missed)
 
 
 def field_rows():

@@ -232,7 +232,9 @@ def on_grid(values, name="value"):
 def simulate(case, storms, repeats, seed, years=20):
     """GEV maxima with a heavy tail, their true 50-year level, and where the feature is."""
     rng = np.random.default_rng([zlib.crc32((case + storms).encode()), seed])
-    mean, lcv, feature = map(np.array, zip(*(_field(case, rng) for _ in range(repeats)), strict=True))
+    mean, lcv, feature = map(
+        np.array, zip(*(_field(case, rng) for _ in range(repeats)), strict=True)
+    )
     gamma = special.gamma(1 - SHAPE)
     scale = mean * lcv * SHAPE / (2**SHAPE - 1) / gamma
 

@@ -63,7 +63,9 @@ def test_the_jackknife_is_that_of_brute_force():
 
 @pytest.mark.parametrize("sites", [stations(150), Sites(["site"]), grid(12, 13)])
 def test_like_sites_come_to_the_index_flood(sites):
-    pooled = pool_lmoments(maxima((12, 13) if "x" in sites.dims else (150,), 30), "year", sites, RAIN)
+    pooled = pool_lmoments(
+        maxima((12, 13) if "x" in sites.dims else (150,), 30), "year", sites, RAIN
+    )
     for i, truth in enumerate([np.log(40), np.log(0.2), 0.2]):
         assert rms(pooled.statistics[i] - truth) < 0.3 * rms(pooled.at_site[i] - truth)
     assert pooled.borrowed.mean() > 0.85
@@ -130,6 +132,14 @@ def test_a_grid_in_any_order_chunks_and_tiles(monkeypatch):
     assert_same([field.isel(order) for field in pooled], dask.compute(*lazy))
 
 
+def test_each_lazy_chunk_is_read_once_in_each_pass(monkeypatch):
+    reads, values = [], maxima((48, 16), 6).chunk({"y": 24})
+    counted = values.data.map_blocks(lambda block: reads.append(1) or block, meta=values.data._meta)
+    monkeypatch.setattr(layouts, "TILE", 16)
+    pool_lmoments(values.copy(data=counted), "year", grid(48, 16), RAIN).statistics.compute()
+    assert len(reads) == 2 * 2
+
+
 def test_other_dimensions_are_separate_problems():
     first, second = maxima((9, 8), 12), maxima((9, 8), 12, mean=5.0, seed=1)
     both = pool_lmoments(xr.Variable.concat([first, second], "run"), "year", grid(9, 8), RAIN)
@@ -176,17 +186,23 @@ def test_an_attribute_with_gaps_guides_the_pooling():
 
 def test_without_a_true_zero_units_do_not_matter_and_minima_mirror_maxima():
     celsius, heat = maxima((40,), 25, 30 + np.arange(40) / 10, 0.04, 0.05), Quantity(HEAT, False)
-    l1, l2, t3 = lmoments_of(pool_lmoments(celsius, "year", stations(40), heat).statistics.data, False)
+    l1, l2, t3 = lmoments_of(
+        pool_lmoments(celsius, "year", stations(40), heat).statistics.data, False
+    )
     cold = heat._replace(skewness=HEAT.mirrored())
     mirror = pool_lmoments(32 - 1.8 * celsius, "year", stations(40), cold).statistics.data
-    np.testing.assert_allclose(lmoments_of(mirror, False), [32 - 1.8 * l1, 1.8 * l2, -t3], atol=1e-4)
+    np.testing.assert_allclose(
+        lmoments_of(mirror, False), [32 - 1.8 * l1, 1.8 * l2, -t3], atol=1e-4
+    )
 
 
 def test_excesses_give_the_pareto_distribution():
     rng = np.random.default_rng(9)
     excesses = stats.genpareto.rvs(0.1, scale=8, size=(60, 70), random_state=rng)
     excesses[np.arange(70) >= rng.integers(40, 70, (60, 1))] = np.nan
-    year = xr.Variable(("site", "peak"), np.where(excesses > 0, rng.integers(0, 20, (60, 70)), np.nan))
+    year = xr.Variable(
+        ("site", "peak"), np.where(excesses > 0, rng.integers(0, 20, (60, 70)), np.nan)
+    )
     values = xr.Variable(("site", "peak"), excesses)
     pooled = pool_lmoments(values, "peak", stations(60), RAIN, Peaks(year, 20))
     curve = Curve(distribution("gpa"), lower_bound=0.0)
@@ -217,5 +233,8 @@ def test_bounds_and_the_predictive_level_agree_with_simulation(name):
     posterior = curve, centre[:, None], covariance[..., None], log_p
     limits = np.quantile(curve.level(draws, log_p), [0.05, 0.95], axis=1, keepdims=True)
     np.testing.assert_allclose(bounds(*posterior, 0.9), limits, atol=0.6)
-    exceeded = 1 - family.cdf(predictive_level(*posterior), *curve.parameters(draws))
-    np.testing.assert_allclose(exceeded.mean(axis=1), [0.1, 0.01], rtol=0.05)
+    level, members = predictive_level(*posterior), curve.parameters(draws)
+    # The true predictive level is within 0.5 % of it. Beside a bound, its chance may differ more.
+    below, above = (1 - family.cdf(level + side * 0.005 * abs(level), *members) for side in (-1, 1))
+    assert (above.mean(axis=1) < [0.1, 0.01]).all()
+    assert (below.mean(axis=1) > [0.1, 0.01]).all()

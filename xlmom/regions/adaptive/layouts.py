@@ -15,6 +15,7 @@ import numpy as np
 
 from xlmom.core.types import Array
 from xlmom.regions.adaptive import pyramid
+from xlmom.regions.adaptive.graphs import as_argument, recompute_after
 from xlmom.regions.adaptive.pyramid import Estimate, Level, Prior, Records, Top
 from xlmom.regions.adaptive.scales import (
     Scale,
@@ -24,7 +25,6 @@ from xlmom.regions.adaptive.scales import (
     network_scale,
     station_scales,
 )
-from xlmom.regions.adaptive.second_pass import recompute_after
 from xlmom.regions.adaptive.shrinkage import Law, Steps
 
 TILE = 256
@@ -138,7 +138,10 @@ def pool_grid(method: Method, spacing: float, *arrays: Any) -> Any:
     task: Any = dask.delayed if lazy else lambda function: function
 
     def split_all(sources: Sequence[Any]) -> list[Any]:
-        return [task(_split)(method, tile, *(a[tile.window] for a in sources)) for tile in tiles]
+        return [
+            task(_split)(method, tile, *(as_argument(a[tile.window]) for a in sources))
+            for tile in tiles
+        ]
 
     splits = split_all(arrays)
     summaries = [task(_summarise)(*pair, stride) for pair in zip(splits, tiles, strict=True)]

@@ -61,7 +61,10 @@ def bounds(
     """
     axes = _error_axes(covariance)
     slopes = [curve.level(statistics + axis / 4, log_p) for axis in axes]
-    slopes = [up - curve.level(statistics - axis / 4, log_p) for up, axis in zip(slopes, axes, strict=True)]
+    slopes = [
+        up - curve.level(statistics - axis / 4, log_p)
+        for up, axis in zip(slopes, axes, strict=True)
+    ]
     length = np.sqrt(sum(slope**2 for slope in slopes))
     reach = special.ndtri((1 + confidence) / 2) / np.where(length == 0, 1, length)
     shift = [reach * sum(a[i] * s for a, s in zip(axes, slopes, strict=True)) for i in range(3)]

@@ -189,9 +189,7 @@ def top_of(level: Level, sites: int, prior: Prior) -> Top:
     return Top(statistics, covariance, np.sqrt(variance), sites)
 
 
-def learn_laws(
-    samples: Sequence[Steps], top: Top, prior: Prior, first: int = 0
-) -> list[Law]:
+def learn_laws(samples: Sequence[Steps], top: Top, prior: Prior, first: int = 0) -> list[Law]:
     """The law of each scale from the ``first`` on, from all of its steps or a sample of them."""
     return [
         learn(

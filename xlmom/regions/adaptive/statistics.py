@@ -10,6 +10,7 @@ import xarray as xr
 
 from xlmom.core.places import Places, cartesian
 from xlmom.core.types import Array
+from xlmom.regions.adaptive.graphs import as_argument
 from xlmom.regions.adaptive.layouts import Method, pool_grid, pool_stations
 from xlmom.regions.adaptive.pyramid import Prior, Records
 from xlmom.regions.adaptive.shrinkage import Variation
@@ -94,7 +95,9 @@ def pool(
         x, y = (v.set_dims(dict(zip(dims, shape, strict=True))) for v in sites.places[:2])
         x, y = x.isel(grid or {}), y.isel(grid or {})
         if grid is not None:  # the middle is enough to measure the cells
-            x, y = (v[tuple(slice(max(n // 2 - 50, 0), n // 2 + 50) for n in shape)] for v in (x, y))
+            x, y = (
+                v[tuple(slice(max(n // 2 - 50, 0), n // 2 + 50) for n in shape)] for v in (x, y)
+            )
         points = cartesian(x.to_numpy(), y.to_numpy(), sites.places.spherical)
     run = _on_stations if grid is None else _on_grid
     results = [
@@ -115,7 +118,7 @@ def _on_stations(
     flat = [array.reshape(count, *array.shape[len(shape) :]) for array in arrays]
     if not any(isinstance(array, da.Array) for array in flat):
         return pool_stations(method, points, *flat)
-    results = dask.delayed(pool_stations)(method, points, *flat)
+    results = dask.delayed(pool_stations)(method, points, *map(as_argument, flat))
     return da.from_delayed(results, (sum(method.rows), count), float)
 
 

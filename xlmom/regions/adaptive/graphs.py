@@ -1,7 +1,4 @@
-"""Compute a lazy array a second time, instead of holding its chunks between two passes.
-
-`dask.graph_manipulation.bind` is meant for this, but misses the references inside `Task` objects.
-"""
+"""Hand lazy arrays to delayed tasks, in one pass or two."""
 
 import dask
 import dask.array as da
@@ -14,8 +11,19 @@ from dask.typing import Key
 from xlmom.core.types import Array
 
 
+def as_argument(array: Array | da.Array) -> Array | Delayed:
+    """The array in one piece. Given the array itself, each task would repeat the work behind it."""
+    if not isinstance(array, da.Array):
+        return array
+    return array.rechunk(-1).to_delayed(optimize_graph=False).item()
+
+
 def recompute_after(array: Array | da.Array, gate: Delayed) -> Array | da.Array:
-    """The same values, from a copy of their tasks that waits for ``gate``, which depends on them."""
+    """The same values, from a copy of their tasks that waits for ``gate``.
+
+    So chunks are not held between two passes. `dask.graph_manipulation.bind` is meant for this, but
+    misses the references inside `Task` objects.
+    """
     if not isinstance(array, da.Array):
         return array
     (fused,) = dask.optimize(array)
