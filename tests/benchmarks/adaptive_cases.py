@@ -1,7 +1,7 @@
 """Real networks and simulated fields on which pooling is judged, and the scores.
 
 A method takes a sample (..., year) and return periods. It gives a Dataset with some of
-``estimate``, ``predictive``, ``lower`` and ``upper``. The dimension ``split`` holds separate problems.
+``estimate``, ``predictive``, ``lower`` and ``upper``. Each ``split`` is a separate problem.
 """
 
 import zlib

@@ -1,5 +1,7 @@
 """Hand lazy arrays to delayed tasks, in one pass or two."""
 
+from typing import Any
+
 import dask
 import dask.array as da
 from dask._task_spec import Alias, DataNode, Task, TaskRef, convert_legacy_graph
@@ -42,7 +44,8 @@ def recompute_after(array: Array | da.Array, gate: Delayed) -> Array | da.Array:
     result = f"second-pass-{tokenize(array.name, suffix)}"
     for key in dask.core.flatten(fused.__dask_keys__()):
         tasks[result, *key[1:]] = Alias((result, *key[1:]), names.get(key, key))
-    graph = HighLevelGraph.from_collections(result, tasks, dependencies=[gate, array])
+    sources: list[Any] = [gate, array]
+    graph = HighLevelGraph.from_collections(result, tasks, dependencies=sources)
     return da.Array(graph, result, array.chunks, meta=array)
 
 

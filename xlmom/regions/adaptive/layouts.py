@@ -32,7 +32,8 @@ TILE = 256
 _FINE_SCALES, _BLOCK = 4, 8
 #: The means of the fine scales reach 22 cells.
 _MARGIN = 24
-_SAMPLE = 20_000
+#: A law is learned from about so many steps, and at least so many of each tile that has them.
+_SAMPLE, _SAMPLE_OF_TILE = 20_000, 2000
 #: The years that a cell of clutter counts for: it neither lends nor keeps anything.
 _CLUTTER_YEARS = 1e-4
 
@@ -132,8 +133,8 @@ def pool_grid(method: Method, spacing: float, *arrays: Any) -> Any:
     Lazy data are read once for each pass, so that no more than a few tiles are ever in memory.
     """
     shape = arrays[0].shape[:2]
-    tiles, stride = _tiles(shape), -(-shape[0] * shape[1] // _SAMPLE) | 1
-    across = -(-shape[1] // TILE)
+    tiles, across = _tiles(shape), -(-shape[1] // TILE)
+    sample = max(_SAMPLE // len(tiles), _SAMPLE_OF_TILE)
     lazy = any(isinstance(array, da.Array) for array in arrays)
     task: Any = dask.delayed if lazy else lambda function: function
 
@@ -144,7 +145,7 @@ def pool_grid(method: Method, spacing: float, *arrays: Any) -> Any:
         ]
 
     splits = split_all(arrays)
-    summaries = [task(_summarise)(*pair, stride) for pair in zip(splits, tiles, strict=True)]
+    summaries = [task(_summarise)(*pair, sample) for pair in zip(splits, tiles, strict=True)]
     learned = task(_learn)(summaries, tiles, shape, method.prior)
     if lazy and len(tiles) > 1:
         splits = split_all([recompute_after(array, learned) for array in arrays])
@@ -187,13 +188,14 @@ def _split(method: Method, tile: Tile, *arrays: Array) -> Split:
     return Split(steps, Level(*(field[nodes] for field in coarse)), at_site, clutter[core])
 
 
-def _summarise(split: Split, tile: Tile, stride: int) -> Summary:
+def _summarise(split: Split, tile: Tile, size: int) -> Summary:
     samples = []
     for number, steps in enumerate(split.steps):
-        halvings = max(number - 1, 0)
-        nodes = tile.core_nodes(halvings).ravel()
+        nodes = tile.core_nodes(max(number - 1, 0)).ravel()
         nodes = nodes[steps.weight[nodes] > 0]
-        samples.append(steps.select(nodes[:: stride // 4**halvings | 1]))
+        stride = -(-len(nodes) // size) | 1  # an even one would meet only some of the columns
+        sample = steps.select(nodes[::stride])
+        samples.append(sample._replace(weight=stride * sample.weight))
     return Summary(samples, split.coarse, int(np.isfinite(split.at_site[0]).sum()))
 
 
@@ -226,7 +228,9 @@ def _learn(
 
 def _coarse_scales(shape: tuple[int, ...]) -> list[Scale]:
     scales: list[Scale] = []
-    radius = _BLOCK * np.hypot(*shape) / np.sqrt(6)  # between two cells of the whole grid
+    radius = (
+        _BLOCK * float(np.linalg.norm(shape)) / np.sqrt(6)
+    )  # between two cells of the whole grid
     while max(shape) > 4:
         scales.append(lattice_scale(shape, _FINE_SCALES + len(scales)))
         shape = halved(shape)

@@ -145,7 +145,7 @@ def _rows(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
 def _average_parts(
     starts: Array, columns: Array, weights: Array, fine: Array, coarse: Array
 ) -> None:
-    """SciPy's product of a sparse and a dense matrix takes three times as long."""
+    """The product of a sparse and a dense matrix. SciPy's does not use wide registers."""
     source, target = fine.reshape(len(fine), -1), coarse.reshape(len(coarse), -1)
     for node in range(len(target)):
         for i in range(target.shape[1]):

@@ -101,5 +101,5 @@ def _doubling(size: int) -> sparse.csr_array:
     """Linear interpolation from nodes that each lie between two of ``size`` finer ones."""
     fine, count = np.arange(size), (size + 1) // 2
     nearer, farther = fine // 2, np.clip(fine // 2 + 2 * (fine % 2) - 1, 0, count - 1)
-    weights = np.repeat(np.float32([0.75, 0.25]), size)
+    weights = np.repeat(np.array([0.75, 0.25], np.float32), size)
     return sparse.csr_array((weights, (np.tile(fine, 2), np.r_[nearer, farther])), (size, count))

@@ -118,8 +118,8 @@ def learn(steps: Steps, freedom: float, variations: tuple[Variation, ...]) -> La
         )
         excess = (products - wary - ordinary[..., None]) @ (freedom * weight * chance)
         feature = (_positive(excess) + np.diag(prior.feature**2)) / (freedom * share + 1)
-        matrices = (matrix[..., None] for matrix in (noise, ordinary, ordinary + feature))
-        law = Law(slopes, centre, *matrices, share, np.c_[prior.caution])  # type: ignore[call-arg]
+        matrices = noise[..., None], ordinary[..., None], (ordinary + feature)[..., None]
+        law = Law(slopes, centre, *matrices, share, np.c_[prior.caution])
         chance = feature_chance(evidence_of_feature(steps, law), share)
     return Law(*(np.asarray(field, steps.values.dtype) for field in law))  # type: ignore[arg-type]
 
@@ -141,7 +141,7 @@ def _ordinary_covariance(total: Array, noise: Array, freedom: float, prior: Vari
     """The covariance of the true steps whose gain is the posterior mean of the gain."""
     freedom = 1 / (1 / freedom + 1 / MOST_FREEDOM)
     seen, error = np.diag(total), np.diag(noise)
-    # A spread far beyond the prior's reach, as that of river flows, must still be among those tried.
+    # A spread far beyond the prior's reach, as that of river flows, must still be tried.
     median = np.maximum(prior.ordinary, np.sqrt(seen) * np.exp(-2 * prior.doubt))
     signals = (median * np.exp(_SCORES * prior.doubt)) ** 2
     variances = signals + error

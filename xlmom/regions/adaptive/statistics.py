@@ -63,7 +63,7 @@ def pool_statistics(
 
 
 def _given_records(statistics: Array, parts: Array) -> Records:
-    known = np.isfinite(parts).all(axis=1) & np.isfinite(statistics).all(axis=1)[:, None]
+    known: Array = np.all(np.isfinite(parts) & np.isfinite(statistics)[..., None], axis=1)
     years = known.sum(axis=1)
     parts = np.where(known[:, None], parts, 0).astype(np.float32, order="C")
     return Records(np.where(years[:, None] > 0, statistics, 0).astype(float), parts, years)
