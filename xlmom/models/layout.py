@@ -188,11 +188,3 @@ def as_ordinary(fit: xr.Dataset) -> xr.Dataset:
 def units_checksum(units: object) -> int:
     """Give the number that stands for these units at each site."""
     return zlib.crc32(str(units).encode()) >> 1
-
-
-def __getattr__(name: str) -> Any:  # SHIM
-    if name != "checked_fit":
-        raise AttributeError(name)
-    from xlmom.models.fit import checked_fit
-
-    return checked_fit

@@ -23,7 +23,8 @@ from xlmom.io.grids.netcdf import check_length, list_groups, open_undecoded, rea
 from xlmom.io.grids.rasters import open_geotiff
 from xlmom.io.grids.stored import is_unwritten, mask_lazily
 from xlmom.io.options import Options
-from xlmom.models.layout import FORMAT_ATTRIBUTE, checked_fit
+from xlmom.models.fit import checked_fit
+from xlmom.models.layout import FORMAT_ATTRIBUTE
 
 # So many values of a variable are searched for codes on opening; more, when they are computed.
 _SEARCHED_AT_ONCE = 2**21
