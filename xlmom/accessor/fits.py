@@ -6,6 +6,7 @@ from typing import Literal
 import xarray as xr
 
 from xlmom.accessor.base import Calls, EstimatorName, Extreme
+from xlmom.core.choose import refuse_doubtful_stations
 from xlmom.core.types import Dims
 from xlmom.models import defaults
 from xlmom.models.compare import Criterion, Models, compare, default_rule
