@@ -12,7 +12,7 @@ from tests.benchmarks.harness import Line, heading
 from tests.models.durations.storms import HOURS as FITTED
 from tests.models.durations.storms import MODELS, network, spans, storms, true_depth
 from tests.support import shared, shared_csv
-from xlmom.samples.spans import as_text
+from xlmom.samples.spans import span_as_text
 
 ASKED, HOURS, PERIODS = ["5min", "45min", "24h"], np.array([5 / 60, 0.75, 24]), np.array([10, 100])
 FOLDER, INTERVALS, SCORED, FOLDS = "realdata/atlas/", [2, 10, 100], 25, 5
@@ -112,7 +112,7 @@ def scores():
         table = 1000 * loss.mean(["station", "year", "fold"]).transpose("duration", "way")
         stations = loss.notnull().any(["year", "fold", "way"]).sum("station")
         for row, count in zip(table, stations.to_numpy(), strict=True):
-            span = as_text(spans(float(row.duration) / 60)[()])
+            span = span_as_text(spans(float(row.duration) / 60)[()])
             yield Line([name, span, str(count), *(f"{x:.1f}" for x in row.to_numpy())])
 
 
@@ -154,7 +154,7 @@ def compared(area, minutes, ratios):
     cells = [
         f"{m:.2f}" + (f" ({low:.2f} – {high:.2f})" if count > 1 else "") for m, low, high in ends
     ]
-    return Line([area, as_text(spans(minutes / 60)[()]), str(count), *cells])
+    return Line([area, span_as_text(spans(minutes / 60)[()]), str(count), *cells])
 
 
 def kostra(area, rain, model, minutes):

@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose
 
 import xlmom
 from xlmom.cli import main
-from xlmom.core.projections import LON_LAT, transformed
+from xlmom.core.projections import LON_LAT, transform_points
 from xlmom.core.sites import horizontal_coords
 from xlmom.report import page
 
@@ -32,7 +32,7 @@ def test_places_lie_where_their_system_says(table, crs, headers, x, y, place):
     data = xlmom.read(table(headers, x, y), crs=crs)
     levels = data.lmom.fit("gum").lmom.return_level(50)
     (own,) = horizontal_coords(levels)
-    found = transformed(own.x.values, own.y.values, own, levels, LON_LAT)
+    found = transform_points(own.x.values, own.y.values, own, levels, LON_LAT)
     assert_allclose([found[0][0], found[1][0]], place, atol=1e-3)
     assert "outside" not in data.attrs.get("history", "")
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xlmom.core.errors import InputError
 from xlmom.core.places import required_horizontal
-from xlmom.regions.clip import clip_area, inside
+from xlmom.regions.clip import clip_area, mark_inside
 from xlmom.regions.polygons import read_polygons
 
 
@@ -22,7 +22,7 @@ def sites(*places):
 
 
 def holds(clip, data):
-    return inside(clip_area(clip, data), required_horizontal(data, "")).values.tolist()
+    return mark_inside(clip_area(clip, data), required_horizontal(data, "")).values.tolist()
 
 
 CURITIBA, JOINVILLE, ATLANTIC = (-49.27, -25.43), (-48.85, -26.3), (-47, -26)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support import assert_same, gev_sample, nothing_computed
 from xlmom import Status
-from xlmom.samples.spans import converted_extremes
+from xlmom.samples.spans import convert_extremes
 
 HOURS = pd.date_range("2001-01-01", "2001-03-31 23:00", freq="h")
 RAIN = gev_sample(time=len(HOURS), site=2, gaps=0.002).assign_coords(time=HOURS)
@@ -96,14 +96,14 @@ def test_depths_come_as_intensities_on_request():
     rain = RAIN.assign_attrs(units="in")
     found = rain.lmom.block_maxima("MS", 0, duration=["1h", "6h"], to_units="mm/h")
     assert_allclose(found[1], rain.rolling(time=6).mean().resample(time="MS").max() * 25.4)
-    depths = converted_extremes(found, "in")
+    depths = convert_extremes(found, "in")
     assert_allclose(depths, rain.lmom.block_maxima("MS", 0, duration=["1h", "6h"]))
     assert (depths.units, depths.duration.statistic, found.duration.statistic) == (
         "in",
         "sum",
         "mean",
     )
-    assert_allclose(converted_extremes(depths, "l/s/ha"), found / 0.36)
+    assert_allclose(convert_extremes(depths, "l/s/ha"), found / 0.36)
 
 
 def test_peaks_of_windows_that_share_rain_are_one_event():

@@ -6,14 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xlmom.core.errors import InputError
-from xlmom.samples.spans import as_spans, as_text, hours_in
+from xlmom.samples.spans import as_spans, hours_in, span_as_text
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(1, 20_000))
 def test_a_printed_duration_reads_back(minutes):
     span = np.timedelta64(minutes, "m")
-    assert as_spans(hours_in(as_text(span)).values) == span
+    assert as_spans(hours_in(span_as_text(span)).values) == span
 
 
 @pytest.mark.parametrize(

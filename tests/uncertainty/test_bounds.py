@@ -159,7 +159,7 @@ def test_the_fits_own_estimator_and_dimensions_are_repeated():
 
 
 def test_private_normals_are_normal_and_independent():
-    normals = copula_kernels.own_normals(np.arange(300), np.array([[1], [2]]), 400)
+    normals = copula_kernels.site_normals(np.arange(300), np.array([[1], [2]]), 400)
     assert stats.kstest(normals.ravel(), "norm").pvalue > 0.01
     for axis in range(3):
         assert abs(np.mean(normals * np.roll(normals, 1, axis))) < 0.01

@@ -9,8 +9,8 @@ from xlmom.accessor.base import Calls
 from xlmom.core.attributes import Attributes
 from xlmom.core.types import Dims
 from xlmom.diagnostics import stationarity as screens
-from xlmom.regions import clusters
-from xlmom.regions.components import principal_components
+from xlmom.regions import forming
+from xlmom.regions.forming import principal_components
 
 
 class AssumptionCalls(Calls):
@@ -133,7 +133,7 @@ class AssumptionCalls(Calls):
         >>> int(gusts.lmom.regional_fit(labels).n_sites.min()) >= 5
         True
         """
-        return clusters.clusters(self._data, attributes, n_regions, method, min_size)
+        return forming.clusters(self._data, attributes, n_regions, method, min_size)
 
     def compare_clusters(
         self,
@@ -144,7 +144,7 @@ class AssumptionCalls(Calls):
         min_size: int = 1,
         **options: object,
     ) -> xr.Dataset:
-        """A table of heterogeneity against the number of `clusters`.
+        """A table of heterogeneity against the number of `forming`.
 
         ``options`` go to `regional_fit`.
 
@@ -157,4 +157,6 @@ class AssumptionCalls(Calls):
         def regions_of(labels: xr.DataArray) -> xr.Dataset:
             return self._data.lmom.regional_fit(labels, **options).lmom.regions()
 
-        return clusters.compare(self._data, regions_of, attributes, n_regions, method, min_size)
+        return forming.compare_clusters(
+            self._data, regions_of, attributes, n_regions, method, min_size
+        )

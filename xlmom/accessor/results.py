@@ -13,7 +13,7 @@ from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
 from xlmom.core.types import Polygons
-from xlmom.core.units import converted
+from xlmom.core.units import convert_units
 from xlmom.models import mixed, values
 from xlmom.models.change import change, warn_of_overlap
 from xlmom.models.pooling import table
@@ -65,7 +65,7 @@ class ResultCalls(Calls):
             levels = values.return_level(self._data, return_period, consistent)
         else:
             levels = mixed.return_level(self._data, return_period, combine, consistent)
-        return converted(warned(levels), to_units)
+        return convert_units(warned(levels), to_units)
 
     def growth_curve(self, return_period: Numbers) -> xr.DataArray:
         """The `return_level` of a regional fit over its index value.
@@ -81,7 +81,7 @@ class ResultCalls(Calls):
         A list adds the dimension ``probability``; a DataArray broadcasts. ``to_units`` is as in
         `return_level`.
         """
-        return converted(warned(values.quantile(self._data, probability)), to_units)
+        return convert_units(warned(values.quantile(self._data, probability)), to_units)
 
     def cdf(self, level: Numbers) -> xr.DataArray:
         """The probability that one block's extreme is at most ``level``: 0 or 1 beyond a bound.

@@ -11,7 +11,7 @@ from xlmom.accessor.base import Calls, warned
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.types import Dims, Polygons
-from xlmom.core.units import converted
+from xlmom.core.units import convert_units
 from xlmom.language import speaking
 from xlmom.models.crossing import uncross_bounds
 from xlmom.models.values import separate_durations
@@ -94,7 +94,7 @@ class UncertaintyCalls(Calls):
             found = uncross_bounds(found, extreme, statistic)
         found = warned(found)
         return found.assign(
-            {name: converted(own, to_units, name == "rmse") for name, own in found.items()}
+            {name: convert_units(own, to_units, name == "rmse") for name, own in found.items()}
         )
 
     def change_bounds(

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from xlmom.cli.arguments import as_flag, parser
 from xlmom.cli.features.durations import with_durations_joined
-from xlmom.core.errors import InputError, options_spelled
+from xlmom.core.errors import InputError, spell_options
 from xlmom.language import retold, say, speaking
 
 _INTERNAL_FAULT = 70  # EX_SOFTWARE of sysexits.h
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.line = _command_line(given)
     try:
         with _held_back() as notes:
-            with options_spelled(partial(as_flag, arguments.command)):
+            with spell_options(partial(as_flag, arguments.command)):
                 importlib.import_module(f"xlmom.cli.{arguments.module}").run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # the reader of a pipe has all that it wants

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.io.files import read_tables_at
 from xlmom.io.options import Options
@@ -43,7 +43,7 @@ def read_decisions(path: Path) -> dict[str, str]:
         columns = {column.header.strip().lower(): column for column in table.columns}
         if not {EVENT, DECISION} <= set(columns):
             raise InputError(
-                f"{path} lacks the columns {listed([EVENT, DECISION])}. Give "
+                f"{path} lacks the columns {quote([EVENT, DECISION])}. Give "
                 f"{option('decisions')} a review.csv that 'xlmom qc' wrote.",
                 "decisions",
             )

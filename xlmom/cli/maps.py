@@ -7,13 +7,13 @@ import xarray as xr
 from matplotlib import pyplot
 
 from xlmom.cli import shell
-from xlmom.core.choose import listed, only_array
+from xlmom.core.choose import only_array, quote
 from xlmom.core.errors import InputError, option
-from xlmom.core.units import converted
+from xlmom.core.units import convert_units
 from xlmom.io.writers.atomic import staged
 from xlmom.language import say, speaking
 from xlmom.plots import gis
-from xlmom.samples.caveats import warn_of
+from xlmom.samples.caveats import warn_of_status
 
 _PICTURES = (".png", ".pdf", ".svg")
 # Of temperatures, variables with these names are differences, which convert without an offset.
@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> None:
     a, kind = arguments, arguments.out.suffix.lower()
     if kind not in _PICTURES + gis.ENDINGS:
         raise InputError(
-            f"{option('out')} must end in one of {listed(_PICTURES + gis.ENDINGS)}.", "out"
+            f"{option('out')} must end in one of {quote(_PICTURES + gis.ENDINGS)}.", "out"
         )
     if kind not in gis.GEOPACKAGE:  # its other layers are kept
         shell.spare_inputs(a, [a.out])
@@ -33,8 +33,10 @@ def run(arguments: Namespace) -> None:
         data = shell.opened(a)
         field = shell.described(_field(data, a.var, a), a).compute()
         is_change = "change" in str(field.attrs.get("long_name"))
-        field = converted(field, a.to_units, is_change or bool(_DIFFERENCE.search(str(field.name))))
-        warn_of(field["status"].variable if "status" in field.coords else None)
+        field = convert_units(
+            field, a.to_units, is_change or bool(_DIFFERENCE.search(str(field.name)))
+        )
+        warn_of_status(field["status"].variable if "status" in field.coords else None)
         if kind in _PICTURES:
             _draw(field, data, a)
         else:
@@ -61,7 +63,7 @@ def _export(field: xr.DataArray, data: xr.Dataset, a: Namespace, is_change: bool
     for name in _BOUNDS if field.name == "estimate" and a.var is None else ():
         if name in data:
             own = _field(data, name, a).assign_attrs({"units": a.units} if a.units else {})
-            fields[name] = converted(own, a.to_units, is_change or name == "rmse").variable
+            fields[name] = convert_units(own, a.to_units, is_change or name == "rmse").variable
     options = {name: getattr(a, name) for name in ("clip", "radius_km", "layers")}
     chosen = fields if len(fields) > 1 else field
     chosen.lmom.export(a.out, levels=a.levels or 10, method=a.method or "kriging", **options)
@@ -77,6 +79,6 @@ def _field(data: xr.Dataset, var: str | None, a: Namespace) -> xr.DataArray:
     saved = field["return_period"].to_numpy().tolist()
     if not set(a.return_period or saved) <= set(saved):
         raise InputError(
-            f"The file has the return periods {listed(saved)}. For others, map the fit."
+            f"The file has the return periods {quote(saved)}. For others, map the fit."
         )
     return field.sel(return_period=a.return_period or saved)

@@ -22,8 +22,8 @@ from xlmom.core.choose import (
     choose_column,
     choose_sample,
     confirm_stations,
-    listed,
     named_dims,
+    quote,
 )
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
@@ -194,7 +194,7 @@ def as_table(table: pd.DataFrame) -> str:
 def selected(data: SomeData, dim: str, text: str, flag: str = "select") -> SomeData:
     if dim not in data.dims:
         raise InputError(
-            f"{option(flag)}: the data have no dimension {dim!r}, but {listed(data.dims)}.",
+            f"{option(flag)}: the data have no dimension {dim!r}, but {quote(data.dims)}.",
             flag,
         )
     kind = data[dim].dtype.kind
@@ -212,7 +212,7 @@ def selected(data: SomeData, dim: str, text: str, flag: str = "select") -> SomeD
     except (LookupError, ValueError, TypeError):
         found = None
     if found is None or found.sizes.get(dim) == 0:
-        examples = listed(map(str, data[dim].to_numpy()[:3]))
+        examples = quote(map(str, data[dim].to_numpy()[:3]))
         raise InputError(
             f"{option(flag)}: {dim!r} has no {text!r}. Its labels begin with {examples}.",
             flag,

@@ -26,7 +26,7 @@ class Along(NamedTuple):
 
 
 #: What a kernel gives: its one array, a NamedTuple of them, or arrays by name.
-Found = Array | tuple[Array, ...] | Cells
+KernelResult = Array | tuple[Array, ...] | Cells
 Outputs = Mapping[str, Any]  # for each name, a dtype or an Along
 
 # A kernel's temporary arrays of this many cells stay in the processor's cache. With fewer, threads
@@ -36,7 +36,7 @@ _TOGETHER = 2**18  # values, not cells
 
 
 def along(
-    kernel: Callable[..., Found],
+    kernel: Callable[..., KernelResult],
     sample: xr.Variable,
     dims: Sequence[Hashable],
     outputs: Outputs,
@@ -65,7 +65,7 @@ def along(
 
 
 def along_together(
-    kernel: Callable[[Cells, Cells], Found],
+    kernel: Callable[[Cells, Cells], KernelResult],
     series: Mapping[str, xr.Variable],
     dim: Hashable,
     per_cell: Mapping[str, xr.Variable],
@@ -82,7 +82,7 @@ def along_together(
 
 
 def cellwise(
-    kernel: Callable[..., Found],
+    kernel: Callable[..., KernelResult],
     inputs: Mapping[str, xr.Variable],
     outputs: Outputs,
     **options: Any,
@@ -93,14 +93,14 @@ def cellwise(
 
 
 def by_signature(
-    kernel: Callable[..., Found], known: Variables, outputs: Outputs, **options: object
+    kernel: Callable[..., KernelResult], known: Variables, outputs: Outputs, **options: object
 ) -> Variables:
     """As `cellwise`, for a kernel whose parameters name what it takes of all that is known."""
     inputs = {name: known[name] for name in inspect.signature(kernel).parameters if name in known}
     return cellwise(partial(_unpacked, kernel), inputs, outputs, **options)
 
 
-def whole(
+def across_sites(
     kernel: Callable[[Array], tuple[Array, ...]],
     variable: xr.Variable,
     sites: Sequence[Hashable],
@@ -130,7 +130,7 @@ def whole(
     return dict(zip(outputs, [results] if single else results, strict=True))
 
 
-def picked(variable: xr.Variable, dim: Hashable, position: xr.Variable) -> xr.Variable:
+def pick_along(variable: xr.Variable, dim: Hashable, position: xr.Variable) -> xr.Variable:
     """The values at positions along ``dim`` that may be lazy, and differ by cell; NaN at −1."""
     return along(_pick, variable, [dim], floats(["value"]), {"position": position})["value"]
 
@@ -187,13 +187,13 @@ def _pick(values: Array, row: Array, position: Array) -> Cells:
     return {"value": np.where(position < 0, np.nan, values[row, position].astype(float))}
 
 
-def _by_name(found: Found, names: Iterable[str]) -> Cells:
+def _by_name(found: KernelResult, names: Iterable[str]) -> Cells:
     if isinstance(found, tuple):
         return dict(zip(type(found).__annotations__, found, strict=True))
     return found if isinstance(found, Mapping) else dict.fromkeys(names, found)
 
 
-def _unpacked(kernel: Callable[..., Found], cells: Cells, **options: object) -> Found:
+def _unpacked(kernel: Callable[..., KernelResult], cells: Cells, **options: object) -> KernelResult:
     return kernel(**cells, **options)
 
 
@@ -202,7 +202,7 @@ def _first(run: Callable[..., tuple[Array, ...]], *arrays: Array) -> Array:
 
 
 def _on_rows(
-    kernel: Callable[..., Found],
+    kernel: Callable[..., KernelResult],
     sample_ndim: int,
     names: list[str],
     keys: list[str],
@@ -223,7 +223,7 @@ def _on_rows(
 
 
 def _on_rows_together(
-    kernel: Callable[[Cells, Cells], Found],
+    kernel: Callable[[Cells, Cells], KernelResult],
     names: list[str],
     keys: list[str],
     outputs: Outputs,
@@ -277,7 +277,7 @@ def _on_problems(
 
 
 def _on_tiles(
-    kernel: Callable[[Cells], Found], names: list[str], outputs: Outputs, *arrays: Array
+    kernel: Callable[[Cells], KernelResult], names: list[str], outputs: Outputs, *arrays: Array
 ) -> tuple[Array, ...]:
     shape = np.broadcast_shapes(*map(np.shape, arrays))
     results = {name: np.empty(shape, dtype) for name, dtype in outputs.items()}
@@ -298,3 +298,9 @@ def _on_tiles(
                 result.reshape(-1)[start:stop] = found[name]
             start = stop
     return tuple(results.values())
+
+
+# Former names, until their last callers have moved.
+Found = KernelResult
+picked = pick_along
+whole = across_sites

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
-from xlmom.core.sites import horizontal_coords, unwrapped
+from xlmom.core.sites import horizontal_coords, unwrap_longitudes
 from xlmom.core.types import Array
 from xlmom.core.units import conversion
 
@@ -43,7 +43,7 @@ def site_attributes(data: Data, names: Attributes, like: Data | None = None) -> 
         name = attribute.name
         if name not in known or data[name].dtype.kind not in "iufb":
             raise InputError(
-                f"The data have no numeric attribute {name!r}. They have: {listed(known)}."
+                f"The data have no numeric attribute {name!r}. They have: {quote(known)}."
             )
         values = xr.Variable(data[name].dims, data[name].to_numpy().astype(float))
         if like is not None and (convert := conversion(_units(data, name), _units(like, name))):
@@ -80,7 +80,7 @@ def _is_longitude(data: Data, name: str) -> bool:
 
 def _near_network(lon: xr.Variable, network: Array) -> xr.Variable:
     """Return longitudes that do not jump within a network across the date line or 0°."""
-    known = unwrapped(network[np.isfinite(network)])
+    known = unwrap_longitudes(network[np.isfinite(network)])
     if len(known) == 0 or np.ptp(known) > 180:  # round the Earth, any seam is as bad as another
         return lon
     return lon - 360 * np.round((lon - known.mean()) / 360)

@@ -41,7 +41,7 @@ LIMITS = {
 }
 
 
-def listed(names: Iterable[Hashable]) -> str:
+def quote(names: Iterable[Hashable]) -> str:
     return ", ".join(map(repr, names)) or "none"
 
 
@@ -52,7 +52,7 @@ def named_dims(data: Data, dims: Dims, argument: str) -> list[Hashable]:
         if name not in data.dims:
             raise InputError(
                 f"The data have no dimension {name!r}. Set {option(argument)} to one of: "
-                f"{listed(data.dims)}."
+                f"{quote(data.dims)}."
             )
     return names
 
@@ -68,11 +68,11 @@ def sample_dims(data: Data, dim: Dims) -> list[Hashable]:
         raise InputError(
             "Found no time dimension: none holds dates or is named 'time' or 'year'. Set "
             f"{option('dim')} to the one along which the sample runs. The data have: "
-            f"{listed(data.dims)}."
+            f"{quote(data.dims)}."
         )
     if len(found) > 1:
         way = advice("Choose with dim=.", f"Keep one label of the others, with {option('select')}.")
-        raise InputError(f"Several dimensions could be time: {listed(found)}. {way}")
+        raise InputError(f"Several dimensions could be time: {quote(found)}. {way}")
     return found
 
 
@@ -90,7 +90,7 @@ def choose_sample(
         if name not in data.data_vars:
             raise InputError(
                 f"The Dataset has no variable {name!r}. Set {option('var')} to one of: "
-                f"{listed(data.data_vars)}.",
+                f"{quote(data.data_vars)}.",
                 "var",
             )
         data = with_grid_mapping(mask_unusable(data, [name]), name)
@@ -106,7 +106,7 @@ def choose_sample(
             )
         )
     refuse_unreadable(data)
-    array, dims = not_empty(without_pint(data)), sample_dims(data, dim)
+    array, dims = refuse_empty(without_pint(data)), sample_dims(data, dim)
     return array if keep_codes else mask_gap_codes(array, dims), dims
 
 
@@ -128,7 +128,7 @@ def refuse_doubtful_stations(data: Data) -> None:
     """Refuse to pool the columns of a table that could as well be variables."""
     if data.sizes.get("station", 0) > 1 and MAY_BE_VARIABLES in data["station"].attrs:
         raise InputError(
-            f"The columns {listed(data.indexes['station'][:6])} could be stations or variables. To "
+            f"The columns {quote(data.indexes['station'][:6])} could be stations or variables. To "
             f"pool them as stations, read them with {option('columns', {'station': 'headers'})}. "
             f"To fit one as a variable, give {option('var', data.indexes['station'][0])}.",
             "columns",
@@ -141,7 +141,7 @@ def refuse_unreadable(array: xr.DataArray) -> None:
         raise InputError(array.attrs[UNREADABLE], "missing")
 
 
-def not_empty(data: SomeData) -> SomeData:
+def refuse_empty(data: SomeData) -> SomeData:
     for name, size in data.sizes.items():
         if size == 0:
             raise InputError(f"The dimension {name!r} is empty. Check the selection that made it.")
@@ -151,7 +151,7 @@ def not_empty(data: SomeData) -> SomeData:
 def only_array(data: Data, var: str | None) -> xr.DataArray:
     """A result's one variable, or the one named."""
     if isinstance(data, xr.DataArray):
-        return not_empty(without_pint(data))
+        return refuse_empty(without_pint(data))
     names = list(data.data_vars) if var is None else [var]
     if var is None:
         names = [
@@ -161,14 +161,14 @@ def only_array(data: Data, var: str | None) -> xr.DataArray:
         ]
     if len(names) != 1 or names[0] not in data.data_vars:
         raise InputError(
-            f"Choose a variable: {option('var')} one of {listed(data.data_vars)}."
+            f"Choose a variable: {option('var')} one of {quote(data.data_vars)}."
             + advice(" For design values, call .lmom.return_level() on the fit first.", ""),
             "var",
         )
-    return not_empty(with_grid_mapping(data, names[0]))
+    return refuse_empty(with_grid_mapping(data, names[0]))
 
 
-def matched_to(array: xr.DataArray, data: Data) -> xr.DataArray:
+def match_labels(array: xr.DataArray, data: Data) -> xr.DataArray:
     """An argument with its labels in the data's order. It must cover the data's sites."""
     for dim in set(array.dims) & set(data.dims):
         if dim not in array.indexes or dim not in data.indexes:
@@ -181,7 +181,7 @@ def matched_to(array: xr.DataArray, data: Data) -> xr.DataArray:
             given, wanted = array.indexes[dim], data.indexes[dim]
             missing = wanted.difference(given)
             if len(missing) or not given.is_unique:
-                cause = f"lacks {listed(missing[:3])}" if len(missing) else "repeats labels"
+                cause = f"lacks {quote(missing[:3])}" if len(missing) else "repeats labels"
                 raise InputError(
                     f"The argument does not match the data: along {dim!r} it {cause}. Select the "
                     "same sites in both, or use .reindex_like()."
@@ -190,7 +190,7 @@ def matched_to(array: xr.DataArray, data: Data) -> xr.DataArray:
     return array
 
 
-def companion(
+def companion_variable(
     data: Data, given: str | xr.DataArray, series: xr.DataArray, name: str
 ) -> xr.Variable:
     """Another variable of the same sites, on the series' dates. NaN where it lacks one."""
@@ -198,11 +198,11 @@ def companion(
         known = data.variables if isinstance(data, xr.Dataset) else data.coords
         if given not in known:
             raise InputError(
-                f"{option(name, given)} names no variable. The data have: {listed(known)}."
+                f"{option(name, given)} names no variable. The data have: {quote(known)}."
             )
         given = data[given]
     if not isinstance(given, xr.DataArray) or not set(given.dims) <= set(series.dims):
-        raise InputError(f"{name} must be a DataArray along {listed(series.dims)}, or its name.")
+        raise InputError(f"{name} must be a DataArray along {quote(series.dims)}, or its name.")
     refuse_unreadable(given)
     for dim in given.dims:
         own, wanted = given.indexes.get(dim), series.indexes.get(dim)
@@ -210,16 +210,16 @@ def companion(
             if not given.indexes[dim].isin(wanted).any():
                 raise InputError(f"{name} has none of the data's dates. Resample it to theirs.")
             given = given.reindex({dim: wanted})
-    return xr.Variable(given.dims, matched_to(without_pint(given), series).data)
+    return xr.Variable(given.dims, match_labels(without_pint(given), series).data)
 
 
 def per_site(value: object, name: str, sites: xr.DataArray, units: object) -> xr.Variable:
     """An argument that is one number, or a DataArray with one for each site, in these units."""
     value = in_units(value, units, name)
     if isinstance(value, xr.DataArray) and set(value.dims) <= set(sites.dims):
-        return xr.Variable(value.dims, matched_to(value, sites).data).astype(float)
+        return xr.Variable(value.dims, match_labels(value, sites).data).astype(float)
     if not isinstance(value, numbers.Real) or np.isnan(float(value)):
-        raise InputError(f"{name} must be a number, or a DataArray along {listed(sites.dims)}.")
+        raise InputError(f"{name} must be a number, or a DataArray along {quote(sites.dims)}.")
     return xr.Variable((), float(value))
 
 
@@ -232,13 +232,13 @@ def whole_number(value: object, name: str, least: int) -> int:
     return int(value)
 
 
-def share(value: float, name: str) -> float:
+def require_share(value: float, name: str) -> float:
     if not isinstance(value, float | np.floating) or not 0 < value < 1:
         raise InputError(f"{name} must lie between 0 and 1, not {value!r}.", name)
     return float(value)
 
 
-def in_memory(data: Data, call: str) -> None:
+def require_in_memory(data: Data, call: str) -> None:
     arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
     if any(array.chunks is not None for array in arrays):
         raise InputError(f"{call}() needs its input in memory. Call .compute() on it first.")
@@ -246,7 +246,7 @@ def in_memory(data: Data, call: str) -> None:
 
 def one_of(value: object, name: str, choices: Iterable[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"Unknown {name} {value!r}. Choose one of: {listed(choices)}.", name)
+        raise InputError(f"Unknown {name} {value!r}. Choose one of: {quote(choices)}.", name)
 
 
 def _with_dates_as_coords(data: xr.Dataset, var: str | None) -> xr.Dataset:
@@ -286,13 +286,22 @@ def _only_variable(data: xr.Dataset, dims: list[Hashable]) -> Hashable:
     ]
     if not found:
         raise InputError(
-            f"The Dataset has no numeric variable along {listed(dims)}. It has: "
-            f"{listed(data.data_vars)}."
+            f"The Dataset has no numeric variable along {quote(dims)}. It has: "
+            f"{quote(data.data_vars)}."
         )
     if len(found) > 1:
         raise InputError(
-            f"The variable is ambiguous: {listed(found)} all run along {listed(dims)}. Choose one, "
+            f"The variable is ambiguous: {quote(found)} all run along {quote(dims)}. Choose one, "
             f"as in {option('var', found[0])}.",
             "var",
         )
     return found[0]
+
+
+# Former names, until their last callers have moved.
+companion = companion_variable
+in_memory = require_in_memory
+listed = quote
+matched_to = match_labels
+not_empty = refuse_empty
+share = require_share

@@ -64,7 +64,7 @@ def indexed_dates(data: xr.Dataset | xr.DataArray, dim: Hashable) -> DateIndex |
     return index if isinstance(index, xr.CFTimeIndex) else None
 
 
-def in_order(
+def sort_by_time(
     series: xr.DataArray, dims: list[Hashable]
 ) -> tuple[xr.DataArray, DateIndex, Hashable]:
     """The series in order of time, its dates, and their dimension."""
@@ -112,7 +112,7 @@ def stated_intervals(data: xr.Dataset | xr.DataArray, time: Hashable) -> tuple[A
     return (start, end) if holds else None
 
 
-def middles(series: xr.DataArray, time: Hashable, dates: DateIndex) -> DateIndex:
+def step_middles(series: xr.DataArray, time: Hashable, dates: DateIndex) -> DateIndex:
     """The middle of each step where its bounds are known, as totals are stamped at their end."""
     if (bounds := stated_intervals(series, time)) is None:
         return dates
@@ -137,7 +137,7 @@ def microseconds(dates: DateIndex) -> Array:
     return dates.to_numpy().astype("datetime64[us]").astype(np.int64)
 
 
-def elapsed(series: xr.DataArray, time: Hashable) -> Array:
+def elapsed_microseconds(series: xr.DataArray, time: Hashable) -> Array:
     """As `microseconds`, but on a clock that does not jump to summer time."""
     if getattr(series.indexes.get(time), "tz", None) is not None:
         return microseconds(series.indexes[time].tz_convert(None))
@@ -150,7 +150,7 @@ def keeps_local_time(series: xr.DataArray, time: Hashable) -> bool:
         return False
     local, steady = (
         np.count_nonzero(np.diff(times) == usual_step(times))
-        for times in (microseconds(date_index(series, time)), elapsed(series, time))
+        for times in (microseconds(date_index(series, time)), elapsed_microseconds(series, time))
     )
     return bool(local > steady)
 
@@ -159,7 +159,7 @@ def reading_times(series: xr.DataArray, time: Hashable) -> Array:
     """`microseconds` on the clock by which the readings are evenly spaced."""
     if keeps_local_time(series, time):
         return microseconds(date_index(series, time))
-    return elapsed(series, time)
+    return elapsed_microseconds(series, time)
 
 
 def usual_step(times: Array) -> int:
@@ -204,3 +204,8 @@ def steps_in_months(dates: DateIndex) -> bool:
     """Whether there is at most one date in a month, always at about the same day."""
     months = month_numbers(dates)
     return len(np.unique(months)) == len(months) and np.ptp(np.asarray(dates.day)) <= _DAY_SPREAD
+
+
+# Former names, until their last callers have moved.
+elapsed = elapsed_microseconds
+in_order = sort_by_time

@@ -52,7 +52,7 @@ def advice(in_python: str, in_shell: str) -> str:
 
 
 @contextmanager
-def options_spelled(spelling: Spelling) -> Iterator[None]:
+def spell_options(spelling: Spelling) -> Iterator[None]:
     token = _spelling.set(spelling)
     try:
         yield

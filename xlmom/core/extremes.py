@@ -39,7 +39,7 @@ def extreme_attrs() -> Attrs:
     return flag_values("kind of extreme", {MINIMA: "min", MAXIMA: "max"})
 
 
-def marked(extremes: xr.DataArray, extreme: str, time: Hashable) -> xr.DataArray:
+def mark_extremes(extremes: xr.DataArray, extreme: str, time: Hashable) -> xr.DataArray:
     """Joins keep the first part's attributes, but every part's scalar coordinates.
 
     Each kind has a coordinate of its own, as one with two values could not be in one Dataset.
@@ -49,7 +49,7 @@ def marked(extremes: xr.DataArray, extreme: str, time: Hashable) -> xr.DataArray
     return _as(extremes, extreme).assign_coords({MARKS[extreme]: mark})
 
 
-def taken_as(sample: xr.DataArray, extreme: str) -> xr.DataArray:
+def declare_extreme(sample: xr.DataArray, extreme: str) -> xr.DataArray:
     """Whatever it says of itself. If that is the opposite, it was negated."""
     is_negated = sample.attrs.get(BLOCK_EXTREME, extreme) != extreme
     return _as(with_negated_threshold(sample) if is_negated else sample, extreme)
@@ -164,7 +164,11 @@ def _holds_both(sample: xr.DataArray, dims: Sequence[Hashable]) -> bool:
     return same_name or series > max(mark.get("series", 0) for mark in marks)
 
 
-def checked_per_year(per_year: object) -> float:
+def check_per_year(per_year: object) -> float:
     if not isinstance(per_year, numbers.Real) or not 0 < float(per_year) < np.inf:
         raise InputError(f"per_year must be a positive number of blocks a year, not {per_year!r}.")
     return float(per_year)
+
+
+# Former names, until their last callers have moved.
+taken_as = declare_extreme

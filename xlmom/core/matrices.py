@@ -7,7 +7,7 @@ from xlmom.core.types import Array
 _SINGULAR = 1e4
 
 
-def inverse(matrices: Array, precision: np.dtype[np.floating] | None = None) -> Array:
+def invert_matrices(matrices: Array, precision: np.dtype[np.floating] | None = None) -> Array:
     """By Gauss and Jordan's method. NaN unless positive definite, by more than their rounding."""
     found = np.array(matrices, order="C")
     least = min(_SINGULAR * np.finfo(found.dtype if precision is None else precision).eps, 1e-5)
@@ -20,5 +20,10 @@ def inverse(matrices: Array, precision: np.dtype[np.floating] | None = None) -> 
     return found
 
 
-def times(matrices: Array, vectors: Array) -> Array:
+def apply_matrices(matrices: Array, vectors: Array) -> Array:
     return (matrices * vectors).sum(axis=1)
+
+
+# Former names, until their last callers have moved.
+inverse = invert_matrices
+times = apply_matrices

@@ -61,12 +61,12 @@ def describe_sample(sample: xr.DataArray) -> Attrs:
     return {key: value for key, value in described.items() if value is not None}
 
 
-def inherited(source: xr.Dataset) -> Attrs:
+def inherit_sample_attrs(source: xr.Dataset) -> Attrs:
     """The `describe_sample` attributes of a table or a fit."""
     return {key: value for key, value in source.attrs.items() if key.startswith("sample_")}
 
 
-def of_record(described: Mapping[Any, Any]) -> Attrs:
+def record_attrs(described: Mapping[Any, Any]) -> Attrs:
     """What the title of a map tells of the sample behind a result."""
     keys = ("sample_extreme", "sample_months", "sample_period")
     return {key: described[key] for key in keys if key in described}
@@ -96,7 +96,7 @@ def coords_without(
     return coords.coords
 
 
-def described_as(variable: xr.Variable, attrs: Attrs) -> xr.Variable:
+def with_attrs(variable: xr.Variable, attrs: Attrs) -> xr.Variable:
     """The same values with these attributes alone, and no encoding from a file."""
     return xr.Variable(variable.dims, variable.data, attrs)
 
@@ -109,11 +109,16 @@ def table_of(
 ) -> xr.Dataset:
     """The variables that have a long name and units, with any ``status`` as a coordinate."""
     found = {
-        name: described_as(variables[name], attrs_for(described, *description))
+        name: with_attrs(variables[name], attrs_for(described, *description))
         for name, description in descriptions.items()
         if name in variables
     }
     kept = {name: coords[name].variable for name in coords if name not in found}
     if "status" in variables:
-        kept["status"] = described_as(variables["status"].astype(STATUS_TYPE), status_attrs())
+        kept["status"] = with_attrs(variables["status"].astype(STATUS_TYPE), status_attrs())
     return xr.Dataset(found, kept, {k: v for k, v in described.items() if k.startswith("sample_")})
+
+
+# Former names, until their last callers have moved.
+described_as = with_attrs
+inherited = inherit_sample_attrs

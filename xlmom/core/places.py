@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError, advice, option
 from xlmom.core.sites import Horizontal, horizontal_coords
 from xlmom.core.types import Array
@@ -48,7 +48,7 @@ def required_horizontal(data: Data, purpose: str) -> Horizontal:
         way = advice(".assign_coords() or .set_coords()", option("stations"))
         raise InputError(
             f"{purpose} needs the coordinates lat and lon, or x and y with units of m or km. Add "
-            f"them with {way}. The data have: {listed(data.coords)}."
+            f"them with {way}. The data have: {quote(data.coords)}."
         )
     return found[0]
 

@@ -6,16 +6,16 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError, advice, option
 from xlmom.core.metadata import Attrs, grid_mapping_of
 from xlmom.core.places import EARTH_RADIUS_KM, kilometres_in
-from xlmom.core.sites import Horizontal, Kind
+from xlmom.core.sites import CoordinateKind, Horizontal
 from xlmom.core.types import Array
 
 LON_LAT = "OGC:CRS84"
 
-_KINDS: dict[str, Kind] = {
+_KINDS: dict[str, CoordinateKind] = {
     "latitude_longitude": "geographic",
     "rotated_latitude_longitude": "rotated",
 }
@@ -43,7 +43,7 @@ def mapping_of(place: Horizontal, data: Data) -> Attrs | None:
     found = {name: known[name] for name in named if name in known} or known
     if len({repr(sorted(attrs.items())) for attrs in found.values()}) > 1:
         raise InputError(
-            f"Cannot tell which of the grid mappings {listed(found)} holds. Name one in the "
+            f"Cannot tell which of the grid mappings {quote(found)} holds. Name one in the "
             "variable's attribute 'grid_mapping', or drop the others."
         )
     return next(iter(found.values()), None)
@@ -70,7 +70,7 @@ def units_per_step(place: Horizontal, crs: pyproj.CRS) -> float:
     return 1000 * kilometres_in(place.x) / crs.axis_info[0].unit_conversion_factor
 
 
-def transformed(
+def transform_points(
     x: Array, y: Array, place: Horizontal, data: Data, crs: pyproj.CRS | str
 ) -> tuple[Array, Array]:
     own = crs_of(place, data)
@@ -87,7 +87,7 @@ def transformed(
     return pyproj.Transformer.from_crs(own, crs, always_xy=True).transform(x * unit, y * unit)
 
 
-def _kind_of(mapping: Attrs) -> Kind:
+def _kind_of(mapping: Attrs) -> CoordinateKind:
     if "grid_mapping_name" in mapping:
         return _KINDS.get(mapping["grid_mapping_name"], "projected")
     text = str(mapping.get("crs_wkt") or mapping.get("spatial_ref"))
@@ -103,3 +103,7 @@ def _origin_in_metres(mapping: Attrs, place: Horizontal) -> dict[str, float]:
     # Where x and y were turned into km and the origin was not, it would lie off the Earth.
     left_in_metres = np.hypot(*(middle - origin)) * unit > np.pi * EARTH_RADIUS_KM
     return {} if left_in_metres else dict(zip(_ORIGIN, origin * unit * 1000, strict=True))
+
+
+# Former names, until their last callers have moved.
+transformed = transform_points

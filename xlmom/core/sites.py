@@ -6,18 +6,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed, named_dims
+from xlmom.core.choose import Data, named_dims, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import coords_without
 from xlmom.core.types import Array, Dims
 
-Kind = Literal["geographic", "rotated", "projected"]
+CoordinateKind = Literal["geographic", "rotated", "projected"]
 
 
 class Horizontal(NamedTuple):
     """A pair of horizontal coordinates. ``x`` is the longitude, if they are angles."""
 
-    kind: Kind
+    kind: CoordinateKind
     x: xr.DataArray
     y: xr.DataArray
 
@@ -27,7 +27,7 @@ class Horizontal(NamedTuple):
 
 
 # For x and for y: the usual names, the CF standard name and the CF units.
-_SIGNS: dict[Kind, tuple[tuple[str, str, str], ...]] = {
+_SIGNS: dict[CoordinateKind, tuple[tuple[str, str, str], ...]] = {
     "geographic": (
         ("lon longitude long nav_lon", "longitude", "degrees_east degree_east degrees_e degree_e"),
         ("lat latitude nav_lat", "latitude", "degrees_north degree_north degrees_n degree_n"),
@@ -61,7 +61,7 @@ def site_dims(data: Data, sites: Dims) -> list[Hashable]:
         return found[0].dims
     if len(data.dims) > 1:
         raise InputError(
-            f"Cannot tell which of {listed(data.dims)} run over sites. Name them with "
+            f"Cannot tell which of {quote(data.dims)} run over sites. Name them with "
             f"{option('sites')}; the others are then separate problems.",
             "sites",
         )
@@ -81,7 +81,7 @@ def pairs_of_sites(
     return dims, square, coords_without(series, [time]).assign(labels)
 
 
-def unwrapped(lon: Array) -> Array:
+def unwrap_longitudes(lon: Array) -> Array:
     """Longitudes without a jump inside the network, also across the date line or 0°."""
     known = np.unique(lon[np.isfinite(lon)] % 360)
     if len(known) == 0:
@@ -100,3 +100,8 @@ def _find(data: Data, names: str, standard_name: str, units: str) -> xr.DataArra
     ]
     measured = [c for c in coords if str(c.attrs.get("units")).lower() in units.split()]
     return next(iter(marked + named + measured), None)
+
+
+# Former names, until their last callers have moved.
+Kind = CoordinateKind
+unwrapped = unwrap_longitudes

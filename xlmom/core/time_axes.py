@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 TIME_START, TIME_END = "time_start", "time_end"
 
-Either = TypeVar("Either", xr.Dataset, xr.DataArray)
+DatasetOrArray = TypeVar("DatasetOrArray", xr.Dataset, xr.DataArray)
 
 _NAMES = re.compile(r"(?i)(valid_?)?(times?|dates?|date_?time)")
 _OF_CALENDAR = re.compile(r"(?i)\s*(mon(?:th)?|y(?:ea)?r)s? since (\d{1,4})(?:-(\d+))?(?:-(\d+))?")
@@ -41,7 +41,7 @@ _FIRST, _LAST = 1600, 2400
 _SECOND, _MINUTE, _HOUR, _DAY = (n * 10**6 for n in (1, 60, 3600, 86400))
 
 
-def with_dates(data: Either, rules: "DateRules | None" = None) -> Either:
+def with_dates(data: DatasetOrArray, rules: "DateRules | None" = None) -> DatasetOrArray:
     """The same data with dates along time, in whatever form they were written, and their spans.
 
     The forms are CF's units, also "months since" and "years since", which count months of the
@@ -111,7 +111,9 @@ def with_spans(
     return series
 
 
-def assign_bounds(data: Either, dim: Hashable, starts: Array, ends: Array) -> Either:
+def assign_bounds(
+    data: DatasetOrArray, dim: Hashable, starts: Array, ends: Array
+) -> DatasetOrArray:
     """Give the data the ``time_start`` and ``time_end`` of each step along a dimension."""
     return data.assign_coords(_bounds((dim,), starts, ends))
 
@@ -140,7 +142,7 @@ def is_time(name: Hashable, variable: xr.Variable) -> bool:
     )
 
 
-def _replaced(data: Either, name: Hashable, dates: Array) -> Either:
+def _replaced(data: DatasetOrArray, name: Hashable, dates: Array) -> DatasetOrArray:
     old = data[name].variable
     attrs = {
         key: value
@@ -174,7 +176,7 @@ def _bounds(dims: tuple[Hashable, ...], starts: Array, ends: Array) -> dict[str,
     }
 
 
-def _indexed(data: Either, dim: Hashable, names: list[Hashable]) -> Either:
+def _indexed(data: DatasetOrArray, dim: Hashable, names: list[Hashable]) -> DatasetOrArray:
     """A time that only counts takes the dates beside it, unless they date annual events."""
     index = data.indexes.get(dim)
     if index is not None and not (index.dtype.kind in "iuf" and index.min() in (0, 1)):

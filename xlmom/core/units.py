@@ -100,7 +100,7 @@ def conversion_to(source: object, target: object) -> Conversion:
     raise InputError(f"Cannot convert to {target!r}: {cause}.", "to_units")
 
 
-def converted(array: xr.DataArray, units: str | None, difference: bool = False) -> xr.DataArray:
+def convert_units(array: xr.DataArray, units: str | None, difference: bool = False) -> xr.DataArray:
     """For ``to_units=``. None leaves it as it is."""
     if units is None:
         return array

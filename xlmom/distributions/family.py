@@ -221,7 +221,7 @@ class Family(ABC):
     def from_affine_form(self, location: Array, scale: Array, shape: Array) -> Parameters:
         return (location, scale, shape)[: len(self.parameters)]
 
-    def standardised(self, *params: Array) -> Parameters:
+    def standard_member(self, *params: Array) -> Parameters:
         """The member with the same shape that stands for all its locations and scales."""
         fixed = {"location": 0.0, "scale": 0.0 if "scale" in self.logarithmic else 1.0}
         return tuple(

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.types import Array
-from xlmom.distributions.curve import Curve, solve
 from xlmom.distributions.family import Family, LMoments, Moments, Parameters, ScipyForm
+from xlmom.distributions.interpolant import Interpolant, invert_monotonic
 from xlmom.distributions.pe3 import NEARLY_NORMAL, PearsonIII, gamma_density, gamma_quantile
 from xlmom.distributions.special import SQRT_PI, half_step_ratio, log_of_tails
 
@@ -25,11 +25,13 @@ def _lcv(shape: Array) -> Array:
 
 
 @cache
-def _log_shape_curve() -> Curve:
+def _log_shape_curve() -> Interpolant:
     def log_shape(logit: Array) -> Array:
-        return solve(lambda s: np.log(_lcv(np.exp(s))), special.log_expit(logit), -30, 80)
+        return invert_monotonic(
+            lambda s: np.log(_lcv(np.exp(s))), special.log_expit(logit), -30, 80
+        )
 
-    return Curve(log_shape, -36, 22)
+    return Interpolant(log_shape, -36, 22)
 
 
 def _as_pearson(shape: Array, scale: Array) -> Parameters:

@@ -10,8 +10,13 @@ import numpy as np
 
 from xlmom.core.elementary import exps, logs
 from xlmom.core.types import Array
-from xlmom.distributions.curve import SKEWNESS_REACH, Curve, ThreeCurves, solve
 from xlmom.distributions.family import Family, LMoments, LogDensity, Moments, Parameters, ScipyForm
+from xlmom.distributions.interpolant import (
+    SKEWNESS_REACH,
+    Interpolant,
+    ThreeInterpolants,
+    invert_monotonic,
+)
 from xlmom.distributions.special import LOG2, bend, gamma_and_deficit, ratios_from_maxima, unbend
 
 
@@ -25,12 +30,14 @@ def _mean_and_lscale(k: Array) -> tuple[Array, Array]:
 
 
 @cache
-def _curves() -> ThreeCurves:
+def _curves() -> ThreeInterpolants:
     """Over atanh t3: the shape, and the standard distribution's log λ2 and λ1 / λ2."""
-    table = partial(Curve, start=-SKEWNESS_REACH, stop=SKEWNESS_REACH)
-    shape = table(lambda u: solve(lambda k: _ratios(k)[0], np.tanh(u), -1, 50))
+    table = partial(Interpolant, start=-SKEWNESS_REACH, stop=SKEWNESS_REACH)
+    shape = table(lambda u: invert_monotonic(lambda k: _ratios(k)[0], np.tanh(u), -1, 50))
     log_lscale = table(lambda u: np.log(_mean_and_lscale(shape(u))[1]))
-    return ThreeCurves(shape, log_lscale, table(lambda u: np.divide(*_mean_and_lscale(shape(u)))))
+    return ThreeInterpolants(
+        shape, log_lscale, table(lambda u: np.divide(*_mean_and_lscale(shape(u))))
+    )
 
 
 class ExtremeValue(Family):

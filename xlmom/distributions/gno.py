@@ -11,8 +11,8 @@ from scipy import special
 
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array
-from xlmom.distributions.curve import SKEWNESS_REACH, Curve, solve
 from xlmom.distributions.family import Family, LMoments, LogDensity, Moments, Parameters, ScipyForm
+from xlmom.distributions.interpolant import SKEWNESS_REACH, Interpolant, invert_monotonic
 from xlmom.distributions.special import (
     MIN_SHAPE,
     SQRT_PI,
@@ -34,9 +34,11 @@ def _ratios(k: Array) -> tuple[Array, Array, Array]:
 
 
 @cache
-def _shape_curve() -> Curve:
-    skewness = Curve(lambda size: _ratios(-size)[0], 0, _STEEPEST)
-    return Curve(lambda u: solve(skewness, np.tanh(u), 0, _STEEPEST), 0, SKEWNESS_REACH)
+def _shape_curve() -> Interpolant:
+    skewness = Interpolant(lambda size: _ratios(-size)[0], 0, _STEEPEST)
+    return Interpolant(
+        lambda u: invert_monotonic(skewness, np.tanh(u), 0, _STEEPEST), 0, SKEWNESS_REACH
+    )
 
 
 def _mean_and_lscale(k: Array) -> tuple[Array, Array]:

@@ -85,5 +85,5 @@ class LogPearsonIII(Family):
     def _pdf(self, x: Array, *params: Array) -> Array:
         return _LOGARITHM._pdf(np.log(x), *params) / x
 
-    def standardised(self, *params: Array) -> Parameters:
+    def standard_member(self, *params: Array) -> Parameters:
         return 0 * params[0], *params[1:]

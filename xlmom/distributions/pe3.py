@@ -13,8 +13,8 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from xlmom.core.types import Array
-from xlmom.distributions.curve import SKEWNESS_REACH, Curve, solve
 from xlmom.distributions.family import Family, LMoments, Moments, Parameters, ScipyForm
+from xlmom.distributions.interpolant import SKEWNESS_REACH, Interpolant, invert_monotonic
 from xlmom.distributions.special import (
     SQRT_PI,
     half_step_ratio,
@@ -86,8 +86,8 @@ def _exact_quantile(log_p: Array, skew: Array) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _quantile_curve(log_p: float) -> Curve:
-    return Curve(
+def _quantile_curve(log_p: float) -> Interpolant:
+    return Interpolant(
         lambda skew: _exact_quantile(np.array(log_p), skew), -_TABLE_SKEWNESS, _TABLE_SKEWNESS
     )
 
@@ -128,12 +128,12 @@ def _quadrature_nodes(size: Array) -> Iterator[tuple[Array, Array, Array]]:
 
 
 @cache
-def _skewness_curve() -> Curve:
+def _skewness_curve() -> Interpolant:
     def t3(scaled: Array) -> Array:
         shape = 4 / np.sinh(scaled) ** 2
         return 6 * special.betainc(shape, 2 * shape, 1 / 3) - 3
 
-    return Curve(lambda u: solve(t3, np.tanh(u), 1e-3, 16), 0, SKEWNESS_REACH)
+    return Interpolant(lambda u: invert_monotonic(t3, np.tanh(u), 1e-3, 16), 0, SKEWNESS_REACH)
 
 
 def _lscale(skew: Array) -> Array:

@@ -121,7 +121,7 @@ class Wakeby(Family):
         y = _reduced(x, *params)
         return 1 / (alpha * np.exp((1 - beta) * y) + gamma * np.exp((1 + delta) * y))
 
-    def standardised(self, *params: Array) -> Parameters:
+    def standard_member(self, *params: Array) -> Parameters:
         xi, alpha, beta, gamma, delta = params
         size = np.abs(alpha) + gamma
         return 0 * xi, alpha / size, beta, gamma / size, delta

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError, warn
-from xlmom.core.metadata import attrs_for, described_as, of_record, status_attrs
+from xlmom.core.metadata import attrs_for, record_attrs, status_attrs, with_attrs
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.units import Conversion, conversion
 from xlmom.models import values
@@ -30,7 +30,7 @@ def change(
     }
     if not (with_ratio or has_true_zero(earlier.attrs)):
         del columns["ratio"]
-    records = {"before": of_record(earlier.attrs), "after": of_record(later.attrs)}
+    records = {"before": record_attrs(earlier.attrs), "after": record_attrs(later.attrs)}
     both = {
         k: v for k, v in records["before"].items() if np.array_equal(v, records["after"].get(k, ()))
     }
@@ -39,7 +39,7 @@ def change(
         both["sample_period"] = earlier.attrs["sample_period"]
         both["later_period"] = later.attrs["sample_period"]
     variables = {
-        name: described_as(
+        name: with_attrs(
             column, attrs_for(earlier.attrs, long_name, units) | records.get(name, both)
         )
         for name, (column, long_name, units) in columns.items()
@@ -50,7 +50,7 @@ def change(
     coords = xr.merge(
         [coords, after.drop_vars("status").coords.to_dataset()], compat="minimal", join="exact"
     )
-    return coords.assign(variables).assign_coords(status=described_as(status, status_attrs()))
+    return coords.assign(variables).assign_coords(status=with_attrs(status, status_attrs()))
 
 
 def warn_of_overlap(earlier: Data, later: Data) -> None:
@@ -74,10 +74,10 @@ def comparable_fits(data: Data, later: xr.Dataset) -> tuple[xr.Dataset, xr.Datas
             "The two fits are of different sites. Select the same ones in both, in the same order."
         ) from None
     if lost := set(earlier["family"].dims) - set(later["family"].dims):
-        raise InputError(f"The later fit lacks the dimensions {listed(lost)} of the earlier one.")
+        raise InputError(f"The later fit lacks the dimensions {quote(lost)} of the earlier one.")
     units = [fit.attrs.get("sample_units") for fit in (earlier, later)]
     if None not in units and conversion(*units) != Conversion():
-        raise InputError(f"The two fits have different units: {listed(units)}. Convert the data.")
+        raise InputError(f"The two fits have different units: {quote(units)}. Convert the data.")
     in_memory = earlier["extreme"].chunks is None and later["extreme"].chunks is None
     if in_memory and (earlier["extreme"].variable * later["extreme"].variable < 0).any():
         raise InputError("One fit is of maxima and the other of minima, so they do not compare.")

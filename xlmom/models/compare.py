@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, along, filled_like, floats
-from xlmom.core.choose import one_of, share, whole_number
+from xlmom.core.choose import one_of, require_share, whole_number
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MINIMA
-from xlmom.core.metadata import attrs_for, described_as, status_attrs
+from xlmom.core.metadata import attrs_for, status_attrs, with_attrs
 from xlmom.core.status import FAULTS, Status, flag
 from xlmom.models import goodness
 from xlmom.models.estimators.estimator import Estimator
@@ -69,7 +69,7 @@ class Criterion:
         """Refuse a rule that cannot judge these models."""
         one_of(self.by, "by", _RULES)
         whole_number(self.seed, "seed", 0)
-        share(self.alpha, "alpha")
+        require_share(self.alpha, "alpha")
         if whole_number(self.nsim, "nsim", 0) < 19 and self.by.endswith("_p"):
             raise InputError(
                 f"by={self.by!r} needs nsim of 19 or more. Without, try by='ppcc'.", "nsim"
@@ -208,9 +208,9 @@ def _pick_winners(
                 variables[name] = column if is_kept else filled_like(column, np.nan, float)
             if not is_shared or name in contested:
                 picked = variables[name].where(chosen != position, column)
-                variables[name] = described_as(picked, variables[name].attrs or column.attrs)
+                variables[name] = with_attrs(picked, variables[name].attrs or column.attrs)
     for name in PARAMETERS:
-        variables[name] = described_as(variables[name].where(chosen >= 0), variables[name].attrs)
+        variables[name] = with_attrs(variables[name].where(chosen >= 0), variables[name].attrs)
     coords = {name: coord for fit in fits for name, coord in fit.coords.variables.items()}
     return xr.Dataset(variables, coords, fits[0].attrs)
 
@@ -223,13 +223,13 @@ def _add_tests(fit: xr.Dataset, table: Variables, chosen: xr.Variable) -> xr.Dat
         for name, long_name in _NAMES.items()
     }
     attrs["model_status"] = status_attrs()
-    tests = {name: described_as(table[name].transpose(..., "model"), attrs[name]) for name in attrs}
+    tests = {name: with_attrs(table[name].transpose(..., "model"), attrs[name]) for name in attrs}
     about = {"long_name": "position of the chosen model; -1 for none"}
     return fit.assign(
         tests,
     ).assign(
-        status=described_as(status, status_attrs()),
-        chosen=described_as(chosen.astype(np.int16), about),
+        status=with_attrs(status, status_attrs()),
+        chosen=with_attrs(chosen.astype(np.int16), about),
     )
 
 

@@ -15,7 +15,7 @@ from xlmom.core.apply import filled_like
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MAXIMA
-from xlmom.core.metadata import described_as
+from xlmom.core.metadata import with_attrs
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array
 from xlmom.core.units import kind_of
@@ -63,7 +63,7 @@ def uncross_bounds(bounds: xr.Dataset, extreme: xr.Variable, statistic: str) -> 
             status = (
                 flag(abs(moved.variable) == np.inf, Status.UNBOUNDED) | moved["status"].variable
             )
-            bounds = bounds.assign_coords(status=described_as(status, moved["status"].attrs))
+            bounds = bounds.assign_coords(status=with_attrs(status, moved["status"].attrs))
     return bounds
 
 
@@ -72,7 +72,7 @@ def with_rising_depths(bounds: xr.Dataset, depths: bool) -> xr.Dataset:
     hours = 1 if depths else hours_in(bounds[DURATION])
     totals = bounds[["estimate", "lower", "upper"]] * hours
     totals = uncross_bounds(totals, xr.Variable((), MAXIMA), "sum")
-    moved = {k: described_as(v.variable / hours, bounds[k].attrs) for k, v in totals.items()}
+    moved = {k: with_attrs(v.variable / hours, bounds[k].attrs) for k, v in totals.items()}
     return bounds.assign(moved).assign_coords(status=totals["status"].variable)
 
 
@@ -110,7 +110,7 @@ def _uncross(
     if given.chunks is not None:
         moved = moved.chunk(given.chunksizes)
     status = flag((moved != given) & given.notnull(), Status.MOVED_TO_OTHER_DURATION)
-    status = described_as(status | answers["status"].variable, answers["status"].attrs)
+    status = with_attrs(status | answers["status"].variable, answers["status"].attrs)
     return answers.copy(data=moved.data).assign_coords(status=status)
 
 

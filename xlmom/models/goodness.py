@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.extremes import MAXIMA, MINIMA
-from xlmom.core.ranks import ranks_of_ordered
+from xlmom.core.statistics import ranks_of_ordered
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family
 from xlmom.models.estimators.kernels import batches
@@ -112,7 +112,7 @@ def _standardised(family: Family, params: Array) -> Array:
             return np.sinh(np.round(np.arcsinh(2 * value) / _SHAPE_STEP) * _SHAPE_STEP) / 2
         return relative(value)
 
-    return np.array(list(map(rounded, family.parameters, family.standardised(*params))))
+    return np.array(list(map(rounded, family.parameters, family.standard_member(*params))))
 
 
 @lru_cache(maxsize=2048)

@@ -9,13 +9,7 @@ import xarray as xr
 
 from xlmom.core import extremes
 from xlmom.core.apply import Variables, constant_like, filled_like
-from xlmom.core.metadata import (
-    attrs_for,
-    coords_without,
-    described_as,
-    flag_values,
-    status_attrs,
-)
+from xlmom.core.metadata import attrs_for, coords_without, flag_values, status_attrs, with_attrs
 from xlmom.core.quantities import nonnegative_in
 from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.distributions import FAMILIES, NO_FAMILY
@@ -67,19 +61,19 @@ def assemble(
     """
     described = sample.described
     families = {NO_FAMILY: "none"} | {family.code: family.name for family in FAMILIES}
-    variables = {"family": described_as(fitted["family"], flag_values("family", families))}
+    variables = {"family": with_attrs(fitted["family"], flag_values("family", families))}
     for name in PARAMETERS:
         role = name.removeprefix("param_")
         units = None if scaling == AT_SITE and "shape" not in role else "1"
         attrs = attrs_for(described, f"{role} parameter", units)
-        variables[name] = described_as(fitted[name], attrs)
-    variables["n"] = described_as(fitted["n"], attrs_for(described, *DESCRIPTIONS["n"]))
-    variables["status"] = described_as(fitted["status"], status_attrs())
+        variables[name] = with_attrs(fitted[name], attrs)
+    variables["n"] = with_attrs(fitted["n"], attrs_for(described, *DESCRIPTIONS["n"]))
+    variables["status"] = with_attrs(fitted["status"], status_attrs())
     like = fitted["family"]
     for name, description in optional.items():
         if name in fitted:
             attrs = attrs_for(described, *description)
-            variables[name] = described_as(_for_each_site(fitted[name], like), attrs)
+            variables[name] = with_attrs(_for_each_site(fitted[name], like), attrs)
 
     scalings = flag_values("scaling", dict(enumerate(["at_site", *SCALINGS, "excess"])))
     settings = {
@@ -91,30 +85,30 @@ def assemble(
         settings["extreme"] = peaks.sign, np.int8, extremes.extreme_attrs()
         del settings["per_year"]
         zero = filled_like(fitted["family"], 0, float)
-        variables["per_year"] = described_as(zero + peaks.rate, attrs_for({}, "peaks in a year"))
+        variables["per_year"] = with_attrs(zero + peaks.rate, attrs_for({}, "peaks in a year"))
         threshold = zero + peaks.sign * peaks.threshold
-        variables["threshold"] = described_as(threshold, attrs_for(described, "threshold", None))
+        variables["threshold"] = with_attrs(threshold, attrs_for(described, "threshold", None))
         if peaks.sign < 0:  # the upper bound of the negated values is a lower one
             above = variables["status"] & int(Status.OBSERVED_ABOVE_UPPER_BOUND)
-            variables["status"] = described_as(variables["status"] + above, status_attrs())
+            variables["status"] = with_attrs(variables["status"] + above, status_attrs())
     if sample.caveats is not None:
-        variables["status"] = described_as(variables["status"] | sample.caveats, status_attrs())
-    variables["nonnegative"] = described_as(
+        variables["status"] = with_attrs(variables["status"] | sample.caveats, status_attrs())
+    variables["nonnegative"] = with_attrs(
         constant_like(like, nonnegative_in(described), np.int8), _NONNEGATIVE_ATTRS
     )
     marks = {FORMAT_ATTRIBUTE: FORMAT}
     if units := described.get("sample_units"):
         marks[UNITS] = units_checksum(units)
-        variables[UNITS] = described_as(constant_like(like, marks[UNITS], np.int32), _UNITS_ATTRS)
+        variables[UNITS] = with_attrs(constant_like(like, marks[UNITS], np.int32), _UNITS_ATTRS)
     for name, (value, dtype, attrs) in settings.items():
         # An unknown per_year is left out, so that a lazy fit can say so without computing.
         if not np.isnan(value):
-            variables[name] = described_as(filled_like(fitted["family"], value, dtype), attrs)
+            variables[name] = with_attrs(filled_like(fitted["family"], value, dtype), attrs)
     if sample.caveats is not None and "per_year" in variables:
         # The distribution of the values is right, but which of its levels has a period is unknown.
         is_annual = variables["status"] & int(Status.NOT_ANNUAL) == 0
         per_year = variables["per_year"]
-        variables["per_year"] = described_as(per_year.where(is_annual), per_year.attrs)
+        variables["per_year"] = with_attrs(per_year.where(is_annual), per_year.attrs)
     # A coordinate of the sample must not pass for a setting of the fit.
     coords = coords_without(sample.table, [*variables, *settings, *OPTIONAL, *_MARKS])
     return xr.Dataset(variables, coords, described | marks | {"needs": needed_variables(variables)})
@@ -124,7 +118,7 @@ def recipe_variables(recipe: Mapping[str, float], like: xr.Variable) -> Variable
     def variable(key: str, value: float) -> xr.Variable:
         dtype = np.int8 if float(value).is_integer() and abs(value) < 128 else np.float64
         attrs = {"long_name": f"how the fit was made: {key}"}
-        return described_as(constant_like(like, value, dtype), attrs)
+        return with_attrs(constant_like(like, value, dtype), attrs)
 
     return {RECIPE + key: variable(key, value) for key, value in recipe.items()}
 
@@ -134,7 +128,7 @@ def add_site_variable(
 ) -> xr.Dataset:
     """Give each site of a fit one more variable. ``units=None`` means those of the sample."""
     values = _for_each_site(values, fit.variables["family"])
-    fit = fit.assign({name: described_as(values, attrs_for(fit.attrs, long_name, units))})
+    fit = fit.assign({name: with_attrs(values, attrs_for(fit.attrs, long_name, units))})
     return fit.assign_attrs(needs=needed_variables(fit.variables))
 
 

@@ -11,9 +11,9 @@ import xarray as xr
 
 from xlmom.core.apply import Variables, floats, in_one_chunk
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import coords_without, described_as, status_attrs
+from xlmom.core.metadata import coords_without, status_attrs, with_attrs
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
@@ -156,7 +156,7 @@ def _with_kinds(data: Data, dim: str, call: str) -> xr.Dataset:
     if not isinstance(dim, str) or dim not in dims:
         raise InputError(
             f"combine must name the fit's dimension of kinds, as by_storm_type() adds it. Got "
-            f"{dim!r}, and the fit has {listed(dims)}.",
+            f"{dim!r}, and the fit has {quote(dims)}.",
             "combine",
         )
     if dim == "duration" or any(dim in pair.dims for pair in horizontal_coords(fit)):
@@ -193,8 +193,6 @@ def _status(own: xr.DataArray, fit: xr.Dataset, dim: str, ignored: int = _OWN_BI
 
 
 def _labelled(found: xr.Variable, status: xr.Variable, own: xr.DataArray, dim: str) -> xr.DataArray:
-    coords = coords_without(own, [dim, "status"]).assign(
-        status=described_as(status, status_attrs())
-    )
+    coords = coords_without(own, [dim, "status"]).assign(status=with_attrs(status, status_attrs()))
     found = found.transpose(*(name for name in own.dims if name != dim))
-    return xr.DataArray(described_as(found, {}), coords, name=own.name, attrs=own.attrs)
+    return xr.DataArray(with_attrs(found, {}), coords, name=own.name, attrs=own.attrs)

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.errors import InputError
-from xlmom.core.extremes import EXTREMES, taken_as
+from xlmom.core.extremes import EXTREMES, declare_extreme
 from xlmom.core.types import Array
 from xlmom.models.compare import contested_keys, parse_models
 from xlmom.models.layout import RECIPE, covariates_of
@@ -42,7 +42,7 @@ class Part(NamedTuple):
         """Take values as this part's were taken: as maxima or minima, and with its L-moments."""
         extreme = {code: name for name, code in EXTREMES.items()}[self.extreme]
         moments = self.model.estimator.moments
-        return Sample.of(taken_as(values, extreme), list(dims), estimator=moments)
+        return Sample.of(declare_extreme(values, extreme), list(dims), estimator=moments)
 
 
 def parts_of(fit: xr.Dataset) -> list[Part]:

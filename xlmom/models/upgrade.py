@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import constant_like
-from xlmom.core.metadata import described_as, status_attrs
+from xlmom.core.metadata import status_attrs, with_attrs
 from xlmom.core.quantities import nonnegative_in
 from xlmom.core.status import STATUS_TYPE
 from xlmom.models.compare import parse_models
@@ -39,7 +39,7 @@ def upgrade(fit: xr.Dataset) -> xr.Dataset:
         return fit
     if fit["status"].dtype == np.int32:
         fit = fit.assign(
-            status=described_as(fit["status"].variable.astype(STATUS_TYPE), status_attrs())
+            status=with_attrs(fit["status"].variable.astype(STATUS_TYPE), status_attrs())
         )
     stated = fit.variables.get("nonnegative", constant_like(fit["family"].variable, np.nan))
     fit = fit.assign(nonnegative=stated.fillna(nonnegative_in(fit.attrs)).astype(np.int8))

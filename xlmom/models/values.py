@@ -9,10 +9,10 @@ import xarray as xr
 
 from xlmom.core.apply import cellwise, filled_like
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
-from xlmom.core.choose import Data, in_memory, matched_to
+from xlmom.core.choose import Data, match_labels, require_in_memory
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA
-from xlmom.core.metadata import attrs_for, coords_without, described_as, of_record, status_attrs
+from xlmom.core.metadata import attrs_for, coords_without, record_attrs, status_attrs, with_attrs
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
@@ -102,7 +102,7 @@ def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.Dat
 
 def to_scipy(data: Data) -> Any:
     fit = checked_fit(data, "to_scipy")
-    in_memory(fit, "to_scipy")
+    require_in_memory(fit, "to_scipy")
     cells = {name: variable.to_numpy() for name, variable in inputs_of(fit).items()}
     codes = np.unique(cells["family"][cells["family"] > NO_FAMILY])
     if len(codes) != 1:
@@ -142,7 +142,7 @@ def periods_for(fit: xr.Dataset, values: Numbers) -> xr.DataArray:
         lambda v: v > 1,
         "A return period must be more than 1 year, since 1/T is the chance of exceedance in a year",
     )
-    return matched_to(periods, fit)
+    return match_labels(periods, fit)
 
 
 def _levels(values: Numbers, fit: xr.Dataset) -> xr.DataArray:
@@ -157,7 +157,7 @@ def _uncrossed(
 ) -> xr.DataArray:
     if (statistic := separate_durations(fit)) is None:
         return answer(argument)
-    argument, extreme = matched_to(argument, fit), fit["extreme"].variable
+    argument, extreme = match_labels(argument, fit), fit["extreme"].variable
     return uncross_answers(answer, argument, severity, extreme, statistic)
 
 
@@ -170,7 +170,7 @@ def _evaluate(
     **others: xr.DataArray,
 ) -> xr.DataArray:
     name = kernel.__name__
-    given = {key: matched_to(a, fit) for key, a in {"argument": argument, **others}.items()}
+    given = {key: match_labels(a, fit) for key, a in {"argument": argument, **others}.items()}
     inputs = {key: array.variable for key, array in given.items()}
     inputs |= inputs_of(fit)
     result = cellwise(_as_cells, inputs, {"result": np.float64}, function=kernel)["result"]
@@ -197,7 +197,7 @@ def _evaluate(
     elif kernel is curves.growth_curve:  # a factor has the sign of its level, and a shift has not
         by_index = fit.variables["scaling"] == INDEX
         status = with_impossible_levels(status, result, nonnegative_of(fit) * by_index)
-    coords = coords.assign(status=described_as(status, status_attrs()))
+    coords = coords.assign(status=with_attrs(status, status_attrs()))
     if name in coords and name not in coords.dims:
         del coords[name]
 
@@ -205,7 +205,7 @@ def _evaluate(
     result = result.transpose(*added, *fit["family"].dims)
     if "sample_name" in fit.attrs:
         long_name += f" of {fit.attrs['sample_name']}"
-    attrs = attrs_for(fit.attrs, long_name, units) | of_record(fit.attrs)
+    attrs = attrs_for(fit.attrs, long_name, units) | record_attrs(fit.attrs)
     return xr.DataArray(result, coords, name=name, attrs=attrs)
 
 

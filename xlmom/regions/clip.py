@@ -12,11 +12,11 @@ import pyproj
 import shapely
 import xarray as xr
 
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.places import required_horizontal
-from xlmom.core.projections import LON_LAT, crs_of, transformed, units_per_step
-from xlmom.core.sites import Horizontal, horizontal_coords, unwrapped
+from xlmom.core.projections import LON_LAT, crs_of, transform_points, units_per_step
+from xlmom.core.sites import Horizontal, horizontal_coords, unwrap_longitudes
 from xlmom.core.types import Array, Polygons
 from xlmom.regions import earth
 from xlmom.regions.polygons import read_polygons
@@ -30,9 +30,9 @@ _OFFSHORE = 3
 def clip_area(clip: Polygons, data: Data, place: Horizontal | None = None) -> shapely.Geometry:
     """The area in the coordinates ``place`` of the data; by default, their first kind.
 
-    Longitudes run on across 180° as `unwrapped` gives the data's. Of a country, the parts that lie
-    far from the data are left out, such as French Guiana from a map of France. Land reaches
-    beyond the data by half their size.
+    Longitudes run on across 180° as `unwrap_longitudes` gives the data's. Of a country, the parts
+    that lie far from the data are left out, such as French Guiana from a map of France. Land
+    reaches beyond the data by half their size.
     """
     place = place or required_horizontal(data, "A clip")
     shapes, crs = clip_shapes(clip, data)
@@ -46,17 +46,17 @@ def clip_area(clip: Polygons, data: Data, place: Horizontal | None = None) -> sh
     def moved(points: Array) -> Array:
         x, y = np.divide(to_own.transform(*points.T), units_per_step(place, own))
         if not np.isfinite(x + y).all() or (own.is_geographic and np.abs(y).max() > 90.001):
-            raise off_the_map()
+            raise off_the_map_error()
         return np.c_[x, y]
 
-    parts = shapely.transform(shapely.get_parts(finely(shapes)), moved)
+    parts = shapely.transform(shapely.get_parts(densify(shapes)), moved)
     if place.kind != "projected":
-        x = unwrapped(np.asarray(place.x, float))
+        x = unwrap_longitudes(np.asarray(place.x, float))
         parts = [_turned(part, (np.nanmin(x) + np.nanmax(x)) / 2) for part in parts]
     return shapely.union_all(shapely.buffer(parts, 0))
 
 
-def inside(area: shapely.Geometry, place: Horizontal) -> xr.Variable:
+def mark_inside(area: shapely.Geometry, place: Horizontal) -> xr.Variable:
     """Whether each place lies in a `clip_area`, or on its edge."""
     y, x = (coord.to_numpy().astype(float) for coord in xr.broadcast(place.y, place.x))
     shapely.prepare(area)
@@ -88,12 +88,12 @@ def is_land(clip: object) -> bool:
     return is_name(clip) and _plain(str(clip)) == LAND
 
 
-def finely(shapes: list[shapely.Geometry]) -> list[shapely.Geometry]:
+def densify(shapes: list[shapely.Geometry]) -> list[shapely.Geometry]:
     """With more points, since edges that are straight in one system are curved in another."""
     return [shapely.segmentize(shape, shape.envelope.length / 400) for shape in shapes]
 
 
-def off_the_map() -> InputError:
+def off_the_map_error() -> InputError:
     return InputError(
         f"The polygons of {option('clip')} reach off the map. Check their coordinates: those of "
         "GeoJSON are longitudes and latitudes.",
@@ -118,11 +118,11 @@ def _box_around(data: Data) -> shapely.Geometry:
         raise _not_on_earth(place)
     y, x = (c.to_numpy().astype(float).ravel() for c in xr.broadcast(place.y, place.x))
     step = 1 + len(x) // 10_007 * 2
-    lon, lat = transformed(x[::step], y[::step], place, data, LON_LAT)
+    lon, lat = transform_points(x[::step], y[::step], place, data, LON_LAT)
     known = np.isfinite(lon + lat)
     if not known.any():
         raise InputError("No site has its coordinates.")
-    lon, lat = unwrapped(lon[known]), lat[known]
+    lon, lat = unwrap_longitudes(lon[known]), lat[known]
     return shapely.box(lon.min() - 0.01, lat.min() - 0.01, lon.max() + 0.01, lat.max() + 0.01)
 
 
@@ -170,7 +170,7 @@ def _territory(name: str, box: shapely.Geometry) -> earth.Territory:
     if len(found) > 1:
         raise InputError(
             f"{option('clip', name)} is the name of several places. Give one of "
-            f"{listed(map(_full_name, found))}.",
+            f"{quote(map(_full_name, found))}.",
             "clip",
         )
     return found[0]
@@ -220,6 +220,12 @@ def _turned(part: shapely.Geometry, middle: float) -> shapely.Geometry:
     points = shapely.get_coordinates(part)
     steps = np.abs(np.diff(shapely.get_coordinates(part.exterior)[:, 0]))
     if steps.max() > 180:
-        points[:, 0] = unwrapped(points[:, 0])
+        points[:, 0] = unwrap_longitudes(points[:, 0])
     points[:, 0] -= 360 * np.round(((points[:, 0].min() + points[:, 0].max()) / 2 - middle) / 360)
     return shapely.set_coordinates(part, points)
+
+
+# Former names, until their last callers have moved.
+finely = densify
+inside = mark_inside
+off_the_map = off_the_map_error

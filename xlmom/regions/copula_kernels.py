@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.compiled import compiled, compiled_with
-from xlmom.core.ranks import midranks
+from xlmom.core.statistics import midranks
 from xlmom.core.types import Array
 
 #: The normal scores at which each site's quantiles are tabled.
@@ -34,7 +34,7 @@ def normal_scores(values: Array) -> Array:
         return scores / np.sqrt(np.nansum(scores**2, axis=-1, keepdims=True) / n)
 
 
-def own_normals(sites: Array, stream: Array | int, length: int) -> Array:
+def site_normals(sites: Array, stream: Array | int, length: int) -> Array:
     """Normal numbers that depend only on a site's number and the stream, not on the chunk."""
     keys = _mix(_mix(np.atleast_1d(stream).astype(np.uint64)) + np.asarray(sites, np.uint64))
     bits = _mix(keys[..., None] + np.arange(length, dtype=np.uint64))
@@ -51,7 +51,7 @@ def _mix(state: Array) -> Array:
     return state ^ (state >> 31)
 
 
-def on_grid(values: Array, bits: int) -> Array:
+def round_to_bits(values: Array, bits: int) -> Array:
     """Rounded to so few bits that a float32 product of matrices is exact, in whatever order."""
     return (np.round(values * 2**bits) / 2**bits).astype(np.float32)
 
@@ -62,7 +62,7 @@ def private_share(loadings: Array) -> Array:
     return np.where(rest > _LEAST_PRIVATE, rest, 0)
 
 
-def folded(loadings: Array) -> Array:
+def fold_loadings(loadings: Array) -> Array:
     """Long rows, summed in groups with random signs (Charikar, Chen and Farach-Colton 2002).
 
     Their correlations stay, with the noise of a record as long as they are now.
@@ -72,7 +72,7 @@ def folded(loadings: Array) -> Array:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], length)
     sums = np.add.reduceat(loadings * signs, np.arange(_MOST_FACTORS) * length // _MOST_FACTORS, 1)
     scale = np.sqrt(1 - private_share(loadings)) / np.linalg.norm(sums, axis=1)
-    return on_grid(np.nan_to_num(sums * scale[:, None]), 11)
+    return round_to_bits(np.nan_to_num(sums * scale[:, None]), 11)
 
 
 def simulate(
@@ -88,7 +88,7 @@ def simulate(
     Arguments have a row for each site. Loadings of one column of ones give all sites the same
     scores, and of zeros each its own, by its number in ``sites``.
     """
-    loadings = folded(loadings)
+    loadings = fold_loadings(loadings)
     private = np.sqrt(private_share(loadings) * present.any(axis=1), dtype=np.float32)
     (count, length), factors = present.shape, loadings.shape[1]
     results = [np.empty((len(numbers), count, length)) for _ in tables]
@@ -99,12 +99,14 @@ def simulate(
         streams = [np.random.default_rng([seed, number]) for number in numbers[some]]
         # Drawn in this order, the numbers do not depend on how long the longest record is.
         keys = np.array([[stream.integers(2**62)] for stream in streams])
-        shared = on_grid(np.array([s.standard_normal((length, factors)).T for s in streams]), 9)
+        shared = round_to_bits(
+            np.array([s.standard_normal((length, factors)).T for s in streams]), 9
+        )
         for part in (slice(start, start + rows) for start in range(0, count, rows)):
             own = np.flatnonzero(private[part])
             scores = shared if factors == 1 and not len(own) else loadings[part] @ shared
             if len(own):
-                noise = own_normals(sites[part][own], keys, length)
+                noise = site_normals(sites[part][own], keys, length)
                 scores[:, own] += private[part][own, None] * noise
             nodes, offsets = _place(scores)
             for table, result in zip(tables, results, strict=True):

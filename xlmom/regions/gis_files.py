@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError
 from xlmom.core.extras import gis_library
 
@@ -39,7 +39,7 @@ def from_vectors(path: Path) -> Named:
             areas = [name for name in areas if not is_exported_layer(path, name)] or areas
         if len(areas) != 1:
             raise InputError(
-                f"{path.name} must have one layer of polygons, and has {listed(areas) or 'none'}. "
+                f"{path.name} must have one layer of polygons, and has {quote(areas) or 'none'}. "
                 "Save the one that you mean as a file of its own."
             )
         about, _, shapes, fields = pyogrio.raw.read(path, areas[0], force_2d=True)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed, one_of
+from xlmom.core.choose import Data, one_of, quote
 from xlmom.core.errors import InputError, advice, option
 from xlmom.core.types import Array, Dims
 
@@ -116,7 +116,7 @@ def spread_over(
     """The values that place sites, as views with the sites' full shape."""
     if stray := {dim for variable in placing for dim in variable.dims} - set(dims):
         raise InputError(
-            f"What places the sites varies along {listed(sorted(stray, key=str))}. Add that to "
+            f"What places the sites varies along {quote(sorted(stray, key=str))}. Add that to "
             f"{option('sites')}, or select one value."
         )
     if not dims:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xlmom.core.errors import InputError, InputTypeError
 from xlmom.core.places import required_horizontal
-from xlmom.core.projections import LON_LAT, transformed
+from xlmom.core.projections import LON_LAT, transform_points
 from xlmom.core.types import Polygons
 from xlmom.core.user_files import remember_input
 from xlmom.regions import gis_files
@@ -27,7 +27,7 @@ def labels_from_polygons(source: Polygons, template: xr.DataArray) -> xr.DataArr
     xs, ys = x.to_numpy().astype(float), y.to_numpy().astype(float)
     angles = place.kind != "projected"
     if crs is not None:
-        xs, ys = transformed(xs, ys, place, template, crs)
+        xs, ys = transform_points(xs, ys, place, template, crs)
         angles = crs.is_geographic
 
     found, inside = np.full(xs.shape, -1), np.zeros(xs.shape, bool)

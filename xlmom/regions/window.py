@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed, whole_number
+from xlmom.core.choose import Data, quote, whole_number
 from xlmom.core.errors import InputError
 from xlmom.core.sites import horizontal_coords, site_dims
 from xlmom.core.types import Dims
@@ -58,7 +58,7 @@ class Window(Neighbourhood):
         dims = list(template.dims) if bare_grid else site_dims(template, sites)
         if len(dims) != 2:
             raise InputError(
-                f"A Window needs a grid of two dimensions, but the sites run along {listed(dims)}. "
+                f"A Window needs a grid of two dimensions, but the sites run along {quote(dims)}. "
                 "For stations use xlmom.Radius or xlmom.Nearest."
             )
         dims = [dim for dim in template.dims if dim in dims]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import Data, matched_to
+from xlmom.core.choose import Data, match_labels
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError
 from xlmom.core.status import Status
@@ -106,7 +106,7 @@ class Plant:
         line: str | None = None,
     ) -> "Plant":
         record, plant = Record.of(data, None, var), plant.compute()
-        record = record._replace(series=matched_to(record.series, plant).compute())
+        record = record._replace(series=match_labels(record.series, plant).compute())
         mean = record.series.variable.mean([record.time])
         if "flow_model" not in plant.attrs or not set(mean.dims) <= set(plant.dims):
             raise InputError("Give the report what firm_energy() has made of these flows.")

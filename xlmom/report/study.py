@@ -32,7 +32,7 @@ from xlmom.regions.clip import clip_shapes
 from xlmom.report.doubts import weighed
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.kinds import STORM_TYPE
-from xlmom.samples.lmoments import Estimator, moments
+from xlmom.samples.lmoments import LMomentEstimator, moments
 from xlmom.samples.spans import DURATION, as_spans, hours_of
 from xlmom.uncertainty import belonging
 from xlmom.uncertainty.bounds import bounds
@@ -103,13 +103,17 @@ class Study:
 
     @cached_property
     def moments(self) -> xr.Dataset:
-        return moments(self.sample, TIME, None, Estimator())
+        return moments(self.sample, TIME, None, LMomentEstimator())
 
     @cached_property
     def fitted_moments(self) -> xr.Dataset:
         """Of the values without any trend, as discordancy and the choice of a family see them."""
         values = self.alike[0]
-        return self.moments if values is self.sample else moments(values, TIME, None, Estimator())
+        return (
+            self.moments
+            if values is self.sample
+            else moments(values, TIME, None, LMomentEstimator())
+        )
 
     @cached_property
     def regions(self) -> xr.Dataset:

@@ -8,23 +8,23 @@ import xarray as xr
 
 from xlmom.core.apply import Variables
 from xlmom.core.choose import Data, choose_sample
-from xlmom.core.dates import in_order, middles
+from xlmom.core.dates import sort_by_time, step_middles
 from xlmom.core.errors import InputError
-from xlmom.core.extremes import DOUBTFUL, EXTREMES, UNDOUBTED, marked
+from xlmom.core.extremes import DOUBTFUL, EXTREMES, UNDOUBTED, mark_extremes
 from xlmom.core.metadata import (
     RANGES,
     attrs_for,
     coords_without,
     describe_sample,
-    described_as,
     grid_mapping_of,
+    with_attrs,
 )
 from xlmom.core.time_axes import with_spans
 from xlmom.core.types import Array, Dims
-from xlmom.core.units import converted
+from xlmom.core.units import convert_units
 from xlmom.samples import raw_series
-from xlmom.samples.block_kernels import run_edges, summarise
-from xlmom.samples.calendar import Blocks, Duration, divide
+from xlmom.samples.block_kernels import run_edges, summarise, summarise_lazily
+from xlmom.samples.calendar import Blocks, Duration, divide_into_blocks
 from xlmom.samples.durations import Durations, choose_statistic, over_durations, window_attrs
 from xlmom.samples.incomplete import (
     MAX_HIDDEN_CHANCE,
@@ -32,10 +32,10 @@ from xlmom.samples.incomplete import (
     MonthsInBlocks,
     trusted_extremes,
 )
-from xlmom.samples.intervals import Intervals
 from xlmom.samples.own_steps import block_coverage
 from xlmom.samples.running_totals import undo_running_totals
 from xlmom.samples.spans import DURATION, hours_in
+from xlmom.samples.time_intervals import TimeIntervals
 
 # Attributes that describe the stored series, and would be wrong for its extremes.
 _STALE = (*RANGES, "coordinates", "ancillary_variables", "block_coverage", "block_hidden_chance")
@@ -69,7 +69,7 @@ def block_extremes(
     if duration is None and statistic is None:
         statistic = "mean"  # so that values of an unknown kind stay as they are
     statistic = choose_statistic(series, statistic, to_units)
-    intervals = Intervals.of(series, time, blocks, statistic, has_given_step=step is not None)
+    intervals = TimeIntervals.of(series, time, blocks, statistic, has_given_step=step is not None)
 
     def extremes_of(rows: xr.Variable, coverage: float | None) -> tuple[xr.Variable, Variables]:
         if duration is None:
@@ -102,7 +102,7 @@ def block_extremes(
         rest = extremes_of(_without_doubtful(rows, series), 0)[0]
         coords = coords.assign(_doubts(values, _for_zarr(rest.transpose(*values.dims))))
     result = xr.DataArray(values, coords, name=series.name, attrs=attrs)
-    result = marked(converted(result, to_units), extreme, time)
+    result = mark_extremes(convert_units(result, to_units), extreme, time)
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
@@ -115,12 +115,12 @@ def _in_blocks(
     step: Duration | None,
 ) -> tuple[xr.DataArray, Hashable, Blocks]:
     series, dims = choose_sample(data, dim, var)
-    series, dates, time = in_order(with_spans(series, data, dims[0]), dims)
+    series, dates, time = sort_by_time(with_spans(series, data, dims[0]), dims)
     series = undo_running_totals(series, time)[0]
-    return series, time, divide(middles(series, time, dates), freq, months, step)
+    return series, time, divide_into_blocks(step_middles(series, time, dates), freq, months, step)
 
 
-def moving(
+def moving_windows(
     series: xr.DataArray,
     duration: Durations | None,
     statistic: str | None,
@@ -131,20 +131,20 @@ def moving(
     series, time, blocks = _in_blocks(series, [time], None, "YS", None, None)
     rows = series.variable.transpose(time, ...)
     if duration is None:
-        values = Intervals.of(series, time, blocks).over_one_step(rows)
-        return converted(
+        values = TimeIntervals.of(series, time, blocks).over_one_step(rows)
+        return convert_units(
             series.copy(deep=False, data=values.transpose(*series.dims).data), to_units
         )
     raw_series.warn_of_codes(series)
     statistic = choose_statistic(series, statistic, to_units)
-    intervals = Intervals.of(series, time, blocks, statistic)
+    intervals = TimeIntervals.of(series, time, blocks, statistic)
     values, labels = over_durations(lambda sums, _: sums, rows, intervals, duration, statistic)
     if labels.dtype.kind != "m":
         raise InputError(f"Peaks take durations as times, such as '6h', not {duration!r}.")
     attrs = window_attrs(sample_attrs(series), series, intervals, statistic, to_units)
     coords = coords_without(series, []).assign(duration=labels)
     sums = xr.DataArray(values.transpose(..., *series.dims), coords, name=series.name, attrs=attrs)
-    return converted(sums, to_units)
+    return convert_units(sums, to_units)
 
 
 def window_steps(series: xr.DataArray, maxima: xr.DataArray) -> xr.DataArray | None:
@@ -155,7 +155,7 @@ def window_steps(series: xr.DataArray, maxima: xr.DataArray) -> xr.DataArray | N
     series, time, blocks = _in_blocks(series, None, None, "YS", None, None)
     if blocks.in_months:
         return None
-    steps = Intervals.of(series, time, blocks).site_steps(series.variable.transpose(time, ...))
+    steps = TimeIntervals.of(series, time, blocks).site_steps(series.variable.transpose(time, ...))
     shortest, step = steps.isel(kept=0), steps.isel(kept=1)
     if DURATION in maxima.coords:
         seconds = (3600 * hours_in(maxima[DURATION])).round()
@@ -182,8 +182,8 @@ def _doubts(values: xr.Variable, rest: xr.Variable) -> dict[str, xr.Variable]:
     """What a report needs to weigh the values that `mask_flagged` kept in doubt."""
     moved = values.notnull() & ~(abs(values - rest) <= 1e-6 * abs(values))
     return {
-        DOUBTFUL: described_as(moved, {"long_name": "rests on a flagged value"}),
-        UNDOUBTED: described_as(rest, {"long_name": "extreme without the doubtful values"}),
+        DOUBTFUL: with_attrs(moved, {"long_name": "rests on a flagged value"}),
+        UNDOUBTED: with_attrs(rest, {"long_name": "extreme without the doubtful values"}),
     }
 
 
@@ -287,8 +287,6 @@ def _summarise_present(
     may_differ = blocks.longest > blocks.step or weights.min() < 1
     own_steps = (blocks.axis, needed[present]) if needed is not None and may_differ else None
     if series.chunks is not None:
-        from xlmom.samples.block_chunks import summarise_lazily
-
         return summarise_lazily(series.data, labels, weights, extreme, own_steps), present
     array = series.to_numpy()
     summary = summarise(array, labels, weights, extreme)

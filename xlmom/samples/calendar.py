@@ -20,7 +20,7 @@ from xlmom.core.dates import (
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.samples.block_kernels import run_edges
-from xlmom.samples.own_steps import Axis
+from xlmom.samples.own_steps import BlockAxis
 
 Duration = str | timedelta | np.timedelta64
 # The starts of blocks, the block of each date, and the blocks' lengths.
@@ -54,11 +54,11 @@ class Blocks:
     months: "Blocks | None" = None
 
     @property
-    def axis(self) -> Axis:
+    def axis(self) -> BlockAxis:
         """Of the rows in the chosen months."""
         rows = self.of_row >= 0
         edges = run_edges(self.of_row[rows])
-        return Axis.of(self.times[rows], edges, self.weights[rows], self.step, self.longest)
+        return BlockAxis.of(self.times[rows], edges, self.weights[rows], self.step, self.longest)
 
     def limit_step(self, longest: int) -> "Blocks":
         """Give the same blocks, in which no series has a longer step of its own than this."""
@@ -66,7 +66,7 @@ class Blocks:
         return replace(self, longest=max(self.step, min(self.longest, longest)), months=months)
 
 
-def divide(
+def divide_into_blocks(
     dates: DateIndex, freq: str, months: int | Sequence[int] | None, step: Duration | None
 ) -> Blocks:
     times, in_months = microseconds(dates), False
@@ -104,10 +104,10 @@ def divide(
     )
 
 
-def years_of(dates: DateIndex, times: Array, step: int) -> Axis:
+def calendar_year_axis(dates: DateIndex, times: Array, step: int) -> BlockAxis:
     """Calendar years as blocks, whatever the step."""
     edges, weights = run_edges(np.asarray(dates.year)), step_weights(times, step)
-    return Axis.of(times, edges, weights, step, max(step, _LONGEST_STEP))
+    return BlockAxis.of(times, edges, weights, step, max(step, _LONGEST_STEP))
 
 
 def step_weights(times: Array, step: int) -> Array:
@@ -177,3 +177,7 @@ def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> _Division:
     starts = [opening + timedelta(microseconds=i * length) for i in range(of_row[-1] + 1)]
     index = xr.CFTimeIndex if isinstance(dates, xr.CFTimeIndex) else pd.DatetimeIndex
     return index(starts), of_row, np.full(len(starts), length)
+
+
+# Former names, until their last callers have moved.
+divide = divide_into_blocks

@@ -1,4 +1,7 @@
-"""Signs that a sample is not what a fit takes it for, and values that cannot be."""
+"""Signs that a sample is not what a fit takes it for, and values that cannot be.
+
+The greatest rains that have been measured, and the samples that claim more.
+"""
 
 from functools import reduce
 from operator import or_
@@ -9,13 +12,15 @@ from scipy import special
 
 from xlmom.core.apply import Variables, along, cellwise
 from xlmom.core.compiled import compiled
-from xlmom.core.errors import option, warn
-from xlmom.core.metadata import Attrs, described_as, inherited, status_attrs
+from xlmom.core.errors import InputError, option, warn
+from xlmom.core.metadata import Attrs, inherit_sample_attrs, status_attrs, with_attrs
 from xlmom.core.quantities import HUGE, nonnegative_in
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
+from xlmom.core.units import conversion, kind_of
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.lmoments import COUNTED, SPANNED
+from xlmom.samples.spans import DURATION, are_depths, hours_in
 
 # A counter with a year of days or more is longer than any measured record of years. One that is
 # shorter than the other limit cannot show persistence for sure.
@@ -32,11 +37,15 @@ _ROUNDING = 1e-3
 
 _STATUS = {"status": STATUS_TYPE}
 
+# In hours and in mm.
+_RECORDS = {1 / 60: 38, 0.25: 198, 1: 401, 12: 1144, 24: 1825, 48: 2493, 72: 3930, 96: 4936}
+_RECORDS |= {8760: 26470}
 
-def described_by(table: xr.Dataset) -> Attrs:
+
+def table_attrs(table: xr.Dataset) -> Attrs:
     """As `describe_sample`. A table from elsewhere may have its units on the mean."""
     units = table["l1"].attrs.get("units")
-    return ({} if units is None else {"sample_units": units}) | inherited(table)
+    return ({} if units is None else {"sample_units": units}) | inherit_sample_attrs(table)
 
 
 def caveats_of(
@@ -51,7 +60,7 @@ def caveats_of(
 
     ``assumed``: no ``per_year`` was given. ``months``: of each value, if a year has several blocks.
     """
-    found = [_impossible_values(columns, nonnegative_in(described_by(table)))]
+    found = [_impossible_values(columns, nonnegative_in(table_attrs(table)))]
     if are_peaks(table):
         nearest = columns.get("sample_min" if sign > 0 else "sample_max")
         if nearest is not None:
@@ -110,7 +119,7 @@ def with_impossible_values(table: xr.Dataset) -> xr.Dataset:
     """A table of L-moments, whose ``status`` tells of them too."""
     columns = {str(name): own for name, own in table.data_vars.variables.items()}
     status = columns["status"] | _impossible_values(columns, nonnegative_in(table.attrs))
-    return table.assign(status=described_as(status, status_attrs()))
+    return table.assign(status=with_attrs(status, status_attrs()))
 
 
 def with_impossible_levels(
@@ -131,7 +140,7 @@ def raise_to_zero(levels: xr.DataArray) -> xr.DataArray:
     return levels.copy(data=levels.variable.where(~negative, 0).data)
 
 
-def warn_of(status: xr.Variable | None, among: int = -1) -> None:
+def warn_of_status(status: xr.Variable | None, among: int = -1) -> None:
     """Of the bits that this module sets, if they are in memory."""
     if status is None or status.chunks is not None:
         return
@@ -256,3 +265,25 @@ def _crossings(values: Array, median: Array) -> Array:
             crossings += known & ((value > median[i]) != (before > median[i]))
         counts[0, i], counts[1, i], counts[2, i] = pairs, above, crossings
     return counts
+
+
+def world_records(data: xr.Dataset | xr.DataArray, described: Attrs) -> xr.Variable | None:
+    """Return the record for each duration in the data's units, or None if they are not rain."""
+    units = described.get("sample_units")
+    if DURATION not in data.coords or kind_of(units) not in ("depth", "intensity"):
+        return None
+    try:
+        hours = hours_in(data[DURATION])
+    except InputError:  # mere labels, or counts of steps
+        return None
+    depths = are_depths(data, units)
+    to_mm = conversion(units, "mm" if depths else "mm/h")
+    if not to_mm or not nonnegative_in(described):
+        return None
+    known_hours, known_depths = np.log(list(_RECORDS.items())).T
+    record = np.exp(np.interp(np.log(hours.data), known_hours, known_depths, right=np.inf))
+    return hours.copy(data=record) / (to_mm.scale * (1 if depths else hours))
+
+
+# Former names, until their last callers have moved.
+warn_of = warn_of_status

@@ -6,9 +6,9 @@ import xarray as xr
 from xlmom.core.apply import Variables
 from xlmom.core.choose import Data, PerSite, choose_sample, one_of, per_site
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import attrs_for, described_as
+from xlmom.core.metadata import attrs_for, with_attrs
 from xlmom.core.types import Dims
-from xlmom.samples.lmoments import Estimator, moments
+from xlmom.samples.lmoments import LMomentEstimator, moments
 
 
 def limits_of(
@@ -40,7 +40,7 @@ def censored_lmoments(
     data: Data,
     dim: Dims,
     var: str | None,
-    estimator: Estimator,
+    estimator: LMomentEstimator,
     below: PerSite | None,
     above: PerSite | None,
     kind: str,
@@ -59,5 +59,5 @@ def censored_lmoments(
     )
     table = moments(sample.copy(data=kept.transpose(*sample.dims).data), dims, None, estimator)
     count = values.count(dims)
-    share = described_as(cut.sum(dims) / count.where(count > 0), attrs_for({}, "share censored"))
+    share = with_attrs(cut.sum(dims) / count.where(count > 0), attrs_for({}, "share censored"))
     return table.assign(fraction_censored=share).assign_coords(censoring=kind)

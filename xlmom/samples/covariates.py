@@ -14,13 +14,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xlmom.core.apply import Variables
-from xlmom.core.choose import Data, listed, matched_to
+from xlmom.core.choose import Data, match_labels, quote
 from xlmom.core.dates import date_index, lists_years
 from xlmom.core.errors import InputError, InputTypeError
 from xlmom.core.time_axes import is_time
 from xlmom.core.types import Array
 from xlmom.core.units import without_pint
-from xlmom.samples.sample import VALUE, Sample, stacked
+from xlmom.samples.sample import VALUE, Sample, stack_values
 
 Covariates: TypeAlias = str | xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | ArrayLike]
 
@@ -32,12 +32,12 @@ OF_TIME = (*(FITTED + step for step in _STEPS), _POSITION)
 _REPEATED = 1e-8
 
 
-def by_name(given: Covariates, data: Data | None = None) -> dict[str, xr.DataArray]:
+def covariates_by_name(given: Covariates, data: Data | None = None) -> dict[str, xr.DataArray]:
     """A name stands for that variable or coordinate of the data."""
     if isinstance(given, str) and data is not None:
         known = data.variables if isinstance(data, xr.Dataset) else data.coords
         if given not in known:
-            raise InputError(f"The data hold no covariate {given!r}. They have: {listed(known)}.")
+            raise InputError(f"The data hold no covariate {given!r}. They have: {quote(known)}.")
         given = data[given]
     pairs: Mapping[Hashable, object]
     if isinstance(given, xr.DataArray | pd.Series):
@@ -61,13 +61,16 @@ def by_name(given: Covariates, data: Data | None = None) -> dict[str, xr.DataArr
     return {str(name): _numeric(str(name), own) for name, own in pairs.items()}
 
 
-def kept(given: Covariates, sample: Sample) -> dict[str, xr.DataArray]:
+def prepare_covariates(given: Covariates, sample: Sample) -> dict[str, xr.DataArray]:
     """The covariates over the span of the sample, once they are checked against it."""
     sample.needed_values("A fit with covariates")
     if isinstance(given, str) and given == "year" and given not in sample.data.coords:
         given = _years_of(sample)
-    found = {name: _kept(name, own, sample) for name, own in by_name(given, sample.data).items()}
-    _check(on_values(found, sample), sample)
+    found = {
+        name: _kept(name, own, sample)
+        for name, own in covariates_by_name(given, sample.data).items()
+    }
+    _check(covariates_on_values(found, sample), sample)
     return found
 
 
@@ -78,7 +81,7 @@ def _years_of(sample: Sample) -> xr.DataArray:
     return xr.DataArray(years, {"year": years}, name="year")
 
 
-def on_values(covariates: Mapping[str, xr.DataArray], sample: Sample) -> Variables:
+def covariates_on_values(covariates: Mapping[str, xr.DataArray], sample: Sample) -> Variables:
     """Kept covariates along `VALUE`. NaN where they lack a label."""
     data, time, found = sample.data, time_of(sample), {}
     sizes = {dim: data.sizes[dim] for dim in sample.dims}
@@ -99,15 +102,15 @@ def on_values(covariates: Mapping[str, xr.DataArray], sample: Sample) -> Variabl
                 )
             own = _at_labels(own, dim, labels, source)
         sites = {dim: size for dim, size in own.sizes.items() if dim not in sizes}
-        found[name] = stacked(own.variable.set_dims(sites | sizes), sample.dims)
+        found[name] = stack_values(own.variable.set_dims(sites | sizes), sample.dims)
     return found
 
 
-def exposure_of(sample: Sample) -> xr.Variable:
+def observed_time(sample: Sample) -> xr.Variable:
     """For peaks: the time for which each place along `VALUE` was observed."""
     observed = sample.data["observed"].variable
     sizes = {**observed.sizes, **{dim: sample.data.sizes[dim] for dim in sample.dims}}
-    return stacked(observed.set_dims(sizes), sample.dims)
+    return stack_values(observed.set_dims(sizes), sample.dims)
 
 
 def time_of(sample: Sample) -> Hashable:
@@ -153,7 +156,7 @@ def _kept(name: str, given: xr.DataArray, sample: Sample) -> xr.DataArray:
     own = [dim for dim in given.dims if dim not in (*sites.dims, *others)]
     if len(own) > 1:
         raise InputError(
-            f"The covariate {name!r} runs along {listed(own)}, of which only one can be the time. "
+            f"The covariate {name!r} runs along {quote(own)}, of which only one can be the time. "
             "Select or average along the others.",
             "covariates",
         )
@@ -162,11 +165,11 @@ def _kept(name: str, given: xr.DataArray, sample: Sample) -> xr.DataArray:
         given = _in_time(name, given, own[0], data, time)
     labelled = {dim: data.indexes[dim] for dim in others if dim in data.indexes}
     try:
-        given = matched_to(given, sites)
+        given = match_labels(given, sites)
         for dim in set(others) & set(given.dims):
             like = xr.DataArray(np.empty(data.sizes[dim]), dims=[dim])
             like = like.assign_coords({dim: labelled[dim]} if dim in labelled else {})
-            given = matched_to(given, like).assign_coords({dim: like[dim].to_numpy()})
+            given = match_labels(given, like).assign_coords({dim: like[dim].to_numpy()})
             given = given.rename({dim: f"{FITTED}{dim}"})
     except InputError as error:
         raise InputError(f"The covariate {name!r} is not of these sites. {error}") from None
@@ -261,7 +264,7 @@ def _check(covariates: Variables, sample: Sample) -> None:
                 name for name, w in zip(shared, directions[:, 0], strict=True) if abs(w) > 0.01
             ]
             raise InputError(
-                f"The covariates {listed(names)} repeat each other, so their effects cannot be "
+                f"The covariates {quote(names)} repeat each other, so their effects cannot be "
                 "told apart. Leave one out.",
                 "covariates",
             )
@@ -274,7 +277,7 @@ def _with_values(places: Array, sample: Sample) -> Array:
         return places
     if values.chunks is not None:  # only the members of an ensemble are expected to leave gaps
         return places & _everywhere(places, sample)
-    seen = exposure_of(sample) > 0 if sample.peaks else values.notnull()
+    seen = observed_time(sample) > 0 if sample.peaks else values.notnull()
     return places & seen.any([dim for dim in seen.dims if dim != VALUE]).to_numpy()
 
 
@@ -292,3 +295,8 @@ def _times(places: Array, sample: Sample) -> str:
     found = np.unique(labels["year"][along] if labels else along)
     text = ", ".join(map(str, found)) if len(found) < 5 else f"{found[0]}, …, {found[-1]}"
     return f"values in {text}" if labels else f"the positions {text}"
+
+
+# Former names, until their last callers have moved.
+kept = prepare_covariates
+on_values = covariates_on_values

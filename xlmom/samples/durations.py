@@ -12,7 +12,7 @@ from xlmom.core.metadata import Attrs, describe_sample
 from xlmom.core.quantities import is_amount, is_rate
 from xlmom.core.units import conversion, kind_of, times_seconds
 from xlmom.samples.calendar import Duration
-from xlmom.samples.intervals import Intervals
+from xlmom.samples.time_intervals import TimeIntervals
 
 Durations = int | Duration | Sequence[int | Duration]
 Statistic = Literal["sum", "mean"]
@@ -44,7 +44,7 @@ def choose_statistic(series: xr.DataArray, statistic: str | None, to_units: str 
 def over_durations(
     reduce: Callable[[xr.Variable, float], xr.Variable],
     rows: xr.Variable,
-    intervals: Intervals,
+    intervals: TimeIntervals,
     duration: Durations,
     statistic: str,
 ) -> tuple[xr.Variable, xr.Variable]:
@@ -71,7 +71,11 @@ def over_durations(
 
 
 def window_attrs(
-    attrs: Attrs, series: xr.DataArray, intervals: Intervals, statistic: str, to_units: str | None
+    attrs: Attrs,
+    series: xr.DataArray,
+    intervals: TimeIntervals,
+    statistic: str,
+    to_units: str | None,
 ) -> Attrs:
     """Describe moving sums or means. A sum of rates is in units of the rate times the step."""
     name, units = describe_sample(series).get("sample_name", "values"), attrs.get("units")

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import along, floats
-from xlmom.core.choose import Data, choose_sample, listed, named_dims, only_array, share
+from xlmom.core.choose import Data, choose_sample, named_dims, only_array, quote, require_share
 from xlmom.core.errors import InputError, InputTypeError
 from xlmom.core.extremes import BLOCK_EXTREME
-from xlmom.core.metadata import coords_without, described_as, status_attrs
+from xlmom.core.metadata import coords_without, status_attrs, with_attrs
 from xlmom.core.status import FAULTS, STATUS_TYPE
 from xlmom.core.types import Array, Cells
-from xlmom.core.units import Conversion, conversion, converted, kind_of
+from xlmom.core.units import Conversion, conversion, convert_units, kind_of
 from xlmom.samples.covariates import time_labels
 from xlmom.samples.excess import are_peaks
 
@@ -64,7 +64,7 @@ def ensemble(
     for name, own in arrays.items():
         _check(name, own, first)
     parts = [
-        converted(own, first.attrs.get("units")).assign_attrs(first.attrs)
+        convert_units(own, first.attrs.get("units")).assign_attrs(first.attrs)
         for own in arrays.values()
     ]
     names = xr.DataArray(np.array(list(runs), object), dims=[dim], name=dim)
@@ -96,7 +96,7 @@ def _by_year(name: str, data: Data, var: str | None) -> xr.DataArray:
 
 def _check(name: str, own: xr.DataArray, first: xr.DataArray) -> None:
     if set(own.dims) != set(first.dims):
-        raise InputError(f"{name!r} runs along {listed(own.dims)}, not {listed(first.dims)}.")
+        raise InputError(f"{name!r} runs along {quote(own.dims)}, not {quote(first.dims)}.")
     if own.attrs.get(BLOCK_EXTREME) != first.attrs.get(BLOCK_EXTREME):
         raise InputError(f"{name!r} does not hold the same kind of extremes as the first run.")
     if ("units" in own.attrs) != ("units" in first.attrs):
@@ -125,7 +125,7 @@ def summary(
 ) -> xr.Dataset:
     array = only_array(data, var)
     if min_agreement != 1:
-        min_agreement = share(min_agreement, "min_agreement")
+        min_agreement = require_share(min_agreement, "min_agreement")
     named_dims(array, dim, "dim")
     if no_change is None:
         described = str(array.attrs.get("long_name", ""))
@@ -135,15 +135,15 @@ def summary(
     for key, text in _SUMMARY.items():
         attrs = {k: array.attrs[k] for k in ("units", "grid_mapping") if k in array.attrs}
         attrs |= {"units": "1"} if key in ("count", "agreement") else {}
-        variables[key] = described_as(found[key], attrs | {"long_name": f"{name}: {text}"})
+        variables[key] = with_attrs(found[key], attrs | {"long_name": f"{name}: {text}"})
     agree = (found["agreement"] >= min_agreement - 1e-9) & (found["count"] > 1)
-    variables["agree"] = described_as(
+    variables["agree"] = with_attrs(
         agree, {"long_name": f"{100 * min_agreement:g} % agree in sign"}
     )
     coords = coords_without(array, [dim])
     if "status" in array.coords and dim in array["status"].dims:
         bits = along(_joined_status, array["status"].variable, [dim], {"status": STATUS_TYPE})
-        coords = coords.assign(status=described_as(bits["status"], status_attrs()))
+        coords = coords.assign(status=with_attrs(bits["status"], status_attrs()))
     return xr.Dataset(variables, coords).rename(count=f"n_{dim}s")
 
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from xlmom.core.apply import cellwise, floats
 from xlmom.core.arguments import require
-from xlmom.core.choose import Data, companion, only_array, per_site
+from xlmom.core.choose import Data, companion_variable, only_array, per_site
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import UNDOUBTED
-from xlmom.core.metadata import attrs_for, coords_without, describe_sample, described_as
+from xlmom.core.metadata import attrs_for, coords_without, describe_sample, with_attrs
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import in_units, size_of
 from xlmom.samples.blocks import sample_attrs
@@ -57,13 +57,13 @@ def standard_wind(data: Data, measured: Exposure, wanted: Exposure, var: str | N
 
     # Names of the old exposure would now be wrong.
     coords = coords_without(speeds, [n for n in measured if isinstance(n, str)])
-    coords = coords.assign(exposure_factor=described_as(factor, attrs_for({}, "exposure factor")))
+    coords = coords.assign(exposure_factor=with_attrs(factor, attrs_for({}, "exposure factor")))
     if UNDOUBTED in coords:
         rest = coords[UNDOUBTED].variable
-        coords = coords.assign({UNDOUBTED: described_as(rest * factor, rest.attrs)})
+        coords = coords.assign({UNDOUBTED: with_attrs(rest * factor, rest.attrs)})
     values = (speeds.variable * factor).astype(np.result_type(speeds.dtype, np.float32))
     attrs = sample_attrs(speeds) | {"long_name": _name(speeds, wanted)}
-    result = xr.DataArray(described_as(values, {}), coords, name=speeds.name, attrs=attrs)
+    result = xr.DataArray(with_attrs(values, {}), coords, name=speeds.name, attrs=attrs)
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
@@ -133,7 +133,7 @@ def _numbers(given: Length, name: str, units: str, data: Data, speeds: xr.DataAr
     if not isinstance(given, str | xr.DataArray):
         return per_site(given, name, speeds, units)
     given = in_units(given, units, name)
-    found = companion(data, given, speeds, name).astype(float)
+    found = companion_variable(data, given, speeds, name).astype(float)
     if isinstance(given, xr.DataArray) and found.size > given.size:
         raise InputError(
             f"{name} lacks some of the data's dates. If it lists the changes of a mast, give it "

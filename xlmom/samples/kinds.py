@@ -6,10 +6,10 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, choose_sample, companion, in_memory, listed
+from xlmom.core.choose import Data, choose_sample, companion_variable, quote, require_in_memory
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import BLOCK_EXTREME
-from xlmom.core.metadata import coords_without, described_as
+from xlmom.core.metadata import coords_without, with_attrs
 from xlmom.samples.blocks import sample_attrs
 from xlmom.samples.excess import are_peaks
 
@@ -33,7 +33,7 @@ def by_storm_type(
     if len(names) < 2 or len(set(names)) < len(names):
         raise InputError(
             f"kinds must give two different kinds or more, with {option('other')} as the name of "
-            f"the rest. Got {listed(names)}.",
+            f"the rest. Got {quote(names)}.",
             "kinds",
         )
     number = xr.Variable((), float(len(conditions)))
@@ -44,14 +44,14 @@ def by_storm_type(
                 "Where the kind is unknown, mask the speeds instead.",
                 "kinds",
             )
-        holds = companion(data, condition.astype(float), series, "kinds")
+        holds = companion_variable(data, condition.astype(float), series, "kinds")
         number = xr.where(holds == 1, i, number + 0 * holds)
-    return split(
+    return split_series(
         series, dims, number, xr.Variable(STORM_TYPE, names, {"long_name": "kind of storm"})
     )
 
 
-def split(
+def split_series(
     series: xr.DataArray, time: Sequence[Hashable], number: xr.Variable, labels: xr.Variable
 ) -> xr.DataArray:
     """``number`` is each value's position among the labels: −1 for none, and NaN if unknown.
@@ -69,7 +69,7 @@ def split(
         share = (known.sum(time) / values.count(time).clip(min=1)).where(known.any(time), 1)
         observed = series["observed"].variable
         scaled = (observed * share).astype(observed.dtype)
-        coords = coords.assign(observed=described_as(scaled, observed.attrs))
+        coords = coords.assign(observed=with_attrs(scaled, observed.attrs))
         values = values.where(inside)
     else:
         values = values.where(inside, 0).where(known)
@@ -84,10 +84,10 @@ def _of_labels(data: Data, given: str | xr.DataArray) -> tuple[dict[str, xr.Data
     if not isinstance(labels, xr.DataArray):
         raise InputError(
             "kinds must be a dict of conditions, a DataArray of labels, or the name of one: "
-            f"{listed(known)}.",
+            f"{quote(known)}.",
             "kinds",
         )
-    in_memory(labels, "by_storm_type, to list the labels,")
+    require_in_memory(labels, "by_storm_type, to list the labels,")
     blank = labels.isnull() | (labels == "" if labels.dtype.kind in "OU" else False)
     names = np.unique(labels.to_numpy()[~blank.to_numpy()])
     if len(names) > _MOST_KINDS:
@@ -98,3 +98,7 @@ def _of_labels(data: Data, given: str | xr.DataArray) -> tuple[dict[str, xr.Data
         )
     texts = (f"{name:g}" if labels.dtype.kind == "f" else str(name) for name in names)
     return {t: labels == name for t, name in zip(texts, names, strict=True)}, bool(blank.any())
+
+
+# Former names, until their last callers have moved.
+split = split_series

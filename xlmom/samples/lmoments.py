@@ -13,13 +13,7 @@ from xlmom.core.apply import along
 from xlmom.core.choose import Data, choose_sample, one_of, whole_number
 from xlmom.core.errors import InputError
 from xlmom.core.gap_codes import mask_gap_codes, may_hold_codes
-from xlmom.core.metadata import (
-    attrs_for,
-    coords_without,
-    describe_sample,
-    described_as,
-    status_attrs,
-)
+from xlmom.core.metadata import attrs_for, coords_without, describe_sample, status_attrs, with_attrs
 from xlmom.core.per_year import blocks_per_year, counter_length, period_of, repeated_years
 from xlmom.core.quantities import (
     ARBITRARY_ZERO,
@@ -30,8 +24,12 @@ from xlmom.core.quantities import (
 )
 from xlmom.core.types import Array, Dims
 from xlmom.samples.excess import observed_years, threshold_of
-from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
-from xlmom.samples.weights import plotting_weights, trimmed_weights
+from xlmom.samples.lmoment_kernels import (
+    OUTPUTS,
+    plotting_weights,
+    sample_lmoments,
+    trimmed_weights,
+)
 
 #: The attribute of ``per_year`` that holds the length of an axis which only counts.
 COUNTED = "assumed_for_counter"
@@ -54,7 +52,7 @@ DESCRIPTIONS = {
 
 
 @dataclass(frozen=True)
-class Estimator:
+class LMomentEstimator:
     """How sample L-moments are estimated."""
 
     name: str = "unbiased"
@@ -91,7 +89,7 @@ def trim_pair(trim: int | tuple[int, int]) -> tuple[int, int]:
 
 
 def moments(
-    data: Data, dim: Dims, var: str | None, estimator: Estimator, are_blocks: bool = False
+    data: Data, dim: Dims, var: str | None, estimator: LMomentEstimator, are_blocks: bool = False
 ) -> xr.Dataset:
     """Tabulate the L-moments of each site.
 
@@ -101,7 +99,7 @@ def moments(
 
 
 def sample_with_moments(
-    data: Data, dim: Dims, var: str | None, estimator: Estimator, are_blocks: bool
+    data: Data, dim: Dims, var: str | None, estimator: LMomentEstimator, are_blocks: bool
 ) -> tuple[xr.DataArray, list[Hashable], xr.Dataset]:
     """Give the sample without its codes for gaps, its dimensions, and its table of L-moments."""
     sample, dims = choose_sample(data, dim, var, keep_codes=True)
@@ -113,10 +111,10 @@ def sample_with_moments(
         columns = columns if sample is given else along(kernel, sample.variable, dims, OUTPUTS)
     described = describe_sample(sample)
     variables = {
-        name: described_as(columns[name], attrs_for(described, *description))
+        name: with_attrs(columns[name], attrs_for(described, *description))
         for name, description in DESCRIPTIONS.items()
     }
-    variables["status"] = described_as(columns["status"], status_attrs())
+    variables["status"] = with_attrs(columns["status"], status_attrs())
 
     # As coordinates, these outlive a choice of columns.
     rate = blocks_per_year(sample, dims)
@@ -146,3 +144,7 @@ def sample_with_moments(
     if estimator.name == "plotting_position":
         described["sample_plotting_position"] = list(estimator.positions)
     return sample, dims, xr.Dataset(variables, coords, described)
+
+
+# Former names, until their last callers have moved.
+Estimator = LMomentEstimator

@@ -26,7 +26,7 @@ _JITTER = 0.1
 
 
 @dataclass(frozen=True)
-class Axis:
+class BlockAxis:
     """Rows in blocks. Times are in the axis's usual steps."""
 
     #: Where each block's rows start, and where the last one's end.
@@ -38,7 +38,7 @@ class Axis:
     longest: float
 
     @classmethod
-    def of(cls, times: Array, edges: Array, weights: Array, step: int, longest: int) -> "Axis":
+    def of(cls, times: Array, edges: Array, weights: Array, step: int, longest: int) -> "BlockAxis":
         offsets = (times - np.repeat(times[edges[:-1]], np.diff(edges))) / step
         # Traces are held in the precision of the values, and must not depend on the chunks.
         return cls(edges, offsets.astype(np.float32).astype(float), weights, longest / step)
@@ -55,7 +55,9 @@ class Axis:
         return np.where(uneven, 0.5, 1.0)
 
 
-def traced(rows: Array, covered: Array, offsets: Array, weights: Array, longest: float) -> Array:
+def trace_series(
+    rows: Array, covered: Array, offsets: Array, weights: Array, longest: float
+) -> Array:
     """The traces of rows × any sites, whose values cover so much of the weights."""
     whole = _scanned(np.ones((1, len(rows)), bool), offsets, longest)
     traces = np.empty((len(EMPTY), *covered.shape), covered.dtype)
@@ -69,21 +71,21 @@ def traced(rows: Array, covered: Array, offsets: Array, weights: Array, longest:
     return traces
 
 
-def joined(parts: Array, longest: float) -> Array:
+def join_traces(parts: Array, longest: float) -> Array:
     """One trace, from traces × parts × any sites."""
     flat = parts.reshape(*parts.shape[:2], -1).astype(float)
     return _joined(flat, longest).reshape(len(EMPTY), *parts.shape[2:])
 
 
-def coverage(traces: Array, covered: Array, bar: Array | float, longest: float) -> Array:
+def trace_coverage(traces: Array, covered: Array, bar: Array | float, longest: float) -> Array:
     """That by the rows, or by the series' own step where it has one."""
     ends = traces[_SECOND] - traces[_FIRST], traces[_LAST] - traces[_PENULTIMATE]
     own = traces[_OWN] + np.minimum(ends[0], longest) + np.minimum(ends[1], longest)
     return np.where(traces[_EVEN] > bar * covered, np.fmax(own, covered), covered)
 
 
-def block_coverage(values: Array, covered: Array, axis: Axis, needed: Array) -> Array:
-    """`coverage` of blocks × any sites, for values in memory. Blocks with enough are not read."""
+def block_coverage(values: Array, covered: Array, axis: BlockAxis, needed: Array) -> Array:
+    """Recount by their own step the blocks that cover less than is ``needed``."""
     short = (covered > 0) & (covered < needed.reshape(-1, *(1,) * (covered.ndim - 1)))
     if not short.any():
         return covered
@@ -91,12 +93,12 @@ def block_coverage(values: Array, covered: Array, axis: Axis, needed: Array) -> 
     for i in np.flatnonzero(short.reshape(len(short), -1).any(axis=1)):
         at, plain = slice(axis.edges[i], axis.edges[i + 1]), np.asarray(covered[i])
         asked = np.where(short[i], plain, 0).astype(plain.dtype)
-        traces = traced(values[at], asked, axis.offsets[at], axis.weights[at], axis.longest)
-        covered[i] = coverage(traces, plain, bars[i], axis.longest)
+        traces = trace_series(values[at], asked, axis.offsets[at], axis.weights[at], axis.longest)
+        covered[i] = trace_coverage(traces, plain, bars[i], axis.longest)
     return covered
 
 
-def weights_of(values: Array, axis: Axis) -> tuple[Array, Array]:
+def value_weights(values: Array, axis: BlockAxis) -> tuple[Array, Array]:
     """The time that each value along the last axis stands for, and each series' longest step."""
     series = values.reshape(-1, values.shape[-1])
     weights = (series == series) * axis.weights.astype(np.float32)
@@ -192,3 +194,8 @@ def _reweigh(weights: Array, offsets: Array, longest: float) -> Array:
         own.sort()
         steps[i] = own[np.searchsorted(np.cumsum(own), own.sum() / 2)]
     return steps
+
+
+# Former names, until their last callers have moved.
+Axis = BlockAxis
+weights_of = value_weights

@@ -1,4 +1,7 @@
-"""Peaks over a threshold, of labelled series."""
+"""Peaks over a threshold, of labelled series.
+
+Independent peaks by runs: exceedances closer than a separation belong to one storm.
+"""
 
 from functools import partial
 from typing import Any
@@ -7,22 +10,25 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import along, floats, in_one_chunk
-from xlmom.core.choose import Data, PerSite, choose_sample, one_of, per_site, share
-from xlmom.core.dates import in_order, microseconds, microseconds_in_year, usual_step
+from xlmom.core.choose import Data, PerSite, choose_sample, one_of, per_site, require_share
+from xlmom.core.compiled import compiled
+from xlmom.core.dates import microseconds, microseconds_in_year, sort_by_time, usual_step
 from xlmom.core.errors import InputError, option
-from xlmom.core.extremes import EXTREMES, marked
-from xlmom.core.metadata import attrs_for, coords_without, describe_sample, described_as
+from xlmom.core.extremes import EXTREMES, mark_extremes
+from xlmom.core.metadata import attrs_for, coords_without, describe_sample, with_attrs
 from xlmom.core.time_axes import with_spans
 from xlmom.core.types import Array
-from xlmom.core.units import converted, numbers_in
-from xlmom.samples import peak_kernels, raw_series
-from xlmom.samples.blocks import moving, sample_attrs
-from xlmom.samples.calendar import Duration, duration_in_microseconds, years_of
+from xlmom.core.units import convert_units, numbers_in
+from xlmom.samples import raw_series
+from xlmom.samples.blocks import moving_windows, sample_attrs
+from xlmom.samples.calendar import Duration, calendar_year_axis, duration_in_microseconds
 from xlmom.samples.durations import Durations
-from xlmom.samples.own_steps import Axis, weights_of
-from xlmom.samples.scattered_gaps import resolve_scattered_gaps
-from xlmom.samples.seasons import years_observed
+from xlmom.samples.excess import effective_years
+from xlmom.samples.own_steps import BlockAxis, value_weights
+from xlmom.samples.quiet_spells import resolve_scattered_gaps
 from xlmom.samples.spans import DURATION, hours_in
+
+_VALUES_AT_ONCE = 2**20
 
 
 def peaks(
@@ -42,17 +48,17 @@ def peaks(
     if sum(choice is not None for choice in (threshold, quantile, events_per_year)) != 1:
         raise InputError("Give one of threshold, quantile= and events_per_year=.")
     one_of(extreme, "extreme", EXTREMES)
-    series, dims = choose_sample(data, dim, var, keep_codes=True)  # `moving` masks them
-    series, dates, time = in_order(with_spans(series, data, dims[0]), dims)
+    series, dims = choose_sample(data, dim, var, keep_codes=True)  # `moving_windows` masks them
+    series, dates, time = sort_by_time(with_spans(series, data, dims[0]), dims)
     times = microseconds(dates)
     raw_series.refuse_events(times)
     in_doubt = xr.Variable((), False)
     if not random_gaps and not _are_windows(series):  # one gap in a series blanks many windows
         series, in_doubt = resolve_scattered_gaps(series, time, dates)
     if not _are_windows(series) or duration is not None:
-        series = moving(series, duration, statistic, to_units, time)
+        series = moving_windows(series, duration, statistic, to_units, time)
     else:
-        series = converted(series, to_units)
+        series = convert_units(series, to_units)
     windows = _windows(series, threshold)
     if extreme == "max" and duration is None:
         raw_series.warn_of_codes(series)
@@ -60,7 +66,9 @@ def peaks(
     values = in_one_chunk(series.variable, [time])
     observed, own_step = xr.apply_ufunc(
         partial(
-            _observed, axis=years_of(dates, times, step), step=step / microseconds_in_year(dates)
+            _observed,
+            axis=calendar_year_axis(dates, times, step),
+            step=step / microseconds_in_year(dates),
         ),
         values,
         input_core_dims=[[time]],
@@ -81,15 +89,15 @@ def peaks(
 
     known = {}
     if quantile is not None:
-        kernel = partial(peak_kernels.quantile_threshold, p=share(quantile, "quantile"))
+        kernel = partial(quantile_threshold, p=require_share(quantile, "quantile"))
     elif events_per_year is not None:
         events_per_year = float(numbers_in(events_per_year, "1/year", "events_per_year"))
         if not 0 < events_per_year < np.inf:
             raise InputError(
                 f"{option('events_per_year')} must be positive, not {events_per_year!r}."
             )
-        kernel = partial(peak_kernels.rate_threshold, rate=events_per_year, **runs)
-        known = {"years": years_observed(observed, None, time, dates), "separation": apart}
+        kernel = partial(rate_threshold, rate=events_per_year, **runs)
+        known = {"years": effective_years(observed, None, time, dates), "separation": apart}
     if threshold is None:
         limit = along(kernel, values, [time], floats(["threshold"]), known)["threshold"]
     else:
@@ -97,7 +105,7 @@ def peaks(
         if values.dtype == np.float32:  # or a stored 0.1 would exceed a threshold of 0.1
             limit = limit.astype(np.float32).astype(float)
     found = xr.apply_ufunc(
-        partial(peak_kernels.storm_peaks, **runs),
+        partial(storm_peaks, **runs),
         *(values, limit, apart),
         input_core_dims=[[time], [], []],
         output_core_dims=[[time]],
@@ -110,14 +118,16 @@ def peaks(
         observed = observed.where(~in_doubt)
     observed = observed.transpose(*series.dims)
     coords = coords_without(series, []).assign(
-        threshold=described_as(limit, attrs_for(describe_sample(series), "threshold", None)),
-        observed=described_as(
+        threshold=with_attrs(limit, attrs_for(describe_sample(series), "threshold", None)),
+        observed=with_attrs(
             observed, attrs_for({}, "time observed", "year") | {"step_seconds": step / 1e6}
         ),
     )
     found, attrs = found.transpose(*series.dims), sample_attrs(series)
     attrs["peak_separation_seconds"] = 0.0 if separation is None else length / 1e6
-    result = marked(xr.DataArray(found, coords, name=series.name, attrs=attrs), extreme, time)
+    result = mark_extremes(
+        xr.DataArray(found, coords, name=series.name, attrs=attrs), extreme, time
+    )
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
@@ -126,7 +136,7 @@ def _are_windows(series: xr.DataArray) -> bool:
 
 
 def _windows(series: xr.DataArray, threshold: PerSite | None) -> xr.Variable | None:
-    """Their lengths in microseconds, if the values are those of `moving` windows."""
+    """Their lengths in microseconds, if the values are those of `moving_windows` windows."""
     if not _are_windows(series) or series[DURATION].dtype.kind != "m":
         return None
     is_shared = threshold is not None and DURATION not in getattr(threshold, "dims", ())
@@ -138,8 +148,113 @@ def _windows(series: xr.DataArray, threshold: PerSite | None) -> xr.Variable | N
     return hours_in(series[DURATION]) * 3.6e9
 
 
-def _observed(values: Array, axis: Axis, step: float) -> tuple[Array, Array]:
+def _observed(values: Array, axis: BlockAxis, step: float) -> tuple[Array, Array]:
     """The years that each value stands for, and each series' step in those of the axis."""
-    weights, steps = weights_of(values, axis)
+    weights, steps = value_weights(values, axis)
     weights *= np.float32(step)
     return weights, steps
+
+
+def storm_peaks(
+    values: Array, threshold: Array, separation: Array, times: Array, sign: int
+) -> Array:
+    """The first greatest value of each storm along the last axis, and NaN elsewhere."""
+    values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
+    shape = np.broadcast_shapes(values.shape[:-1], np.shape(threshold))
+    rows = np.broadcast_to(values, (*shape, len(times))).reshape(-1, len(times))
+    peaks = np.full_like(rows, np.nan)
+    limits = np.array(np.broadcast_to(threshold, shape), dtype=float).ravel()
+    apart = np.array(np.broadcast_to(separation, shape), dtype=np.int64).ravel()
+    by_time = abs(rows.strides[0]) < abs(rows.strides[1])
+    _mark(rows, limits, times, apart, float(sign), by_time, peaks)
+    return peaks.reshape(*shape, len(times))
+
+
+@compiled
+def _mark(
+    rows: Array,
+    limits: Array,
+    times: Array,
+    separation: Array,
+    sign: float,
+    by_time: bool,
+    peaks: Array,
+) -> None:
+    last, top = np.full(len(rows), -1), np.zeros(len(rows), np.intp)
+    outer, inner = (rows.shape[1], len(rows)) if by_time else rows.shape
+    for a in range(outer):  # in the order of memory
+        for b in range(inner):
+            i, t = (b, a) if by_time else (a, b)
+            if sign * rows[i, t] > sign * limits[i]:
+                new = last[i] < 0 or times[t] - times[last[i]] > separation[i]
+                if new or sign * rows[i, t] > sign * rows[i, top[i]]:
+                    if not new:
+                        peaks[i, top[i]] = np.nan
+                    peaks[i, t], top[i] = rows[i, t], t
+                last[i] = t
+
+
+def quantile_threshold(values: Array, p: float) -> dict[str, Array]:
+    """NumPy's linear quantile of each row, which its own nanquantile takes one row at a time."""
+    found = np.empty(len(values))
+    for part in _parts(values):
+        ordered = np.array(values[part], order="C", dtype=np.result_type(values.dtype, np.float32))
+        ordered.sort(axis=1)
+        last = np.maximum(np.count_nonzero(ordered == ordered, axis=1) - 1, 0)
+        below, rows = (p * last).astype(np.intp), np.arange(len(last))
+        low, high = ordered[rows, below].astype(float), ordered[rows, np.minimum(below + 1, last)]
+        found[part] = low + (p * last - below) * (high - low)
+    return {"threshold": found}
+
+
+def rate_threshold(
+    values: Array, years: Array, separation: Array, rate: float, times: Array, sign: int
+) -> dict[str, Array]:
+    """The highest threshold with at least this many storms a year, or else with the most."""
+    found = np.empty(len(values))
+    for part in _parts(values):
+        rows = np.array(values[part], order="C", dtype=float) * sign
+        wanted = np.maximum(np.round(rate * years[part]), 1)
+        found[part] = sign * _lower_until(
+            rows, np.argsort(-rows, axis=1), wanted, times, separation[part].astype(np.int64)
+        )
+    return {"threshold": found}
+
+
+def _parts(values: Array) -> list[slice]:
+    step = max(_VALUES_AT_ONCE // values.shape[1], 1)
+    return [slice(start, start + step) for start in range(0, len(values), step)]
+
+
+@compiled
+def _lower_until(
+    rows: Array, descending: Array, wanted: Array, times: Array, separations: Array
+) -> Array:
+    found = np.full(len(rows), np.nan)
+    for i in range(len(rows)):
+        above, storms, most = np.zeros(len(times), np.bool_), 0, 0
+        separation = separations[i]
+        for rank in range(len(times) - 1):
+            t, following = descending[i, rank], rows[i, descending[i, rank + 1]]
+            left, right = (
+                _nearest(above, times, t, -1, separation),
+                _nearest(above, times, t, 1, separation),
+            )
+            joined = left >= 0 and right >= 0 and times[right] - times[left] <= separation
+            storms += 1 - (left >= 0) - (right >= 0) + joined
+            above[t] = True
+            if following < rows[i, t] and storms > most:
+                found[i], most = following, storms
+            if most >= wanted[i] or np.isnan(following):
+                break
+    return found
+
+
+@compiled
+def _nearest(above: Array, times: Array, t: int, direction: int, separation: int) -> int:
+    other = t + direction
+    while 0 <= other < len(times) and abs(times[other] - times[t]) <= separation:
+        if above[other]:
+            return other
+        other += direction
+    return -1

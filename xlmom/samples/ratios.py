@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import along, floats
-from xlmom.core.choose import Data, choose_sample, listed, whole_number
+from xlmom.core.choose import Data, choose_sample, quote, whole_number
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import coords_without, describe_sample, table_of
 from xlmom.core.types import Array, Cells, Dims
@@ -21,7 +21,7 @@ def duration_ratios(
     array, dims = choose_sample(data, dim, var)
     hours, base = hours_of(array, "duration_ratios()", 2), hours_in(to, "to")
     if base.ndim or not (hours == base).any():
-        spans = listed(map(hours_as_text, hours.to_numpy()))
+        spans = quote(map(hours_as_text, hours.to_numpy()))
         raise InputError(f"to= must be one of the durations of these data: {spans}.", "to")
     values = array.variable.where(array.variable >= 0)
     depths = values if are_depths(array, array.attrs.get("units")) else values * hours

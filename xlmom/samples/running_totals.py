@@ -13,7 +13,7 @@ import xarray as xr
 
 from xlmom.core.dates import indexed_dates, stated_intervals
 from xlmom.core.quantities import is_amount, is_nonnegative, names_of
-from xlmom.core.time_axes import TIME_END, TIME_START, Either, assign_bounds
+from xlmom.core.time_axes import TIME_END, TIME_START, DatasetOrArray, assign_bounds
 from xlmom.core.types import Array
 from xlmom.core.units import conversion
 
@@ -26,7 +26,9 @@ _MOST_AGAINST = 0.05
 _ENOUGH_CHANGES, _LEAST_CHANGES = 48, 8
 
 
-def undo_running_totals(data: Either, time: Hashable) -> tuple[Either, list[Hashable]]:
+def undo_running_totals(
+    data: DatasetOrArray, time: Hashable
+) -> tuple[DatasetOrArray, list[Hashable]]:
     """Give totals for each step, with their bounds of time, and the names of those that ran on."""
     dates = indexed_dates(data, time)
     if dates is None or len(dates) < 2 or not dates.is_monotonic_increasing:

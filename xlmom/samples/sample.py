@@ -10,22 +10,27 @@ import xarray as xr
 
 from xlmom.core import extremes
 from xlmom.core.apply import Variables, along, filled_like, in_one_chunk
-from xlmom.core.choose import Data, listed, not_empty
+from xlmom.core.choose import Data, quote, refuse_empty
 from xlmom.core.errors import InputError, InputTypeError, option
 from xlmom.core.metadata import Attrs, attrs_for, coords_without
 from xlmom.core.per_year import months_of
 from xlmom.core.quantities import NONNEGATIVE, nonnegative_in
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Dims
-from xlmom.samples.caveats import caveats_of, described_by, has_stray_negative, threshold_of_peaks
-from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negated, signed_power
+from xlmom.samples.caveats import (
+    caveats_of,
+    has_stray_negative,
+    table_attrs,
+    threshold_of_peaks,
+    world_records,
+)
+from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negate_columns, signed_power
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
-from xlmom.samples.lmoments import DESCRIPTIONS, Estimator, sample_with_moments
-from xlmom.samples.world_records import world_records
+from xlmom.samples.lmoments import DESCRIPTIONS, LMomentEstimator, sample_with_moments
 
 #: The one dimension along which a `Sample` holds its values.
 VALUE = "__value__"
-_UNBIASED = Estimator()
+_UNBIASED = LMomentEstimator()
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Sample:
     values: xr.Variable | None
     #: The dimensions that were stacked into `VALUE`.
     dims: list[Hashable]
-    estimator: Estimator
+    estimator: LMomentEstimator
     extreme: int
     per_year: float
     peaks: Peaks | None = None
@@ -55,7 +60,7 @@ class Sample:
     #: Bits of ``status`` that the values themselves no longer show.
     faults: xr.Variable | None = None
     #: The columns of ``table``, as long as they are those of ``values``.
-    tabled: Variables | None = None
+    known_columns: Variables | None = None
     #: Bits of ``status`` that doubt the values as the user gave them, and leave their numbers.
     caveats: xr.Variable | None = None
 
@@ -65,7 +70,7 @@ class Sample:
         data: Data,
         dim: Dims = None,
         var: str | None = None,
-        estimator: Estimator = _UNBIASED,
+        estimator: LMomentEstimator = _UNBIASED,
         extreme: str | None = None,
         per_year: float | None = None,
     ) -> "Sample":
@@ -77,23 +82,23 @@ class Sample:
                     f"apply. Omit them, or choose a variable with {option('var')}.",
                     "var",
                 )
-            table, values, dims = not_empty(data), None, list[Hashable]()
+            table, values, dims = refuse_empty(data), None, list[Hashable]()
         else:
             are_blocks = per_year is not None
             array, dims, table = sample_with_moments(data, dim, var, estimator, are_blocks)
-            values = stacked(array.variable, dims)
+            values = stack_values(array.variable, dims)
         sign, is_negated = extremes.extreme_code(extreme, table.get("extreme"))
         if is_negated:
             table = extremes.with_negated_threshold(table).assign_attrs({NONNEGATIVE: 0})
         if per_year is None:
             rate = _setting(table, "per_year", 1)
         else:
-            rate = extremes.checked_per_year(per_year)
+            rate = extremes.check_per_year(per_year)
         columns = _columns(table)
         months = months_of(array, dims) if values is not None and rate > 1 else None
         caveats = caveats_of(table, columns, values, sign, per_year is None, months)
         sample = cls(
-            data, table, values, dims, estimator, sign, rate, tabled=columns, caveats=caveats
+            data, table, values, dims, estimator, sign, rate, known_columns=columns, caveats=caveats
         )
         if (
             "sample_max" in columns
@@ -124,7 +129,7 @@ class Sample:
         return replace(
             self,
             values=None if self.values is None else self.values.where(~sites),
-            tabled=columns,
+            known_columns=columns,
             caveats=caveats if self.caveats is None else self.caveats | caveats,
         )
 
@@ -135,7 +140,7 @@ class Sample:
         upright = replace(self, table=table, extreme=extremes.MAXIMA, years=years)
         if sign < 0:
             values = None if self.values is None else -self.values
-            upright = replace(upright, values=values, tabled=negated(self.columns))
+            upright = replace(upright, values=values, known_columns=negate_columns(self.columns))
         stated = sign * self.table["threshold"].variable
         threshold = threshold_of_peaks(stated, upright.columns, upright.values, self.caveats)
         return replace(upright, peaks=Peaks(sign, threshold, rate, self.columns["n"]))
@@ -143,8 +148,8 @@ class Sample:
     @cached_property
     def columns(self) -> Variables:
         """The L-moments of the values, all of one shape."""
-        if self.tabled is not None:
-            return self.tabled
+        if self.known_columns is not None:
+            return self.known_columns
         values, weights = self.needed_values("This"), self.estimator.weights()
         found = along(sample_lmoments, values, [VALUE], OUTPUTS, weights=weights)
         return found if self.faults is None else found | {"status": found["status"] | self.faults}
@@ -158,7 +163,7 @@ class Sample:
 
     @property
     def described(self) -> Attrs:
-        return described_by(self.table)
+        return table_attrs(self.table)
 
     @property
     def longest(self) -> float:
@@ -189,7 +194,7 @@ class Sample:
 
     def with_values(self, values: xr.Variable) -> "Sample":
         """Other values of the same sites, such as simulated ones. They may add dimensions."""
-        return replace(self, values=values, tabled=None)
+        return replace(self, values=values, known_columns=None)
 
     def to_power(self, power: float) -> "Sample":
         """Raise the values and their limits to a power. A negative value spoils its site."""
@@ -201,7 +206,7 @@ class Sample:
         return replace(powered, peaks=peaks, limits=limits, faults=negative)
 
 
-def stacked(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
+def stack_values(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
     """Along the one dimension `VALUE`, in one chunk."""
     values = in_one_chunk(values, dims).transpose(..., *dims)
     sites, length = values.shape[: -len(dims)], math.prod(values.shape[-len(dims) :])
@@ -218,13 +223,13 @@ def _columns(table: xr.Dataset) -> Variables:
     if missing := [name for name in ("n", "l1", spread, "t3", "t4") if name not in table.variables]:
         raise InputError(
             "A table of L-moments needs the variables n, l1, lcv (or l2), t3, t4 and, for the "
-            f"Wakeby, t5. This one lacks {listed(missing)}. Use .rename() if they have other "
+            f"Wakeby, t5. This one lacks {quote(missing)}. Use .rename() if they have other "
             f"names, or {option('var')} if these data are a sample.",
             "var",
         )
     columns = {name: table[name] for name in (*DESCRIPTIONS, "status") if name in table.variables}
     if text := [name for name, column in columns.items() if column.dtype.kind not in "iuf"]:
-        raise InputTypeError(f"In this table {listed(text)} must hold numbers. Try .astype(float).")
+        raise InputTypeError(f"In this table {quote(text)} must hold numbers. Try .astype(float).")
     if len({column.dims for column in columns.values()}) > 1:
         columns = dict(zip(columns, xr.broadcast(*columns.values()), strict=True))
     if any(column.chunks is not None for column in columns.values()):

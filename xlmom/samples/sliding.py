@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, choose_sample, matched_to, one_of
+from xlmom.core.choose import Data, choose_sample, match_labels, one_of
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA, UNDOUBTED, stated_extreme
-from xlmom.core.metadata import RANGES, described_as
+from xlmom.core.metadata import RANGES, with_attrs
 from xlmom.core.types import Dims
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.spans import DURATION, Spans, hours_as_text, hours_in, hours_of
@@ -37,10 +37,10 @@ def to_sliding(data: Data, step: Spans, rule: str, dim: Dims, var: str | None) -
     if rule == "hershfield":
         factor = factor.where(steps != 1, _HERSHFIELD)
     attrs = {"long_name": f"factor from fixed steps to sliding windows, by {rule.title()}"}
-    coords = {SLIDING: described_as(factor, attrs | {"units": "1", "rule": rule})}
+    coords = {SLIDING: with_attrs(factor, attrs | {"units": "1", "rule": rule})}
     if UNDOUBTED in array.coords:
         own = array[UNDOUBTED].variable
-        coords[UNDOUBTED] = described_as(own * factor, own.attrs)
+        coords[UNDOUBTED] = with_attrs(own * factor, own.attrs)
     raised = array.variable * factor.astype(np.result_type(array.dtype, np.float32))
     kept = {key: value for key, value in array.attrs.items() if key not in RANGES}
     result = xr.DataArray(raised, array.coords, name=array.name, attrs=kept).assign_coords(coords)
@@ -50,7 +50,7 @@ def to_sliding(data: Data, step: Spans, rule: str, dim: Dims, var: str | None) -
 def _steps_in_window(array: xr.DataArray, step: Spans) -> xr.Variable:
     """NaN for a duration that a site's step cannot give, and where it has no values."""
     step_hours = hours_in(
-        matched_to(step, array) if isinstance(step, xr.DataArray) else step, "step"
+        match_labels(step, array) if isinstance(step, xr.DataArray) else step, "step"
     )
     if any(array.sizes.get(name) != size for name, size in step_hours.sizes.items()):
         raise InputError(

@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array
-from xlmom.core.units import conversion, converted, in_units, kind_of
+from xlmom.core.units import conversion, convert_units, in_units, kind_of
 from xlmom.samples.calendar import Duration, duration_in_microseconds
 
 DURATION = "duration"
@@ -21,7 +21,7 @@ _HOUR = np.timedelta64(3_600_000_000, "us")
 _UNITS_IN_NAME = re.compile(r"\b(?:in |\()(seconds|minutes|min|hours|h|days)\b")
 
 
-def as_text(span: np.timedelta64 | timedelta) -> str:
+def span_as_text(span: np.timedelta64 | timedelta) -> str:
     """In the largest unit that it fills a whole number of times. One day is 24 h.
 
     Examples
@@ -39,7 +39,7 @@ def as_text(span: np.timedelta64 | timedelta) -> str:
 
 
 def hours_as_text(hours: float) -> str:
-    return as_text(timedelta(hours=float(hours)))
+    return span_as_text(timedelta(hours=float(hours)))
 
 
 def as_spans(hours: Array | float) -> Array:
@@ -72,14 +72,14 @@ def hours_of(data: Data, call: str, least: int = 1) -> xr.Variable:
     spans, counts = np.unique(as_spans(hours.to_numpy()), return_counts=True)
     if counts.max() > 1:
         raise InputError(
-            f"The duration {as_text(spans[counts.argmax()])} comes more than once. Keep one, or "
-            "give the series a dimension of their own, as stations have.",
+            f"The duration {span_as_text(spans[counts.argmax()])} comes more than once. Keep one, "
+            "or give the series a dimension of their own, as stations have.",
             DURATION,
         )
     if len(spans) < least:
         raise InputError(
             f"{call} needs at least {least} durations, and these data have only "
-            f"{listed(map(as_text, spans))}. Add durations, or fit each on its own.",
+            f"{quote(map(span_as_text, spans))}. Add durations, or fit each on its own.",
             DURATION,
         )
     return hours
@@ -101,21 +101,21 @@ def are_depths(data: Data, units: object) -> bool:
     )
 
 
-def converted_extremes(sample: xr.DataArray, units: str | None) -> xr.DataArray:
+def convert_extremes(sample: xr.DataArray, units: str | None) -> xr.DataArray:
     """For ``to_units=``. Their durations also turn depths into intensities, and back."""
     own = sample.attrs.get("units")
     if DURATION not in sample.coords or {kind_of(own), kind_of(units)} != {"depth", "intensity"}:
-        return converted(sample, units)
+        return convert_units(sample, units)
     hours, depths = hours_of(sample, "to_units="), are_depths(sample, own)
     if depths != (kind_of(own) == "depth"):  # means for each step, of an unknown length
-        return converted(sample, units)
-    found = converted(sample, "mm" if depths else "mm/h")
+        return convert_units(sample, units)
+    found = convert_units(sample, "mm" if depths else "mm/h")
     values = (found.variable * hours ** (-1 if depths else 1)).data
     found = found.copy(data=values).assign_attrs(units="mm/h" if depths else "mm")
     labels = sample[DURATION].variable.copy()
     if "statistic" in labels.attrs:
         labels.attrs["statistic"] = "mean" if depths else "sum"
-    return converted(found.assign_coords({DURATION: labels}), units)
+    return convert_units(found.assign_coords({DURATION: labels}), units)
 
 
 def _units_of(array: xr.DataArray) -> str | None:
@@ -140,3 +140,7 @@ def _hours(values: Array, units: str | None, name: str) -> Array:
     if not np.all((hours > 0) & (hours < np.inf)):
         raise InputError(f"Each {name} must be a time span longer than zero.", name)
     return np.asarray(as_spans(hours) / _HOUR)
+
+
+# Former names, until their last callers have moved.
+as_text = span_as_text

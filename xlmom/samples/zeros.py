@@ -41,7 +41,9 @@ def set_zeros_aside(sample: Sample) -> Sample:
         weights=sample.estimator.weights(),
     )
     share = columns.pop("zero_fraction")
-    sample = replace(sample, values=values.where((values != 0) | (share == 1)), tabled=columns)
+    sample = replace(
+        sample, values=values.where((values != 0) | (share == 1)), known_columns=columns
+    )
     if not nonnegative_in(sample.described):  # else a negative value has a status already
         sample = _out_of_range(sample, columns["sample_min"] < 0)
     return replace(sample, zero_fraction=share)
@@ -58,7 +60,7 @@ def _out_of_range(sample: Sample, where: xr.Variable) -> Sample:
         return sample
     faults = flag(where, Status.OUT_OF_RANGE) | (0 if sample.faults is None else sample.faults)
     status = sample.columns.get("status", 0) | faults
-    return replace(sample, faults=faults, tabled=sample.columns | {"status": status})
+    return replace(sample, faults=faults, known_columns=sample.columns | {"status": status})
 
 
 def _lmoments_without_zeros(

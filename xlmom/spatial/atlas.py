@@ -9,9 +9,9 @@ import xarray as xr
 
 from xlmom.core.apply import Variables
 from xlmom.core.arguments import Numbers, with_coords_of
-from xlmom.core.choose import Data, listed, share
+from xlmom.core.choose import Data, quote, require_share
 from xlmom.core.errors import InputError, option, warn
-from xlmom.core.metadata import attrs_for, coords_without, described_as, status_attrs
+from xlmom.core.metadata import attrs_for, coords_without, status_attrs, with_attrs
 from xlmom.core.places import required_horizontal
 from xlmom.core.projections import is_mapping
 from xlmom.core.status import STATUS_TYPE, Status, flag
@@ -115,7 +115,7 @@ class Network:
         )
         self.settings = Settings(
             spherical=route.transform.spherical,
-            level=share(request.level, "level"),
+            level=require_share(request.level, "level"),
             by_region=request.by_region,
             common_period=request.common_period,
             radius_km=checked_radius(request.radius_km),
@@ -174,7 +174,7 @@ class Network:
         periods = self.periods.size
         if clashing := set(surfaces.dims) & set(source.dims):
             raise InputError(
-                f"The places run along {listed(clashing)}, as the fit's separate problems do. "
+                f"The places run along {quote(clashing)}, as the fit's separate problems do. "
                 "Rename it."
             )
         fill_variance, *attributes = (
@@ -234,12 +234,12 @@ class Network:
         mapping = next((str(name) for name in coords if is_mapping(coords[name])), None)
         of = f" of {fit.attrs['sample_name']}" if "sample_name" in fit.attrs else ""
         attrs = attrs_for(fit.attrs | {"sample_grid_mapping": mapping}, f"return level{of}", None)
-        coords = coords.assign(status=described_as(status.astype(STATUS_TYPE), status_attrs()))
+        coords = coords.assign(status=with_attrs(status.astype(STATUS_TYPE), status_attrs()))
         estimate = raise_to_zero(xr.DataArray(levels["estimate"], coords, attrs=attrs))
         result = as_bounds(estimate, lower, upper, levels["rmse"], self.settings.level)
         for name, prefix in ("index_value", ""), ("index_rmse", "root mean square error of "):
             long_name = f"{prefix}index value{of}"
-            result[name] = described_as(levels[name], attrs | {"long_name": long_name})
+            result[name] = with_attrs(levels[name], attrs | {"long_name": long_name})
         return result
 
     def _coords(self, places: Data, dims: list[Hashable]) -> xr.Coordinates:

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from xlmom.core.attributes import Attribute
-from xlmom.core.choose import Data, listed, matched_to
+from xlmom.core.choose import Data, match_labels, quote
 from xlmom.core.errors import InputError, advice, option
 from xlmom.core.gap_codes import implausible_codes, mask_codes
 from xlmom.core.quantities import is_flow
@@ -64,7 +64,7 @@ def read_guides(
     traits = [Attribute.named(name) for name in scales]
     if lacking := [name for name, _ in traits if at is not None and name not in variable_names(at)]:
         raise InputError(
-            f"The fit pools stations that are alike in {listed(lacking)}, so the growth curve of a "
+            f"The fit pools stations that are alike in {quote(lacking)}, so the growth curve of a "
             f"place depends on that. Give {advice('at=', '--terrain')} places that have it, or "
             f"{advice('own_group=False', '--no-own-group')} for the nearest curves on the map.",
             "at",
@@ -210,7 +210,7 @@ def _of_stations(name: str, data: Data, fit: xr.Dataset) -> xr.DataArray | None:
     sites, values = fit["family"], get_attribute(data, name)
     if values is not None and set(values.dims) <= set(sites.dims) and name not in fit.coords:
         labels = {dim: sites[dim] for dim in values.dims if dim in values.indexes}
-        return matched_to(values.sel(labels), sites)
+        return match_labels(values.sel(labels), sites)
     if name == "index_value":
         raise InputError(
             f"{name!r} is what the atlas predicts, so it is no attribute of the stations. Rename "
@@ -227,11 +227,11 @@ def _match_problems(given: xr.DataArray, fit: xr.Dataset, at: Data) -> xr.DataAr
     others = [dim for dim in others if dim in given.dims]
     if unknown := [dim for dim in others if dim not in fit["family"].dims]:
         raise InputError(
-            f"The attribute {given.name!r} varies along {listed(unknown)}, and the fit does not. "
+            f"The attribute {given.name!r} varies along {quote(unknown)}, and the fit does not. "
             "Select one value, or take a mean.",
             "attributes",
         )
-    return matched_to(given, xr.Dataset(coords={dim: fit[dim].variable for dim in others}))
+    return match_labels(given, xr.Dataset(coords={dim: fit[dim].variable for dim in others}))
 
 
 def _in_units_of(recorded: xr.DataArray | None, given: xr.DataArray, name: str) -> xr.Variable:
@@ -294,7 +294,7 @@ def _of_nearest_station(values: xr.Variable, fit: xr.Dataset, at: Data) -> xr.Va
 
 def _lacking(who: str, name: str, data: Data) -> str:
     names = variable_names(data) if who == "places" else data.coords
-    return f"The {who} have no numeric attribute {name!r}. They have: {listed(names)}."
+    return f"The {who} have no numeric attribute {name!r}. They have: {quote(names)}."
 
 
 def resample(field: xr.Variable, grid: Data, places: Data) -> xr.Variable:

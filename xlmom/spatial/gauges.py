@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import Status
@@ -18,7 +18,7 @@ from xlmom.models.fit import Fit
 from xlmom.models.layout import LOCATION_SCALE, nonnegative_of
 from xlmom.models.trends.climates import in_climate
 from xlmom.samples.caveats import raise_to_zero
-from xlmom.samples.sample import VALUE, Sample, stacked
+from xlmom.samples.sample import VALUE, Sample, stack_values
 from xlmom.spatial.attributes import is_of_flows
 from xlmom.uncertainty import mixed
 from xlmom.uncertainty.belonging import sample_of
@@ -113,7 +113,7 @@ def station_columns(
     if periods.ndim > 1 or set(periods.dims) & set(fit["family"].dims):
         raise InputError(
             f"return_period must be a number or a list here, and varies along "
-            f"{listed(periods.dims)}.",
+            f"{quote(periods.dims)}.",
             "return_period",
         )
     periods = with_index_period(periods)
@@ -229,7 +229,7 @@ def _yearly_values(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> x
     array, dims = sample_of(data, fit, dim, var)
     if not Fit(fit).is_of_peaks:
         # A trend would pass for shared storms.
-        return stacked(in_climate(array, dims, fit).variable, dims).astype(float)
+        return stack_values(in_climate(array, dims, fit).variable, dims).astype(float)
     sample = Sample.of(array, dims)
     assert sample.peaks is not None
     return sample.peaks.sign * sample.by_year().astype(float)

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xlmom.core.apply import whole
+from xlmom.core.apply import across_sites
 from xlmom.core.attributes import site_attributes
 from xlmom.core.choose import Data, one_of, only_array
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import attrs_for, coords_without, described_as, status_attrs
+from xlmom.core.metadata import attrs_for, coords_without, status_attrs, with_attrs
 from xlmom.core.places import points_of, required_horizontal
 from xlmom.core.projections import is_mapping
 from xlmom.core.quantities import is_flow, is_nonnegative, names_of
@@ -63,7 +63,7 @@ def interpolate(
     # The places' dimensions may have the names of the stations'.
     renamed = {dim: f"__{dim}__" for dim in station_sizes}
     values = xr.Variable([renamed.get(dim, dim) for dim in field.dims], field.data)
-    values, status, error = whole(
+    values, status, error = across_sites(
         kernel, values, list(renamed.values()), None, outputs | {"error": ({}, np.float64)}
     ).values()
     status = with_impossible_levels(status, values, xr.Variable((), nonnegative))
@@ -83,8 +83,8 @@ def interpolate(
     described = {"sample_units": field.attrs.get("units")}
     error_attrs = attrs_for(described, "root mean square error of leaving out a station", None)
     coords = coords.assign(
-        status=described_as(status, status_attrs()),
-        leave_one_out_error=described_as(error, error_attrs),
+        status=with_attrs(status, status_attrs()),
+        leave_one_out_error=with_attrs(error, error_attrs),
     )
     return xr.DataArray(values, coords, name=field.name, attrs=attrs)
 

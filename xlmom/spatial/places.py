@@ -8,7 +8,7 @@ import pyproj
 import shapely
 import xarray as xr
 
-from xlmom.core.choose import Data, SomeData, not_empty
+from xlmom.core.choose import Data, SomeData, refuse_empty
 from xlmom.core.errors import InputError, InputTypeError, advice, option
 from xlmom.core.metadata import SITE_ATTRS
 from xlmom.core.places import (
@@ -19,10 +19,10 @@ from xlmom.core.places import (
     required_horizontal,
 )
 from xlmom.core.projections import crs_of, is_mapping, mapping_of, units_per_step
-from xlmom.core.sites import Horizontal, horizontal_coords, unwrapped
+from xlmom.core.sites import Horizontal, horizontal_coords, unwrap_longitudes
 from xlmom.core.types import Array, Polygons
 from xlmom.core.units import numbers_in
-from xlmom.regions.clip import clip_area, inside
+from xlmom.regions.clip import clip_area, mark_inside
 from xlmom.samples.spans import DURATION
 
 _CELLS_ACROSS, _MARGIN, _MOST_CELLS = 200, 0.05, 10**8
@@ -107,7 +107,7 @@ def find_route(data: Data, other: Data, target: Horizontal) -> Route | None:
 
 def route_to_stations(at: Data, stations: Data, purpose: str) -> Route:
     """Find the route from places to stations, without a change of projection if there is one."""
-    required_horizontal(not_empty(at), "A place to interpolate to")
+    required_horizontal(refuse_empty(at), "A place to interpolate to")
     places_of(stations, purpose)  # refuses impossible latitudes
     routes = filter(None, (find_route(at, stations, to) for to in horizontal_coords(stations)))
     route = min(routes, key=lambda route: route.transform.transformer is not None, default=None)
@@ -123,7 +123,7 @@ def places_among(at: Data, stations: Data, purpose: str) -> list[xr.Variable]:
     route = find_route(at, stations, required_horizontal(stations, purpose))
     if route is None:
         raise _unrelated_systems()
-    places_of(not_empty(at), purpose)
+    places_of(refuse_empty(at), purpose)
     return [coord * route.transform.unit for coord in route.source_xy()]
 
 
@@ -156,7 +156,7 @@ def extent_of(
         return Extent(
             grid, within if area is None else _within(area, horizontal_coords(grid)[0]), {}
         )
-    at = with_places_as_coords(not_empty(at))
+    at = with_places_as_coords(refuse_empty(at))
     place = required_horizontal(at, "A place of the atlas")
     # Places that name no system are in the stations'.
     same_kind = [other for other in horizontal_coords(stations) if other.kind == place.kind]
@@ -200,7 +200,7 @@ def coords_of_places(at: Data, dims: Sequence[Hashable]) -> dict[Hashable, xr.Va
 def bounds_around(place: Horizontal, margin: float) -> Array:
     """Give the sites' west, south, east and north, widened by this share of the longer side."""
     x, y = (coord.to_numpy().astype(float) for coord in (place.x, place.y))
-    x = x if place.kind == "projected" else unwrapped(x)
+    x = x if place.kind == "projected" else unwrap_longitudes(x)
     return widen_bounds([np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)], margin)
 
 
@@ -248,7 +248,7 @@ def grid_over(
 
 
 def _within(area: shapely.Geometry, place: Horizontal) -> xr.Variable:
-    within = inside(area, place)
+    within = mark_inside(area, place)
     if not within.any():
         raise InputError(
             f"No place lies inside {option('clip')}. Check the area, and the places' coordinates.",

@@ -17,14 +17,14 @@ from xlmom.core.metadata import (
     attrs_for,
     coords_without,
     describe_sample,
-    described_as,
     flag_values,
     status_attrs,
+    with_attrs,
 )
 from xlmom.core.sites import Horizontal, horizontal_coords
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
-from xlmom.samples.sample import VALUE, stacked
+from xlmom.samples.sample import VALUE, stack_values
 
 NAME, COORDS = "radar_index", ("fault", "fill_error")
 CLEAN, CLUTTER, BLOCKED = 0, 1, 2
@@ -50,7 +50,7 @@ def radar_index(
             "radar_index() needs maxima on a grid, with the coordinates x and y or lat and lon."
         )
     place = min(grids, key=lambda grid: grid.x.ndim)
-    values = stacked(array.variable, dims).astype(float)
+    values = stack_values(array.variable, dims).astype(float)
     values = values.where(np.isfinite(values) & (values >= 0))
     enough = values.count(VALUE) >= whole_number(min_count, "min_count", 2)
     halves = (values.isel({VALUE: slice(first, None, 2)}) for first in (0, 1))
@@ -72,12 +72,12 @@ def radar_index(
     status = flag(fault > 0, Status.RADAR_FILLED) | flag(index.isnull(), Status.NO_DATA)
     described, faults = describe_sample(array), dict(enumerate(["clean", "clutter", "blocked"]))
     coords = coords_without(array, dims).assign(
-        status=described_as(status.astype(STATUS_TYPE), status_attrs()),
-        fault=described_as(fault, flag_values("what was screened out", faults)),
-        fill_error=described_as(error, attrs_for({}, "relative error of a filled value")),
+        status=with_attrs(status.astype(STATUS_TYPE), status_attrs()),
+        fault=with_attrs(fault, flag_values("what was screened out", faults)),
+        fill_error=with_attrs(error, attrs_for({}, "relative error of a filled value")),
     )
     attrs = attrs_for(described, "the radar's index value", None)
-    return xr.DataArray(described_as(index, attrs), coords, name=NAME)
+    return xr.DataArray(with_attrs(index, attrs), coords, name=NAME)
 
 
 def _locate_radars(radar_site: Sites | None, place: Horizontal) -> Array:

@@ -11,9 +11,9 @@ import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise
 from xlmom.core.attributes import scaled_attributes
-from xlmom.core.choose import Data, in_memory, listed
+from xlmom.core.choose import Data, quote, require_in_memory
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import attrs_for, coords_without, described_as
+from xlmom.core.metadata import attrs_for, coords_without, with_attrs
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
 from xlmom.models.fit import Fit, checked_fit
@@ -51,7 +51,7 @@ class Groups(NamedTuple):
 def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
     """Give the atlas's index value at each place, with the curve of the place's region or group."""
     fit = checked_network(fit, "ungauged")
-    in_memory(fit, "ungauged")
+    require_in_memory(fit, "ungauged")
     if fit["family"].ndim != 1:
         raise _several_dimensions(fit, "ungauged")
     part = Fit(fit).regional_part("ungauged")
@@ -59,7 +59,7 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
     extent = extent_of(fit, request.at, None, None)
     route = route_to_stations(extent.places, fit, "ungauged()")
     network = Network(data, fit, request, route, extent.places)
-    in_memory(xr.DataArray(network.columns["values"]), "ungauged")
+    require_in_memory(xr.DataArray(network.columns["values"]), "ungauged")
     surfaces = network.fit_surfaces()
     result = network.predict(surfaces, extent)
     if (result["status"] == Status.NO_REGION).all():
@@ -114,7 +114,7 @@ def _move_to(result: xr.Dataset, levels: xr.DataArray) -> xr.Dataset:
         "rmse": rmse,
     }
     return result.assign(
-        {n: described_as(v.transpose(*old.dims), result[n].attrs) for n, v in moved.items()}
+        {n: with_attrs(v.transpose(*old.dims), result[n].attrs) for n, v in moved.items()}
     )
 
 
@@ -154,7 +154,7 @@ def find_groups(
     data: Data, fit: xr.Dataset, at: Data | None, call: str, dim: Dims, var: str | None
 ) -> Groups:
     """Find the pooling group of each place, or without ``at`` that of each station."""
-    in_memory(fit, call)
+    require_in_memory(fit, call)
     part = Fit(fit).regional_part(call)
     regional = part.regional
     if not isinstance(rule := regional.region, Nearest):
@@ -188,5 +188,5 @@ def find_groups(
 def _several_dimensions(fit: xr.Dataset, call: str) -> InputError:
     return InputError(
         f"{call}() needs one dimension of stations, and this fit has "
-        f"{listed(fit['family'].dims)}. Select along the others."
+        f"{quote(fit['family'].dims)}. Select along the others."
     )

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlmom.core.apply import Variables
 from xlmom.core.choose import Data, whole_number
-from xlmom.core.metadata import attrs_for, described_as
+from xlmom.core.metadata import attrs_for, with_attrs
 from xlmom.core.status import Status
 from xlmom.core.types import Array
 from xlmom.models.saved import parts_of
@@ -159,7 +159,7 @@ def _validate(
 def _add_scores(result: xr.Dataset, named: Variables, network: Network) -> xr.Dataset:
     """Add the fields of `Comparison`, whether the bounds held, and the network's mean scores."""
     attrs, dims, columns = result["estimate"].attrs, network.dims, network.columns
-    scores = {n: described_as(named[n], attrs | {"long_name": t}) for n, t in _DESCRIPTIONS.items()}
+    scores = {n: with_attrs(named[n], attrs | {"long_name": t}) for n, t in _DESCRIPTIONS.items()}
     # Errors are of logarithms, unless the values have no true zero.
     negative = (columns["values"] < 0) & ~columns["nonnegative"]
     signs = [~columns["has_true_zero"], columns["index"] <= 0, negative]
@@ -178,7 +178,7 @@ def _add_scores(result: xr.Dataset, named: Variables, network: Network) -> xr.Da
             ("rms_error", rms_error, f"root mean square {name} error", error_units),
             ("coverage", _mean(held, dims), f"share of stations whose {name} was held", "1"),
         ):
-            scores[f"{name}_{suffix}"] = described_as(
+            scores[f"{name}_{suffix}"] = with_attrs(
                 score, attrs_for(network.fit.attrs, text, units)
             )
     return result.assign(scores)

@@ -18,7 +18,7 @@ from tests.support import (
 from xlmom import Status
 from xlmom.models.estimators.classical import bobee_ratio
 from xlmom.models.estimators.methods import METHODS
-from xlmom.samples.order_statistics import blue_weights, covariances, means_and_variances
+from xlmom.samples.positions import blue_weights, covariances, means_and_variances
 
 MODELS = [(name, m) for name, table in METHODS.items() for m in table if m != "independent_storms"]
 MODELS += [(name, "lmoments") for name in FAMILIES]

@@ -9,7 +9,7 @@ from tests.benchmarks import dependence
 from tests.benchmarks.fields import equal, simulated
 from tests.support import assert_same, gev_sample, nothing_computed
 from xlmom.models.pooling.shared_errors import neighbourhood_sharing
-from xlmom.regions.copula_kernels import folded
+from xlmom.regions.copula_kernels import fold_loadings
 
 
 def test_the_mean_correlation_is_that_of_the_normal_scores():
@@ -137,7 +137,7 @@ def test_a_table_has_no_dependence():
 def test_long_records_keep_their_correlation_in_few_factors():
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(30, 5000)) + rng.normal(size=5000)
-    short = folded(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    short = fold_loadings(rows / np.linalg.norm(rows, axis=1, keepdims=True))
     assert short.shape == (30, 256)
     assert np.abs(np.diag(short @ short.T) - 1).max() < 0.01
     assert abs((short @ short.T)[np.triu_indices(30, 1)].mean() - 0.5) < 0.06

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.places import required_horizontal
 from xlmom.core.projections import crs_of
@@ -175,7 +175,7 @@ def _only_attribute(terrain: xr.Dataset) -> list[str]:
     names = [str(name) for name, own in terrain.data_vars.items() if dims <= set(own.dims)]
     if len(names) != 1:
         raise InputError(
-            f"Choose with {option('attributes')} among the terrain's variables: {listed(names)}.",
+            f"Choose with {option('attributes')} among the terrain's variables: {quote(names)}.",
             "attributes",
         )
     return names

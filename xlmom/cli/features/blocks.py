@@ -9,14 +9,14 @@ import xarray as xr
 from xlmom.cli.features.base import Feature
 from xlmom.cli.features.durations import one_or_several
 from xlmom.cli.options.common import add_to_units
-from xlmom.core.choose import listed, sample_dims
+from xlmom.core.choose import quote, sample_dims
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA, extreme_code, stated_extreme
 from xlmom.core.per_year import blocks_per_year
 from xlmom.samples.calendar import MONTHS
 from xlmom.samples.incomplete import NEARLY_WHOLE
-from xlmom.samples.spans import converted_extremes
+from xlmom.samples.spans import convert_extremes
 
 
 class Blocks(Feature):
@@ -73,7 +73,7 @@ class Blocks(Feature):
                 raise InputError(
                     "The values are extremes already, so no months or durations to choose."
                 )
-            return converted_extremes(series, a.to_units)
+            return convert_extremes(series, a.to_units)
         options = {"months": a.months, "duration": a.duration, "statistic": a.statistic}
         freq = f"YS-{MONTHS[a.year_start - 1]}" if a.year_start else "YS"
         coverage, step = a.min_coverage, a.step
@@ -102,7 +102,7 @@ class Blocks(Feature):
         if members not in (others := [dim for dim in sample.dims if dim != time]):
             raise InputError(
                 f"{option('members')}: the data have no dimension {members!r} to pool, but "
-                f"{listed(others)}.",
+                f"{quote(others)}.",
                 "members",
             )
         return options | {"dim": [members, time]}

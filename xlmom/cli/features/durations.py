@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed, sample_dims
+from xlmom.core.choose import quote, sample_dims
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.extremes import MINIMA, stated_extreme
 from xlmom.core.per_year import blocks_per_year
@@ -19,7 +19,7 @@ from xlmom.models.intervals import mean_intervals
 from xlmom.samples.blocks import window_steps
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.sliding import RULES, SLIDING
-from xlmom.samples.spans import DURATION, as_spans, as_text, hours_in, hours_of
+from xlmom.samples.spans import DURATION, as_spans, hours_in, hours_of, span_as_text
 
 if TYPE_CHECKING:
     from xlmom.report.study import Report
@@ -84,7 +84,8 @@ class Durations(Feature):
         own, asked = np.atleast_1d(hours_of(sample, option("duration"))), np.atleast_1d(self._asked)
         if not np.isin(asked, own).all():
             raise InputError(
-                f"The table has the durations {listed(map(as_text, as_spans(own)))}. For others, "
+                f"The table has the durations {quote(map(span_as_text, as_spans(own)))}. "
+                "For others, "
                 f"give {option('duration_model', 'koutsoyiannis')}.",
                 "duration",
             )

@@ -9,7 +9,7 @@ from xlmom.cli.features.base import Feature
 from xlmom.core.choose import sample_dims
 from xlmom.core.errors import InputError, option
 from xlmom.core.per_year import blocks_per_year
-from xlmom.samples.blocks import moving
+from xlmom.samples.blocks import moving_windows
 
 if TYPE_CHECKING:
     from xlmom.report.study import Report
@@ -77,7 +77,7 @@ class Peaks(Feature):
             )
         if self._series is None:
             (time,) = sample_dims(series, None)
-            self._series = moving(series, time=time, **windows)
+            self._series = moving_windows(series, time=time, **windows)
         return peaks
 
     def extend(self, report: "Report") -> None:

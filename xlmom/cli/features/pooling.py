@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed, sample_dims
+from xlmom.core.choose import quote, sample_dims
 from xlmom.core.errors import InputError, option
 from xlmom.core.sites import horizontal_coords
-from xlmom.regions.clusters import clusters
+from xlmom.regions.forming import clusters
 from xlmom.regions.labels import Regions
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.radius import Radius
@@ -126,7 +126,7 @@ def _attribute(data: xr.Dataset, text: str) -> xr.Variable:
     if name not in data.variables or data[name].dtype.kind not in "iuf":
         known = [n for n, v in data.variables.items() if v.dtype.kind in "iuf" and v.ndim == 1]
         raise InputError(
-            f"{option('pool_by')}: the sites have no numbers called {name!r}, but {listed(known)}.",
+            f"{option('pool_by')}: the sites have no numbers called {name!r}, but {quote(known)}.",
             "pool_by",
         )
     own = data[name].variable.to_base_variable().compute()

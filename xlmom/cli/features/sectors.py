@@ -7,7 +7,7 @@ import xarray as xr
 
 from xlmom.cli import stages
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Sectors(Feature):
             return series
         if name not in data.data_vars:
             raise InputError(
-                f"{option('direction')}: the data have no {name!r}, but {listed(data.data_vars)}.",
+                f"{option('direction')}: the data have no {name!r}, but {quote(data.data_vars)}.",
                 "direction",
             )
         angles = data[name].squeeze([dim for dim in data[name].dims if dim not in series.dims])

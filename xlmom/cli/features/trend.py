@@ -11,7 +11,7 @@ import xarray as xr
 
 from xlmom.cli import shell
 from xlmom.cli.features.base import Feature
-from xlmom.core.choose import listed, refuse_unreadable, sample_dims
+from xlmom.core.choose import quote, refuse_unreadable, sample_dims
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError, option
 from xlmom.io.tables.table import NoSeriesError
@@ -84,7 +84,7 @@ class Trend(Feature):
             name = name or (names[0] if len(names) == 1 else "")
             if name not in names or name in found:
                 raise InputError(
-                    f"{option(flag)} takes one NAME=VALUE for each of {listed(names)}.", flag
+                    f"{option(flag)} takes one NAME=VALUE for each of {quote(names)}.", flag
                 )
             found[name] = value
         return found
@@ -109,7 +109,7 @@ class Trend(Feature):
             chosen = [name for name in own if name in wanted or len(own) == 1]
             if not chosen:
                 raise InputError(
-                    f"{path} holds {listed(own)}. Choose with {option('covariate_column')}.",
+                    f"{path} holds {quote(own)}. Choose with {option('covariate_column')}.",
                     "covariate_column",
                 )
             for name in chosen:
@@ -119,7 +119,7 @@ class Trend(Feature):
                 found[name] = own[name].compute()
         if unknown := sorted(set(wanted) - set(found)):
             raise InputError(
-                f"No covariate is named {listed(unknown)}. Found: {listed(found)}.",
+                f"No covariate is named {quote(unknown)}. Found: {quote(found)}.",
                 "covariate_column",
             )
         return {re.sub(r"\W+|^(?=\d)", "_", name): own for name, own in found.items()}

@@ -11,7 +11,7 @@ import xarray as xr
 from xlmom.core.extras import gis_library
 from xlmom.core.sites import Horizontal
 from xlmom.core.user_files import strip_folders
-from xlmom.samples.spans import as_text
+from xlmom.samples.spans import span_as_text
 
 
 def slices(
@@ -34,7 +34,7 @@ def _plain_label(coord: xr.DataArray) -> object:
     """Return a scalar coordinate as a number or a text."""
     value = coord.to_numpy().flat[0]
     if coord.dtype.kind == "m":
-        return as_text(value)
+        return span_as_text(value)
     if coord.dtype.kind == "M":
         return np.datetime_as_string(value, "auto")
     return float(value) if coord.dtype.kind in "iuf" else str(value)

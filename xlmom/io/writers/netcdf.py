@@ -17,7 +17,7 @@ from xlmom.core.projections import (
     crs_of,
     is_mapping,
     mapping_of,
-    transformed,
+    transform_points,
     units_per_step,
 )
 from xlmom.core.sites import Horizontal, horizontal_coords
@@ -112,7 +112,7 @@ def _georeference(data: xr.Dataset) -> xr.Dataset:
     grid = next((p for p in grids[::-1] if mapping_of(p, data)), grids[0] if grids else None)
     if grid and grid.kind == "rotated" and len(places) == 1 and mapping_of(grid, data):
         y, x = (coord.to_numpy().astype(float) for coord in xr.broadcast(grid.y, grid.x))
-        lon, lat = transformed(x, y, grid, data, LON_LAT)  # which CF (5.6) wants beside them
+        lon, lat = transform_points(x, y, grid, data, LON_LAT)  # which CF (5.6) wants beside them
         data = data.assign_coords(lat=(grid.dims, lat), lon=(grid.dims, lon))
         places = horizontal_coords(data)
     is_plain = grid and grid.kind == "geographic" and grid.x.ndim == 1

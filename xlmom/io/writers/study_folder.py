@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.io.writers.atomic import staged
 
@@ -36,7 +36,7 @@ def staged_study(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
         (scratch / MANIFEST).write_text(json.dumps(checksums, indent=1), encoding="utf-8")
     if kept:
         logging.getLogger("xlmom").warning(
-            f"{folder} keeps files of an earlier study, which were edited or read: {listed(kept)}."
+            f"{folder} keeps files of an earlier study, which were edited or read: {quote(kept)}."
         )
 
 
@@ -46,7 +46,7 @@ def protect_user_files(folder: Path, names: Iterable[str]) -> None:
     paths = [folder / name for name in names]
     if taken := [p.name for p in paths if p.is_file() and not _is_unchanged(p, earlier)]:
         raise InputError(
-            f"{folder} holds {listed(taken)}, which the last study there did not write, or which "
+            f"{folder} holds {quote(taken)}, which the last study there did not write, or which "
             f"changed since. Move or delete them, or choose another {option('out')}.",
             "out",
         )

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise, floats
-from xlmom.core.choose import Data, listed, matched_to
+from xlmom.core.choose import Data, match_labels, quote
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import attrs_for, described_as
+from xlmom.core.metadata import attrs_for, with_attrs
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells
 from xlmom.models import curves
@@ -59,7 +59,7 @@ def with_curve(fit: xr.Dataset, found: Variables, depths: bool) -> xr.Dataset:
     for name in (name for name in _DESCRIPTIONS if name in found):
         long_name, own = _DESCRIPTIONS[name]
         of_values = f"{units} h-1" if depths and units and name in NAMES else None
-        added[name] = described_as(found[name], attrs_for(fit.attrs, long_name, own or of_values))
+        added[name] = with_attrs(found[name], attrs_for(fit.attrs, long_name, own or of_values))
     fit = fit.assign(added)
     return fit.assign_attrs(needs=needed_variables(fit.variables))
 
@@ -68,23 +68,23 @@ def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     """Counts, tests and caveats are those of the nearest duration that the fit has."""
     if set(where) != {DURATION}:
         raise InputError(
-            f"This fit varies with the duration alone, and at() was given {listed(where)}. Call "
+            f"This fit varies with the duration alone, and at() was given {quote(where)}. Call "
             "it as in at(duration='45min').",
             "at",
         )
     given = where[DURATION]
     if isinstance(given, xr.DataArray) and DURATION not in given.dims:
-        given = matched_to(given, fit)
+        given = match_labels(given, fit)
     hours = hours_in(given)
     if hours.dims == (DURATION,) and len(np.unique(hours)) < hours.size:
         raise InputError("at() was given one duration twice. Give each once.", DURATION)
     found = nearest(fit, hours)
-    found[HOURS] = described_as(hours, fit[HOURS].attrs)
+    found[HOURS] = with_attrs(hours, fit[HOURS].attrs)
     new = at_hours({str(name): own for name, own in found.variables.items()})
     status = found["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
     new["status"] = status & ~int(Status.OUTSIDE_FITTED_RANGE) | new["status"]
     for name in (name for name in (*ORDINARY, "status") if name in fit.variables):
-        found[name] = described_as(new[name].transpose(*found["family"].dims), fit[name].attrs)
+        found[name] = with_attrs(new[name].transpose(*found["family"].dims), fit[name].attrs)
     if isinstance(given, xr.DataArray):
         found = found.assign_coords(
             {k: v for k, v in given.coords.items() if k not in found.coords}

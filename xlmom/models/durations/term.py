@@ -11,9 +11,9 @@ import xarray as xr
 
 from xlmom.core import extremes
 from xlmom.core.apply import Variables, along, cellwise, constant_like, filled_like, floats
-from xlmom.core.choose import listed, one_of
+from xlmom.core.choose import one_of, quote
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import described_as
+from xlmom.core.metadata import with_attrs
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import FAMILIES, distribution
@@ -72,7 +72,9 @@ class Maxima:
                 sample,
                 table=sample.table.isel({DURATION: order}),
                 values=ordered(sample.values),
-                tabled={name: own[{DURATION: order}] for name, own in sample.columns.items()},
+                known_columns={
+                    name: own[{DURATION: order}] for name, own in sample.columns.items()
+                },
                 caveats=ordered(sample.caveats),
             )
         return cls(sample, hours[order], depths, np.argsort(order))
@@ -108,13 +110,13 @@ class DurationTerm(Term):
         able = [f for f in FAMILIES if f.log_density and f.log_density.exponential]
         if model.family.fixed not in able:
             raise InputError(
-                f"{option('duration_model')} goes with {listed(f.name for f in able)}, not "
+                f"{option('duration_model')} goes with {quote(f.name for f in able)}, not "
                 f"{model.family.name!r}.",
                 "dist",
             )
         if model.estimator.method not in _METHODS:
             raise InputError(
-                f"{option('duration_model')} goes with the methods {listed(_METHODS)}.", "method"
+                f"{option('duration_model')} goes with the methods {quote(_METHODS)}.", "method"
             )
         if model.power != 1:
             _refuse("power")
@@ -231,7 +233,7 @@ class DurationTerm(Term):
         found["status"] = found["status"] | fit["status"].variable & int(_OF_THE_TESTS)
         for name, column in found.items():
             column = column.transpose(*fit[name].dims).astype(fit[name].dtype)
-            fit[name] = described_as(column, fit[name].attrs)
+            fit[name] = with_attrs(column, fit[name].attrs)
         if sample.values is not None:
             region = {str(k): v for k, v in fit.variables.items()} | {"profile": summary["profile"]}
             joint = sharing.of_region(
@@ -302,7 +304,7 @@ class DurationTerm(Term):
         doubts.warn_of_falls(fit, own)
         if sample.caveats is not None:
             own = own | _any_of(sample.caveats, Status.IMPOSSIBLE_VALUE, Status.NOT_ANNUAL)
-        fit["status"] = described_as(fit["status"].variable | spread(own), fit["status"].attrs)
+        fit["status"] = with_attrs(fit["status"].variable | spread(own), fit["status"].attrs)
         recipe = ordinary.recipe_variables({"depths": maxima.depths}, fit["family"].variable)
         found = layout.with_curve(fit.assign(recipe), curve, maxima.depths)
         in_order = np.all(np.diff(maxima.positions) > 0)

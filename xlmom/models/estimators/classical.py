@@ -12,10 +12,9 @@ from scipy import special
 
 from xlmom.core.elementary import logs
 from xlmom.core.types import Array, Cells
-from xlmom.distributions.curve import Curve, solve
 from xlmom.distributions.family import Parameters
-from xlmom.samples.order_statistics import blue_weights, means_and_variances
-from xlmom.samples.positions import at_positions
+from xlmom.distributions.interpolant import Interpolant, invert_monotonic
+from xlmom.samples.positions import at_positions, blue_weights, means_and_variances
 
 
 class Batch(NamedTuple):
@@ -136,13 +135,15 @@ def bobee_ratio(alpha: Array) -> Array:
 
 
 @cache
-def _bobee_curve() -> Curve:
+def _bobee_curve() -> Interpolant:
     """log(1 − 3α) over log(B − 2), for α from about −10⁶ to 1/3."""
 
     def ratio(u: Array) -> Array:
         return bobee_ratio(-np.expm1(u) / 3)
 
-    return Curve(lambda v: solve(ratio, 2 + np.exp(v), -30, 16), np.log(0.022), np.log(20))
+    return Interpolant(
+        lambda v: invert_monotonic(ratio, 2 + np.exp(v), -30, 16), np.log(0.022), np.log(20)
+    )
 
 
 def log_pearson_moments(batch: Batch) -> Parameters:
@@ -167,7 +168,7 @@ def gamma_moments(batch: Batch) -> Parameters:
 
 
 @cache
-def _gamma_curve() -> Curve:
+def _gamma_curve() -> Interpolant:
     """log shape over log(log shape − ψ(shape))."""
 
     def gap(log_shape: Array) -> Array:
@@ -175,7 +176,7 @@ def _gamma_curve() -> Curve:
         series = 1 / (2 * a) + 1 / (12 * a**2) - 1 / (120 * a**4)
         return np.log(np.where(a > 300, series, log_shape - special.digamma(a)))
 
-    return Curve(lambda v: solve(gap, v, -9, 42), -40, 7)
+    return Interpolant(lambda v: invert_monotonic(gap, v, -9, 42), -40, 7)
 
 
 def gamma_likelihood(batch: Batch) -> Parameters:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, along, cellwise, floats
-from xlmom.core.choose import listed, one_of
+from xlmom.core.choose import one_of, quote
 from xlmom.core.errors import InputError, advice, option
 from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
@@ -37,7 +37,7 @@ class Estimator:
     #: Which of `LIMITS` the sample has.
     limits: tuple[str, ...] = ()
     #: How the sample's L-moments are estimated.
-    moments: lmoments.Estimator = field(default_factory=lmoments.Estimator)
+    moments: lmoments.LMomentEstimator = field(default_factory=lmoments.LMomentEstimator)
 
     def __post_init__(self) -> None:
         if self.positions is not None:
@@ -91,9 +91,9 @@ class Estimator:
         if self.method not in methods:
             others = [other for other, table in METHODS.items() if self.method in table]
             lead = f"{family.name} has no method" if others else "Unknown method"
-            more = f" {self.method!r} goes with: {listed(others)}." if others else ""
+            more = f" {self.method!r} goes with: {quote(others)}." if others else ""
             raise InputError(
-                f"{lead} {self.method!r}. For {family.name}, choose one of: {listed(methods)}."
+                f"{lead} {self.method!r}. For {family.name}, choose one of: {quote(methods)}."
                 f"{more}",
                 "method",
             )
@@ -169,10 +169,10 @@ class Estimator:
     @classmethod
     def from_recipe(cls, recipe: Recipe) -> Self:
         """Rebuild the estimator of a saved fit."""
-        moments = lmoments.Estimator()
+        moments = lmoments.LMomentEstimator()
         if "position_a" in recipe:
             a, b = recipe["position_a"], recipe["position_b"]
-            moments = lmoments.Estimator("plotting_position", a, b)
+            moments = lmoments.LMomentEstimator("plotting_position", a, b)
         return cls(
             NAMES[int(recipe.get("method", 0))],
             [None, *POSITIONS][int(recipe.get("positions", 0))],
@@ -185,7 +185,7 @@ class Estimator:
         if "lower_bound" in limits and not self.takes_a_bound(family):
             able = [other.name for other in FAMILIES if other.takes_a_bound]
             raise InputError(
-                f"lower_bound= goes with {listed(able)}, by (L-)moments or 'ml'.", "lower_bound"
+                f"lower_bound= goes with {quote(able)}, by (L-)moments or 'ml'.", "lower_bound"
             )
         has_zeros = sample.zero_fraction is not None
         if "censored_below" in limits and (
@@ -194,7 +194,7 @@ class Estimator:
             unable = [other.name for other in FAMILIES if not _has_one_shape_at_most(other)]
             raise InputError(
                 "Censored samples are fitted by L-moments, without lower_bound= or zeros=, to any "
-                f"family but {listed(unable)}.",
+                f"family but {quote(unable)}.",
                 "censored_below",
             )
         if method and sample.needed_values("This fit").sizes[VALUE] > method.longest:

@@ -10,7 +10,7 @@ from xlmom.distributions import distribution
 from xlmom.distributions.family import Family, Parameters
 from xlmom.models.estimators.classical import Batch, lognormal_likelihood_above
 from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, maximise
-from xlmom.samples.weights import trimmed_weights
+from xlmom.samples.lmoment_kernels import trimmed_weights
 
 _PARETO, _GENERALISED_NORMAL, _LOGNORMAL = map(distribution, ["gpa", "gno", "ln3"])
 # Nearer to the normal, the lognormal's bound is too far off to be told from none.

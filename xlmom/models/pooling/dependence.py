@@ -45,7 +45,7 @@ def _fill_and_normalise(scores: Array, mean: Array, seen: Array, share: Array) -
             )
             filled[gappy], unexplained[gappy] = _fill_by_regression(*rows)
         length = np.sqrt(_total(filled**2) + unexplained)
-        return copula_kernels.on_grid(np.nan_to_num(filled / length), 11)
+        return copula_kernels.round_to_bits(np.nan_to_num(filled / length), 11)
 
 
 def _fill_by_regression(

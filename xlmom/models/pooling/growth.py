@@ -8,7 +8,7 @@ from xlmom.core.extremes import MINIMA
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import NO_FAMILY, distribution
-from xlmom.distributions.curve import SKEWNESS_REACH, Curve
+from xlmom.distributions.interpolant import SKEWNESS_REACH, Interpolant
 from xlmom.models.curves import bound_caveats, fit_each, standard_quantile
 from xlmom.models.family_choice import FALLBACKS, RULES, fit_first_that_holds
 from xlmom.models.layout import AT_SITE
@@ -104,8 +104,10 @@ def _rank_by_z(region: Cells, rule: str) -> list[Array]:
 
 
 @cache
-def _kurtosis_curve(name: str) -> Curve:
+def _kurtosis_curve(name: str) -> Interpolant:
     """Tabulate a family's t4 over atanh t3."""
     family = distribution(name)
     reach = SKEWNESS_REACH - 1
-    return Curve(lambda u: family.lmoments(*family.fit(0, 1, np.tanh(u))).t4, -reach, reach, 88)
+    return Interpolant(
+        lambda u: family.lmoments(*family.fit(0, 1, np.tanh(u))).t4, -reach, reach, 88
+    )

@@ -13,7 +13,7 @@ from xlmom.core.compiled import compiled
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
 from xlmom.distributions.glo import logistic_kurtosis
-from xlmom.samples.weights import trimmed_weights
+from xlmom.samples.lmoment_kernels import trimmed_weights
 
 #: The statistics that are simulated: three dispersions and the regional L-kurtosis.
 STATISTICS = ("V1", "V2", "V3", "t4")

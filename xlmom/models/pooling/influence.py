@@ -16,12 +16,12 @@ from scipy import special
 
 from xlmom.core.apply import Along, along
 from xlmom.core.compiled import compiled, compiled_with, inlined
-from xlmom.core.ranks import midranks
+from xlmom.core.statistics import midranks
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import distribution
+from xlmom.samples.lmoment_kernels import as_flat, load_tile
 from xlmom.samples.positions import position_of
 from xlmom.samples.sample import VALUE, Sample
-from xlmom.samples.unbiased import as_flat, load_tile
 
 #: The whole number that stands for an influence of 1.
 _UNIT = 128

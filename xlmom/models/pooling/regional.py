@@ -10,7 +10,7 @@ import xarray as xr
 from xlmom.core.apply import Outputs, Variables, cellwise, constant_like, filled_like, floats
 from xlmom.core.choose import one_of, whole_number
 from xlmom.core.errors import InputError, option, warn
-from xlmom.core.metadata import described_as
+from xlmom.core.metadata import with_attrs
 from xlmom.core.progress import progress
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import STATUS_TYPE, Status, flag
@@ -31,7 +31,7 @@ from xlmom.models.pooling.shared_errors import ratio_influences
 from xlmom.models.statistics import Procedure
 from xlmom.regions.labels import Regions, apart_along, find_labels
 from xlmom.regions.neighbourhood import Neighbourhood
-from xlmom.samples.excess import over
+from xlmom.samples.excess import excess_columns
 from xlmom.samples.lmoments import DESCRIPTIONS
 from xlmom.samples.sample import Sample
 
@@ -127,7 +127,7 @@ class Regional(Pooling):
         settled = replace(self, sites=pools.dims, per_year=sample.per_year)
         fit = fit.assign(layout.recipe_variables(settled.recipe(), fit.variables["family"]))
         if isinstance(pools, OverLabels):
-            return fit.assign_coords(region=described_as(pools.labels, {"long_name": "region"}))
+            return fit.assign_coords(region=with_attrs(pools.labels, {"long_name": "region"}))
         return fit
 
     def procedure(self, model: "Model", sample: Sample, fit: xr.Dataset) -> Procedure:
@@ -324,7 +324,7 @@ class Regional(Pooling):
 
 
 def _columns(sample: Sample) -> Variables:
-    return over(sample.columns, sample.peaks.origin) if sample.peaks else sample.columns
+    return excess_columns(sample.columns, sample.peaks.origin) if sample.peaks else sample.columns
 
 
 def _at_site(cells: Cells, extreme: int, scaling: str, ratios: int) -> Cells:

@@ -6,7 +6,7 @@ import xarray as xr
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
 from xlmom.core.groups import GROUP, Groups
-from xlmom.core.metadata import attrs_for, coords_without, described_as
+from xlmom.core.metadata import attrs_for, coords_without, with_attrs
 from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.models.fit import checked_fit
 from xlmom.models.layout import PARAMETERS, as_ordinary
@@ -84,7 +84,7 @@ def regions(data: Data) -> xr.Dataset:
 
     attrs = {name: dict(fit[name].attrs) for name in columns}
     attrs["n_discordant"] = attrs_for({}, "discordant sites")
-    table = xr.Dataset({name: described_as(row, attrs[name]) for name, row in rows.items()})
+    table = xr.Dataset({name: with_attrs(row, attrs[name]) for name, row in rows.items()})
     table = table.isel({GROUP: slice(-1)}).rename({GROUP: "region"}).transpose("region", ...)
     fitted = [dim for dim in fit.dims if str(dim).startswith(FITTED)]
     table = table.assign_coords(coords_without(fit, [*labels.dims, "region", *fitted]))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.core.false_discovery import adjusted_over
+from xlmom.core.statistics import adjust_p_values
 from xlmom.models.layout import covariates_of
 from xlmom.models.saved import parts_of
 from xlmom.models.trends import inference
@@ -74,4 +74,4 @@ def significant(
             * special.ndtri((1 + inference.LEVEL) / 2)
         )
         p = special.erfc(score / np.sqrt(2))
-    return p.copy(data=(adjusted_over(p.variable, p.dims) <= fdr).data).drop_attrs(deep=False)
+    return p.copy(data=(adjust_p_values(p.variable, p.dims) <= fdr).data).drop_attrs(deep=False)

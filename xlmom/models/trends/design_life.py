@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import along, floats
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import coords_without, described_as
+from xlmom.core.metadata import coords_without, with_attrs
 from xlmom.core.time_axes import is_time
 from xlmom.core.types import Array
 from xlmom.models.fit import at, checked_fit
 from xlmom.models.layout import covariates_of
-from xlmom.samples.covariates import Covariates, by_name, time_labels
+from xlmom.samples.covariates import Covariates, covariates_by_name, time_labels
 
 _YEAR = "__year__"
 
@@ -27,14 +27,14 @@ def along_path(
     fit = checked_fit(data, "exceedance_probability", varying=True)
     if not covariates_of(fit):
         raise InputError("over= needs a fit that was made with covariates=. Give years=.", "over")
-    path = {name: _by_year(name, own, fit) for name, own in by_name(over).items()}
+    path = {name: _by_year(name, own, fit) for name, own in covariates_by_name(over).items()}
     chances = in_a_year(at(fit, _aligned(path)))
     chance = along(_at_least_once, chances.variable, [_YEAR], floats(["chance"]))["chance"]
     bits = chances["status"].variable
     status = reduce(
         or_, (bits.isel({_YEAR: i}, missing_dims="ignore") for i in range(chances.sizes[_YEAR]))
     )
-    coords = coords_without(chances, [_YEAR]).assign(status=described_as(status, bits.attrs))
+    coords = coords_without(chances, [_YEAR]).assign(status=with_attrs(status, bits.attrs))
     return xr.DataArray(chance, coords, name=chances.name, attrs=chances.attrs)
 
 
@@ -50,7 +50,7 @@ def _by_year(name: str, values: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
         return values
     if len(times) > 1:
         raise InputError(
-            f"The path of {name!r} runs along {listed(times)}. Name one 'year'.", "over"
+            f"The path of {name!r} runs along {quote(times)}. Name one 'year'.", "over"
         )
     labels = time_labels(values, times[0])
     if labels and np.any(np.diff(np.sort(labels["year"])) != 1):

@@ -7,9 +7,9 @@ import xarray as xr
 
 from xlmom.core.apply import cellwise, floats
 from xlmom.core.arguments import as_argument, require, with_coords_of
-from xlmom.core.choose import listed, matched_to
+from xlmom.core.choose import match_labels, quote
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import described_as
+from xlmom.core.metadata import with_attrs
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import Conversion, conversion, without_pint
@@ -50,14 +50,14 @@ def _moved_to(fit: xr.Dataset, given: Mapping[str, xr.DataArray]) -> xr.Dataset:
             moved = found[str(name)].transpose(*added, *sites)
             if DURATION in sites and DURATION not in own.dims:  # of the model across durations
                 moved = moved.max(DURATION)
-            variables[name] = described_as(moved, own.attrs)
+            variables[name] = with_attrs(moved, own.attrs)
         elif str(name).startswith(SERIES) or name == "at_duration" or not added:
             variables[name] = own
         else:
             variables[name] = own.set_dims({**added, **own.sizes})
     for name in given:
         attrs = fit[f"reference_{name}"].attrs | {"long_name": f"{name} at which the fit is held"}
-        variables[f"at_{name}"] = described_as(found[f"at_{name}"].transpose(*added, *sites), attrs)
+        variables[f"at_{name}"] = with_attrs(found[f"at_{name}"].transpose(*added, *sites), attrs)
     return xr.Dataset(variables, with_coords_of(fit.coords, *given.values()), fit.attrs)
 
 
@@ -79,9 +79,9 @@ def climates(
     """A checked value, list or field of each covariate. ``prefix`` begins its label."""
     names = covariates_of(fit)
     if not isinstance(where, Mapping) or set(where) != set(names):
-        got = listed(where) if isinstance(where, Mapping) else repr(where)
+        got = quote(where) if isinstance(where, Mapping) else repr(where)
         raise InputError(
-            f"This fit varies with {listed(names)}, and {call} needs a value of each, by name. It "
+            f"This fit varies with {quote(names)}, and {call} needs a value of each, by name. It "
             f"got {got}.",
             "at",
         )
@@ -96,7 +96,7 @@ def climates(
                 raise InputError(f"{name} was fitted in {units!r}, not {own!r}. Convert it.", "at")
             value = value.drop_attrs(deep=False)
         attrs = {"long_name": name} | ({"units": units} if units else {})
-        found[name] = matched_to(as_argument(value, prefix + name, attrs), fit)  # type: ignore[arg-type]
+        found[name] = match_labels(as_argument(value, prefix + name, attrs), fit)  # type: ignore[arg-type]
         require(found[name], np.isfinite, f"{name} must be finite")
         if found[name].size == 0:
             raise InputError(f"{call} got no value of {name}.", "at")

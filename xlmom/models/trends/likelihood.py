@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xlmom.core.matrices import inverse, times
+from xlmom.core.matrices import apply_matrices, invert_matrices
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family
@@ -79,7 +79,7 @@ class Likelihood:
         present = self.records.present[:, None]
         for effect in {coefficient.effect for coefficient in self.trend.coefficients}:
             own = self.basis[:, self.trend.places(effect)[1]] * present
-            singular = np.isnan(inverse(np.einsum("cit,cjt->ijc", own, own))[0, 0])
+            singular = np.isnan(invert_matrices(np.einsum("cit,cjt->ijc", own, own))[0, 0])
             found = found | flag(singular & (found == 0), Status.CONSTANT)
         return found
 
@@ -114,7 +114,7 @@ class Likelihood:
     def fit(self) -> dict[str, Array]:
         """The specification's outputs, and ``status``."""
         points, log_likelihood, information = self.optimum
-        covariance, n = inverse(information.transpose(1, 2, 0)), self.row["n"]
+        covariance, n = invert_matrices(information.transpose(1, 2, 0)), self.row["n"]
         faults = self.faults
         failed = np.isnan(log_likelihood + covariance[0, 0])
         points = np.where(failed, np.nan, points.T)
@@ -130,7 +130,7 @@ class Likelihood:
         statistic = 2 * self._gain()
         if count and np.isnan(statistic[~failed]).any():  # Wald's, if no fit is without a trend
             own, block = points[self.places], covariance[np.ix_(self.places, self.places)]
-            wald = n * np.log1p((own * times(inverse(block), own)).sum(axis=0) / n)
+            wald = n * np.log1p((own * apply_matrices(invert_matrices(block), own)).sum(axis=0) / n)
             statistic = np.where(np.isnan(statistic), wald, statistic)
         found[inference.STATISTIC] = statistic = np.maximum(statistic, 0) + 0 * points[0]
         found[inference.P_VALUE] = inference.beyond(
@@ -232,8 +232,10 @@ class Likelihood:
         residuals = z - mean[:, None]
         if own:
             basis = _rows(self.basis, rows)[:, columns] * ~np.isnan(z[:, None])
-            normal = inverse(np.einsum("cit,cjt->ijc", basis, basis))
-            slopes = times(normal, np.einsum("cit,ct->ic", basis, np.nan_to_num(residuals)))
+            normal = invert_matrices(np.einsum("cit,cjt->ijc", basis, basis))
+            slopes = apply_matrices(
+                normal, np.einsum("cit,ct->ic", basis, np.nan_to_num(residuals))
+            )
             start[:, 2 : 2 + len(own)] = slopes.T
             residuals = residuals - np.einsum("cit,ic->ct", basis, slopes)
         scale = np.sqrt(np.nanmean(residuals**2, axis=1))
@@ -268,7 +270,7 @@ class Likelihood:
         points = np.zeros((self._spells[0].shape[1], len(rows)))
         for _ in range(_MOST_STEPS):
             found = self._rate_cost(points, rows)
-            step = times(inverse(found[2]), found[1])
+            step = apply_matrices(invert_matrices(found[2]), found[1])
             longest = np.abs(step).max(axis=0)
             points -= step / np.maximum(longest, 1)
             if not (longest > 1e-10).any():

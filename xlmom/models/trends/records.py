@@ -9,7 +9,7 @@ import xarray as xr
 from xlmom.core.apply import Outputs, Variables, along_together
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
-from xlmom.samples.covariates import exposure_of, on_values
+from xlmom.samples.covariates import covariates_on_values, observed_time
 from xlmom.samples.sample import VALUE, Sample
 
 _VALUES, _EXPOSURE = "__values__", "__exposure__"
@@ -82,9 +82,9 @@ def of_records(
 ) -> Variables:
     """Run a kernel on the sample with these of its covariates."""
     series: dict[str, xr.Variable] = {_VALUES: sample.needed_values("A fit with covariates")}
-    series |= on_values({name: sample.covariates[name] for name in names}, sample)
+    series |= covariates_on_values({name: sample.covariates[name] for name in names}, sample)
     if sample.peaks:
-        series[_EXPOSURE] = exposure_of(sample)
+        series[_EXPOSURE] = observed_time(sample)
     return along_together(partial(_as_records, kernel, names), series, VALUE, per_cell, outputs)
 
 

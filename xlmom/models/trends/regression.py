@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Along, Variables, along, floats
-from xlmom.core.matrices import inverse, times
+from xlmom.core.matrices import apply_matrices, invert_matrices
 from xlmom.core.types import Array, Cells
 from xlmom.models.pooling.pools import Pools
 from xlmom.models.trends import inference
@@ -170,7 +170,7 @@ def _series(
         weight = (used / cells["spread"] ** 2 if effect == SHIFT else used).astype(dtype)
         total = total * (weight * gain)
         sums = np.einsum("itc,tc->ic", basis, score)
-        out[own, 0] = weight * sums + times(total, b[own])
+        out[own, 0] = weight * sums + apply_matrices(total, b[own])
         out[np.ix_(own, 1 + np.array(own))] = total
         if years is not None:
             stretch, freedom = _leverages(slopes)
@@ -194,8 +194,11 @@ def _least_squares(
 
     Unlike a step with bounded scores, it goes the whole way however far the site departs.
     """
-    inverted, sums = inverse(normal, normal.dtype), np.einsum("itc,tc->ic", basis, residuals)
-    step = times(inverted, sums)
+    inverted, sums = (
+        invert_matrices(normal, normal.dtype),
+        np.einsum("itc,tc->ic", basis, residuals),
+    )
+    step = apply_matrices(inverted, sums)
     variance = (_product(residuals, residuals) - _product(step, sums)) / (count - 1 - len(step))
     return step, np.sqrt(np.einsum("iic->ic", inverted) * variance)
 
@@ -206,14 +209,16 @@ def _through_shift(weighted: Array, basis: Array, residuals: Array, present: Arr
     Most residuals of a skewed family have one sign, so an error of the shift changes their sizes.
     """
     basis = basis * present
-    moves = np.einsum("jkc,ktc->jtc", inverse(np.einsum("jtc,ktc->jkc", basis, basis)), basis)
+    moves = np.einsum(
+        "jkc,ktc->jtc", invert_matrices(np.einsum("jtc,ktc->jkc", basis, basis)), basis
+    )
     slopes = -_mean(np.sign(residuals), present) * np.einsum("itc,jtc->ijc", weighted, basis)
     return np.einsum("ijc,jtc->itc", slopes, moves * residuals)
 
 
 def _leverages(slopes: Array) -> tuple[Array, Array]:
     """What a site's residuals must be stretched by in each year, and its degrees of freedom."""
-    bread = np.nan_to_num(inverse(slopes.sum(axis=2)))
+    bread = np.nan_to_num(invert_matrices(slopes.sum(axis=2)))
     years = np.count_nonzero(slopes[0, 0], axis=0).clip(2).astype(slopes.dtype)
     stretch = np.maximum(1 - 1 / years - np.einsum("ijc,jitc->tc", bread, slopes), 0.2) ** -0.5
     parts = np.einsum("ijc,jktc,kic->itc", bread, slopes, bread)
@@ -251,8 +256,8 @@ def _solved(totals: Array, trend: Trend) -> Cells:
     rows = totals.reshape(len(totals), size, -1)
     columns = np.array(rows[..., : 2 + size].transpose(1, 2, 0), float, order="C")
     slopes = columns[:, 1 : 1 + size]
-    bread = inverse(slopes, totals.dtype)
-    b = times(bread, columns[:, 0])
+    bread = invert_matrices(slopes, totals.dtype)
+    b = apply_matrices(bread, columns[:, 0])
     if rows.shape[2] == 1 + size:
         return dict(zip(trend.names, b, strict=True))
 
@@ -260,7 +265,7 @@ def _solved(totals: Array, trend: Trend) -> Cells:
     covariance = np.einsum("ijc,jkc,klc->ilc", bread, meat, bread)
     freedom = np.maximum((columns[:, -1] / np.einsum("iic->ic", slopes)).min(axis=0), size)
     errors = np.sqrt(np.einsum("iic->ic", covariance))
-    statistic = (b * times(inverse(covariance), b)).sum(axis=0)
+    statistic = (b * apply_matrices(invert_matrices(covariance), b)).sum(axis=0)
     found = {inference.STATISTIC: statistic, inference.FREEDOM: freedom}
     found[inference.P_VALUE] = inference.hotelling(statistic, size, freedom)
     reach = inference.student((1 + inference.LEVEL) / 2, freedom)

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Along, Variables, cellwise, floats
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option, warn
-from xlmom.core.metadata import described_as, status_attrs
+from xlmom.core.metadata import status_attrs, with_attrs
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
@@ -71,7 +71,7 @@ class TrendTerm(Term):
         trend = Trend.of(choice, list(sample.covariates), bool(sample.peaks))
         if unused := sorted(set(sample.covariates) - set(trend.covariates)):
             raise InputError(
-                f"Nothing follows {listed(unused)}. Name it in the trend, or leave it out.", "trend"
+                f"Nothing follows {quote(unused)}. Name it in the trend, or leave it out.", "trend"
             )
         return cls(trend)
 
@@ -99,7 +99,7 @@ class TrendTerm(Term):
         fit, estimates = estimate(rest, sample)
         sites = fit["family"].dims
         variables = {
-            name: described_as(estimates[name].transpose(*sites, missing_dims="ignore"), attrs)
+            name: with_attrs(estimates[name].transpose(*sites, missing_dims="ignore"), attrs)
             for name, attrs in descriptions(self.trend, sample, by_likelihood).items()
             if name in estimates
         }
@@ -133,7 +133,7 @@ class TrendTerm(Term):
     def _with_covariates(self, sample: Sample, fit: xr.Dataset) -> Sample:
         if lost := [n for n in self.trend.covariates if holding.SERIES + n not in fit.variables]:
             raise InputError(
-                f"This needs the whole fit, which has lost the values of {listed(lost)}."
+                f"This needs the whole fit, which has lost the values of {quote(lost)}."
             )
         series = {name: fit[holding.SERIES + name] for name in self.trend.covariates}
         return replace(sample, covariates=series)
@@ -214,8 +214,8 @@ class TrendTerm(Term):
         fit = rest.fit_parts(self._shift_to_climate(sample, moving, pools is not None))
         # A site without a trend went in as one without values.
         blank = fit.variables["status"] & ~int(FAULTS) | status
-        status = described_as(fit.variables["status"].where(status == 0, blank), status_attrs())
-        return fit.assign(status=status, n=described_as(columns["n"], fit["n"].attrs)), estimates
+        status = with_attrs(fit.variables["status"].where(status == 0, blank), status_attrs())
+        return fit.assign(status=status, n=with_attrs(columns["n"], fit["n"].attrs)), estimates
 
     def _screen(self, rest: "Model", sample: Sample) -> tuple[Pools | None, xr.Variable]:
         """Give the pools, if there are any, and the faults of the series that are left out."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self, TypeAlias
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.models.parts import Recipe
 
@@ -50,7 +50,7 @@ class Trend:
                 else "Give 'shift', 'proportional', or {'location': [names], 'scale': [names]}"
             )
             wrong = [key for key in choice if key not in effects] if choice else []
-            raise InputError(f"Unknown trend {listed(wrong or [str(choice)])}. {ways}.", "trend")
+            raise InputError(f"Unknown trend {quote(wrong or [str(choice)])}. {ways}.", "trend")
         found = {
             Coefficient(effects[key], name)
             for key, own in choice.items()
@@ -59,7 +59,7 @@ class Trend:
         trend = cls._ordered(found)
         if unknown := sorted(set(trend.covariates) - set(names)):
             raise InputError(
-                f"The trend names {listed(unknown)}, but the covariates are {listed(names)}.",
+                f"The trend names {quote(unknown)}, but the covariates are {quote(names)}.",
                 "trend",
             )
         if not found or (trend.has(RATE) and not trend.is_only(RATE)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xlmom.core.matrices import inverse, times
+from xlmom.core.matrices import apply_matrices, invert_matrices
 from xlmom.core.types import Array
 
 #: The chance of a feature where nothing else points to one.
@@ -218,6 +218,6 @@ def keep(steps: Steps, law: Law, chance: Array, relief: Array) -> Kept:
 def _wiener(values: Array, signal: Array, noise: Array) -> Kept:
     total = signal + noise
     diagonal(total)[:] *= 1.0001  # single precision must not make it singular
-    gain = np.einsum("ijn,jkn->ikn", signal, inverse(total))
+    gain = np.einsum("ijn,jkn->ikn", signal, invert_matrices(total))
     error = np.einsum("ijn,jkn->ikn", gain, noise)
-    return Kept(times(gain, values), (error + error.swapaxes(0, 1)) / 2, diagonal(gain))
+    return Kept(apply_matrices(gain, values), (error + error.swapaxes(0, 1)) / 2, diagonal(gain))

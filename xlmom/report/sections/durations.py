@@ -23,9 +23,9 @@ from xlmom.report.blocks import Block, Picture, Table, Text, picture, text
 from xlmom.report.numbers import percent, spread
 from xlmom.report.sections.base import Section
 from xlmom.report.study import TIME, Study
+from xlmom.samples.caveats import world_records
 from xlmom.samples.ratios import duration_ratios
 from xlmom.samples.spans import DURATION, are_depths, as_spans, hours_of
-from xlmom.samples.world_records import world_records
 from xlmom.uncertainty.duration_check import duration_check
 from xlmom.uncertainty.settings import Simulation
 

@@ -11,8 +11,8 @@ from xlmom.language import say
 from xlmom.report import tables
 from xlmom.report.sections.base import Section
 from xlmom.report.study import TIME, Study
-from xlmom.samples.empirical import plotting_positions
 from xlmom.samples.excess import are_peaks
+from xlmom.samples.positions import plotting_positions
 
 _FORMULAS = ("weibull", "beard", "cunnane", "hazen")
 _MOST_VALUES = 20_000

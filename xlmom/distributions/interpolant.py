@@ -15,7 +15,7 @@ _TERMS = 9
 SKEWNESS_REACH = 12.0
 
 
-class Curve:
+class Interpolant:
     """A function, interpolated at Chebyshev nodes on equal panels. It is NaN outside its range."""
 
     def __init__(
@@ -35,10 +35,10 @@ class Curve:
         return flat.reshape(np.shape(x))
 
 
-class ThreeCurves:
+class ThreeInterpolants:
     """Curves on the same panels, which cost little more together than one does."""
 
-    def __init__(self, first: Curve, second: Curve, third: Curve) -> None:
+    def __init__(self, first: Interpolant, second: Interpolant, third: Interpolant) -> None:
         self._range = first._start, first._stop
         self._coefficients = np.stack([c._coefficients for c in (first, second, third)], axis=2)
 
@@ -47,7 +47,9 @@ class ThreeCurves:
         return _evaluate_three(flat, self._coefficients, *self._range).reshape(3, *np.shape(x))
 
 
-def solve(function: Callable[[Array], Array], targets: Array, low: float, high: float) -> Array:
+def invert_monotonic(
+    function: Callable[[Array], Array], targets: Array, low: float, high: float
+) -> Array:
     """Where a monotonic function meets each target, to rounding (Chandrupatla 1997)."""
     return elementwise.find_root(lambda x, y: function(x) - y, (low, high), args=(targets,)).x
 

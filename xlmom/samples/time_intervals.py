@@ -18,11 +18,10 @@ from xlmom.core.dates import stated_intervals
 from xlmom.core.errors import InputError, advice, option, warn
 from xlmom.core.quantities import is_amount
 from xlmom.core.types import Array
-from xlmom.samples import interval_kernels as kernels
+from xlmom.samples import time_interval_kernels as kernels
 from xlmom.samples.calendar import DAY, Blocks, Duration, duration_in_microseconds
-from xlmom.samples.interval_kernels import JITTER, SHORTEST_RUN, Timeline
-from xlmom.samples.moving import moving_sum
-from xlmom.samples.spans import as_text
+from xlmom.samples.spans import span_as_text
+from xlmom.samples.time_interval_kernels import JITTER, SHORTEST_RUN, Timeline, moving_sum
 
 # Floods, and the closer readings that they bring, rarely last longer.
 _LONGEST_BURST = 30 * DAY
@@ -37,7 +36,7 @@ _CLOCK_STEPS = np.concatenate(
 
 
 @dataclass(frozen=True)
-class Intervals:
+class TimeIntervals:
     """What the rows of a series stand for. Its methods take values with time as the first axis."""
 
     timeline: Timeline
@@ -59,7 +58,7 @@ class Intervals:
         blocks: Blocks,
         statistic: str | None = None,
         has_given_step: bool = False,
-    ) -> "Intervals":
+    ) -> "TimeIntervals":
         """Read the intervals from the bounds of time, or else from the spacing of the dates.
 
         Values of an unknown kind are taken as amounts if their ``statistic`` is the sum.
@@ -166,7 +165,9 @@ class Intervals:
     def _sum_and_tell(self, values: Array) -> Array:
         values, (shortest, _, longest) = self._sum_to_one_step(values)
         if (has_changed := shortest < (1 - JITTER) * longest).any():
-            step = as_text(timedelta(seconds=round(longest[has_changed].max() * self.step / 1e6)))
+            step = span_as_text(
+                timedelta(seconds=round(longest[has_changed].max() * self.step / 1e6))
+            )
             warn(
                 f"The step of the totals changes in {has_changed.sum():,} series, so each is "
                 f"summed to its longest step (up to {step}). For another, give "
@@ -184,7 +185,7 @@ def _refuse_partial_totals(length: float, spacing: float) -> None:
     """Refuse totals over so many microseconds if they leave much of their spacing unknown."""
     if length >= (1 - JITTER) * spacing:
         return
-    covered, apart = (as_text(timedelta(microseconds=span)) for span in (length, spacing))
+    covered, apart = (span_as_text(timedelta(microseconds=span)) for span in (length, spacing))
     raise InputError(
         f"These totals lie {apart} apart but cover only {covered} each, as ERA5's do unless every "
         "hour is downloaded, so their extremes would be too small. Use every step. If each is the "
