@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import xlmom
 from tests.support import daily_flows, shared
 from xlmom.language import catalogue, speaking
-from xlmom.plots import basemap, between, layers, scales, surface, text
+from xlmom.plots import basemap, grids, map_panels, scales, station_surface, text
 
 GUSTS = xlmom.datasets.parana_gusts().gust.mean("time")
 STEPS = np.arange(40) / 10
@@ -132,7 +132,9 @@ def test_a_grid_from_stations_is_painted_to_the_edge_of_its_clip():
 
 def scale(values, name="value", **attrs):
     values = np.array(values, float)
-    return scales.scale_of(xr.DataArray(values, name=name, attrs=attrs), values, scales.Wish())
+    return scales.scale_of(
+        xr.DataArray(values, name=name, attrs=attrs), values, scales.ScaleOptions()
+    )
 
 
 def test_changes_are_centred_and_red_for_more():
@@ -214,6 +216,6 @@ def test_no_band_of_a_global_grid_jumps_across_the_map():
 
 def test_sentences_from_tables_have_their_portuguese():
     causes = [GUSTS[:2], GUSTS.assign_attrs(units="cfs"), GUSTS * np.inf, GUSTS * 0]
-    said = {between.why_marks(own, surface.place_of(own)) for own in causes}
-    said |= {*text._COMPOUNDS, *text._OF_A_CHANGE.values(), *layers._METHODS.values()}
+    said = {station_surface.why_marks(own, grids.place_of(own)) for own in causes}
+    said |= {*text._COMPOUNDS, *text._OF_A_CHANGE.values(), *map_panels._METHODS.values()}
     assert said - set(catalogue("pt")) == set()

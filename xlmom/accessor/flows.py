@@ -9,8 +9,8 @@ from xlmom.accessor.base import Calls
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.types import Dims
-from xlmom.flows import annual, energy, moments, parameters
-from xlmom.flows.energy_limits import Errors
+from xlmom.flows import annual, energy, moments, parameters, seasonality
+from xlmom.flows.energy import Errors
 from xlmom.flows.record import Record
 from xlmom.spatial.interpolate import Method
 
@@ -92,7 +92,7 @@ class FlowCalls(Calls):
         dim, var
             As in `block_maxima`.
         """
-        return moments.seasonal_moments(self._data, test, dim, var)
+        return seasonality.seasonal_moments(self._data, test, dim, var)
 
     def usable_flow(
         self,
@@ -135,7 +135,9 @@ class FlowCalls(Calls):
             Those moments, ``variance_factor``, ``annual_std``, and the natural ``mean_flow`` and
             ``q95``.
         """
-        request = annual.Request(upper, lower, relative, model, factor_ratio, persistence, dim, var)
+        request = annual.FlowRequest(
+            upper, lower, relative, model, factor_ratio, persistence, dim, var
+        )
         return annual.usable_flow(self._data, request)
 
     def firm_energy(
@@ -221,7 +223,7 @@ class FlowCalls(Calls):
         >>> plant.installed_power.values.round()
         array([1251., 2502.])
         """
-        request = annual.Request(
+        request = annual.FlowRequest(
             capacity,
             lower,
             relative,

@@ -9,8 +9,8 @@ from xlmom.accessor.base import Calls
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.types import Dims
-from xlmom.flows import correlograms, filling, network
-from xlmom.flows.record import Limits, Record
+from xlmom.flows import correlograms, network
+from xlmom.flows.record import FlowLimits, Record
 
 
 class PersistenceCalls(Calls):
@@ -55,7 +55,7 @@ class PersistenceCalls(Calls):
         array([ 1. ,  0.4, -0.1])
         """
         record = Record.of(self._data, dim, var)
-        limits = Limits.of(upper, lower, relative, record.series, record.described)
+        limits = FlowLimits.of(upper, lower, relative, record.series, record.described)
         return correlograms.correlogram(record, max_lag, limits, estimator, level)
 
     def variance_factor(self, n: int = 365) -> xr.DataArray:
@@ -174,6 +174,6 @@ class PersistenceCalls(Calls):
             and stays with the results.
         """
         record = Record.of(self._data, dim, var)
-        return filling.fill_gaps(
+        return network.fill_gaps(
             self._data, record, min_correlation, min_overlap, within, method, sites
         )

@@ -1,5 +1,7 @@
 """Values by time of year or day, and on Beaufort's scale."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -8,8 +10,9 @@ from xlmom.core.arguments import Numbers, as_argument, require
 from xlmom.core.choose import Data, choose_sample, one_of, only_array
 from xlmom.core.dates import in_order
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, table_of
+from xlmom.core.ranks import at_ranks
+from xlmom.core.types import Array
 from xlmom.core.units import size_of
-from xlmom.diagnostics import climatology_kernels
 
 _SEASONS = np.array(["DJF", "MAM", "JJA", "SON"])
 _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
@@ -21,6 +24,13 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
 
 # The least speed of forces 1 to 12 in m/s (WMO), which are given to a tenth.
 _BEAUFORT = np.array([0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.5, 32.7])
+
+
+class Quantiles(NamedTuple):
+    percentile: Array
+    average: Array
+    maximum: Array
+    n: Array
 
 
 def quantiles_by(
@@ -41,7 +51,7 @@ def quantiles_by(
         chosen = groups == label
         parts.append(
             along(
-                climatology_kernels.quantiles,
+                _quantiles,
                 whole,
                 [time],
                 outputs,
@@ -70,3 +80,13 @@ def beaufort(data: Data, var: str | None) -> xr.DataArray:
     )
     attrs = attrs_for(describe_sample(speeds), "Beaufort force")
     return xr.DataArray(force, speeds.coords, name="beaufort", attrs=attrs)
+
+
+def _quantiles(values: Array, chosen: Array, probabilities: Array) -> Quantiles:
+    """Linear between the ordered values, as NumPy's."""
+    ordered = np.sort(values[:, chosen].astype(float), axis=1)
+    n = np.count_nonzero(~np.isnan(ordered), axis=1)
+    last = np.maximum(n - 1, 0)
+    percentile = at_ranks(ordered, probabilities * last[:, None], last[:, None])
+    greatest = ordered[np.arange(len(n)), last]
+    return Quantiles(percentile, np.nansum(ordered, axis=1) / n, greatest, n.astype(np.int32))

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,13 +14,17 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, described_as
 from xlmom.core.sites import pairs_of_sites
 from xlmom.core.types import Array, Dims
-from xlmom.diagnostics import climatology_kernels
 from xlmom.diagnostics.directions import degrees_of
 from xlmom.samples.calendar import Duration, divide, duration_in_microseconds
 from xlmom.samples.own_steps import Axis, weights_of
 
 # As in block_maxima: a block with less of its time has no maximum.
 _MIN_COVERAGE = 0.8
+
+
+class Composite(NamedTuple):
+    mean: Array
+    events: Array
 
 
 def largest_events(
@@ -32,7 +37,7 @@ def largest_events(
 ) -> xr.Dataset:
     series, dates, time = in_order(*choose_sample(data, dim, var))
     at = along(
-        climatology_kernels.largest,
+        _largest_positions,
         series.variable,
         [time],
         {"position": Along("rank", whole_number(n, "n", 1), np.int64)},
@@ -85,7 +90,7 @@ def composite(
         "events": Along("offset", len(offsets), np.int32),
     }
     options = {"times": times, "offsets": offsets, "anomaly": anomaly}
-    found = along(climatology_kernels.composite, pair, ["__pair__", time], outputs, None, **options)
+    found = along(_mean_around_events, pair, ["__pair__", time], outputs, None, **options)
 
     its = describe_sample(data[other] if isinstance(other, str) else other)
     name = its.get("sample_name", "value")
@@ -106,7 +111,7 @@ def shared_events(
     times, reach = reading_times(series, time), duration_in_microseconds(within, "within")
     dims, square, coords = pairs_of_sites(series, time, sites)
     kernel = partial(
-        climatology_kernels.shared,
+        _shared_fraction,
         first=np.searchsorted(times, times - reach),
         after=np.searchsorted(times, times + reach, side="right"),
     )
@@ -137,4 +142,56 @@ def _states(series: xr.DataArray, dates: DateIndex, time: Hashable, freq: str) -
 
 
 def _block_peaks(values: Array, axis: Axis, needed: Array) -> Array:
-    return climatology_kernels.block_peaks(values, axis.edges, weights_of(values, axis)[0], needed)
+    return _mark_block_maxima(values, axis.edges, weights_of(values, axis)[0], needed)
+
+
+def _largest_positions(values: Array, times: Array, n: int, separation: int) -> Array:
+    """Where the largest values are, each further than ``separation`` from larger ones; or −1."""
+    left, found = np.where(np.isnan(values), -np.inf, values), np.empty((len(values), n), np.int64)
+    for rank in range(n):
+        at = left.argmax(axis=1)
+        found[:, rank] = np.where(left[np.arange(len(at)), at] > -np.inf, at, -1)
+        left[
+            (times >= times[at, None] - separation) & (times <= times[at, None] + separation)
+        ] = -np.inf
+    return found
+
+
+def _mark_block_maxima(values: Array, edges: Array, weights: Array, needed: Array) -> Array:
+    """1 at the first greatest value of each block, 0 elsewhere, and NaN in gaps and thin blocks."""
+    starts, lengths, known = edges[:-1], np.diff(edges), ~np.isnan(values)
+    greatest = np.repeat(np.fmax.reduceat(values, starts, axis=1), lengths, axis=1)
+    rows = np.arange(values.shape[1])
+    first = np.minimum.reduceat(np.where(values == greatest, rows, len(rows)), starts, axis=1)
+    found = np.repeat(first, lengths, axis=1) == rows
+    covered = np.add.reduceat(known * weights, starts, axis=1) >= needed
+    return np.where(known & np.repeat(covered, lengths, axis=1), found, np.float32("nan"))
+
+
+def _mean_around_events(pair: Array, times: Array, offsets: Array, anomaly: bool) -> Composite:
+    """The mean of the second variable at each offset from where the first is 1."""
+    events, values = np.split(pair, 2, axis=1)
+    cell, at = np.nonzero(events == 1)
+    wanted = times[at, None] + offsets
+    rows = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
+    windows = np.where(times[rows] == wanted, values[cell[:, None], rows].astype(float), np.nan)
+    known = ~np.isnan(windows)
+    if anomaly:
+        windows -= (np.nansum(windows, axis=1) / known.sum(axis=1))[:, None]
+    total, n = np.zeros((2, len(pair), len(offsets)))
+    np.add.at(total, cell, np.where(known, windows, 0))
+    np.add.at(n, cell, known)
+    return Composite(total / n, n.astype(np.int32))
+
+
+def _shared_fraction(states: Array, first: Array, after: Array) -> tuple[Array, Array]:
+    """The share, and its count of events. States are 1 at events, else 0; NaN if not observed."""
+    events, observed = states == 1, ~np.isnan(states)
+    times = np.flatnonzero(events.any(axis=0))
+
+    def around(marks: Array) -> Array:
+        so_far = np.pad(marks, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.int32)
+        return (so_far[:, after[times]] > so_far[:, first[times]]).T.astype(float)
+
+    together, possible = (events[:, times] @ around(marks) for marks in (events, observed))
+    return together / possible, possible

@@ -13,8 +13,16 @@ from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import Attrs, attrs_for, table_of
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
-from xlmom.flows import correlograms, empirical, lagged, moments, parameters, partial
-from xlmom.flows.record import NO_LIMITS, Limits, Record
+from xlmom.flows import (
+    correlogram_kernels,
+    correlograms,
+    empirical,
+    moments,
+    parameters,
+    partial_moments,
+    seasonality,
+)
+from xlmom.flows.record import NO_LIMITS, FlowLimits, Record
 from xlmom.models.estimators.classical import lognormal_of
 from xlmom.models.estimators.estimator import Estimator
 from xlmom.models.family_choice import FamilyChoice
@@ -33,7 +41,7 @@ DESCRIPTIONS = {
 _LEAST_SPREAD = 0.8
 
 
-class Request(NamedTuple):
+class FlowRequest(NamedTuple):
     upper: Numbers | None
     lower: Numbers | None
     relative: bool
@@ -54,12 +62,12 @@ class Usable(NamedTuple):
     record: Record | None
 
 
-def usable_flow(data: Data, request: Request) -> xr.Dataset:
+def usable_flow(data: Data, request: FlowRequest) -> xr.Dataset:
     found = usable(data, request, "upper")
     return table_of(found.variables, DESCRIPTIONS, found.described, found.coords)
 
 
-def usable(data: Data, request: Request, name: str) -> Usable:
+def usable(data: Data, request: FlowRequest, name: str) -> Usable:
     model, record, ratio = request.model, None, request.factor_ratio
     if isinstance(data, xr.Dataset) and "specific_mean" in data.variables:
         one_of(model or "lognormal", "model for flow parameters", ["lognormal"])
@@ -92,7 +100,7 @@ def usable(data: Data, request: Request, name: str) -> Usable:
             )
         record, left = _less(record, request.environmental_flow, data)
         natural["left_in_river"], coords = left.variable, with_coords_of(coords, left)
-    given = Limits.of(request.upper, request.lower, request.relative, data, described, name)
+    given = FlowLimits.of(request.upper, request.lower, request.relative, data, described, name)
     limits = given.of_flows().absolute(lambda: natural["mean_flow"])
 
     if isinstance(ratio, str):
@@ -198,7 +206,9 @@ def _with_a_bound(record: Record, status: xr.Variable) -> Variables:
         .add(ZerosTerm())
         .fit(Sample.of(flows, [record.time]))
     )
-    found = cellwise(partial.as_lognormal, inputs_of(fit), fields_of(partial.Lognormal))
+    found = cellwise(
+        partial_moments.as_lognormal, inputs_of(fit), fields_of(partial_moments.Lognormal)
+    )
     faults = (fit["status"].variable & int(FAULTS)) * (status == 0)
     return found | {"status": status | faults}
 
@@ -216,7 +226,7 @@ def _observed(record: Record, natural: Variables, limits: Variables) -> Variable
 
 
 def _daily_lognormal(natural: Variables, limits: Variables) -> Variables:
-    return by_signature(partial.of_lognormal, natural | limits, empirical.MOMENTS)
+    return by_signature(partial_moments.of_lognormal, natural | limits, empirical.MOMENTS)
 
 
 def _lognormal(record: Record, natural: Variables, limits: Variables) -> Variables:
@@ -227,18 +237,20 @@ def _lognormal(record: Record, natural: Variables, limits: Variables) -> Variabl
 
 
 def _through_core(r: xr.Variable, natural: Variables, limits: Variables) -> Variables:
-    cells = {name: natural[name] for name in partial.Lognormal._fields if name in natural}
+    cells = {name: natural[name] for name in partial_moments.Lognormal._fields if name in natural}
     factor = _factor_of(correlograms.through_core(r, cells | limits))
     return _daily_lognormal(natural, limits) | {"variance_factor": factor}
 
 
 def _seasonal(record: Record, natural: Variables, limits: Variables) -> Variables:
     """A lognormal by moments for each day, and Σ Σ r(|i − j|) σ_i σ_j / n² (Bicca 2003, 4.8)."""
-    days, n = moments.by_day(record), record.per_year
+    days, n = seasonality.by_day(record), record.per_year
     daily = by_signature(_of_day, days | limits, empirical.MOMENTS)
     mean, std = daily["censored_mean"], daily["censored_std"]
-    products = along(lagged.lagged_products, std, ["day"], {"products": Along("lag", n)})
-    r = parameters.year_of_lags(record, limits, season=moments.day_of_year(record))
+    products = along(
+        correlogram_kernels.lagged_products, std, ["day"], {"products": Along("lag", n)}
+    )
+    r = parameters.year_of_lags(record, limits, season=seasonality.day_of_year(record))
     twice = xr.Variable("lag", np.r_[1, np.full(n - 1, 2)])
     # A flow that is always capped has no correlogram, and needs none.
     terms = (products["products"] * r * twice).where(
@@ -258,7 +270,7 @@ def _seasonal(record: Record, natural: Variables, limits: Variables) -> Variable
 def _of_day(daily_mean: Array, daily_std: Array, lower: Array, upper: Array) -> empirical.Moments:
     dry = daily_mean == 0
     mu, sigma = lognormal_of(np.where(dry, 1, daily_mean), daily_std)
-    return partial.of_lognormal(mu, np.maximum(sigma, 1e-9), lower, upper, dry * 1.0)
+    return partial_moments.of_lognormal(mu, np.maximum(sigma, 1e-9), lower, upper, dry * 1.0)
 
 
 _MODELS = {

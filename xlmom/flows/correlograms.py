@@ -1,20 +1,22 @@
 """Labelled correlograms, and what follows from them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.core.apply import Along, Variables, along, cellwise, fields_of, floats
+from xlmom.core.apply import Along, Variables, along, cellwise, fields_of, floats, whole
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data, matched_to, not_empty, one_of, share, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs, attrs_for, coords_without, described_as, table_of
+from xlmom.core.sites import site_dims
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
-from xlmom.flows import empirical, lagged, moments, partial, persistence, pooled_power
-from xlmom.flows.record import NO_LIMITS, Limits, Record
+from xlmom.flows import correlogram_kernels, empirical, moments, partial_moments
+from xlmom.flows.record import NO_LIMITS, FlowLimits, Record
 from xlmom.models.fit import checked_fit
 from xlmom.models.layout import inputs_of
 
@@ -23,24 +25,33 @@ _OF_SAMPLE = {
     "limit_lower": "lower significance limit",
     "limit_upper": "upper significance limit",
 }
+_OF_CLASSES = {
+    "r1_class": "class of the correlation at lag 1, from 0 for the least",
+    "r_squared": "share of the variance of the class's logarithms that the curve explains",
+}
 _MODELS = {
-    "ar1": (persistence.first_order, {"phi1": "coefficient at lag 1"}),
+    "ar1": (correlogram_kernels.first_order, {"phi1": "coefficient at lag 1"}),
     "ar2": (
-        persistence.second_order,
+        correlogram_kernels.second_order,
         {"phi1": "coefficient at lag 1", "phi2": "coefficient at lag 2"},
     ),
-    "power": (persistence.power_law, {"coefficient": "c of c k^d", "exponent": "d of c k^d"}),
+    "power": (
+        correlogram_kernels.power_law,
+        {"coefficient": "c of c k^d", "exponent": "d of c k^d"},
+    ),
 }
 _OWN = [
     *_OF_SAMPLE,
-    *pooled_power.EXTRAS,
+    *_OF_CLASSES,
     *(name for _, names in _MODELS.values() for name in names),
 ]
 _SIMULATED_STEPS = 200_000
 
+_BICCA_CLASSES = (0.55, 0.65, 0.75, 0.85, 0.95)
+
 
 def correlogram(
-    record: Record, max_lag: int, limits: Limits, estimator: str, level: float
+    record: Record, max_lag: int, limits: FlowLimits, estimator: str, level: float
 ) -> xr.DataArray:
     one_of(estimator, "estimator", ("standard", "pearson"))
     absolute = limits.absolute(lambda: observed(record, NO_LIMITS)["censored_mean"])
@@ -77,7 +88,7 @@ def correlations(
         "pearson": pearson,
         "season": season,
     }
-    return record.reduced(lagged.correlogram, outputs, limits, **options)
+    return record.reduced(correlogram_kernels.correlogram, outputs, limits, **options)
 
 
 def factor_of(correlation: xr.Variable, n: int) -> xr.Variable:
@@ -105,8 +116,8 @@ def modelled(
     if pooled is False:
         found = _fitted(r.variable, model, max_lag)
     elif model == "power":
-        found = pooled_power.pooled_power(r, pooled, max_lag, sites)
-        parameters = parameters | pooled_power.EXTRAS
+        found = _fit_pooled_power_law(r, pooled, max_lag, sites)
+        parameters = parameters | _OF_CLASSES
     else:
         raise InputError(f"pooled= goes with {option('model', 'power')}.", "pooled")
     found["status"] = _status(r, found, Status.INFEASIBLE)
@@ -145,17 +156,19 @@ def censored(
     r = natural(data, "censored_correlogram", 1)
     fit = checked_fit(fit, "censored_correlogram")
     r = matched_to(r, fit)
-    limits = Limits.of(upper, lower, relative, fit, fit.attrs).of_flows()
+    limits = FlowLimits.of(upper, lower, relative, fit, fit.attrs).of_flows()
     whole = moments.of_fit(fit, NO_LIMITS)
     cells = limits.absolute(lambda: whole["censored_mean"])
     if method == "ar1":
         noise = np.random.default_rng(whole_number(seed, "seed", 0)).normal(size=_SIMULATED_STEPS)
         cells |= {"mean": whole["censored_mean"], "std": whole["censored_std"]}
         outputs = {"correlation": Along("lag", r.sizes["lag"])}
-        kernel = persistence.simulated_first_order
+        kernel = correlogram_kernels.simulated_first_order
         found = along(kernel, r.variable, ["lag"], outputs, cells, noise=noise)
     else:
-        lognormal = cellwise(partial.as_lognormal, inputs_of(fit), fields_of(partial.Lognormal))
+        lognormal = cellwise(
+            partial_moments.as_lognormal, inputs_of(fit), fields_of(partial_moments.Lognormal)
+        )
         if lognormal["log_mean"].chunks is None and not lognormal["log_mean"].notnull().any():
             raise InputError(
                 f"The Gaussian core needs a fit of 'ln2' or 'ln3', without {option('power')}.",
@@ -168,7 +181,9 @@ def censored(
 
 def through_core(r: xr.Variable, cells: Variables) -> xr.Variable:
     outputs = {"correlation": Along("lag", r.sizes["lag"])}
-    return along(persistence.through_gaussian_core, r, ["lag"], outputs, cells)["correlation"]
+    return along(correlogram_kernels.through_gaussian_core, r, ["lag"], outputs, cells)[
+        "correlation"
+    ]
 
 
 def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:
@@ -204,3 +219,36 @@ def _labelled(
     own["lag"] = xr.Variable("lag", lags, {"long_name": "lag in time steps"})
     coords = coords.assign(own)
     return table_of(found, {"correlation": ("correlation", "1")}, described, coords)["correlation"]
+
+
+def _fit_pooled_power_law(
+    r: xr.DataArray, pooled: bool | Sequence[float], max_lag: int, sites: Dims
+) -> Variables:
+    edges = np.atleast_1d(_BICCA_CLASSES if pooled is True else pooled)
+    if edges.dtype.kind not in "iuf" or not (np.diff([-1, *edges, 1]) > 0).all():
+        raise InputError(
+            f"pooled must be True, or rising correlations such as [0.7, 0.9]. Got {pooled!r}.",
+            "pooled",
+        )
+    dims = site_dims(r.isel(lag=0, drop=True), sites)
+    each = {dim: r.sizes[dim] for dim in dims}
+    outputs = {"correlation": (each | {"lag": max_lag + 1}, float)}
+    outputs |= dict.fromkeys(["coefficient", "exponent", *_OF_CLASSES], (each, float))
+    kernel = partial(_by_class, edges=edges, max_lag=max_lag)
+    return whole(kernel, r.rename(lag="given lag").variable, dims, "given lag", outputs)
+
+
+def _by_class(r: Array, edges: Array, max_lag: int) -> tuple[Array, ...]:
+    """By least squares on the logarithms of the positive correlations. It stops at 1."""
+    classes = np.where(np.isnan(r[:, 1]), np.nan, np.digitize(r[:, 1], edges))
+    c, d, explained = np.full((3, len(r)), np.nan)
+    for own in (classes == number for number in range(len(edges) + 1)):
+        site, lag = np.nonzero(r[own, 1:] > 0)
+        if len(np.unique(lag)) > 1:
+            x, y = np.log(lag + 1), np.log(r[own][site, lag + 1])
+            (xx, xy), (_, yy) = np.cov(x, y)
+            d[own], explained[own] = xy / xx, xy**2 / (xx * yy)
+            c[own] = np.exp(y.mean() - xy / xx * x.mean())
+    model = np.minimum(c[:, None] * np.arange(max_lag + 1.0) ** d[:, None], 1)
+    model[:, 0] = 1 + 0 * c
+    return model, c, d, classes, explained

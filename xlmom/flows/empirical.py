@@ -32,7 +32,7 @@ class Summary(NamedTuple):
     status: Array
 
 
-class Curve(NamedTuple):
+class DurationCurve(NamedTuple):
     flow: Array
     status: Array
 
@@ -93,10 +93,10 @@ def summary(values: Array) -> Summary:
     return Summary._make([*found, status])
 
 
-def flow_duration(values: Array, exceedance: Array) -> Curve:
+def flow_duration(values: Array, exceedance: Array) -> DurationCurve:
     ordered, status = np.sort(values.astype(float), axis=1), faults(values)
     flows = _exceeded(ordered, np.count_nonzero(~np.isnan(ordered), axis=1), exceedance)
-    return Curve(np.where(status[:, None], np.nan, flows), status)
+    return DurationCurve(np.where(status[:, None], np.nan, flows), status)
 
 
 def by_group(values: Array, groups: Array, size: int) -> tuple[Array, Array, Array]:

@@ -1,19 +1,22 @@
 """Fill's (1989) incremental firm energy, as Bicca (2003) gives it."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
-from xlmom.core.apply import by_signature, floats
+from xlmom.core.apply import Variables, by_signature, floats
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
-from xlmom.core.choose import Data, matched_to, share
-from xlmom.core.errors import InputError, InputTypeError
+from xlmom.core.choose import Data, matched_to, one_of, share
+from xlmom.core.errors import InputError, InputTypeError, option
 from xlmom.core.metadata import attrs_for, table_of
+from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import numbers_in
-from xlmom.flows import annual, energy_limits
+from xlmom.flows import annual, empirical
 from xlmom.flows.parameters import in_cubic_metres
+from xlmom.flows.record import Record
 
 _GRAVITY = 9.81  # m/s², and so kW for each m³/s that falls a metre
 _SECONDS_IN_YEAR = 365.25 * 86400
@@ -48,6 +51,13 @@ _PLANT = {
     "correlation": ("correlation with the system", "1", lambda v: abs(v) <= 1, "within ±1"),
 }
 
+Range: TypeAlias = tuple[float, float]
+Errors: TypeAlias = Literal["record", "bicca"] | tuple[Range, Range] | None
+
+# Bicca's (2003, section 4.4) lognormal gave the mean from 1.1 % too low to 5.8 % too high, and the
+# annual spread from 18.4 % too low to 10.1 % too high. The truth lies the other way from it.
+_BICCA_ERRORS = ((1 / 1.058, 1 / 0.989), (1 / 1.101, 1 / 0.816))
+
 
 class System(NamedTuple):
     """The grid's firm energy is its mean less α exp(−β a) standard deviations."""
@@ -79,10 +89,10 @@ class System(NamedTuple):
 
 def firm_energy(
     data: Data,
-    request: annual.Request,
+    request: annual.FlowRequest,
     plant: dict[str, Numbers | None],
     system: System,
-    errors: energy_limits.Errors,
+    errors: Errors,
     level: float,
 ) -> xr.Dataset:
     system = system._replace(std=numbers_in(system.std, "kW", "system_std"))
@@ -103,13 +113,13 @@ def firm_energy(
     unit = in_cubic_metres(described)
     found = flows | by_signature(_energies, known, floats(_ENERGIES), unit=unit, system=system)
     if errors is not None:
-        factors = energy_limits.factors_of(errors)
+        factors = _error_factors(errors)
         if factors is None:
-            found |= energy_limits.years_of(record, {end: flows[end] for end in ("lower", "upper")})
+            found |= _effective_years_of(record, {end: flows[end] for end in ("lower", "upper")})
         options = {"factors": factors, "level": share(level, "level"), "system": system}
         limits = by_signature(_limits, found, floats(_LIMITS), **options)
         if isinstance(errors, str) and errors == "bicca":
-            limits = energy_limits.restrict_to_biccas_range(limits, flows)
+            limits = _restrict_to_biccas_range(limits, flows)
         found |= limits
     coords = with_coords_of(coords, *given.values())
     left = {"left_in_river": ("environmental flow", None)}
@@ -178,7 +188,7 @@ def _limits(
     (k1, k2, _), spread = system.coefficients(), annual_energy_std
     if factors is None:
         assert years is not None
-        reach = np.array([[-1], [1]]) * energy_limits.reach(years, level)
+        reach = np.array([[-1], [1]]) * _half_width(years, level)
         means, spreads = mean_energy + reach * spread, spread * np.exp(reach / 2**0.5)
     else:
         means, spreads = factors[0, :, None] * mean_energy, factors[1, :, None] * spread
@@ -187,3 +197,64 @@ def _limits(
     parts = abs(k1 * (means - mean_energy)), abs(k2 * np.sort(gains, axis=0))
     below, above = np.hypot(*parts) if factors is None else np.add(*parts)
     return dict(zip(_LIMITS, [*means, firm_energy - below, firm_energy + above], strict=True))
+
+
+def _error_factors(errors: Errors) -> Array | None:
+    """The least and the greatest truth over the estimate, for the mean and for the spread."""
+    if isinstance(errors, str):
+        one_of(errors, "errors", ("record", "bicca"))
+        return np.array(_BICCA_ERRORS) if errors == "bicca" else None
+    try:
+        found = 1 + np.array(errors, float)
+    except (TypeError, ValueError):
+        found = np.empty(0)
+    if found.shape != (2, 2) or not ((found * [1, -1] <= [1, -1]) & (found > 0)).all():
+        raise InputError(
+            "errors must be 'record', 'bicca', or how far below and above their estimates the mean "
+            f"and the annual spread may lie, as ((-0.05, 0.05), (-0.2, 0.2)). Got {errors!r}.",
+            "errors",
+        )
+    return found
+
+
+def _restrict_to_biccas_range(limits: Variables, flows: Variables) -> Variables:
+    """Blank the limits, with a status, outside the capacities at which Bicca measured the errors.
+
+    At small capacities the lognormal's spread can be three times the true one.
+    """
+    multiple = flows["upper"] / flows["mean_flow"]
+    outside = (multiple < 0.499) | (multiple > 3.001)
+    status = flows["status"] | flag(outside, Status.OUTSIDE_FITTED_RANGE)
+    return {name: limit.where(~outside) for name, limit in limits.items()} | {"status": status}
+
+
+def _effective_years_of(record: Record | None, limits: Variables) -> Variables:
+    """The independent years that the observed flows are worth. Filled ones add none."""
+    if record is None:
+        raise InputError(
+            f"{option('errors', 'record')} needs flows. For parameters, give "
+            f"{option('errors', 'bicca')}, or the errors of your own model.",
+            "errors",
+        )
+    series = record.series
+    if "filled" in series.coords:
+        record = record._replace(series=series.where(~series["filled"].variable.astype(bool)))
+    options = {"year": record.positions // record.per_year, "per_year": record.per_year}
+    return record.reduced(_effective_years, floats(["years"]), limits, **options)
+
+
+def _half_width(years: Array, level: float) -> Array:
+    """Of Student's bounds on a mean, in standard deviations of one year."""
+    return np.where(years > 2, special.stdtrit(years - 1, (1 + level) / 2) / np.sqrt(years), np.nan)
+
+
+def _effective_years(
+    values: Array, row: Array, lower: Array, upper: Array, year: Array, per_year: int
+) -> Array:
+    """Wet years follow wet years, and with the correlation r, n are worth n (1 − r) / (1 + r)."""
+    means = empirical.annual_means(values, row, lower, upper, year, per_year)
+    offsets = np.nan_to_num(means - empirical.mean_and_std(means)[0][:, None])
+    r = (offsets[:, 1:] * offsets[:, :-1]).sum(axis=1) / (offsets**2).sum(axis=1)
+    count = np.count_nonzero(~np.isnan(values), axis=1)[row] / per_year
+    r = np.clip(np.nan_to_num(r + (1 + 4 * r) / count), 0, 0.6)  # less its bias (Kendall 1954)
+    return count * (1 - r) / (1 + r)

@@ -6,14 +6,12 @@ import xarray as xr
 from xlmom.core.apply import Along, Variables, along, cellwise
 from xlmom.core.arguments import Numbers, as_argument, require
 from xlmom.core.choose import Data, not_empty
-from xlmom.core.dates import date_index
-from xlmom.core.errors import InputError
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, table_of
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status
-from xlmom.core.types import Array, Dims
+from xlmom.core.types import Dims
 from xlmom.core.units import in_units
-from xlmom.flows import empirical, partial, seasonality
-from xlmom.flows.record import NO_LIMITS, Limits, Record, choose_flows
+from xlmom.flows import empirical, partial_moments
+from xlmom.flows.record import NO_LIMITS, FlowLimits, choose_flows
 from xlmom.models.fit import checked_fit
 from xlmom.models.layout import inputs_of
 
@@ -22,8 +20,6 @@ DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "censored_std": ("standard deviation of usable flow", None),
     "fraction_censored": ("share of flows beyond the limits", "1"),
 }
-
-_DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
 def censored_moments(
@@ -49,14 +45,14 @@ def censored_moments(
             kernel, outputs = empirical.censored_moments, empirical.MOMENTS
             return along(kernel, series.variable, dims, outputs, limits, truncated=truncated)
 
-    limits = Limits.of(upper, lower, relative, data, described).of_flows()
+    limits = FlowLimits.of(upper, lower, relative, data, described).of_flows()
     found = moments(limits.absolute(lambda: moments(NO_LIMITS)["censored_mean"]), bool(truncated))
     return table_of(found, DESCRIPTIONS, described, limits.added_to(coords))
 
 
 def of_fit(fit: xr.Dataset, limits: Variables, truncated: bool = False) -> Variables:
     found = cellwise(
-        partial.of_fit, inputs_of(fit) | limits, empirical.MOMENTS, truncated=truncated
+        partial_moments.of_fit, inputs_of(fit) | limits, empirical.MOMENTS, truncated=truncated
     )
     own = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
     return found | {"status": found["status"].where(own & int(FAULTS) == 0, 0) | own}
@@ -76,33 +72,3 @@ def flow_duration(
         found["flow"] = found["flow"].isel(exceedance=0)
     coords = coords_without(series, dims).assign(exceedance=shares["exceedance"].variable)
     return table_of(found, {"flow": ("flow", None)}, describe_sample(series), coords)["flow"]
-
-
-def seasonal_moments(data: Data, test: str | None, dim: str | None, var: str | None) -> xr.Dataset:
-    record = Record.of(data, dim, var)
-    descriptions: dict[str, tuple[str, str | None]] = {
-        "daily_mean": ("mean flow on the day", None),
-        "daily_std": ("standard deviation of flow on the day", None),
-    }
-    coords = record.coords.assign(day=np.arange(1, record.per_year + 1))
-    found = by_day(record) | ({} if test is None else seasonality.tests(record, test))
-    return table_of(found, descriptions | seasonality.DESCRIPTIONS, record.described, coords)
-
-
-def by_day(record: Record) -> Variables:
-    curve = Along("day", record.per_year)
-    outputs = {"daily_mean": curve, "daily_std": curve, "status": STATUS_TYPE}
-    return record.reduced(
-        empirical.seasonal_moments, outputs, day=day_of_year(record), days=record.per_year
-    )
-
-
-def day_of_year(record: Record) -> Array:
-    """From 0. In a year of 365 days, 29 February counts as the 28th."""
-    dates = date_index(record.series, record.time)
-    if dates is None or not 360 <= record.per_year <= 366:
-        raise InputError("Seasons by day of the year need daily flows with their dates.")
-    if record.per_year != 365:
-        return np.asarray(dates.strftime("%j")).astype(int) - 1
-    month, day = np.asarray(dates.month), np.asarray(dates.day)
-    return _DAYS_BEFORE_MONTH[month - 1] + day - 1 - ((month == 2) & (day == 29))

@@ -1,5 +1,6 @@
 """The cross-correlation of gauges."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -7,14 +8,20 @@ import xarray as xr
 
 from xlmom.core import correlation
 from xlmom.core.apply import whole
-from xlmom.core.choose import whole_number
+from xlmom.core.choose import Data, listed, one_of, whole_number
+from xlmom.core.compiled import compiled
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import attrs_for, described_as, table_of
+from xlmom.core.metadata import attrs_for, described_as, status_attrs, table_of
+from xlmom.core.ranks import midranks
 from xlmom.core.sites import pairs_of_sites
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.flows import empirical
-from xlmom.flows.record import Record
+from xlmom.flows.record import Record, with_filled_share
+
+#: From the flows of gauges and of a donor for each: the flows on offer, and which of them stand in
+#: only until another donor has one.
+Transfer = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
@@ -49,3 +56,116 @@ def _between(values: Array, earlier: Array, later: Array) -> tuple[Array, Array,
     unexplained = np.isnan(r) & (status & ~Status.NEGATIVE_FLOW == 0)
     status |= flag(unexplained & (pairs < 2), Status.TOO_SHORT)
     return r, pairs, status | flag(unexplained & (pairs >= 2), Status.CONSTANT)
+
+
+def fill_gaps(
+    data: Data,
+    record: Record,
+    min_correlation: float,
+    min_overlap: int,
+    within: str | None,
+    method: str,
+    sites: Dims,
+) -> Data:
+    one_of(method, "method", _TRANSFERS)
+    if not 0 <= min_correlation <= 1:
+        raise InputError(f"min_correlation must lie between 0 and 1, not {min_correlation!r}.")
+    series, dims = record.series, pairs_of_sites(record.series, record.time, sites)[0]
+    sizes = {dim: series.sizes[dim] for dim in dims}
+    labels = xr.Variable((), 0)
+    if within is not None:
+        if within not in series.coords or not set(series[within].dims) <= set(dims):
+            raise InputError(
+                f"within must name a coordinate of the sites: {listed(series.coords)}."
+            )
+        labels = series[within].variable
+    kernel = partial(
+        _filled,
+        transfer=_TRANSFERS[method],
+        labels=labels.set_dims(sizes).to_numpy().ravel(),
+        min_correlation=min_correlation,
+        min_overlap=whole_number(min_overlap, "min_overlap", 2),
+    )
+    shape = sizes | {record.time: series.sizes[record.time]}
+    outputs = {
+        "flow": (shape, np.float64),
+        "donor": (shape, np.int32),
+        "status": (sizes, STATUS_TYPE),
+    }
+    # What an earlier call filled stays, but does not count as observed.
+    given = series.variable
+    earlier = (
+        series["donor"].variable
+        if {"filled", "donor"} <= set(series.coords)
+        else xr.Variable((), np.int32(-1))
+    )
+    found = whole(kernel, given.where(earlier < 0), dims, record.time, outputs)
+    flow = found["flow"].where(earlier < 0, given).transpose(*series.dims)
+    donor = found["donor"].where(earlier < 0, earlier).transpose(*series.dims)
+    result = series.copy(data=flow.data).drop_encoding()
+    result = result.assign_coords(
+        filled=described_as(donor >= 0, {"long_name": "filled from another gauge"}),
+        donor=described_as(donor, {"long_name": "position of the donor; -1 for none"}),
+        status=described_as(found["status"], status_attrs()),
+    )
+    result = with_filled_share(result, [record.time])
+    return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
+
+
+def _filled(
+    values: Array, transfer: Transfer, labels: Array, min_correlation: float, min_overlap: int
+) -> tuple[Array, Array, Array]:
+    """The flows, their donors and each site's status. The best-correlated donor goes first."""
+    status = empirical.faults(values)
+    flows = np.where(status[:, None], np.nan, values.astype(float))
+    r, pairs = correlation.cross_correlation(flows, flows)
+    able = (r >= min_correlation) & (pairs >= min_overlap) & (labels[:, None] == labels)
+    np.fill_diagonal(able, False)
+    if transfer is _by_flow_duration:  # floods rule Pearson's correlation, and this carries ranks
+        ranks = midranks(flows)
+        r = correlation.cross_correlation(ranks, ranks)[0]
+    ranking, sites = np.argsort(np.where(able, -r, np.inf), axis=1), np.arange(len(values))
+    filled, donor = values.astype(float), np.full(values.shape, -1, np.int32)
+    wanted, present = np.isnan(filled), ~np.isnan(flows)
+    for best in ranking.T[: able.sum(axis=1).max()]:
+        at = np.flatnonzero(able[sites, best] & (wanted & present[best]).any(axis=1))
+        offer, provisional = transfer(flows[at], flows[best[at]])
+        taken = ~np.isnan(offer) & np.where(provisional, np.isnan(filled[at]), wanted[at])
+        filled[at] = np.where(taken, offer, filled[at])
+        donor[at] = np.where(taken, best[at, None], donor[at])
+        wanted[at] &= ~taken | provisional
+    return filled, donor, status
+
+
+def _by_mean_ratio(own: Array, donor: Array) -> tuple[Array, Array]:
+    """Bicca's (2003) way."""
+    common = ~np.isnan(own + donor)
+    ratio = own.sum(axis=1, where=common) / donor.sum(axis=1, where=common)
+    return donor * ratio[:, None], np.zeros(own.shape, bool)
+
+
+def _by_flow_duration(own: Array, donor: Array) -> tuple[Array, Array]:
+    """The flow that was exceeded as often as the donor's, on their common dates.
+
+    This is equipercentile infilling (Harvey, Dixon and Hannaford 2010). Below its curve a donor
+    says little, since its rating may have moved.
+    """
+    common = ~np.isnan(own + donor)
+    ours, theirs = (np.sort(np.where(common, flows, np.nan), axis=1) for flows in (own, donor))
+    return _read_across(donor, theirs, ours, common.sum(axis=1)), donor < theirs[:, :1]
+
+
+@compiled
+def _read_across(flows: Array, theirs: Array, ours: Array, counts: Array) -> Array:
+    """Linear between two sorted curves; level below them, and in proportion above."""
+    found = np.empty(flows.shape)
+    for i, n in enumerate(counts):
+        x = np.unique(theirs[i, :n])
+        # Equal flows, such as a dry spell's, take their middle rank.
+        first, after = np.searchsorted(theirs[i, :n], x), np.searchsorted(theirs[i, :n], x, "right")
+        y = ours[i][(first + after) // 2]
+        found[i] = np.interp(flows[i], x, y) * np.maximum(flows[i] / x[-1], 1)
+    return found
+
+
+_TRANSFERS = {"flow_duration": _by_flow_duration, "mean_ratio": _by_mean_ratio}

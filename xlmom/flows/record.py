@@ -60,7 +60,7 @@ class Record(NamedTuple):
         return along(kernel, self.series.variable, [self.time], outputs, per_cell, **options)
 
 
-class Limits(NamedTuple):
+class FlowLimits(NamedTuple):
     """As the user gave them: flows, or if ``relative``, multiples of the mean flow."""
 
     lower: xr.DataArray
@@ -76,7 +76,7 @@ class Limits(NamedTuple):
         data: Data,
         described: Attrs,
         name: str = "upper",
-    ) -> "Limits":
+    ) -> "FlowLimits":
         def limit(given: Numbers | None, key: str, default: float, role: str) -> xr.DataArray:
             if given is None:
                 return xr.DataArray(default)
@@ -93,7 +93,7 @@ class Limits(NamedTuple):
         )
         return cls(low, high, bool(relative))
 
-    def of_flows(self) -> "Limits":
+    def of_flows(self) -> "FlowLimits":
         require(self.upper, lambda v: v >= 0, "The greatest usable flow cannot be negative")
         return self
 

@@ -6,16 +6,20 @@ keeps the persistence, and wipes out the seasons.
 """
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
-from xlmom.core.apply import Variables, floats
-from xlmom.core.choose import one_of
+from xlmom.core.apply import Along, Variables, floats
+from xlmom.core.choose import Data, one_of
 from xlmom.core.dates import date_index
+from xlmom.core.errors import InputError
+from xlmom.core.metadata import table_of
+from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
 from xlmom.flows import empirical
 from xlmom.flows.record import Record
 
-DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
+_OF_TESTS: dict[str, tuple[str, str | None]] = {
     "mean_f": ("F of the analysis of variance between months", "1"),
     "mean_p": ("p-value of equal means in all months", "1"),
     "variance_chi2": ("Bartlett's statistic between months", "1"),
@@ -23,13 +27,45 @@ DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
 }
 _TURNS, _CELLS_AT_ONCE = 999, 32
 
+_DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
-def tests(record: Record, test: str) -> Variables:
+
+def seasonal_moments(data: Data, test: str | None, dim: str | None, var: str | None) -> xr.Dataset:
+    record = Record.of(data, dim, var)
+    descriptions: dict[str, tuple[str, str | None]] = {
+        "daily_mean": ("mean flow on the day", None),
+        "daily_std": ("standard deviation of flow on the day", None),
+    }
+    coords = record.coords.assign(day=np.arange(1, record.per_year + 1))
+    found = by_day(record) | ({} if test is None else _test_months(record, test))
+    return table_of(found, descriptions | _OF_TESTS, record.described, coords)
+
+
+def by_day(record: Record) -> Variables:
+    curve = Along("day", record.per_year)
+    outputs = {"daily_mean": curve, "daily_std": curve, "status": STATUS_TYPE}
+    return record.reduced(
+        empirical.seasonal_moments, outputs, day=day_of_year(record), days=record.per_year
+    )
+
+
+def day_of_year(record: Record) -> Array:
+    """From 0. In a year of 365 days, 29 February counts as the 28th."""
+    dates = date_index(record.series, record.time)
+    if dates is None or not 360 <= record.per_year <= 366:
+        raise InputError("Seasons by day of the year need daily flows with their dates.")
+    if record.per_year != 365:
+        return np.asarray(dates.strftime("%j")).astype(int) - 1
+    month, day = np.asarray(dates.month), np.asarray(dates.day)
+    return _DAYS_BEFORE_MONTH[month - 1] + day - 1 - ((month == 2) & (day == 29))
+
+
+def _test_months(record: Record, test: str) -> Variables:
     one_of(test, "test", ("rotation", "classical"))
     dates = date_index(record.series, record.time)
     assert dates is not None
     month = 12 * np.asarray(dates.year - dates.year[0]) + np.asarray(dates.month) - 1
-    return record.reduced(_tests, floats(DESCRIPTIONS), month=month, rotate=test == "rotation")
+    return record.reduced(_tests, floats(_OF_TESTS), month=month, rotate=test == "rotation")
 
 
 def _tests(values: Array, month: Array, rotate: bool) -> Cells:
@@ -46,7 +82,7 @@ def _tests(values: Array, month: Array, rotate: bool) -> Cells:
         p = np.array([special.fdtrc(11, days - 12, observed[0]), special.chdtrc(11, observed[1])])
     found = np.array([observed[0], p[0], observed[1], p[1]])
     found[np.isnan(observed.repeat(2, axis=0)) | (empirical.faults(values) != 0)] = np.nan
-    return dict(zip(DESCRIPTIONS, found, strict=True))
+    return dict(zip(_OF_TESTS, found, strict=True))
 
 
 def _statistics(count: Array, total: Array, squares: Array) -> Array:

@@ -114,10 +114,10 @@ class PlotAccessor:
         Axes, or for panels an array of them
         """
         from xlmom.plots.field_map import field_map
-        from xlmom.plots.layers import Look
-        from xlmom.plots.scales import Wish
+        from xlmom.plots.map_panels import MapOptions
+        from xlmom.plots.scales import ScaleOptions
 
-        wish = Wish(levels, scale, center, robust, cmap)
+        wish = ScaleOptions(levels, scale, center, robust, cmap)
         if var is None and isinstance(self._data, xr.Dataset) and "estimate" in self._data:
             var = "estimate"
         field = only_array(self._data, var)
@@ -125,7 +125,7 @@ class PlotAccessor:
             outside = field["status"] & int(Status.OUTSIDE_GAUGED_RANGE) > 0
             if outside.any():
                 hatch, hatch_label = outside, say("outside the gauged range")
-        look = Look(
+        look = MapOptions(
             wish, style, clip, method, radius_km, names, hatch, hatch_label, title, stations
         )
         return field_map(field, look, col, col_wrap, ax)
@@ -354,7 +354,7 @@ class PlotAccessor:
 
         The other arguments are those of `return_levels`.
         """
-        from xlmom.plots.densities import density
+        from xlmom.plots.fits import density
 
         return density(self._data, sample, site, cumulative, var, ax)
 

@@ -8,24 +8,24 @@ from matplotlib.path import Path
 
 from xlmom.core.types import Array
 from xlmom.language import say
-from xlmom.plots import maps, surface
+from xlmom.plots import grids, maps
 from xlmom.plots.frame import Area, Frame
+from xlmom.plots.grids import Grid
 from xlmom.plots.scales import Scale
-from xlmom.plots.surface import Surface
 
 # In points. The cells of a river are drawn at least this wide.
 _LEAST_WIDTH = 3
 _MOST_WIDENED = 20_000
 
 
-def mesh_of(grid: Surface, frame: Frame) -> tuple[Array, Array]:
+def mesh_of(grid: Grid, frame: Frame) -> tuple[Array, Array]:
     """The corners of the cells on the axes, and the values that can be drawn there."""
     if grid.x.ndim == 2:
         centres = frame(grid.x, grid.y)
-        mesh, torn = surface.corners_of(centres), frame.torn(centres)
+        mesh, torn = grids.corners_of(centres), frame.torn(centres)
         torn |= np.isnan(mesh[1:, 1:] + mesh[:-1, :-1] + mesh[1:, :-1] + mesh[:-1, 1:]).any(axis=-1)
         return np.nan_to_num(mesh), np.where(torn, np.nan, grid.values)
-    x, y = np.moveaxis(surface.corners(grid), -1, 0)
+    x, y = np.moveaxis(grids.corners(grid), -1, 0)
     if frame.place.kind != "projected":
         y = y.clip(-90, 90)
     if frame.middle is not None:
@@ -47,7 +47,7 @@ def draw(
     if finite.sum() <= min(_MOST_WIDENED, 0.25 * values.size):
         order = np.argsort(values[finite])  # where they overlap, the greatest shows
         colours = scale.colours_of(values[finite][order])
-        corners = surface.quads(mesh, finite)[order]
+        corners = grids.quads(mesh, finite)[order]
         _patches(
             ax, corners, "0.35", stroke + 0.9, area, "rim", above=True
         )  # or the palest would not show
@@ -62,7 +62,7 @@ def draw(
         if (own := values == value).any():
             sparse = known.sum() <= 0.25 * values.size
             _patches(
-                ax, surface.quads(mesh, own), colour, stroke if sparse else 0.1, area, label, sparse
+                ax, grids.quads(mesh, own), colour, stroke if sparse else 0.1, area, label, sparse
             )
             keys.append(Patch(color=colour, label=say(label)))
     if keys and not known.all():
@@ -71,7 +71,7 @@ def draw(
 
 
 def hatch(ax: Axes, mesh: Array, marked: Array, area: Area, pattern: str) -> None:
-    corners = surface.quads(mesh, marked)
+    corners = grids.quads(mesh, marked)
     outline = PathPatch(Path.make_compound_path_from_polys(corners), fill=False, hatch=pattern)
     outline.set(
         linewidth=0, gid="hatch", zorder=2.7, rasterized=len(corners) > 2500, **maps.HATCHING

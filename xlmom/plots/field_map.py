@@ -16,10 +16,21 @@ from xlmom.core.choose import listed, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.language import say
-from xlmom.plots import cells, isolines, layers, maps, marks, regions, scales, style, surface, text
+from xlmom.plots import (
+    cells,
+    grids,
+    isolines,
+    map_panels,
+    maps,
+    marks,
+    regions,
+    scales,
+    style,
+    text,
+)
 from xlmom.plots.frame import Area, Frame
-from xlmom.plots.labels import label_lines
-from xlmom.plots.layers import BANDS, CELLS, MARKS, Layer, Look
+from xlmom.plots.isolines import label_lines
+from xlmom.plots.map_panels import BANDS, CELLS, MARKS, MapOptions, Panel
 from xlmom.plots.scales import Scale
 from xlmom.regions.clip import is_land
 
@@ -35,12 +46,12 @@ class _Sheet(NamedTuple):
     clip: Area
     scale: Scale
     style: str
-    look: Look
+    look: MapOptions
 
 
 def field_map(
     field: xr.DataArray,
-    look: Look,
+    look: MapOptions,
     col: str | None,
     col_wrap: int | None,
     ax: Axes | Sequence[Axes] | Array | None,
@@ -49,7 +60,7 @@ def field_map(
         raise InputError(
             f"{option('col', col)} is no dimension. The data have: {listed(field.dims)}.", "col"
         )
-    field = surface.one_value_a_site(field, col)
+    field = grids.one_value_a_site(field, col)
     given = [] if ax is None else list(np.array(ax, object).ravel())
     panels = [field] if col is None else [field.isel({col: i}) for i in range(field.sizes[col])]
     if given and len(given) != len(panels):
@@ -65,7 +76,7 @@ def field_map(
     if field.isnull().all():
         raise InputError("There is nothing to map: no site has a value. See the fit's status.")
     look = look._replace(names=False) if col and look.names is None else look
-    frame = Frame(field, surface.place_of(field), getattr(given and given[0], "projection", None))
+    frame = Frame(field, grids.place_of(field), getattr(given and given[0], "projection", None))
     sheet, found, notes = _prepared(field, panels, frame, look)
     title = text.title(field) if look.title is None else text.literal(look.title)
     if col is None:
@@ -104,47 +115,47 @@ def field_map(
 
 
 def _prepared(
-    field: xr.DataArray, panels: list[xr.DataArray], frame: Frame, look: Look
-) -> tuple[_Sheet, list[Layer], str]:
+    field: xr.DataArray, panels: list[xr.DataArray], frame: Frame, look: MapOptions
+) -> tuple[_Sheet, list[Panel], str]:
     """All that can fail comes before any figure is opened. Also the notes below the map."""
-    drawn_as, why = layers.style_of(panels, frame, look)
+    drawn_as, why = map_panels.style_of(panels, frame, look)
     outlined = look.clip is not None and not is_land(look.clip)
-    area = layers.area_of(panels[0], frame, look, drawn_as)
-    found = layers.layers_of(panels, frame, look, drawn_as, area)
+    area = map_panels.area_of(panels[0], frame, look, drawn_as)
+    found = map_panels.layers_of(panels, frame, look, drawn_as, area)
     if look.hatch is not None:
-        layers.marked(panels[0], look.hatch)
+        map_panels.marked(panels[0], look.hatch)
     values = np.concatenate([layer.shown() for layer in found])
     scale = scales.scale_of(field, values, look.scale)
     if look.style is None and drawn_as == BANDS and panels[0].ndim == 2:
-        grids = [layer.surface.values for layer in found if layer.surface]
-        if any(surface.is_rough(grid, scale.edges) for grid in grids):
-            drawn_as, found = CELLS, layers.layers_of(panels, frame, look, CELLS, area)
+        surfaces = [layer.surface.values for layer in found if layer.surface]
+        if any(grids.is_rough(grid, scale.edges) for grid in surfaces):
+            drawn_as, found = CELLS, map_panels.layers_of(panels, frame, look, CELLS, area)
     clip = frame.area(area) if outlined else None
     view = _view(found, frame, clip, drawn_as)
 
-    notes = [*([say(why)] if why else []), *layers.provenance(found)]
+    notes = [*([say(why)] if why else []), *map_panels.provenance(found)]
     if look.stations is not None:
-        notes += layers.distance_to(layers.sites_of(look.stations, frame)[0], panels[0])
-    if layers.smooths(found, scale.edges):
+        notes += map_panels.distance_to(map_panels.sites_of(look.stations, frame)[0], panels[0])
+    if map_panels.smooths(found, scale.edges):
         low, high = (marks.as_text(float(end)) for end in (field.min(), field.max()))
         sentence = "The surface smooths the stations' own values, which run from {low} to {high}."
         notes.append(say(sentence, low=low, high=high))
     if panels[0].ndim == 1:
-        points = maps.marks_of(panels[0], frame)
+        points = marks.marks_of(panels[0], frame)
         if beyond := int(((points < view[:2]) | (points > view[2:])).any(axis=1).sum()):
             notes.append(say("Stations beyond the frame: {count}.", count=beyond))
-    if scale.extend != "neither" and not layers.smooths(found, scale.edges):
+    if scale.extend != "neither" and not map_panels.smooths(found, scale.edges):
         finite = values[np.isfinite(values)]
         low, high = (marks.as_text(end) for end in (finite.min(), finite.max()))
         notes.append(say("The values run from {low} to {high}.", low=low, high=high))
     return _Sheet(frame, view, clip, scale, drawn_as, look), found, " ".join(notes)
 
 
-def _view(found: list[Layer], frame: Frame, clip: Area, drawn_as: str) -> Array:
+def _view(found: list[Panel], frame: Frame, clip: Area, drawn_as: str) -> Array:
     """It shows all of a clip, and the stations outside it unless that would dwarf it."""
     field, box = found[0].field, None if clip is None else np.reshape(clip.bounds, (2, 2))
     if field.ndim == 1:
-        points = maps.marks_of(field, frame)
+        points = marks.marks_of(field, frame)
         if box is None and drawn_as == MARKS:
             return maps.view_of(points)
         if box is None:
@@ -152,15 +163,15 @@ def _view(found: list[Layer], frame: Frame, clip: Area, drawn_as: str) -> Array:
             return maps.view_of(np.vstack([np.reshape(painted, (-1, 2)), points]), 0.05)
         apart = np.maximum(box[0] - points, points - box[1]).max(axis=1)
         return maps.view_of(np.vstack([box, points[apart < 0.5 * np.ptp(box, axis=0).max()]]), 0.05)
-    grids = [layer.surface for layer in found if layer.surface]
-    grid = grids[0]
-    known = np.any([~np.isnan(each.values) for each in grids], 0)
+    surfaces = [layer.surface for layer in found if layer.surface]
+    grid = surfaces[0]
+    known = np.any([~np.isnan(each.values) for each in surfaces], 0)
     if drawn_as == CELLS:
         view = maps.view_of(cells.mesh_of(grid, frame)[0], 0)
     else:
-        view = maps.view_of(frame(*layers.some_cells(grid, 60)[:2]), 0)
+        view = maps.view_of(frame(*map_panels.some_cells(grid, 60)[:2]), 0)
     if known.mean() < 0.25:  # a river, or an atlas whose stations reach little of its grid
-        filled = maps.view_of(surface.quads(cells.mesh_of(grid, frame)[0], known), 0.06)
+        filled = maps.view_of(grids.quads(cells.mesh_of(grid, frame)[0], known), 0.06)
         view = min(view, filled, key=lambda box: np.ptp(box.reshape(2, 2), axis=0).max())
     # A radar's range in a whole country would be a dot.
     if box is None or shapely.box(*view).area < shapely.box(*box.ravel()).area / 25:
@@ -188,12 +199,12 @@ def _panels(
     ]
 
 
-def _draw(ax: Axes, layer: Layer, sheet: _Sheet) -> None:
+def _draw(ax: Axes, layer: Panel, sheet: _Sheet) -> None:
     frame, view, clip, scale, drawn_as, look = sheet
     field, grid = layer.field, layer.surface
     area = None if layer.area is None or grid is None else frame.area(layer.area)
     point = (view[2] - view[0]) / maps.points_wide(ax, view)
-    marked = None if look.hatch is None else layers.marked(field, look.hatch)
+    marked = None if look.hatch is None else map_panels.marked(field, look.hatch)
     marked = marked if marked is not None and marked.any() else None
     keys: list[Artist] = []
     lines, points = None, np.empty((0, 2))
@@ -201,7 +212,7 @@ def _draw(ax: Axes, layer: Layer, sheet: _Sheet) -> None:
         mesh, values = cells.mesh_of(grid, frame)
         keys += cells.draw(ax, mesh, values, area, scale, point)
         if marked is not None:
-            chosen = surface.of_grid(marked, frame.middle, False).values > 0
+            chosen = grids.of_grid(marked, frame.middle, False).values > 0
             cells.hatch(ax, mesh, chosen & ~np.isnan(values), area, _HATCH)
     elif grid:
         lines = isolines.draw(ax, grid, frame, area, scale)
@@ -212,7 +223,7 @@ def _draw(ax: Axes, layer: Layer, sheet: _Sheet) -> None:
         outline = PathPatch(maps.path_of(clip), fill=False, linewidth=0.9, zorder=3)
         ax.add_artist(outline).set_in_layout(False)
     if field.ndim == 1:
-        points = maps.marks_of(field, frame)
+        points = marks.marks_of(field, frame)
         shown = _in_view(points, view)
         values, size = field.to_numpy().astype(float), marks.size_for(shown.sum(), grid is None)
         keys = [*marks.draw(ax, points[shown], values[shown], scale, size), *keys]
@@ -221,18 +232,20 @@ def _draw(ax: Axes, layer: Layer, sheet: _Sheet) -> None:
             if grid is None and shown.sum() <= _MOST_VALUES
             else None
         )
-        maps.name_stations(
+        marks.name_stations(
             ax, field, points, shown, look.names, beside, size**0.5 / 2, grid is None
         )
         if marked is not None and grid is None:
             look_of_ring = {"s": 3 * size, "facecolors": "none", "gid": "hatch"}
-            maps.scatter(ax, points[shown & (marked.to_numpy() > 0)], "_ring", **look_of_ring)
+            marks.scatter(ax, points[shown & (marked.to_numpy() > 0)], "_ring", **look_of_ring)
         points = points[shown]
     elif look.stations is not None:
-        sites, points = layers.sites_of(look.stations, frame)
+        sites, points = map_panels.sites_of(look.stations, frame)
         shown = _in_view(points, view)
-        maps.scatter(ax, points[shown], say("station"), c="black", s=12 if shown.sum() < 150 else 2)
-        maps.name_stations(ax, sites, points, shown, look.names, numbers=False)
+        marks.scatter(
+            ax, points[shown], say("station"), c="black", s=12 if shown.sum() < 150 else 2
+        )
+        marks.name_stations(ax, sites, points, shown, look.names, numbers=False)
         points = points[shown]
     if marked is not None and look.hatch is not None:
         label = text.literal(look.hatch_label or text.name_of(look.hatch))
@@ -250,19 +263,19 @@ def _in_view(points: Array, view: Array) -> Array:
     return np.asarray(((points >= view[:2]) & (points <= view[2:])).all(axis=1))
 
 
-def _spread(marked: xr.DataArray, layer: Layer, frame: Frame) -> surface.Surface:
+def _spread(marked: xr.DataArray, layer: Panel, frame: Frame) -> grids.Grid:
     """On the layer's surface. Between stations, the nearest one decides."""
     grid = layer.surface
     assert grid is not None
     if marked.ndim == 2:
-        return surface.of_grid(marked, frame.middle)
-    points = maps.marks_of(marked, frame)
+        return grids.of_grid(marked, frame.middle)
+    points = marks.marks_of(marked, frame)
     known = np.isfinite(points.sum(axis=1) + layer.field.to_numpy())
     nearest = KDTree(points[known]).query(np.nan_to_num(frame(*np.meshgrid(grid.x, grid.y))))[1]
     return grid._replace(values=marked.to_numpy()[known][nearest])
 
 
-def _far_from_data(ax: Axes, layer: Layer, frame: Frame, area: Area) -> list[Patch]:
+def _far_from_data(ax: Axes, layer: Panel, frame: Frame, area: Area) -> list[Patch]:
     made = layer.between
     if made is None or made.km is None or not made.reach > 0:
         return []
@@ -273,7 +286,9 @@ def _far_from_data(ax: Axes, layer: Layer, frame: Frame, area: Area) -> list[Pat
     isolines.hatch(
         ax, made.surface._replace(values=made.km / reach / 2), frame, area, _STIPPLE, "far"
     )
-    return [_hatch_key(_STIPPLE, say("over {km} km from a station", km=layers.kilometres(reach)))]
+    return [
+        _hatch_key(_STIPPLE, say("over {km} km from a station", km=map_panels.kilometres(reach)))
+    ]
 
 
 def _hatch_key(pattern: str, label: str) -> Patch:

@@ -8,9 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import Locator, NullLocator
+from scipy import special
 
 from xlmom.core.choose import Data, choose_sample, listed, matched_to
-from xlmom.core.errors import InputError
+from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
@@ -18,9 +19,11 @@ from xlmom.language import number, say, term
 from xlmom.models.durations.layout import HOURS, nearest_values
 from xlmom.models.fit import Fit, checked_fit
 from xlmom.models.trends.climates import covariates_of, in_climate
-from xlmom.models.values import return_level
+from xlmom.models.values import cdf, pdf, quantile, return_level
 from xlmom.plots import style, text
-from xlmom.plots.observed import observed_points
+from xlmom.samples.excess import are_peaks, observed_years
+from xlmom.samples.order_statistics import means_and_variances
+from xlmom.samples.positions import position_of
 from xlmom.samples.spans import DURATION, hours_in
 from xlmom.uncertainty.bounds import bounds as bounds_of
 from xlmom.uncertainty.settings import Simulation
@@ -31,6 +34,8 @@ PERIODS = np.r_[1.02, 1.05, 1.1, 1.25, 1.5, np.geomspace(2, 200, 17)]
 
 # From the most wanted on.
 _TICKS = [2, 100, 10, 1000, 10_000, 1e5, 1e6, 50, 1.1, 5, 20, 500, 200, 5000, 2000]
+
+_MOST_BARS = 60
 
 
 def return_levels(
@@ -173,3 +178,64 @@ def family_name(one: xr.Dataset) -> str:
 def sample_label(fit: xr.Dataset) -> str:
     name = term(fit.attrs.get("sample_name", "value"))
     return text.literal(text.with_units(name, fit.attrs.get("sample_units")))
+
+
+def observed_points(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array]:
+    """In order, with their probabilities: Gringorten's, or for storms those of their method."""
+    x = np.sort(values.to_numpy()[np.isfinite(values.to_numpy())])
+    if not are_storms(one, values):
+        return x, position_of(np.arange(1, len(x) + 1), len(x), "gringorten")
+    sign = int(one["extreme"])
+    safe = np.exp(-np.exp(-sign * mean_variates(one, values)[0])).clip(1e-12)
+    return x, safe if sign > 0 else 1 - safe
+
+
+def are_storms(one: xr.Dataset, values: xr.DataArray) -> bool:
+    """Whether a fit of annual extremes was made from these peaks."""
+    return are_peaks(values) and not Fit(one).is_of_peaks
+
+
+def mean_variates(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array]:
+    """The mean and the variance of Gumbel's reduced variate, for each value in order."""
+    ranks = np.arange(int(np.isfinite(values).sum()), 0.0, -1)
+    if are_storms(one, values):
+        years = observed_years(values, values.dims)
+        assert years is not None
+        mean, variance = np.log(years.data) - special.digamma(ranks), special.polygamma(1, ranks)
+    else:
+        mean, variance = means_and_variances(len(ranks))
+    return (-mean[::-1], variance[::-1]) if one["extreme"] == MINIMA else (mean, variance)
+
+
+def density(
+    data: Data,
+    sample: Data | None,
+    site: Site,
+    cumulative: bool,
+    var: str | None,
+    ax: Axes | None,
+) -> Axes:
+    one, values = one_site(checked_fit(data, "pdf"), sample, site, var, "density")
+    if values is not None and are_storms(one, values) and not cumulative:
+        raise InputError(
+            "This fit is of annual extremes, and a histogram of its storms would not match it. "
+            f"Omit the sample, or give {option('cumulative', True)}.",
+            "cumulative",
+        )
+    x, p = (np.empty(0),) * 2 if values is None else observed_points(one, values)
+    ends = np.r_[quantile(one, [0.002, 0.995]), x]
+    levels, ax = np.linspace(ends.min(), ends.max(), 300), style.axes_for(ax)
+    if len(x) and cumulative:
+        ax.plot(x, p, "o", color="black", markersize=3.5, zorder=3, label=say("observed"))
+    elif len(x):
+        # Zeros have a probability of their own, and no density.
+        wet = x[x != 0] if float(one.get("zero_fraction", 0)) > 0 else x
+        counts, edges = np.histogram(wet, min(round(2 * len(wet) ** 0.4), _MOST_BARS))
+        heights = counts / len(x) / np.diff(edges)
+        ax.stairs(heights, edges, fill=True, color="0.85", label=say("observed"))
+        ax.plot(wet, 0 * wet, "|", color="black", markersize=10)
+    curve = (cdf if cumulative else pdf)(one, levels)
+    ax.plot(levels, curve, color=style.COLOURS[0], label=family_name(one))
+    ax.set_ylim(bottom=0)
+    label = say("non-exceedance probability") if cumulative else say("probability density")
+    return style.finished(ax, sample_label(one), label, style.site_title(one))

@@ -15,7 +15,7 @@ from xlmom.io.writers.atomic import staged
 from xlmom.io.writers.geotiff import write_geotiff
 from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.io.writers.vectors import copy_geopackage, write_geojson, write_geopackage
-from xlmom.plots import features, rasters, surface, text
+from xlmom.plots import gis_layers, gis_rasters, grids, text
 
 GEOTIFF, GEOPACKAGE, GEOJSON, NETCDF = (
     (".tif", ".tiff"),
@@ -52,14 +52,14 @@ def export(
     with staged(path.parent) as scratch:
         file = scratch / path.name
         if kind in GEOTIFF + NETCDF:
-            grid, crs = rasters.of(fields, clip, method, radius_km, kind in GEOTIFF)
+            grid, crs = gis_rasters.to_raster(fields, clip, method, radius_km, kind in GEOTIFF)
             if kind in NETCDF:
                 write_netcdf(grid, file, about["title"], compress=True)
             else:
-                write_geotiff(grid, surface.place_of(grid), crs, file, grid.attrs | about)
+                write_geotiff(grid, grids.place_of(grid), crs, file, grid.attrs | about)
             return
-        wish = features.Wish(layers, levels, clip, method, radius_km, kind in GEOJSON)
-        found, crs = features.of(fields, wish)
+        wish = gis_layers.VectorOptions(layers, levels, clip, method, radius_km, kind in GEOJSON)
+        found, crs = gis_layers.to_layers(fields, wish)
         if kind in GEOJSON:
             write_geojson(found, file)
             return
@@ -82,7 +82,7 @@ def _fields(data: Data, var: str | None) -> xr.Dataset:
     data = data.set_coords(
         [n for n, own in data.data_vars.items() if is_mapping(own) or n == "status"]
     )
-    sites = set(surface.place_of(data).dims)
+    sites = set(grids.place_of(data).dims)
     names = [n for n, own in data.items() if sites <= set(own.dims) and own.dtype.kind in "biuf"]
     if not names:
         raise InputError(f"None of {listed(data.data_vars)} has a number for each site.", "var")

@@ -5,19 +5,15 @@ from typing import Any
 
 import numpy as np
 import shapely
-import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.path import Path
 
-from xlmom.core.choose import listed
-from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.plots import basemap, style, text
 from xlmom.plots.frame import Area, Frame
-from xlmom.plots.labels import Names
 
-_MARGIN, _MOST_NAMES = 0.12, 80
+_MARGIN = 0.12
 _LONGEST_SIDE = 7  # inches
 #: In inches, to the left of a new map and to its right, with a colour bar and without.
 _LEFT, _RIGHT = 0.85, {True: 1.35, False: 0.3}
@@ -26,10 +22,6 @@ NOTE: dict[str, Any] = {"size": 8, "color": "0.25"}
 HATCHING: dict[str, Any] = {"edgecolor": "0.3", "hatch_linewidth": 0.4}
 #: In colours that no scale has.
 INFINITE = {np.inf: ("infinite", "#E619C8"), -np.inf: ("minus infinite", "#39B54A")}
-
-
-def marks_of(field: xr.DataArray, frame: Frame) -> Array:
-    return frame(*(field[coord.name].to_numpy().astype(float) for coord in frame.place[1:]))
 
 
 def view_of(points: Array, margin: float = _MARGIN) -> Array:
@@ -95,42 +87,6 @@ def furnish(ax: Axes, frame: Frame, view: Array) -> None:
     ax.set(xlim=(left, right), ylim=(bottom, top))
     basemap.draw(ax, frame)
     basemap.scale_bar(ax, frame)
-
-
-def scatter(ax: Axes, marks: Array, label: str, **look: Any) -> None:
-    if len(marks):
-        look = {"s": 16, "edgecolors": "black", "linewidths": 0.7, "zorder": 4, **look}
-        Axes.scatter(ax, *marks.T, label=label, **look)
-
-
-def name_stations(
-    ax: Axes,
-    field: xr.DataArray,
-    marks: Array,
-    shown: Array,
-    names: bool | str | None,
-    values: Sequence[str] | None = None,
-    radius: float = 2.5,
-    numbers: bool = True,
-) -> None:
-    """With their ``values`` beside the names, if given. ``radius`` is that of the marks.
-
-    Among isolines, names that are ``numbers`` would pass for values.
-    """
-    if isinstance(names, str) and (names not in field.coords or field[names].dims != field.dims):
-        raise InputError(
-            f"{option('names', names)} is no coordinate of the stations: {listed(field.coords)}.",
-            "names",
-        )
-    coord = names if isinstance(names, str) else "name" if "name" in field.coords else field.dims[0]
-    usual = coord in field.coords and field[coord].dims == field.dims and shown.sum() <= _MOST_NAMES
-    usual = usual and (numbers or not all(str(own).isdigit() for own in field[coord].to_numpy()))
-    named = usual if names is None else names
-    labels = list(map(str, field[coord].to_numpy())) if named else [""] * len(marks)
-    if values is not None:
-        labels = [": ".join(filter(None, pair)) for pair in zip(labels, values, strict=True)]
-    if named or values is not None:
-        Names(ax, marks[shown], np.array(labels, object)[shown].tolist(), radius)
 
 
 def legend(ax: Axes, extra: Sequence[Artist], marks: Array, area: Area = None) -> None:

@@ -18,16 +18,23 @@ from xlmom.models.layout import needs_at
 from xlmom.models.trends.climates import covariates_of
 from xlmom.models.values import cdf, quantile
 from xlmom.plots import style, text
-from xlmom.plots.fits import Site, family_name, observed_label, one_site, sample_label
-from xlmom.plots.observed import mean_variates, observed_points
+from xlmom.plots.fits import (
+    Site,
+    family_name,
+    mean_variates,
+    observed_label,
+    observed_points,
+    one_site,
+    sample_label,
+)
 
-Scale = Callable[[Array], Array]
+_Mapping = Callable[[Array], Array]
 
 
 class Paper(NamedTuple):
     #: The reduced variate of a probability, and the way back.
-    reduced: Scale
-    back: Scale
+    reduced: _Mapping
+    back: _Mapping
     of_logarithms: bool = False
 
 
@@ -42,7 +49,7 @@ _PAPERS = {
     "normal": Paper(special.ndtri, special.ndtr),
     "lognormal": Paper(special.ndtri, special.ndtr, True),
 }
-_TICKS = (0.5, 0.9, 0.99, 0.1, 0.01, 0.999, 0.001, 0.9999, 0.0001, 0.95, 0.75, 0.25)
+_PROBABILITY_TICKS = (0.5, 0.9, 0.99, 0.1, 0.01, 0.999, 0.001, 0.9999, 0.0001, 0.95, 0.75, 0.25)
 
 
 def probability_paper(
@@ -67,7 +74,7 @@ def probability_paper(
     ax.plot(reduced(p), x, "o", color="black", markersize=3.5, zorder=3, label=observed_label(one))
     ax.plot(line, quantile(one, back(line)), color=style.COLOURS[0], label=family_name(one))
     ticks: list[float] = []
-    for tick in _TICKS:
+    for tick in _PROBABILITY_TICKS:
         spots = reduced(np.array([tick, *ticks]))
         if ends[0] <= spots[0] <= ends[1] and (abs(spots[1:] - spots[0]) > np.ptp(ends) / 14).all():
             ticks.append(tick)

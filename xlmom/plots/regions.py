@@ -10,7 +10,7 @@ from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array, Polygons
 from xlmom.language import say, term
-from xlmom.plots import areas, cells, maps, style, surface, text
+from xlmom.plots import areas, cells, grids, maps, marks, style, text
 from xlmom.plots.frame import Frame
 from xlmom.regions.clip import is_land
 from xlmom.regions.labels import ALL_SITES, number_labels
@@ -73,45 +73,45 @@ def _drawn(
     unlabelled: str,
     clip: Polygons | None = None,
 ) -> Axes:
-    frame = Frame(labels, surface.place_of(labels), getattr(ax, "projection", None))
+    frame = Frame(labels, grids.place_of(labels), getattr(ax, "projection", None))
     called, groups = number_labels(labels.variable)
     codes, keys = groups.codes.to_numpy(), []
     if labels.ndim == 1:
-        marks = maps.marks_of(labels, frame)
+        points = marks.marks_of(labels, frame)
     else:
-        marks = frame(
+        points = frame(
             *(c.variable.set_dims(labels.sizes).to_numpy().astype(float) for c in frame.place[1:])
         )
     area = None if clip is None else frame.area(areas.clip_of(clip, labels, frame.place))
     if labels.ndim == 1:
-        view = maps.view_of(marks)
+        view = maps.view_of(points)
     else:
         numbers = labels.copy(data=np.where(codes < len(called), codes, np.nan))
-        mesh, values = cells.mesh_of(surface.of_grid(numbers, frame.middle, False), frame)
+        mesh, values = cells.mesh_of(grids.of_grid(numbers, frame.middle, False), frame)
         view = maps.view_of(mesh, 0)
     if area is not None and not is_land(clip):
         ends = np.reshape(area.bounds, (2, 2))
-        view = maps.view_of(np.vstack([ends, marks]) if labels.ndim == 1 else ends, 0.05)
+        view = maps.view_of(np.vstack([ends, points]) if labels.ndim == 1 else ends, 0.05)
     ax = maps.axes_for(ax, frame, view, False, heading)
     titles = [text.literal(text.region_name(name)) for name in called]
 
     if labels.ndim == 1:
         for code, title in enumerate(titles):
-            maps.scatter(
-                ax, marks[codes == code], title, s=34, linewidths=0.4, **style.mark_style(code)
+            marks.scatter(
+                ax, points[codes == code], title, s=34, linewidths=0.4, **style.mark_style(code)
             )
-        maps.scatter(ax, marks[codes == len(called)], unlabelled, c="white")
-        maps.scatter(ax, marks[odd], say("discordant"), s=170, facecolors="none", linewidths=1.2)
-        maps.name_stations(ax, labels, marks, np.isfinite(marks.sum(axis=1)), names)
+        marks.scatter(ax, points[codes == len(called)], unlabelled, c="white")
+        marks.scatter(ax, points[odd], say("discordant"), s=170, facecolors="none", linewidths=1.2)
+        marks.name_stations(ax, labels, points, np.isfinite(points.sum(axis=1)), names)
     else:
         colours = [_colour(code, title) for code, title in enumerate(titles)]
         drawn = Axes.pcolormesh(ax, *np.moveaxis(mesh, -1, 0), values, rasterized=True)
         drawn.set(cmap=ListedColormap(colours), clim=(-0.5, len(called) - 0.5))
         maps.cut(drawn, ax, area)
         keys = [Patch(color=colour, label=t) for colour, t in zip(colours, titles, strict=True)]
-        maps.scatter(ax, marks[odd], say("discordant"), c="black", s=3, linewidths=0)
+        marks.scatter(ax, points[odd], say("discordant"), c="black", s=3, linewidths=0)
     maps.furnish(ax, frame, view)
-    maps.legend(ax, keys, marks if labels.ndim == 1 else marks[0, :0])
+    maps.legend(ax, keys, points if labels.ndim == 1 else points[0, :0])
     maps.caption(ax, heading, "")
     return ax
 
@@ -125,10 +125,10 @@ def _colour(code: int, title: str) -> tuple[float, float, float, float]:
 
 def _labels_and_discordant(data: Data) -> tuple[xr.DataArray, Array]:
     if isinstance(data, xr.DataArray):
-        labels = surface.one_value_a_site(data)
+        labels = grids.one_value_a_site(data)
         return labels, np.zeros(labels.shape, bool)
     if "discordant" not in data:
         raise InputError("plot.regions() needs a regional fit, or a DataArray of labels.")
-    odd = surface.one_value_a_site(data["discordant"])
+    odd = grids.one_value_a_site(data["discordant"])
     own = odd["region"].variable if "region" in odd.coords else xr.Variable((), ALL_SITES)
     return odd.copy(data=own.set_dims(odd.sizes).to_numpy()), odd.to_numpy() == 1

@@ -30,7 +30,7 @@ _LEAST_FOR_LOG = 5
 _CLUTTER = 0.02
 
 
-class Wish(NamedTuple):
+class ScaleOptions(NamedTuple):
     """What the user asks of a scale. None leaves it to the quantity."""
 
     levels: int | Sequence[float] = 10
@@ -62,7 +62,7 @@ class Scale(NamedTuple):
         return self.colours[classes.clip(0, len(self.colours) - 1)]
 
 
-def scale_of(field: xr.DataArray, values: Array, wish: Wish) -> Scale:
+def scale_of(field: xr.DataArray, values: Array, wish: ScaleOptions) -> Scale:
     """``values`` are those of the field that the map shows."""
     values = values[np.isfinite(values)]
     least, most = (values.min(), values.max()) if len(values) else (0.0, 1.0)

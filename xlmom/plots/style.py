@@ -30,6 +30,7 @@ DASHES = ("-", "--", "-.", ":")
 HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 
 MOST_LINES = 28
+ON_TOP = {"path_effects": HALO, "zorder": 5, "in_layout": False}
 
 
 def new_figure(

@@ -6,18 +6,21 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 from scipy.spatial import KDTree
 
+from xlmom.core.apply import in_one_chunk
 from xlmom.core.choose import Data, choose_sample, not_empty
 from xlmom.core.dates import elapsed, in_order, microseconds, usual_step
 from xlmom.core.errors import InputError, option, warn
+from xlmom.core.gap_codes import codes_for
 from xlmom.core.metadata import attrs_for, describe_sample, flag_values
 from xlmom.core.places import arc_of, points_of
-from xlmom.core.quantities import is_unknown
+from xlmom.core.quantities import is_speed, is_unknown
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array
-from xlmom.diagnostics.quality import kernels
-from xlmom.diagnostics.quality.faults import faults_of
+from xlmom.diagnostics.quality import fault_kernels, kernels, spells
+from xlmom.diagnostics.quality.kernels import Plan
 from xlmom.diagnostics.quality.limits import (
     OF_TEST,
     SEVERITIES,
@@ -39,6 +42,8 @@ _SETTINGS = {
 }
 # Weights are relative to the nearest neighbour's, and stop here so that far ones never vanish.
 _LEAST_LOG_WEIGHT = -200
+
+_NEIGHBOURS_OF_SPELLS = 8
 
 
 def quality_flags(
@@ -109,7 +114,7 @@ def quality_flags(
             "The data have no units, so no spell in wrong ones is sought. Give speeds their units."
         )
     fastest = fastest_possible(given, preset, series.attrs.get("units"))
-    fault = faults_of(series, values, ranged, persistent, times, sites, plan, fastest)
+    fault = _find_faults(series, values, ranged, persistent, times, sites, plan, fastest)
     flags["fault"] = fault.transpose(*series.dims)
     about = describe_sample(series) | {"preset": preset or "none", "tests": " ".join(tests)}
     return xr.Dataset(flags, series.coords, about)
@@ -199,3 +204,57 @@ def _lazily(
         chunks=((5,), *wide.chunks[:-1], chunks),
         meta=np.empty((0,) * (values.ndim + 1), np.int8),
     )
+
+
+def _find_faults(
+    series: xr.DataArray,
+    values: xr.Variable,
+    ranged: xr.Variable,
+    persistent: xr.Variable,
+    times: Array,
+    sites: Sequence[Hashable],
+    plan: Plan,
+    fastest: float,
+) -> xr.Variable:
+    """Name each value's fault. ``values`` are those of the series, with time as the last axis."""
+    time, step = values.dims[-1], usual_step(times) if len(times) > 1 else DAY
+    steps, calm = 0, 0.0
+    if plan.persistence:
+        steps, calm = max(plan.persistence.window // step, 1), plan.persistence.calm
+    plain = partial(
+        fault_kernels.plain_faults, codes=codes_for(series), fastest=fastest, steps=steps, calm=calm
+    )
+    fault = _over([time], plain, [values, ranged, persistent], np.int8)
+    if is_speed(series):
+        logs = [_over([time], spells.anomalies, [values, fault], np.float32)]
+        if plan.spatial and sites:
+            mean = partial(spells.of_neighbours, near=plan.spatial.near[:, :_NEIGHBOURS_OF_SPELLS])
+            logs.append(_over(sites, mean, logs, np.float32))
+            if steps and calm >= 0:
+                still = partial(fault_kernels.still_in_wind, steps=steps, calm=calm)
+                dead = _over([time], still, [values, logs[1]], bool) & (fault == fault_kernels.NONE)
+                fault = fault.where(~dead, np.int8(fault_kernels.STUCK))
+        wrong = _over([time], partial(spells.in_wrong_units, times=times, step=step), logs, bool)
+        fault = fault.where(~wrong, np.int8(fault_kernels.WRONG_UNITS))
+    fault = fault.chunk(ranged.chunksizes) if ranged.chunks else fault
+    attrs = flag_values("why the value is surely false", dict(enumerate(fault_kernels.FAULTS)))
+    return xr.Variable(fault.dims, fault.data, attrs)
+
+
+def _over(
+    dims: Sequence[Hashable],
+    kernel: Callable[..., Array],
+    inputs: Sequence[xr.Variable],
+    dtype: DTypeLike,
+) -> xr.Variable:
+    """A result of the inputs' shape, from a kernel that needs all of ``dims`` as its last axes."""
+    first = in_one_chunk(inputs[0], dims)
+    found = xr.apply_ufunc(
+        kernel,
+        *(v.chunk(first.chunksizes) if first.chunks else v for v in inputs),
+        input_core_dims=[dims] * len(inputs),
+        output_core_dims=[dims],
+        output_dtypes=[dtype],
+        dask="parallelized",
+    )
+    return found.transpose(*first.dims)

@@ -19,15 +19,15 @@ from xlmom.core.status import Status
 from xlmom.core.types import Array, Polygons
 from xlmom.io.writers.geotiff import slices
 from xlmom.io.writers.vectors import Layer, in_degrees
-from xlmom.plots import areas, between, scales, surface
-from xlmom.plots.rasters import system_of
-from xlmom.plots.surface import Surface
+from xlmom.plots import areas, grids, scales, station_surface
+from xlmom.plots.gis_rasters import system_of
+from xlmom.plots.grids import Grid
 from xlmom.regions.clip import inside
 
 LAYERS = ("isolines", "bands", "cells", "stations")
 
 
-class Wish(NamedTuple):
+class VectorOptions(NamedTuple):
     layers: str | Sequence[str] | None
     levels: int | Sequence[float]
     clip: Polygons | None
@@ -37,10 +37,10 @@ class Wish(NamedTuple):
     is_geojson: bool
 
 
-def of(fields: xr.Dataset, wish: Wish) -> tuple[dict[str, Layer], pyproj.CRS]:
+def to_layers(fields: xr.Dataset, wish: VectorOptions) -> tuple[dict[str, Layer], pyproj.CRS]:
     """Isolines and bands are of the first variable. Cells and stations hold all."""
     fields = fields.compute()
-    place = surface.place_of(fields)
+    place = grids.place_of(fields)
     own = system_of(fields, place)
     crs = own if place.kind == "projected" and not wish.is_geojson else pyproj.CRS(4326)
     first = fields[[next(iter(fields.data_vars))]]
@@ -62,7 +62,7 @@ def of(fields: xr.Dataset, wish: Wish) -> tuple[dict[str, Layer], pyproj.CRS]:
     return {name: found[name]._replace(shapes=move(found[name].shapes)) for name in names}, crs
 
 
-def _layers(wish: Wish, fields: list[xr.DataArray], place: Horizontal) -> list[str]:
+def _layers(wish: VectorOptions, fields: list[xr.DataArray], place: Horizontal) -> list[str]:
     sites = "stations" if len(place.dims) == 1 else "cells"
     if wish.layers is not None:
         names = [wish.layers] if isinstance(wish.layers, str) else list(dict.fromkeys(wish.layers))
@@ -70,9 +70,9 @@ def _layers(wish: Wish, fields: list[xr.DataArray], place: Horizontal) -> list[s
             one_of(name, "layers", ("isolines", "bands", sites))
         return names
     if sites == "stations":
-        unfit = any(between.why_marks(field, place) for field in fields)
+        unfit = any(station_surface.why_marks(field, place) for field in fields)
     else:
-        unfit = any(surface.loses_data(field.to_numpy().astype(float)) for field in fields)
+        unfit = any(grids.loses_data(field.to_numpy().astype(float)) for field in fields)
     if unfit:
         return [sites]
     return ["isolines"] if wish.is_geojson else ["isolines", "bands", *[sites][: sites != "cells"]]
@@ -81,7 +81,7 @@ def _layers(wish: Wish, fields: list[xr.DataArray], place: Horizontal) -> list[s
 def _contours(
     panels: list[tuple[dict[str, object], xr.DataArray]],
     place: Horizontal,
-    wish: Wish,
+    wish: VectorOptions,
     names: Sequence[str],
 ) -> dict[str, Layer]:
     rows: dict[str, list[tuple[shapely.Geometry, dict[str, object]]]] = {n: [] for n in LAYERS}
@@ -98,11 +98,11 @@ def _contours(
         name = str(field.attrs.get("long_name", field.name))
         about = {"units": field.attrs.get("units"), **labels}
         for value in edges if "isolines" in names else []:
-            lines = surface.line(grid, value)
+            lines = grids.line(grid, value)
             lines = _parts(shapely.line_merge(lines if within is None else lines & within), 1)
             rows["isolines"].append((lines, {"value": value, "name": name, **about}))
         for low, high in pairwise([-np.inf, *edges, np.inf]) if "bands" in names else []:
-            band = surface.band(grid, low, high)
+            band = grids.band(grid, low, high)
             title = f"up to {high:g}" if low < edges[0] else f"{low:g} to {high:g}"
             title = f"over {low:g}" if high > edges[-1] else title
             ends = np.where(np.isinf([low, high]), np.nan, [low, high])
@@ -119,9 +119,9 @@ def _contours(
     return found
 
 
-def _edges(field: xr.DataArray, wish: Wish) -> Array:
+def _edges(field: xr.DataArray, wish: VectorOptions) -> Array:
     values = field.to_numpy().astype(float)
-    edges = scales.scale_of(field, values, scales.Wish(wish.levels)).edges
+    edges = scales.scale_of(field, values, scales.ScaleOptions(wish.levels)).edges
     if wish.is_geojson and isinstance(wish.levels, int):
         finite, even = (
             values[np.isfinite(values)],
@@ -132,16 +132,16 @@ def _edges(field: xr.DataArray, wish: Wish) -> Array:
 
 
 def _surface(
-    field: xr.DataArray, place: Horizontal, area: shapely.Geometry | None, wish: Wish
-) -> tuple[Surface, shapely.Geometry | None]:
+    field: xr.DataArray, place: Horizontal, area: shapely.Geometry | None, wish: VectorOptions
+) -> tuple[Grid, shapely.Geometry | None]:
     if field.ndim == 1:
-        return between.between(field, area, wish.method, wish.radius_km)[:2]
+        return station_surface.make_surface(field, area, wish.method, wish.radius_km)[:2]
     if min(field.shape) < 2:
         raise InputError(
             f"Isolines need a grid of at least 2 × 2 cells. Give {option('layers', 'cells')}.",
             "layers",
         )
-    grid = surface.of_grid(field)
+    grid = grids.of_grid(field)
     if place.kind != "projected":
         grid = grid._replace(x=unwrapped(grid.x)) if grid.x.ndim == 2 else grid
         if area is not None:
@@ -166,14 +166,14 @@ def _cells(fields: xr.Dataset, place: Horizontal, clip: Polygons | None) -> Laye
         np.arange(chosen.size).reshape([fields.sizes[d] for d in place.dims]), dims=place.dims
     )
     coords = {n: c for n, c in fields.coords.items() if set(c.dims) <= set(place.dims)}
-    grid = surface.of_grid(numbers.where(chosen).assign_coords(coords), closed=False)
+    grid = grids.of_grid(numbers.where(chosen).assign_coords(coords), closed=False)
     if place.kind != "projected" and grid.x.ndim == 2:
         grid = grid._replace(x=unwrapped(grid.x))
-    mesh, kept = surface.corners(grid), np.isfinite(grid.values)
+    mesh, kept = grids.corners(grid), np.isfinite(grid.values)
     if place.kind != "projected":
         mesh[..., 1] = mesh[..., 1].clip(-90, 90)
     table = _table(fields, place, grid.values[kept].astype(int))
-    return Layer("MultiPolygon", shapely.polygons(surface.quads(mesh, kept)), table)
+    return Layer("MultiPolygon", shapely.polygons(grids.quads(mesh, kept)), table)
 
 
 def _table(

@@ -14,10 +14,10 @@ from xlmom.core.places import arc_of, points_of
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array, Polygons
 from xlmom.language import number, say
-from xlmom.plots import areas, between, marks, scales, surface, text
-from xlmom.plots.between import Between
+from xlmom.plots import areas, grids, marks, scales, station_surface, text
 from xlmom.plots.frame import Area, Frame
-from xlmom.plots.surface import Surface
+from xlmom.plots.grids import Grid
+from xlmom.plots.station_surface import StationSurface
 
 BANDS, CELLS, MARKS = "bands", "cells", "marks"
 
@@ -30,10 +30,10 @@ _METHODS = {
 }
 
 
-class Look(NamedTuple):
+class MapOptions(NamedTuple):
     """The arguments of ``plot.isolines``."""
 
-    scale: scales.Wish
+    scale: scales.ScaleOptions
     style: str | None
     clip: Polygons | None
     method: str | None
@@ -45,13 +45,13 @@ class Look(NamedTuple):
     stations: Data | None
 
 
-class Layer(NamedTuple):
+class Panel(NamedTuple):
     field: xr.DataArray
     #: None for marks alone, and where there is no value.
-    surface: Surface | None
+    surface: Grid | None
     #: What may be painted, in the data's coordinates.
     area: Area
-    between: Between | None = None
+    between: StationSurface | None = None
 
     def shown(self) -> Array:
         """The values that the colours should span."""
@@ -60,17 +60,17 @@ class Layer(NamedTuple):
         values = self.surface.values
         if self.area is not None:
             x, y, some = some_cells(self.surface, 400)
-            within = _within(self.area, x, y, surface.place_of(self.field).kind != "projected")
+            within = _within(self.area, x, y, grids.place_of(self.field).kind != "projected")
             values = some[within] if np.isfinite(some[within]).sum() > 3 else values
         if self.between is None:
             return values.ravel()
         # Each station counts, but the surface's many nodes must not make clutter of them.
-        place = surface.place_of(self.field)
+        place = grids.place_of(self.field)
         own = self.field.to_numpy()[shapely.intersects_xy(self.area, *areas.points_in(place).T)]
         return np.r_[own, np.nanquantile(values, np.linspace(0, 1, max(len(own), 9)))]
 
 
-def some_cells(grid: Surface, most: int) -> tuple[Array, Array, Array]:
+def some_cells(grid: Grid, most: int) -> tuple[Array, Array, Array]:
     rows, columns = (
         np.unique(np.linspace(0, n - 1, most).round().astype(int)) for n in grid.values.shape
     )
@@ -87,7 +87,7 @@ def _within(area: shapely.Geometry, x: Array, y: Array, angles: bool) -> Array:
     return shapely.contains_xy(area, (x - west) % 360 + west if angles else x, y)
 
 
-def style_of(panels: list[xr.DataArray], frame: Frame, look: Look) -> tuple[str, str | None]:
+def style_of(panels: list[xr.DataArray], frame: Frame, look: MapOptions) -> tuple[str, str | None]:
     """Also why, if stations get no isolines."""
     of_stations = len(frame.place.dims) == 1
     if look.style is not None:
@@ -97,16 +97,16 @@ def style_of(panels: list[xr.DataArray], frame: Frame, look: Look) -> tuple[str,
         return look.style, None
     panels = [panel for panel in panels if panel.notnull().any()]
     if of_stations:
-        causes = (between.why_marks(panel, frame.place) for panel in panels)
+        causes = (station_surface.why_marks(panel, frame.place) for panel in panels)
         why = None if look.method else next(filter(None, causes), None)
         return MARKS if why else BANDS, why
     arrays = [panel.to_numpy() for panel in panels]
     is_constant = all(np.nanmin(own) == np.nanmax(own) for own in arrays)
-    lossy = is_constant or arrays[0].dtype.kind != "f" or any(map(surface.loses_data, arrays))
+    lossy = is_constant or arrays[0].dtype.kind != "f" or any(map(grids.loses_data, arrays))
     return CELLS if lossy else BANDS, None
 
 
-def area_of(field: xr.DataArray, frame: Frame, look: Look, style: str) -> Area:
+def area_of(field: xr.DataArray, frame: Frame, look: MapOptions, style: str) -> Area:
     """No finer than a map can show."""
     if field.ndim == 1 and style == BANDS:
         area = areas.of_stations(field, frame.place, look.clip)
@@ -123,29 +123,31 @@ def _span(frame: Frame) -> float:
 
 
 def layers_of(
-    panels: list[xr.DataArray], frame: Frame, look: Look, style: str, area: Area
-) -> list[Layer]:
+    panels: list[xr.DataArray], frame: Frame, look: MapOptions, style: str, area: Area
+) -> list[Panel]:
     place, found = frame.place, []
     if len(place.dims) == 2 or style == MARKS:
         return [
-            Layer(own, None if style == MARKS else _grid(own, frame, style, area), area)
+            Panel(own, None if style == MARKS else _grid(own, frame, style, area), area)
             for own in panels
         ]
     across = 160 if len(panels) == 1 else 110
     for panel in panels:
-        if between.known_stations(panel, place).size:
-            made = between.between(panel, area, look.method or "kriging", look.radius_km, across)
-            found.append(Layer(panel, made.surface, made.area, made))
+        if station_surface.known_stations(panel, place).size:
+            made = station_surface.make_surface(
+                panel, area, look.method or "kriging", look.radius_km, across
+            )
+            found.append(Panel(panel, made.surface, made.area, made))
         else:
-            found.append(Layer(panel, None, area))
+            found.append(Panel(panel, None, area))
     return found
 
 
-def _grid(field: xr.DataArray, frame: Frame, style: str, area: Area) -> Surface | None:
+def _grid(field: xr.DataArray, frame: Frame, style: str, area: Area) -> Grid | None:
     """Empty cells just outside the area take their neighbour's value, for a clean edge."""
     if field.isnull().all():
         return None
-    grid = surface.of_grid(field, frame.middle, style == BANDS)
+    grid = grids.of_grid(field, frame.middle, style == BANDS)
     if area is None or not (gaps := np.isnan(grid.values)).any():
         return grid
     steps, nearest = ndimage.distance_transform_edt(gaps, return_indices=True)
@@ -212,7 +214,7 @@ def marked(field: xr.DataArray, hatch: xr.DataArray) -> xr.DataArray:
     return field.copy(data=(values & field.notnull().to_numpy()) * 1.0)
 
 
-def provenance(layers: list[Layer]) -> list[str]:
+def provenance(layers: list[Panel]) -> list[str]:
     """How a surface between stations came about, and how far it is from them."""
     made = [layer.between for layer in layers if layer.between]
     if not made:
@@ -234,7 +236,7 @@ def provenance(layers: list[Layer]) -> list[str]:
     return found
 
 
-def smooths(layers: list[Layer], edges: Array) -> bool:
+def smooths(layers: list[Panel], edges: Array) -> bool:
     """Whether a station lies beyond all of its surface, by more than a class."""
     for layer in layers:
         if layer.between:

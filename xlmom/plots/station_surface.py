@@ -12,8 +12,8 @@ from xlmom.core.places import arc_of, kilometres_in, points_of
 from xlmom.core.quantities import is_flow
 from xlmom.core.sites import Horizontal
 from xlmom.core.types import Array
-from xlmom.plots import areas, surface
-from xlmom.plots.surface import Surface
+from xlmom.plots import areas, grids
+from xlmom.plots.grids import Grid
 from xlmom.spatial.interpolate import interpolate
 from xlmom.spatial.places import grid_over, widen_bounds
 from xlmom.spatial.stations import Stations, checked_radius, triangulate
@@ -22,10 +22,10 @@ from xlmom.spatial.stations import Stations, checked_radius, triangulate
 LEAST_STATIONS = 8
 
 
-class Between(NamedTuple):
+class StationSurface(NamedTuple):
     """The surface runs past its ``area``, to give that a clean edge."""
 
-    surface: Surface
+    surface: Grid
     area: shapely.Geometry
     method: str
     stations: int
@@ -60,7 +60,7 @@ def interpolate_over(
     field: xr.DataArray, area: shapely.Geometry, method: str, radius_km: float, across: int
 ) -> xr.DataArray:
     """Interpolate stations to a grid that runs a little past the area. All maps and files do so."""
-    grid = grid_over(widen_bounds(area.bounds, 2 / across), surface.place_of(field), across)
+    grid = grid_over(widen_bounds(area.bounds, 2 / across), grids.place_of(field), across)
     return interpolate(field, grid, method, radius_km, None)
 
 
@@ -72,16 +72,16 @@ def radius_of(field: xr.DataArray, method: str, radius_km: float | None) -> floa
     return checked_radius(radius_km) or np.inf
 
 
-def between(
+def make_surface(
     field: xr.DataArray,
     area: shapely.Geometry,
     method: str,
     radius_km: float | None,
     across: int = 160,
-) -> Between:
+) -> StationSurface:
     """Make the surface of one value a station, for isolines in this area."""
-    stations = known_stations(field, surface.place_of(field))
-    place, has_distances = surface.place_of(stations), True
+    stations = known_stations(field, grids.place_of(field))
+    place, has_distances = grids.place_of(stations), True
     if place.kind == "projected":
         try:
             kilometres_in(place.x)
@@ -104,12 +104,12 @@ def between(
     km = network.tree.query(points_of(grid, "A map")[0])[0].reshape(values.shape)
     km = km if place.kind == "projected" else arc_of(km)
     if radius_km < km.max():
-        area &= surface.band(Surface(x, y, km), -1, radius_km)
+        area &= grids.band(Grid(x, y, km), -1, radius_km)
         if area.is_empty:
             raise InputError(
                 f"No place is near enough to a station. Raise {option('radius_km')}.", "radius_km"
             )
     error, distances = float(grid["leave_one_out_error"]), km if has_distances else None
-    return Between(
-        Surface(x, y, values), area, method, stations.size, error, distances, network.reach
+    return StationSurface(
+        Grid(x, y, values), area, method, stations.size, error, distances, network.reach
     )

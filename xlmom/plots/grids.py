@@ -17,7 +17,7 @@ from xlmom.core.types import Array
 _LOST = 0.05
 
 
-class Surface(NamedTuple):
+class Grid(NamedTuple):
     """``values`` is y × x. The coordinates are the data's own, as axes or as grids."""
 
     x: Array
@@ -49,7 +49,7 @@ def one_value_a_site(field: xr.DataArray, col: str | None = None) -> xr.DataArra
     return field.squeeze(others).compute()
 
 
-def of_grid(field: xr.DataArray, middle: float | None = None, closed: bool = True) -> Surface:
+def of_grid(field: xr.DataArray, middle: float | None = None, closed: bool = True) -> Grid:
     """Longitudes run on across 0° and 180°. A ring of them is ``closed`` opposite ``middle``."""
     place = place_of(field)
     values = field.transpose(*place.dims).to_numpy().astype(float)
@@ -58,7 +58,7 @@ def of_grid(field: xr.DataArray, middle: float | None = None, closed: bool = Tru
             c.variable.set_dims(dict(zip(place.dims, values.shape, strict=True)))
             for c in (place.x, place.y)
         )
-        return Surface(x.to_numpy().astype(float), y.to_numpy().astype(float), values)
+        return Grid(x.to_numpy().astype(float), y.to_numpy().astype(float), values)
     x, y = np.asarray(place.x, float), np.asarray(place.y, float)
     ring = False
     if place.kind != "projected":
@@ -77,7 +77,7 @@ def of_grid(field: xr.DataArray, middle: float | None = None, closed: bool = Tru
             else values[:, :1]
         )
         x, values = np.r_[start, x, start + 360], np.hstack([seam, values, seam])
-    return Surface(x, y, values)
+    return Grid(x, y, values)
 
 
 def loses_data(values: Array) -> bool:
@@ -105,19 +105,19 @@ def is_rough(values: Array, edges: Array) -> bool:
     return bool((turns < 0).sum() > 0.03 * np.isfinite(turns).sum())
 
 
-def _tracer(grid: Surface) -> contourpy.ContourGenerator:
+def _tracer(grid: Grid) -> contourpy.ContourGenerator:
     values = np.ma.masked_invalid(grid.values)
     return contourpy.contour_generator(
         *grid[:2], values, line_type="Separate", fill_type="OuterOffset"
     )
 
 
-def line(grid: Surface, value: float) -> shapely.Geometry:
+def line(grid: Grid, value: float) -> shapely.Geometry:
     traced = map(np.asarray, _tracer(grid).lines(value))
     return shapely.MultiLineString([points for points in traced if len(points) > 1])
 
 
-def band(grid: Surface, low: float, high: float) -> shapely.Geometry:
+def band(grid: Grid, low: float, high: float) -> shapely.Geometry:
     """Where the values are over ``low``, and up to ``high``."""
     polygons = []
     for points, offsets in zip(*_tracer(grid).filled(low, high), strict=True):
@@ -127,7 +127,7 @@ def band(grid: Surface, low: float, high: float) -> shapely.Geometry:
     return shapely.union_all(shapely.buffer(polygons, 0)) if polygons else shapely.Polygon()
 
 
-def corners(grid: Surface) -> Array:
+def corners(grid: Grid) -> Array:
     """Of the cells: a row and a column more than they have, with x and y along a last dimension."""
     if grid.x.ndim == 2:
         return corners_of(np.stack(grid[:2], -1))

@@ -16,33 +16,33 @@ from xlmom.core.sites import Horizontal, unwrapped
 from xlmom.core.status import Status
 from xlmom.core.types import Polygons
 from xlmom.io.writers.netcdf import as_mapping
-from xlmom.plots import areas, between, surface
+from xlmom.plots import areas, grids, station_surface
 from xlmom.regions.clip import inside
 
 _CELLS_ACROSS, _MOST_ACROSS = 300, 4000
 
 
-def of(
+def to_raster(
     fields: xr.Dataset, clip: Polygons | None, method: str, radius_km: float | None, even: bool
 ) -> tuple[xr.Dataset, pyproj.CRS]:
     """In the units of the reference system, with the status last; if ``even``, in even steps."""
-    place = surface.place_of(fields)
+    place = grids.place_of(fields)
     system_of(fields, place)
     if len(place.dims) == 1:
         fields, clip = _interpolate_stations(fields, clip, method, radius_km), None
-        place = surface.place_of(fields)
+        place = grids.place_of(fields)
     if "status" in fields.coords and set(place.dims) <= set(fields["status"].dims):
         fields = fields.reset_coords("status")
         fields = fields[sorted(fields.data_vars, key=lambda name: name == "status")]
     if place.kind != "projected" and place.x.ndim == 1:
         fields = _unbroken(fields, place)
-        place = surface.place_of(fields)
+        place = grids.place_of(fields)
     if clip is not None:
         within = inside(areas.clip_of(clip, fields, place), place)
         fields = fields.assign({n: own.where(within) for n, own in fields.items() if n != "status"})
     if even and not _is_even(place):
         fields = _resampled(fields, place)
-        place = surface.place_of(fields)
+        place = grids.place_of(fields)
     crs = system_of(fields, place)
     fields = fields.drop_vars([name for name, coord in fields.coords.items() if is_mapping(coord)])
     for coord in place[1:]:
@@ -71,23 +71,26 @@ def _interpolate_stations(
 ) -> xr.Dataset:
     """Give each variable the surface that a picture of it has, in the same area."""
     first = fields[next(iter(fields.data_vars))]
-    area = areas.of_stations(first, surface.place_of(fields), clip)
-    radius_km = between.radius_of(first, method, radius_km)
-    grids = {
-        name: between.interpolate_over(field, area, method, radius_km, _CELLS_ACROSS)
+    area = areas.of_stations(first, grids.place_of(fields), clip)
+    radius_km = station_surface.radius_of(first, method, radius_km)
+    surfaces = {
+        name: station_surface.interpolate_over(field, area, method, radius_km, _CELLS_ACROSS)
         for name, field in fields.items()
         if name == first.name or field.dtype.kind == "f"
     }
-    main, values = grids[first.name], {str(name): grid.variable for name, grid in grids.items()}
+    main, values = (
+        surfaces[first.name],
+        {str(name): grid.variable for name, grid in surfaces.items()},
+    )
     comment = f"Interpolated between stations ({method})."
     if {"estimate", "lower", "upper"} <= set(values):
         values |= _widen_bounds(main, values, first, fields.attrs.get("level", 0.9))
         comment += " Bounds allow for the error of that step."
-    within = inside(area, surface.place_of(main))
+    within = inside(area, grids.place_of(main))
     status = main["status"].variable.where(within, int(Status.NO_DATA))
     variables = {
         name: described_as(values[str(name)].where(within), grid.attrs | {"comment": comment})
-        for name, grid in grids.items()
+        for name, grid in surfaces.items()
     }
     coords = main.coords.assign(status=described_as(status, main["status"].attrs))
     return xr.Dataset(variables, coords, fields.attrs)
@@ -103,7 +106,7 @@ def _widen_bounds(
     too, so the two do not add.
     """
     points = points_of(stations, "A map")[0]
-    has_value = stations.notnull().any(set(stations.dims) - set(surface.place_of(stations).dims))
+    has_value = stations.notnull().any(set(stations.dims) - set(grids.place_of(stations).dims))
     tree = KDTree(np.unique(points[np.isfinite(points).all(axis=1) & has_value.to_numpy()], axis=0))
     cells, sizes = points_of(estimate, "A map")
     distance = xr.Variable(tuple(sizes), tree.query(cells)[0].reshape(*sizes.values()))
