@@ -8,9 +8,9 @@ import xarray as xr
 from xlmom.core.apply import Along, along, floats, in_one_chunk
 from xlmom.core.arguments import Numbers, as_argument, require
 from xlmom.core.choose import Data, choose_sample, one_of, only_array
-from xlmom.core.dates import in_order
+from xlmom.core.dates import sort_by_time
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, table_of
-from xlmom.core.ranks import at_ranks
+from xlmom.core.statistics import at_ranks
 from xlmom.core.types import Array
 from xlmom.core.units import size_of
 
@@ -37,7 +37,7 @@ def quantiles_by(
     data: Data, by: str, probability: Numbers, dim: str | None, var: str | None
 ) -> xr.Dataset:
     one_of(by, "by", ("season", "quarter", "month", "hour"))
-    series, dates, time = in_order(*choose_sample(data, dim, var))
+    series, dates, time = sort_by_time(*choose_sample(data, dim, var))
     p = as_argument(np.ravel(probability), "probability", attrs_for({}, "probability"))
     require(p, lambda v: (v >= 0) & (v <= 1), "A probability must lie between 0 and 1")
     month = np.asarray(dates.month)

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, listed, matched_to
+from xlmom.core.choose import Data, match_labels, quote
 from xlmom.core.errors import InputError, warn
 from xlmom.core.extremes import MINIMA
-from xlmom.core.metadata import coords_without, inherited, table_of
+from xlmom.core.metadata import coords_without, inherit_sample_attrs, table_of
 from xlmom.core.units import in_units
 from xlmom.diagnostics.directions import SECTOR_COUNT
 from xlmom.models import mixed, values
@@ -33,7 +33,7 @@ def direction_factors(data: Data, overall: Data, return_period: Numbers) -> xr.D
     if "sector" not in dims or "sector" in others or not others <= dims | {"storm_type"}:
         raise InputError(
             "Call direction_factors() on a fit of by_sector(), and give it a fit of the same sites "
-            f"for all directions. These run along {listed(dims)} and {listed(others)}."
+            f"for all directions. These run along {quote(dims)} and {quote(others)}."
         )
     count = fit["sector"].attrs.get(SECTOR_COUNT, 0)
     if fit.sizes["sector"] < count:
@@ -60,7 +60,9 @@ def direction_factors(data: Data, overall: Data, return_period: Numbers) -> xr.D
             "with all directions: see 'adjustment'. Check that both fits are of the same record, "
             "and try fewer sectors, or a family with two parameters."
         )
-    table = table_of(found, _DESCRIPTIONS, inherited(fit), coords_without(own, ["status"]))
+    table = table_of(
+        found, _DESCRIPTIONS, inherit_sample_attrs(fit), coords_without(own, ["status"])
+    )
     return table.transpose(*own.dims)
 
 
@@ -73,7 +75,7 @@ def _agreeing(
         whole = values.return_level(overall, periods)
     else:
         whole = mixed.return_level(overall, periods, "storm_type")
-    whole = matched_to(in_units(whole, own.attrs.get("units"), "The fit for all directions"), own)
+    whole = match_labels(in_units(whole, own.attrs.get("units"), "The fit for all directions"), own)
     together = mixed.return_level(fit, periods, "sector").variable
     raised = own.variable * np.fmax(whole.variable / together, 1)
     return own, whole, raised.where(raised < whole.variable, whole.variable + 0 * raised)

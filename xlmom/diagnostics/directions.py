@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, choose_sample, companion, whole_number
+from xlmom.core.choose import Data, choose_sample, companion_variable, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, table_of
 from xlmom.core.quantities import names_of
 from xlmom.core.types import Array
 from xlmom.core.units import numbers_in, without_pint
-from xlmom.samples.kinds import split
+from xlmom.samples.kinds import split_series
 
 #: An attribute of the sectors, which shows if some were dropped later.
 SECTOR_COUNT = "sector_count"
@@ -36,7 +36,7 @@ def degrees_of(
     dims: Sequence[Hashable],
 ) -> xr.Variable:
     """Give where the wind comes from, from 0 up to 360, on the series' dates, or NaN if unknown."""
-    angle = companion(data, direction, series, "direction").astype(float)
+    angle = companion_variable(data, direction, series, "direction").astype(float)
     given = without_pint(data[direction] if isinstance(direction, str) else direction)
     if str(given.attrs.get("units")).strip().lower().startswith("rad"):
         angle = (angle * (180 / np.pi)).round(4)  # so that the edge of a sector stays on it
@@ -120,7 +120,7 @@ def by_sector(winds: Winds) -> xr.DataArray:
     sector = winds.sector + winds.uneven_points(refuse=True)
     labels = winds.coords([])["sector"].variable
     labels = xr.Variable("sector", labels.data, labels.attrs | {SECTOR_COUNT: winds.count})
-    return split(winds.series, winds.dims, sector, labels)
+    return split_series(winds.series, winds.dims, sector, labels)
 
 
 def direction_statistics(winds: Winds, speeds: Sequence[float] | None) -> xr.Dataset:

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xlmom.core.apply import Along, along, picked, whole
-from xlmom.core.choose import Data, choose_sample, companion, whole_number
-from xlmom.core.dates import DateIndex, in_order, reading_times, usual_step
+from xlmom.core.apply import Along, across_sites, along, pick_along
+from xlmom.core.choose import Data, choose_sample, companion_variable, whole_number
+from xlmom.core.dates import DateIndex, reading_times, sort_by_time, usual_step
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import attrs_for, coords_without, describe_sample, described_as
+from xlmom.core.metadata import attrs_for, coords_without, describe_sample, with_attrs
 from xlmom.core.sites import pairs_of_sites
 from xlmom.core.types import Array, Dims
 from xlmom.diagnostics.directions import degrees_of
-from xlmom.samples.calendar import Duration, divide, duration_in_microseconds
-from xlmom.samples.own_steps import Axis, weights_of
+from xlmom.samples.calendar import Duration, divide_into_blocks, duration_in_microseconds
+from xlmom.samples.own_steps import BlockAxis, value_weights
 
 # As in block_maxima: a block with less of its time has no maximum.
 _MIN_COVERAGE = 0.8
@@ -35,7 +35,7 @@ def largest_events(
     dim: str | None,
     var: str | None,
 ) -> xr.Dataset:
-    series, dates, time = in_order(*choose_sample(data, dim, var))
+    series, dates, time = sort_by_time(*choose_sample(data, dim, var))
     at = along(
         _largest_positions,
         series.variable,
@@ -47,7 +47,7 @@ def largest_events(
     )
 
     def at_events(variable: xr.Variable) -> xr.Variable:
-        return picked(variable, time, at["position"])
+        return pick_along(variable, time, at["position"])
 
     described, name = describe_sample(series), series.attrs.get("long_name", "value")
     stamps = np.append(dates, np.array(None if dates.dtype == object else np.datetime64("NaT")))
@@ -55,13 +55,13 @@ def largest_events(
         stamps.take, at["position"], dask="parallelized", output_dtypes=[stamps.dtype]
     )
     found = {
-        "value": described_as(at_events(series.variable), attrs_for(described, name, None)),
-        "date": described_as(date, {"long_name": "date"}),
+        "value": with_attrs(at_events(series.variable), attrs_for(described, name, None)),
+        "date": with_attrs(date, {"long_name": "date"}),
     }
     if direction is not None:
         degrees = at_events(degrees_of(data, direction, series, [time]))
         degrees = degrees.transpose(*found["value"].dims)
-        found["direction"] = described_as(degrees, attrs_for(described, "direction", "degree"))
+        found["direction"] = with_attrs(degrees, attrs_for(described, "direction", "degree"))
     return xr.Dataset(found, coords_without(series, [time]).assign(rank=np.arange(1, n + 1)))
 
 
@@ -74,8 +74,8 @@ def composite(
     dim: str | None,
     var: str | None,
 ) -> xr.DataArray:
-    series, dates, time = in_order(*choose_sample(data, dim, var))
-    values, times = companion(data, other, series, "other"), reading_times(series, time)
+    series, dates, time = sort_by_time(*choose_sample(data, dim, var))
+    values, times = companion_variable(data, other, series, "other"), reading_times(series, time)
     step = usual_step(times)
     reach = duration_in_microseconds(window, "window") // step
     if reach == 0:
@@ -99,7 +99,7 @@ def composite(
     )
     coords = coords_without(series, [time]).assign(
         offset=offsets.astype("timedelta64[us]").astype("timedelta64[ns]"),
-        events=described_as(found["events"], attrs_for({}, "events with a value")),
+        events=with_attrs(found["events"], attrs_for({}, "events with a value")),
     )
     return xr.DataArray(found["mean"], coords, name="composite", attrs=attrs_for(its, label, None))
 
@@ -107,7 +107,7 @@ def composite(
 def shared_events(
     data: Data, within: Duration, freq: str, sites: Dims, dim: str | None, var: str | None
 ) -> xr.DataArray:
-    series, dates, time = in_order(*choose_sample(data, dim, var))
+    series, dates, time = sort_by_time(*choose_sample(data, dim, var))
     times, reach = reading_times(series, time), duration_in_microseconds(within, "within")
     dims, square, coords = pairs_of_sites(series, time, sites)
     kernel = partial(
@@ -116,8 +116,8 @@ def shared_events(
         after=np.searchsorted(times, times + reach, side="right"),
     )
     outputs = {"share": (square, np.float64), "events": (square, np.int32)}
-    found = whole(kernel, _states(series, dates, time, freq), dims, time, outputs)
-    count = described_as(found["events"], attrs_for({}, "events while the other site observed"))
+    found = across_sites(kernel, _states(series, dates, time, freq), dims, time, outputs)
+    count = with_attrs(found["events"], attrs_for({}, "events while the other site observed"))
     attrs = attrs_for({}, "share of events that the other site has too")
     return xr.DataArray(found["share"], coords.assign(events=count), name="shared", attrs=attrs)
 
@@ -126,7 +126,7 @@ def _states(series: xr.DataArray, dates: DateIndex, time: Hashable, freq: str) -
     """1 at the peaks, or else at the block maxima; 0 at other times; NaN where not observed."""
     if "observed" in series.coords:
         return series.variable.notnull().astype(np.float32).where(series["observed"].variable > 0)
-    blocks = divide(dates, freq, None, None)
+    blocks = divide_into_blocks(dates, freq, None, None)
     axis = blocks.axis
     edges = axis.edges
     needed = blocks.steps[blocks.of_row[edges[:-1]]] * _MIN_COVERAGE * (1 - 1e-6)
@@ -141,8 +141,8 @@ def _states(series: xr.DataArray, dates: DateIndex, time: Hashable, freq: str) -
     return xr.Variable((*state.dims[:-1], time), state.data)
 
 
-def _block_peaks(values: Array, axis: Axis, needed: Array) -> Array:
-    return _mark_block_maxima(values, axis.edges, weights_of(values, axis)[0], needed)
+def _block_peaks(values: Array, axis: BlockAxis, needed: Array) -> Array:
+    return _mark_block_maxima(values, axis.edges, value_weights(values, axis)[0], needed)
 
 
 def _largest_positions(values: Array, times: Array, n: int, separation: int) -> Array:

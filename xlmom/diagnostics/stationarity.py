@@ -8,16 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import along, floats
-from xlmom.core.choose import Data, choose_sample, share, whole_number
+from xlmom.core.choose import Data, choose_sample, require_share, whole_number
 from xlmom.core.dates import date_index, years_along
 from xlmom.core.errors import InputError, option
-from xlmom.core.false_discovery import adjusted_over
-from xlmom.core.metadata import (
-    coords_without,
-    describe_sample,
-    described_as,
-    table_of,
-)
+from xlmom.core.metadata import coords_without, describe_sample, table_of, with_attrs
+from xlmom.core.statistics import adjust_p_values
 from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
 from xlmom.diagnostics import stationarity_kernels
@@ -68,7 +63,7 @@ def change_point(
     if times.dtype.kind != "O":  # other calendars have no missing date; the status tells
         first = first.where(position.notnull())
     attrs = {"long_name": "first time after the jump"}
-    return result.drop_vars("position").assign(first_after=described_as(first, attrs))
+    return result.drop_vars("position").assign(first_after=with_attrs(first, attrs))
 
 
 def serial_correlation(data: Data, fdr: float, dim: str | None, var: str | None) -> xr.Dataset:
@@ -104,9 +99,9 @@ def _screen(
     in_tiles = partial(_in_tiles, partial(kernel, **options))
     found = along(in_tiles, series.values.variable, [series.dim], outputs)
     p = found["p_value"]
-    adjusted = adjusted_over(p, p.dims)
+    adjusted = adjust_p_values(p, p.dims)
     found["p_adjusted"] = adjusted if p.chunks is None else adjusted.chunk(p.chunksizes)
-    found["significant"] = found["p_adjusted"] <= share(fdr, "fdr")
+    found["significant"] = found["p_adjusted"] <= require_share(fdr, "fdr")
     coords = coords_without(series.values, [series.dim])
     table = table_of(found, {**own, **_SHARED}, describe_sample(series.values), coords)
     return table.reset_coords("status").drop_attrs(deep=False).assign_attrs(fdr=fdr)

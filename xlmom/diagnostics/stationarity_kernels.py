@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.compiled import compiled
-from xlmom.core.ranks import midranks
+from xlmom.core.statistics import midranks
 from xlmom.core.status import Status, flag, unless
 from xlmom.core.types import Array
 

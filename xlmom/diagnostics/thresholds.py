@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import attrs_for, described_as
+from xlmom.core.metadata import attrs_for, with_attrs
 from xlmom.core.units import numbers_in
 
 _DESCRIPTIONS = {
@@ -43,7 +43,7 @@ def _row(fit: xr.Dataset) -> xr.Dataset:
         "modified_scale": scale + k * fit["param_location"].variable,
     }
     variables = {
-        name: described_as(found[name], attrs_for(fit.attrs, *description))
+        name: with_attrs(found[name], attrs_for(fit.attrs, *description))
         for name, description in _DESCRIPTIONS.items()
     }
     return fit[["n", "per_year", "status"]].assign(variables).drop_attrs(deep=False)

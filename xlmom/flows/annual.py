@@ -7,7 +7,7 @@ import xarray as xr
 
 from xlmom.core.apply import Along, Variables, along, by_signature, cellwise, fields_of, floats
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
-from xlmom.core.choose import Data, matched_to, one_of
+from xlmom.core.choose import Data, match_labels, one_of
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import Attrs, attrs_for, table_of
@@ -128,7 +128,7 @@ def usable(data: Data, request: FlowRequest, name: str) -> Usable:
 def _less(record: Record, flow: Numbers, data: Data) -> tuple[Record, xr.DataArray]:
     """What the river has beyond this flow. Negative values stay, to be found as faults."""
     about = attrs_for(record.described, "environmental flow", None)
-    left = matched_to(as_argument(flow, "environmental_flow", about), data)
+    left = match_labels(as_argument(flow, "environmental_flow", about), data)
     require(left, lambda v: (v >= 0) & (v < np.inf), "The environmental flow must be 0 or more")
     if record.time in left.dims:
         raise InputError("The environmental flow must be one number for each site.")
@@ -176,7 +176,7 @@ def _natural(data: Data, record: Record | None, given: str | xr.DataArray | None
     if given is not None and not isinstance(given, str):
         steps = 365 if record is None else record.per_year
         r = correlograms.natural(given, "usable_flow", steps - 1).isel(lag=slice(steps))
-        return _weighed(xr.Variable(r.dims, matched_to(r, data).data), observed)
+        return _weighed(xr.Variable(r.dims, match_labels(r, data).data), observed)
     if observed is None:
         raise InputError(
             "The Gaussian core and the models of persistence need a correlogram, which parameters "

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from xlmom.core.compiled import compiled
-from xlmom.core.correlation import centred, pearson_of_sums
+from xlmom.core.statistics import centre_rows, pearson_of_sums
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.distributions.special import normal_density
@@ -89,7 +89,7 @@ def _sound(status: Array) -> Array:
 
 
 def _correlations(flows: Array, max_lag: int, length: int, pearson: bool) -> tuple[Array, Array]:
-    (x, present), lags = centred(flows), np.arange(max_lag + 1)
+    (x, present), lags = centre_rows(flows), np.arange(max_lag + 1)
     gaps, spectrum = not present.all(), fft.rfft(x, length)
     products = fft.irfft(spectrum * spectrum.conj(), length, overwrite_x=True)[:, lags]
     if gaps:

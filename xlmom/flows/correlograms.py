@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.core.apply import Along, Variables, along, cellwise, fields_of, floats, whole
+from xlmom.core.apply import Along, Variables, across_sites, along, cellwise, fields_of, floats
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, matched_to, not_empty, one_of, share, whole_number
+from xlmom.core.choose import Data, match_labels, one_of, refuse_empty, require_share, whole_number
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import Attrs, attrs_for, coords_without, described_as, table_of
+from xlmom.core.metadata import Attrs, attrs_for, coords_without, table_of, with_attrs
 from xlmom.core.sites import site_dims
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
@@ -58,7 +58,7 @@ def correlogram(
     found = correlations(record, max_lag, absolute, pearson=estimator == "pearson")
     # Anderson (1942), for independent values.
     pairs = found["pairs"].where(found["pairs"] > 1)
-    reach = special.ndtri((1 + share(level, "level")) / 2) * (pairs - 1) ** 0.5
+    reach = special.ndtri((1 + require_share(level, "level")) / 2) * (pairs - 1) ** 0.5
     found |= {"limit_lower": (-1 - reach) / pairs, "limit_upper": (reach - 1) / pairs}
     return _labelled(found, _OF_SAMPLE, limits.added_to(record.coords), record.described)
 
@@ -155,7 +155,7 @@ def censored(
     one_of(method, "method", ("gaussian_core", "ar1"))
     r = natural(data, "censored_correlogram", 1)
     fit = checked_fit(fit, "censored_correlogram")
-    r = matched_to(r, fit)
+    r = match_labels(r, fit)
     limits = FlowLimits.of(upper, lower, relative, fit, fit.attrs).of_flows()
     whole = moments.of_fit(fit, NO_LIMITS)
     cells = limits.absolute(lambda: whole["censored_mean"])
@@ -194,7 +194,7 @@ def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:
         raise InputError(
             f"{call}() needs every lag from 0 to {max_lag}. Call .lmom.correlogram({max_lag})."
         )
-    return not_empty(data)
+    return refuse_empty(data)
 
 
 def _status(r: xr.DataArray, found: Variables, cause: Status) -> xr.Variable:
@@ -215,7 +215,7 @@ def _labelled(
     found: Variables, extras: dict[str, str], coords: xr.Coordinates, described: Attrs
 ) -> xr.DataArray:
     lags = np.arange(found["correlation"].sizes["lag"])
-    own = {name: described_as(found[name], attrs_for({}, label)) for name, label in extras.items()}
+    own = {name: with_attrs(found[name], attrs_for({}, label)) for name, label in extras.items()}
     own["lag"] = xr.Variable("lag", lags, {"long_name": "lag in time steps"})
     coords = coords.assign(own)
     return table_of(found, {"correlation": ("correlation", "1")}, described, coords)["correlation"]
@@ -235,7 +235,7 @@ def _fit_pooled_power_law(
     outputs = {"correlation": (each | {"lag": max_lag + 1}, float)}
     outputs |= dict.fromkeys(["coefficient", "exponent", *_OF_CLASSES], (each, float))
     kernel = partial(_by_class, edges=edges, max_lag=max_lag)
-    return whole(kernel, r.rename(lag="given lag").variable, dims, "given lag", outputs)
+    return across_sites(kernel, r.rename(lag="given lag").variable, dims, "given lag", outputs)
 
 
 def _by_class(r: Array, edges: Array, max_lag: int) -> tuple[Array, ...]:

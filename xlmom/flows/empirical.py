@@ -7,7 +7,7 @@ import numpy as np
 from xlmom.core.apply import fields_of
 from xlmom.core.compiled import compiled
 from xlmom.core.quantities import HUGE
-from xlmom.core.ranks import at_ranks
+from xlmom.core.statistics import at_ranks
 from xlmom.core.status import Status, flag, unless
 from xlmom.core.types import Array
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from xlmom.core.apply import Variables, by_signature, floats
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
-from xlmom.core.choose import Data, matched_to, one_of, share
+from xlmom.core.choose import Data, match_labels, one_of, require_share
 from xlmom.core.errors import InputError, InputTypeError, option
 from xlmom.core.metadata import attrs_for, table_of
 from xlmom.core.status import Status, flag
@@ -106,7 +106,7 @@ def firm_energy(
         if value is not None:
             long_name, units, holds, rule = _PLANT[name]
             argument = as_argument(value, name, attrs_for({}, long_name, units))
-            given[name] = matched_to(argument, data)
+            given[name] = match_labels(argument, data)
             require(given[name], holds, f"{name} must be {rule}")
     flows, described, coords, record = annual.usable(data, request, "capacity")
     known = flows | {name: argument.variable for name, argument in given.items()}
@@ -116,7 +116,7 @@ def firm_energy(
         factors = _error_factors(errors)
         if factors is None:
             found |= _effective_years_of(record, {end: flows[end] for end in ("lower", "upper")})
-        options = {"factors": factors, "level": share(level, "level"), "system": system}
+        options = {"factors": factors, "level": require_share(level, "level"), "system": system}
         limits = by_signature(_limits, found, floats(_LIMITS), **options)
         if isinstance(errors, str) and errors == "bicca":
             limits = _restrict_to_biccas_range(limits, flows)

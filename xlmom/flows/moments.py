@@ -5,7 +5,7 @@ import xarray as xr
 
 from xlmom.core.apply import Along, Variables, along, cellwise
 from xlmom.core.arguments import Numbers, as_argument, require
-from xlmom.core.choose import Data, not_empty
+from xlmom.core.choose import Data, refuse_empty
 from xlmom.core.metadata import attrs_for, coords_without, describe_sample, table_of
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status
 from xlmom.core.types import Dims
@@ -32,7 +32,7 @@ def censored_moments(
     var: str | None,
 ) -> xr.Dataset:
     if isinstance(data, xr.Dataset) and "family" in data.variables:
-        fit = not_empty(checked_fit(data, "censored_moments"))
+        fit = refuse_empty(checked_fit(data, "censored_moments"))
         described, coords = fit.attrs, coords_without(fit["family"], [])
 
         def moments(limits: Variables, truncated: bool = False) -> Variables:

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlmom.core import correlation
-from xlmom.core.apply import whole
-from xlmom.core.choose import Data, listed, one_of, whole_number
+from xlmom.core import statistics
+from xlmom.core.apply import across_sites
+from xlmom.core.choose import Data, one_of, quote, whole_number
 from xlmom.core.compiled import compiled
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import attrs_for, described_as, status_attrs, table_of
-from xlmom.core.ranks import midranks
+from xlmom.core.metadata import attrs_for, status_attrs, table_of, with_attrs
 from xlmom.core.sites import pairs_of_sites
+from xlmom.core.statistics import midranks
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims
 from xlmom.flows import empirical
@@ -32,7 +32,7 @@ def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
     dims, square, coords = pairs_of_sites(record.series, record.time, sites)
     later = np.flatnonzero(np.isin(record.positions - lag, record.positions))
     earlier = np.flatnonzero(np.isin(record.positions + lag, record.positions))
-    found = whole(
+    found = across_sites(
         partial(_between, earlier=earlier, later=later),
         record.series.variable,
         dims,
@@ -40,7 +40,7 @@ def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
         {"correlation": (square, np.float64), "pairs": (square, np.int32)}
         | {"status": (square, STATUS_TYPE)},
     )
-    pairs = described_as(found["pairs"], attrs_for({}, "pairs of values"))
+    pairs = with_attrs(found["pairs"], attrs_for({}, "pairs of values"))
     coords = coords.assign(pairs=pairs)
     return table_of(found, {"correlation": ("correlation", "1")}, {}, coords)["correlation"]
 
@@ -51,7 +51,7 @@ def _between(values: Array, earlier: Array, later: Array) -> tuple[Array, Array,
     values = np.where((faults & Status.INFINITE_VALUE)[:, None], np.nan, values)
     if len(earlier) == 0:
         values, earlier, later = values * np.nan, np.zeros(1, int), np.zeros(1, int)
-    r, pairs = correlation.cross_correlation(values[:, earlier], values[:, later])
+    r, pairs = statistics.cross_correlation(values[:, earlier], values[:, later])
     status = faults[:, None] | faults
     unexplained = np.isnan(r) & (status & ~Status.NEGATIVE_FLOW == 0)
     status |= flag(unexplained & (pairs < 2), Status.TOO_SHORT)
@@ -75,9 +75,7 @@ def fill_gaps(
     labels = xr.Variable((), 0)
     if within is not None:
         if within not in series.coords or not set(series[within].dims) <= set(dims):
-            raise InputError(
-                f"within must name a coordinate of the sites: {listed(series.coords)}."
-            )
+            raise InputError(f"within must name a coordinate of the sites: {quote(series.coords)}.")
         labels = series[within].variable
     kernel = partial(
         _filled,
@@ -99,14 +97,14 @@ def fill_gaps(
         if {"filled", "donor"} <= set(series.coords)
         else xr.Variable((), np.int32(-1))
     )
-    found = whole(kernel, given.where(earlier < 0), dims, record.time, outputs)
+    found = across_sites(kernel, given.where(earlier < 0), dims, record.time, outputs)
     flow = found["flow"].where(earlier < 0, given).transpose(*series.dims)
     donor = found["donor"].where(earlier < 0, earlier).transpose(*series.dims)
     result = series.copy(data=flow.data).drop_encoding()
     result = result.assign_coords(
-        filled=described_as(donor >= 0, {"long_name": "filled from another gauge"}),
-        donor=described_as(donor, {"long_name": "position of the donor; -1 for none"}),
-        status=described_as(found["status"], status_attrs()),
+        filled=with_attrs(donor >= 0, {"long_name": "filled from another gauge"}),
+        donor=with_attrs(donor, {"long_name": "position of the donor; -1 for none"}),
+        status=with_attrs(found["status"], status_attrs()),
     )
     result = with_filled_share(result, [record.time])
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
@@ -118,12 +116,12 @@ def _filled(
     """The flows, their donors and each site's status. The best-correlated donor goes first."""
     status = empirical.faults(values)
     flows = np.where(status[:, None], np.nan, values.astype(float))
-    r, pairs = correlation.cross_correlation(flows, flows)
+    r, pairs = statistics.cross_correlation(flows, flows)
     able = (r >= min_correlation) & (pairs >= min_overlap) & (labels[:, None] == labels)
     np.fill_diagonal(able, False)
     if transfer is _by_flow_duration:  # floods rule Pearson's correlation, and this carries ranks
         ranks = midranks(flows)
-        r = correlation.cross_correlation(ranks, ranks)[0]
+        r = statistics.cross_correlation(ranks, ranks)[0]
     ranking, sites = np.argsort(np.where(able, -r, np.inf), axis=1), np.arange(len(values))
     filled, donor = values.astype(float), np.full(values.shape, -1, np.int32)
     wanted, present = np.isnan(filled), ~np.isnan(flows)

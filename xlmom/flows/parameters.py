@@ -8,7 +8,7 @@ from scipy import special
 
 from xlmom.core.apply import Variables, along, filled_like, floats
 from xlmom.core.arguments import as_argument, require
-from xlmom.core.choose import Data, listed, matched_to, not_empty, per_site
+from xlmom.core.choose import Data, match_labels, per_site, quote, refuse_empty
 from xlmom.core.errors import InputError, option
 from xlmom.core.groups import GROUP
 from xlmom.core.metadata import SITE_ATTRS, Attrs, attrs_for, coords_without, table_of
@@ -126,7 +126,7 @@ def own_ratio(data: xr.Dataset) -> xr.DataArray:
 
 def ratio_at(ratio: float | xr.DataArray, multiple: xr.Variable, data: Data) -> xr.Variable:
     """A curve along ``multiple`` is read off. Other ratios hold as they are."""
-    ratio = matched_to(as_argument(ratio, "factor_ratio", {"units": "1"}), data)
+    ratio = match_labels(as_argument(ratio, "factor_ratio", {"units": "1"}), data)
     require(ratio, lambda v: v >= 0, "factor_ratio cannot be negative")
     if "multiple" not in ratio.dims:
         return xr.Variable(ratio.dims, ratio.data)
@@ -177,9 +177,9 @@ def _region_mean(ratio: xr.Variable, region: Labels, record: Record) -> xr.Varia
     if not isinstance(region, xr.DataArray) or not set(region.dims) <= set(ratio.dims):
         raise InputError(
             "region must be a DataArray of labels, or the name of a coordinate: "
-            f"{listed(record.series.coords)}."
+            f"{quote(record.series.coords)}."
         )
-    names, groups = number_labels(matched_to(region, record.series).variable.compute())
+    names, groups = number_labels(match_labels(region, record.series).variable.compute())
     sums = groups.sum({"ratio": ratio.fillna(0), "n": ratio.notnull().astype(float)})
     labelled = xr.Variable(GROUP, np.arange(len(names) + 1) < len(names))
     mean = sums["ratio"] / sums["n"].where(labelled & (sums["n"] > 0))
@@ -190,10 +190,10 @@ def _checked(data: Data) -> xr.Dataset:
     missing = [name for name in _NEEDED if name not in getattr(data, "data_vars", ())]
     if missing or not isinstance(data, xr.Dataset):
         raise InputError(
-            f"These are no flow parameters: they lack {listed(missing)}. Call "
+            f"These are no flow parameters: they lack {quote(missing)}. Call "
             ".lmom.flow_parameters() on daily flows first."
         )
-    return not_empty(data)
+    return refuse_empty(data)
 
 
 def _area(area: Area, data: Data, sites: xr.DataArray) -> xr.Variable:
@@ -204,7 +204,7 @@ def _area(area: Area, data: Data, sites: xr.DataArray) -> xr.Variable:
         if not names:
             raise InputError(
                 f"Found no drainage area. Give {option('area')} in km², or add the coordinate "
-                f"'area'. The data have: {listed(known)}."
+                f"'area'. The data have: {quote(known)}."
             )
         area = data[names[0]]
     km2 = per_site(area, "area", sites, "km2").compute()

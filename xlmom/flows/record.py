@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core import dates as calendar
-from xlmom.core.apply import Found, Outputs, Variables, along
+from xlmom.core.apply import KernelResult, Outputs, Variables, along
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
-from xlmom.core.choose import Data, choose_sample, matched_to
+from xlmom.core.choose import Data, choose_sample, match_labels
 from xlmom.core.errors import InputError, advice
-from xlmom.core.metadata import Attrs, attrs_for, coords_without, describe_sample, described_as
+from xlmom.core.metadata import Attrs, attrs_for, coords_without, describe_sample, with_attrs
 from xlmom.core.types import Array, Dims
 
 NO_LIMITS = {"lower": xr.Variable((), -np.inf), "upper": xr.Variable((), np.inf)}
@@ -31,7 +31,7 @@ class Record(NamedTuple):
         if len(dims) == 1 and calendar.date_index(series, dims[0]) is None:
             series = series.sortby(dims) if dims[0] in series.indexes else series
             return cls(series, dims[0], _positions(_numbers(series[dims[0]]), series, dims[0]), 365)
-        series, dates, time = calendar.in_order(series, dims)
+        series, dates, time = calendar.sort_by_time(series, dims)
         times, year = calendar.reading_times(series, time), calendar.microseconds_in_year(dates)
         if calendar.steps_in_months(dates):
             times, year = calendar.month_numbers(dates), 12
@@ -52,7 +52,7 @@ class Record(NamedTuple):
 
     def reduced(
         self,
-        kernel: Callable[..., Found],
+        kernel: Callable[..., KernelResult],
         outputs: Outputs,
         per_cell: Variables | None = None,
         **options: object,
@@ -82,10 +82,10 @@ class FlowLimits(NamedTuple):
                 return xr.DataArray(default)
             label = f"{role} usable flow over mean flow" if relative else f"{role} usable flow"
             attrs = attrs_for(described, label, "1" if relative else None)
-            return matched_to(as_argument(given, key, attrs), data)
+            return match_labels(as_argument(given, key, attrs), data)
 
         low, high = limit(lower, "lower", -np.inf, "least"), limit(upper, name, np.inf, "greatest")
-        low = matched_to(low, high)
+        low = match_labels(low, high)
         with np.errstate(invalid="ignore"):
             room = xr.DataArray(high.variable - low.variable)
         require(
@@ -123,7 +123,7 @@ def with_filled_share(series: xr.DataArray, dims: list[Hashable]) -> xr.DataArra
     filled = (known & series["filled"].variable.astype(bool)).sum(dims)
     share = filled / known.sum(dims).clip(min=1)
     return series.assign_coords(
-        filled_share=described_as(share, attrs_for({}, "share of values from other gauges"))
+        filled_share=with_attrs(share, attrs_for({}, "share of values from other gauges"))
     )
 
 

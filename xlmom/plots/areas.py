@@ -6,8 +6,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from xlmom.core.errors import InputError, option
-from xlmom.core.projections import LON_LAT, crs_of, transformed
-from xlmom.core.sites import Horizontal, unwrapped
+from xlmom.core.projections import LON_LAT, crs_of, transform_points
+from xlmom.core.sites import Horizontal, unwrap_longitudes
 from xlmom.core.types import Array, Polygons
 from xlmom.regions import earth
 from xlmom.regions.clip import LAND, clip_area, is_land
@@ -20,7 +20,7 @@ _MOST, _LARGER = 0.85, 3
 def points_in(place: Horizontal) -> Array:
     """The x and y of each site, along a last dimension. Longitudes have no jump."""
     y, x = (coord.to_numpy().astype(float) for coord in xr.broadcast(place.y, place.x))
-    return np.stack([x if place.kind == "projected" else unwrapped(x), y], -1)
+    return np.stack([x if place.kind == "projected" else unwrap_longitudes(x), y], -1)
 
 
 def clip_of(
@@ -31,7 +31,7 @@ def clip_of(
         np.asarray(place.x, float),
         np.asarray(place.y, float),
     )
-    x = x if place.kind == "projected" else unwrapped(x)
+    x = x if place.kind == "projected" else unwrap_longitudes(x)
     west, south, east, north = np.nanmin(x), np.nanmin(y), np.nanmax(x), np.nanmax(y)
     if place.kind != "projected" and area.area:
         apart = (west + east - area.bounds[0] - area.bounds[2]) / 2
@@ -78,13 +78,13 @@ def _territory(
     if crs_of(place, field) is None:
         return None
     x, y = points[:: 1 + len(points) // 200].T
-    lon, lat = transformed(x, y, place, field, LON_LAT)
+    lon, lat = transform_points(x, y, place, field, LON_LAT)
     states = earth.states_in(np.min(lon), np.min(lat), np.max(lon), np.max(lat))
     west, south, east, north = earth.borders().boxes[states].T[..., None] + np.reshape(
         [-0.1, -0.1, 0.1, 0.1], (4, 1, 1)
     )
     boxed = ((lon - west) % 360 <= east - west) & (lat >= south) & (lat <= north)
-    network = (np.ptp(unwrapped(lon)) + 0.2) * (np.ptp(lat) + 0.2)
+    network = (np.ptp(unwrap_longitudes(lon)) + 0.2) * (np.ptp(lat) + 0.2)
     if not len(states) or not np.isfinite(network):
         return None
     sizes = dict(zip(states.tolist(), ((east - west) * (north - south)).ravel(), strict=True))

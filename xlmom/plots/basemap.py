@@ -8,7 +8,7 @@ from cartopy.mpl.geoaxes import GeoAxes
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from xlmom.core.sites import unwrapped
+from xlmom.core.sites import unwrap_longitudes
 from xlmom.core.types import Array
 from xlmom.language import number, say
 from xlmom.plots import style, text
@@ -70,7 +70,7 @@ def draw(ax: Axes, frame: Frame) -> None:
         return
     mesh = np.meshgrid(*(np.linspace(a, b, 41) for a, b in (ax.get_xlim(), ax.get_ylim())))
     lon, lat = frame.to_earth(*mesh).reshape(-1, 2).T
-    lon = unwrapped(lon)
+    lon = unwrap_longitudes(lon)
     west, east, south, north = (f(v) for v in (lon, lat) for f in (np.nanmin, np.nanmax))
     if east - west > 330:
         west, east = -180, 180

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from xlmom.core.choose import Data, listed, one_of
+from xlmom.core.choose import Data, one_of, quote
 from xlmom.core.dates import date_index, years_along
 from xlmom.core.errors import InputError
 from xlmom.language import number, say, term
@@ -69,7 +69,7 @@ def components(data: Data, show: str, ax: Axes | None) -> Axes:
     along = [str(dim) for dim in shown.dims if dim != "component"]
     if len(along) != (show != "explained"):
         raise InputError(
-            f"{show!r} runs along {listed(along)}, which is too much for this plot. Select with "
+            f"{show!r} runs along {quote(along)}, which is too much for this plot. Select with "
             ".sel(), or map a component with .loading.sel(component=1).lmom.plot.isolines()."
         )
     shown = shown.compute()

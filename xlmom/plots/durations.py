@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, choose_sample, listed, only_array
+from xlmom.core.choose import Data, choose_sample, only_array, quote
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.language import number, say
@@ -148,10 +148,10 @@ def _of_fit(
 def _picked(like: xr.DataArray, site: Site) -> Mapping[Hashable, object]:
     dims = [dim for dim in like.dims if dim not in (DURATION, _PERIOD)]
     if site is not None and not isinstance(site, dict) and len(dims) != 1:
-        raise InputError(f"site= needs a dict of labels along {listed(dims)}.")
+        raise InputError(f"site= needs a dict of labels along {quote(dims)}.")
     picked = {} if site is None else site if isinstance(site, dict) else {dims[0]: site}
     if any(like.sizes[dim] > 1 and dim not in picked for dim in dims):
-        raise InputError(f"idf() shows one site. Choose it with site=, along {listed(dims)}.")
+        raise InputError(f"idf() shows one site. Choose it with site=, along {quote(dims)}.")
     return picked
 
 

@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.patches import Patch, PathPatch
 from scipy.spatial import KDTree
 
-from xlmom.core.choose import listed, whole_number
+from xlmom.core.choose import quote, whole_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.language import say
@@ -58,7 +58,7 @@ def field_map(
 ) -> Axes | Array:
     if col is not None and col not in field.dims:
         raise InputError(
-            f"{option('col', col)} is no dimension. The data have: {listed(field.dims)}.", "col"
+            f"{option('col', col)} is no dimension. The data have: {quote(field.dims)}.", "col"
         )
     field = grids.one_value_a_site(field, col)
     given = [] if ax is None else list(np.array(ax, object).ravel())

@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import Locator, NullLocator
 from scipy import special
 
-from xlmom.core.choose import Data, choose_sample, listed, matched_to
+from xlmom.core.choose import Data, choose_sample, match_labels, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA
 from xlmom.core.types import Array
@@ -22,8 +22,7 @@ from xlmom.models.trends.climates import covariates_of, in_climate
 from xlmom.models.values import cdf, pdf, quantile, return_level
 from xlmom.plots import style, text
 from xlmom.samples.excess import are_peaks, observed_years
-from xlmom.samples.order_statistics import means_and_variances
-from xlmom.samples.positions import position_of
+from xlmom.samples.positions import means_and_variances, position_of
 from xlmom.samples.spans import DURATION, hours_in
 from xlmom.uncertainty.bounds import bounds as bounds_of
 from xlmom.uncertainty.settings import Simulation
@@ -89,7 +88,7 @@ def one_site(
     except KeyError:
         raise InputError(f"The fit has no site {site!r}.") from None
     if chosen["family"].size != 1:
-        raise InputError(f"{call}() shows one site. Choose it with site=, along {listed(dims)}.")
+        raise InputError(f"{call}() shows one site. Choose it with site=, along {quote(dims)}.")
     one = chosen.squeeze(list(chosen["family"].dims)).compute()
     if one["param_scale"].isnull():
         raise InputError("There is nothing to plot: this site has no fit. See its status.")
@@ -112,7 +111,7 @@ def site_values(
         series = nearest_values(series, one).where(observed)
     one = one.drop_vars(time, errors="ignore")  # a fit may be held at one of the sample's years
     series = _at(
-        matched_to(series, fit).sel({d: v for d, v in picked.items() if d in series.dims}), one
+        match_labels(series, fit).sel({d: v for d, v in picked.items() if d in series.dims}), one
     )
     return style.only(series, time, call).compute(), time
 
@@ -120,7 +119,7 @@ def site_values(
 def _picked(fit: xr.Dataset, site: Site) -> Mapping[Hashable, Hashable]:
     dims = list(fit["family"].dims)
     if site is not None and not isinstance(site, dict) and len(dims) != 1:
-        raise InputError(f"site= needs a dict of labels along {listed(dims)}.")
+        raise InputError(f"site= needs a dict of labels along {quote(dims)}.")
     return {} if site is None else site if isinstance(site, dict) else {dims[0]: site}
 
 

@@ -11,9 +11,9 @@ from xlmom.core import projections
 from xlmom.core.errors import InputError
 from xlmom.core.places import kilometres_in
 from xlmom.core.projections import crs_of, units_per_step
-from xlmom.core.sites import Horizontal, unwrapped
+from xlmom.core.sites import Horizontal, unwrap_longitudes
 from xlmom.core.types import Array
-from xlmom.regions.clip import finely, off_the_map
+from xlmom.regions.clip import densify, off_the_map_error
 
 #: Polygons, or None for everywhere.
 Area: TypeAlias = shapely.Geometry | None
@@ -47,7 +47,7 @@ class Frame:
             return
         self.unit = units_per_step(place, crs)
         if place.kind == "rotated":
-            self.source, x = _rotated(crs.to_cf(), 0), unwrapped(np.unique(x))
+            self.source, x = _rotated(crs.to_cf(), 0), unwrap_longitudes(np.unique(x))
             if given is None:  # centred on the grid, which may lie across its own 180°
                 west, east = np.nanmin(x), np.nanmax(x)
                 self.middle = 0.0 if east - west > 340 else float(west + east) / 2
@@ -62,7 +62,7 @@ class Frame:
         self.projection = given or self.source
 
     def _suited(self, lon: Array, lat: Array) -> ccrs.Projection:
-        lon, south, north = unwrapped(lon), np.nanmin(lat), np.nanmax(lat)
+        lon, south, north = unwrap_longitudes(lon), np.nanmin(lat), np.nanmax(lat)
         width, middle = np.nanmax(lon) - np.nanmin(lon), (np.nanmax(lon) + np.nanmin(lon)) / 2
         if width <= _WIDEST_LOCAL and north - south <= _WIDEST_LOCAL:
             return ccrs.LambertAzimuthalEqualArea(middle, (south + north) / 2)
@@ -100,10 +100,10 @@ class Frame:
 
         def moved(points: Array) -> Array:
             if not np.isfinite(found := self(*points.T)).all():
-                raise off_the_map()
+                raise off_the_map_error()
             return found
 
-        parts = shapely.transform(shapely.get_parts(finely([shape])), moved)
+        parts = shapely.transform(shapely.get_parts(densify([shape])), moved)
         if not self.seamless:  # those across the edge of the projection would smear
             widths = np.diff(shapely.bounds(parts)[:, ::2]).ravel()
             parts = np.where(

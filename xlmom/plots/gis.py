@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xlmom.core.choose import Data, listed, only_array
+from xlmom.core.choose import Data, only_array, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.projections import is_mapping
 from xlmom.core.types import Polygons
@@ -85,5 +85,5 @@ def _fields(data: Data, var: str | None) -> xr.Dataset:
     sites = set(grids.place_of(data).dims)
     names = [n for n, own in data.items() if sites <= set(own.dims) and own.dtype.kind in "biuf"]
     if not names:
-        raise InputError(f"None of {listed(data.data_vars)} has a number for each site.", "var")
+        raise InputError(f"None of {quote(data.data_vars)} has a number for each site.", "var")
     return data[sorted(names, key=lambda name: name != "estimate")]

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from xlmom.core.choose import one_of
 from xlmom.core.errors import InputError, option
 from xlmom.core.projections import LON_LAT, units_per_step
-from xlmom.core.sites import Horizontal, unwrapped
+from xlmom.core.sites import Horizontal, unwrap_longitudes
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Polygons
 from xlmom.io.writers.geotiff import slices
@@ -22,7 +22,7 @@ from xlmom.io.writers.vectors import Layer, in_degrees
 from xlmom.plots import areas, grids, scales, station_surface
 from xlmom.plots.gis_rasters import system_of
 from xlmom.plots.grids import Grid
-from xlmom.regions.clip import inside
+from xlmom.regions.clip import mark_inside
 
 LAYERS = ("isolines", "bands", "cells", "stations")
 
@@ -143,7 +143,7 @@ def _surface(
         )
     grid = grids.of_grid(field)
     if place.kind != "projected":
-        grid = grid._replace(x=unwrapped(grid.x)) if grid.x.ndim == 2 else grid
+        grid = grid._replace(x=unwrap_longitudes(grid.x)) if grid.x.ndim == 2 else grid
         if area is not None:
             area = shapely.union_all([shapely.affinity.translate(area, t) for t in (-360, 0, 360)])
     return grid, area
@@ -160,7 +160,7 @@ def _cells(fields: xr.Dataset, place: Horizontal, clip: Polygons | None) -> Laye
     first = fields[next(iter(fields.data_vars))]
     chosen = first.notnull().any([dim for dim in first.dims if dim not in place.dims]).variable
     if clip is not None:
-        chosen = chosen & inside(areas.clip_of(clip, fields, place), place)
+        chosen = chosen & mark_inside(areas.clip_of(clip, fields, place), place)
     # The grid sorts its columns, so it is asked where each cell went.
     numbers = xr.DataArray(
         np.arange(chosen.size).reshape([fields.sizes[d] for d in place.dims]), dims=place.dims
@@ -168,7 +168,7 @@ def _cells(fields: xr.Dataset, place: Horizontal, clip: Polygons | None) -> Laye
     coords = {n: c for n, c in fields.coords.items() if set(c.dims) <= set(place.dims)}
     grid = grids.of_grid(numbers.where(chosen).assign_coords(coords), closed=False)
     if place.kind != "projected" and grid.x.ndim == 2:
-        grid = grid._replace(x=unwrapped(grid.x))
+        grid = grid._replace(x=unwrap_longitudes(grid.x))
     mesh, kept = grids.corners(grid), np.isfinite(grid.values)
     if place.kind != "projected":
         mesh[..., 1] = mesh[..., 1].clip(-90, 90)

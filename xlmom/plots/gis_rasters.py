@@ -8,16 +8,16 @@ from scipy.spatial import KDTree
 
 from xlmom.core.apply import Variables
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import SITE_ATTRS, described_as
+from xlmom.core.metadata import SITE_ATTRS, with_attrs
 from xlmom.core.places import cartesian, points_of
-from xlmom.core.projections import LON_LAT, crs_of, is_mapping, transformed, units_per_step
+from xlmom.core.projections import LON_LAT, crs_of, is_mapping, transform_points, units_per_step
 from xlmom.core.quantities import is_nonnegative, names_of
-from xlmom.core.sites import Horizontal, unwrapped
+from xlmom.core.sites import Horizontal, unwrap_longitudes
 from xlmom.core.status import Status
 from xlmom.core.types import Polygons
 from xlmom.io.writers.netcdf import as_mapping
 from xlmom.plots import areas, grids, station_surface
-from xlmom.regions.clip import inside
+from xlmom.regions.clip import mark_inside
 
 _CELLS_ACROSS, _MOST_ACROSS = 300, 4000
 
@@ -38,7 +38,7 @@ def to_raster(
         fields = _unbroken(fields, place)
         place = grids.place_of(fields)
     if clip is not None:
-        within = inside(areas.clip_of(clip, fields, place), place)
+        within = mark_inside(areas.clip_of(clip, fields, place), place)
         fields = fields.assign({n: own.where(within) for n, own in fields.items() if n != "status"})
     if even and not _is_even(place):
         fields = _resampled(fields, place)
@@ -86,13 +86,13 @@ def _interpolate_stations(
     if {"estimate", "lower", "upper"} <= set(values):
         values |= _widen_bounds(main, values, first, fields.attrs.get("level", 0.9))
         comment += " Bounds allow for the error of that step."
-    within = inside(area, grids.place_of(main))
+    within = mark_inside(area, grids.place_of(main))
     status = main["status"].variable.where(within, int(Status.NO_DATA))
     variables = {
-        name: described_as(values[str(name)].where(within), grid.attrs | {"comment": comment})
+        name: with_attrs(values[str(name)].where(within), grid.attrs | {"comment": comment})
         for name, grid in surfaces.items()
     }
-    coords = main.coords.assign(status=described_as(status, main["status"].attrs))
+    coords = main.coords.assign(status=with_attrs(status, main["status"].attrs))
     return xr.Dataset(variables, coords, fields.attrs)
 
 
@@ -125,7 +125,7 @@ def _widen_bounds(
 
 def _unbroken(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:
     """Longitudes without a jump. Those of the whole Earth run from −180°, where a GIS begins."""
-    lon = unwrapped(place.x.to_numpy().astype(float))
+    lon = unwrap_longitudes(place.x.to_numpy().astype(float))
     if 360 - np.ptp(lon) < 1.5 * np.diff(np.unique(lon)).max(initial=0):
         lon = (lon + 180) % 360 - 180
     fields = fields.assign_coords({place.x.name: (place.x.dims, lon, place.x.attrs)})
@@ -148,8 +148,8 @@ def _is_even(place: Horizontal) -> bool:
 def _resampled(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:
     """On finer, even steps of longitude and latitude, each with the value of the nearest cell."""
     x, y = np.moveaxis(areas.points_in(place), -1, 0)
-    lon, lat = transformed(x, y, place, fields, LON_LAT)
-    lon, cells = unwrapped(lon), cartesian(lon, lat, True)
+    lon, lat = transform_points(x, y, place, fields, LON_LAT)
+    lon, cells = unwrap_longitudes(lon), cartesian(lon, lat, True)
     sides = [np.linalg.norm(np.gradient(cells, axis=axis), axis=-1) for axis in (0, 1)]
     degrees = min(np.nanmedian(side) for side in sides) / 111.2
     spans = [(np.nanmin(own) - degrees, np.nanmax(own) + degrees) for own in (lon, lat)]

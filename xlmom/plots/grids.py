@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.projections import mapping_of
-from xlmom.core.sites import Horizontal, horizontal_coords, unwrapped
+from xlmom.core.sites import Horizontal, horizontal_coords, unwrap_longitudes
 from xlmom.core.types import Array
 
 # Contours may leave out this share of the cells, as they do along a ragged coast.
@@ -31,7 +31,7 @@ def place_of(field: xr.DataArray | xr.Dataset) -> Horizontal:
     if not places:
         raise InputError(
             "A map needs sites with the coordinates lat and lon, or x and y. Add them with "
-            f".assign_coords(). The data have: {listed(field.coords)}."
+            f".assign_coords(). The data have: {quote(field.coords)}."
         )
     return places[-1] if len(places[-1].dims) == 2 and mapping_of(places[-1], field) else places[0]
 
@@ -42,7 +42,7 @@ def one_value_a_site(field: xr.DataArray, col: str | None = None) -> xr.DataArra
     others = [dim for dim in field.dims if dim not in place_of(field).dims and dim != col]
     if left := [dim for dim in others if field.sizes[dim] != 1]:
         raise InputError(
-            f"A map shows one value a site. Select one label along {listed(left)}, or draw "
+            f"A map shows one value a site. Select one label along {quote(left)}, or draw "
             f"panels with {option('col')}.",
             "col",
         )
@@ -62,7 +62,7 @@ def of_grid(field: xr.DataArray, middle: float | None = None, closed: bool = Tru
     x, y = np.asarray(place.x, float), np.asarray(place.y, float)
     ring = False
     if place.kind != "projected":
-        x = unwrapped(x)
+        x = unwrap_longitudes(x)
         ring = 360 - np.ptp(x) < 1.5 * np.diff(np.unique(x)).max(initial=0)
         start = (middle or 0) - 180
         x = (x - start) % 360 + start if ring else x

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlmom.core.choose import Data, listed, matched_to, share
+from xlmom.core.choose import Data, match_labels, quote, require_share
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
@@ -45,7 +45,7 @@ def growth_curves(
             f"{option('ax')} needs one axes, or one for each of {len(fitted)} regions."
         )
     if sample is not None and regions["family"].ndim > 1:
-        raise InputError(f"Select one label along {listed(regions['family'].dims[1:])}.")
+        raise InputError(f"Select one label along {quote(regions['family'].dims[1:])}.")
     factors, ends = (None, None) if sample is None else _of_sites(fit, sample, bounds, level, var)
     apart = len(given) > 1 or (not given and sample is not None and 1 < len(fitted) <= _MOST_PANELS)
     axes = given or (_panels(len(fitted)) if apart else [style.axes_for(None)])
@@ -106,7 +106,7 @@ def _of_sites(
     def as_factors(values: xr.Variable) -> xr.Variable:
         return small + (raised(values) - raised(low)) / step
 
-    values = matched_to(in_climate(*belonging.sample_of(sample, fit, None, var), fit), fit)
+    values = match_labels(in_climate(*belonging.sample_of(sample, fit, None, var), fit), fit)
     factors = as_factors(values.variable.compute()).transpose(*sites, ...).to_numpy()
     factors = factors.reshape(fit["family"].size, -1)
     if not bounds:
@@ -115,7 +115,7 @@ def _of_sites(
     periods = periods_for(fit, _OF_BOUNDS).variable
     answers, _ = simulated_levels(own, fit, periods, Simulation(), of_growth=True)
     estimate = return_level(fit, _OF_BOUNDS).variable
-    offsets = quantiles(answers.offsets, tails_of(share(level, "level")))
+    offsets = quantiles(answers.offsets, tails_of(require_share(level, "level")))
     ends = [
         as_factors(estimate + end).transpose("return_period", *sites).to_numpy() for end in offsets
     ]

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from xlmom.core.choose import Data, listed, matched_to, one_of
+from xlmom.core.choose import Data, match_labels, one_of, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.places import arc_of, points_of
 from xlmom.core.sites import horizontal_coords
@@ -208,9 +208,9 @@ def marked(field: xr.DataArray, hatch: xr.DataArray) -> xr.DataArray:
         or set(hatch.dims) - set(field.dims)
     ):
         raise InputError(
-            f"{option('hatch')} must be a boolean DataArray along {listed(field.dims)}.", "hatch"
+            f"{option('hatch')} must be a boolean DataArray along {quote(field.dims)}.", "hatch"
         )
-    values = matched_to(hatch, field).variable.set_dims(field.sizes).to_numpy()
+    values = match_labels(hatch, field).variable.set_dims(field.sizes).to_numpy()
     return field.copy(data=(values & field.notnull().to_numpy()) * 1.0)
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.lines import Line2D
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.language import number, say
@@ -135,7 +135,7 @@ def name_stations(
     """
     if isinstance(names, str) and (names not in field.coords or field[names].dims != field.dims):
         raise InputError(
-            f"{option('names', names)} is no coordinate of the stations: {listed(field.coords)}.",
+            f"{option('names', names)} is no coordinate of the stations: {quote(field.coords)}.",
             "names",
         )
     coord = names if isinstance(names, str) else "name" if "name" in field.coords else field.dims[0]

@@ -12,7 +12,7 @@ from xlmom.distributions import distribution
 from xlmom.language import say
 from xlmom.plots import style, text
 from xlmom.regions.labels import ALL_SITES, Labels, find_labels, number_labels
-from xlmom.samples.lmoments import Estimator, moments
+from xlmom.samples.lmoments import LMomentEstimator, moments
 
 _DASHES = ["-", "--", "-.", ":", (0, (6, 2, 1, 2, 1, 2))]
 _TWO_PARAMETERS = {"gum": "G", "nor": "N", "exp": "E"}
@@ -25,7 +25,7 @@ def ratio_diagram(
     one_of(y, "y", ("t4", "lcv"))
     needed = ["t3", y, "n"]
     is_table = isinstance(data, xr.Dataset) and set(needed) <= set(data.data_vars)
-    table = (data if is_table else moments(data, dim, var, Estimator()))[needed].compute()
+    table = (data if is_table else moments(data, dim, var, LMomentEstimator()))[needed].compute()
     region = "region" if region is None and "region" in table.coords else region
     labels = (
         xr.Variable((), ALL_SITES)

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from xlmom.core.choose import Data, choose_sample, matched_to, only_array
+from xlmom.core.choose import Data, choose_sample, match_labels, only_array
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array
@@ -167,7 +167,7 @@ def flagged(data: Data, flags: xr.Dataset, var: str | None, ax: Axes | None) -> 
     flag = flag.sel(
         {dim: series[dim].variable for dim in flag.dims if dim not in dims and dim in series.coords}
     )
-    codes = matched_to(style.only(flag, dims, "flags"), series).to_numpy()
+    codes = match_labels(style.only(flag, dims, "flags"), series).to_numpy()
     dated = series[dims[0]].dtype.kind == "M"
     x, y, ax = (
         series[dims[0]].to_numpy() if dated else years_along(series, dims[0]),

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from xlmom import language
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
 from xlmom.plots import text
 
@@ -102,7 +102,7 @@ def curves(array: xr.DataArray, along: str) -> Iterator[tuple[str, xr.DataArray]
     """Each line of an array, with the labels of its other dimensions."""
     others = [dim for dim in array.dims if dim != along]
     if np.prod([array.sizes[dim] for dim in others]) > MOST_LINES:
-        raise InputError(f"A plot shows up to {MOST_LINES} lines. Select along {listed(others)}.")
+        raise InputError(f"A plot shows up to {MOST_LINES} lines. Select along {quote(others)}.")
     array = array.compute()
     for at in product(*(range(array.sizes[dim]) for dim in others)):
         line = array.isel(dict(zip(others, at, strict=True)))
@@ -114,7 +114,7 @@ def only(data: Either, kept: Sequence[Hashable], call: str) -> Either:
     """The data without their other dimensions, which must have one value each."""
     others = [dim for dim in data.dims if dim not in kept]
     if left := [dim for dim in others if data.sizes[dim] != 1]:
-        raise InputError(f"{call}() shows one site. Select along {listed(left)} with .sel().")
+        raise InputError(f"{call}() shows one site. Select along {quote(left)} with .sel().")
     return data.squeeze(others)
 
 

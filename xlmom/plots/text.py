@@ -12,7 +12,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.sites import horizontal_coords
 from xlmom.language import number, say, term
 from xlmom.regions.labels import ALL_SITES
-from xlmom.samples.spans import DURATION, as_spans, as_text, hours_in
+from xlmom.samples.spans import DURATION, as_spans, hours_in, span_as_text
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MONTHS = "January February March April May June July August September October November December"
@@ -192,7 +192,7 @@ def label_of(coord: xr.DataArray) -> str:
 
 def span_text(span: np.timedelta64) -> str:
     """As in "5 min", "6 h" or "2 days"."""
-    count, unit = as_text(span).split()
+    count, unit = span_as_text(span).split()
     return f"{number(float(count))} {say('days') if unit == 'days' else unit}"
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from scipy import special
 
-from xlmom.core.choose import Data, share
+from xlmom.core.choose import Data, require_share
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.language import number, say
@@ -30,7 +30,7 @@ def threshold_diagnostics(
         )
     table = style.only(data, ["threshold"], "threshold_diagnostics").sortby("threshold").compute()
     score, units = (
-        special.ndtri((1 + share(level, "level")) / 2),
+        special.ndtri((1 + require_share(level, "level")) / 2),
         table["mean_excess"].attrs.get("units"),
     )
     axes = np.ravel(np.array(ax, object)) if ax is not None else None

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, listed, one_of
+from xlmom.core.choose import Data, one_of, quote
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError
-from xlmom.core.extremes import MINIMA, taken_as
+from xlmom.core.extremes import MINIMA, declare_extreme
 from xlmom.language import number, say, term
 from xlmom.models.change import change
 from xlmom.models.fit import at as fit_at
@@ -22,7 +22,7 @@ from xlmom.models.trends.trend import FREQUENCY_RATE, RATE, SCALE_RATE, SHIFT, C
 from xlmom.models.values import return_level
 from xlmom.plots import style, text
 from xlmom.plots.fits import PERIODS, Site, one_site, period_axis, sample_label, site_values
-from xlmom.samples.covariates import on_values, time_of
+from xlmom.samples.covariates import covariates_on_values, time_of
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.uncertainty.bounds import bounds as bounds_of
 from xlmom.uncertainty.settings import Simulation
@@ -46,11 +46,11 @@ def moving_levels(
     one = one_site(fit, None, site, var, "moving_levels")[0]
     values, dims = site_values(fit, one, sample, site, var, "moving_levels")
     extreme = "min" if one["extreme"] == MINIMA else "max"
-    own = Sample.of(taken_as(values.transpose(*dims), extreme), dims)
+    own = Sample.of(declare_extreme(values.transpose(*dims), extreme), dims)
     time, names = time_of(own), climates.covariates_of(fit)
     is_dated = time in values.coords
     times = years_along(values, time) if is_dated else np.arange(1, values.sizes[time] + 1)
-    series = on_values({name: one[holding.SERIES + name] for name in names}, own)
+    series = covariates_on_values({name: one[holding.SERIES + name] for name in names}, own)
     # With several members, the lines follow their mean.
     path = {
         name: xr.DataArray(
@@ -131,7 +131,7 @@ def trend_field(
     else:
         known = {own.name: own for own in climates.coefficients_of(fit)}
         if coefficient is None and len(known) > 1:
-            raise InputError(f"Choose a coefficient to map: {listed(known)}.", "coefficient")
+            raise InputError(f"Choose a coefficient to map: {quote(known)}.", "coefficient")
         one_of(coefficient := coefficient or next(iter(known)), "coefficient", known)
         field, chosen = in_plain_units(fit, known[coefficient]), known[coefficient]
     return field, ~climates.significant(fit, fdr, chosen) & field.notnull().variable

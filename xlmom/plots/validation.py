@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlmom.core.choose import Data, listed, one_of
+from xlmom.core.choose import Data, one_of, quote
 from xlmom.core.errors import InputError
 from xlmom.language import number, say
 from xlmom.plots import style, text
@@ -20,7 +20,7 @@ def cross_validation(data: Data, show: str, ax: Axes | None) -> Axes:
     if not isinstance(data, xr.Dataset) or f"{show}_held" not in data:
         raise InputError("plot.cross_validation() needs the result of .lmom.cross_validate().")
     if others := [dim for dim, size in data[f"{show}_coverage"].sizes.items() if size > 1]:
-        raise InputError(f"The plot shows one problem. Select along {listed(others)} with .sel().")
+        raise InputError(f"The plot shows one problem. Select along {quote(others)} with .sel().")
     data = data.squeeze(data[f"{show}_coverage"].dims).compute()
     own, left_out, lower, upper = (data[name].to_numpy().ravel() for name in _COLUMNS[show])
     held = data[f"{show}_held"].to_numpy().ravel()

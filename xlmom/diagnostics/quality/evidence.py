@@ -9,10 +9,16 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from xlmom.core.apply import in_one_chunk
-from xlmom.core.choose import Data, choose_sample, listed, matched_to, sample_dims
-from xlmom.core.dates import elapsed, in_order, keeps_local_time, reading_times, usual_step
+from xlmom.core.choose import Data, choose_sample, match_labels, quote, sample_dims
+from xlmom.core.dates import (
+    elapsed_microseconds,
+    keeps_local_time,
+    reading_times,
+    sort_by_time,
+    usual_step,
+)
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import described_as
+from xlmom.core.metadata import with_attrs
 from xlmom.core.places import chord_of
 from xlmom.core.types import Array
 from xlmom.core.units import numbers_in
@@ -32,7 +38,7 @@ def corroborate(
 ) -> xr.Dataset:
     flags = checked_flags(data, "corroborate")
     (time,) = sample_dims(flags, None)
-    evidence, _, its_time = in_order(*choose_sample(evidence, None, None))
+    evidence, _, its_time = sort_by_time(*choose_sample(evidence, None, None))
     threshold = numbers_in(threshold, evidence.attrs.get("units"), "threshold", difference=jump)
     radius_km = numbers_in(radius_km, "km", "radius_km")
     if np.isnan(threshold) or (radius_km is not None and not radius_km >= 0):
@@ -49,10 +55,10 @@ def corroborate(
     if radius_km is None:
         if stray := set(evidence.dims) - {its_time, *flags.dims}:
             raise InputError(
-                f"The evidence has other sites, along {listed(stray)}. Give {option('radius_km')}.",
+                f"The evidence has other sites, along {quote(stray)}. Give {option('radius_km')}.",
                 "radius_km",
             )
-        evidence = matched_to(evidence, flags.isel({time: 0}, drop=True))
+        evidence = match_labels(evidence, flags.isel({time: 0}, drop=True))
     size = xr.Variable(evidence.dims, evidence.data)
     if jump:
         follows = np.diff(its_times, prepend=0) <= 1.5 * usual_step(its_times)
@@ -69,7 +75,7 @@ def corroborate(
     found = (flag > GOOD) & (fault == NONE) & (stuck <= GOOD) & found
     if "confirmed" in flags:
         found = found | flags["confirmed"].variable
-    return flags.assign(confirmed=described_as(found, {"long_name": "borne out by other evidence"}))
+    return flags.assign(confirmed=with_attrs(found, {"long_name": "borne out by other evidence"}))
 
 
 def _on_one_clock(
@@ -78,7 +84,7 @@ def _on_one_clock(
     both = (flag, time), (evidence, its_time)
     zones = {str(getattr(series.indexes.get(dim), "tz", None)) for series, dim in both}
     local = len(zones) == 1 and all(keeps_local_time(*each) for each in both)
-    clock = reading_times if local else elapsed
+    clock = reading_times if local else elapsed_microseconds
     return clock(*both[0]), clock(*both[1])
 
 

@@ -10,8 +10,8 @@ from numpy.typing import DTypeLike
 from scipy.spatial import KDTree
 
 from xlmom.core.apply import in_one_chunk
-from xlmom.core.choose import Data, choose_sample, not_empty
-from xlmom.core.dates import elapsed, in_order, microseconds, usual_step
+from xlmom.core.choose import Data, choose_sample, refuse_empty
+from xlmom.core.dates import elapsed_microseconds, microseconds, sort_by_time, usual_step
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.gap_codes import codes_for
 from xlmom.core.metadata import attrs_for, describe_sample, flag_values
@@ -54,9 +54,9 @@ def quality_flags(
     dim: str | None,
     var: str | None,
 ) -> xr.Dataset:
-    series, dates, time = in_order(*choose_sample(data, dim, var, keep_codes=True))
+    series, dates, time = sort_by_time(*choose_sample(data, dim, var, keep_codes=True))
     tests, limits = settled(preset, tests, given, series.attrs.get("units"))
-    times, clock = elapsed(series, time), microseconds(dates)
+    times, clock = elapsed_microseconds(series, time), microseconds(dates)
     step = usual_step(times) if len(times) > 1 else DAY
     # A day, as in the source, unless that holds too few values to show a stuck sensor.
     window = _duration(limits.window, "window", DAY if 4 * step <= DAY else 5 * step)
@@ -125,7 +125,7 @@ def checked_flags(flags: object, call: str) -> xr.Dataset:
         raise InputError(f"{call}() needs the Dataset that .lmom.quality_flags() gives.")
     if "fault" not in flags:
         raise InputError("These flags lack 'fault'. Make them again with .lmom.quality_flags().")
-    return not_empty(flags)
+    return refuse_empty(flags)
 
 
 def _duration(given: Duration | None, name: str, default: int) -> int:

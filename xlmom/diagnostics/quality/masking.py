@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import Data, choose_sample, listed, matched_to, sample_dims
+from xlmom.core.choose import Data, choose_sample, match_labels, quote, sample_dims
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import DOUBTFUL
 from xlmom.core.gap_codes import NOT_MISSING
-from xlmom.core.metadata import described_as
+from xlmom.core.metadata import with_attrs
 from xlmom.diagnostics.quality.fault_kernels import NONE
 from xlmom.diagnostics.quality.flags import checked_flags
 from xlmom.diagnostics.quality.kernels import GOOD, WARNING
@@ -51,10 +51,10 @@ def mask_flagged(data: Data, flags: xr.Dataset, policy: Policy, var: str | None)
     series, flags, time = paired(data, flags, var, "mask_flagged")
     masked, doubtful = policy.applied(series, flags, time)
     result = series.copy(data=series.variable.where(~masked).transpose(*series.dims).data)
-    mark = described_as(doubtful, {"long_name": "flagged, but kept as a possible storm"})
+    mark = with_attrs(doubtful, {"long_name": "flagged, but kept as a possible storm"})
     known = series.variable.notnull()
     share = (masked & known).sum([time]) / known.sum([time]).clip(min=1)
-    share = described_as(share, {"long_name": "share of values that were masked", "units": "1"})
+    share = with_attrs(share, {"long_name": "share of values that were masked", "units": "1"})
     result = result.drop_encoding().assign_coords({DOUBTFUL: mark, "masked_share": share})
     if policy.keep is not None and policy.severity is None:
         result.attrs[NOT_MISSING] = "all"  # the flags have judged the codes, and the user the rest
@@ -68,8 +68,8 @@ def paired(
     series = choose_sample(data, dims, var, keep_codes=True)[0]
     if set(series.dims) != set(flags["flag"].dims):
         raise InputError(
-            f"The flags run along {listed(flags['flag'].dims)}, and the data along "
-            f"{listed(series.dims)}. Select the same sites in both."
+            f"The flags run along {quote(flags['flag'].dims)}, and the data along "
+            f"{quote(series.dims)}. Select the same sites in both."
         )
     return series, in_order_of(flags, series).transpose(*series.dims), dims[0]
 
@@ -77,15 +77,15 @@ def paired(
 def in_order_of(flags: xr.Dataset, series: xr.DataArray) -> xr.Dataset:
     """The flags in the order of the series."""
     return xr.Dataset(
-        {name: matched_to(flags[name], series).variable for name in flags}
+        {name: match_labels(flags[name], series).variable for name in flags}
     ).assign_coords({dim: series[dim].variable for dim in series.dims if dim in series.coords})
 
 
 def _chosen(events: Events | None, series: xr.DataArray, time: Hashable) -> xr.Variable:
     if isinstance(events, xr.DataArray):
         if events.dtype != bool or not set(events.dims) <= set(series.dims):
-            raise InputError(f"A mask of events must be boolean, along {listed(series.dims)}.")
-        return matched_to(events, series).variable
+            raise InputError(f"A mask of events must be boolean, along {quote(series.dims)}.")
+        return match_labels(events, series).variable
     dims = [*(dim for dim in series.dims if dim != time), time]
     rows = events.to_dict("records") if isinstance(events, pd.DataFrame) else list(events or [])
     if not rows:
@@ -98,7 +98,7 @@ def _chosen(events: Events | None, series: xr.DataArray, time: Hashable) -> xr.V
             at = [_position(series[d], label) for d, label in zip(dims, labels, strict=True)]
         except (KeyError, ValueError, TypeError):
             raise InputError(
-                f"The data have no single event {event!r}. Give its {listed(dims)} exactly."
+                f"The data have no single event {event!r}. Give its {quote(dims)} exactly."
             ) from None
         places.append(np.ravel_multi_index(at, [series.sizes[dim] for dim in dims]))
     # Numbering the values keeps the mask lazy where they are.

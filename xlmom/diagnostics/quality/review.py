@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.apply import picked
+from xlmom.core.apply import pick_along
 from xlmom.core.choose import Data, sample_dims
-from xlmom.core.dates import in_order
+from xlmom.core.dates import sort_by_time
 from xlmom.core.gap_codes import NOT_MISSING
 from xlmom.diagnostics.quality.fault_kernels import FAULTS
 from xlmom.diagnostics.quality.flags import NAMES, checked_flags
@@ -18,7 +18,7 @@ from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.model import Model
 from xlmom.models.values import return_level
 from xlmom.samples.blocks import block_extremes
-from xlmom.samples.calendar import divide
+from xlmom.samples.calendar import divide_into_blocks
 from xlmom.samples.sample import Sample
 
 
@@ -42,7 +42,7 @@ def review(
     var: str | None,
 ) -> pd.DataFrame:
     series, flags, _ = paired(data, flags, var, "review")
-    series, dates, time = in_order(series, sample_dims(flags, None))
+    series, dates, time = sort_by_time(series, sample_dims(flags, None))
     series, flags = series.transpose(..., time), in_order_of(flags, series).transpose(..., time)
     # The review shows what each flagged value would do if it counted, a code too.
     with_codes = {NOT_MISSING: "all"}
@@ -62,13 +62,13 @@ def review(
         "clean": maxima(series.where(~flagged), 0),
     }
     blocks = xr.Dataset({name: part.variable for name, part in parts.items()}).compute()
-    of_row = divide(dates, freq, None, None).of_row
+    of_row = divide_into_blocks(dates, freq, None, None).of_row
     bar = blocks["clean"].fillna(-np.inf).where(blocks["counted"], np.inf).variable
     position = xr.Variable(time, of_row)
     position = (
         position.chunk({time: series.variable.chunksizes[time]}) if series.chunks else position
     )
-    bar = picked(xr.Variable((*bar.dims[:-1], "__block__"), bar.data), "__block__", position)
+    bar = pick_along(xr.Variable((*bar.dims[:-1], "__block__"), bar.data), "__block__", position)
     where = np.nonzero((flagged & (series.variable > bar)).to_numpy())
     at = {dim: xr.Variable("event", rows) for dim, rows in zip(series.dims, where, strict=True)}
     events = flags.drop_vars(flags.coords).assign(value=series.variable, masked=masked)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmom.core.compiled import compiled
-from xlmom.core.ranks import at_ranks
+from xlmom.core.statistics import at_ranks
 from xlmom.core.types import Array
 from xlmom.samples.calendar import DAY
 
