@@ -33,12 +33,32 @@ def test_a_variable_that_has_lost_its_time_bounds():
     assert_array_equal(daily.lmom.block_maxima(), RAIN.lmom.block_maxima())
 
 
-def test_unknown_codes_that_maxima_and_peaks_would_hide():
-    coded = RAIN.where(RAIN.time > DAYS[300], -555)
-    for call in coded.lmom.block_maxima, lambda: coded.lmom.peaks(30):
-        with pytest.warns(UserWarning, match="values of -555"):
-            call()
-    assert (RAIN - 1e-9).assign_attrs(RAIN.attrs).lmom.block_maxima().count() == 20
+@pytest.mark.filterwarnings("ignore:Took .* for a gap")
+@pytest.mark.parametrize(("name", "units"), [("rain", "mm"), ("flow", "m3/s")])
+@pytest.mark.parametrize("days", [1400, len(DAYS)])
+def test_an_unlisted_negative_code_is_a_gap(name, units, days):
+    series = (RAIN[:days] + 1).rename(name).assign_attrs(units=units)
+    is_gap = (series.time < DAYS[300]) | (np.arange(days) % 250 == 0)
+    coded = series.where(~is_gap, -555)
+    with pytest.warns(UserWarning, match="Took 30. × -555|Took 328 × -555"):
+        coded.lmom.completeness()
+    for call in (
+        lambda values: values.lmom.block_maxima(duration="30D"),
+        lambda values: values.lmom.block_minima(),
+        lambda values: values.lmom.peaks(30),
+    ):
+        expected = call(series.where(~is_gap))
+        xr.testing.assert_identical(call(coded), expected)
+        assert_same(call(coded.chunk(time=days // 2)), expected, rtol=1e-6)
+    assert coded.assign_attrs(not_missing=-555).lmom.block_minima().min() == -555
+
+
+def test_rounding_and_reversed_flow_are_no_codes():
+    assert (RAIN - 1e-3).assign_attrs(RAIN.attrs).lmom.completeness().min() == 1
+    tidal = RAIN.copy(data=5 + 9 * np.sin(np.arange(len(DAYS)) / 2.35)).rename("flow")
+    tidal.attrs["units"] = "m3/s"
+    for series in tidal, tidal.chunk(time=100):
+        assert_array_equal(series.lmom.block_minima(), tidal.groupby("time.year").min())
 
 
 def rate(series, **options):

@@ -134,7 +134,7 @@ def microseconds(dates: DateIndex) -> Array:
     """Microseconds since 1970 in the dates' own calendar."""
     if isinstance(dates, xr.CFTimeIndex):
         return dates.asi8
-    return dates.to_numpy().astype("datetime64[us]").astype(np.int64)
+    return dates.to_numpy().astype("datetime64[us]").view(np.int64)
 
 
 def elapsed_microseconds(series: xr.DataArray, time: Hashable) -> Array:
@@ -202,8 +202,11 @@ def first_days(months: Array, like: DateIndex) -> DateIndex:
 
 def steps_in_months(dates: DateIndex) -> bool:
     """Whether there is at most one date in a month, always at about the same day."""
-    months = month_numbers(dates)
-    return len(np.unique(months)) == len(months) and np.ptp(np.asarray(dates.day)) <= _DAY_SPREAD
+    for part in dates[:3], dates:  # the first few settle it for a long series
+        months = month_numbers(part)
+        if len(np.unique(months)) < len(months):
+            return False
+    return bool(np.ptp(np.asarray(dates.day)) <= _DAY_SPREAD)
 
 
 # Former names, until their last callers have moved.

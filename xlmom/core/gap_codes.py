@@ -37,15 +37,26 @@ _SHORT_CODES = np.array([-1, -9, -9.9, -9.99])
 _CEILINGS = {"speed": (90, "m/s"), "temperature": (70, "degC"), "depth": (995, "mm")}
 # A code is a gap if it is this many times the site's other values, or is repeated this often.
 APART, REPEATED = 1.5, 3
-_TILE = 1024
+# Packing and models leave zeros slightly negative. No code in use lies above this.
+_GREATEST_NEGATIVE_CODE = -0.099
+_TILE = 256
 
 
-def mask_gap_codes(data: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
-    """Replace the codes for a gap by NaN, in a sample or a series that runs along ``dims``."""
+def mask_gap_codes(
+    data: xr.DataArray, dims: Sequence[Hashable], negatives: bool = False
+) -> xr.DataArray:
+    """Replace the codes for a gap by NaN, in a sample or a series that runs along ``dims``.
+
+    With ``negatives``, any stray negative value of a flow, rain or speed is a code too. That is for
+    raw series, whose sums and extremes would hide it from the checks of a fit.
+    """
+    negatives = negatives and _is_nonnegative(data) and len(codes_for(data)) > 0
     if is_short(data, dims):
         masked = mask_outlying_codes(data, dims)
+        if negatives:
+            masked = _mask_series(masked, dims[-1], np.empty(0), negatives)
     else:
-        masked = _mask_series(data, dims[-1])
+        masked = _mask_series(data, dims[-1], implausible_codes(data, is_series=True), negatives)
     if masked is not data and data.chunks is None:
         warn(describe_masked(data, masked))
     return masked
@@ -59,7 +70,7 @@ def is_short(data: xr.DataArray, dims: Sequence[Hashable]) -> bool:
 def implausible_codes(data: xr.DataArray, is_series: bool = False) -> Array:
     """The codes that are gaps wherever they stand in data of this name and these units."""
     units = data.attrs.get("units")
-    kind, nonnegative = kind_of(units), is_nonnegative(names_of(data), units)
+    kind, nonnegative = kind_of(units), _is_nonnegative(data)
     low = 0 if nonnegative else -99 if kind == "temperature" else -99.9
     # Floods, pressures in Pa, volumes and the like pass through the long codes.
     may_be_large = bool(units) and kind in (None, "volume", "flow")
@@ -124,23 +135,30 @@ def how_to_keep() -> str:
 
 def codes_for(data: xr.DataArray) -> Array:
     """List the values that may be codes in these data."""
-    nonnegative = is_nonnegative(names_of(data), data.attrs.get("units"))
-    codes = np.r_[_CODES, _SHORT_CODES] if nonnegative else _CODES
+    codes = np.r_[_CODES, _SHORT_CODES] if _is_nonnegative(data) else _CODES
     real = data.attrs.get(NOT_MISSING, [])
     if isinstance(real, str) and real == "all":
         return codes[:0]
     return codes[~np.isin(codes.astype(np.float32), np.asarray(real, np.float32))]
 
 
-def _mask_series(series: xr.DataArray, time: Hashable) -> xr.DataArray:
-    codes = implausible_codes(series, is_series=True)
-    if time not in series.dims or _has_ceiling(series):
+def _mask_series(
+    series: xr.DataArray, time: Hashable, codes: Array, negatives: bool
+) -> xr.DataArray:
+    """Replace by NaN these codes in a series and, with ``negatives``, its stray negative values."""
+    if time not in series.dims:
         return mask_codes(series, codes)
-    axis = series.dims.index(time)
-    mask = partial(_mask_jumps, codes=codes.astype(np.float32), axis=axis)
+    axis, spares_large = series.dims.index(time), not _has_ceiling(series)
+    mask = partial(
+        _mask_along,
+        axis=axis,
+        codes=codes.astype(np.float32),
+        spares_large=spares_large,
+        real_negatives=np.float32(series.attrs.get(NOT_MISSING, [])) if negatives else None,
+    )
     if series.chunks is not None:
         lazy = series.astype(_float_type(series)).data
-        depth = int(len(lazy.chunks[axis]) > 1)
+        depth = int(len(lazy.chunks[axis]) > 1 and (spares_large or negatives))
         return _with_values(series, lazy.map_overlap(mask, {axis: depth}, "none", meta=lazy._meta))
     values = series.to_numpy()
     masked = mask(values)
@@ -149,9 +167,12 @@ def _mask_series(series: xr.DataArray, time: Hashable) -> xr.DataArray:
 
 def _has_ceiling(data: xr.DataArray) -> bool:
     """Whether it is a speed, rain or a temperature."""
-    units = data.attrs.get("units")
-    kind = kind_of(units)
-    return kind == "temperature" or (kind in _CEILINGS and is_nonnegative(names_of(data), units))
+    kind = kind_of(data.attrs.get("units"))
+    return kind == "temperature" or (kind in _CEILINGS and _is_nonnegative(data))
+
+
+def _is_nonnegative(data: xr.DataArray) -> bool:
+    return is_nonnegative(names_of(data), data.attrs.get("units"))
 
 
 def _float_type(values: Array | xr.DataArray) -> np.dtype[np.floating]:
@@ -167,12 +188,13 @@ def _flat(values: Array) -> Array:
     return values.ravel("K").astype(_float_type(values), copy=False)
 
 
-def _holds_any(values: Array, codes: Array) -> bool:
+def _holds_any(values: Array, codes: Array, floor: float = -np.inf) -> bool:
+    """Tell whether any value is one of the codes, or lies at or below the ``floor``."""
     flat = _flat(values)
     low, high = codes[codes < 0].max(initial=-HUGE), codes[codes > 0].min(initial=HUGE)
     # A little wider, since a code is matched in single precision.
-    limits = np.array([low, high], flat.dtype) * flat.dtype.type(1 - 1e-6)
-    return _any_code(flat, codes, *limits)
+    limits = np.array([max(low, floor), high], flat.dtype) * flat.dtype.type(1 - 1e-6)
+    return _any_code(flat, codes, limits[0], limits[1], floor)
 
 
 def _mask_anywhere(values: Array, codes: Array) -> Array:
@@ -183,18 +205,30 @@ def _mask_anywhere(values: Array, codes: Array) -> Array:
     return masked
 
 
-def _mask_jumps(values: Array, codes: Array, axis: int) -> Array:
-    """A large river passes through 9999, so a code stays where a value next to it is as large."""
-    masked = _mask_anywhere(values, codes)
-    if masked is values:
+def _mask_along(
+    values: Array, axis: int, codes: Array, spares_large: bool, real_negatives: Array | None
+) -> Array:
+    """Mask the codes in a series, but for those that the values next to them show to be real.
+
+    A large river passes through 9999, so ``spares_large`` keeps a code beside a value nearly as
+    large. Unless ``real_negatives`` is None, other negative values are codes too. But a tidal river
+    runs backwards at changing rates, so one beside a different negative value stays.
+    """
+    floor = -np.inf if real_negatives is None else _GREATEST_NEGATIVE_CODE
+    if not _holds_any(values, codes, floor):
         return values
+    masked = values.astype(_float_type(values), order="C")
+    _erase_codes(masked.reshape(-1), codes)
     given, rows = np.moveaxis(values, axis, 0), np.moveaxis(masked, axis, 0)
-    at = np.nonzero(np.isnan(rows) & ~np.isnan(given))
-    is_real = np.zeros(len(at[0]), bool)
+    is_code = np.isnan(rows) & ~np.isnan(given)
+    at = np.nonzero(is_code | (rows <= floor))
+    suspects, is_code = given[at], is_code[at]
+    is_real = ~is_code & (real_negatives is None or np.isin(np.float32(suspects), real_negatives))
     for step in -1, 1:
         beside = rows[(np.clip(at[0] + step, 0, len(rows) - 1), *at[1:])]
-        is_real |= beside / given[at] > 1 / APART
-    rows[at] = np.where(is_real, given[at], np.nan)
+        is_near = spares_large & (beside / suspects > 1 / APART)
+        is_real |= np.where(is_code, is_near, (beside <= floor) & (beside != suspects))
+    rows[at] = np.where(is_real, suspects, np.nan)
     return values if is_real.all() else masked
 
 
@@ -215,16 +249,29 @@ def _is_code(value: float, codes: Array) -> bool:
 
 
 @compiled
-def _any_code(values: Array, codes: Array, low: float, high: float) -> bool:
+def _any_code(values: Array, codes: Array, low: float, high: float, floor: float) -> bool:
     """Most tiles lie between ``low`` and ``high``, which one vectorised pass shows."""
-    for start in range(0, len(values), _TILE):
-        tile, outside = values[start : start + _TILE], False
-        for i in range(len(tile)):
-            outside |= (tile[i] <= low) | (tile[i] >= high)
-        if outside:
-            for value in tile:
-                if (value <= low or value >= high) and _is_code(value, codes):
+    # Memory delivers four distant stretches faster than one.
+    quarter = len(values) // 4
+    for start in range(0, quarter, _TILE):
+        a, b = values[start : min(start + _TILE, quarter)], values[start + quarter :]
+        c, d, is_outside = b[quarter:], b[2 * quarter :], False
+        for i in range(len(a)):
+            is_outside |= (a[i] <= low) | (b[i] <= low) | (c[i] <= low) | (d[i] <= low)
+            is_outside |= (a[i] >= high) | (b[i] >= high) | (c[i] >= high) | (d[i] >= high)
+        if is_outside:
+            for tile in a, b, c, d:
+                if _any_code_in_tile(tile[: len(a)], codes, low, high, floor):
                     return True
+    return _any_code_in_tile(values[4 * quarter :], codes, low, high, floor)
+
+
+@compiled
+def _any_code_in_tile(tile: Array, codes: Array, low: float, high: float, floor: float) -> bool:
+    """Test each value that lies outside ``low`` and ``high``."""
+    for value in tile:
+        if (value <= low or value >= high) and (value <= floor or _is_code(value, codes)):
+            return True
     return False
 
 

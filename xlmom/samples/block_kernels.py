@@ -40,14 +40,15 @@ def summarise(values: Array, labels: Array, weights: Array, extreme: str) -> Arr
     summary = np.empty((2, len(edges) - 1, *values.shape[1:]), values.dtype)
     has_gaps = False
     for i, (start, stop) in enumerate(pairwise(edges)):
-        rows, covered = values[start:stop], weights[start:stop].sum()
+        rows = values[start:stop]
         # One pass is enough until a gap shows. Gaps tend to recur, so stop hoping after the first.
         if not has_gaps:
             summary[0, i] = strict.reduce(rows)
             has_gaps = bool(np.isnan(summary[0, i]).any())
         if has_gaps:
-            summary[0, i], covered = _summarise_with_gaps(rows, weights[start:stop], extreme)
-        summary[1, i] = covered
+            _summarise_with_gaps(rows, weights[start:stop], extreme, summary[:, i])
+        else:
+            summary[1, i] = weights[start:stop].sum()
     return summary
 
 
@@ -95,34 +96,43 @@ def _summarise_rows(
             out[0, i, j], out[1, i, j] = (sign * run[0] if covered > 0 else np.nan), covered
 
 
-def _summarise_with_gaps(rows: Array, weights: Array, extreme: str) -> tuple[Array, Array]:
-    """Give the extreme and the coverage of one run, in one pass over it."""
+def _summarise_with_gaps(rows: Array, weights: Array, extreme: str, summary: Array) -> None:
+    """Write the extreme and the coverage of one run into its ``summary``, in one pass over it."""
     by_site = np.ascontiguousarray(rows).reshape(len(rows), -1)
+    extremes, covered = summary.reshape(2, -1)
+    sign = rows.dtype.type(1 if extreme == "max" else -1)
     # Single precision is faster, and exact for counts.
     are_counts = len(weights) < 2**24 and weights.min() == 1
-    weights = weights.astype(np.float32 if are_counts else float)
-    sign = rows.dtype.type(1 if extreme == "max" else -1)
-    greatest = np.full(by_site.shape[1], -np.inf, rows.dtype)
-    covered = np.zeros(by_site.shape[1], weights.dtype)
-    _accumulate(by_site, weights, sign, greatest, covered)
-    return greatest.reshape(rows.shape[1:]), covered.reshape(rows.shape[1:])
+    totals = covered if are_counts else np.empty(len(covered))
+    _accumulate(by_site, weights.astype(totals.dtype), sign, extremes, totals)
+    covered[:] = totals
 
 
 @compiled
 def _accumulate(rows: Array, weights: Array, sign: float, extremes: Array, covered: Array) -> None:
-    """Two rows at a time, which runs three times as fast as one."""
-    zero = weights[0] - weights[0]  # of the weights' precision
-    for t in range(0, len(rows), 2):
-        u = min(t + 1, len(rows) - 1)
-        first, second = rows[t], rows[u]
-        first_weight, second_weight = weights[t], weights[u] if u > t else zero
-        for site in range(len(first)):
-            a, b, greatest = sign * first[site], sign * second[site], extremes[site]
-            greatest = a if a > greatest else greatest
-            extremes[site] = b if b > greatest else greatest
-            covered[site] += (first_weight if a == a else zero) + (
-                second_weight if b == b else zero
-            )
+    """Fill in each site's extreme and coverage, from rows × sites with gaps.
+
+    It takes four rows at a time, which memory delivers faster than one.
+    """
+    zero, last = weights[0] - weights[0], len(rows) - 1  # a zero of the weights' precision
+    extremes[:], covered[:] = -np.inf, 0
+    for t in range(0, len(rows), 4):
+        u, v, w = min(t + 1, last), min(t + 2, last), min(t + 3, last)
+        tile = rows[t], rows[u], rows[v], rows[w]
+        shares = (
+            weights[t],
+            weights[u] if u > t else zero,
+            weights[v] if v > u else zero,
+            weights[w] if w > v else zero,
+        )
+        for site in range(len(extremes)):
+            greatest, total = extremes[site], zero
+            for i in range(4):
+                value = sign * tile[i][site]
+                greatest = value if value > greatest else greatest
+                total += shares[i] if value == value else zero
+            extremes[site] = greatest
+            covered[site] += total
     for site in range(len(extremes)):
         extremes[site] = sign * extremes[site] if covered[site] > 0 else np.nan
 

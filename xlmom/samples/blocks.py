@@ -11,6 +11,7 @@ from xlmom.core.choose import Data, choose_sample
 from xlmom.core.dates import sort_by_time, step_middles
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import DOUBTFUL, EXTREMES, UNDOUBTED, mark_extremes
+from xlmom.core.gap_codes import mask_gap_codes
 from xlmom.core.metadata import (
     RANGES,
     attrs_for,
@@ -61,8 +62,6 @@ def block_extremes(
     series, time, blocks = _in_blocks(data, dim, var, freq, months, step)
     if min_coverage != 0 and step is None and not blocks.in_months:
         raw_series.refuse_events(blocks.times)
-    if extreme == "max":
-        raw_series.warn_of_codes(series)
     if isinstance(data, xr.DataArray):
         raw_series.refuse_lost_bounds(series, time, blocks)
     rows = series.variable.transpose(time, ...)
@@ -114,9 +113,9 @@ def _in_blocks(
     months: int | Sequence[int] | None,
     step: Duration | None,
 ) -> tuple[xr.DataArray, Hashable, Blocks]:
-    series, dims = choose_sample(data, dim, var)
+    series, dims = choose_sample(data, dim, var, keep_codes=True)
     series, dates, time = sort_by_time(with_spans(series, data, dims[0]), dims)
-    series = undo_running_totals(series, time)[0]
+    series = undo_running_totals(mask_gap_codes(series, dims, negatives=True), time)[0]
     return series, time, divide_into_blocks(step_middles(series, time, dates), freq, months, step)
 
 
@@ -135,7 +134,6 @@ def moving_windows(
         return convert_units(
             series.copy(deep=False, data=values.transpose(*series.dims).data), to_units
         )
-    raw_series.warn_of_codes(series)
     statistic = choose_statistic(series, statistic, to_units)
     intervals = TimeIntervals.of(series, time, blocks, statistic)
     values, labels = over_durations(lambda sums, _: sums, rows, intervals, duration, statistic)

@@ -146,8 +146,11 @@ def _month_blocks(
     dates: DateIndex, size: int, anchor: int, season: list[int], in_months: bool
 ) -> tuple[_Division, _Division]:
     """Divide the dates into blocks, and into the chosen months of those blocks."""
-    month = month_numbers(dates)
-    inside = np.isin(month % 12, season)
+    first_month, last_month = month_numbers(dates[[0, -1]])
+    month = np.arange(first_month, last_month + 1)
+    first_rows = np.searchsorted(microseconds(dates), microseconds(first_days(month, dates)))
+    row_counts = np.diff(first_rows, append=len(dates))
+    inside = np.isin(month % 12, season) & (row_counts > 0)
     if not inside.any():
         raise InputError("No date falls in the chosen months.")
     first, last = (month[inside][[0, -1]] - anchor) // size
@@ -159,8 +162,8 @@ def _month_blocks(
     of_row = np.where(inside, np.searchsorted(numbers, (month - anchor) // size), -1)
     month_of_row = np.where(inside, np.searchsorted(every[:-1][chosen], month), -1)
     starts, lengths = first_days(every[:-1][chosen], dates), lengths[chosen]
-    blocks = starts[opening], of_row, np.add.reduceat(lengths, opening)
-    return blocks, (starts, month_of_row, lengths)
+    blocks = starts[opening], of_row.repeat(row_counts), np.add.reduceat(lengths, opening)
+    return blocks, (starts, month_of_row.repeat(row_counts), lengths)
 
 
 def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> _Division:

@@ -60,8 +60,6 @@ def peaks(
     else:
         series = convert_units(series, to_units)
     windows = _windows(series, threshold)
-    if extreme == "max" and duration is None:
-        raw_series.warn_of_codes(series)
     step = usual_step(times)
     values = in_one_chunk(series.variable, [time])
     observed, own_step = xr.apply_ufunc(

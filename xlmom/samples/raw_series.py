@@ -6,13 +6,11 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.dates import date_index
-from xlmom.core.errors import InputError, advice, option, warn
-from xlmom.core.quantities import is_nonnegative, names_of
+from xlmom.core.errors import InputError, advice, option
 from xlmom.core.time_axes import TIME_START
 from xlmom.core.types import Array
 from xlmom.samples.calendar import DAY, Blocks
 
-_VALUES_TO_SEE = 20_000
 _FEWEST_STEPS = 24  # the hours of a day, or the days of a month
 
 
@@ -46,20 +44,6 @@ def refuse_lost_bounds(series: xr.DataArray, time: Hashable, blocks: Blocks) -> 
                 "its step, delete 'bounds' from the time's attrs and encoding.",
                 "Use a file that has them.",
             )
-        )
-
-
-def warn_of_codes(series: xr.DataArray) -> None:
-    """Warn of a repeated negative value that was taken as observed, as a tidal flow may be."""
-    if series.chunks is not None or not is_nonnegative(names_of(series), series.attrs.get("units")):
-        return
-    # Only codes that are many do harm, so some of the values are enough.
-    values = series.to_numpy()
-    some = values.flat[:: values.size // _VALUES_TO_SEE // 30 * 30 + 1]
-    if (least := np.fmin.reduce(some, initial=0)) <= -1 and np.count_nonzero(some == least) > 1:
-        warn(
-            f"The series has values of {least:g}, which is no usual code for a gap, so they count "
-            "as observed. If they are gaps, mask them."
         )
 
 

@@ -26,6 +26,7 @@ _LEAST_SHARE = 0.1
 # A window may miss the edge of an interval by this share of it: less than a quarter-hour reading
 # lies from the hour.
 _SLACK = 0.2
+_TILE = 1024
 
 
 class Timeline(NamedTuple):
@@ -45,19 +46,35 @@ def find_sparse_sites(values: Array, longest_step: float) -> Array:
 
     They have a run of evenly spaced values without neighbours.
     """
-    if not np.isnan(values.max(initial=0)):  # the quickest test for no gaps at all
-        return np.empty(0, int)
-    missing = np.isnan(values)
-    is_lone = missing[:-2] > missing[1:-1]
-    is_lone &= missing[2:]
-    order: Literal["C", "F"] = "F" if is_lone.flags.f_contiguous else "C"  # which needs no copy
-    rows, sites = np.unravel_index(np.flatnonzero(is_lone.ravel(order)), is_lone.shape, order)
-    positions = np.sort(sites * len(values) + rows)
+    order: Literal["C", "F"] = "F" if values.flags.f_contiguous else "C"  # which needs no copy
+    row_stride = 1 if order == "F" else values.shape[1]
+    lone = _find_lone_values(values.ravel(order), row_stride)
+    rows, sites = np.unravel_index(lone, values.shape, order)
+    is_inner = (rows > 0) & (rows < len(values) - 1)
+    positions = np.sort((sites * len(values) + rows)[is_inner])
     spacing = np.diff(positions)
     is_even = np.abs(np.diff(spacing)) <= JITTER * spacing[1:]
     # The two ends of a run may have neighbours.
     runs = find_runs(is_even & (spacing[1:] <= (1 + JITTER) * longest_step), SHORTEST_RUN - 3)
     return np.unique(positions[runs + 2] // len(values))
+
+
+@compiled
+def _find_lone_values(values: Array, stride: int) -> Array:
+    """Find the values of a flat array that have NaN ``stride`` places before and after them."""
+    positions, is_lone = [0][:0], np.zeros(_TILE, np.bool_)
+    eight_at_once = is_lone.view(np.uint64)
+    for start in range(stride, len(values) - stride, _TILE):
+        tile = values[start : min(start + _TILE, len(values) - stride)]
+        before, after = values[start - stride :], values[start + stride :]
+        for i in range(len(tile)):  # without a branch, so that it vectorises
+            is_lone[i] = np.isnan(before[i]) & (tile[i] == tile[i]) & np.isnan(after[i])
+        for first in range(0, len(tile), 8):
+            if eight_at_once[np.uintp(first >> 3)]:
+                for i in range(first, min(first + 8, len(tile))):
+                    if is_lone[i]:
+                        positions.append(start + i)
+    return np.array(positions, np.intp)
 
 
 def find_runs(flags: Array, length: int) -> Array:

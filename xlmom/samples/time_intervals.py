@@ -147,7 +147,7 @@ class TimeIntervals:
     def _sum_intervals(self, values: Array, window: float) -> Array:
         sites = self._sites_with_own_steps(values)
         sums = self._sum_rows(values, int(window)) if self.is_even else values
-        sums = sums.copy() if len(sites) else sums
+        sums = sums.copy("K") if len(sites) else sums
         for site in sites:
             sums[:, site] = kernels.window_sums(
                 values[:, site], self.timeline, window, self.are_amounts
@@ -157,7 +157,7 @@ class TimeIntervals:
     def _sum_to_one_step(self, values: Array) -> tuple[Array, Array]:
         """Also give each site's shortest, usual and longest step."""
         sites, steps = self._sites_with_own_steps(values), np.ones((3, values.shape[1]))
-        values = values.copy() if len(sites) else values
+        values = values.copy("K") if len(sites) else values
         for site in sites:
             steps[:, site] = kernels.sum_to_one_step(values[:, site], self.timeline)
         return values, steps
