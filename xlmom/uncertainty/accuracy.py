@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.core.choose import Data, in_memory, share, whole_number
+from xlmom.core.choose import Data, require_in_memory, require_share, whole_number
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MINIMA
 from xlmom.core.metadata import attrs_for
@@ -43,7 +43,7 @@ def accuracy(
     nsim: int,
     seed: int,
 ) -> xr.Dataset:
-    fit, level = checked_fit(data, "accuracy"), share(level, "level")
+    fit, level = checked_fit(data, "accuracy"), require_share(level, "level")
     view = Fit(fit)
     part = view.regional_part("accuracy")
     regional = part.regional
@@ -56,7 +56,7 @@ def accuracy(
         )
     if not 0 <= correlation <= 1 or not lcv_range >= 0:
         raise InputError("correlation must lie from 0 to 1, and lcv_range must not be negative.")
-    in_memory(fit, "accuracy")
+    require_in_memory(fit, "accuracy")
     estimates = {
         "growth": values.growth_curve(fit, return_period),
         "level": values.fitted_level(fit, return_period),

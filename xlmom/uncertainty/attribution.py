@@ -13,7 +13,7 @@ from scipy import special
 
 from xlmom.core.apply import Variables, along_together, cellwise, constant_like, floats
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
-from xlmom.core.choose import Data, matched_to, share
+from xlmom.core.choose import Data, match_labels, require_share
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MINIMA
 from xlmom.core.metadata import attrs_for, coords_without, table_of
@@ -61,13 +61,13 @@ def attribution(
     dim: Dims,
     var: str | None,
 ) -> xr.Dataset:
-    fit, level = checked_fit(fit, "attribution", varying=True), share(level, "level")
+    fit, level = checked_fit(fit, "attribution", varying=True), require_share(level, "level")
     if not Fit(fit).covariates:
         raise InputError("attribution() needs a fit that was made with covariates=.")
     if not Fit(fit).knows_its_year:
         raise InputError("attribution() needs to know how many values make a year. Give per_year=.")
     fit, simulation = holding.at_reference(fit), simulation.resolving(tails_of(level))
-    event = matched_to(as_argument(event, "event", attrs_for(fit.attrs, "event", None)), fit)
+    event = match_labels(as_argument(event, "event", attrs_for(fit.attrs, "event", None)), fit)
     require(event, np.isfinite, "The event must be finite")
     given = {"event": event}
     for prefix, climate in {_NOW: factual, _THEN: counterfactual}.items():

@@ -5,8 +5,8 @@ import xarray as xr
 
 from xlmom.core.apply import cellwise
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, share
-from xlmom.core.metadata import described_as
+from xlmom.core.choose import Data, require_share
+from xlmom.core.metadata import with_attrs
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models.fit import checked_fit
@@ -25,7 +25,7 @@ def bounds(
     dim: Dims = None,
     var: str | None = None,
 ) -> xr.Dataset:
-    fit, level = checked_fit(fit, "bounds"), share(level, "level")
+    fit, level = checked_fit(fit, "bounds"), require_share(level, "level")
     found = confidence(data, fit, return_period, tails_of(level), simulation, dim, var)
     status = found.estimate["status"].variable
     lower, upper = open_unbounded_end(found.ends, tails_of(level), fit, status)
@@ -46,13 +46,13 @@ def as_bounds(
         "rmse": (rmse, f"root mean square error of {name}"),
     }
     variables = {
-        key: described_as(column.transpose(*estimate.dims), estimate.attrs | {"long_name": text})
+        key: with_attrs(column.transpose(*estimate.dims), estimate.attrs | {"long_name": text})
         for key, (column, text) in columns.items()
     }
     inputs = {"estimate": value, "lower": variables["lower"], "upper": variables["upper"]}
     inputs["status"] = estimate["status"].variable
     status = cellwise(_status, inputs, {"status": STATUS_TYPE})["status"]
-    coords = estimate.coords.assign(status=described_as(status, estimate["status"].attrs))
+    coords = estimate.coords.assign(status=with_attrs(status, estimate["status"].attrs))
     return xr.Dataset({"estimate": value, **variables}, coords, {"level": level}).unify_chunks()
 
 

@@ -15,12 +15,12 @@ from scipy import special
 
 from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, one_of, share
+from xlmom.core.choose import Data, one_of, require_share
 from xlmom.core.errors import warn
-from xlmom.core.false_discovery import adjusted_over
-from xlmom.core.metadata import attrs_for, described_as
+from xlmom.core.metadata import attrs_for, with_attrs
 from xlmom.core.per_year import blocks_per_year, times_of
 from xlmom.core.quantities import has_true_zero
+from xlmom.core.statistics import adjust_p_values
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models.change import change
 from xlmom.models.trends.climates import is_held
@@ -48,8 +48,8 @@ def change_bounds(
 ) -> xr.Dataset:
     measure = measure or ("ratio" if has_true_zero(earlier[1].attrs) else "difference")
     one_of(measure, "measure", ("ratio", "difference"))
-    scores = [special.ndtri((1 + share(level, "level")) / 2)]
-    if fdr is not None and share(fdr, "fdr"):
+    scores = [special.ndtri((1 + require_share(level, "level")) / 2)]
+    if fdr is not None and require_share(fdr, "fdr"):
         scores += _SCORES
     probabilities = special.ndtr([0, *scores, *np.negative(scores)]).tolist()
     estimate = change(earlier[1], later[1], return_period, with_ratio=True)[measure]
@@ -61,20 +61,20 @@ def change_bounds(
     status = estimate["status"].variable | ends.pop("status")
     ends = {name: own.where(estimate.variable.notnull()) for name, own in ends.items()}
 
-    estimate = estimate.assign_coords(status=described_as(status, estimate["status"].attrs))
+    estimate = estimate.assign_coords(status=with_attrs(status, estimate["status"].attrs))
     result = as_bounds(estimate, ends["lower"], ends["upper"], ends["rmse"], level)
     if fdr is None:
         none = float(measure == "ratio")
         significant = (result["lower"].variable > none) | (result["upper"].variable < none)
     else:
         p = ends["p_value"].transpose(*estimate.dims)
-        adjusted = adjusted_over(p, list(earlier[1]["family"].dims))
-        result["p_value"] = described_as(p, attrs_for({}, "two-sided p-value of no change"))
-        result["p_adjusted"] = described_as(
+        adjusted = adjust_p_values(p, list(earlier[1]["family"].dims))
+        result["p_value"] = with_attrs(p, attrs_for({}, "two-sided p-value of no change"))
+        result["p_adjusted"] = with_attrs(
             adjusted, attrs_for({}, "p-value adjusted over all sites")
         )
         significant = adjusted <= fdr
-    return result.assign(significant=described_as(significant, attrs_for({}, "significant change")))
+    return result.assign(significant=with_attrs(significant, attrs_for({}, "significant change")))
 
 
 def _of_one_fit(

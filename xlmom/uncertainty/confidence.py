@@ -11,8 +11,8 @@ from xlmom.core.apply import Variables, along, constant_like, floats
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import described_as
-from xlmom.core.ranks import at_ranks
+from xlmom.core.metadata import with_attrs
+from xlmom.core.statistics import at_ranks
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models import curves, values
@@ -107,7 +107,7 @@ def confidence(
     ends = within_limits(ends, fit, status)
     lowest, highest = ends[np.argmin(probabilities)], ends[np.argmax(probabilities)]
     status = width_status(fit, lowest, highest, heavy_tail) | status
-    status = described_as(status, estimate["status"].attrs)
+    status = with_attrs(status, estimate["status"].attrs)
     return Confidence(estimate.assign_coords(status=status), ends, rmse)
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError, option
-from xlmom.core.metadata import attrs_for, described_as
+from xlmom.core.metadata import attrs_for, with_attrs
 from xlmom.core.types import Dims
 from xlmom.models.durations import layout
 from xlmom.models.durations.term import DurationTerm
@@ -67,7 +67,7 @@ def duration_check(
         "outside": ((value < lower) | (value > upper), "joint level outside the bounds", "1"),
     }
     variables = {
-        name: described_as(column.transpose(*joint.dims), attrs_for(fit.attrs, text, units))
+        name: with_attrs(column.transpose(*joint.dims), attrs_for(fit.attrs, text, units))
         for name, (column, text, units) in columns.items()
     }
     return xr.Dataset(variables, joint.coords, {"level": level})

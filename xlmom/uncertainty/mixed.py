@@ -12,9 +12,9 @@ import xarray as xr
 from scipy import special
 
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data, share
-from xlmom.core.metadata import described_as
-from xlmom.core.ranks import at_ranks
+from xlmom.core.choose import Data, require_share
+from xlmom.core.metadata import with_attrs
+from xlmom.core.statistics import at_ranks
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Dims
 from xlmom.models import mixed, values
@@ -43,7 +43,7 @@ def bounds(
     dim: Dims,
     var: str | None,
 ) -> xr.Dataset:
-    fit, level = checked_fit(fit, "bounds"), share(level, "level")
+    fit, level = checked_fit(fit, "bounds"), require_share(level, "level")
     estimate = mixed.return_level(fit, return_period, kinds, consistent=False)
     periods = values.periods_for(fit, return_period).variable
     nodes = -1 / np.expm1(np.log1p(-1 / periods) * xr.Variable(_NODE, np.exp(-_RARER)))
@@ -71,7 +71,7 @@ def bounds(
     limited = limited & (status & int(Status.IMPOSSIBLE_VALUE) == 0)
     known = estimate.variable.notnull()
     lower, upper = (end.where(~(limited & (end < 0)), 0).where(known) for end in ends)
-    estimate = estimate.assign_coords(status=described_as(status, estimate["status"].attrs))
+    estimate = estimate.assign_coords(status=with_attrs(status, estimate["status"].attrs))
     return as_bounds(estimate, lower, upper, rmse.where(known), level)
 
 

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from xlmom.core.matrices import inverse, times
+from xlmom.core.matrices import apply_matrices, invert_matrices
 from xlmom.core.types import Array
 
 #: From parameters × cells, and which cells those are.
@@ -28,7 +28,7 @@ class Profile:
 
     def __init__(self, cost: Cost, optimum: Array, information: Array) -> None:
         self._cost, self._optimum = cost, optimum
-        covariance = inverse(information)
+        covariance = invert_matrices(information)
         self._count, self._size = optimum.shape[1], len(optimum)
         self._rows = np.flatnonzero(np.isfinite(optimum.sum(axis=0) + covariance[0, 0]))
         self._root, self._least = np.full(covariance.shape, np.nan), np.full(self._count, np.nan)
@@ -69,7 +69,7 @@ class Profile:
         return function(self._points(u, rows), rows)
 
     def _points(self, u: Array, rows: Array) -> Array:
-        return self._optimum[:, rows] + times(self._root[..., rows], u)
+        return self._optimum[:, rows] + apply_matrices(self._root[..., rows], u)
 
     def _slope_at_optimum(self, function: Function) -> Array:
         rows = np.arange(self._count)
@@ -90,7 +90,7 @@ class Profile:
             np.zeros(len(rows)),
             _FURTHEST * z / _length(u),
         )
-        ray, on = times(self._root[..., rows], u), np.arange(len(rows))
+        ray, on = apply_matrices(self._root[..., rows], u), np.arange(len(rows))
         for _ in range(_MOST_STEPS):
             if not len(on):
                 break
@@ -135,8 +135,10 @@ class Profile:
         normal, steepness = gradient / _length(gradient), _length(slope)
         across = identity - normal[:, None] * normal
         curvature = hessian / _length(gradient) - bend / steepness
-        pull = times(across, slope / steepness)
-        step = times(inverse(_between(across, curvature) + identity - across), pull)
+        pull = apply_matrices(across, slope / steepness)
+        step = apply_matrices(
+            invert_matrices(_between(across, curvature) + identity - across), pull
+        )
         step = np.where(np.isnan(step), pull * _length(u) * 4, step)
         return step, (pull * step).sum(axis=0)
 

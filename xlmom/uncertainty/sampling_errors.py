@@ -17,7 +17,7 @@ from xlmom.distributions.family import Family, LMoments
 from xlmom.models import curves, statistics
 from xlmom.models.layout import AT_SITE
 from xlmom.regions.copula_kernels import NODES, values_at
-from xlmom.samples.weights import trimmed_weights
+from xlmom.samples.lmoment_kernels import trimmed_weights
 
 _PARENTS = 37
 # Longer records and larger regions are scaled from these, by the square root.
