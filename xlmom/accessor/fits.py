@@ -18,10 +18,10 @@ from xlmom.models.trends.trend import TrendChoice
 from xlmom.regions.labels import Regions
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.samples import lmoments
-from xlmom.samples.caveats import warn_of, with_impossible_values
+from xlmom.samples.caveats import warn_of_status, with_impossible_values
 from xlmom.samples.censored import censored_lmoments, limits_of
 from xlmom.samples.covariates import Covariates
-from xlmom.samples.empirical import plotting_positions
+from xlmom.samples.positions import plotting_positions
 from xlmom.samples.sample import Sample
 
 
@@ -73,12 +73,12 @@ class FitCalls(Calls):
         >>> float(table.l1), round(float(table.l2), 6)
         (5.0, 1.8)
         """
-        weights = lmoments.Estimator(estimator, a, b, lmoments.trim_pair(trim))
+        weights = lmoments.LMomentEstimator(estimator, a, b, lmoments.trim_pair(trim))
         table = censored_lmoments(
             self._data, dim, var, weights, censored_below, censored_above, censoring
         )
         table = with_impossible_values(table)
-        warn_of(table["status"].variable)
+        warn_of_status(table["status"].variable)
         return table
 
     def plotting_positions(
@@ -176,7 +176,7 @@ class FitCalls(Calls):
         22.9
         """
         sample = Sample.of(
-            self._data, dim, var, lmoments.Estimator(estimator, a, b), extreme, per_year
+            self._data, dim, var, lmoments.LMomentEstimator(estimator, a, b), extreme, per_year
         )
         limits = limits_of(sample.template, censored_below, censored_above, lower_bound)
         model, sample = defaults.add_terms(
@@ -241,7 +241,7 @@ class FitCalls(Calls):
         >>> found.model[found.chosen].item()
         'gum/ml'
         """
-        sample = Sample.of(self._data, dim, var, lmoments.Estimator(), extreme, per_year)
+        sample = Sample.of(self._data, dim, var, lmoments.LMomentEstimator(), extreme, per_year)
         sample, terms = defaults.choose_zeros(sample, zeros)
         sample = defaults.attach_covariates(sample, covariates)
         criterion = Criterion(by or default_rule(sample, models), nsim, seed, alpha)
@@ -338,7 +338,7 @@ class FitCalls(Calls):
         """
         refuse_doubtful_stations(self._data)
         sample = Sample.of(
-            self._data, dim, var, lmoments.Estimator(estimator, a, b), extreme, per_year
+            self._data, dim, var, lmoments.LMomentEstimator(estimator, a, b), extreme, per_year
         )
         # A family that Z chose for each cell would patch a map.
         by_z = not isinstance(region, Neighbourhood) and duration_model is None
@@ -367,5 +367,5 @@ class FitCalls(Calls):
 
 
 def _warn_of_sample(fit: xr.Dataset, sample: Sample) -> xr.Dataset:
-    warn_of(sample.caveats)
+    warn_of_status(sample.caveats)
     return fit

@@ -298,9 +298,3 @@ def _on_tiles(
                 result.reshape(-1)[start:stop] = found[name]
             start = stop
     return tuple(results.values())
-
-
-# Former names, until their last callers have moved.
-Found = KernelResult
-picked = pick_along
-whole = across_sites

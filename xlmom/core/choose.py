@@ -296,12 +296,3 @@ def _only_variable(data: xr.Dataset, dims: list[Hashable]) -> Hashable:
             "var",
         )
     return found[0]
-
-
-# Former names, until their last callers have moved.
-companion = companion_variable
-in_memory = require_in_memory
-listed = quote
-matched_to = match_labels
-not_empty = refuse_empty
-share = require_share

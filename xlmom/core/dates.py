@@ -207,8 +207,3 @@ def steps_in_months(dates: DateIndex) -> bool:
         if len(np.unique(months)) < len(months):
             return False
     return bool(np.ptp(np.asarray(dates.day)) <= _DAY_SPREAD)
-
-
-# Former names, until their last callers have moved.
-elapsed = elapsed_microseconds
-in_order = sort_by_time

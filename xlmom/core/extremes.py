@@ -168,7 +168,3 @@ def check_per_year(per_year: object) -> float:
     if not isinstance(per_year, numbers.Real) or not 0 < float(per_year) < np.inf:
         raise InputError(f"per_year must be a positive number of blocks a year, not {per_year!r}.")
     return float(per_year)
-
-
-# Former names, until their last callers have moved.
-taken_as = declare_extreme

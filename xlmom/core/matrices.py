@@ -22,8 +22,3 @@ def invert_matrices(matrices: Array, precision: np.dtype[np.floating] | None = N
 
 def apply_matrices(matrices: Array, vectors: Array) -> Array:
     return (matrices * vectors).sum(axis=1)
-
-
-# Former names, until their last callers have moved.
-inverse = invert_matrices
-times = apply_matrices

@@ -117,8 +117,3 @@ def table_of(
     if "status" in variables:
         kept["status"] = with_attrs(variables["status"].astype(STATUS_TYPE), status_attrs())
     return xr.Dataset(found, kept, {k: v for k, v in described.items() if k.startswith("sample_")})
-
-
-# Former names, until their last callers have moved.
-described_as = with_attrs
-inherited = inherit_sample_attrs

@@ -103,7 +103,3 @@ def _origin_in_metres(mapping: Attrs, place: Horizontal) -> dict[str, float]:
     # Where x and y were turned into km and the origin was not, it would lie off the Earth.
     left_in_metres = np.hypot(*(middle - origin)) * unit > np.pi * EARTH_RADIUS_KM
     return {} if left_in_metres else dict(zip(_ORIGIN, origin * unit * 1000, strict=True))
-
-
-# Former names, until their last callers have moved.
-transformed = transform_points

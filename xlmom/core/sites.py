@@ -100,8 +100,3 @@ def _find(data: Data, names: str, standard_name: str, units: str) -> xr.DataArra
     ]
     measured = [c for c in coords if str(c.attrs.get("units")).lower() in units.split()]
     return next(iter(marked + named + measured), None)
-
-
-# Former names, until their last callers have moved.
-Kind = CoordinateKind
-unwrapped = unwrap_longitudes

@@ -92,8 +92,3 @@ def _adjusted(p_values: Array) -> tuple[Array]:
     adjusted, tested = np.full(p_values.shape, np.nan), ~np.isnan(p_values)
     adjusted[tested] = false_discovery_control(p_values[tested].clip(0, 1))
     return (adjusted,)
-
-
-# Former names, until their last callers have moved.
-adjusted_over = adjust_p_values
-centred = centre_rows

@@ -7,11 +7,11 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import SITE_ATTRS
-from xlmom.core.projections import LON_LAT, is_mapping, mapping_of, transformed
-from xlmom.core.sites import Horizontal, Kind, horizontal_coords
+from xlmom.core.projections import LON_LAT, is_mapping, mapping_of, transform_points
+from xlmom.core.sites import CoordinateKind, Horizontal, horizontal_coords
 from xlmom.io.options import Options
 
 System: TypeAlias = str | int | pyproj.CRS
@@ -33,7 +33,9 @@ def assign_crs(data: xr.Dataset, system: System, options: Options) -> xr.Dataset
             f"{option('crs', 'EPSG:31982')}.",
             "crs",
         )
-    kind: Kind = "projected" if crs.is_projected else "rotated" if crs.is_derived else "geographic"
+    kind: CoordinateKind = (
+        "projected" if crs.is_projected else "rotated" if crs.is_derived else "geographic"
+    )
     places = {place.kind: place for place in horizontal_coords(data)}
     if kind == "geographic" and kind not in places and "projected" in places:
         data = _rename_to_degrees(data, places["projected"], crs)
@@ -41,7 +43,7 @@ def assign_crs(data: xr.Dataset, system: System, options: Options) -> xr.Dataset
     if kind not in places:
         raise InputError(
             f"{option('crs')} names the system of x and y, and the data have "
-            f"{listed(data.coords)}. Name their columns, as in "
+            f"{quote(data.coords)}. Name their columns, as in "
             f"{option('columns', {'x': 'HEADER', 'y': 'HEADER'})}.",
             "crs",
         )
@@ -96,7 +98,7 @@ def _check_area(data: xr.Dataset, crs: pyproj.CRS) -> None:
     x, y = (float(coord.median()) for coord in (place.x.compute(), place.y.compute()))
     if crs.area_of_use is None or np.isnan(x + y):
         return
-    lon, lat = transformed(np.array(x), np.array(y), place, data, LON_LAT)
+    lon, lat = transform_points(np.array(x), np.array(y), place, data, LON_LAT)
     west, south, east, north = crs.area_of_use.bounds
     width = (east - west) % 360 or 360
     if not (

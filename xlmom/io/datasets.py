@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xlmom.core.choose import confirm_stations, listed
+from xlmom.core.choose import confirm_stations, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.gap_codes import NOT_MISSING, describe_masked, mask_outlying_codes
 from xlmom.io.agencies import COMPANIONS
@@ -51,7 +51,7 @@ def read_dataset(
         data = fill_dry_steps(data, options.wet_only, options)
     if unused := [name for name in options.headers if name not in headers]:
         raise InputError(
-            f"{option('columns')} names {listed(unused)}, which no table has as a header.",
+            f"{option('columns')} names {quote(unused)}, which no table has as a header.",
             "columns",
         )
     for table in station_tables:
@@ -64,7 +64,7 @@ def read_dataset(
         series = [name for name, array in data.data_vars.items() if array.ndim]
         if len(series) != 1:
             raise InputError(
-                f"{option('units')} is for one variable, and there are {listed(series)}. "
+                f"{option('units')} is for one variable, and there are {quote(series)}. "
                 f"Of a table, choose one with {option('columns', {'value': 'HEADER'})}.",
                 "units",
             )
@@ -155,7 +155,7 @@ def _mask_gap_codes(data: xr.Dataset, options: Options) -> xr.Dataset:
 def _note_skipped(files: Sequence[File], cause: str, options: Options) -> None:
     """Note the files that gave no series, and why."""
     if files:
-        names = listed(file.name for file in files[:12])
+        names = quote(file.name for file in files[:12])
         more = f" and {len(files) - 12:,} more" if len(files) > 12 else ""
         options.note(f"Read no series from files that {cause}: {names}{more}.")
 

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import listed, sample_dims
-from xlmom.core.dates import in_order, indexed_dates, microseconds, years_along
+from xlmom.core.choose import quote, sample_dims
+from xlmom.core.dates import indexed_dates, microseconds, sort_by_time, years_along
 from xlmom.core.errors import InputError, option
 from xlmom.core.quantities import names_of
 from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates
 from xlmom.core.types import Array
 from xlmom.io.options import MOST_CELLS, Options
 from xlmom.samples.calendar import duration_in_microseconds
-from xlmom.samples.interval_kernels import JITTER, Timeline, intervals_of
 from xlmom.samples.quiet_spells import quiet_steps
 from xlmom.samples.running_totals import mark_as_amounts, undo_running_totals
+from xlmom.samples.time_interval_kernels import JITTER, Timeline, intervals_of
 
 _MINUTE, _HOUR, _DAY = 60_000_000, 3_600_000_000, 86_400_000_000
 _SINCE_NINE = re.compile(r"(?i)[ _]since[ _]0?9[ _]?a\.?m")
@@ -82,7 +82,7 @@ def take_step_amounts(data: xr.Dataset, options: Options) -> xr.Dataset:
             continue
         names.append(name)
     if names:
-        options.note(f"Turned running totals into the amount of each step: {listed(names)}.")
+        options.note(f"Turned running totals into the amount of each step: {quote(names)}.")
     return data
 
 
@@ -173,11 +173,11 @@ def fill_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
     """Put the record on a regular axis, with 0 in the dry spells between a station's rows."""
     length = duration_in_microseconds(step, option("wet_only"))
     rows, data = data[LISTED].fillna(0).astype(bool), data.drop_vars(LISTED)
-    rows, dates, time = in_order(rows, sample_dims(rows, None))
+    rows, dates, time = sort_by_time(rows, sample_dims(rows, None))
     series = [name for name, array in data.data_vars.items() if time in array.dims]
     if len(series) != 1:
         raise InputError(
-            f"{option('wet_only')} is for rain alone, and there are {listed(series)}. Of a table, "
+            f"{option('wet_only')} is for rain alone, and there are {quote(series)}. Of a table, "
             f"choose one with {option('columns', {'value': 'HEADER'})}.",
             "wet_only",
         )

@@ -11,7 +11,7 @@ from xlmom.models.parts import Term
 from xlmom.models.transforms import PowerTerm, ZerosTerm
 from xlmom.models.trends.term import TrendTerm
 from xlmom.models.trends.trend import TrendChoice
-from xlmom.samples.covariates import Covariates, kept
+from xlmom.samples.covariates import Covariates, prepare_covariates
 from xlmom.samples.sample import Sample
 from xlmom.samples.zeros import has_dry_blocks, refuse_zeros
 
@@ -41,7 +41,11 @@ def choose_zeros(sample: Sample, zeros: bool | None) -> tuple[Sample, list[Term]
 
 def attach_covariates(sample: Sample, covariates: Covariates | None) -> Sample:
     """Give the sample its covariates, matched to its years and sites."""
-    return sample if covariates is None else replace(sample, covariates=kept(covariates, sample))
+    return (
+        sample
+        if covariates is None
+        else replace(sample, covariates=prepare_covariates(covariates, sample))
+    )
 
 
 def add_terms(

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from xlmom.core.choose import Data, listed
+from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.core.units import KNOWN_KINDS, Conversion, conversion
@@ -143,7 +143,7 @@ def checked_fit(data: Data, call: str, varying: bool = False) -> xr.Dataset:
         if not varying:
             names = layout.covariates_of(data)
             raise InputError(
-                f"This fit varies with {listed(names)}, so {call}() needs a value of each. Call "
+                f"This fit varies with {quote(names)}, so {call}() needs a value of each. Call "
                 f".lmom.at({', '.join(f'{name}=...' for name in names)}) on it first.",
                 "at",
             )
@@ -152,7 +152,7 @@ def checked_fit(data: Data, call: str, varying: bool = False) -> xr.Dataset:
         of_sites = ("index_", "power", "zero_fraction")
         required = [n for n in required if not n.startswith(of_sites) and "duration" not in n]
     if missing := [name for name in required if name not in data.variables]:
-        raise InputError(f"{call}() needs the whole fit, and this one lacks {listed(missing)}.")
+        raise InputError(f"{call}() needs the whole fit, and this one lacks {quote(missing)}.")
     return _check_units(upgrade(data))
 
 

@@ -223,9 +223,3 @@ def _turned(part: shapely.Geometry, middle: float) -> shapely.Geometry:
         points[:, 0] = unwrap_longitudes(points[:, 0])
     points[:, 0] -= 360 * np.round(((points[:, 0].min() + points[:, 0].max()) / 2 - middle) / 360)
     return shapely.set_coordinates(part, points)
-
-
-# Former names, until their last callers have moved.
-finely = densify
-inside = mark_inside
-off_the_map = off_the_map_error

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import Data, listed, matched_to, named_dims
+from xlmom.core.choose import Data, match_labels, named_dims, quote
 from xlmom.core.errors import InputError
 from xlmom.core.groups import Groups
 from xlmom.core.sites import site_dims
@@ -32,7 +32,7 @@ def find_labels(region: Labels, data: Data, template: xr.DataArray, sites: Dims)
         if region not in known:
             raise InputError(
                 f"The data have no coordinate {region!r} to take regions from. They have: "
-                f"{listed(data.coords)}."
+                f"{quote(data.coords)}."
             )
         region = data[region]
     if not isinstance(region, xr.DataArray):
@@ -42,10 +42,10 @@ def find_labels(region: Labels, data: Data, template: xr.DataArray, sites: Dims)
     dims = list(region.dims) if sites is None else named_dims(template, sites, "sites")
     if stray := [dim for dim in region.dims if dim not in template.dims or dim not in dims]:
         raise InputError(
-            f"The region labels run along {listed(stray)}, but the sites do not. The data have the "
-            f"dimensions {listed(template.dims)} besides those of the sample."
+            f"The region labels run along {quote(stray)}, but the sites do not. The data have the "
+            f"dimensions {quote(template.dims)} besides those of the sample."
         )
-    labels = xr.Variable(region.dims, _storable(matched_to(region, template).to_numpy()))
+    labels = xr.Variable(region.dims, _storable(match_labels(region, template).to_numpy()))
     return labels.set_dims(
         {dim: template.sizes[dim] for dim in template.dims if dim in dims}
     ).copy()

@@ -180,7 +180,3 @@ def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> _Division:
     starts = [opening + timedelta(microseconds=i * length) for i in range(of_row[-1] + 1)]
     index = xr.CFTimeIndex if isinstance(dates, xr.CFTimeIndex) else pd.DatetimeIndex
     return index(starts), of_row, np.full(len(starts), length)
-
-
-# Former names, until their last callers have moved.
-divide = divide_into_blocks

@@ -283,7 +283,3 @@ def world_records(data: xr.Dataset | xr.DataArray, described: Attrs) -> xr.Varia
     known_hours, known_depths = np.log(list(_RECORDS.items())).T
     record = np.exp(np.interp(np.log(hours.data), known_hours, known_depths, right=np.inf))
     return hours.copy(data=record) / (to_mm.scale * (1 if depths else hours))
-
-
-# Former names, until their last callers have moved.
-warn_of = warn_of_status

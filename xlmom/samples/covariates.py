@@ -295,8 +295,3 @@ def _times(places: Array, sample: Sample) -> str:
     found = np.unique(labels["year"][along] if labels else along)
     text = ", ".join(map(str, found)) if len(found) < 5 else f"{found[0]}, …, {found[-1]}"
     return f"values in {text}" if labels else f"the positions {text}"
-
-
-# Former names, until their last callers have moved.
-kept = prepare_covariates
-on_values = covariates_on_values

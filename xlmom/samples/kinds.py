@@ -98,7 +98,3 @@ def _of_labels(data: Data, given: str | xr.DataArray) -> tuple[dict[str, xr.Data
         )
     texts = (f"{name:g}" if labels.dtype.kind == "f" else str(name) for name in names)
     return {t: labels == name for t, name in zip(texts, names, strict=True)}, bool(blank.any())
-
-
-# Former names, until their last callers have moved.
-split = split_series

@@ -144,7 +144,3 @@ def sample_with_moments(
     if estimator.name == "plotting_position":
         described["sample_plotting_position"] = list(estimator.positions)
     return sample, dims, xr.Dataset(variables, coords, described)
-
-
-# Former names, until their last callers have moved.
-Estimator = LMomentEstimator

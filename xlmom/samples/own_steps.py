@@ -194,8 +194,3 @@ def _reweigh(weights: Array, offsets: Array, longest: float) -> Array:
         own.sort()
         steps[i] = own[np.searchsorted(np.cumsum(own), own.sum() / 2)]
     return steps
-
-
-# Former names, until their last callers have moved.
-Axis = BlockAxis
-weights_of = value_weights

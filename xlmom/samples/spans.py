@@ -140,7 +140,3 @@ def _hours(values: Array, units: str | None, name: str) -> Array:
     if not np.all((hours > 0) & (hours < np.inf)):
         raise InputError(f"Each {name} must be a time span longer than zero.", name)
     return np.asarray(as_spans(hours) / _HOUR)
-
-
-# Former names, until their last callers have moved.
-as_text = span_as_text

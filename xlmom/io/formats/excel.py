@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, PasswordError
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
 from xlmom.io.tables.headers import find_header_row, infer_headers, names_a_column
@@ -41,7 +41,7 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
         book = CalamineWorkbook.from_filelike(BytesIO(raw))
         if options.sheet not in (None, *book.sheet_names):
             raise InputError(
-                f"{source} has no sheet {options.sheet!r}: {listed(book.sheet_names)}.", "sheet"
+                f"{source} has no sheet {options.sheet!r}: {quote(book.sheet_names)}.", "sheet"
             )
         for name in [options.sheet] if options.sheet else book.sheet_names:
             rows, lines = _read_rows(book.get_sheet_by_name(name))
@@ -58,7 +58,7 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
         ) from None
     if options.sheet is None and len(book.sheet_names) > 1:
         options.note(
-            f"{source}: read the sheet {name!r} of {listed(book.sheet_names)} (see "
+            f"{source}: read the sheet {name!r} of {quote(book.sheet_names)} (see "
             f"{option('sheet')})."
         )
     headers, start = _find_headers(head, number, source, options)

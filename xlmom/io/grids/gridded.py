@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, advice
 from xlmom.core.producer_flags import mask_unusable
 from xlmom.core.time_axes import counts_months, with_dates
@@ -45,7 +45,7 @@ def read_gridded(paths: Sequence[Path], options: Options) -> xr.Dataset:
     empty = [dim for dim, size in data.sizes.items() if size == 0]
     arrays = [array for array in data.data_vars.values() if array.ndim] or data.data_vars.values()
     if not any(array.size for array in arrays):
-        cause = f"there is nothing along {listed(empty)}" if empty else "it has no variables"
+        cause = f"there is nothing along {quote(empty)}" if empty else "it has no variables"
         raise InputError(f"{paths[0].name} holds no values: {cause}.")
     for name in set(data.coords) - set(data.indexes):  # only now, as each file had its own copy
         data.variables[name].load(scheduler="synchronous")
@@ -99,7 +99,7 @@ def _open_raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
         return _open_knmi_radar(path), False
     if len(groups) > 1:
         raise InputError(
-            f"{path.name} has its variables in the groups {listed(groups[:6])}. "
+            f"{path.name} has its variables in the groups {quote(groups[:6])}. "
             + advice(
                 "Open one with xarray.open_dataset(group=).",
                 "Copy one to a file of its own, as with NCO's 'ncks -G : -g GROUP'.",

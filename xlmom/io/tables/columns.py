@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import option
 from xlmom.core.types import Array
 from xlmom.io.options import Options
@@ -59,7 +59,7 @@ def classify_columns(
     if asides:
         names = list(dict.fromkeys(table.columns[i].header for i in asides))
         options.note(
-            f"{table.source}: took the columns {listed(names[:6])} for flags or ranks, not for "
+            f"{table.source}: took the columns {quote(names[:6])} for flags or ranks, not for "
             f"values ({option('columns', {'value': names[0]})} changes that)."
         )
     return values, asides, words

@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from xlmom.core.choose import listed, one_of
+from xlmom.core.choose import one_of, quote
 from xlmom.core.date_texts import month_number
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
@@ -63,7 +63,7 @@ def find_roles(table: Table, options: Options, layout: Layout = GENERAL) -> dict
 
 def missing_column_error(table: Table, role: str, hint: str) -> InputError:
     """Make the error for a table that has no column for a role."""
-    headers = listed(column.header[:30] for column in table.columns[:12])
+    headers = quote(column.header[:30] for column in table.columns[:12])
     undated = f" For annual extremes without years, give {option('columns', {'year': ''})}."
     undated = undated if role == "date" else ""
     return (NoSeriesError if role in ("date", "value") else InputError)(

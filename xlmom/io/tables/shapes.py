@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xlmom.core.choose import UNREADABLE, listed
+from xlmom.core.choose import UNREADABLE, quote
 from xlmom.core.date_texts import assemble_dates, month_number
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
@@ -46,10 +46,10 @@ def shape_records(
     elif spans:
         if unparsed := durations.find_unparsed(headers, spans):
             raise InputError(
-                f"{records.source}: the columns {listed(spans)} are durations, and {unparsed!r} "
+                f"{records.source}: the columns {quote(spans)} are durations, and {unparsed!r} "
                 "looks like one in an unknown unit. Write it as 15min, 6h or 2D."
             )
-        options.note(f"{records.source}: took the columns {listed(spans)} for durations.")
+        options.note(f"{records.source}: took the columns {quote(spans)} for durations.")
         shaped = [_shape_duration(records, c, *spans.get(c.header, ("", None))) for c in columns]
     elif records.stations is None and is_open and _are_stations(file, columns):
         shaped = [_shape_stations(file, records, columns)]
@@ -132,7 +132,7 @@ def _are_stations(file: Describer, columns: list[Variable]) -> bool:
         return file.options.stations_across
     headers = [column.header for column in columns]
     units = {column.attrs["units"] for column in columns if "units" in column.attrs}
-    start = f"{file.table.source}: took the columns {listed(headers[:6])}"
+    start = f"{file.table.source}: took the columns {quote(headers[:6])}"
     start += f" and {len(headers) - 6:,} more" if len(headers) > 6 else ""
     may_be_names = _are_names(headers) and len(units) <= 1 and not file.facts.describe_one_station
     if may_be_names and (
@@ -175,7 +175,7 @@ def shared_units(source: str, units: Sequence[str | None]) -> Attrs:
     distinct = sorted({unit for unit in units if unit})
     if len(distinct) > 1:
         raise InputError(
-            f"{source}: the columns have the units {listed(distinct)}. Convert them to one."
+            f"{source}: the columns have the units {quote(distinct)}. Convert them to one."
         )
     return {"units": distinct[0]} if distinct else {}
 
@@ -185,7 +185,7 @@ def _shape_stations(file: Describer, records: Records, columns: list[Variable]) 
     summaries = [c.header for c in columns if re.match(vocabulary.SUMMARY, c.name)]
     if 0 < len(summaries) < len(columns):
         file.options.note(
-            f"{records.source}: left out {listed(summaries)}, which sum up the others."
+            f"{records.source}: left out {quote(summaries)}, which sum up the others."
         )
         columns = [column for column in columns if column.header not in summaries]
     names = [vocabulary.name_and_units(column.header)[0] for column in columns]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import SITE_ATTRS, Attrs
 from xlmom.core.types import Array
@@ -80,7 +80,7 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
     key = max(keys, key=lambda i: sum(map(bool, matches[i])), default=None)
     if key is None or not any(matches[key]):
         raise InputError(
-            f"{table.source}: no column holds the data's stations, such as {listed(ours[:3])}. "
+            f"{table.source}: no column holds the data's stations, such as {quote(ours[:3])}. "
             "Add one that does."
         )
     labels = np.array(read_labels(table.columns[key]), object)[table.columns[key].codes]
@@ -88,7 +88,7 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
     table = drop_notes(table.take(wanted), wanted[wanted], options)
     codes, stations = pd.factorize(labels[wanted])
     if lacking := [name for name, match in zip(ours, matches[key], strict=True) if not match]:
-        options.note(f"{table.source} lacks {len(lacking)} stations: {listed(lacking[:5])}.")
+        options.note(f"{table.source} lacks {len(lacking)} stations: {quote(lacking[:5])}.")
 
     spare = [i for i in keys if i != key]
     if roles.get("station", key) != key:  # the names that go with the codes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from xlmom.core.choose import listed
+from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
 from xlmom.core.types import Array
@@ -118,7 +118,7 @@ class Describer:
         texts = self.units.texts.take(np.unique(self.units.codes[rows])).to_pylist()
         if len(units := sorted(set(texts) - {""})) > 1:
             raise InputError(
-                f"{self.table.source}: the values have the units {listed(units)}. If a column says "
+                f"{self.table.source}: the values have the units {quote(units)}. If a column says "
                 f"what was measured, name it, as in {option('columns', {'parameter': 'HEADER'})}; "
                 "or else convert them.",
                 "columns",
