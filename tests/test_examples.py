@@ -24,8 +24,7 @@ def test_pooling_radar_cells_comes_closer_to_the_truth(run, tmp_path):
 
 def test_a_warming_climate_makes_heat_more_frequent(run, tmp_path):
     file = shared("realdata/grids/canesm2_three_places_1950-2100.nc")
-    with pytest.warns(UserWarning, match="ratio of temperatures"):
-        run("climate_model.py", file, tmp_path / "change.nc", "--var", "tasmax")
+    run("climate_model.py", file, tmp_path / "change.nc", "--var", "tasmax")
     change = xr.load_dataset(tmp_path / "change.nc")
     assert (change.difference > 0).all()
     assert (change.new_return_period < 20).all()

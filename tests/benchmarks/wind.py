@@ -47,12 +47,12 @@ def held(kinds, family):
         yield f"{100 * (1 - under - over):.0f} ({100 * under:.0f})"
 
 
-def chicago():
+def chicago(**blocks):
     file = shared("realdata/atlas/series/chicago_gust_thunder.csv")
     days = xlmom.read(file).squeeze(drop=True)
     gusts = days.WSFG.fillna(days.WSF5) / 10
     kinds = gusts.lmom.by_storm_type({"days with thunder": days.WT03 == 1}, "other days")
-    maxima, as_one = kinds.lmom.block_maxima(), gusts.lmom.block_maxima()
+    maxima, as_one = kinds.lmom.block_maxima(**blocks), gusts.lmom.block_maxima(**blocks)
     fit = maxima.lmom.fit("gum")
     each = maxima.lmom.bounds(fit, PERIODS)
     return {

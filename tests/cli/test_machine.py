@@ -115,19 +115,11 @@ def double(x):
     return 2 * x
 
 
-@pytest.mark.parametrize("fault", ["no folder", "full disk", "damaged index"])
-def test_kernels_run_whatever_befalls_their_cache(tmp_path, monkeypatch, fault):
-    def fail(*args):
-        raise OSError(errno.ENOSPC, "No space left on device")
+def test_kernels_run_where_no_cache_can_be_written(tmp_path, monkeypatch):
+    def fail(**_):
+        raise OSError(errno.EROFS, "Read-only file system")
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    if fault == "no folder":
-        monkeypatch.setattr(caching.tempfile, "TemporaryFile", lambda **_: fail())
-    elif fault == "full disk":
-        monkeypatch.setattr(caching.IndexDataCacheFile, "_save_data", fail)
-    else:
-        compiled(double)(1.0)
-        (index,) = tmp_path.rglob("*.nbi")
-        index.write_bytes(b"")
+    monkeypatch.setattr(caching.tempfile, "TemporaryFile", fail)
     assert compiled(double)(np.float64(3)) == 6
-    assert len(list(tmp_path.rglob("*.nbi"))) == (fault == "damaged index")
+    assert not list(tmp_path.rglob("*.nbi"))

@@ -366,7 +366,7 @@ def test_agencies_files_that_were_saved_again(tmp_path):
         return xlmom.read(tmp_path / name)
 
     assert changed("hidroweb_accumulated.csv", ";0;4;", ";0;4,0;").rain.max() == 61.3
-    with pytest.raises(InputError, match="no column for day 18"):
+    with pytest.raises(InputError, match="lacks day 18"):
         changed("hidroweb_accumulated.csv", "Chuva18;", "x;")
     for ending in "\r", " \r\n":
         assert changed("usgs_historic_peaks.rdb", "\n", ending).flow.count() == 44

@@ -24,7 +24,10 @@ def kinds(seed=0, **sizes):
 
 def test_splitting_loses_neither_time_nor_storms():
     gappy = GUSTS.where((GUSTS.time.dt.year != 2000) | (GUSTS.time.dt.month > 6))
-    maxima, whole = gappy.lmom.by_storm_type(THUNDER).lmom.block_maxima(), gappy.lmom.block_maxima()
+    maxima, whole = (
+        data.lmom.block_maxima(min_coverage=0.8)
+        for data in (gappy.lmom.by_storm_type(THUNDER), gappy)
+    )
     assert (maxima.count("time") == 29).all()
     assert_allclose(maxima.max("storm_type"), whole)
     peaks = gappy.lmom.peaks(17, "2D")
@@ -194,7 +197,7 @@ def test_sectors_that_are_alike_have_the_factors_of_theory():
 
 
 def test_chicagos_thunder_days():
-    found = chicago()
+    found = chicago(min_coverage=0.8)
     days = shared_csv(
         "realdata/atlas/series/chicago_gust_thunder.csv", index_col=0, parse_dates=True
     )

@@ -45,7 +45,7 @@ def test_what_cannot_be_negative():
 
 
 def test_a_negative_level_is_zero_with_a_status():
-    fit = xlmom.read(FILES / "arid_maxima.csv").lmom.fit("gum")
+    fit = xlmom.read(FILES / "arid_maxima.csv").lmom.fit("gum", zeros=False)
     with pytest.warns(UserWarning, match="impossible_level in 1 of 2"):
         levels = fit.lmom.return_level([1.1, 50])
     assert fit.lmom.to_scipy().ppf(1 - 1 / 1.1).round(2) == -2.63

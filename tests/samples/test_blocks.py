@@ -25,7 +25,11 @@ def starts(blocks):
 @pytest.mark.parametrize("freq", ["YS", "YS-OCT", "QS-DEC", "MS", "10D"])
 def test_resample_agrees(calendar, freq):
     data = dated("2001-03-17", "2003-08-20", calendar=calendar, gaps=0.19)
-    data = (data - 27) if freq != "MS" else data.T.copy(data=data.values.T.copy())
+    data = (
+        (data - 27).assign_attrs(not_missing="all")
+        if freq != "MS"
+        else data.T.copy(data=data.values.T.copy())
+    )
     padded = data.reindex(time=dated("2000-01-01", "2005-01-01", calendar=calendar).time)
     groups = data.resample(time=freq)
     days = 10 if freq == "10D" else padded.time.resample(time=freq).count()

@@ -40,7 +40,7 @@ def by_loop(values, days, threshold, separation):
 @given(st.integers(0, 99), st.integers(1, 9), st.integers(5, 400), st.sampled_from([1, -1]))
 def test_a_plain_loop_agrees_under_any_chunking(seed, separation, chunk, sign):
     days = np.flatnonzero(np.random.default_rng(seed).random(365) < 0.9)
-    data = daily(1, 2, seed, "standard")[:, days].round().where(lambda v: v != 2)
+    data = daily(1, 2, seed, "standard")[:, days].round().where(lambda v: v != 2).rename("anomaly")
     limits = xr.DataArray([4, 7], dims="site")
     options = {"separation": f"{separation}D", "extreme": "max" if sign > 0 else "min"}
     with nothing_computed():

@@ -146,7 +146,7 @@ def test_cell_methods_that_say_minimum():
     lows = MONTHLY[::12].assign_attrs(cell_methods="area: mean time: minimum (interval: 1 day)")
     with pytest.warns(UserWarning, match="fitted as minima"):
         fit = lows.lmom.fit("gev")
-    xr.testing.assert_equal(fit, lows.drop_attrs().rename("gust").lmom.fit("gev", extreme="min"))
+    xr.testing.assert_equal(fit, lows.assign_attrs(cell_methods="").lmom.fit("gev", extreme="min"))
     assert lows.lmom.fit("gev", extreme="max").extreme == 1
     assert lows.lmom.block_maxima().lmom.fit("gev").extreme == 1
     assert DAILY.assign_attrs(lows.attrs).lmom.fit("gev").extreme.min() == 1

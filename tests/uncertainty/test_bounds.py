@@ -220,10 +220,12 @@ def test_bounds_on_a_change(measure, factor):
 
 
 def test_a_ratio_to_a_level_near_zero_is_unbounded():
-    data = GRID - GRID.lmom.fit("gum").lmom.return_level(10).variable + 0.01
+    data = signed(GRID - GRID.lmom.fit("gum").lmom.return_level(10).variable + 0.01)
     with nothing_computed():
         lazy = chunked(data, x=2)
-        bounds = lazy.lmom.change_bounds(lazy.lmom.fit("gum"), GRID, GRID.lmom.fit("gum"), 10)
+        bounds = lazy.lmom.change_bounds(
+            lazy.lmom.fit("gum"), GRID, GRID.lmom.fit("gum"), 10, measure="ratio"
+        )
     assert (bounds.upper == np.inf).all()
     assert not bounds.significant.any()
 

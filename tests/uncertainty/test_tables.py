@@ -27,14 +27,15 @@ def test_the_lattice_is_exact_for_planes_whatever_the_other_points(seed, axes):
 
 
 def fits():
-    data = signed(gev_sample(2, 0.01, site=4, time=60, gaps=0.15))
+    data = gev_sample(2, 0.01, site=4, time=60, gaps=0.15)
     peaks = daily_flows(years=40).lmom.peaks(events_per_year=4, separation="5D")
     troughs = signed(daily_flows(years=15)).lmom.peaks(
         events_per_year=3, separation="9D", extreme="min"
     )
+    lows = signed(60 - data)
     return {
         "gev": (data, data.lmom.fit("gev")),
-        "minima": (60 - data, (60 - data).lmom.fit("gev", extreme="min")),
+        "minima": (lows, lows.lmom.fit("gev", extreme="min")),
         "gam": (data, data.lmom.fit("gam")),
         "squares": (data, data.lmom.fit("gum", power=2)),
         "peaks": (peaks, peaks.lmom.fit("gpa")),

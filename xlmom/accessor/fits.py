@@ -216,7 +216,8 @@ class FitCalls(Calls):
             The variable that decides: ``"ad_p"`` (the default), ``"ks_p"``, ``"chi2_p"``,
             ``"ppcc_p"``, ``"ppcc"``, ``"standard_error"``, ``"aic"`` or ``"bic"``. For ``ln2``
             and ``ln3`` also ``"log_ppcc"``: Bicca's (2003), of ln(q − ξ) at Blom's positions. A
-            model whose curve ends short of an observed value wins only if all the others do too.
+            model whose curve ends short of an observed value wins only if all the others do too. A
+            series such as daily flows gets no p-values, and ``"ppcc"`` decides.
         nsim, seed : int
             Simulated and refitted samples behind the p-values. 0 skips them.
         covariates : DataArray, Dataset or dict, optional

@@ -15,8 +15,8 @@ from xlmom.core.units import convert_units
 from xlmom.language import speaking
 from xlmom.models.crossing import uncross_bounds
 from xlmom.models.values import separate_durations
-from xlmom.uncertainty import bounds, mixed
 from xlmom.uncertainty.accuracy import accuracy
+from xlmom.uncertainty.bounds import bounds
 from xlmom.uncertainty.change import change_bounds
 from xlmom.uncertainty.neighbourhood_size import compare_neighbourhoods
 from xlmom.uncertainty.settings import Simulation
@@ -33,6 +33,7 @@ class UncertaintyCalls(Calls):
         nsim: int = 500,
         dependence: bool = True,
         simulation: Literal["shared", "exact"] = "shared",
+        predictive: bool = False,
         consistent: bool = True,
         combine: str | None = None,
         to_units: str | None = None,
@@ -62,6 +63,9 @@ class UncertaintyCalls(Calls):
         simulation : {"shared", "exact"}
             By default fits by L-moments take their bounds from tables that all sites share, at the
             cost of a few fits. Other fits, and all with ``"exact"``, simulate their own data.
+        predictive : bool
+            Add the level that is really exceeded once in the period, when the error of the fit is
+            allowed for (Beard's expected probability). It costs about ten times the bounds.
         consistent : bool
             Keep the levels and bounds of separately fitted durations from crossing. False gives
             each duration's own.
@@ -74,7 +78,7 @@ class UncertaintyCalls(Calls):
         -------
         Dataset
             ``estimate lower upper rmse``, in the data's units. The bounds of a flow, rain or speed
-            end at zero.
+            end at zero. The attribute ``method`` says how they were found.
 
         Examples
         --------
@@ -84,10 +88,17 @@ class UncertaintyCalls(Calls):
         True
         """
         way = Simulation(nsim, seed, dependence, simulation)
-        if combine is None:
-            found = bounds.bounds(self._data, fit, return_period, level, way, dim, var)
-        else:
-            found = mixed.bounds(self._data, fit, return_period, combine, level, way, dim, var)
+        found = bounds(
+            self._data,
+            fit,
+            return_period,
+            level,
+            way,
+            dim,
+            var,
+            combine=combine,
+            predictive=predictive,
+        )
         if consistent and (statistic := separate_durations(fit)):
             extreme = fit["extreme"].variable
             extreme = extreme if combine is None else extreme.max(combine)

@@ -154,7 +154,7 @@ def _mask_series(
         axis=axis,
         codes=codes.astype(np.float32),
         spares_large=spares_large,
-        real_negatives=np.float32(series.attrs.get(NOT_MISSING, [])) if negatives else None,
+        real_negatives=np.array(series.attrs.get(NOT_MISSING, []), "f4") if negatives else None,
     )
     if series.chunks is not None:
         lazy = series.astype(_float_type(series)).data

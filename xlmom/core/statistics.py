@@ -45,7 +45,7 @@ def at_ranks(ordered: Array, rank: Array, last: Array) -> Array:
     """Linear between sorted rows' values, at ranks from 0 to each row's ``last``."""
     below = rank.astype(np.intp)
     low, high = (np.take_along_axis(ordered, np.minimum(at, last), 1) for at in (below, below + 1))
-    return np.where(rank == below, low, low + (rank - below) * (high - low))
+    return np.where((rank == below) | (low == high), low, low + (rank - below) * (high - low))
 
 
 def cross_correlation(first: Array, second: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ The result is a fit as if it were joined from the winners' fits, with the tests 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -120,7 +120,9 @@ class Criterion:
 
 def default_rule(sample: Sample, models: Models) -> str:
     """Name the rule that chooses among models if the user names none."""
-    return "aic" if sample.covariates else "seveclim" if models == "seveclim" else "ad_p"
+    if sample.covariates:
+        return "aic"
+    return "seveclim" if models == "seveclim" else "ppcc" if _is_series(sample) else "ad_p"
 
 
 def compare(
@@ -134,6 +136,14 @@ def compare(
     if sample.covariates and not any(model.trend for model in models):
         raise InputError("None of these models has a trend. Add one, as 'gev/ml/shift'.", "models")
     criterion.check(models)
+    if _is_series(sample):
+        if criterion.by.endswith("_p"):
+            raise InputError(
+                f"by={criterion.by!r} needs independent values, and these are a series. Give "
+                "by='ppcc', or take block extremes. For independent events, give per_year=.",
+                "by",
+            )
+        criterion = replace(criterion, nsim=0)
     fits = [as_ordinary(model.fit(sample)) for model in models]
     rows = [criterion.test(m, sample, fit) for m, fit in zip(models, fits, strict=True)]
     table = {name: xr.Variable.concat([row[name] for row in rows], "model") for name in rows[0]}
@@ -174,6 +184,11 @@ def contested_keys(rivals: Mapping[str, Model]) -> set[str]:
     recipes = [model.recipe() for model in rivals.values()]
     keys = {key for recipe in recipes for key in recipe}
     return {key for key in keys if len({recipe.get(key) for recipe in recipes}) > 1}
+
+
+def _is_series(sample: Sample) -> bool:
+    """Tell whether the values are steps of a series, for which no p-value holds."""
+    return bool(np.isnan(sample.per_year)) and not sample.peaks
 
 
 def _default_models(sample: Sample, by: str, named: Models) -> str | Sequence[str | Sequence[str]]:

@@ -54,7 +54,7 @@ def uncross_answers(
 
 def uncross_bounds(bounds: xr.Dataset, extreme: xr.Variable, statistic: str) -> xr.Dataset:
     """Keep the ``estimate`` and any bounds of separate durations from crossing."""
-    for name in {"estimate", "lower", "upper"} & set(bounds.data_vars):
+    for name in {"estimate", "lower", "upper", "predictive"} & set(bounds.data_vars):
         moved = _uncross(bounds[name], extreme, extreme, statistic)
         bounds = bounds.assign({name: moved.variable}).assign_coords(
             status=moved["status"].variable

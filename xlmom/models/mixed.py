@@ -31,7 +31,7 @@ def return_level(
     data: Data, return_period: Numbers, dim: str, consistent: bool = True
 ) -> xr.DataArray:
     """The design level of all kinds together, as `values.return_level` gives it for one."""
-    fit = _with_kinds(data, dim, "return_level")
+    fit = check_kinds(data, dim, "return_level")
     periods, level_of = values.periods_for(fit, return_period), partial(_fitted_level, fit, dim)
     if not consistent or (statistic := values.separate_durations(fit)) is None:
         return raise_to_zero(level_of(periods))
@@ -56,7 +56,7 @@ def _fitted_level(fit: xr.Dataset, dim: str, periods: xr.DataArray) -> xr.DataAr
 
 
 def exceedance_probability(data: Data, level: Numbers, years: Numbers, dim: str) -> xr.DataArray:
-    fit = _with_kinds(data, dim, "exceedance_probability")
+    fit = check_kinds(data, dim, "exceedance_probability")
     own = values.exceedance_probability(fit, level, years)
     absent = absent_kinds(fit)
     with np.errstate(divide="ignore"):
@@ -150,7 +150,8 @@ def _level(cells: Cells) -> Cells:
     return {"level": np.where(unknown | mixed_up, np.nan, sign * level)}
 
 
-def _with_kinds(data: Data, dim: str, call: str) -> xr.Dataset:
+def check_kinds(data: Data, dim: str, call: str) -> xr.Dataset:
+    """Give the data as a fit whose ``dim`` holds independent kinds of event, or refuse."""
     fit = checked_fit(data, call)
     dims = fit["family"].dims
     if not isinstance(dim, str) or dim not in dims:

@@ -6,7 +6,6 @@ from typing import Any, Self, TypeVar
 import xarray as xr
 
 from xlmom.core.errors import InputError
-from xlmom.models import statistics
 from xlmom.models.durations.term import DurationTerm
 from xlmom.models.estimators.estimator import Estimator
 from xlmom.models.family_choice import FamilyChoice
@@ -87,12 +86,6 @@ class Model:
     def durations(self) -> DurationTerm | None:
         """The model that ties all durations together."""
         return self.term(DurationTerm)
-
-    @property
-    def has_tabled_errors(self) -> bool:
-        """Whether its statistics are plain L-moments, whose errors the shared tables hold."""
-        family = self.family.fixed
-        return self.estimator.is_plain and (family is None or statistics.can_be_tabled(family))
 
     def fit(self, sample: Sample) -> xr.Dataset:
         """Fit the sample, and record in the fit how that was done."""

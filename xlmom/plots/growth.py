@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlmom.core.choose import Data, match_labels, quote, require_share
+from xlmom.core.choose import Data, match_labels, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
@@ -18,9 +18,8 @@ from xlmom.models.values import growth_curve, periods_for, return_level
 from xlmom.plots import style, text
 from xlmom.plots.fits import PERIODS, observed_periods, period_axis
 from xlmom.uncertainty import belonging
-from xlmom.uncertainty.bounds import tails_of
-from xlmom.uncertainty.confidence import quantiles, simulated_levels
-from xlmom.uncertainty.settings import Simulation
+from xlmom.uncertainty.settings import Simulation, tails_of
+from xlmom.uncertainty.simulation import quantiles, simulate_levels
 
 _MOST_PANELS, _MOST_SITES = 16, 150
 _OF_BOUNDS = PERIODS[[0, 2, 4, 5, 8, 11, 14, 17, -1]]
@@ -111,11 +110,13 @@ def _of_sites(
     factors = factors.reshape(fit["family"].size, -1)
     if not bounds:
         return factors, None
-    (own,) = belonging.joined(sample, fit, [Fit(fit).regional_part("growth_curves")], None, var)
+    part = Fit(fit).regional_part("growth_curves")
+    match = belonging.match_part(belonging.Observations(sample, var=var), fit, part)
+    procedure = belonging.check_pooled_sites(match, fit).procedure
     periods = periods_for(fit, _OF_BOUNDS).variable
-    answers, _ = simulated_levels(own, fit, periods, Simulation(), of_growth=True)
+    answers = simulate_levels(procedure, periods, Simulation(), of_growth=True)
     estimate = return_level(fit, _OF_BOUNDS).variable
-    offsets = quantiles(answers.offsets, tails_of(require_share(level, "level")))
+    offsets = quantiles(answers.offsets, tails_of(level))
     ends = [
         as_factors(estimate + end).transpose("return_period", *sites).to_numpy() for end in offsets
     ]

@@ -26,7 +26,7 @@ def span_as_text(span: np.timedelta64 | timedelta) -> str:
 
     Examples
     --------
-    >>> [as_text(np.timedelta64(minutes, "m")) for minutes in (5, 90, 360, 1440, 2880)]
+    >>> [span_as_text(np.timedelta64(minutes, "m")) for minutes in (5, 90, 360, 1440, 2880)]
     ['5 min', '90 min', '6 h', '24 h', '2 days']
     """
     seconds = round(float(np.timedelta64(span, "us") / np.timedelta64(1, "s")), 3)

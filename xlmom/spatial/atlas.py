@@ -47,11 +47,12 @@ from xlmom.spatial.places import (
 from xlmom.spatial.stations import checked_radius
 from xlmom.spatial.surface import Levels, Places, Settings, Surface
 from xlmom.uncertainty.bounds import as_bounds
-from xlmom.uncertainty.confidence import within_limits
+from xlmom.uncertainty.interval import Interval
+from xlmom.uncertainty.levels import stop_at_zero
 from xlmom.uncertainty.settings import Simulation
 
 #: The core dimensions of the fields of `Levels`, and their types.
-LEVEL_DIMS: list[list[Hashable]] = [[PERIOD]] * 5 + [[]] * 2
+LEVEL_DIMS: list[list[str]] = [[PERIOD]] * 5 + [[]] * 2
 LEVEL_TYPES = [array.dtype for array in Levels.missing(0, 0, Status.NO_DATA)]
 
 
@@ -229,14 +230,16 @@ class Network:
         nonnegative = nonnegative_of(fit)
         nonnegative = nonnegative.max([dim for dim in self.dims if dim in nonnegative.dims])
         status = with_impossible_levels(levels["status"], levels["estimate"], nonnegative)
-        ends = [levels["lower"], levels["upper"]]
-        lower, upper = within_limits(ends, xr.Dataset({"nonnegative": nonnegative}), status)
+        limits = [levels["lower"], levels["upper"]]
+        limits = stop_at_zero(limits, xr.Dataset({"nonnegative": nonnegative}), status)
         mapping = next((str(name) for name in coords if is_mapping(coords[name])), None)
         of = f" of {fit.attrs['sample_name']}" if "sample_name" in fit.attrs else ""
         attrs = attrs_for(fit.attrs | {"sample_grid_mapping": mapping}, f"return level{of}", None)
         coords = coords.assign(status=with_attrs(status.astype(STATUS_TYPE), status_attrs()))
         estimate = raise_to_zero(xr.DataArray(levels["estimate"], coords, attrs=attrs))
-        result = as_bounds(estimate, lower, upper, levels["rmse"], self.settings.level)
+        result = as_bounds(
+            Interval(estimate, limits, levels["rmse"], "kriging"), self.settings.level
+        )
         for name, prefix in ("index_value", ""), ("index_rmse", "root mean square error of "):
             long_name = f"{prefix}index value{of}"
             result[name] = with_attrs(levels[name], attrs | {"long_name": long_name})

@@ -20,11 +20,11 @@ from xlmom.models.trends.climates import in_climate
 from xlmom.samples.caveats import raise_to_zero
 from xlmom.samples.sample import VALUE, Sample, stack_values
 from xlmom.spatial.attributes import is_of_flows
-from xlmom.uncertainty import mixed
-from xlmom.uncertainty.belonging import sample_of
-from xlmom.uncertainty.bounds import tails_of
-from xlmom.uncertainty.confidence import Confidence, confidence
-from xlmom.uncertainty.settings import Simulation
+from xlmom.uncertainty.belonging import Observations, sample_of
+from xlmom.uncertainty.interval import interval
+from xlmom.uncertainty.levels import Level
+from xlmom.uncertainty.mixed import CombinedLevel
+from xlmom.uncertainty.settings import Simulation, tails_of
 
 PERIOD, COLUMN = "__period__", "__column__"
 #: A last dimension of one element, since dask mistakes an object without dimensions for an array.
@@ -117,13 +117,9 @@ def station_columns(
             "return_period",
         )
     periods = with_index_period(periods)
-    if combine is None:
-        bounds = confidence(data, fit, periods, tails_of(level), simulation, dim, var)
-    else:
-        joint = mixed.bounds(data, fit, periods, combine, level, simulation, dim, var)
-        ends = [joint["lower"].variable, joint["upper"].variable]
-        bounds = Confidence(joint.set_coords("status")["estimate"], ends, joint["rmse"].variable)
-    curves = dict(zip(("lower", "upper"), bounds.ends, strict=True))
+    question = Level(periods) if combine is None else CombinedLevel(periods, combine)
+    bounds = interval(fit, Observations(data, dim, var), question, tails_of(level), simulation)
+    curves = dict(zip(("lower", "upper"), bounds.limits, strict=True))
     curves |= {"rmse": bounds.rmse, "status": bounds.estimate["status"].variable}
 
     variables = fit.variables

@@ -27,7 +27,7 @@ from xlmom.regions.nearest import RANK, Nearest
 from xlmom.spatial.atlas import Network, Request, checked_network
 from xlmom.spatial.gauges import has_index_value
 from xlmom.spatial.places import extent_of, places_among, route_to_stations, with_places_as_coords
-from xlmom.uncertainty.belonging import differences, joined
+from xlmom.uncertainty.belonging import Observations, differences, match_part
 
 _RECORDS = ("sample_min", "sample_max")
 
@@ -73,7 +73,7 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
         group_fit = _fit_groups(groups, fit, part, result["index_value"].variable)
         result = _move_to(result, return_level(group_fit, request.return_period))
 
-    surface = surfaces.item()
+    surface = surfaces.to_numpy().item()
     error = np.sqrt(np.mean(surface.kriging.residuals**2))
     name, units = ("log index value", "1") if surface.by_ratio else ("index value", None)
     return result.assign(
@@ -164,9 +164,8 @@ def find_groups(
         )
     if fit["family"].ndim != 1:
         raise _several_dimensions(fit, call)
-    (match,) = joined(data, fit, [part], dim, var)
-    sample, region = match.procedure.sample, match.procedure.region
-    assert region is not None
+    match = match_part(Observations(data, dim, var), fit, part)
+    sample, region = match.procedure.sample, match.region
     if differences(region.repeated_pool(), fit, match.where)[1].any():
         raise InputError(f"{call}() needs the fit of all the stations. Select from its result.")
     members = regional.members(sample, regional.pools(sample).placed)

@@ -1,8 +1,8 @@
 """A fit and the data from which it was made, put together again."""
 
 import json
-from collections.abc import Hashable, Iterator
-from dataclasses import replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Array, Cells, Dims
 from xlmom.models.durations.layout import nearest_values
 from xlmom.models.fit import Fit
-from xlmom.models.pooling.repooling import ALL_SITES_ADVICE
+from xlmom.models.pooling.repooling import ALL_SITES_ADVICE, Repooling
 from xlmom.models.saved import Part, parts_of
 from xlmom.models.statistics import Procedure
 from xlmom.regions.labels import ALL_SITES
@@ -27,29 +27,45 @@ _RATIOS = dict.fromkeys(["param_shape", "param_shape2", "t3"], 1)
 _ADVICE = "Give the sample from which the fit was made."
 
 
-class Joined(NamedTuple):
-    """One model of a fit."""
+class Observations(NamedTuple):
+    """A sample as the user gave it, with the dimensions and the variable that they named."""
+
+    data: Data
+    dim: Dims = None
+    var: str | None = None
+
+
+@dataclass(frozen=True)
+class Match:
+    """One model of a fit, tied again to its sample."""
 
     procedure: Procedure
-    #: The sites that it made.
+    #: The sites that the model made.
     where: xr.Variable
-    #: Where lazy data do not give the fit back. Others raise.
-    foreign: xr.Variable
+    #: Where lazy data do not give the fit back. Data in memory raise instead.
+    mismatched: xr.Variable
+
+    @property
+    def region(self) -> Repooling:
+        """The pooling of a model that is known to be regional."""
+        assert self.procedure.region is not None
+        return self.procedure.region
 
 
-class Widened(NamedTuple):
+class WholeFit(NamedTuple):
     """The fit of all the sites from which some were selected, and the way to select them."""
 
     fit: xr.Dataset
     positions: dict[Hashable, slice | Array]
 
     def select(self, variable: xr.Variable) -> xr.Variable:
+        """Take the selected sites of a result of the whole fit."""
         return variable.isel(self.positions, missing_dims="ignore")
 
 
-def widened(data: Data, fit: xr.Dataset, part: Part, dim: Dims, var: str | None) -> Widened | None:
-    """None if the fit has all the sites of the data."""
-    array, dims = whole_sample(data, fit, dim, var)
+def refit_all_sites(observations: Observations, fit: xr.Dataset, part: Part) -> WholeFit | None:
+    """Repeat a regional fit on all sites of the data, or give None if it has them all."""
+    array, dims = whole_sample(observations, fit)
     positions = {name: _positions(array, fit, name) for name in array.dims if name not in dims}
     model, sizes = part.model, fit["family"].sizes
     if all(array.sizes[name] == sizes.get(name) for name in positions):
@@ -58,15 +74,13 @@ def widened(data: Data, fit: xr.Dataset, part: Part, dim: Dims, var: str | None)
         labelled = "region" in array.coords and (fit["region"] != ALL_SITES).any()
         model = model.repool(region="region" if labelled else None)
     sample = part.sample(array, dims)
-    again = model.fit(
-        sample if sample.peaks else replace(sample, per_year=float(fit["per_year"].max()))
-    )
-    whole = Widened(again, positions)
+    sample = sample if sample.peaks else replace(sample, per_year=float(fit["per_year"].max()))
+    whole = WholeFit(model.fit(sample), positions)
     repeated = {
-        name: whole.select(again.variables[name]) for name in ("index_value", "n_sites", "t3")
+        name: whole.select(whole.fit.variables[name]) for name in ("index_value", "n_sites", "t3")
     }
     if not Fit(fit).has_effective_sites and part.regional.neighbourhood:
-        del repeated["t3"]  # 0.1.0 took other sites of those that are equally near
+        del repeated["t3"]  # a fit of format 1 took other sites of those that are equally near
     if differences(repeated, fit, part.where)[1].any():
         raise InputError(
             f"{_FOREIGN}, or lack the coordinate 'region' of its labels. {ALL_SITES_ADVICE}"
@@ -75,8 +89,10 @@ def widened(data: Data, fit: xr.Dataset, part: Part, dim: Dims, var: str | None)
 
 
 def whole_sample(
-    data: Data, fit: xr.Dataset, dim: Dims, var: str | None
+    observations: Observations, fit: xr.Dataset
 ) -> tuple[xr.DataArray, list[Hashable]]:
+    """Give the values at all sites of the data, and the dimensions along which they run."""
+    data, dim, var = observations
     array, dims = choose_sample(data, dim or _sample_dims(data, fit), var)
     if isinstance(data, xr.Dataset):  # attributes of the sites that are variables
         own = [name for name, v in data.data_vars.items() if not set(v.dims) & set(dims)]
@@ -89,11 +105,11 @@ def whole_sample(
 def sample_of(
     data: Data, fit: xr.Dataset, dim: Dims, var: str | None
 ) -> tuple[xr.DataArray, list[Hashable]]:
-    """The values at the fit's sites, and the dimensions along which they run.
+    """Give the values at the fit's sites, and the dimensions along which they run.
 
     At a duration that was not observed, a model across durations has those of the nearest one.
     """
-    (array, dims), sites = whole_sample(data, fit, dim, var), fit["family"]
+    (array, dims), sites = whole_sample(Observations(data, dim, var), fit), fit["family"]
     modelled = [DURATION] * (
         Fit(fit).has_duration_model and DURATION in array.dims and DURATION in fit.coords
     )
@@ -111,33 +127,42 @@ def sample_of(
     return array.transpose(*sites.dims, *dims), dims
 
 
-def joined(
-    data: Data, fit: xr.Dataset, parts: list[Part], dim: Dims, var: str | None
-) -> Iterator[Joined]:
+def match_part(observations: Observations, fit: xr.Dataset, part: Part) -> Match:
+    """Tie one model of a fit to the sample again, and refuse data that are not the fit's."""
+    data, dim, var = observations
     array, dims = sample_of(data, fit, dim, var)
     if Fit(fit).is_of_peaks and not are_peaks(array):
         raise InputError(f"{_FOREIGN}: only one of them is of peaks. {_ADVICE}")
-    for part in parts:
-        own = array
-        if part.where.ndim:
-            own = own.copy(data=own.variable.where(part.where).transpose(*own.dims).data)
-        procedure = part.model.procedure(part.sample(own, dims), fit)
-        length, values = differences(procedure.repeated, fit, part.where)
-        if length.chunks is None and (length | values).any():
-            cause = "another length" if length.any() else "other values"
-            raise InputError(f"{_FOREIGN}: they have {cause}. {_ADVICE}")
-        yield Joined(procedure, part.where, length | values)
+    if part.where.ndim:
+        array = array.copy(data=array.variable.where(part.where).transpose(*array.dims).data)
+    procedure = part.model.procedure(part.sample(array, dims), fit)
+    length, values = differences(procedure.repeated, fit, part.where)
+    if length.chunks is None and (length | values).any():
+        cause = "another length" if length.any() else "other values"
+        raise InputError(f"{_FOREIGN}: they have {cause}. {_ADVICE}")
+    return Match(procedure, part.where, length | values)
+
+
+def check_pooled_sites(match: Match, fit: xr.Dataset) -> Match:
+    """Refuse a sample that lacks some of the sites that were pooled, or mark it if it is lazy."""
+    if match.procedure.region is None:
+        return match
+    _, differs = differences(match.region.repeated_pool(), fit, match.where)
+    if differs.chunks is None and differs.any():
+        raise InputError(ALL_SITES_ADVICE)
+    return replace(match, mismatched=match.mismatched | differs)
 
 
 def check(data: Data, fit: xr.Dataset, dim: Dims) -> None:
-    """Raise if data in memory do not give the fit back."""
-    list(joined(data, fit, parts_of(fit), dim, None))
+    """Refuse data in memory that do not give the fit back."""
+    for part in parts_of(fit):
+        match_part(Observations(data, dim), fit, part)
 
 
 def differences(
     repeated: Variables, fit: xr.Dataset, where: xr.Variable
 ) -> tuple[xr.Variable, xr.Variable]:
-    """Where ``n`` differs from the fit's, and where anything else does."""
+    """Mark where a repeated ``n`` differs from the fit's, and where anything else does."""
     inputs = {f"fit_{name}": fit.variables[name] for name in {*repeated, "param_scale"}} | repeated
     found = cellwise(_differences, inputs, {"length": bool, "values": bool})
     return found["length"] & where, found["values"] & where
@@ -166,7 +191,7 @@ def _sample_dims(data: Data, fit: xr.Dataset) -> Dims:
 
 
 def _positions(array: xr.DataArray, fit: xr.Dataset, dim: Hashable) -> slice | Array:
-    """Where the fit's sites lie in the data, along one dimension."""
+    """Find where the fit's sites lie in the data, along one dimension."""
     size = fit["family"].sizes.get(dim)
     along = [name for name, coord in array.coords.items() if coord.dims == (dim,)]
     shared = [name for name in along if name in fit.coords and fit[name].dims in ((), (dim,))]

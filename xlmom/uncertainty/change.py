@@ -22,14 +22,14 @@ from xlmom.core.per_year import blocks_per_year, times_of
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.statistics import adjust_p_values
 from xlmom.core.types import Array, Cells, Dims
-from xlmom.models.change import change
 from xlmom.models.trends.climates import is_held
-from xlmom.uncertainty.belonging import sample_of
+from xlmom.models.trends.holding import at_reference
+from xlmom.uncertainty.belonging import Observations, sample_of
 from xlmom.uncertainty.bounds import as_bounds
-from xlmom.uncertainty.climate_change import between_climates
-from xlmom.uncertainty.confidence import confidence
-from xlmom.uncertainty.settings import Simulation, end_names
-from xlmom.uncertainty.wide import open_unbounded_end
+from xlmom.uncertainty.climate_change import ClimateChange
+from xlmom.uncertainty.interval import Interval, interval
+from xlmom.uncertainty.levels import Level, open_unbounded_limit
+from xlmom.uncertainty.settings import Simulation, limit_names, tails_of
 
 # The normal scores at which ends are taken for a p-value. Beyond the last, the line runs on.
 _SCORES = (1.0, 1.8, 2.6)
@@ -46,28 +46,26 @@ def change_bounds(
     dim: Dims,
     var: str | None,
 ) -> xr.Dataset:
+    """Give the change in return levels with its bounds, and whether it is significant."""
     measure = measure or ("ratio" if has_true_zero(earlier[1].attrs) else "difference")
     one_of(measure, "measure", ("ratio", "difference"))
-    scores = [special.ndtri((1 + require_share(level, "level")) / 2)]
+    scores = [special.ndtri(tails_of(level)[1])]
     if fdr is not None and require_share(fdr, "fdr"):
         scores += _SCORES
     probabilities = special.ndtr([0, *scores, *np.negative(scores)]).tolist()
-    estimate = change(earlier[1], later[1], return_period, with_ratio=True)[measure]
-    asked = return_period, measure == "ratio", probabilities, simulation, dim, var
-    if is_held(earlier[1]) and is_held(later[1]) and tokenize(earlier[0]) == tokenize(later[0]):
-        ends = _of_one_fit(earlier[0], (earlier[1], later[1]), *asked)
+    fits = earlier[1], later[1]
+    samples = Observations(earlier[0], dim, var), Observations(later[0], dim, var)
+    question = ClimateChange(*fits, return_period, measure)
+    if all(map(is_held, fits)) and tokenize(earlier[0]) == tokenize(later[0]):
+        answer, p = _change_within_fit(question, samples[0], probabilities, simulation)
     else:
-        ends = _of_two_samples(earlier, later, *asked)
-    status = estimate["status"].variable | ends.pop("status")
-    ends = {name: own.where(estimate.variable.notnull()) for name, own in ends.items()}
-
-    estimate = estimate.assign_coords(status=with_attrs(status, estimate["status"].attrs))
-    result = as_bounds(estimate, ends["lower"], ends["upper"], ends["rmse"], level)
+        answer, p = _change_between_samples(question, samples, probabilities, simulation)
+    result = as_bounds(answer, level)
     if fdr is None:
         none = float(measure == "ratio")
         significant = (result["lower"].variable > none) | (result["upper"].variable < none)
     else:
-        p = ends["p_value"].transpose(*estimate.dims)
+        p = p.transpose(*answer.estimate.dims)
         adjusted = adjust_p_values(p, list(earlier[1]["family"].dims))
         result["p_value"] = with_attrs(p, attrs_for({}, "two-sided p-value of no change"))
         result["p_adjusted"] = with_attrs(
@@ -77,63 +75,60 @@ def change_bounds(
     return result.assign(significant=with_attrs(significant, attrs_for({}, "significant change")))
 
 
-def _of_one_fit(
-    data: Data,
-    fits: tuple[xr.Dataset, xr.Dataset],
-    return_period: Numbers,
-    as_ratio: bool,
+def _change_within_fit(
+    question: ClimateChange,
+    sample: Observations,
     probabilities: Sequence[float],
     simulation: Simulation,
-    dim: Dims,
-    var: str | None,
-) -> Variables:
-    measure, names = np.divide if as_ratio else np.subtract, end_names(probabilities)
-    found = between_climates(
-        data, fits, return_period, measure, probabilities, simulation, dim, var
-    )
-    levels, ends = len(names) // 2, {name: found.pop(name) for name in names}
+) -> tuple[Interval, xr.Variable]:
+    """Give the bounds and the p-value of the change between two climates of one fit."""
+    answer = interval(at_reference(question.earlier), sample, question, probabilities, simulation)
+    names, count = limit_names(probabilities), len(probabilities) // 2
 
-    def test(cells: Cells) -> Cells:
-        rows = np.array([cells[name] for name in names]) - float(as_ratio)
-        return {"p_value": _p_value(rows, levels)}
+    def test(cells: Cells) -> Array:
+        limits = np.array([cells[name] for name in names])
+        return _p_value(limits - float(question.measure == "ratio"), count)
 
-    found |= cellwise(test, ends, floats(["p_value"]))
-    return found | {"lower": ends[names[1 + levels]], "upper": ends[names[1]]}
+    p = cellwise(test, dict(zip(names, answer.limits, strict=True)), floats(["p"]))["p"]
+    return answer._replace(limits=[answer.limits[1 + count], answer.limits[1]]), p
 
 
-def _of_two_samples(
-    earlier: tuple[Data, xr.Dataset],
-    later: tuple[Data, xr.Dataset],
-    return_period: Numbers,
-    as_ratio: bool,
+def _change_between_samples(
+    question: ClimateChange,
+    samples: tuple[Observations, Observations],
     probabilities: Sequence[float],
     simulation: Simulation,
-    dim: Dims,
-    var: str | None,
-) -> Variables:
-    if len(shared := np.intersect1d(_times(*earlier, dim, var), _times(*later, dim, var))):
+) -> tuple[Interval, xr.Variable]:
+    """Give the bounds and the p-value of the change between the fits of independent samples."""
+    fits, estimate = (question.earlier, question.later), question.estimate(question.earlier)
+    earlier_years, later_years = map(_years_of, samples, fits)
+    if len(shared := np.intersect1d(earlier_years, later_years)):
         warn(
             f"The periods of the two samples overlap, from {int(shared[0])} to {int(shared[-1])}. "
             "The bounds hold only if they are independent, as those of separate runs of a model "
             "are."
         )
+    inputs: Variables = {}
+    status, methods = estimate["status"].variable, set[str]()
+    for name, fit, sample in zip(("old", "new"), fits, samples, strict=True):
+        seeded = replace(simulation, seed=2 * simulation.seed + (name == "old"))
+        level = interval(fit, sample, Level(question.return_period), probabilities, seeded)
+        of_level = level.estimate["status"].variable
+        limits = open_unbounded_limit(level.limits, probabilities, fit, of_level)
+        inputs |= {f"{name}_{i}": limit for i, limit in enumerate(limits)}
+        inputs |= {f"{name}_rmse": level.rmse, name: level.estimate.variable}
+        status, methods = status | of_level, methods | {level.method}
+    as_ratio = question.measure == "ratio"
+    kernel = partial(_join_levels, levels=len(probabilities) // 2, as_ratio=as_ratio)
+    columns = cellwise(kernel, inputs, floats(["lower", "upper", "rmse", "p_value"]))
+    *limits, rmse, p = (column.where(estimate.variable.notnull()) for column in columns.values())
+    estimate = estimate.assign_coords(status=with_attrs(status, estimate["status"].attrs))
+    return Interval(estimate, limits, rmse, ", ".join(sorted(methods))), p
 
-    inputs, statuses = dict[str, xr.Variable](), []
-    for turn, (name, (data, fit)) in enumerate({"new": later, "old": earlier}.items()):
-        own = replace(simulation, seed=2 * simulation.seed + turn)
-        found = confidence(data, fit, return_period, probabilities, own, dim, var)
-        statuses.append(found.estimate["status"].variable)
-        ends = open_unbounded_end(found.ends, probabilities, fit, statuses[-1])
-        inputs |= {f"{name}_{i}": end for i, end in enumerate(ends)}
-        inputs |= {f"{name}_rmse": found.rmse, name: found.estimate.variable}
-    kernel = partial(_joined, levels=len(probabilities) // 2, as_ratio=as_ratio)
-    joined = cellwise(kernel, inputs, floats(["lower", "upper", "rmse", "p_value"]))
-    return joined | {"status": statuses[0] | statuses[1]}
 
-
-def _times(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> Array:
-    """As years. Of data in memory, only those with values."""
-    sample, dims = sample_of(data, fit, dim, var)
+def _years_of(observations: Observations, fit: xr.Dataset) -> Array:
+    """Give the times of a sample as years. Of data in memory, only those with values count."""
+    sample, dims = sample_of(observations.data, fit, observations.dim, observations.var)
     if (times := times_of(sample, dims)) is None:
         return np.empty(0)
     if sample.chunks is None:
@@ -143,7 +138,8 @@ def _times(data: Data, fit: xr.Dataset, dim: Dims, var: str | None) -> Array:
     return np.floor(times.to_numpy()) if rate == 1 else times.to_numpy()
 
 
-def _joined(cells: Cells, levels: int, as_ratio: bool) -> Cells:
+def _join_levels(cells: Cells, levels: int, as_ratio: bool) -> Cells:
+    """Join the limits of the old and the new level, each at so many levels of confidence."""
     old, new = (
         np.array([cells[f"{n}_{i}"] for i in range(1 + 2 * levels)]) for n in ("old", "new")
     )
@@ -169,7 +165,7 @@ def _joined(cells: Cells, levels: int, as_ratio: bool) -> Cells:
 
 
 def _difference(old: Array, new: Array, levels: int) -> Array:
-    """Rows are the middle, the upper ends and the lower ends, here and in the result."""
+    """Give the limits of new − old. All rows are the median, the upper limits and the lower."""
 
     def reaches(ends: Array) -> tuple[Array, Array]:
         first, second = ends[1 : 1 + levels], ends[1 + levels :]
@@ -182,7 +178,7 @@ def _difference(old: Array, new: Array, levels: int) -> Array:
 
 
 def _p_value(ends: Array, levels: int) -> Array:
-    """From the normal score at which an end reaches zero."""
+    """Give the two-sided p-value, from the normal score at which a limit reaches zero."""
     if levels == 1:
         return np.full(ends.shape[1], np.nan)
     gap = np.abs(ends[0])

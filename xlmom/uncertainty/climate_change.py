@@ -5,31 +5,32 @@ change and what that of the curve does are joined in quadrature (Zou and Donner 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from xlmom.core.apply import Variables, cellwise, constant_like, floats
+from xlmom.core.apply import Variables, cellwise, floats
 from xlmom.core.arguments import Numbers
-from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
-from xlmom.core.status import Status, flag
-from xlmom.core.types import Array, Cells, Dims
+from xlmom.core.status import Status
+from xlmom.core.types import Array, Cells
 from xlmom.models import curves, values
+from xlmom.models.change import change
 from xlmom.models.fit import Fit
 from xlmom.models.layout import inputs_of
-from xlmom.models.saved import parts_of
 from xlmom.models.trends import climates, holding, inference
 from xlmom.models.trends.moving import between, climate_of, held, trend_variables
 from xlmom.models.trends.site_trends import with_site_trend
-from xlmom.models.trends.term import is_by_likelihood
 from xlmom.models.trends.trend import Trend
-from xlmom.uncertainty import belonging, trends
-from xlmom.uncertainty.confidence import confidence
-from xlmom.uncertainty.own_record import extend_bounds
-from xlmom.uncertainty.profile import Function, Profile
-from xlmom.uncertainty.settings import Simulation, end_names
+from xlmom.uncertainty.interval import Limits, Method, Question, Task, interval
+from xlmom.uncertainty.levels import Level
+from xlmom.uncertainty.own_record import extend_limits
+from xlmom.uncertainty.profile import Profile
+from xlmom.uncertainty.profile_limits import Bind, profile_limits, run_profile
+from xlmom.uncertainty.settings import limit_names
+from xlmom.uncertainty.trend_error import covariance_of, errors_of
 
 Measure = Callable[[Array, Array], Array]
 _CLIMATES = ("later_", "earlier_")
@@ -37,54 +38,48 @@ _CLIMATES = ("later_", "earlier_")
 _STEP = 0.01
 
 
-def between_climates(
-    data: Data,
-    fits: tuple[xr.Dataset, xr.Dataset],
-    return_period: Numbers,
-    measure: Measure,
-    probabilities: Sequence[float],
-    simulation: Simulation,
-    dim: Dims,
-    var: str | None,
-) -> Variables:
-    """The `end_names` of ``measure(later level, earlier level)``, its ``rmse`` and ``status``."""
-    fit, other = map(holding.at_reference, fits)
-    alike, names = _alike(fit, other), climates.covariates_of(fit)
-    arguments = {"argument": values.periods_for(fit, return_period).variable}
-    for prefix, own in zip(_CLIMATES, fits[::-1], strict=True):
-        arguments |= {prefix + name: own.variables[f"at_{name}"] for name in names}
+@dataclass(frozen=True, eq=False)
+class ClimateChange(Question):
+    """The change in a return level from one fit to another. Its limits need one fit in both."""
 
-    parts, outputs = parts_of(fit), [*end_names(probabilities), "rmse"]
-    found = dict.fromkeys(outputs, constant_like(alike, np.nan))
-    status = flag(~alike, Status.OTHER_DATA)
-    for part in parts:
-        model = part.model
-        if model.trend is None:
-            continue  # a model without a trend does not make it certain that there is none
-        if is_by_likelihood(model):
-            (joined,) = belonging.joined(data, fit, [part], dim, var)
-            mismatched = joined.foreign
+    earlier: xr.Dataset
+    later: xr.Dataset
+    return_period: Numbers
+    #: "ratio" or "difference".
+    measure: str
+
+    def estimate(self, fit: xr.Dataset) -> xr.DataArray:
+        return change(self.earlier, self.later, self.return_period, with_ratio=True)[self.measure]
+
+    def limits(self, task: Task, estimate: xr.DataArray) -> Limits | None:
+        fit, trend, probabilities = task.fit, task.model.trend, task.probabilities
+        differs = ~_mark_same_fit(fit, holding.at_reference(self.later))
+        if trend is None:
+            return None  # a model without a trend does not make it certain that there is none
+        measure, names = np.divide if self.measure == "ratio" else np.subtract, Fit(fit).covariates
+        arguments = {"argument": values.periods_for(fit, self.return_period).variable}
+        for prefix, climate in zip(_CLIMATES, (self.later, self.earlier), strict=True):
+            arguments |= {prefix + name: climate.variables[f"at_{name}"] for name in names}
+        if task.method is Method.PROFILE:
             kernel = partial(_by_profile, measure=measure, probabilities=probabilities)
-            ends = trends.of_profile(kernel, model, joined, fit, arguments, outputs)
-        else:
-            middle = fit.assign({f"at_{name}": fit[f"reference_{name}"] for name in names})
-            curve = confidence(data, middle, return_period, probabilities, simulation, dim, var)
-            mismatched = curve.estimate["status"].variable & int(Status.OTHER_DATA) > 0
-            known = arguments | dict(zip(outputs, [*curve.ends, curve.rmse], strict=True))
-            ends = _by_lmoments(model.trend, fit, known, measure, probabilities)
-            if Fit(fit).has_site_trends:
-                site_fit = with_site_trend(fit, model.trend)
-                alone = _by_lmoments(model.trend, site_fit, known, measure, probabilities)
-                ends = extend_bounds(ends, alone, xr.Variable((), 1.0), probabilities)
-            status = status | curve.estimate["status"].variable & int(Status.SIMULATIONS_FAILED)
-        usable = alike & part.where & ~mismatched
-        found = {name: xr.where(usable, ends[name], found[name]) for name in outputs}
-        status = status | flag(mismatched, Status.OTHER_DATA)
-    return found | {"status": status}
+            return Limits(run_profile(task, kernel, arguments), task.match.mismatched | differs)
+
+        at_reference = fit.assign({f"at_{name}": fit[f"reference_{name}"] for name in names})
+        question = Level(self.return_period)
+        level = interval(at_reference, task.sample, question, probabilities, task.simulation)
+        arguments |= zip(limit_names(probabilities), level.limits, strict=True)
+        arguments["rmse"], status = level.rmse, level.estimate["status"].variable
+        columns = _by_lmoments(trend, fit, arguments, measure, probabilities)
+        if Fit(fit).has_site_trends:
+            site_fit = with_site_trend(fit, trend)
+            unpooled = _by_lmoments(trend, site_fit, arguments, measure, probabilities)
+            columns = extend_limits(columns, unpooled, xr.Variable((), 1.0), probabilities)
+        mismatched = (status & int(Status.OTHER_DATA) > 0) | differs
+        return Limits(columns, mismatched, status & int(Status.SIMULATIONS_FAILED))
 
 
-def _alike(fit: xr.Dataset, other: xr.Dataset) -> xr.Variable:
-    """Where the two are one fit. Only lazy ones may differ."""
+def _mark_same_fit(fit: xr.Dataset, other: xr.Dataset) -> xr.Variable:
+    """Mark where two fits are one. Lazy ones may differ, and those in memory must not."""
     own = climates.coefficients_of(fit)
     alike = xr.Variable((), own == climates.coefficients_of(other))
     for name in ("family", *(c.name for c in own if c.name in other)):
@@ -103,12 +98,9 @@ def _levels(fit: Cells) -> list[Array]:
 
 
 def _by_profile(
-    profile: Profile,
-    ask: Callable[[trends.Question], Function],
-    measure: Measure,
-    probabilities: Sequence[float],
+    profile: Profile, bind: Bind, measure: Measure, probabilities: Sequence[float]
 ) -> Cells:
-    return trends.ends_of(profile, ask(lambda fit: measure(*_levels(fit))), probabilities)
+    return profile_limits(profile, bind(lambda fit: measure(*_levels(fit))), probabilities)
 
 
 def _by_lmoments(
@@ -118,26 +110,26 @@ def _by_lmoments(
     measure: Measure,
     probabilities: Sequence[float],
 ) -> Variables:
-    inputs = inputs_of(fit) | trend_variables(fit) | trends.errors_of(trend, fit) | known
+    inputs = inputs_of(fit) | trend_variables(fit) | errors_of(trend, fit) | known
     kernel = partial(_join_errors, trend=trend, measure=measure, probabilities=probabilities)
-    return cellwise(kernel, inputs, floats([*end_names(probabilities), "rmse"]))
+    return cellwise(kernel, inputs, floats([*limit_names(probabilities), "rmse"]))
 
 
 def _join_errors(
     fit: Cells, trend: Trend, measure: Measure, probabilities: Sequence[float]
 ) -> Cells:
-    """``fit`` is at its reference, with the ends and the ``rmse`` of its level there."""
+    """Give the limits of the change, from those of the level at the fit's reference."""
     levels, reference = _levels(fit), curves.return_level(fit)
-    change, covariance = measure(*levels), trends.covariance_of(trend, fit)
+    estimate, covariance = measure(*levels), covariance_of(trend, fit)
     moves = [between(fit, {}, climate_of(fit, own)) for own in _CLIMATES]
 
     def by_curve(end: Array) -> Array:
         pairs = zip(levels, moves, strict=True)
-        return measure(*(level + move(end) - move(reference) for level, move in pairs)) - change
+        return measure(*(level + move(end) - move(reference) for level, move in pairs)) - estimate
 
     def by_trend(steps: Array) -> Array:
         moved = {name: fit[name] + step for name, step in zip(trend.names, steps, strict=True)}
-        return measure(*_levels({**fit, **moved})) - change
+        return measure(*_levels({**fit, **moved})) - estimate
 
     steps = _STEP * np.sqrt(np.einsum("iic->ic", covariance))
     slopes = np.array([by_trend(own[:, None] * steps) for own in np.eye(len(steps))]) / steps
@@ -145,11 +137,11 @@ def _join_errors(
     # The likeliest error of the coefficients that raises the change by its own.
     steepest = np.einsum("ijc,jc->ic", covariance, slopes) / np.where(error == 0, 1, error)
 
-    names = end_names(probabilities)
+    names = limit_names(probabilities)
     found = {"rmse": np.hypot(error, by_curve(reference + fit["rmse"]))}
     for name, p in zip(names, probabilities, strict=True):
         sign, opposite = np.sign(p - 0.5), names[np.abs(np.add(probabilities, p) - 1).argmin()]
         curve = np.max([sign * by_curve(fit[own]) for own in (name, opposite)], axis=0)
         reach = by_trend(inference.student(p, fit[inference.FREEDOM]) * steepest)
-        found[name] = change + sign * np.hypot(reach, np.maximum(curve, 0))
+        found[name] = estimate + sign * np.hypot(reach, np.maximum(curve, 0))
     return found

@@ -13,6 +13,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from xlmom.core.types import Array, Cells
+from xlmom.distributions.family import Family, LMoments
 from xlmom.models import curves, statistics
 from xlmom.uncertainty.sampling_errors import Parents, medians, of_region, of_site
 
@@ -21,6 +22,7 @@ Levels = Callable[[float], Array]
 Number = TypeVar("Number", float, Array)
 
 _FOR_RMSE, _TABLED_SHAPES = 1024, 2048
+_LCVS = np.linspace(0.01, 0.81, 33)
 # Ten values alone cannot rule out any tail, and would put a gust's upper bound at four times the
 # gust. So the true t3 ends at 0.6, a GEV's shape of −0.58, where the variance is already infinite;
 # or this far beyond the observed t3, if that is more.
@@ -64,9 +66,8 @@ class Estimation:
         location, scale = self._location_and_scale(case, site, region)
         true = {"location": -location / scale, "scale": 1 / scale, "shape": shape}
         more = zip(statistics.MORE, region[3:-1], strict=False)
-        return self._levels(
-            true | {name: getattr(case, name) - error for name, error in more}, case
-        )
+        true |= {name: getattr(case, name) - error for name, error in more}
+        return self._levels(true, case)
 
     def errors(self, case: Case[float]) -> Levels:
         """Of what would be estimated, if the fit were the truth."""
@@ -78,7 +79,7 @@ class Estimation:
         more = zip(statistics.MORE, region[3:-1], strict=False)
         found = {"location": location, "scale": scale, "shape": region[2]}
         estimates = self._levels(found | {name: own[name] + error for name, error in more}, case)
-        truth = self._levels({name: np.full(1, value) for name, value in own.items()}, None)
+        truth = self._levels({name: np.full(1, value) for name, value in own.items()}, case, False)
         return lambda variate: estimates(variate) - truth(variate)
 
     def _location_and_scale(
@@ -103,10 +104,10 @@ class Estimation:
             location = (site[-1] - lcv * usual) / mean(lcv * usual)
         return location * wider, np.maximum(lcv, 1e-6) * mean(location * wider)
 
-    def _levels(self, own: dict[str, Array], case: Case[float] | None) -> Levels:
-        """With a case, the site's heterogeneity and the error of a rate of peaks are added."""
+    def _levels(self, own: dict[str, Array], case: Case[float], noisy: bool = True) -> Levels:
+        """Give the curves of these statistics. Noise adds heterogeneity and the error of a rate."""
         parents, count, rate_noise = self.parents, len(own["scale"]), np.zeros(1)
-        if case is not None:
+        if noisy:
             own["scale"] = own["scale"] * np.exp(case.scale_noise * parents.normals(_SCALE)[:count])
             own["shape"] = own["shape"] + case.shape_noise * parents.normals(_SHAPE)[:count]
             rate_noise = parents.normals(_RATE)[:count] * (case.shortness / case.n) ** 0.5
@@ -120,7 +121,11 @@ class Estimation:
         steps = (parents.stretched(own["shape"]) - parents.shapes[0]) / _tabled_step(parents)
         rows = np.nan_to_num(steps + 0.5).astype(np.intp)
         location, scale = (own[name].astype(np.float32) for name in ("location", "scale"))
-        return lambda variate: location + scale * _standard_levels(parents, variate)[rows]
+        if statistics.can_be_tabled(parents.family):
+            return lambda variate: location + scale * _standard_levels(parents, variate)[rows]
+        lcv = np.nan_to_num(case.lcv * scale / np.maximum(1 + case.lcv * location, 0.05))
+        columns = np.searchsorted((_LCVS[1:] + _LCVS[:-1]) / 2, lcv)
+        return lambda variate: location + scale * _levels_by_lcv(parents, variate)[columns, rows]
 
 
 def _of_blocks(fit: Cells, variate: float) -> Array:
@@ -145,6 +150,34 @@ def _standard_levels(parents: Parents, variate: float) -> Array:
         "shape": parents.unstretched(stretched),
     }
     return _of_blocks(parents.curves(own), variate).astype(np.float32)
+
+
+@lru_cache(maxsize=64)
+def _levels_by_lcv(parents: Parents, variate: float) -> Array:
+    """Tabulate standard levels over `_LCVS` × shapes, for a family of logarithms.
+
+    A skewness that the family cannot have at some L-CV takes the nearest that it can.
+    """
+    fit, moments = _members_by_lcv(parents.family)
+    fit = {**fit, "extreme": np.full(len(fit["family"]), parents.tail)}
+    levels = (_of_blocks(fit, variate).reshape(moments.l1.shape) - moments.l1) / moments.l2
+    shapes = parents.unstretched(np.linspace(parents.shapes[0], parents.shapes[-1], _TABLED_SHAPES))
+    rows = zip(moments.t3, levels, np.isfinite(levels), strict=True)
+    return np.array([np.interp(shapes, t3[ok], row[ok]) for t3, row, ok in rows], np.float32)
+
+
+@lru_cache(maxsize=2)
+def _members_by_lcv(family: Family) -> tuple[Cells, LMoments]:
+    """Give a member of a family of logarithms for each of `_LCVS` and a row of its shapes."""
+    shapes = np.linspace(-family.shape_limit, family.shape_limit, 65)
+    trials = np.geomspace(0.005, 12, 40)
+    l1, l2, *_ = family.lmoments(0, *np.meshgrid(trials, shapes))
+    scales = np.transpose(
+        [np.interp(_LCVS, lcv[lcv > 0], trials[lcv > 0], right=np.nan) for lcv in l2 / l1]
+    )
+    params = np.broadcast_arrays(0.0, scales, shapes)
+    fit = {f"param_{role}": p.ravel() for role, p in zip(family.parameters, params, strict=True)}
+    return fit | {"family": np.full(scales.size, family.code)}, LMoments(*family.lmoments(*params))
 
 
 @lru_cache(maxsize=8)

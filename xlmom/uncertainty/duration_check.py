@@ -37,7 +37,10 @@ def duration_check(
     array, model = sample.data, part.model
     assert isinstance(array, xr.DataArray)
     if model.regional:
-        if belonging.whole_sample(data, fit, dim, var)[0].size != array.size:
+        if (
+            belonging.whole_sample(belonging.Observations(data, dim, var), fit)[0].size
+            != array.size
+        ):
             raise InputError(
                 "duration_check() pools the sites again, so it needs the fit of all of them. "
                 "Select sites in its result."

@@ -13,9 +13,9 @@ import xarray as xr
 
 from xlmom.core.apply import Along, Variables, along, cellwise, floats
 from xlmom.core.choose import Data
-from xlmom.core.errors import InputError, option
+from xlmom.core.errors import InputError
 from xlmom.core.types import Array, Cells, Dims
-from xlmom.models import curves, values
+from xlmom.models import curves
 from xlmom.models.durations import sharing
 from xlmom.models.durations.curve import NAMES, Curve
 from xlmom.models.durations.doubts import LCV_VARIANCE, SPREAD
@@ -32,9 +32,10 @@ from xlmom.models.trends.trend import Trend
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.samples.spans import DURATION
 from xlmom.uncertainty import belonging, shared
-from xlmom.uncertainty.own_record import departure, extend_bounds, family_alone
-from xlmom.uncertainty.settings import Simulation, end_names
-from xlmom.uncertainty.trends import add_trend_error
+from xlmom.uncertainty.interval import Limits, Task
+from xlmom.uncertainty.own_record import departure, extend_limits, family_alone
+from xlmom.uncertainty.settings import Simulation, limit_names
+from xlmom.uncertainty.trend_error import add_trend_error
 
 _ANCHOR, _SAME = "__anchor__", 1e-9
 _TABLED = ("n_sites", "n_pooled", "effective_sites", "lcv_variance", "t3_variance")
@@ -51,7 +52,7 @@ def maxima_of(
     """The fit's sites with all their durations; their `members`; and where lazy data are others."""
     model, sites = part.model, of_sites(fit)
     assert model.durations is not None
-    array, dims = belonging.whole_sample(data, fit, dim, var)
+    array, dims = belonging.whole_sample(belonging.Observations(data, dim, var), fit)
     if DURATION not in array.dims:
         raise InputError(
             "One model was fitted to all durations, so this call needs the sample with all of "
@@ -72,51 +73,27 @@ def maxima_of(
     return maxima, site, length | values
 
 
-def across_durations(
-    data: Data,
-    fit: xr.Dataset,
-    parts: list[Part],
-    periods: xr.Variable,
-    probabilities: Sequence[float],
-    simulation: Simulation,
-    dim: Dims,
-    var: str | None,
-) -> tuple[Variables, xr.Variable]:
-    """The `end_names` of the probabilities and ``rmse``; and where lazy data are not the fit's."""
-    if simulation.way == "exact":
-        raise InputError(
-            f"{option('duration_model')} takes its bounds from the shared tables. Omit "
-            f"{option('simulation')}.",
-            "simulation",
-        )
+def limits_across_durations(task: Task, periods: xr.Variable, level: xr.Variable) -> Limits:
+    """Give the limits of the return levels of a model across durations."""
     if DURATION in periods.dims:
         raise InputError("The return periods must be the same for all durations.", "return_period")
-    if not all(part.model.durations for part in parts):
-        raise InputError(
-            f"This fit was joined from some with {option('duration_model')} and some without. "
-            "Take the bounds of each, and join those."
-        )
-    found: Variables = {}
-    foreign = xr.Variable((), False)
-    for part in parts:
-        maxima, site, other = maxima_of(data, fit, part, dim, var)
-        own = _of_part(fit, part, maxima, site, periods, probabilities, simulation)
-        if trend := part.model.trend:
-            own = _add_trend_error(trend, own, fit, periods, probabilities)
-        found = {name: v.where(part.where, found.get(name, np.nan)) for name, v in own.items()}
-        foreign = foreign | other
-    return found, foreign
+    fit, probabilities, (data, dim, var) = task.fit, task.probabilities, task.sample
+    maxima, site, mismatched = maxima_of(data, fit, task.part, dim, var)
+    columns = _stationary_limits(task, maxima, site, periods)
+    if trend := task.model.trend:
+        columns = _add_trend_error(trend, columns, level, fit, periods, probabilities)
+    return Limits(columns, mismatched)
 
 
 def _add_trend_error(
     trend: Trend,
     stationary: Variables,
+    level: xr.Variable,
     fit: xr.Dataset,
     periods: xr.Variable,
     probabilities: Sequence[float],
 ) -> Variables:
     """Widen bounds that take the trend for known, and extend them to a pooled site's own trend."""
-    level = values.fitted_level(fit, xr.DataArray(periods)).variable
     bounds = add_trend_error(trend, stationary, level, fit, periods, probabilities)
     if not Fit(fit).has_site_trends:
         return bounds
@@ -132,18 +109,14 @@ def _add_trend_error(
     factor = np.exp(exponent)
     scaled = {name: column * factor for name, column in stationary.items()}
     alone = add_trend_error(trend, scaled, level * factor, site_fit, periods, probabilities)
-    return extend_bounds(bounds, alone, xr.Variable((), 1.0), probabilities)
+    return extend_limits(bounds, alone, xr.Variable((), 1.0), probabilities)
 
 
-def _of_part(
-    fit: xr.Dataset,
-    part: Part,
-    maxima: Maxima,
-    site: Variables,
-    periods: xr.Variable,
-    probabilities: Sequence[float],
-    simulation: Simulation,
+def _stationary_limits(
+    task: Task, maxima: Maxima, site: Variables, periods: xr.Variable
 ) -> Variables:
+    """Look up the limits at the anchors, and interpolate them to the fit's durations."""
+    fit, part, probabilities, simulation = task.fit, task.part, task.probabilities, task.simulation
     known = {str(name): own for name, own in of_sites(fit).variables.items()}
     hours = fit[HOURS].variable.compute()
     anchors = xr.Variable(_ANCHOR, _anchors(maxima.hours.to_numpy(), hours.to_numpy()))
@@ -156,14 +129,14 @@ def _of_part(
         alone |= {name: inputs[name] for name in ("per_year", "tail", "origin")}
         alone["family"] = family_alone(inputs, weight)
         own = shared.looked_up(alone, periods, probabilities, simulation, None)
-        found = extend_bounds(found, own, weight, probabilities)
+        found = extend_limits(found, own, weight, probabilities)
 
     curve = {name: known[name] for name in NAMES[:-1]}
     at_anchors, wanted = (
         cellwise(_progress, curve | {HOURS: own}, floats(["progress"]))["progress"]
         for own in (anchors, hours)
     )
-    for name in end_names(probabilities):
+    for name in limit_names(probabilities):
         found[name] = _rising(found[name], anchors, known[RANGE[0]])
     per_hour = hours ** (known[DEPTHS] - 1.0)
     return {k: _between(own, at_anchors, wanted) * per_hour for k, own in found.items()}

@@ -1,6 +1,6 @@
 """A pooled site on its own: how to fit it alone, and how much it departs from its region.
 
-Any way to bounds can run on the site alone. `extend_bounds` then joins the two results.
+Any way to bounds can run on the site alone. `extend_limits` then joins the two results.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from xlmom.models.model import Model
 from xlmom.models.statistics import Procedure
 from xlmom.models.trends.site_trends import WEIGHT, with_site_trend
 from xlmom.samples.sample import Sample
-from xlmom.uncertainty.settings import Simulation, end_names
+from xlmom.uncertainty.settings import Simulation, limit_names
 from xlmom.uncertainty.shared import by_parents, region_summary
 from xlmom.uncertainty.tables import chance_variances
 
@@ -85,11 +85,11 @@ def family_alone(settings: Variables, weight: xr.Variable) -> xr.Variable:
     return cellwise(_family_alone, inputs, {"family": np.int8})["family"]
 
 
-def extend_bounds(
+def extend_limits(
     pooled: Variables, own: Variables, weight: xr.Variable, probabilities: Sequence[float]
 ) -> Variables:
-    """The pooled columns, with each of the `end_names` moved outwards to the site's own."""
-    sides = zip(end_names(probabilities), np.sign(np.subtract(probabilities, 0.5)), strict=True)
+    """The pooled columns, with each of the `limit_names` moved outwards to the site's own."""
+    sides = zip(limit_names(probabilities), np.sign(np.subtract(probabilities, 0.5)), strict=True)
     return pooled | {
         name: extend_bound(pooled[name], own[name], weight, side) for name, side in sides
     }

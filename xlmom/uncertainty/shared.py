@@ -13,7 +13,7 @@ from xlmom.models import curves
 from xlmom.models.statistics import Procedure
 from xlmom.uncertainty.draws import Case, Estimation
 from xlmom.uncertainty.sampling_errors import Parents
-from xlmom.uncertainty.settings import Simulation, end_names
+from xlmom.uncertainty.settings import Simulation, limit_names
 from xlmom.uncertainty.tables import LEAST_DRAWS, chance_variances, look_up
 from xlmom.uncertainty.zeros import with_zeros
 
@@ -23,13 +23,13 @@ NOISES = ("scale_noise", "shape_noise")
 _NOTABLE = {"lcv": 0.75, "t3": 2.5}
 
 
-def from_tables(
+def limits_from_tables(
     procedure: Procedure,
     periods: xr.Variable,
     probabilities: Sequence[float],
     simulation: Simulation,
 ) -> Variables:
-    """The `end_names` of the probabilities, and ``rmse``."""
+    """The `limit_names` of the probabilities, and ``rmse``."""
     inputs = procedure.observed | procedure.settings | {"n": procedure.sample.columns["n"]}
     if procedure.region:
         inputs |= region_summary(procedure, simulation) | heterogeneity(procedure, simulation)
@@ -45,12 +45,12 @@ def looked_up(
     simulation: Simulation,
     index: str | None,
 ) -> Variables:
-    """As `from_tables`, for the sites' statistics, settings and sizes."""
+    """As `limits_from_tables`, for the sites' statistics, settings and sizes."""
     kernel = partial(
         _look_up, simulation=simulation, probabilities=tuple(probabilities), index=index
     )
     # With the period last, a site's periods come in one tile, and share their draws.
-    outputs = floats([*end_names(probabilities), "rmse"])
+    outputs = floats([*limit_names(probabilities), "rmse"])
     with progress("bounds", inputs["n"].size * periods.size):
         return cellwise(kernel, inputs | {"argument": periods}, outputs)
 
@@ -124,7 +124,7 @@ def _look_up(
         from_table = partial(_from_table, Estimation(parents, index, "threshold" in cells))
         found[:, where] = with_zeros(from_table, cells, probabilities)
     advance(found.shape[1])
-    return dict(zip([*end_names(probabilities), "rmse"], found, strict=True))
+    return dict(zip([*limit_names(probabilities), "rmse"], found, strict=True))
 
 
 def _from_table(

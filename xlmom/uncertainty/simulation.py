@@ -7,11 +7,11 @@ they would have given the observed statistics: fiducial inference (Hannig and ot
 1. `_parents`: the fit, and twins with a heavier and a lighter tail.
 2. `_copula`: simulate all from the same numbers, with the real gaps and dependence.
 3. `Procedure.statistics`: treat the simulated samples as the real one was treated.
-4. `_inverted`: the line to one twin gives the true shape; location and scale then follow.
-5. `_disturbed`: add what the simulation holds fixed: heterogeneity, the rate, the share of zeros.
+4. `_solve_parent`: the line to one twin gives the true shape; location and scale then follow.
+5. `_add_noise`: add what the simulation holds fixed: heterogeneity, the rate, the share of zeros.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -20,20 +20,23 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from xlmom.core.apply import Variables, cellwise, floats
+from xlmom.core.apply import Variables, along, cellwise, floats
+from xlmom.core.statistics import at_ranks
 from xlmom.core.types import Array, Cells
 from xlmom.models import curves
 from xlmom.models.estimators.likelihood import HEAVIEST_SHAPE
 from xlmom.models.layout import PARAMETERS
 from xlmom.models.pooling.dependence import loadings_of
 from xlmom.models.statistics import NAMES, Form, Procedure
-from xlmom.regions.copula import PROBABILITIES, Copula, one_factor, site_numbers
-from xlmom.uncertainty.settings import Simulation
+from xlmom.regions.copula import PROBABILITIES, SIMULATION, Copula, one_factor, site_numbers
+from xlmom.uncertainty.settings import Simulation, limit_names
 from xlmom.uncertainty.shared import heterogeneity
 
-#: From the variables of a fit to those of interest, such as a level.
-Question = Callable[[Cells], Array]
+#: From the variables of possible true curves, and of the simulated fits behind them, to the
+#: answers that are kept for each simulation and those that are only averaged.
+Evaluate = Callable[[Variables, Variables], tuple[Variables, Variables]]
 
+_ROWS_AT_ONCE = 2048
 _SEEN, _FITTED = "seen_", "fitted_"
 # Each twin lies this many of the family's steps away for 30 values, which is about where the bounds
 # are. So the line to it is right where that matters.
@@ -41,8 +44,10 @@ _TWINS = {"heavier_": 1.5, "lighter_": -1.0}
 _DISTURBED = ("scale", "shape", "per_year", "zero_fraction")
 
 
-class Answers(NamedTuple):
-    #: Along `SIMULATION`: how far the true answer could lie above the fit's.
+class SimulatedLevels(NamedTuple):
+    """What the simulations say of a fit's return levels."""
+
+    #: Along `SIMULATION`: how far the true level could lie above the fit's.
     offsets: xr.Variable
     #: The root mean square error, if the fit were the truth.
     rmse: xr.Variable
@@ -52,44 +57,80 @@ class Answers(NamedTuple):
     heavy: xr.Variable
 
 
-def simulated(
-    procedure: Procedure,
-    question: Question,
-    arguments: Variables,
-    simulation: Simulation,
-    of_growth: bool = False,
-) -> Answers:
-    """With ``of_growth``, each site's own index value counts as known."""
-    form, observed, settings = procedure.form, procedure.observed, procedure.settings
-    shapes = _twin_shapes(procedure)
-    parents, copula = _parents(procedure, shapes), _copula(procedure, simulation)
-    fixed = settings | shapes | {_SEEN + name: column for name, column in observed.items()}
-    fixed |= _noises(procedure, simulation)
-    answer = partial(_answer, form=form, question=question)
-    own = cellwise(answer, arguments | observed | settings, floats(["answer"]))
-    normals = _stratified_normals(simulation)
-    possible = partial(_possible, form=form, normals=normals, of_growth=of_growth)
+def simulate_curves(
+    procedure: Procedure, evaluate: Evaluate, simulation: Simulation, of_growth: bool = False
+) -> tuple[Variables, Variables]:
+    """Evaluate the curves that the true one could be, a batch of simulations at a time.
 
-    def work(numbers: xr.Variable) -> tuple[Variables, Variables]:
+    Each has its ``number``. With ``of_growth``, each site's index value counts as known.
+    """
+    settings, shapes = procedure.settings, _twin_shapes(procedure)
+    parents, copula = _parents(procedure, shapes), _copula(procedure, simulation)
+    fixed = settings | shapes | _noises(procedure, simulation)
+    fixed |= {_SEEN + name: column for name, column in procedure.observed.items()}
+    normals = _stratified_normals(simulation)
+    kernel = partial(_possible_curve, form=procedure.form, normals=normals, of_growth=of_growth)
+    names = [*PARAMETERS, *(name for name in _DISTURBED[2:] if name in settings)]
+    outputs = floats([*names, *(_FITTED + name for name in names)])
+
+    def simulate_batch(numbers: xr.Variable) -> tuple[Variables, Variables]:
         samples = map(procedure.sample.with_values, copula.values(numbers, parents))
         inputs, *twins = map(procedure.statistics, samples)
         for prefix, twin in zip(_TWINS, twins, strict=True):
             inputs |= {prefix + name: column for name, column in twin.items()}
-        names = [*PARAMETERS, *(name for name in _DISTURBED[2:] if name in settings)]
-        outputs = floats([*names, *(_FITTED + name for name in names)])
-        fits = cellwise(possible, inputs | fixed | {"number": numbers}, outputs)
-        kernel = partial(_errors, question=question)
-        outputs = {"offset": np.float32} | floats(["square", "usable", "heavy"])
-        found = cellwise(kernel, arguments | own | settings | fits, outputs)
-        return {"offset": found.pop("offset")}, found
+        columns = cellwise(kernel, inputs | fixed | {"number": numbers}, outputs)
+        true, refitted = (
+            settings | {"number": numbers} | {name: columns[prefix + name] for name in names}
+            for prefix in ("", _FITTED)
+        )
+        return evaluate(true, refitted)
 
-    kept, means = copula.repeat(work, simulation.nsim)
+    return copula.repeat(simulate_batch, simulation.nsim)
+
+
+def simulate_levels(
+    procedure: Procedure, periods: xr.Variable, simulation: Simulation, of_growth: bool = False
+) -> SimulatedLevels:
+    """Simulate how far the true return levels could lie from the fit's."""
+    inputs = procedure.observed | procedure.settings
+    observed = cellwise(procedure.form.parameters, inputs, floats(PARAMETERS))
+
+    def level_of(fit: Variables) -> xr.Variable:
+        return cellwise(curves.return_level, {"argument": periods} | fit, floats(["x"]))["x"]
+
+    level = level_of(procedure.settings | observed)
+
+    def evaluate(true: Variables, refitted: Variables) -> tuple[Variables, Variables]:
+        inputs = {"true": level_of(true), "refitted": level_of(refitted), "level": level}
+        outputs = {"offset": np.float32} | floats(["square", "usable", "heavy"])
+        errors = cellwise(_level_errors, inputs | {"shape": true["param_shape"]}, outputs)
+        return {"offset": errors.pop("offset")}, errors
+
+    kept, means = simulate_curves(procedure, evaluate, simulation, of_growth)
     rmse = (means["square"] / means["usable"].where(means["usable"] > 0)) ** 0.5
-    return Answers(kept["offset"], rmse, means["usable"], means["heavy"])
+    return SimulatedLevels(kept["offset"], rmse, means["usable"], means["heavy"])
+
+
+def quantiles(draws: xr.Variable, probabilities: Sequence[float]) -> list[xr.Variable]:
+    """Give the quantiles of the simulations that did not fail."""
+    kernel = partial(_quantiles_of_rows, probabilities=probabilities)
+    return list(along(kernel, draws, [SIMULATION], floats(limit_names(probabilities))).values())
+
+
+def _quantiles_of_rows(rows: Array, probabilities: Sequence[float]) -> Cells:
+    limits = np.empty((len(rows), len(probabilities)))
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        ordered = np.array(rows[start : start + _ROWS_AT_ONCE], order="C")
+        ordered.sort(axis=1)
+        count = np.count_nonzero(~np.isnan(ordered), axis=1, keepdims=True)
+        last = np.maximum(count - 1, 0)
+        ranks = np.clip(np.multiply(probabilities, count + 1) - 1, 0, last)
+        limits[start : start + _ROWS_AT_ONCE] = at_ranks(ordered, ranks, last)
+    return dict(zip(limit_names(probabilities), limits.T, strict=True))
 
 
 def _twin_shapes(procedure: Procedure) -> Variables:
-    """The step to each twin, 0 if there is no shape; the ``least`` and the ``greatest`` shape."""
+    """Give the step in the shape to each twin, and the ``least`` and the ``greatest`` shape."""
     inputs = procedure.observed | procedure.settings | {"n": procedure.sample.columns["n"]}
     if procedure.region:
         inputs["n"] = inputs["n"] * procedure.region.summary["effective_sites"]
@@ -109,7 +150,7 @@ def _steps_to_twins(site: Cells, form: Form) -> Cells:
 
 
 def _parents(procedure: Procedure, steps: Variables) -> list[xr.Variable]:
-    """Tables of the quantiles of the fit and of its twins."""
+    """Tabulate the quantiles of the fit and of its twins."""
     observed, kernel = procedure.observed, partial(_quantile, form=procedure.form)
     inputs = observed | {name: procedure.settings[name] for name in ("family", "tail", "origin")}
     own, *twins = (
@@ -134,7 +175,7 @@ def _copula(procedure: Procedure, simulation: Simulation) -> Copula:
 
 
 def _noises(procedure: Procedure, simulation: Simulation) -> Variables:
-    """The standard deviations that `_disturbed` adds."""
+    """Give the standard deviations that `_add_noise` adds."""
     noises, count = heterogeneity(procedure, simulation), procedure.sample.columns["n"].clip(min=1)
     if procedure.sample.peaks:  # the number of peaks is a Poisson count
         noises["per_year_noise"] = count**-0.5
@@ -153,27 +194,22 @@ def _quantile(site: Cells, form: Form) -> Cells:
     return {"x": curves.standard_quantile(fit, site["p"])}
 
 
-def _answer(site: Cells, form: Form, question: Question) -> Cells:
-    return {"answer": question({**site, **form.parameters(site)})}
-
-
-def _possible(site: Cells, form: Form, normals: dict[str, Array], of_growth: bool) -> Cells:
-    """The variables of a possible true fit; and, after `_FITTED`, those of the simulated fit."""
-    turn = site["number"].astype(np.intp)
-    noise = {name: site.get(f"{name}_noise", 0) * own[turn] for name, own in normals.items()}
-    plain, found = dict(site), dict[str, Array]()
-    true = plain | _inverted(site)
-    for prefix, own in {"": true, _FITTED: plain}.items():
-        own = own | _disturbed(own, noise)
+def _possible_curve(site: Cells, form: Form, normals: dict[str, Array], of_growth: bool) -> Cells:
+    """Give the variables of a possible true fit, and after `_FITTED` those of the simulated fit."""
+    number = site["number"].astype(np.intp)
+    noise = {name: site.get(f"{name}_noise", 0) * draws[number] for name, draws in normals.items()}
+    simulated, columns = dict(site), dict[str, Array]()
+    for prefix, curve in {"": simulated | _solve_parent(site), _FITTED: simulated}.items():
+        curve = curve | _add_noise(curve, noise)
         if of_growth:
-            own |= _with_known_index(own)
-        own |= form.parameters(own)
-        found |= {prefix + name: column for name, column in own.items()}
-    return found
+            curve |= _with_known_index(curve)
+        curve |= form.parameters(curve)
+        columns |= {prefix + name: column for name, column in curve.items()}
+    return columns
 
 
-def _inverted(site: Cells) -> dict[str, Array]:
-    """The statistics of the parent from which this draw gives the observed ones."""
+def _solve_parent(site: Cells) -> dict[str, Array]:
+    """Give the statistics of the parent from which this draw gives the observed ones."""
     seen = {name.removeprefix(_SEEN): v for name, v in site.items() if name.startswith(_SEEN)}
     (heavier, lighter), missed = _TWINS, seen["shape"] - site["shape"]
     onwards = missed * (site[heavier] - site[lighter]) > 0
@@ -195,7 +231,7 @@ def _inverted(site: Cells) -> dict[str, Array]:
     return true | {"location": location, "scale": factor * seen["scale"], "shape": shape}
 
 
-def _disturbed(site: Cells, noise: Cells) -> dict[str, Array]:
+def _add_noise(site: Cells, noise: Cells) -> dict[str, Array]:
     found = {
         "scale": site["scale"] * np.exp(noise["scale"]),
         "shape": site["shape"] + noise["shape"],
@@ -209,17 +245,19 @@ def _disturbed(site: Cells, noise: Cells) -> dict[str, Array]:
 
 
 def _with_known_index(site: Cells) -> dict[str, Array]:
-    """The same growth curve, with the observed mean."""
+    """Give the same growth curve with the observed mean."""
     has_origin = ~np.isnan(site["origin"])
     seen, own = site[_SEEN + "location"], site["location"]
     scale = np.where(has_origin, site[_SEEN + "scale"], site["scale"] * seen / own)
     return {"location": seen, "scale": scale}
 
 
-def _errors(site: Cells, question: Question) -> Cells:
-    fitted = {name.removeprefix(_FITTED): v for name, v in site.items() if name.startswith(_FITTED)}
-    error = question({**site, **fitted}) - site["answer"]
+def _level_errors(site: Cells) -> Cells:
+    error = site["refitted"] - site["level"]
     usable = np.isfinite(error)
-    offset = question(site) - site["answer"]
-    square, heavy = np.where(usable, error**2, 0), site["param_shape"] < HEAVIEST_SHAPE
-    return {"offset": offset, "square": square, "usable": usable, "heavy": heavy}
+    return {
+        "offset": site["true"] - site["level"],
+        "square": np.where(usable, error**2, 0),
+        "usable": usable,
+        "heavy": site["shape"] < HEAVIEST_SHAPE,
+    }

@@ -96,7 +96,8 @@ def test_many_tiles_and_no_cells():
 
 def test_a_table_stands_in_for_the_sample():
     data = gev_sample(cell=3, time=20)
-    xr.testing.assert_identical(data.lmom.moments().lmom.fit("gev"), data.lmom.fit("gev"))
+    fit = data.lmom.fit("gev", zeros=False)
+    xr.testing.assert_identical(data.lmom.moments().lmom.fit("gev"), fit)
 
 
 DATA = gev_sample(cell=3, time=20)

@@ -147,7 +147,8 @@ def test_minima():
 def test_a_table_stands_in_for_the_sample():
     fit = DATA.lmom.regional_fit("basin", dependence=False, zeros=False)
     xr.testing.assert_identical(
-        DATA.lmom.moments().lmom.regional_fit("basin"), fit.drop_vars("effective_sites")
+        DATA.lmom.moments().lmom.regional_fit("basin", dependence=False),
+        fit.drop_vars("effective_sites"),
     )
     plain = DATA.lmom.moments()[["n", "l1", "lcv", "t3", "t4", "t5"]].reset_coords()
     with nothing_computed():

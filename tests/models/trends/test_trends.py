@@ -329,7 +329,7 @@ def test_attribution_of_a_region_and_of_peaks(network):
     data, warming = peaks(sign=-1)
     for method in ("ml", "lmoments"):
         fit = data.lmom.fit("gpa", method, covariates=warming)
-        found = data.lmom.attribution(fit, -12, {"warming": 1}, {"warming": 0}, 0.99, nsim=200)
+        found = data.lmom.attribution(fit, -12, {"warming": 1}, {"warming": 0}, 0.99, nsim=1000)
         now, then = (
             -np.expm1(-3 * np.exp(g / 2) * stats.genpareto.sf(7 / np.exp(0.3 * g), 0.1))
             for g in (1, 0)

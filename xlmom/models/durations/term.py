@@ -148,7 +148,7 @@ class DurationTerm(Term):
 
     def share_of_dry_years(self, zero_fraction: xr.Variable) -> xr.Variable:
         """Give one share of zeros for all durations, since a year without rain has none in any."""
-        return zero_fraction.max(DURATION)
+        return zero_fraction.max({DURATION} & set(zero_fraction.dims))
 
     def settle(self, regional: Regional, sample: Sample) -> Regional:
         """Name the pooled dimensions, where all but the durations must be those of the sites."""

@@ -1,6 +1,6 @@
 """The pooling of one fit, ready for simulated samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -16,10 +16,12 @@ from xlmom.models.curves import fit_each, standard_quantile
 from xlmom.models.pooling.influence import influences_of
 from xlmom.models.pooling.members import RATIOS
 from xlmom.models.pooling.pools import AVERAGES, Pools, Settings
+from xlmom.models.statistics import Procedure
+from xlmom.samples.lmoments import LMomentEstimator
 from xlmom.samples.sample import Sample
 
 if TYPE_CHECKING:
-    from xlmom.models.pools.regional import Regional
+    from xlmom.models.pooling.regional import Regional
 
 ALL_SITES_ADVICE = (
     "This needs all the sites that were pooled together, and no others. Take the bounds of the "
@@ -95,6 +97,12 @@ class Repooling:
         return self._site_statistics(
             pooled | {k: pooled[k] + v for k, v in self._unsmoothing.items()}
         )
+
+    def unbiased(self, procedure: Procedure) -> Procedure:
+        """Give the procedure with the statistics that unbiased L-moments would have given."""
+        sample = replace(self.sample, estimator=LMomentEstimator(), known_columns=None)
+        observed = self._site_statistics(self.pooled(sample))
+        return replace(procedure, sample=sample, observed=observed)
 
     @cached_property
     def _unsmoothing(self) -> Variables:

@@ -243,7 +243,7 @@ def specify_likelihood(
     """Give the form of a `Likelihood`, and what it needs to know of each site."""
     row = {name: sample.columns[name] for name in _ROW}
     if peaks := sample.peaks:
-        row |= {"threshold": peaks.threshold, "per_year": peaks.rate}
+        row |= {"threshold": peaks.origin, "per_year": peaks.rate}
     prior, extreme = _PRIORS[model.estimator.method], peaks.sign if peaks else sample.extreme
     return Specification(model.family.distribution, trend, prior, extreme), row
 

@@ -14,7 +14,7 @@ from xlmom.report.blocks import Block, Picture, Table, Text, picture, text
 from xlmom.report.sections.base import Section
 from xlmom.report.study import Report, Study
 from xlmom.samples.kinds import STORM_TYPE
-from xlmom.uncertainty.mixed import bounds
+from xlmom.uncertainty.bounds import bounds
 from xlmom.uncertainty.settings import Simulation
 
 
@@ -65,7 +65,7 @@ class Storms(Section):
         if asked.nsim:
             way = Simulation(asked.nsim, asked.seed)
             found = bounds(
-                report.data, fit, periods, STORM_TYPE, asked.level, way, None, report.var
+                report.data, fit, periods, asked.level, way, var=report.var, combine=STORM_TYPE
             )
         else:
             found = mixed.return_level(fit, periods, STORM_TYPE).to_dataset(name="estimate")
