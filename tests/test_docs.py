@@ -16,7 +16,7 @@ from tests.support import ROOT, shared
 from xlmom import Status
 from xlmom.cli import main
 from xlmom.plots.accessor import PlotAccessor
-from xlmom.report import page as report
+from xlmom.study import page as report
 
 FAMILY = "distributions.family.Family"
 REAL = {

@@ -5,7 +5,7 @@ import pytest
 
 from tests.pages import Page
 from xlmom.cli import main
-from xlmom.report import blocks, page
+from xlmom.study import blocks, page
 
 
 @pytest.fixture

@@ -2,12 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import xlmom
 from xlmom.cli import main
-from xlmom.report import blocks
-from xlmom.report import page as report
+from xlmom.study import blocks
+from xlmom.study import page as report
 
 GUSTS = xlmom.datasets.parana_gusts()
 QUICK = ["--nsim", "0", "--dist", "gev", "--return-period", "50", "--folds", "3"]
@@ -27,7 +28,7 @@ def terrain():
 
 def test_the_command_gives_what_the_calls_give(monkeypatch, capsys):
     monkeypatch.setattr(report, "page", lambda study: "")
-    monkeypatch.setattr(blocks, "figure_of", lambda drawn: blocks.pyplot.figure(figsize=(1, 1)))
+    monkeypatch.setattr(blocks, "figure_of", lambda drawn: pyplot.figure(figsize=(1, 1)))
     terrain().lmom.export("terrain.tif")
     assert main(["atlas", "gusts.nc", "--clip", "Paraná", "--terrain", "terrain.tif", *QUICK]) == 0
     assert "outside the stations' hull" in capsys.readouterr().out
@@ -43,7 +44,7 @@ def test_the_command_gives_what_the_calls_give(monkeypatch, capsys):
     assert_allclose(
         points.T, check[["station_level", "estimate"]].to_array()[:, check.level_held == 1]
     )
-    blocks.pyplot.close("all")
+    pyplot.close("all")
 
 
 @pytest.mark.parametrize(
@@ -56,8 +57,9 @@ def test_the_command_gives_what_the_calls_give(monkeypatch, capsys):
     ],
 )
 def test_mistakes_are_one_line(flags, message, capsys, tmp_path):
-    (tmp_path / "results").mkdir()
-    terrain().to_netcdf("results/atlas.nc")
+    if "results/atlas.nc" in flags:
+        (tmp_path / "results").mkdir()
+        terrain().to_netcdf("results/atlas.nc")
     assert main(["atlas", "gusts.nc", *flags, *QUICK]) == 1
     assert message in capsys.readouterr().err
 
@@ -65,7 +67,7 @@ def test_mistakes_are_one_line(flags, message, capsys, tmp_path):
 @pytest.mark.parametrize("by_place", [True, False])
 def test_a_map_that_hides_the_stations_differences_says_so(by_place, monkeypatch, capsys):
     monkeypatch.setattr(report, "page", lambda study: "")
-    monkeypatch.setattr(blocks, "figure_of", lambda drawn: blocks.pyplot.figure(figsize=(1, 1)))
+    monkeypatch.setattr(blocks, "figure_of", lambda drawn: pyplot.figure(figsize=(1, 1)))
     exposure = (GUSTS.lon - GUSTS.lon.mean()).variable
     if not by_place:
         exposure = exposure.copy(data=np.random.default_rng(0).permutation(exposure.values))
@@ -73,7 +75,7 @@ def test_a_map_that_hides_the_stations_differences_says_so(by_place, monkeypatch
     gusts.assign_attrs(GUSTS.gust.attrs).to_dataset(name="gust").to_netcdf("exposed.nc")
     assert main(["atlas", "exposed.nc", "--region", "all", "--spacing", "50", *QUICK]) == 0
     assert ("explains little" in capsys.readouterr().out) != by_place
-    blocks.pyplot.close("all")
+    pyplot.close("all")
 
 
 def test_a_map_from_python_hatches_what_lies_beyond_the_stations():
@@ -81,4 +83,4 @@ def test_a_map_from_python_hatches_what_lies_beyond_the_stations():
     grid = GUSTS.lmom.atlas(fit, [10, 50], clip="Paraná", spacing_km=30, nsim=20)
     panels = grid.lmom.plot.isolines(stations=GUSTS, names=False, col="return_period")
     assert all(ax.findobj(lambda own: own.get_gid() == "hatch") for ax in panels.flat)
-    blocks.pyplot.close("all")
+    pyplot.close("all")

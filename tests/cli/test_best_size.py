@@ -3,7 +3,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import xlmom
-from xlmom.cli.features.best_size import _fullest_block
+from xlmom.study.topics.sizes import _fullest_block
 
 
 def grid(years, side):

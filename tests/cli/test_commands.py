@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 import xlmom
 from tests.support import FILES, daily_flows, gev_sample, hourly_gusts, shared
 from xlmom.io.writers.study_folder import staged_study
-from xlmom.report import page
+from xlmom.study import page
 
 
 def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
@@ -202,8 +202,8 @@ def test_qc_takes_decisions_back_from_a_spreadsheet(run, calendar):
         ("fit t.csv --clip dates.csv", "not GeoJSON"),
         ("fit dates.csv", "--day-first or --month-first"),
         ("fit fit.nc --out .", "would be overwritten"),
-        ("regional t.csv --region zone", "no coordinate 'zone'"),
-        ("regional t.csv --radius 5", "needs the coordinates"),
+        ("regional t.csv --column station=headers --region zone", "no coordinate 'zone'"),
+        ("regional t.csv --column station=headers --radius 5", "needs the coordinates"),
         ("regional t.csv --select station=A", "use 'xlmom fit'"),
         ("map fit.nc", "coordinates lat and lon"),
         ("map fit.nc --out m.doc", "must end in"),
@@ -234,7 +234,7 @@ def test_a_users_own_text_is_not_taken_for_an_option(run, tmp_path):
     (tmp_path / "t.csv").write_text("year,A\n2000,1\n2001,2\n2002,units=3\n")
     message = run("fit t.csv")[2]
     assert "'units=3' in the column" in message
-    assert "give it as --missing." in message
+    assert "give --missing units=3." in message
 
 
 def test_an_error_names_its_option():
@@ -291,18 +291,23 @@ def test_flows_are_averaged_and_results_converted(table):
     lows = (
         "--minima --duration 7D --year-start 4 --dist lp3 --method log_moments --select station=1"
     )
-    assert table(f"fit {danube} {lows} --nsim 0").filter(like="10-year").round(1).squeeze() == 518.9
+    assert (
+        table(f"fit {danube} {lows} --nsim 0 --min-coverage 0.8")
+        .filter(like="10-year")
+        .round(1)
+        .squeeze()
+        == 518.9
+    )
     model = shared("realdata/grids/canesm2_three_places_1950-2100.nc")
     rain = "--var pr --select location=Vancouver --duration 5D --to-units mm --return-period 20"
     fixed = table(f"fit {model} {rain} --sliding none --nsim 0")["20-year (mm)"]
     assert fixed.round(1).item() == 94.5
 
 
-def test_a_study_tells_of_impossible_levels_and_takes_zeros_and_minima(run, table):
+def test_a_study_gives_no_negative_rain_and_takes_zeros_and_minima(table):
     arid = FILES / "arid_maxima.csv"
-    code, printed, _ = run(f"fit {arid} --dist gum --return-period 1.1 --nsim 0 --language pt")
-    assert code == 0
-    assert "Um valor de projeto é impossível" in printed
+    lowest = table(f"fit {arid} --dist gum --no-zeros --return-period 1.01 --nsim 0")
+    assert lowest["1.01-year (mm)"].item() == 0
     rain = xlmom.read(arid).rain.squeeze()
     found = table(f"fit {arid} --dist ln2 --zeros --nsim 0")["50-year (mm)"]
     assert_allclose(found, rain.lmom.fit("ln2", zeros=True).lmom.return_level(50), rtol=1e-5)

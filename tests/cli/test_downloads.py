@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xlmom
 from tests.io.downloads import DOWNLOADS, PEAKS, SERIES
 from tests.support import ROOT
-from xlmom.cli import shell, studies
 from xlmom.io import agencies
+from xlmom.study import inputs
+from xlmom.study.study import Study
 
 
 def gumbel_level(values, period):
@@ -25,8 +26,8 @@ def gumbel_level(values, period):
 @pytest.mark.parametrize("name", DOWNLOADS)
 def test_a_download_is_fitted_as_it_is(name, table, tmp_path, monkeypatch):
     own, seen = DOWNLOADS[name], []
-    monkeypatch.setattr(studies, "_write", lambda *_: [])
-    monkeypatch.setattr(shell, "read", lambda *a, **k: seen.append(xlmom.read(*a, **k)) or seen[0])
+    monkeypatch.setattr(Study, "write", lambda *_: [])
+    monkeypatch.setattr(inputs, "read", lambda *a, **k: seen.append(xlmom.read(*a, **k)) or seen[0])
     levels = table(
         "fit --dist gum --nsim 0 --return-period 20", "--var", own.variable, own.written(tmp_path)
     )

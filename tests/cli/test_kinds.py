@@ -84,7 +84,9 @@ def test_water_years_absent_years_and_labels_are_told_as_they_are(reported):
     flows = daily_flows(years=30, sites=2).assign_coords(station=[286, 287])
     flows[0] *= np.linspace(1, 30, flows.time.size)
     flows.sel(time=~flows.time.dt.year.isin([2000, 2001])).to_netcdf("q.nc")
-    words = reported("fit q.nc --year-start 10 --duration 3D --dist lp3 --nsim 0")[1]
+    words = reported(
+        "fit q.nc --year-start 10 --duration 3D --dist lp3 --nsim 0 --min-coverage 0.8"
+    )[1]
     for said in (
         "Water years from October to September",
         "1990/91 to 2018/19",
@@ -213,7 +215,7 @@ def test_what_fails_by_chance_on_a_large_grid_is_no_warning(reported):
 def test_a_warning_on_the_way_reaches_the_first_page(reported):
     heat = gev_sample(year=20, station=4).rename("heat").assign_attrs(units="degC")
     heat.to_netcdf("heat.nc")
-    words = reported("regional heat.nc --nsim 0 --dist gev --language pt")[1]
+    words = reported("regional heat.nc --nsim 0 --dist gev --scaling index --language pt")[1]
     assert "Use --scaling location_scale." in words.split("O que foi analisado")[0]
     assert "Os valores são temperaturas (degC)" in words
 

@@ -19,7 +19,7 @@ from tests.support import gev_sample
 from xlmom.cli import main
 from xlmom.core.compiled import compiled
 from xlmom.io.writers.atomic import staged
-from xlmom.report import figures, page
+from xlmom.study import figures, page
 
 PLACES = {"lat": ("station", [0.0, 1, 0]), "lon": ("station", [0.0, 0, 1])}
 GUSTS = gev_sample(station=3, year=20).assign_coords(**PLACES, station=["Łódź", "B", "C"])

@@ -5,7 +5,7 @@ import xlmom
 from xlmom.cli import main
 from xlmom.core.projections import LON_LAT, transform_points
 from xlmom.core.sites import horizontal_coords
-from xlmom.report import page
+from xlmom.study import page
 
 
 @pytest.fixture

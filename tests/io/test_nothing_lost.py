@@ -193,7 +193,7 @@ def test_no_output_holds_an_absolute_path(tmp_path, monkeypatch):
     folder.mkdir()
     about = {"history": f"cdo yearmax {folder}/raw.nc a.nc", "source": f"{folder}/raw.nc"}
     GUSTS[0, 0].to_dataset().assign_attrs(about).to_netcdf(folder / "a.nc")
-    monkeypatch.setattr("xlmom.report.blocks._png", lambda draw, dpi: (b"", 1))
+    monkeypatch.setattr("xlmom.study.blocks._png", lambda draw, dpi: (b"", 1))
     assert main(["fit", str(folder / "a.nc"), f"--out={folder / 'out'}", "--nsim", "0"]) == 0
     written = contents(folder / "out")
     assert b"xlmom fit a.nc --out=out" in written["report.html"]

@@ -238,6 +238,11 @@ class UncertaintyCalls(Calls):
         places: Mapping[str, tuple[float, float]] | None = None,
         later: tuple[Data, xr.Dataset] | None = None,
         series: xr.DataArray | None = None,
+        atlas: bool | Mapping[str, object] = False,
+        sizes: bool = False,
+        by_sector: tuple[Data, xr.Dataset] | None = None,
+        against: Mapping[str, float] | None = None,
+        mean_interval: Numbers | None = None,
         var: str | None = None,
     ) -> None:
         """Write the study of these extremes and their fit. It computes dask data.
@@ -249,7 +254,7 @@ class UncertaintyCalls(Calls):
             Of daily flows, give their `firm_energy` instead, for the report of a plant.
         path : path
             ``.html`` gives one self-contained report, ``.xlsx`` its tables, and ``.csv`` the return
-            levels.
+            levels. A folder gets all three, the map, and the fit and levels as NetCDF.
         return_period, level, seed, nsim, var
             As in `bounds`. ``nsim=0`` leaves the bounds out.
         language : {"en", "pt"}
@@ -263,24 +268,37 @@ class UncertaintyCalls(Calls):
             Those of a later period. The report then leads with the change, as in `change_bounds`.
         series : DataArray, optional
             The series that these peaks were taken from. The report then plots other thresholds.
-        """
-        from xlmom.report import files
-        from xlmom.report.places import located
-        from xlmom.report.plant import Plant, is_plant
-        from xlmom.report.sections.peaks import source_of
-        from xlmom.report.study import Request, report_of
+        atlas : bool or dict
+            Adds the levels between the stations. A dict gives arguments of `atlas` and
+            `cross_validate`, such as ``at``, ``attributes``, ``spacing_km`` and ``folds``.
+        sizes : bool
+            Tries other sizes of the fit's neighbourhood, as `compare_neighbourhoods` does.
+        by_sector : (data, fit), optional
+            The extremes of `by_sector` and their fit. The report then gives direction factors.
+        against : dict, optional
+            For a fit with a trend, the covariates' values to compare with. By default their first.
+        mean_interval : float or list, optional
+            Adds the levels for these mean intervals between events, in years.
 
-        files.check_name(Path(path))
+        Examples
+        --------
+        >>> import tempfile
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     gusts.lmom.report(gusts.lmom.fit("gum"), f"{folder}/levels.csv", nsim=0)
+        """
+        from xlmom.study.analysis import write_report
+
+        options: dict[str, object] = {"return_period": return_period, "level": level}
+        options |= {
+            "seed": seed,
+            "nsim": nsim,
+            "title": title,
+            "clip": clip,
+            "places": places,
+            "later": later,
+        }
+        options |= {"series": series, "atlas": atlas, "sizes": sizes, "by_sector": by_sector}
+        options |= {"against": against, "mean_interval": mean_interval}
         with speaking(language):
-            if is_plant(fit):
-                files.write_whole(Plant.of(self._data, fit, var, title), Path(path))
-                return
-            request = Request(return_period, level, seed, nsim, language, title, clip)
-            report = report_of(self._data, fit, request, var)
-            if places:
-                report.extras["places"] = located(report.lead, places)
-            if later is not None:
-                report.extras["later"] = report_of(*later, request, var)
-            if series is not None:
-                report.extras["series"] = source_of(report.lead, series)
-            files.write_whole(report, Path(path))
+            write_report(self._data, fit, Path(path), var, **options)

@@ -4,16 +4,15 @@ import importlib
 import io
 import logging
 import os
-import shlex
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 
-from xlmom.cli.arguments import as_flag, parser
-from xlmom.cli.features.durations import with_durations_joined
+from xlmom.cli.arguments import COMMANDS, as_flag, parse
+from xlmom.cli.study_file import read_study
 from xlmom.core.errors import InputError, spell_options
 from xlmom.language import retold, say, speaking
 
@@ -21,15 +20,15 @@ _INTERNAL_FAULT = 70  # EX_SOFTWARE of sysexits.h
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    given = list(sys.argv[1:] if argv is None else argv)
+    """Run a command, and give its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack some letters
         sys.stdout.reconfigure(errors="replace")
-    arguments = parser().parse_args(with_durations_joined(given))
-    arguments.line = _command_line(given)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
-        with _held_back() as notes:
-            with spell_options(partial(as_flag, arguments.command)):
-                importlib.import_module(f"xlmom.cli.{arguments.module}").run(arguments)
+        with _collect_notes() as notes:
+            if arguments.command == "run":
+                arguments = read_study(arguments)
+            _run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # the reader of a pipe has all that it wants
         _drop_output()
@@ -51,24 +50,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return _INTERNAL_FAULT
     with speaking(getattr(arguments, "language", "en")):
-        for note in dict.fromkeys(notes):
+        for note in dict.fromkeys([*notes, *getattr(arguments, "differs", [])]):
             print(say("note: {note}", note=retold(" ".join(note.split()))), file=sys.stderr)
     return 0
 
 
-def _command_line(given: Sequence[str]) -> str:
-    """Return the command for a report, with absolute paths cut down to their last name."""
-    words = ["xlmom"]
-    for word in given:
-        flag, sign, value = word.partition("=") if word.startswith("--") else ("", "", word)
-        name = Path(value).name if Path(value).is_absolute() else value
-        words.append(flag + sign + (name or value))
-    return shlex.join(words).encode(errors="replace").decode()
+def _run(arguments: Namespace) -> None:
+    """Hand the arguments to the module of their command."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    module = importlib.import_module(f"xlmom.cli.{COMMANDS[arguments.command].module}")
+    with spell_options(partial(as_flag, arguments.command)):
+        module.run(arguments)
 
 
 @contextmanager
-def _held_back() -> Iterator[list[str]]:
-    """Notes and warnings wait for the end, so that a mistake stays one line."""
+def _collect_notes() -> Iterator[list[str]]:
+    """Hold notes and warnings back until the end, so that a mistake stays one line."""
     notes, logs = _Notes(), [logging.getLogger(name) for name in ("xlmom", "matplotlib")]
     for log in logs:
         log.addHandler(notes)

@@ -1,59 +1,75 @@
-"""What a study prints."""
+"""What a command prints, and how it shows its progress."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
+import dask
 import pandas as pd
 
-from xlmom.cli.shell import as_table
-from xlmom.language import number, retold, say
-from xlmom.report import front, tables
-from xlmom.report.blocks import Table, Text
-from xlmom.report.sections import sections_of, warnings_of
-from xlmom.report.study import Report, Study
+from xlmom.core.errors import InputError
+from xlmom.io.writers.sheets import as_csv
+from xlmom.language import say
+from xlmom.study.blocks import Table, Text
+from xlmom.study.numbers import as_text
+from xlmom.study.study import Study
+
+_MOST_PRINTED = 60
 
 
-def summary(report: Report) -> Iterator[str]:
-    study = report.lead
-    if "source" in report.data.attrs:
-        yield say("Source: {source}", source=retold(str(report.data.attrs["source"])))
-    yield front.summary(report).text
-    if len(report.studies) == 1 and study.has_regions:
-        regions = tables.regions(study).drop(columns=["H2", "H3", say("values")])
-        yield from shown(Table(regions.join(tables.families(study).iloc[:, -2:]), say("Regions")))
-    if len(report.studies) == 1 and not study.is_grid and not study.is_one_site:
-        yield from shown(Table(_by_site(study), tables.in_units(study, say("Return levels"))))
-    else:
-        yield from shown(front.range_table(report))
-    for block in (block for section in sections_of(report) for block in section.answer()):
-        if isinstance(block, Table):
-            yield from shown(block)
-        elif isinstance(block, Text):
-            yield from ("", block.text)
-    yield from warned(warnings_of(report))
+def show_study(study: Study) -> None:
+    """Print the results, each topic's answer and the warnings."""
+    answers = (block for topic in study.topics for block in topic.answer())
+    paragraphs = [
+        f"{block.caption}\n{as_table(block.frame)}" if isinstance(block, Table) else block.text
+        for block in (*study.main.console(), *answers)
+        if isinstance(block, Table | Text)
+    ]
+    if study.warnings:
+        paragraphs.append("\n- ".join([say("Warnings"), *study.warnings]))
+    show("\n\n".join(paragraphs))
 
 
-def shown(table: Table) -> list[str]:
-    return ["", table.caption, as_table(table.frame)]
+def show(*lines: str) -> None:
+    """Print lines. A name from a file must not steer the terminal."""
+    print("".join(c if c.isprintable() or c in "\n\u202f" else "?" for c in "\n".join(lines)))
 
 
-def warned(warnings: Sequence[str]) -> list[str]:
-    return ["", say("Warnings"), *(f"- {text}" for text in warnings)] if warnings else []
+def show_csv(table: pd.DataFrame) -> None:
+    """Print CSV in UTF-8, whatever the console's encoding may be."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    print(as_csv(table), end="")
 
 
-def wrote(names: Sequence[str], folder: Path) -> str:
-    return say("Wrote {names} to {folder}", names=", ".join(names), folder=folder)
+def as_table(table: pd.DataFrame) -> str:
+    """Lay out the first rows of a table as text."""
+    shown = table.head(_MOST_PRINTED)
+    cells = pd.DataFrame({name: as_text(column) for name, column in shown.items()})
+    text, more = cells.to_string(index=False).replace("−", "-"), len(table) - len(shown)
+    return f"{text}\n... and {more:,} more rows" if more else text
 
 
-def _by_site(study: Study) -> pd.DataFrame:
-    """The sites without a result are named in the warnings."""
-    levels = study.levels
-    several = study.has_regions and study.regions.sizes["region"] > 1
-    columns = {say("region"): study.fit["region"]} if several else {}
-    columns |= {tables.period_name(own["return_period"]): own for own in levels["estimate"]}
-    for end in ("lower", "upper") if "lower" in levels else ():
-        header = f"{say(end)} {number(study.mapped_period)}"
-        columns[header] = levels[end].sel(return_period=study.mapped_period)
-    return tables.of_sites(
-        study.fit["family"], columns, levels["estimate"].notnull().any("return_period")
-    )
+def announce(step: str) -> None:
+    """Say at a terminal what is being done."""
+    if sys.stderr.isatty():
+        print(f"{step} ...", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def use_scheduler(scheduler: str | None) -> Iterator[None]:
+    """Compute with this dask scheduler, and show long work as a bar at a terminal."""
+    from tqdm.dask import TqdmCallback
+
+    with ExitStack() as stack:
+        if scheduler in (None, "threads", "processes", "synchronous"):
+            stack.enter_context(dask.config.set(scheduler=scheduler or "threads"))
+            stack.enter_context(TqdmCallback(desc="computing", delay=2, disable=None, leave=False))
+        else:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise InputError("A cluster needs the package 'distributed'. Install it.") from None
+            stack.enter_context(Client(scheduler, timeout=15))
+        yield

@@ -9,23 +9,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.cli import shell
+from xlmom.cli import console
 from xlmom.core.choose import choose_sample, sample_dims
 from xlmom.core.errors import InputError, option
 from xlmom.io.overview import Overview, summarise_series
+from xlmom.study import inputs
 
 _GREATEST, _MOST_VARIABLES = 3, 20
 _OF_STATIONS = ("name", "lat", "lon", "x", "y", "elevation", "area", "region")
 
 
 def run(arguments: Namespace) -> None:
-    with _collected() as notes, shell.scheduled(arguments.scheduler):
-        data = shell.opened(arguments)
+    with _collected() as notes, console.use_scheduler(arguments.scheduler):
+        data = inputs.open_data(arguments)
         sizes = ", ".join(f"{dim} {size:,}" for dim, size in data.sizes.items())
         lines = [f"Dimensions: {sizes}", *_of_places(data), *_of_variables(data, arguments)]
     lines += ["", "Notes", *(f"- {note}" for note in notes)] if notes else []
-    # A name from a file must not steer the terminal.
-    shell.show("".join(c if c.isprintable() or c == "\n" else "?" for c in "\n".join(lines)))
+    console.show(*lines)
 
 
 @contextmanager
@@ -57,15 +57,12 @@ def _of_places(data: xr.Dataset) -> list[str]:
         *(n for n in _OF_STATIONS if n in data.coords and data[n].dims == ("station",)),
     ]
     table = {name: list(map(_text, data[name].to_numpy())) for name in names}
-    return ["", "Stations", shell.as_table(pd.DataFrame(table))]
+    return ["", "Stations", console.as_table(pd.DataFrame(table))]
 
 
 def _of_variables(data: xr.Dataset, arguments: Namespace) -> list[str]:
-    names = (
-        [arguments.var]
-        if arguments.var
-        else [n for n, own in data.items() if own.dtype.kind in "iuf"]
-    )
+    chosen = inputs.variable_name(data, arguments)
+    names = [chosen] if chosen else [n for n, array in data.items() if array.dtype.kind in "iuf"]
     try:
         time = sample_dims(data, None)[0]
     except InputError:  # a fit, or a map
@@ -73,8 +70,8 @@ def _of_variables(data: xr.Dataset, arguments: Namespace) -> list[str]:
     found: dict[Hashable, Overview] = {}
     others = []
     for name in names:
-        if arguments.var and time is not None:
-            choose_sample(data, None, arguments.var)  # it raises for an unknown name
+        if chosen and time is not None:
+            choose_sample(data, None, chosen)  # it raises for an unknown name
         if name in data and time in data[name].dims and len(found) < _MOST_VARIABLES:
             found[name] = summarise_series(data[name], time, _GREATEST)
         elif name in data and data[name].ndim:
@@ -82,17 +79,17 @@ def _of_variables(data: xr.Dataset, arguments: Namespace) -> list[str]:
     lines = []
     if found:
         rows = [
-            _summary(shell.described(data[name], arguments), own) for name, own in found.items()
+            _summary(inputs.describe(data[name], arguments), own) for name, own in found.items()
         ]
         greatest = [row for name, own in found.items() for row in _greatest(name, own)]
-        lines += ["", "Variables", shell.as_table(pd.DataFrame(rows))]
-        lines += ["", "Greatest values", shell.as_table(pd.DataFrame(greatest).fillna(""))]
+        lines += ["", "Variables", console.as_table(pd.DataFrame(rows))]
+        lines += ["", "Greatest values", console.as_table(pd.DataFrame(greatest).fillna(""))]
     for name, own in found.items():
         if own.sites["values"].ndim == 1 and own.sites["values"].size > 1:
             if len(found) > 1:
                 lines += ["", f"{option('var', name)} shows a variable station by station."]
                 break
-            lines += ["", f"{name} at each site", shell.as_table(_by_site(own))]
+            lines += ["", f"{name} at each site", console.as_table(_by_site(own))]
     return lines + (["", f"Other variables: {', '.join(others)}"] if others else [])
 
 

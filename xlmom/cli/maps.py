@@ -6,7 +6,7 @@ from argparse import Namespace
 import xarray as xr
 from matplotlib import pyplot
 
-from xlmom.cli import shell
+from xlmom.cli import console
 from xlmom.core.choose import only_array, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.units import convert_units
@@ -14,6 +14,7 @@ from xlmom.io.writers.atomic import staged
 from xlmom.language import say, speaking
 from xlmom.plots import gis
 from xlmom.samples.caveats import warn_of_status
+from xlmom.study import inputs
 
 _PICTURES = (".png", ".pdf", ".svg")
 # Of temperatures, variables with these names are differences, which convert without an offset.
@@ -22,63 +23,74 @@ _BOUNDS = ("lower", "upper", "rmse")
 
 
 def run(arguments: Namespace) -> None:
-    a, kind = arguments, arguments.out.suffix.lower()
+    kind = arguments.out.suffix.lower()
     if kind not in _PICTURES + gis.ENDINGS:
         raise InputError(
             f"{option('out')} must end in one of {quote(_PICTURES + gis.ENDINGS)}.", "out"
         )
     if kind not in gis.GEOPACKAGE:  # its other layers are kept
-        shell.spare_inputs(a, [a.out])
-    with shell.scheduled(a.scheduler), speaking(a.language):
-        data = shell.opened(a)
-        field = shell.described(_field(data, a.var, a), a).compute()
+        inputs.spare_inputs(arguments, [arguments.out])
+    with console.use_scheduler(arguments.scheduler), speaking(arguments.language):
+        data = inputs.open_data(arguments)
+        field = inputs.describe(
+            _field(data, inputs.variable_name(data, arguments), arguments), arguments
+        ).compute()
         is_change = "change" in str(field.attrs.get("long_name"))
         field = convert_units(
-            field, a.to_units, is_change or bool(_DIFFERENCE.search(str(field.name)))
+            field, arguments.to_units, is_change or bool(_DIFFERENCE.search(str(field.name)))
         )
         warn_of_status(field["status"].variable if "status" in field.coords else None)
         if kind in _PICTURES:
-            _draw(field, data, a)
+            _draw(field, data, arguments)
         else:
-            _export(field, data, a, is_change)
-    shell.show(f"Wrote {a.out}")
+            _export(field, data, arguments, is_change)
+    console.show(f"Wrote {arguments.out}")
 
 
-def _draw(field: xr.DataArray, data: xr.Dataset, a: Namespace) -> None:
+def _draw(field: xr.DataArray, data: xr.Dataset, arguments: Namespace) -> None:
     names = "clip method radius_km cmap style scale center robust title"
-    options = {name: getattr(a, name) for name in names.split()}
+    options = {name: getattr(arguments, name) for name in names.split()}
     if "significant" in data and field.name == "estimate":
-        options["hatch"] = _field(data, "significant", a) == 0
+        options["hatch"] = _field(data, "significant", arguments) == 0
         options["hatch_label"] = say("not significant")
-    col = a.panels or ("return_period" if field.sizes.get("return_period", 1) > 1 else None)
-    axes = field.lmom.plot.isolines(col=col, levels=a.levels or 10, **options)
+    col = arguments.panels or ("return_period" if field.sizes.get("return_period", 1) > 1 else None)
+    axes = field.lmom.plot.isolines(col=col, levels=arguments.levels or 10, **options)
     figure = axes[0].figure if col else axes.figure
-    with staged(a.out.parent) as scratch:
-        figure.savefig(scratch / a.out.name, dpi=200)
+    with staged(arguments.out.parent) as scratch:
+        figure.savefig(scratch / arguments.out.name, dpi=200)
     pyplot.close(figure)
 
 
-def _export(field: xr.DataArray, data: xr.Dataset, a: Namespace, is_change: bool) -> None:
+def _export(field: xr.DataArray, data: xr.Dataset, arguments: Namespace, is_change: bool) -> None:
     fields = field.to_dataset().assign_attrs({k: v for k, v in data.attrs.items() if k == "level"})
-    for name in _BOUNDS if field.name == "estimate" and a.var is None else ():
+    for name in _BOUNDS if field.name == "estimate" and arguments.var is None else ():
         if name in data:
-            own = _field(data, name, a).assign_attrs({"units": a.units} if a.units else {})
-            fields[name] = convert_units(own, a.to_units, is_change or name == "rmse").variable
-    options = {name: getattr(a, name) for name in ("clip", "radius_km", "layers")}
+            own = _field(data, name, arguments).assign_attrs(
+                {"units": arguments.units} if arguments.units else {}
+            )
+            fields[name] = convert_units(
+                own, arguments.to_units, is_change or name == "rmse"
+            ).variable
+    options = {name: getattr(arguments, name) for name in ("clip", "radius_km", "layers")}
     chosen = fields if len(fields) > 1 else field
-    chosen.lmom.export(a.out, levels=a.levels or 10, method=a.method or "kriging", **options)
+    chosen.lmom.export(
+        arguments.out,
+        levels=arguments.levels or 10,
+        method=arguments.method or "kriging",
+        **options,
+    )
 
 
-def _field(data: xr.Dataset, var: str | None, a: Namespace) -> xr.DataArray:
+def _field(data: xr.Dataset, var: str | None, arguments: Namespace) -> xr.DataArray:
     if "family" in data and var is None:
-        return data.lmom.return_level(a.return_period or 50)
+        return data.lmom.return_level(arguments.return_period or 50)
     name = var or ("estimate" if "estimate" in data else None)
     field = data["status"] if name == "status" and name in data.coords else only_array(data, name)
     if "return_period" not in field.dims:
         return field
     saved = field["return_period"].to_numpy().tolist()
-    if not set(a.return_period or saved) <= set(saved):
+    if not set(arguments.return_period or saved) <= set(saved):
         raise InputError(
             f"The file has the return periods {quote(saved)}. For others, map the fit."
         )
-    return field.sel(return_period=a.return_period or saved)
+    return field.sel(return_period=arguments.return_period or saved)

@@ -2,11 +2,12 @@
 
 import logging
 from argparse import Namespace
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from xlmom.cli import decisions, shell
+from xlmom.cli import console, decisions
 from xlmom.core.choose import sample_dims
 from xlmom.core.errors import option
 from xlmom.core.sites import horizontal_coords
@@ -16,7 +17,8 @@ from xlmom.io.writers import sheets
 from xlmom.io.writers.atomic import staged
 from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.plots.text import with_units
-from xlmom.report.tables import of_sites
+from xlmom.study import inputs
+from xlmom.study.tables import of_sites
 
 FLAGS, MASKED, REVIEW, COUNTS = "flags.nc", "masked.nc", "review.csv", "counts.csv"
 
@@ -26,25 +28,29 @@ _IN_UNITS = ("value", "unflagged_maximum", "level_with", "level_without", "chang
 
 
 def run(arguments: Namespace) -> None:
-    a = arguments
-    shell.spare_inputs(a, (a.out / name for name in (FLAGS, MASKED, REVIEW, COUNTS)))
-    made = decisions.read_decisions(a.decisions) if a.decisions else {}
-    decisions.protect_decisions(a.out / REVIEW, made)
-    with shell.scheduled(a.scheduler):
-        series, about = shell.series_of(a)
-        preset, tests = None if a.preset == "none" else a.preset, a.tests
+    inputs.spare_inputs(
+        arguments, (arguments.out / name for name in (FLAGS, MASKED, REVIEW, COUNTS))
+    )
+    made = decisions.read_decisions(Path(arguments.decisions)) if arguments.decisions else {}
+    decisions.protect_decisions(arguments.out / REVIEW, made)
+    with console.use_scheduler(arguments.scheduler):
+        data = inputs.open_data(arguments)
+        series = inputs.choose_series(data, arguments)
+        preset, tests = None if arguments.preset == "none" else arguments.preset, arguments.tests
         if preset and not tests and series.ndim == 1 and not horizontal_coords(series):
             tests = TESTS[:-1]
             logging.getLogger("xlmom").warning("One series has no neighbours: no spatial test.")
         flags = series.lmom.quality_flags(
-            preset, tests=tests, **{n: getattr(a, n) for n in _LIMITS.split()}
+            preset, tests=tests, **{n: getattr(arguments, n) for n in _LIMITS.split()}
         )
         dims = list(series.transpose(..., *sample_dims(flags, None)).dims)
         policy = {
             word: decisions.events_to(word, made, series, dims) for word in ("keep", "reject")
         }
-        policy["severity"] = a.severity
-        review = series.lmom.review(flags, a.return_period, min_coverage=a.min_coverage, **policy)
+        policy["severity"] = arguments.severity
+        review = series.lmom.review(
+            flags, arguments.return_period, min_coverage=arguments.min_coverage, **policy
+        )
         review = decisions.with_decisions(review, dims, made)
         headers = {name: with_units(name, series.attrs.get("units")) for name in _IN_UNITS}
         counts = flags.lmom.flag_counts().compute()
@@ -57,26 +63,28 @@ def run(arguments: Namespace) -> None:
             counts.isel(severity=0, drop=True),
             {str(c["severity"].item()): c for c in counts.transpose("severity", ...)},
         )
-        with staged(a.out) as scratch:
+        with staged(arguments.out) as scratch:
             write_netcdf(flags, scratch / FLAGS, "Quality flags", compress=True)
             masked = series.lmom.mask_flagged(flags, **policy).to_dataset(
                 name=series.name or "value"
             )
-            write_netcdf(masked.assign_attrs(about), scratch / MASKED, compress=True)
+            write_netcdf(masked.assign_attrs(data.attrs), scratch / MASKED, compress=True)
             sheets.write_csv(review.rename(columns=headers), scratch / REVIEW)
             sheets.write_csv(by_test, scratch / COUNTS)
-            decisions.protect_decisions(a.out / REVIEW, made)  # it may have been edited meanwhile
+            decisions.protect_decisions(
+                arguments.out / REVIEW, made
+            )  # it may have been edited meanwhile
 
-    if a.format == "csv":
-        shell.show_csv(review.rename(columns=headers))
+    if arguments.format == "csv":
+        console.show_csv(review.rename(columns=headers))
         return
     totals: pd.DataFrame = by_test.groupby("test", sort=False)[
         list(counts["severity"].to_numpy())
     ].sum()
     kinds = [f"{n:,} {name.replace('_', ' ')}" for name, n in zip(FAULTS, faults, strict=True)]
     kept = review[~review["masked"]]
-    shell.show(
-        shell.as_table(totals.reset_index()),
+    console.show(
+        console.as_table(totals.reset_index()),
         "",
         f"Surely false: {', '.join(kinds[1:])}.",
         f"{len(review):,} flagged values would change an annual maximum. "
@@ -84,10 +92,11 @@ def run(arguments: Namespace) -> None:
     )
     if len(kept):
         brief = kept[[*map(str, dims), "value", "flag", "level_with", "level_without", "decision"]]
-        shell.show(
-            f"The weightiest that are kept, by the {a.return_period:g}-year level of a Gumbel fit:",
-            shell.as_table(brief.head(10)),
+        console.show(
+            "The weightiest that are kept, by the "
+            f"{arguments.return_period:g}-year level of a Gumbel fit:",
+            console.as_table(brief.head(10)),
             f"To overrule, write keep or reject in the last column of {REVIEW}, and give that "
             f"file as {option('decisions')}.",
         )
-    shell.show("", f"Wrote {FLAGS}, {MASKED}, {REVIEW} and {COUNTS} to {a.out}")
+    console.show("", f"Wrote {FLAGS}, {MASKED}, {REVIEW} and {COUNTS} to {arguments.out}")

@@ -101,7 +101,7 @@ def scale_bar(ax: Axes, frame: Frame) -> None:
     length = power * max(step for step in (1, 2, 5) if step * power <= km)
     end = x + quarter * length / km
     (bar,) = Axes.plot(ax, [x, end], [y, y], "k|-", scalex=False, scaley=False)
-    bar.set(linewidth=1.5, zorder=6, gid="scale", path_effects=style.HALO)
+    bar.set(linewidth=1.5, zorder=6, gid="scale", path_effects=style.on_top()["path_effects"])
     Axes.annotate(
         ax,
         f"{number(length)} km",
@@ -110,7 +110,7 @@ def scale_bar(ax: Axes, frame: Frame) -> None:
         textcoords="offset points",
         ha="center",
         size=8,
-        path_effects=style.HALO,
+        path_effects=style.on_top()["path_effects"],
         zorder=6,
     )
 

@@ -14,7 +14,7 @@ from xlmom.plots import maps
 from xlmom.plots.frame import Area, Frame
 from xlmom.plots.grids import Grid
 from xlmom.plots.scales import Scale
-from xlmom.plots.style import ON_TOP
+from xlmom.plots.style import on_top
 
 _STROKES = {"colors": "0.15", "linewidths": 0.5, "linestyles": "solid"}
 
@@ -87,7 +87,7 @@ def label_lines(
             if room.max() >= need:
                 x, y = places[room.argmax()]
                 drawn = Axes.text(ax, x, y, label, size=8, weight="bold", ha="center", va="center")
-                drawn.set(**ON_TOP)
+                drawn.set(**on_top())
                 marks = np.vstack([marks, (x, y)])
 
 

@@ -17,7 +17,7 @@ from xlmom.language import number, say
 from xlmom.plots import maps, text
 from xlmom.plots.frame import Frame
 from xlmom.plots.scales import Scale
-from xlmom.plots.style import ON_TOP
+from xlmom.plots.style import on_top
 
 _MOST_NAMES = 80
 # Where a name may stand, from the best place on: the direction from its mark.
@@ -42,7 +42,7 @@ class Names(Artist):
             for mark, name in zip(marks, names, strict=True)
         ]
         for name in self.names:
-            name.set(size=7, style="italic", **ON_TOP)
+            name.set(size=7, style="italic", **on_top())
         self.set_in_layout(False)
         ax.add_artist(self)
 

@@ -1,16 +1,13 @@
 """Axes, colours and marks that all figures share."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 import xarray as xr
-from matplotlib import patheffects
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from xlmom import language
@@ -18,8 +15,12 @@ from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
 from xlmom.plots import text
 
-if TYPE_CHECKING:  # plots that are no maps need not wait for cartopy
+if TYPE_CHECKING:  # the help of the command loads this module, and need not wait for these
     from cartopy.crs import Projection
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import Formatter
 
 Either = TypeVar("Either", xr.Dataset, xr.DataArray)
 
@@ -27,10 +28,16 @@ Either = TypeVar("Either", xr.Dataset, xr.DataArray)
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vPX<>"
 DASHES = ("-", "--", "-.", ":")
-HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 
 MOST_LINES = 28
-ON_TOP = {"path_effects": HALO, "zorder": 5, "in_layout": False}
+
+
+def on_top() -> dict[str, Any]:
+    """Give the settings of a text that lies over a map, with a white rim for any colour."""
+    from matplotlib.patheffects import withStroke
+
+    rim = withStroke(linewidth=2.2, foreground="white")
+    return {"path_effects": [rim], "zorder": 5, "in_layout": False}
 
 
 def new_figure(
@@ -43,7 +50,7 @@ def new_figure(
 
 def axes_for(
     ax: Axes | None,
-    projection: "Projection | str | None" = None,
+    projection: Projection | str | None = None,
     size: tuple[float, float] = (7, 4.6),
 ) -> Axes:
     """Given axes that lack the projection are replaced by ones that have it."""
@@ -66,8 +73,10 @@ def mark_style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
 
-def plain_numbers(form: str = ".10g") -> FuncFormatter:
+def plain_numbers(form: str = ".10g") -> Formatter:
     """In the language that holds now, whenever the figure is drawn."""
+    from matplotlib.ticker import FuncFormatter
+
     spoken = language.current.get()
 
     def formatted(value: float, _: object) -> str:
@@ -78,6 +87,8 @@ def plain_numbers(form: str = ".10g") -> FuncFormatter:
 
 
 def plain_log_axis(axis: Axis) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     low, high = axis.get_view_interval()
     steps = [1] if high > 300 * low else [1, 2, 5] if high > 8 * low else [1, 1.5, 2, 3, 4, 5, 6, 8]
     axis.set(major_locator=LogLocator(subs=steps), minor_formatter=NullFormatter())

@@ -12,16 +12,18 @@ from xlmom.core.choose import Data, one_of, quote
 from xlmom.core.dates import years_along
 from xlmom.core.errors import InputError
 from xlmom.core.extremes import MINIMA, declare_extreme
-from xlmom.language import number, say, term
-from xlmom.models.change import change
+from xlmom.language import number, say
 from xlmom.models.fit import at as fit_at
 from xlmom.models.fit import checked_fit
-from xlmom.models.layout import nonnegative_of
 from xlmom.models.trends import climates, holding
-from xlmom.models.trends.trend import FREQUENCY_RATE, RATE, SCALE_RATE, SHIFT, Coefficient
 from xlmom.models.values import return_level
 from xlmom.plots import style, text
 from xlmom.plots.fits import PERIODS, Site, one_site, period_axis, sample_label, site_values
+from xlmom.plots.trend_labels import (
+    climate_text,
+    in_plain_units,
+    level_change,
+)
 from xlmom.samples.covariates import covariates_on_values, time_of
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.uncertainty.bounds import bounds as bounds_of
@@ -29,13 +31,6 @@ from xlmom.uncertainty.settings import Simulation
 
 Climates = Sequence[Mapping[str, object]]
 
-#: What each coefficient changes.
-CHANGES = {
-    SHIFT: "shift with {name}",
-    RATE: "change with {name}",
-    SCALE_RATE: "change of the scale with {name}",
-    FREQUENCY_RATE: "change in the number of peaks with {name}",
-}
 _MOST_STEPS, _LONGEST_LINE = 400, 45
 
 
@@ -135,44 +130,6 @@ def trend_field(
         one_of(coefficient := coefficient or next(iter(known)), "coefficient", known)
         field, chosen = in_plain_units(fit, known[coefficient]), known[coefficient]
     return field, ~climates.significant(fit, fdr, chosen) & field.notnull().variable
-
-
-def is_relative(fit: xr.Dataset) -> bool:
-    """A change is told in per cent, unless the zero of the scale is arbitrary."""
-    has_zero = bool((nonnegative_of(fit) == 1).all())
-    return has_zero or any(own.effect == RATE for own in climates.coefficients_of(fit))
-
-
-def level_change(before: xr.Dataset, after: xr.Dataset, period: Numbers) -> xr.DataArray:
-    found = change(before, after, period, with_ratio=True)
-    if not is_relative(before):
-        return found["difference"]
-    field = 100 * (found["ratio"] - 1)
-    return field.drop_attrs(deep=False).assign_attrs(found["difference"].attrs, units="%")
-
-
-def in_plain_units(fit: xr.Dataset, coefficient: Coefficient, suffix: str = "") -> xr.DataArray:
-    """A rate as the per cent that a unit of its covariate adds."""
-    field = fit[coefficient.name + suffix]
-    attrs = field.attrs | {
-        "long_name": say(CHANGES[coefficient.effect], name=term(coefficient.covariate))
-    }
-    if coefficient.effect != SHIFT:
-        field = 100 * (np.exp(field.to_numpy()) - 1) + xr.zeros_like(field)
-        attrs["units"] = "%" + attrs["units"].removeprefix("1")
-    return field.drop_attrs(deep=False).assign_attrs(attrs)
-
-
-def climate_text(held: xr.Dataset, of: tuple[str, str] = ("at", "at")) -> str:
-    """As in "warming 1.3 K"; where the sites differ, with the range."""
-    parts = []
-    for name in climates.covariates_of(held):
-        own, last = (held[f"{prefix}_{name}"] for prefix in of)
-        ends = dict.fromkeys(
-            number(float(f"{float(end):.4g}"), "g") for end in (own.min(), last.max())
-        )
-        parts.append(f"{term(name)} {' – '.join(ends)} {text.pretty_units(own.attrs.get('units'))}")
-    return ", ".join(part.strip() for part in parts)
 
 
 def _wrapped(ax: Axes) -> Axes:

@@ -44,8 +44,6 @@ class Advice(NamedTuple):
 
     rule: Neighbourhood
     table: xr.Dataset
-    #: Whether the study took the recommended size in place of the rule's own.
-    taken: bool = False
 
     @property
     def recommended(self) -> float:

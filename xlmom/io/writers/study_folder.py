@@ -19,17 +19,24 @@ MANIFEST = ".xlmom-study.json"
 
 
 @contextmanager
-def staged_study(folder: Path, inputs: Collection[Path]) -> Iterator[Path]:
-    """Yield a scratch folder, whose files then take the place of the earlier study's."""
+def staged_study(
+    folder: Path, inputs: Collection[Path], repeated: str | None = None
+) -> Iterator[Path]:
+    """Yield a scratch folder, whose files then take the place of the earlier study's.
+
+    The file that this study ``repeated`` stays as it is, and stays on the list.
+    """
     outdated: list[Path] = []
     with staged(folder, outdated) as scratch:
         yield scratch
-        checksums = {path.name: _checksum(path) for path in sorted(scratch.iterdir())}
+        checksums = {path.name: file_checksum(path) for path in sorted(scratch.iterdir())}
         protect_user_files(folder, checksums)
         earlier, kept = _read_manifest(folder), []
         for path in sorted(folder.iterdir()):
             if path.name in earlier and path.name not in checksums:
-                if _is_unchanged(path, earlier) and not any(map(path.samefile, inputs)):
+                if repeated and path.samefile(repeated):
+                    checksums[path.name] = earlier[path.name]
+                elif _is_unchanged(path, earlier) and not any(map(path.samefile, inputs)):
                     outdated.append(path)
                 else:
                     kept.append(path.name)
@@ -60,9 +67,10 @@ def _read_manifest(folder: Path) -> dict[str, str]:
 
 
 def _is_unchanged(path: Path, checksums: dict[str, str]) -> bool:
-    return path.name in checksums and path.is_file() and _checksum(path) == checksums[path.name]
+    return path.name in checksums and path.is_file() and file_checksum(path) == checksums[path.name]
 
 
-def _checksum(path: Path) -> str:
+def file_checksum(path: Path) -> str:
+    """Give the SHA-256 of a file, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

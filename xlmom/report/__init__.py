@@ -1,1 +1,0 @@
-"""The report of a study: as a page, a workbook and CSV."""

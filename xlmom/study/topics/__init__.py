@@ -1,0 +1,74 @@
+"""The topics of a study, a file each, with their options, their computing and their section."""
+
+from collections.abc import Mapping, Sequence
+
+from xlmom.study.flags import Options
+from xlmom.study.inputs import INPUT_FLAGS
+from xlmom.study.topic import Topic
+from xlmom.study.topics import (
+    atlas,
+    change,
+    covariates,
+    data,
+    durations,
+    grid,
+    intervals,
+    levels,
+    model,
+    overview,
+    peaks,
+    places,
+    plant,
+    pooling,
+    regions,
+    river,
+    sample,
+    screening,
+    sectors,
+    settings,
+    sizes,
+    sliding,
+    storms,
+    trend,
+    wind,
+    worksheet,
+)
+
+#: Of a frequency analysis, in the order of the page and of each stage.
+TOPICS: list[type[Topic]] = [
+    overview.Overview,
+    sample.Sample,
+    wind.Wind,
+    peaks.Peaks,
+    sliding.Sliding,
+    pooling.Pooling,
+    model.Model,
+    places.Places,
+    levels.Levels,
+    atlas.Atlas,
+    storms.Storms,
+    durations.Durations,
+    intervals.Intervals,
+    change.Change,
+    covariates.Covariates,
+    trend.Trend,
+    sectors.Sectors,
+    grid.Grid,
+    regions.Regions,
+    sizes.Sizes,
+    screening.Screening,
+    data.Data,
+    worksheet.Worksheet,
+    settings.Settings,
+]
+PLANT_TOPICS: list[type[Topic]] = [river.River, plant.Plant, settings.Settings]
+
+
+def create_topics(kinds: Sequence[type[Topic]], given: Mapping[str, object]) -> list[Topic]:
+    """Create the topics of a command. An option that is not ``given`` has its default."""
+    groups = [INPUT_FLAGS, *(kind.flags for kind in kinds if kind.flags)]
+    defaults = {flag.dest: flag.default for group in groups for flag in group.members}
+    defaults |= {name: None for kind in kinds for name in kind.keywords}
+    options, topics = Options(**{**defaults, **given}), list[Topic]()
+    topics += [kind(options, topics) for kind in kinds if options.command in (None, *kind.commands)]
+    return topics
