@@ -73,7 +73,7 @@ def test_a_table_by_duration_is_one_station(tmp_path, capsys):
 
 def test_a_table_without_units_asks_for_them():
     table = xlmom.read(ROOT / "tests/io/files/durations_wide.csv")
-    (topic,) = create_topics([Durations], {"command": "fit"})
+    (topic,) = create_topics([Durations], {"command": "fit", "duration": None})
     with pytest.warns(UserWarning, match="For the curves and the equation, give"):
         topic.prepare_series(table["value"], table)
 

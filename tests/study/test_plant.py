@@ -25,7 +25,7 @@ def test_the_turbines_take_what_exceeds_the_environmental_flow(left, multiple):
 
 def test_environmental_flows_are_lazy_and_hide_no_negative_flow():
     flows = FLOWS.copy()
-    flows[1, 5:7] = -2.5, -4
+    flows[1, 5:7] = [-2.5, -4]
     plant = flows.lmom.firm_energy([4, 8], 10, environmental_flow=[0, 2])
     assert (plant.status.sel(station="B") & Status.NEGATIVE_FLOW).all()
     without = flows.lmom.firm_energy([4, 8], 10).firm_energy

@@ -18,11 +18,10 @@ def run(arguments: Namespace) -> None:
         given["clip"] = arguments.clip or "Paraná"
     out = arguments.out or {"flows": None, "demo": Path("demo")}.get(command, Path("results"))
     folder = out if out and (command != "flows" or is_folder(out)) else None
-    if folder:
-        given["study_file"] = study_file.describe_study(arguments, folder)
     topics = create_topics(topics_of(command), given)
     options = topics[0].options
     if folder:
+        options.study_file = study_file.describe_study(arguments, folder)
         analysis.check_outputs(folder, topics)
     elif out:
         inputs.spare_inputs(options, [out])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from xlmom.regions.clip import is_name
 
-#: The value of each flag under its ``dest``, and the name of the ``command``. Nothing changes them.
+#: The value of each flag under its ``dest``, and the ``command``. No topic changes them.
 Options: TypeAlias = Namespace
 
 
