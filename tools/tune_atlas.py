@@ -2,21 +2,20 @@
 
 python -m tools.tune_atlas [kriging] [growth]
 
-Each constant in turn takes the candidate with the best score, until none gains any more. The search
-starts from the values in the source, so those are derived when it prints no change. The kriging is
-scored on the real networks of the tests, and never on those of the benchmark `atlas_untuned`.
+The kriging is scored on the real networks of the tests, and never on those of the benchmark
+`atlas_untuned`.
 """
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import product
-from types import ModuleType
 
 import numpy as np
 from scipy import stats
 
 import xlmom
 from tests.spatial.networks import NETWORKS, real_network, simulated_network
+from tools.search import search
 from xlmom.core.places import points_of
 from xlmom.core.types import Array
 from xlmom.spatial import growth, kriging
@@ -24,9 +23,6 @@ from xlmom.spatial.atlas import Network, Request
 from xlmom.spatial.places import route_to_stations
 from xlmom.spatial.stations import Stations
 from xlmom.spatial.surface import Places, Surface
-
-# A smaller gain is within the noise of the score, and changes nothing.
-LEAST_GAIN = 0.002
 
 KRIGING = {
     "USUAL_NUGGET": (0.003, 0.01, 0.03, 0.1, 0.3),
@@ -47,31 +43,6 @@ GROWTH = {
     "LEAST_SHARE": (0.02, 0.05, 0.15),
     "CHANCE_SCATTER": (0.25, 0.5, 0.75, 0.9),
 }
-
-
-def search(
-    module: ModuleType, candidates: dict[str, Sequence[float]], score: Callable[[], Array]
-) -> None:
-    """Set each constant to its best candidate. ``score`` gives a loss for each of its cases."""
-    start = score()
-    best, changed = 1.0, True
-    while changed:
-        changed = False
-        for name, values in candidates.items():
-            current, losses = getattr(module, name), {}
-            for value in values:
-                setattr(module, name, value)
-                losses[value] = best if value == current else np.mean(score() / start)
-            choice = min(losses, key=losses.__getitem__)
-            if losses[choice] > best - LEAST_GAIN:
-                choice = current
-            setattr(module, name, choice)
-            best, changed = losses.get(choice, best), changed or choice != current
-            table = "  ".join(f"{value:g}: {loss:.4f}" for value, loss in losses.items())
-            print(
-                f"{name} = {choice}{'' if choice == current else ' (changed)'}   {table}",
-                flush=True,
-            )
 
 
 def kriging_cases() -> Iterator[tuple[Array, Array, Array]]:

@@ -8,13 +8,10 @@ from xlmom.core import elementary
 from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, Term, maximise
 
 
-@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
-def test_elementary_functions_are_numpys(name):
-    sizes = np.r_[np.geomspace(1e-320, 1e308, 5001), np.linspace(0, 3, 3001), np.inf, np.nan]
-    x = np.r_[sizes, -sizes]
-    x = x[(abs(x) < 700) | ~(abs(x) < 750)]
-    with np.errstate(all="ignore"):
-        assert_allclose(getattr(elementary, f"{name}s")(x), getattr(np, name)(x), rtol=1e-15)
+def test_elementary_functions_are_numpys():
+    x, sizes = np.linspace(-700, 700, 1001), np.geomspace(1e-300, 1e300, 1001)
+    assert_allclose([elementary.exp(value) for value in x], np.exp(x), rtol=1e-15)
+    assert_allclose([elementary.log(value) for value in sizes], np.log(sizes), rtol=1e-15)
 
 
 @pytest.mark.parametrize(("name", "shape"), [("gev", -0.2), ("gev", 0), ("gno", -0.4)])

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from tests.benchmarks import fields
 from tests.support import daily_flows, gev_sample, signed
 from xlmom import Status
-from xlmom.uncertainty.lattice import interpolated
+from xlmom.uncertainty.tables import interpolate_lattice
 
 PERIODS = [1.01, 2, 10, 100, 1000, 10_000]
 
@@ -18,10 +18,11 @@ def test_the_lattice_is_exact_for_planes_whatever_the_other_points(seed, axes):
     rng = np.random.default_rng(seed)
     points, slopes = rng.uniform(-3, 3, (axes, 20)).round(1), rng.normal(size=(2, axes))
     assert_allclose(
-        interpolated(points, lambda node: slopes @ node, 2), slopes @ points, atol=1e-12
+        interpolate_lattice(points, lambda node: slopes @ node, 2), slopes @ points, atol=1e-12
     )
     whole, alone = (
-        interpolated(p, lambda node: np.cos(slopes @ node), 2) for p in (points, points[:, :1])
+        interpolate_lattice(p, lambda node: np.cos(slopes @ node), 2)
+        for p in (points, points[:, :1])
     )
     assert_allclose(whole[:, :1], alone, atol=1e-12)
 

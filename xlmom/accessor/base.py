@@ -12,12 +12,14 @@ Extreme = Literal["max", "min"]
 
 
 def warned(result: SomeData) -> SomeData:
-    """Levels warn of themselves. Their fit has warned of its values."""
+    """Warn of impossible levels in a result, and give it back."""
     warn_of_status(result["status"].variable, Status.IMPOSSIBLE_LEVEL)
     return result
 
 
 class Calls:
+    """A group of the accessor's calls, which all work on the same data."""
+
     def __init__(self, data: Data) -> None:
         self._data = data
         remember_input(data.encoding.get("source"))

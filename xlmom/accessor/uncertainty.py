@@ -87,13 +87,13 @@ class UncertaintyCalls(Calls):
         >>> bool(((found.lower < found.estimate) & (found.estimate < found.upper)).all())
         True
         """
-        way = Simulation(nsim, seed, dependence, simulation)
-        found = bounds(
+        settings = Simulation(nsim, seed, dependence, simulation)
+        table = bounds(
             self._data,
             fit,
             return_period,
             level,
-            way,
+            settings,
             dim,
             var,
             combine=combine,
@@ -102,10 +102,13 @@ class UncertaintyCalls(Calls):
         if consistent and (statistic := separate_durations(fit)):
             extreme = fit["extreme"].variable
             extreme = extreme if combine is None else extreme.max(combine)
-            found = uncross_bounds(found, extreme, statistic)
-        found = warned(found)
-        return found.assign(
-            {name: convert_units(own, to_units, name == "rmse") for name, own in found.items()}
+            table = uncross_bounds(table, extreme, statistic)
+        table = warned(table)
+        return table.assign(
+            {
+                name: convert_units(variable, to_units, name == "rmse")
+                for name, variable in table.items()
+            }
         )
 
     def change_bounds(

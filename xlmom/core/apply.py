@@ -71,12 +71,12 @@ def along_together(
     per_cell: Mapping[str, xr.Variable],
     outputs: Outputs,
 ) -> Variables:
-    """As `along`, a tile at a time, for a kernel that takes several series and then flat arrays.
+    """Reduce several series along ``dim``, a tile of cells at a time.
 
     After the first series, one that all cells share comes as a single row.
     """
     run = partial(_on_rows_together, kernel, list(series), list(per_cell), dict(outputs))
-    arrays = [*(in_one_chunk(own, [dim]) for own in series.values()), *per_cell.values()]
+    arrays = [*(in_one_chunk(variable, [dim]) for variable in series.values()), *per_cell.values()]
     core = [*([dim] for _ in series), *([] for _ in per_cell)]
     return _apply(run, arrays, outputs, input_core_dims=core)
 
@@ -95,9 +95,9 @@ def cellwise(
 def by_signature(
     kernel: Callable[..., KernelResult], known: Variables, outputs: Outputs, **options: object
 ) -> Variables:
-    """As `cellwise`, for a kernel whose parameters name what it takes of all that is known."""
+    """Run a kernel cell by cell on those of the known variables that its parameters name."""
     inputs = {name: known[name] for name in inspect.signature(kernel).parameters if name in known}
-    return cellwise(partial(_unpacked, kernel), inputs, outputs, **options)
+    return cellwise(partial(_call_by_keywords, kernel), inputs, outputs, **options)
 
 
 def across_sites(
@@ -131,16 +131,17 @@ def across_sites(
 
 
 def pick_along(variable: xr.Variable, dim: Hashable, position: xr.Variable) -> xr.Variable:
-    """The values at positions along ``dim`` that may be lazy, and differ by cell; NaN at −1."""
+    """Take the values at positions along ``dim``, which may be lazy; −1 gives NaN."""
     return along(_pick, variable, [dim], floats(["value"]), {"position": position})["value"]
 
 
 def floats(names: Iterable[str]) -> dict[str, DTypeLike]:
+    """Declare outputs of float64 by their names."""
     return dict.fromkeys(names, np.float64)
 
 
 def fields_of(result: type[tuple[Array, ...]]) -> Outputs:
-    """The outputs of a kernel that gives this NamedTuple: float64, but for ``status``."""
+    """Declare the outputs of a kernel that gives a NamedTuple: float64, but for ``status``."""
     names = result.__annotations__
     return {name: STATUS_TYPE if name == "status" else np.float64 for name in names}
 
@@ -153,12 +154,12 @@ def in_one_chunk(variable: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable
 
 
 def filled_like(template: xr.Variable, value: float, dtype: DTypeLike) -> xr.Variable:
-    """A constant with the template's shape and chunks, and none of its metadata."""
+    """Make a constant with the template's shape and chunks, and none of its metadata."""
     return xr.Variable(template.dims, np.full_like(template.data, value, dtype=dtype, order="C"))
 
 
 def constant_like(template: xr.Variable, value: float, dtype: DTypeLike = float) -> xr.Variable:
-    """As `filled_like`, but in memory it takes no room, and cannot be written to."""
+    """Make a read-only constant with the template's shape, which takes no room in memory."""
     if template.chunks is not None:
         return filled_like(template, value, dtype)
     return xr.Variable(template.dims, np.broadcast_to(np.array(value, dtype), template.shape))
@@ -169,11 +170,11 @@ def _apply(
 ) -> Variables:
     single = len(outputs) == 1
     added = [[out] if isinstance(out, Along) else [] for out in outputs.values()]
-    sizes = {out.dim: out.size for own in added for out in own}
+    sizes = {out.dim: out.size for extra in added for out in extra}
     results = xr.apply_ufunc(
         partial(_first, run) if single else run,
         *args,
-        output_core_dims=[[out.dim for out in own] for own in added],
+        output_core_dims=[[out.dim for out in extra] for extra in added],
         output_dtypes=[out.dtype if isinstance(out, Along) else out for out in outputs.values()],
         dask="parallelized",
         dask_gufunc_kwargs={"allow_rechunk": True, "output_sizes": sizes},
@@ -187,13 +188,15 @@ def _pick(values: Array, row: Array, position: Array) -> Cells:
     return {"value": np.where(position < 0, np.nan, values[row, position].astype(float))}
 
 
-def _by_name(found: KernelResult, names: Iterable[str]) -> Cells:
-    if isinstance(found, tuple):
-        return dict(zip(type(found).__annotations__, found, strict=True))
-    return found if isinstance(found, Mapping) else dict.fromkeys(names, found)
+def _by_name(result: KernelResult, names: Iterable[str]) -> Cells:
+    if isinstance(result, tuple):
+        return dict(zip(type(result).__annotations__, result, strict=True))
+    return result if isinstance(result, Mapping) else dict.fromkeys(names, result)
 
 
-def _unpacked(kernel: Callable[..., KernelResult], cells: Cells, **options: object) -> KernelResult:
+def _call_by_keywords(
+    kernel: Callable[..., KernelResult], cells: Cells, **options: object
+) -> KernelResult:
     return kernel(**cells, **options)
 
 
@@ -217,8 +220,8 @@ def _on_rows(
         given["row"] = np.arange(len(rows)).reshape(shape)
         shape = np.broadcast_shapes(*map(np.shape, given.values()))
     with np.errstate(all="ignore"):
-        found = kernel(rows, **{k: np.broadcast_to(v, shape).ravel() for k, v in given.items()})
-    result = _by_name(found, names)
+        raw = kernel(rows, **{k: np.broadcast_to(v, shape).ravel() for k, v in given.items()})
+    result = _by_name(raw, names)
     return tuple(result[name].reshape(shape + result[name].shape[1:]) for name in names)
 
 
@@ -230,12 +233,12 @@ def _on_rows_together(
     *arrays: Array,
 ) -> tuple[Array, ...]:
     series, others = arrays[: len(names)], arrays[len(names) :]
-    shape = np.broadcast_shapes(*(own.shape[:-1] for own in series), *map(np.shape, others))
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in series), *map(np.shape, others))
     count, length = math.prod(shape), series[0].shape[-1]
-    tables = [own.reshape(-1, length) for own in series]
+    tables = [array.reshape(-1, length) for array in series]
     rows = [
-        np.broadcast_to(np.arange(len(table)).reshape(own.shape[:-1]), shape).ravel()
-        for own, table in zip(series, tables, strict=True)
+        np.broadcast_to(np.arange(len(table)).reshape(array.shape[:-1]), shape).ravel()
+        for array, table in zip(series, tables, strict=True)
     ]
     columns = {k: np.broadcast_to(v, shape).ravel() for k, v in zip(keys, others, strict=True)}
     results = {
@@ -253,9 +256,9 @@ def _on_rows_together(
         }
         given = dict(zip(names, tables, strict=True)) | given
         with np.errstate(all="ignore"):
-            found = _by_name(kernel(given, {k: v[tile] for k, v in columns.items()}), outputs)
+            of_tile = _by_name(kernel(given, {k: v[tile] for k, v in columns.items()}), outputs)
         for name, result in results.items():
-            result[tile] = found[name]
+            result[tile] = of_tile[name]
     return tuple(result.reshape(shape + result.shape[1:]) for result in results.values())
 
 
@@ -270,8 +273,8 @@ def _on_problems(
     results = [np.empty(problems + shape, dtype) for shape, dtype in shapes]
     with np.errstate(all="ignore"):
         for at in np.ndindex(problems):
-            found = kernel(values[at].reshape(-1, *values[at].shape[site_ndim:]))
-            for result, array, (shape, _) in zip(results, found, shapes, strict=True):
+            arrays = kernel(values[at].reshape(-1, *values[at].shape[site_ndim:]))
+            for result, array, (shape, _) in zip(results, arrays, shapes, strict=True):
                 result[at] = np.reshape(array, shape)
     return tuple(results)
 
@@ -292,9 +295,9 @@ def _on_tiles(
     with np.errstate(all="ignore"):
         for tile in tiles:
             columns: Any = tile if len(arrays) > 1 else (tile,)
-            found = _by_name(kernel(dict(zip(names, columns, strict=True))), outputs)
+            of_tile = _by_name(kernel(dict(zip(names, columns, strict=True))), outputs)
             stop = start + len(columns[0])
             for name, result in results.items():
-                result.reshape(-1)[start:stop] = found[name]
+                result.reshape(-1)[start:stop] = of_tile[name]
             start = stop
     return tuple(results.values())

@@ -16,7 +16,7 @@ Numbers: TypeAlias = ArrayLike | xr.DataArray
 
 
 def as_argument(values: Numbers, name: str, attrs: Attrs) -> xr.DataArray:
-    """A number or a list becomes a coordinate of this name. A DataArray broadcasts.
+    """Turn a number or a list into a coordinate of this name, and leave a DataArray as it is.
 
     What carries units is converted to those of ``attrs``.
     """
@@ -43,8 +43,8 @@ def require(argument: xr.DataArray, holds: Callable[[Array], Array], rule: str) 
 
 
 def with_coords_of(coords: xr.Coordinates, *arguments: xr.DataArray) -> xr.Coordinates:
-    """The coordinates, and those that the arguments add."""
+    """Add the coordinates of the arguments to those of a result."""
     for array in arguments:
-        own = coords_without(array, ["status"])
-        coords = coords.assign({key: own[key].variable for key in own if key not in coords})
+        added = coords_without(array, ["status"])
+        coords = coords.assign({key: added[key].variable for key in added if key not in coords})
     return coords

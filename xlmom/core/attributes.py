@@ -19,6 +19,8 @@ Attributes: TypeAlias = str | Sequence[str] | Mapping[str, float]
 
 
 class Attribute(NamedTuple):
+    """A property of the sites, or its logarithm."""
+
     name: str
     logarithmic: bool = False
 
@@ -29,21 +31,22 @@ class Attribute(NamedTuple):
         return cls(log[1], True) if log else cls(text)
 
     def of(self, values: xr.Variable) -> xr.Variable:
+        """Give the attribute for the values of its variable, with NaN where it has none."""
         if not self.logarithmic:
             return values.where(np.isfinite(values))
         return np.log(values.where(np.isfinite(values) & (values > 0)))
 
 
 def site_attributes(data: Data, names: Attributes, like: Data | None = None) -> Variables:
-    """Numeric coordinates or variables, in memory, and in the units that they have in ``like``."""
-    known = _known(data)
-    found = {}
+    """Read numeric coordinates or variables, in the units that they have in ``like``."""
+    variables = _variable_names(data)
+    columns = {}
     for text in [names] if isinstance(names, str) else names:
-        attribute = Attribute(text) if text in known else Attribute.named(text)
+        attribute = Attribute(text) if text in variables else Attribute.named(text)
         name = attribute.name
-        if name not in known or data[name].dtype.kind not in "iufb":
+        if name not in variables or data[name].dtype.kind not in "iufb":
             raise InputError(
-                f"The data have no numeric attribute {name!r}. They have: {quote(known)}."
+                f"The data have no numeric attribute {name!r}. They have: {quote(variables)}."
             )
         values = xr.Variable(data[name].dims, data[name].to_numpy().astype(float))
         if like is not None and (convert := conversion(_units(data, name), _units(like, name))):
@@ -51,17 +54,17 @@ def site_attributes(data: Data, names: Attributes, like: Data | None = None) -> 
         if _is_longitude(data, name):
             network = like if like is not None and _is_longitude(like, name) else data
             values = _near_network(values, network[name].to_numpy().astype(float))
-        found[text] = attribute.of(values)
-    if not found:
+        columns[text] = attribute.of(values)
+    if not columns:
         raise InputError("attributes is empty. Name at least one coordinate or variable.")
-    return found
+    return columns
 
 
 def scaled_attributes(data: Data, attributes: Attributes, like: Data | None = None) -> Variables:
-    """Each over its scale: by default its standard deviation, in ``like`` if that is given."""
+    """Divide each attribute by its scale, by default its standard deviation in ``like``."""
     scales = _scales(data if like is None else like, attributes)
-    found = site_attributes(data, attributes, like)
-    return {name: own / scales[name] for name, own in found.items()}
+    columns = site_attributes(data, attributes, like)
+    return {name: column / scales[name] for name, column in columns.items()}
 
 
 def _scales(data: Data, attributes: Attributes) -> dict[str, float]:
@@ -80,15 +83,17 @@ def _is_longitude(data: Data, name: str) -> bool:
 
 def _near_network(lon: xr.Variable, network: Array) -> xr.Variable:
     """Return longitudes that do not jump within a network across the date line or 0°."""
-    known = unwrap_longitudes(network[np.isfinite(network)])
-    if len(known) == 0 or np.ptp(known) > 180:  # round the Earth, any seam is as bad as another
+    longitudes = unwrap_longitudes(network[np.isfinite(network)])
+    if (
+        len(longitudes) == 0 or np.ptp(longitudes) > 180
+    ):  # round the Earth, any seam is as bad as another
         return lon
-    return lon - 360 * np.round((lon - known.mean()) / 360)
+    return lon - 360 * np.round((lon - longitudes.mean()) / 360)
 
 
 def _units(data: Data, name: str) -> object:
-    return data[name].attrs.get("units") if name in _known(data) else None
+    return data[name].attrs.get("units") if name in _variable_names(data) else None
 
 
-def _known(data: Data) -> list[Hashable]:
+def _variable_names(data: Data) -> list[Hashable]:
     return list(data.variables if isinstance(data, xr.Dataset) else data.coords)

@@ -42,11 +42,12 @@ LIMITS = {
 
 
 def quote(names: Iterable[Hashable]) -> str:
+    """List names in quotes, for a message."""
     return ", ".join(map(repr, names)) or "none"
 
 
 def named_dims(data: Data, dims: Dims, argument: str) -> list[Hashable]:
-    """The dimensions that an argument names, checked against the data."""
+    """List the dimensions that an argument names, and refuse those that the data lack."""
     names = list(dict.fromkeys([dims] if isinstance(dims, str) else dims or []))
     for name in names:
         if name not in data.dims:
@@ -58,22 +59,22 @@ def named_dims(data: Data, dims: Dims, argument: str) -> list[Hashable]:
 
 
 def sample_dims(data: Data, dim: Dims) -> list[Hashable]:
-    """The dimensions along which the sample runs: those given, or else the one of time."""
+    """List the dimensions along which the sample runs: those given, or else that of time."""
     if dims := named_dims(data, dim, "dim"):
         return dims
     dated = [name for name in data.dims if indexed_dates(data, name) is not None]
     named = [name for name in data.dims if str(name).lower() in _TIME_NAMES]
-    found = list(dict.fromkeys(dated + named)) or _dated_otherwise(data)
-    if not found:
+    candidates = list(dict.fromkeys(dated + named)) or _dims_with_dated_coords(data)
+    if not candidates:
         raise InputError(
             "Found no time dimension: none holds dates or is named 'time' or 'year'. Set "
             f"{option('dim')} to the one along which the sample runs. The data have: "
             f"{quote(data.dims)}."
         )
-    if len(found) > 1:
+    if len(candidates) > 1:
         way = advice("Choose with dim=.", f"Keep one label of the others, with {option('select')}.")
-        raise InputError(f"Several dimensions could be time: {quote(found)}. {way}")
-    return found
+        raise InputError(f"Several dimensions could be time: {quote(candidates)}. {way}")
+    return candidates
 
 
 def choose_sample(
@@ -142,6 +143,7 @@ def refuse_unreadable(array: xr.DataArray) -> None:
 
 
 def refuse_empty(data: SomeData) -> SomeData:
+    """Give the data back, unless one of their dimensions is empty."""
     for name, size in data.sizes.items():
         if size == 0:
             raise InputError(f"The dimension {name!r} is empty. Check the selection that made it.")
@@ -149,7 +151,7 @@ def refuse_empty(data: SomeData) -> SomeData:
 
 
 def only_array(data: Data, var: str | None) -> xr.DataArray:
-    """A result's one variable, or the one named."""
+    """Take a result's one variable, or the one that is named."""
     if isinstance(data, xr.DataArray):
         return refuse_empty(without_pint(data))
     names = list(data.data_vars) if var is None else [var]
@@ -169,7 +171,7 @@ def only_array(data: Data, var: str | None) -> xr.DataArray:
 
 
 def match_labels(array: xr.DataArray, data: Data) -> xr.DataArray:
-    """An argument with its labels in the data's order. It must cover the data's sites."""
+    """Put an argument's labels in the data's order. It must cover the data's sites."""
     for dim in set(array.dims) & set(data.dims):
         if dim not in array.indexes or dim not in data.indexes:
             if array.sizes[dim] != data.sizes[dim]:
@@ -193,7 +195,7 @@ def match_labels(array: xr.DataArray, data: Data) -> xr.DataArray:
 def companion_variable(
     data: Data, given: str | xr.DataArray, series: xr.DataArray, name: str
 ) -> xr.Variable:
-    """Another variable of the same sites, on the series' dates. NaN where it lacks one."""
+    """Align another variable of the same sites to a series, with NaN at dates it lacks."""
     if isinstance(given, str):
         known = data.variables if isinstance(data, xr.Dataset) else data.coords
         if given not in known:
@@ -205,8 +207,12 @@ def companion_variable(
         raise InputError(f"{name} must be a DataArray along {quote(series.dims)}, or its name.")
     refuse_unreadable(given)
     for dim in given.dims:
-        own, wanted = given.indexes.get(dim), series.indexes.get(dim)
-        if indexed_dates(given, dim) is not None and wanted is not None and not wanted.equals(own):
+        labels, wanted = given.indexes.get(dim), series.indexes.get(dim)
+        if (
+            indexed_dates(given, dim) is not None
+            and wanted is not None
+            and not wanted.equals(labels)
+        ):
             if not given.indexes[dim].isin(wanted).any():
                 raise InputError(f"{name} has none of the data's dates. Resample it to theirs.")
             given = given.reindex({dim: wanted})
@@ -214,7 +220,7 @@ def companion_variable(
 
 
 def per_site(value: object, name: str, sites: xr.DataArray, units: object) -> xr.Variable:
-    """An argument that is one number, or a DataArray with one for each site, in these units."""
+    """Convert an argument that is one number, or one for each site, to these units."""
     value = in_units(value, units, name)
     if isinstance(value, xr.DataArray) and set(value.dims) <= set(sites.dims):
         return xr.Variable(value.dims, match_labels(value, sites).data).astype(float)
@@ -233,35 +239,43 @@ def whole_number(value: object, name: str, least: int) -> int:
 
 
 def require_share(value: float, name: str) -> float:
+    """Give an argument that must lie strictly between 0 and 1."""
     if not isinstance(value, float | np.floating) or not 0 < value < 1:
         raise InputError(f"{name} must lie between 0 and 1, not {value!r}.", name)
     return float(value)
 
 
 def require_in_memory(data: Data, call: str) -> None:
+    """Refuse lazy data for a call that cannot take them."""
     arrays = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
     if any(array.chunks is not None for array in arrays):
         raise InputError(f"{call}() needs its input in memory. Call .compute() on it first.")
 
 
 def one_of(value: object, name: str, choices: Iterable[str]) -> None:
+    """Refuse an argument that is none of its choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Choose one of: {quote(choices)}.", name)
 
 
 def _with_dates_as_coords(data: xr.Dataset, var: str | None) -> xr.Dataset:
-    """So that a column of dates stays with the variable that is chosen."""
+    """Make columns of dates coordinates, so that they stay with the chosen variable."""
     variables = data.data_vars.variables
-    dates = [name for name, own in variables.items() if own.ndim == 1 and is_time(name, own)]
+    dates = [
+        name
+        for name, variable in variables.items()
+        if variable.ndim == 1 and is_time(name, variable)
+    ]
     return data if var in dates or len(dates) == len(variables) else data.set_coords(dates)
 
 
-def _dated_otherwise(data: Data) -> list[Hashable]:
-    """The dimensions with date objects, or with a coordinate that is named or marked as time."""
+def _dims_with_dated_coords(data: Data) -> list[Hashable]:
+    """List the dimensions with date objects, or with a coordinate marked as time."""
     along = [
-        own.dims[0]
-        for name, own in data.coords.variables.items()
-        if own.ndim == 1 and (is_time(name, own) or (own.dims == (name,) and own.dtype == object))
+        coord.dims[0]
+        for name, coord in data.coords.variables.items()
+        if coord.ndim == 1
+        and (is_time(name, coord) or (coord.dims == (name,) and coord.dtype == object))
     ]
     return [dim for dim in dict.fromkeys(along) if date_index(data, dim) is not None]
 
@@ -276,7 +290,7 @@ def _only_variable(data: xr.Dataset, dims: list[Hashable]) -> Hashable:
         for variable in data.variables.values()
         for described in (variable.attrs, variable.encoding)
     }
-    found = [
+    candidates = [
         name
         for name, array in data.data_vars.items()
         if _is_numeric(array)
@@ -284,15 +298,15 @@ def _only_variable(data: xr.Dataset, dims: list[Hashable]) -> Hashable:
         and name not in bounds
         and not str(name).endswith(_BOUNDS_ENDINGS)
     ]
-    if not found:
+    if not candidates:
         raise InputError(
             f"The Dataset has no numeric variable along {quote(dims)}. It has: "
             f"{quote(data.data_vars)}."
         )
-    if len(found) > 1:
+    if len(candidates) > 1:
         raise InputError(
-            f"The variable is ambiguous: {quote(found)} all run along {quote(dims)}. Choose one, "
-            f"as in {option('var', found[0])}.",
+            f"The variable is ambiguous: {quote(candidates)} all run along {quote(dims)}. Choose "
+            f"one, as in {option('var', candidates[0])}.",
             "var",
         )
-    return found[0]
+    return candidates[0]

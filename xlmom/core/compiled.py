@@ -30,8 +30,10 @@ def compiled_with(
 
 
 def compiled(function: Function) -> Function:
+    """Compile a kernel with the usual settings."""
     return compiled_with()(function)
 
 
 def inlined(function: Function) -> Function:
+    """Compile a function into each kernel that calls it."""
     return compiled_with(inline="always")(function)

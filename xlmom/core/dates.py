@@ -32,11 +32,11 @@ def read_dates(data: xr.Dataset | xr.DataArray, dim: Hashable) -> DateIndex | No
     """As `date_index`, but what looks like dates and cannot be read raises."""
     if (dates := indexed_dates(data, dim)) is not None or lists_years(data, dim):
         return dates
-    if (found := dates_along(data, dim)) is None:
+    if (stamps := dates_along(data, dim)) is None:
         return None
-    if found.dtype == object and pd.isna(found).any():
+    if stamps.dtype == object and pd.isna(stamps).any():
         raise InputError(f"Some dates along {dim!r} are missing. Drop those rows.")
-    return xr.CFTimeIndex(found) if found.dtype == object else pd.DatetimeIndex(found)
+    return xr.CFTimeIndex(stamps) if stamps.dtype == object else pd.DatetimeIndex(stamps)
 
 
 def lists_years(data: xr.Dataset | xr.DataArray, name: Hashable) -> bool:
@@ -48,6 +48,7 @@ def lists_years(data: xr.Dataset | xr.DataArray, name: Hashable) -> bool:
 
 
 def are_years(data: xr.Dataset | xr.DataArray, name: Hashable) -> bool:
+    """Tell whether a coordinate holds years of our era."""
     if name not in data.coords or data[name].dtype.kind not in "iuf":
         return False
     labels, units = data[name].to_numpy(), str(data[name].attrs.get("units", "year")).lower()

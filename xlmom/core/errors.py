@@ -27,7 +27,7 @@ class InputTypeError(InputError, TypeError):
 
 
 def warn(message: str) -> None:
-    """A warning that points at the user's own line."""
+    """Give a warning that points at the user's own line."""
     package, depth, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(package):
         depth, frame = depth + 1, frame.f_back
@@ -35,6 +35,7 @@ def warn(message: str) -> None:
 
 
 def as_keyword(name: str, value: object) -> str:
+    """Spell an option as a keyword argument of Python."""
     return f"{name}=" if value is ... else f"{name}={value!r}"
 
 
@@ -42,17 +43,18 @@ _spelling: ContextVar[Spelling] = ContextVar("spelling", default=as_keyword)
 
 
 def option(name: str, value: object = ...) -> str:
-    """An option as the user would write it: ``dist='gev'`` in Python, ``--dist gev`` in a shell."""
+    """Spell an option for the user: ``dist='gev'`` in Python, and ``--dist gev`` in a shell."""
     return _spelling.get()(name, value)
 
 
 def advice(in_python: str, in_shell: str) -> str:
-    """The way out for whoever is reading, where it is more than an option."""
+    """Choose between advice for Python and for the shell, by who is reading."""
     return in_python if _spelling.get() is as_keyword else in_shell
 
 
 @contextmanager
 def spell_options(spelling: Spelling) -> Iterator[None]:
+    """Let messages spell their options in another way, as the commands do."""
     token = _spelling.set(spelling)
     try:
         yield

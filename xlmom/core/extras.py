@@ -7,6 +7,7 @@ from xlmom.core.errors import InputError
 
 
 def gis_library(name: str, purpose: str) -> ModuleType:
+    """Import an optional GIS library, or say how to install it."""
     try:
         return import_module(name)
     except ImportError:

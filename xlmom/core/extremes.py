@@ -36,6 +36,7 @@ PER_YEAR_ATTRS: Attrs = {"long_name": "blocks in a year", "units": "1"}
 
 
 def extreme_attrs() -> Attrs:
+    """Give the CF attributes of the variable ``extreme``."""
     return flag_values("kind of extreme", {MINIMA: "min", MAXIMA: "max"})
 
 
@@ -165,6 +166,7 @@ def _holds_both(sample: xr.DataArray, dims: Sequence[Hashable]) -> bool:
 
 
 def check_per_year(per_year: object) -> float:
+    """Give the argument ``per_year``, which must be a positive number."""
     if not isinstance(per_year, numbers.Real) or not 0 < float(per_year) < np.inf:
         raise InputError(f"per_year must be a positive number of blocks a year, not {per_year!r}.")
     return float(per_year)

@@ -108,11 +108,13 @@ def mask_outlying_codes(data: xr.DataArray, dims: Sequence[Hashable]) -> xr.Data
     return _with_values(data, xr.Variable(rows.dims, masked).transpose(*data.dims).data)
 
 
-def may_hold_codes(data: xr.DataArray, dims: Sequence[Hashable], *ends: xr.Variable) -> bool:
+def may_hold_codes(data: xr.DataArray, dims: Sequence[Hashable], *extremes: xr.Variable) -> bool:
     """Whether `mask_gap_codes` is needed, given each site's least and greatest value."""
     if data.chunks is not None or not is_short(data, dims):
         return True
-    return any(_holds_any(end.to_numpy(), codes_for(data).astype(np.float32)) for end in ends)
+    return any(
+        _holds_any(extreme.to_numpy(), codes_for(data).astype(np.float32)) for extreme in extremes
+    )
 
 
 def describe_masked(data: xr.DataArray, masked: xr.DataArray) -> str:
@@ -298,23 +300,23 @@ def _erase_outlying(rows: Array, codes: Array) -> int:
 @compiled
 def _erase_end(row: Array, sign: float, codes: Array) -> int:
     """Erase the greatest value, or for a ``sign`` of −1 the least, if it is a code for a gap."""
-    end = 0.0
+    extreme = 0.0
     for value in row:
-        end = sign * value if sign * value > end else end
-    if not _is_code(sign * end, codes):
+        extreme = sign * value if sign * value > extreme else extreme
+    if not _is_code(sign * extreme, codes):
         return 0
     count, near, runner_up = 0, 0, 0.0
     for value in row:
-        if sign * value == end:
+        if sign * value == extreme:
             count += 1
         elif value == value and not _is_code(value, codes):
-            near += sign * value > end / APART
+            near += sign * value > extreme / APART
             runner_up = max(runner_up, sign * value)
     # One 99 is too likely a storm in whole km/h or mm, and one −9 a value of a negated sample.
-    is_apart = sign * end != 99 and (near == 0 if end > 10 else runner_up == 0)
+    is_apart = sign * extreme != 99 and (near == 0 if extreme > 10 else runner_up == 0)
     if not (is_apart or (count >= REPEATED and count > near)):
         return 0
     for t, value in enumerate(row):
-        if sign * value == end:
+        if sign * value == extreme:
             row[t] = np.nan
     return count

@@ -22,7 +22,7 @@ SITE_ATTRS: dict[str, Attrs] = {
 
 
 def flag_values(long_name: str, meanings: Mapping[int, str]) -> Attrs:
-    """The CF attributes of a variable of int8 codes."""
+    """Give the CF attributes of a variable of int8 codes."""
     return {
         "long_name": long_name,
         "flag_values": np.array(list(meanings), dtype=np.int8),
@@ -31,6 +31,7 @@ def flag_values(long_name: str, meanings: Mapping[int, str]) -> Attrs:
 
 
 def status_attrs() -> Attrs:
+    """Give the CF attributes of ``status``."""
     return {
         "long_name": "faults and caveats; 0 is clean",
         "flag_masks": np.array(list(Status), dtype=STATUS_TYPE),
@@ -39,17 +40,18 @@ def status_attrs() -> Attrs:
 
 
 def grid_mapping_of(array: xr.DataArray) -> str | None:
+    """Give the name of a variable's grid mapping, wherever xarray has put it."""
     return array.attrs.get("grid_mapping", array.encoding.get("grid_mapping"))
 
 
 def with_grid_mapping(data: xr.Dataset, name: Hashable) -> xr.DataArray:
-    """One variable, with the variables that its ``grid_mapping`` names as coordinates."""
+    """Take one variable, with those that its ``grid_mapping`` names as coordinates."""
     words = (grid_mapping_of(data[name]) or "").replace(":", " ").split()
     return data.set_coords([word for word in words if word in data.data_vars])[name]
 
 
 def describe_sample(sample: xr.DataArray) -> Attrs:
-    """The attributes by which a table or a fit remembers what was measured."""
+    """Give the attributes by which a table or a fit remembers what was measured."""
     name = sample.attrs.get("long_name") or sample.attrs.get("standard_name") or sample.name
     described = {
         "sample_name": None if name is None else str(name),
@@ -62,18 +64,18 @@ def describe_sample(sample: xr.DataArray) -> Attrs:
 
 
 def inherit_sample_attrs(source: xr.Dataset) -> Attrs:
-    """The `describe_sample` attributes of a table or a fit."""
+    """Take from a table or a fit the attributes that describe its sample."""
     return {key: value for key, value in source.attrs.items() if key.startswith("sample_")}
 
 
 def record_attrs(described: Mapping[Any, Any]) -> Attrs:
-    """What the title of a map tells of the sample behind a result."""
+    """Take the attributes that the title of a map tells of the sample behind a result."""
     keys = ("sample_extreme", "sample_months", "sample_period")
     return {key: described[key] for key in keys if key in described}
 
 
 def attrs_for(described: Mapping[Any, Any], long_name: str, units: str | None = "1") -> Attrs:
-    """Attributes for a result. ``units=None`` means those of the sample."""
+    """Give the attributes of a result. ``units=None`` means those of the sample."""
     attrs = {
         "long_name": long_name,
         "units": described.get("sample_units") if units is None else units,
@@ -85,7 +87,7 @@ def attrs_for(described: Mapping[Any, Any], long_name: str, units: str | None = 
 def coords_without(
     data: xr.Dataset | xr.DataArray, dropped: Collection[Hashable]
 ) -> xr.Coordinates:
-    """The coordinates that outlive some dimensions or names, less links to absent bounds."""
+    """Drop some dimensions or names from the coordinates, and any links to absent bounds."""
     coords = data.coords.to_dataset()
     gone = [n for n, c in coords.variables.items() if n in dropped or set(c.dims) & set(dropped)]
     coords = coords.drop_vars(gone).copy()
@@ -97,7 +99,7 @@ def coords_without(
 
 
 def with_attrs(variable: xr.Variable, attrs: Attrs) -> xr.Variable:
-    """The same values with these attributes alone, and no encoding from a file."""
+    """Give the same values with these attributes alone, and no encoding from a file."""
     return xr.Variable(variable.dims, variable.data, attrs)
 
 
@@ -107,13 +109,15 @@ def table_of(
     described: Mapping[Any, Any],
     coords: xr.Coordinates,
 ) -> xr.Dataset:
-    """The variables that have a long name and units, with any ``status`` as a coordinate."""
-    found = {
+    """Make a Dataset of the described variables, with any ``status`` as a coordinate."""
+    columns = {
         name: with_attrs(variables[name], attrs_for(described, *description))
         for name, description in descriptions.items()
         if name in variables
     }
-    kept = {name: coords[name].variable for name in coords if name not in found}
+    kept = {name: coords[name].variable for name in coords if name not in columns}
     if "status" in variables:
         kept["status"] = with_attrs(variables["status"].astype(STATUS_TYPE), status_attrs())
-    return xr.Dataset(found, kept, {k: v for k, v in described.items() if k.startswith("sample_")})
+    return xr.Dataset(
+        columns, kept, {k: v for k, v in described.items() if k.startswith("sample_")}
+    )

@@ -31,37 +31,41 @@ _OTHER_UNITS = _BLOCKS | _SHORTER | {"weeks", "d", "h", "hr", "min", "minutes", 
 
 
 def blocks_per_year(sample: xr.DataArray, dims: Sequence[Hashable]) -> float:
-    """What the axes imply: 1 for a plain counter, and NaN for daily or irregular ones."""
-    return _implied(sample, dims) or 1.0
+    """Count the values in a year: 1 for a plain counter, and NaN for a daily series."""
+    return _infer_rate(sample, dims) or 1.0
 
 
 def counter_length(sample: xr.DataArray, dims: Sequence[Hashable]) -> int:
-    """Of the axis that is taken for years although it does not say so; else 0."""
-    return 0 if _implied(sample, dims) else max(sample.sizes[dim] for dim in _times(sample, dims))
+    """Give the length of an axis that is only assumed to count years, or else 0."""
+    return (
+        0
+        if _infer_rate(sample, dims)
+        else max(sample.sizes[dim] for dim in _time_dims(sample, dims))
+    )
 
 
 def months_of(sample: xr.DataArray, dims: Sequence[Hashable]) -> Array | None:
-    """The month of each value, in the order of the stacked dimensions; None if no axis tells."""
+    """Give the month of each value along the stacked dimensions, or None if no axis tells."""
     for dim in dims:
         dates = date_index(sample, dim)
         if dates is not None or str(dim).lower() in _BLOCKS:
-            own = np.arange(sample.sizes[dim]) if dates is None else np.asarray(dates.month)
+            months = np.arange(sample.sizes[dim]) if dates is None else np.asarray(dates.month)
             sizes = {name: sample.sizes[name] for name in dims}
-            return xr.Variable([dim], own).set_dims(sizes).to_numpy().ravel()
+            return xr.Variable([dim], months).set_dims(sizes).to_numpy().ravel()
     return None
 
 
 def repeated_years(sample: xr.DataArray, dims: Sequence[Hashable]) -> int:
-    """How many years an axis spans that names some of them more than once; else 0."""
-    for dim in _times(sample, dims):
+    """Count the years that an axis spans if it repeats some of them, or else give 0."""
+    for dim in _time_dims(sample, dims):
         if are_years(sample, dim) and not lists_years(sample, dim):
             return int(np.ptp(sample[dim].to_numpy())) + 1
     return 0
 
 
 def times_of(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable | None:
-    """As years with a fraction; None where no axis has dates or years."""
-    for dim in _times(sample, dims):
+    """Give the time of each value as a year with a fraction, or None if no axis tells."""
+    for dim in _time_dims(sample, dims):
         dates = date_index(sample, dim)
         if lists_years(sample, dim) if dates is None else not dates.hasnans:
             return xr.Variable([dim], years_along(sample, dim))
@@ -69,15 +73,15 @@ def times_of(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable | No
 
 
 def period_of(sample: xr.DataArray, dims: Sequence[Hashable]) -> list[float] | None:
-    """The first and the last of `times_of`, if no year between them is left out."""
+    """Give the first and the last time of a sample, if no year between them is left out."""
     if (times := times_of(sample, dims)) is None:
         return None
     years = np.sort(times.to_numpy())
     return None if np.any(np.diff(years) >= 2) else [float(years[0]), float(years[-1])]
 
 
-def _times(sample: xr.DataArray, dims: Sequence[Hashable]) -> Sequence[Hashable]:
-    """Without the dimensions of members or stations, if the time can be told from them."""
+def _time_dims(sample: xr.DataArray, dims: Sequence[Hashable]) -> Sequence[Hashable]:
+    """Leave out the dimensions of members or stations, if time can be told from them."""
     named = [
         dim
         for dim in dims
@@ -94,17 +98,17 @@ def _levels(sample: xr.DataArray, dim: Hashable) -> list[Hashable]:
     return list(index.names) if isinstance(index, pd.MultiIndex) else [dim]
 
 
-def _implied(sample: xr.DataArray, dims: Sequence[Hashable]) -> float | None:
-    """None if no axis says anything of time."""
+def _infer_rate(sample: xr.DataArray, dims: Sequence[Hashable]) -> float | None:
+    """Infer the values in a year from the axes, or give None if none says anything of time."""
     rates: list[float] = []
     parts: list[Hashable] = []
-    for dim in _times(sample, dims):
+    for dim in _time_dims(sample, dims):
         try:
             dates = read_dates(sample, dim)
         except InputError:
             return np.nan
         if dates is not None:
-            rates.append(_of_dates(dates, is_index=indexed_dates(sample, dim) is not None))
+            rates.append(_rate_of_dates(dates, is_index=indexed_dates(sample, dim) is not None))
             continue
         along = [name for name, coord in sample.coords.items() if coord.dims == (dim,)]
         years = [name for name in dict.fromkeys([dim, *along]) if str(name).lower() in _YEARS]
@@ -125,7 +129,7 @@ def _implied(sample: xr.DataArray, dims: Sequence[Hashable]) -> float | None:
 
 
 def _is_no_year(axis: xr.DataArray) -> bool:
-    """Lead times, and numbers whose units say that they count something else."""
+    """Tell whether an axis holds lead times, or has units that count something else."""
     units = str(axis.attrs.get("units", "")).lower()
     if axis.dtype.kind not in "iuf":
         return axis.dtype.kind == "m"
@@ -134,8 +138,8 @@ def _is_no_year(axis: xr.DataArray) -> bool:
     return units in _OTHER_UNITS or " since " in units
 
 
-def _of_dates(dates: DateIndex, is_index: bool) -> float:
-    """The number of values in a year, or NaN. Dates beside the index may repeat, for members."""
+def _rate_of_dates(dates: DateIndex, is_index: bool) -> float:
+    """Count the dates in a year, or give NaN. Those beside the index may repeat."""
     if is_index and dates.hasnans:
         return np.nan
     dates = dates if is_index else dates.dropna().unique()

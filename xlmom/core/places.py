@@ -27,7 +27,7 @@ class Places(NamedTuple):
 
 
 def places_of(data: Data, purpose: str) -> Places:
-    """Rotated coordinates serve as they are, since turning a sphere keeps its distances."""
+    """Read the sites' coordinates. Rotated ones serve as they are, since distances stay."""
     place = required_horizontal(data, purpose)
     x, y = (xr.Variable(c.dims, c.to_numpy().astype(float)) for c in (place.x, place.y))
     if place.kind == "projected":
@@ -43,18 +43,19 @@ def places_of(data: Data, purpose: str) -> Places:
 
 
 def required_horizontal(data: Data, purpose: str) -> Horizontal:
-    found = horizontal_coords(data)
-    if not found:
+    """Find the horizontal coordinates, or say how to add them."""
+    pairs = horizontal_coords(data)
+    if not pairs:
         way = advice(".assign_coords() or .set_coords()", option("stations"))
         raise InputError(
             f"{purpose} needs the coordinates lat and lon, or x and y with units of m or km. Add "
             f"them with {way}. The data have: {quote(data.coords)}."
         )
-    return found[0]
+    return pairs[0]
 
 
 def kilometres_in(coord: xr.DataArray) -> float:
-    """The length of one unit of a projected coordinate."""
+    """Give the length of one unit of a projected coordinate."""
     units = str(coord.attrs.get("units", str(coord.name).partition("_")[2])).lower()
     if units not in _KILOMETRES:
         raise InputError(
@@ -68,7 +69,7 @@ def kilometres_in(coord: xr.DataArray) -> float:
 
 
 def cartesian(x: Array, y: Array, spherical: bool) -> Array:
-    """Points in kilometres, with three coordinates along a new last axis."""
+    """Turn places into points in kilometres, with three coordinates along a new last axis."""
     if not spherical:
         return np.stack(np.broadcast_arrays(0 * x, y, x), axis=-1)
     lon, lat = np.radians(x), np.radians(y)
@@ -77,7 +78,7 @@ def cartesian(x: Array, y: Array, spherical: bool) -> Array:
 
 
 def points_of(data: Data, purpose: str) -> tuple[Array, dict[Hashable, int]]:
-    """All sites × 3 coordinates in kilometres, and the sizes of their dimensions."""
+    """Give all sites as points in kilometres, and the sizes of their dimensions."""
     x, y, spherical = places_of(data, purpose)
     sizes = dict((y + x).sizes)
     xs, ys = (v.set_dims(sizes).to_numpy().ravel() for v in (x, y))
@@ -85,9 +86,10 @@ def points_of(data: Data, purpose: str) -> tuple[Array, dict[Hashable, int]]:
 
 
 def chord_of(km: float) -> float:
-    """The straight line under an arc of a great circle."""
+    """Give the straight line under an arc of a great circle."""
     return float(2 * EARTH_RADIUS_KM * np.sin(min(km / (2 * EARTH_RADIUS_KM), np.pi / 2)))
 
 
 def arc_of(chord: Array) -> Array:
+    """Give the arc of a great circle over a straight line, in kilometres."""
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1))

@@ -25,11 +25,12 @@ _ORIGIN = ("false_easting", "false_northing")
 
 
 def is_mapping(coord: xr.DataArray) -> bool:
+    """Tell whether a coordinate is a CF grid mapping."""
     return not coord.attrs.keys().isdisjoint({"grid_mapping_name", *_WHOLE})
 
 
 def mapping_of(place: Horizontal, data: Data) -> Attrs | None:
-    """The CF grid mapping of these coordinates. Of several, the one that the variable names."""
+    """Find the CF grid mapping of these coordinates; of several, the one that is named."""
     known = {
         str(name): coord.attrs
         for name, coord in data.coords.items()
@@ -40,16 +41,17 @@ def mapping_of(place: Horizontal, data: Data) -> Attrs | None:
     # In its long form, as in "osgb: x y wgs84: lat lon", the attribute says which is for which.
     pairs = re.findall(r"(\S+):((?:\s+[^\s:]+(?!\S))+)", text)
     named = [name for name, axes in pairs if place.x.name in axes.split()] or text.split()
-    found = {name: known[name] for name in named if name in known} or known
-    if len({repr(sorted(attrs.items())) for attrs in found.values()}) > 1:
+    mappings = {name: known[name] for name in named if name in known} or known
+    if len({repr(sorted(attrs.items())) for attrs in mappings.values()}) > 1:
         raise InputError(
-            f"Cannot tell which of the grid mappings {quote(found)} holds. Name one in the "
+            f"Cannot tell which of the grid mappings {quote(mappings)} holds. Name one in the "
             "variable's attribute 'grid_mapping', or drop the others."
         )
-    return next(iter(found.values()), None)
+    return next(iter(mappings.values()), None)
 
 
 def crs_of(place: Horizontal, data: Data) -> pyproj.CRS | None:
+    """Give the reference system of these coordinates, or None if the data do not tell it."""
     mapping = mapping_of(place, data)
     if place.kind == "geographic" and _DATUM.isdisjoint(mapping or {}):
         return pyproj.CRS(LON_LAT)
@@ -64,7 +66,7 @@ def crs_of(place: Horizontal, data: Data) -> pyproj.CRS | None:
 
 
 def units_per_step(place: Horizontal, crs: pyproj.CRS) -> float:
-    """One unit of the coordinates in those of their reference system."""
+    """Give one unit of the coordinates in those of their reference system."""
     if place.kind != "projected":
         return 1.0
     return 1000 * kilometres_in(place.x) / crs.axis_info[0].unit_conversion_factor
@@ -73,8 +75,9 @@ def units_per_step(place: Horizontal, crs: pyproj.CRS) -> float:
 def transform_points(
     x: Array, y: Array, place: Horizontal, data: Data, crs: pyproj.CRS | str
 ) -> tuple[Array, Array]:
-    own = crs_of(place, data)
-    if own is None:
+    """Transform points from the data's reference system to another."""
+    source = crs_of(place, data)
+    if source is None:
         raise InputError(
             f"The data have no grid mapping to relate {place.x.name!r} and {place.y.name!r} to the "
             + advice(
@@ -83,8 +86,8 @@ def transform_points(
                 f"Earth. Name their system with {option('crs')}.",
             )
         )
-    unit = units_per_step(place, own)
-    return pyproj.Transformer.from_crs(own, crs, always_xy=True).transform(x * unit, y * unit)
+    unit = units_per_step(place, source)
+    return pyproj.Transformer.from_crs(source, crs, always_xy=True).transform(x * unit, y * unit)
 
 
 def _kind_of(mapping: Attrs) -> CoordinateKind:

@@ -49,6 +49,7 @@ _NONNEGATIVE: tuple[Kind, ...] = ("speed", "flow", "depth", "intensity", "volume
 
 
 def names_of(array: xr.DataArray) -> str:
+    """Join all the names that a variable has, to be searched for words."""
     names = array.attrs.get("standard_name"), array.attrs.get("long_name"), array.name
     return " ".join(str(name) for name in names if name is not None)
 

@@ -44,21 +44,21 @@ _SIGNS: dict[CoordinateKind, tuple[tuple[str, str, str], ...]] = {
 
 
 def horizontal_coords(data: Data) -> list[Horizontal]:
-    """Each kind of horizontal coordinates that the data have, latitude and longitude first."""
-    found = []
+    """List each kind of horizontal coordinates that the data have, geographic ones first."""
+    pairs = []
     for kind, signs in _SIGNS.items():
         x, y = (_find(data, *sign) for sign in signs)
         if x is not None and y is not None:
-            found.append(Horizontal(kind, x, y))
-    return found
+            pairs.append(Horizontal(kind, x, y))
+    return pairs
 
 
 def site_dims(data: Data, sites: Dims) -> list[Hashable]:
-    """The dimensions to pool: those given, those of the coordinates, or the only one."""
+    """List the dimensions to pool: those given, those of the coordinates, or the only one."""
     if sites is not None:
         return named_dims(data, sites, "sites")
-    if found := horizontal_coords(data):
-        return found[0].dims
+    if pairs := horizontal_coords(data):
+        return pairs[0].dims
     if len(data.dims) > 1:
         raise InputError(
             f"Cannot tell which of {quote(data.dims)} run over sites. Name them with "
@@ -71,7 +71,7 @@ def site_dims(data: Data, sites: Dims) -> list[Hashable]:
 def pairs_of_sites(
     series: xr.DataArray, time: Hashable, sites: Dims
 ) -> tuple[list[Hashable], dict[Hashable, int], xr.Coordinates]:
-    """The sites' dimensions, and the sizes and coordinates of a table of each against each."""
+    """Give the sites' dimensions, and the sizes and coordinates of a table of their pairs."""
     dims = site_dims(series.isel({time: 0}, drop=True), sites)
     if not dims:
         raise InputError("This is one series. Join several along a dimension, with xarray.concat.")
@@ -82,7 +82,7 @@ def pairs_of_sites(
 
 
 def unwrap_longitudes(lon: Array) -> Array:
-    """Longitudes without a jump inside the network, also across the date line or 0°."""
+    """Shift longitudes so that they do not jump inside a network, as at the date line."""
     known = np.unique(lon[np.isfinite(lon)] % 360)
     if len(known) == 0:
         return lon

@@ -86,7 +86,7 @@ def for_pint(units: str) -> str | None:
     for pattern, replacement in _REWRITINGS:
         text = re.sub(pattern, replacement, text)
     text = re.sub(r"(?<![\w°])(?<!\d\.)[A-Za-z]+(?!\w)|(?<=\d)[A-Za-z]+(?![\w+-])", _word, text)
-    text = _TEMPERATURE.sub(lambda found: _SCALES[found[found.lastindex or 0][0].lower()], text)
+    text = _TEMPERATURE.sub(lambda match: _SCALES[match[match.lastindex or 0][0].lower()], text)
     return None if not 0 < len(text) <= _LONGEST or _ARITHMETIC.search(text) else text
 
 
@@ -99,6 +99,6 @@ def is_plain(units: str) -> bool:
     )
 
 
-def _word(found: re.Match[str]) -> str:
-    word = found[0].lower()
-    return _MEANINGS.get(word, word if _ANY_CASE.fullmatch(word) else found[0])
+def _word(match: re.Match[str]) -> str:
+    word = match[0].lower()
+    return _MEANINGS.get(word, word if _ANY_CASE.fullmatch(word) else match[0])

@@ -14,7 +14,7 @@ _ROUNDING = 1e-12
 
 
 def midranks(values: Array) -> Array:
-    """Ranks from 1 along the last axis. Ties share their mean rank, and NaN stays NaN."""
+    """Rank from 1 along the last axis. Ties share their mean rank, and NaN stays NaN."""
     from scipy.stats import rankdata  # slow to import
 
     return rankdata(np.asarray(values, float), axis=-1, nan_policy="omit")
@@ -22,34 +22,34 @@ def midranks(values: Array) -> Array:
 
 @compiled
 def ranks_of_ordered(ordered: Array, table: Array) -> Array:
-    """For sorted rows without gaps: the entry for each mean rank, in a table for 1, 1½, 2, ..."""
-    found = np.empty(ordered.shape)
+    """Look up the mean rank of each value of sorted rows, in a table for 1, 1½, 2 and so on."""
+    entries = np.empty(ordered.shape)
     for i in range(len(ordered)):
-        row, own, ties = ordered[i], found[i], 0
+        row, out, ties = ordered[i], entries[i], 0
         for j in range(len(row) - 1):
             ties += row[j] == row[j + 1]
         for j in range(len(row)):
-            own[j] = table[2 * j]
+            out[j] = table[2 * j]
         if not ties:
             continue
         start = 0
         for stop in range(1, ordered.shape[1] + 1):
             if stop == ordered.shape[1] or ordered[i, stop] != ordered[i, start]:
                 for j in range(start, stop):
-                    found[i, j] = table[start + stop - 1]
+                    entries[i, j] = table[start + stop - 1]
                 start = stop
-    return found
+    return entries
 
 
 def at_ranks(ordered: Array, rank: Array, last: Array) -> Array:
-    """Linear between sorted rows' values, at ranks from 0 to each row's ``last``."""
+    """Interpolate sorted rows at ranks from 0 to each row's ``last``."""
     below = rank.astype(np.intp)
     low, high = (np.take_along_axis(ordered, np.minimum(at, last), 1) for at in (below, below + 1))
     return np.where((rank == below) | (low == high), low, low + (rank - below) * (high - low))
 
 
 def cross_correlation(first: Array, second: Array) -> tuple[Array, Array]:
-    """Pearson's, of each row of one with each of the other, where both have values; and counts."""
+    """Correlate each row of one table with each of another, and count their shared values."""
     (x, has_x), (y, has_y) = centre_rows(first.astype(float)), centre_rows(second.astype(float))
     has_x, has_y = has_x.astype(float), has_y.astype(float).T
     n, squares = has_x @ has_y, ((x * x) @ has_y, has_x @ (y * y).T)
@@ -57,7 +57,7 @@ def cross_correlation(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def centre_rows(rows: Array) -> tuple[Array, Array]:
-    """In place: departures from the mean with 0 in the gaps, and where the values are."""
+    """Take the mean off each row in place, put 0 in the gaps, and mark where values are."""
     present = ~np.isnan(rows)
     # From a value of its own first, so that a constant row is exactly zero.
     rows -= rows[np.arange(len(rows)), present.argmax(axis=1)][:, None]
@@ -73,20 +73,23 @@ def centre_rows(rows: Array) -> tuple[Array, Array]:
 def pearson_of_sums(
     xy: Array, x: Array, y: Array, xx: Array, yy: Array, n: Array, x_size: Array, y_size: Array
 ) -> Array:
+    """Give Pearson's correlation from sums, or NaN where either series is constant."""
     spread_x, spread_y = xx - x * x / n, yy - y * y / n
     varies = (n > 1) & (spread_x > _ROUNDING * x_size) & (spread_y > _ROUNDING * y_size)
     return np.where(varies, np.clip((xy - x * y / n) / np.sqrt(spread_x * spread_y), -1, 1), np.nan)
 
 
 def adjust_p_values(p_values: xr.Variable, sites: Sequence[Hashable]) -> xr.Variable:
-    """The least false discovery rate that each test passes (Benjamini and Hochberg 1995)."""
+    """Give the least false discovery rate that each test passes (Benjamini and Hochberg 1995)."""
     if not sites:
         return p_values
     outputs = {"p": ({dim: p_values.sizes[dim] for dim in sites}, np.float64)}
-    return across_sites(_adjusted, p_values, sites, None, outputs)["p"].transpose(*p_values.dims)
+    return across_sites(_adjust_known, p_values, sites, None, outputs)["p"].transpose(
+        *p_values.dims
+    )
 
 
-def _adjusted(p_values: Array) -> tuple[Array]:
+def _adjust_known(p_values: Array) -> tuple[Array]:
     from scipy.stats import false_discovery_control  # slow to import
 
     adjusted, tested = np.full(p_values.shape, np.nan), ~np.isnan(p_values)

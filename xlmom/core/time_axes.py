@@ -42,7 +42,7 @@ _SECOND, _MINUTE, _HOUR, _DAY = (n * 10**6 for n in (1, 60, 3600, 86400))
 
 
 def with_dates(data: DatasetOrArray, rules: "DateRules | None" = None) -> DatasetOrArray:
-    """The same data with dates along time, in whatever form they were written, and their spans.
+    """Give the data with dates along time, however they were written, and with their spans.
 
     The forms are CF's units, also "months since" and "years since", which count months of the
     calendar; CDO's "day as %Y%m%d.%f"; numbers such as 200101, 20010131 or 2001013123; decimal
@@ -50,51 +50,55 @@ def with_dates(data: DatasetOrArray, rules: "DateRules | None" = None) -> Datase
     Whole years, counters and labels stay as they are. Unreadable dates raise.
     """
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    names = [name for name, own in variables.items() if is_time(name, own)]
+    names = [name for name, variable in variables.items() if is_time(name, variable)]
     for name in names:
         time = data[name].variable
         bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
-        if (dates := _dates(name, time.to_numpy(), time.attrs, rules)) is not None:
-            data = _replaced(data, name, dates)
+        if (dates := _decode_dates(name, time.to_numpy(), time.attrs, rules)) is not None:
+            data = _assign_dates(data, name, dates)
             if bounds in variables and not holds_dates(edges := data[bounds].variable):
-                ends = _dates(bounds, edges.to_numpy(), time.attrs | edges.attrs, rules, dates)
-                data = data if ends is None else _replaced(data, bounds, ends)
+                limits = _decode_dates(
+                    bounds, edges.to_numpy(), time.attrs | edges.attrs, rules, dates
+                )
+                data = data if limits is None else _assign_dates(data, bounds, limits)
         if bounds in variables and not {TIME_START, TIME_END} & set(variables):
             data = data.assign_coords(_spans(data[name].variable, data[bounds].variable))
     for dim in filter(lambda dim: _NAMES.fullmatch(str(dim)), data.dims):
-        data = _indexed(data, dim, names)
+        data = _index_by_dates(data, dim, names)
     return data
 
 
 def dates_along(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Array | None:
-    """As `with_dates` reads them, for a dimension along which a sample is known to run.
+    """Read the dates of a dimension along which a sample is known to run.
 
     They are its own labels, or else a coordinate along it, such as a level of a stacked index.
     """
-    along = {name: own for name, own in data.coords.variables.items() if own.dims == (dim,)}
+    along = {name: coord for name, coord in data.coords.variables.items() if coord.dims == (dim,)}
     if dim in along and not isinstance(data.indexes.get(dim), pd.MultiIndex):
         try:
-            if (found := _dates(dim, along[dim].to_numpy(), along[dim].attrs, None)) is not None:
-                return found
+            if (
+                dates := _decode_dates(dim, along[dim].to_numpy(), along[dim].attrs, None)
+            ) is not None:
+                return dates
         except InputError:
             if is_time(dim, along[dim]) or along[dim].dtype.kind not in "iuf":
                 raise  # other numbers are codes, as of stations
     along.pop(dim, None)
     for name in sorted(along, key=lambda name: not is_time(name, along[name])):
-        own = along[name]
-        if holds_dates(own):
-            return own.to_numpy()
-        if is_time(name, own) or own.dtype == object:
+        coord = along[name]
+        if holds_dates(coord):
+            return coord.to_numpy()
+        if is_time(name, coord) or coord.dtype == object:
             with suppress(InputError):
-                if (found := _dates(name, own.to_numpy(), own.attrs, None)) is not None:
-                    return found
+                if (dates := _decode_dates(name, coord.to_numpy(), coord.attrs, None)) is not None:
+                    return dates
     return None
 
 
 def with_spans(
     series: xr.DataArray, data: xr.Dataset | xr.DataArray, dim: Hashable
 ) -> xr.DataArray:
-    """A variable of a Dataset, with the ``time_start`` and ``time_end`` of its bounds."""
+    """Give a variable of a Dataset the ``time_start`` and ``time_end`` of its bounds."""
     if TIME_START in series.coords or not isinstance(data, xr.Dataset) or dim not in data.coords:
         return series
     time = data[dim].variable
@@ -103,19 +107,19 @@ def with_spans(
         axis = time.to_base_variable()
         axis.attrs = time.attrs | {"axis": "T", "bounds": name}
         edges = data[name].variable.compute(scheduler="synchronous")  # as coordinates may be
-        found = with_dates(xr.Dataset({name: edges}, {dim: axis}))
-        if TIME_START in found.coords:
+        dated = with_dates(xr.Dataset({name: edges}, {dim: axis}))
+        if TIME_START in dated.coords:
             return series.assign_coords(
-                {end: found[end].variable for end in (TIME_START, TIME_END)}
+                {end: dated[end].variable for end in (TIME_START, TIME_END)}
             )
     return series
 
 
 def assign_bounds(
-    data: DatasetOrArray, dim: Hashable, starts: Array, ends: Array
+    data: DatasetOrArray, dim: Hashable, starts: Array, stops: Array
 ) -> DatasetOrArray:
     """Give the data the ``time_start`` and ``time_end`` of each step along a dimension."""
-    return data.assign_coords(_bounds((dim,), starts, ends))
+    return data.assign_coords(_bounds((dim,), starts, stops))
 
 
 def counts_months(variable: xr.Variable) -> bool:
@@ -124,12 +128,14 @@ def counts_months(variable: xr.Variable) -> bool:
 
 
 def holds_dates(variable: xr.Variable) -> bool:
+    """Tell whether a variable holds dates of any calendar."""
     if variable.dtype.kind != "O" or variable.size == 0:
         return variable.dtype.kind == "M"
     return isinstance(variable[(0,) * variable.ndim].to_numpy().item(), cftime.datetime)
 
 
 def is_time(name: Hashable, variable: xr.Variable) -> bool:
+    """Tell whether a variable is named, marked or filled as a time axis is."""
     attrs = variable.attrs
     marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
     dated = variable.dims == (name,) and (
@@ -142,7 +148,7 @@ def is_time(name: Hashable, variable: xr.Variable) -> bool:
     )
 
 
-def _replaced(data: DatasetOrArray, name: Hashable, dates: Array) -> DatasetOrArray:
+def _assign_dates(data: DatasetOrArray, name: Hashable, dates: Array) -> DatasetOrArray:
     old = data[name].variable
     attrs = {
         key: value
@@ -156,12 +162,12 @@ def _replaced(data: DatasetOrArray, name: Hashable, dates: Array) -> DatasetOrAr
 
 
 def _spans(time: xr.Variable, bounds: xr.Variable) -> dict[str, xr.Variable]:
-    """None of bounds that do not hold their own dates, as when a tool has moved only those."""
+    """Give the start and end of each step, unless the bounds do not hold their own dates."""
     sides = [dim for dim in bounds.dims if dim not in time.dims]
     if not (holds_dates(time) and holds_dates(bounds) and len(sides) == 1):
         return {}
-    ends = np.sort(bounds.transpose(*time.dims, ...).to_numpy())
-    start, end, dates = ends[..., 0], ends[..., -1], time.to_numpy()
+    edges = np.sort(bounds.transpose(*time.dims, ...).to_numpy())
+    start, end, dates = edges[..., 0], edges[..., -1], time.to_numpy()
     if (start.dtype != object and dates.dtype == object) or not np.all(
         (start <= dates) & (dates <= end)
     ):
@@ -169,20 +175,22 @@ def _spans(time: xr.Variable, bounds: xr.Variable) -> dict[str, xr.Variable]:
     return _bounds(time.dims, start, end)
 
 
-def _bounds(dims: tuple[Hashable, ...], starts: Array, ends: Array) -> dict[str, xr.Variable]:
+def _bounds(dims: tuple[Hashable, ...], starts: Array, stops: Array) -> dict[str, xr.Variable]:
     return {
         TIME_START: xr.Variable(dims, starts, {"long_name": "start of time step"}),
-        TIME_END: xr.Variable(dims, ends, {"long_name": "end of time step"}),
+        TIME_END: xr.Variable(dims, stops, {"long_name": "end of time step"}),
     }
 
 
-def _indexed(data: DatasetOrArray, dim: Hashable, names: list[Hashable]) -> DatasetOrArray:
-    """A time that only counts takes the dates beside it, unless they date annual events."""
+def _index_by_dates(data: DatasetOrArray, dim: Hashable, names: list[Hashable]) -> DatasetOrArray:
+    """Give a time that only counts the dates beside it, unless those date annual events."""
     index = data.indexes.get(dim)
     if index is not None and not (index.dtype.kind in "iuf" and index.min() in (0, 1)):
         return data
     beside = [data[name].variable for name in names if data[name].dims == (dim,)]
-    beside = [own for own in beside if holds_dates(own) and not own.isnull().any()]
+    beside = [
+        variable for variable in beside if holds_dates(variable) and not variable.isnull().any()
+    ]
     if len(beside) != 1:
         return data
     dates = beside[0].to_numpy()
@@ -191,14 +199,14 @@ def _indexed(data: DatasetOrArray, dim: Hashable, names: list[Hashable]) -> Data
     return data.assign_coords({dim: dates})
 
 
-def _dates(
+def _decode_dates(
     name: Hashable,
     values: Array,
     attrs: Attrs,
     rules: "DateRules | None",
     axis: Array | None = None,
 ) -> Array | None:
-    """None for what is no dates, or is dates already. Bounds are given the dates of their axis."""
+    """Decode numbers or texts as dates. Anything else, and true dates, give None."""
     values, calendar = values.ravel(), str(attrs.get("calendar", "standard")).lower()
     known = pd.notna(values)
     if values.dtype.kind not in "iufOSU" or not known.any():
@@ -206,28 +214,28 @@ def _dates(
     try:
         if values.dtype.kind in "iuf":
             units = str(attrs.get("units", "")).strip()
-            found = _of_numbers(values[known], units, calendar, axis is not None)
+            decoded = _decode_numbers(values[known], units, calendar, axis is not None)
         else:
-            found = _of_objects(values[known], calendar, rules)
+            decoded = _decode_objects(values[known], calendar, rules)
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
         raise InputError(f"Cannot read {name!r} as dates: {str(error).rstrip('.')}.") from None
-    if found is None:
+    if decoded is None:
         return None
-    dates = np.full(len(values), None, found.dtype)
-    dates[known] = found
+    dates = np.full(len(values), None, decoded.dtype)
+    dates[known] = decoded
     return dates
 
 
-def _of_numbers(numbers: Array, units: str, calendar: str, are_bounds: bool) -> Array | None:
+def _decode_numbers(numbers: Array, units: str, calendar: str, are_bounds: bool) -> Array | None:
     values = numbers.astype(float)
     if since := _OF_CALENDAR.match(units):
         year, month, day = (int(part or 1) for part in since.groups()[1:])
         origin = 12 * year + month - 1
         if since[1].lower().startswith("y"):
-            return _of_years(values + origin / 12, calendar, day)
-        return _of_months(values + origin, calendar, day)
+            return _decode_years(values + origin / 12, calendar, day)
+        return _decode_months(values + origin, calendar, day)
     if _OF_CLOCK.match(units):
         coded = xr.Variable("time", numbers, {"units": units, "calendar": calendar})
         return xr.coders.CFDatetimeCoder().decode(coded).to_numpy()
@@ -235,11 +243,13 @@ def _of_numbers(numbers: Array, units: str, calendar: str, are_bounds: bool) -> 
     if bare or _IN_YEARS.fullmatch(units):
         are_years = values.min() >= _FIRST and values.max() <= _LAST
         if (are_years or not bare) and (are_bounds or (values % 1).any() or " as " in units):
-            return _of_years(values, calendar) if are_years or " as " in units else None
-    return _of_digits(numbers, calendar, units if in_digits else "") if bare or in_digits else None
+            return _decode_years(values, calendar) if are_years or " as " in units else None
+    return (
+        _decode_digits(numbers, calendar, units if in_digits else "") if bare or in_digits else None
+    )
 
 
-def _of_objects(values: Array, calendar: str, rules: "DateRules | None") -> Array | None:
+def _decode_objects(values: Array, calendar: str, rules: "DateRules | None") -> Array | None:
     """Read date objects or texts as dates. Labels such as "DJF" or "1998-99" give None."""
     if not all(isinstance(value, str | bytes | datetime.date) for value in values):
         return None
@@ -249,7 +259,7 @@ def _of_objects(values: Array, calendar: str, rules: "DateRules | None") -> Arra
     digits = texts if calendar in _STANDARD else texts.str.replace("[-/T _:]", "", regex=True)
     if digits.str.fullmatch(r"\d{6,14}").all():
         numbers = digits.str.ljust(digits.str.len().max(), "0").to_numpy().astype(np.int64)
-        return _of_digits(numbers, calendar, "")
+        return _decode_digits(numbers, calendar, "")
     has_days = texts.str.match(r"(\d+[-/. ]+\w+|[^\W\d]{3,}[-/., ]+\d+)[-/., ]+\d").any()
     if not (has_days or texts.str.fullmatch(r"\w{1,9}[-/. ]+\d{4}|\d{4}-\d\d").all()):
         return None
@@ -267,8 +277,8 @@ def _of_objects(values: Array, calendar: str, rules: "DateRules | None") -> Arra
         raise ValueError(f"{texts[error.wrong.argmax()]!r} {error if rules else by_hand}") from None
 
 
-def _of_digits(numbers: Array, calendar: str, units: str) -> Array | None:
-    """From 200101 to 20010131235959. A fraction is one of the last part."""
+def _decode_digits(numbers: Array, calendar: str, units: str) -> Array | None:
+    """Decode numbers from 200101 to 20010131235959. A fraction belongs to the last part."""
     whole, fraction = np.floor(numbers).astype(np.int64), numbers.astype(float) % 1
     size = len(str(whole.max()))
     if units:  # a model's years may have fewer than four digits
@@ -299,15 +309,15 @@ def _of_digits(numbers: Array, calendar: str, units: str) -> Array | None:
     return _after(starts, seconds * _SECOND)
 
 
-def _of_years(years: Array, calendar: str, day: int = 1) -> Array:
-    """Decimal years have few digits and count months as twelfths, so they go to their step."""
+def _decode_years(years: Array, calendar: str, day: int = 1) -> Array:
+    """Decode decimal years, and round them to their step, since they have few digits."""
     distinct = np.unique(years)
     step = np.median(np.diff(distinct)) if len(distinct) > 1 else 1
     turns = np.exp(2j * np.pi * 12 * distinct)
     phase = np.angle(turns.mean()) / (2 * np.pi)
     if step > 0.06 and (np.abs(np.angle(turns / turns.mean())) < 1).all():
         months = np.round(12 * years - phase) + (phase if abs(phase) > 0.1 else 0)
-        return _of_months(months, calendar, day)
+        return _decode_months(months, calendar, day)
     starts, lengths = _months(12 * np.floor(years).astype(np.int64), calendar, 12)
     passed = years % 1 * lengths
     for unit in _DAY, _HOUR, _MINUTE:
@@ -319,7 +329,7 @@ def _of_years(years: Array, calendar: str, day: int = 1) -> Array:
     return dates
 
 
-def _of_months(months: Array, calendar: str, day: int) -> Array:
+def _decode_months(months: Array, calendar: str, day: int) -> Array:
     whole, fraction = np.divmod(months.round(4), 1)
     starts, lengths = _months(whole.astype(np.int64), calendar)
     passed = np.round(fraction * lengths / _HOUR) * _HOUR

@@ -65,6 +65,8 @@ _LARGEST_DEPTH, _LARGEST_INTENSITY = 0.026, 0.0011
 
 
 class Conversion(NamedTuple):
+    """A change of units: a factor, and then an offset."""
+
     scale: float = 1.0
     offset: float = 0.0
 
@@ -75,23 +77,24 @@ class Conversion(NamedTuple):
 
     @property
     def of_differences(self) -> "Conversion":
+        """The conversion of a difference, which has no offset."""
         return Conversion(self.scale)
 
 
 def conversion(source: object, target: object) -> Conversion | None:
-    """None if the units are unknown, or measure different things. A kilogram is a litre."""
+    """Find the conversion between two units, or None. A kilogram of water is a litre."""
     if source is None or target is None:
         return None
     return Conversion() if str(source) == str(target) else _conversion(str(source), str(target))
 
 
 def conversion_to(source: object, target: object) -> Conversion:
-    """For ``to_units=``."""
-    if found := conversion(source, target):
-        return found
+    """Find the conversion that ``to_units=`` asks for, or say why there is none."""
+    if convert := conversion(source, target):
+        return convert
     if source is None:
         cause = "the data have none. Set their attribute 'units' (at the command line, --units)"
-    elif unknown := [units for units in (target, source) if _parsed(str(units)) is None]:
+    elif unknown := [units for units in (target, source) if _parse_units(str(units)) is None]:
         cause = f"{unknown[0]!r} is no known unit. Write it as in 'mm/day', 'm3 s-1' or 'degC'"
     else:
         cause = f"the values are in {source!r}, which measures something else"
@@ -101,11 +104,11 @@ def conversion_to(source: object, target: object) -> Conversion:
 
 
 def convert_units(array: xr.DataArray, units: str | None, difference: bool = False) -> xr.DataArray:
-    """For ``to_units=``. None leaves it as it is."""
+    """Convert an array to other units. None leaves it as it is."""
     if units is None:
         return array
-    found = conversion_to(array.attrs.get("units"), units)
-    values = (found.of_differences if difference else found)(array.variable)
+    convert = conversion_to(array.attrs.get("units"), units)
+    values = (convert.of_differences if difference else convert)(array.variable)
     result = array.copy(deep=False, data=values.data).drop_encoding()
     # A standard name goes with its units: a flux of rain is no depth.
     stale = "standard_name", *RANGES
@@ -117,36 +120,36 @@ def convert_units(array: xr.DataArray, units: str | None, difference: bool = Fal
 
 
 def in_units(value: object, units: object, name: str, difference: bool = False) -> Any:
-    """An argument in these units, if it carries any: as a pint quantity, or as an attribute."""
+    """Convert an argument to these units, if it carries any of its own."""
     if isinstance(value, list | tuple) and any(map(_carries_units, value)):
         return [np.asarray(in_units(each, units, name, difference))[()] for each in value]
     if not _carries_units(value):
         return value
     array = without_pint(value) if isinstance(value, xr.DataArray) else None
-    numbers, own = _parts(value) if array is None else (array.variable, array.attrs["units"])
-    if (found := conversion(own, units)) is None:
+    numbers, source = _parts(value) if array is None else (array.variable, array.attrs["units"])
+    if (convert := conversion(source, units)) is None:
         cause = (
             "the data have no units to convert it to. Set their attribute 'units'"
             if units is None
             else f"cannot be converted to {units!r}. Convert it yourself"
         )
-        raise InputError(f"{name} is in {own!r}, and {cause}, or give it without units.", name)
-    if found == Conversion():
+        raise InputError(f"{name} is in {source!r}, and {cause}, or give it without units.", name)
+    if convert == Conversion():
         return numbers if array is None else array
-    found = found.of_differences if difference else found
+    convert = convert.of_differences if difference else convert
     if array is None:
-        return found(numbers)
-    return array.copy(data=found(numbers.astype(float)).data).assign_attrs(units=units)
+        return convert(numbers)
+    return array.copy(data=convert(numbers.astype(float)).data).assign_attrs(units=units)
 
 
 def numbers_in(value: object, units: object, name: str, difference: bool = False) -> Any:
-    """As `in_units`, for an argument that takes plain numbers alone."""
-    found = in_units(value, units, name, difference)
-    return found if found is value else np.asarray(found).tolist()
+    """Convert an argument that takes only plain numbers to these units."""
+    converted = in_units(value, units, name, difference)
+    return converted if converted is value else np.asarray(converted).tolist()
 
 
 def without_pint(array: xr.DataArray) -> xr.DataArray:
-    """If it wraps a quantity, its numbers, with the units as an attribute."""
+    """Unwrap a pint quantity into its numbers, with the units as an attribute."""
     if not _is_quantity(array.variable._data):  # .data would load a file
         return array
     numbers, units = _parts(array.data)
@@ -154,27 +157,29 @@ def without_pint(array: xr.DataArray) -> xr.DataArray:
 
 
 def size_of(units: object, kind: Kind, purpose: str) -> float:
-    """One of these units in m/s, m³/s or km²."""
-    found = conversion(units, _USUAL[kind])
-    if found is None or kind_of(units) != kind:
+    """Give one of these units in m/s, m³/s or km²."""
+    convert = conversion(units, _USUAL[kind])
+    if convert is None or kind_of(units) != kind:
         raise InputError(
             f"{purpose} needs units of {kind}, and the data's are "
             f"{'missing' if units is None else repr(units)}. Set the attribute 'units' (at the "
             f"command line, --units) to one such as {_EXAMPLES[kind]}."
         )
-    return found.scale
+    return convert.scale
 
 
 def kind_of(units: object) -> Kind | None:
+    """Name what these units measure, such as a speed or a depth, or give None."""
     text = "" if units is None else str(units)
     return KNOWN_KINDS[text] if text in KNOWN_KINDS else measured_kind(text)
 
 
 @lru_cache(maxsize=256)
 def measured_kind(units: str) -> Kind | None:
+    """Name what these units measure, by asking pint."""
     for kind, usual in _USUAL.items():
-        if (found := _conversion(units, usual)) and (one := _parsed(units)) is not None:
-            size = found.scale / one.magnitude
+        if (convert := _conversion(units, usual)) and (one := _parse_units(units)) is not None:
+            size = convert.scale / one.magnitude
             if kind == "length" and size < _LARGEST_DEPTH:
                 return "depth"
             return "intensity" if kind == "speed" and size < _LARGEST_INTENSITY else kind
@@ -183,7 +188,7 @@ def measured_kind(units: str) -> Kind | None:
 
 def for_udunits(units: str) -> str:
     """Spell units so that UDUNITS reads them rightly. Those that pint lacks stay as they are."""
-    if units in KNOWN_KINDS or is_plain(units) or (one := _parsed(units)) is None:
+    if units in KNOWN_KINDS or is_plain(units) or (one := _parse_units(units)) is None:
         return units
     words = [] if one.magnitude == 1 else [f"{one.magnitude:.12g}"]
     for name, power in one.unit_items():
@@ -198,8 +203,8 @@ def for_udunits(units: str) -> str:
 
 
 def times_seconds(units: str, seconds: float) -> str:
-    """The units of a rate times a span of time, in UDUNITS' spelling: "mm", or "86400 m3"."""
-    rate, registry = _parsed(units), _registry()
+    """Give the units of a rate times a span of time, such as "mm" or "86400 m3"."""
+    rate, registry = _parse_units(units), _registry()
     assert rate is not None
     powers = dict(rate.unit_items())
     scale = rate.magnitude
@@ -229,7 +234,7 @@ def _carries_units(value: object) -> bool:
 
 
 def _parts(quantity: Any) -> tuple[Any, str]:
-    """By name, since it belongs to another registry."""
+    """Split a quantity into its numbers and the name of its units."""
     numbers = quantity.magnitude
     return numbers[()] if isinstance(numbers, np.ndarray) else numbers, f"{quantity.units:D}"
 
@@ -242,25 +247,25 @@ def _registry() -> "pint.UnitRegistry[float]":
 
 
 @lru_cache(maxsize=256)
-def _parsed(units: str) -> "pint.Quantity | None":
-    """One of these units. They may have a factor, as "0.1 mm" has."""
+def _parse_units(units: str) -> "pint.Quantity | None":
+    """Give one of these units as a quantity. They may have a factor, as "0.1 mm" has."""
     text, registry = for_pint(units), _registry()
     if text is None:
         return None
     try:
-        found = registry.Quantity(1.0, text) if text.isidentifier() else registry.Quantity(text)
+        quantity = registry.Quantity(1.0, text) if text.isidentifier() else registry.Quantity(text)
     except Exception:  # the parser raises many kinds, Python's own among them
         try:  # it refuses to multiply a temperature, and so takes no "0.1 degC" whole
             factor, _, rest = text.partition(" ")
-            found = registry.Quantity(float(factor), rest)
+            quantity = registry.Quantity(float(factor), rest)
         except Exception:
             return None
-    return found if 0 < found.magnitude < 1e30 else None
+    return quantity if 0 < quantity.magnitude < 1e30 else None
 
 
 @lru_cache(maxsize=256)
 def _conversion(source: str, target: str) -> Conversion | None:
-    given, wanted = _parsed(source), _parsed(target)
+    given, wanted = _parse_units(source), _parse_units(target)
     if given is None or wanted is None:
         return None
     quantity = _registry().Quantity

@@ -8,7 +8,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from xlmom.core.elementary import exps, logs
 from xlmom.core.types import Array
 from xlmom.distributions.family import Family, LMoments, LogDensity, Moments, Parameters, ScipyForm
 from xlmom.distributions.interpolant import (
@@ -48,8 +47,8 @@ class ExtremeValue(Family):
     mirrors_minima = True
 
     def _fit(self, moments: LMoments) -> Parameters:
-        k, log_lscale, mean = _curves()(logs((1 + moments.t3) / (1 - moments.t3)) / 2)
-        alpha = moments.l2 / exps(log_lscale)
+        k, log_lscale, mean = _curves()(np.log((1 + moments.t3) / (1 - moments.t3)) / 2)
+        alpha = moments.l2 / np.exp(log_lscale)
         return moments.l1 - moments.l2 * mean, alpha, k
 
     def _lmoments(self, xi: Array, alpha: Array, k: Array) -> Moments:
@@ -57,7 +56,7 @@ class ExtremeValue(Family):
         return xi + alpha * mean, alpha * lscale, *_ratios(k)
 
     def _quantile(self, log_p: Array, xi: Array, alpha: Array, k: Array) -> Array:
-        return xi + alpha * bend(-logs(-log_p), k)
+        return xi + alpha * bend(-np.log(-log_p), k)
 
     def support(self, *params: Array) -> tuple[Array, Array]:
         xi, alpha, k = params

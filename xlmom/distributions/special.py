@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.compiled import compiled
-from xlmom.core.elementary import expm1s
 from xlmom.core.types import Array
 
 LOG2 = math.log(2)
@@ -24,7 +23,7 @@ def bend(y: Array | float, k: Array) -> Array:
     """(1 − exp(−k y)) / k, which is y at k = 0: Hosking's way to give a family a shape."""
     is_flat = np.abs(k) < _TINY
     negated = -k
-    bent = expm1s(negated * y) / negated
+    bent = np.expm1(negated * y) / negated
     return np.where(is_flat, y, bent) if is_flat.any() else bent
 
 

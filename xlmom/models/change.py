@@ -35,7 +35,7 @@ def change(
         k: v for k, v in records["before"].items() if np.array_equal(v, records["after"].get(k, ()))
     }
     climates = any(str(name).startswith("reference_") for name in later.variables)
-    if all("sample_period" in own for own in records.values()) and not climates:
+    if all("sample_period" in record for record in records.values()) and not climates:
         both["sample_period"] = earlier.attrs["sample_period"]
         both["later_period"] = later.attrs["sample_period"]
     variables = {
@@ -54,7 +54,7 @@ def change(
 
 
 def warn_of_overlap(earlier: Data, later: Data) -> None:
-    """Fits of the very same years are of two scenarios."""
+    """Warn of two fits whose periods overlap. Equal periods are taken for two scenarios."""
     first, second = (list(fit.attrs.get("sample_period", [])) for fit in (earlier, later))
     if first and second and first != second:
         start, end = max(first[0], second[0]), min(first[1], second[1])
@@ -66,6 +66,7 @@ def warn_of_overlap(earlier: Data, later: Data) -> None:
 
 
 def comparable_fits(data: Data, later: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Give two fits that have the same sites, units and kind of extreme, or refuse."""
     earlier, later = checked_fit(data, "change"), checked_fit(later, "change")
     try:
         xr.align(earlier["family"], later["family"], join="exact", copy=False)

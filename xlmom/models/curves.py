@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from xlmom.core.elementary import log1ps
 from xlmom.core.extremes import MINIMA
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
@@ -19,7 +18,7 @@ from xlmom.models.layout import AT_SITE, EXCESS, INDEX, LOCATION_SCALE, PARAMETE
 
 
 def fit_family(family: Family, row: Cells, extreme: Array | int) -> dict[str, Array]:
-    """`PARAMETERS` and ``status`` from ``l1 l2 t3 t4 t5``."""
+    """Fit one family to the L-moments of each cell, and give the parameters and the status."""
     moments = LMoments(*(row[name] for name in LMoments._fields))
     l1 = moments.l1
     params = family.fit(
@@ -37,7 +36,7 @@ def fit_family(family: Family, row: Cells, extreme: Array | int) -> dict[str, Ar
 
 
 def fit_each(codes: Array, row: Cells) -> dict[str, Array]:
-    """As `fit_family`, for a family and an ``extreme`` in each cell."""
+    """Fit each cell's own family to its L-moments, for its own ``extreme``."""
     families = list(by_family(codes))
     if families and isinstance(families[0][1], slice):
         return fit_family(families[0][0], row, row["extreme"]) | {"family": codes}
@@ -55,7 +54,7 @@ def fit_each(codes: Array, row: Cells) -> dict[str, Array]:
 
 
 def bound_caveats(fit: Cells, row: Cells) -> Array | int:
-    """Status bits for observations that the fit holds to be impossible.
+    """Flag the cells with an observation that their fit holds to be impossible.
 
     A lower bound above the least of some maxima is common, and does no harm to design values.
     """
@@ -69,43 +68,49 @@ def bound_caveats(fit: Cells, row: Cells) -> Array | int:
 
 
 def standard_quantile(fit: Cells, p: Array) -> Array:
-    """The quantile before any scaling to the site."""
+    """Give the quantile before any scaling to the site."""
     log_safe = np.where(fit["extreme"] == MINIMA, np.log1p(-p), np.log(p))
     return standard_level(fit, log_safe)
 
 
 def standard_level(fit: Cells, log_safe: Array) -> Array:
+    """Give the level that a block stays safe from, before any scaling to the site."""
     return _each_family(_level, {**fit, "log_safe": log_safe})
 
 
-def untransformed(fitted: Array, fit: Cells) -> Array:
-    """Values as they were fitted, with any power undone and any troughs turned back."""
-    return _upright(fit)[1] * _rooted(fitted, fit)
+def undo_transforms(fitted: Array, fit: Cells) -> Array:
+    """Undo any power of fitted values, and turn any troughs back."""
+    return _negate_troughs(fit)[1] * _undo_power(fitted, fit)
 
 
 def growth_curve(fit: Cells) -> Array:
-    inner, _ = _upright(fit)
+    """Give the regional growth factor of the return period in ``argument``."""
+    inner, _ = _negate_troughs(fit)
     return standard_level(inner, _log_safe_in_block(inner))
 
 
 def return_level(fit: Cells) -> Array:
-    inner, sign = _upright(fit)
+    """Give the level of the return period in ``argument``."""
+    inner, sign = _negate_troughs(fit)
     return sign * _value(inner, _log_safe_in_block(inner))
 
 
 def quantile(fit: Cells) -> Array:
-    inner, sign = _upright(fit)
+    """Give the value that one block stays below with the probability in ``argument``."""
+    inner, sign = _negate_troughs(fit)
     p = fit["argument"]
     return sign * _value(inner, np.where(fit["extreme"] == MINIMA, np.log1p(-p), np.log(p)))
 
 
 def cdf(fit: Cells) -> Array:
+    """Give the probability that one block stays below the level in ``argument``."""
     log_safe = _log_safe_of_argument(fit)
     return np.where(fit["extreme"] == MINIMA, 0 - np.expm1(log_safe), np.exp(log_safe))
 
 
 def pdf(fit: Cells) -> Array:
-    inner, sign = _upright(fit)
+    """Give the density of one block at the level in ``argument``."""
+    inner, sign = _negate_troughs(fit)
     x, zeros = sign * fit["argument"], np.nan_to_num(fit.get("zero_fraction", 0))
     power = np.nan_to_num(fit.get("power", 1), nan=1)
     shift, factor = shift_and_factor(inner)
@@ -116,21 +121,24 @@ def pdf(fit: Cells) -> Array:
 
 
 def quantile_of_logit(fit: Cells) -> Array:
-    """As `quantile`, for log(F / (1 − F)), which keeps its digits in both tails."""
-    inner, sign = _upright(fit)
+    """Give the quantile for log(F / (1 − F)), which keeps its digits in both tails."""
+    inner, sign = _negate_troughs(fit)
     return sign * _value(inner, -np.logaddexp(0, -fit["extreme"] * fit["argument"]))
 
 
 def logit_of_cdf(fit: Cells) -> Array:
+    """Give log(F / (1 − F)) for the level in ``argument``."""
     log_safe = _log_safe_of_argument(fit)
     return fit["extreme"] * (log_safe - log_complement(log_safe))
 
 
 def return_period(fit: Cells) -> Array:
+    """Give the return period of the level in ``argument``."""
     return 1 / exceedance_probability({**fit, "years": np.array(1.0)})
 
 
 def exceedance_probability(fit: Cells) -> Array:
+    """Give the chance that the level in ``argument`` is passed within ``years``."""
     log_safe = _log_safe_of_argument(fit)
     if (
         "threshold" in fit
@@ -141,8 +149,8 @@ def exceedance_probability(fit: Cells) -> Array:
     return 0 - np.expm1(log_safe * fit["per_year"] * fit["years"])
 
 
-def _upright(fit: Cells) -> tuple[Cells, Array | float]:
-    """The fit with troughs as the peaks of the negated values, and the sign that undoes that."""
+def _negate_troughs(fit: Cells) -> tuple[Cells, Array | float]:
+    """Give the fit with troughs as peaks of negated values, and the sign that undoes that."""
     if "threshold" not in fit:
         return fit, 1.0
     sign = np.where(np.isnan(fit["threshold"]), 1, fit["extreme"])
@@ -150,8 +158,8 @@ def _upright(fit: Cells) -> tuple[Cells, Array | float]:
 
 
 def _log_safe_in_block(fit: Cells) -> Array:
-    """For the return period, in one block or at one peak."""
-    log_safe = log1ps(-1 / fit["argument"]) / fit["per_year"]
+    """Give the log of the chance that one block or peak stays safe, for a return period."""
+    log_safe = np.log1p(-1 / fit["argument"]) / fit["per_year"]
     if "threshold" not in fit:
         return log_safe
     return np.where(np.isnan(fit["threshold"]), log_safe, np.log1p(log_safe))
@@ -159,11 +167,11 @@ def _log_safe_in_block(fit: Cells) -> Array:
 
 def _value(fit: Cells, log_safe: Array) -> Array:
     if not _has_zeros(fit):
-        return _rooted(_to_site(standard_level(fit, log_safe), fit), fit)
+        return _undo_power(_to_site(standard_level(fit, log_safe), fit), fit)
     zeros = np.nan_to_num(fit["zero_fraction"])
     of_others, dry = among_others(fit, log_safe, -np.log1p(-zeros))
     log_safe = np.where(zeros > 0, of_others, log_safe)
-    values = _rooted(_to_site(standard_level(fit, log_safe), fit), fit)
+    values = _undo_power(_to_site(standard_level(fit, log_safe), fit), fit)
     # The zeros alone settle a dry level, even where the other values were too few to be fitted.
     return np.where((zeros > 0) & (dry | (values < 0)), 0, values)
 
@@ -172,14 +180,14 @@ def _has_zeros(fit: Cells) -> bool:
     return "zero_fraction" in fit and bool(np.any(fit["zero_fraction"] > 0))
 
 
-def _rooted(values: Array, fit: Cells) -> Array:
+def _undo_power(values: Array, fit: Cells) -> Array:
     if "power" not in fit:
         return values
     return np.where(np.isnan(fit["power"]), values, np.maximum(values, 0) ** (1 / fit["power"]))
 
 
 def among_others(fit: Cells, log_safe: Array, shift: Array) -> tuple[Array, Array]:
-    """Scale the chance of lying above a level by exp(shift). Also: where it reaches 1."""
+    """Scale the chance of lying above a level by exp(shift), and mark where it reaches 1."""
     minima = fit["extreme"] == MINIMA
     log_above = np.where(minima, log_safe, log_complement(log_safe)) + shift
     capped = np.minimum(log_above, 0)
@@ -187,7 +195,7 @@ def among_others(fit: Cells, log_safe: Array, shift: Array) -> tuple[Array, Arra
 
 
 def by_family(codes: Array) -> Iterator[tuple[Family, Array | slice]]:
-    """Each family among these codes, with the cells that have it."""
+    """Yield each family among these codes, with the cells that have it."""
     if len(codes) and codes[0] > NO_FAMILY and np.all(codes == codes[0]):
         yield distribution(codes[0]), slice(None)
         return
@@ -196,7 +204,7 @@ def by_family(codes: Array) -> Iterator[tuple[Family, Array | slice]]:
 
 
 def shift_and_factor(fit: Cells) -> tuple[Array | float, Array | float]:
-    """A site's values are the shift plus the factor times the fitted distribution's."""
+    """Give the shift and the factor that turn the fitted distribution into a site's."""
     scaling, index = fit["scaling"], fit.get("index_value", np.nan)
     if np.all(scaling == AT_SITE):
         return 0.0, 1.0
@@ -221,7 +229,7 @@ def _to_site(standard: Array, fit: Cells) -> Array:
 
 
 def _log_safe_of_argument(fit: Cells) -> Array:
-    inner, sign = _upright(fit)
+    inner, sign = _negate_troughs(fit)
     x = sign * fit["argument"]
     if "power" in fit:
         x = np.where(np.isnan(fit["power"]), x, np.where(x < 0, -np.inf, np.abs(x) ** fit["power"]))
@@ -287,4 +295,4 @@ def _density(cells: _Subset) -> Array:
 
 def _bounds(cells: _Subset) -> Array:
     bounds = np.stack(cells.family.support(*cells.params))
-    return _where(cells.mirrored, lambda ends: cells.family.mirror(ends[::-1]), bounds)
+    return _where(cells.mirrored, lambda limits: cells.family.mirror(limits[::-1]), bounds)

@@ -19,15 +19,15 @@ NOTABLE = 1.5
 
 
 def own_weight(score: Array) -> Array:
-    """The weight of a site's own bounds, from 0 to 1, for a departure in standard errors."""
+    """Give the weight of a site's own bounds, from 0 to 1, for a departure in standard errors."""
     return np.clip(np.nan_to_num(score) - NOTABLE, 0, 1)
 
 
-def extend_bound(pooled: Values, own: Values, weight: Values, side: float) -> Values:
+def extend_bound(pooled: Values, unpooled: Values, weight: Values, side: float) -> Values:
     """Move a pooled bound outwards to the site's own, by a share of the way.
 
     ``side`` is 1 for an upper bound and −1 for a lower one. Without an own bound, it stays.
     """
     with np.errstate(invalid="ignore"):
-        moved = (1 - weight) * pooled + weight * own
+        moved = (1 - weight) * pooled + weight * unpooled
         return xr.where(side * (moved - pooled) > 0, moved, pooled)

@@ -35,35 +35,36 @@ def goodness(
     alpha: float,
     **fit: Array,
 ) -> Cells:
+    """Give `OUTPUTS` for rows of values and the parameters that were fitted to them."""
     family, ordered = model.family.distribution, np.sort(values, axis=1)
     params = np.array([fit[f"param_{role}"] for role in family.parameters])
     n = np.count_nonzero(~np.isnan(ordered), axis=1)
     mirrored = extreme == MINIMA and family.mirrors_minima
-    found = np.full((len(OUTPUTS), len(values)), np.nan)
+    columns = np.full((len(OUTPUTS), len(values)), np.nan)
     for rows, x in batches(ordered, n, ~np.isnan(params[0]) & (n > len(params))):
-        found[:5, rows] = _statistics(x, params[:, rows], model, mirrored)
+        columns[:5, rows] = _statistics(x, params[:, rows], model, mirrored)
         if family.lognormal:
-            found[-1, rows] = _log_ppcc(x, family.support(*params[:, rows])[0])
+            columns[-1, rows] = _log_ppcc(x, family.support(*params[:, rows])[0])
         if nsim == 0:
             continue
         parents, which = np.unique(
-            _standardised(family, params[:, rows]).T, axis=0, return_inverse=True
+            _standardise(family, params[:, rows]).T, axis=0, return_inverse=True
         )
         for i, parent in enumerate(parents):
-            some = rows[which.ravel() == i]
-            null = _null(model, tuple(parent), x.shape[1], mirrored, bounded, nsim, seed)
+            alike = rows[which.ravel() == i]
+            null = _simulate_null(model, tuple(parent), x.shape[1], mirrored, bounded, nsim, seed)
             if null.shape[1] < nsim / 2:  # too few of the simulated fits succeeded
                 continue
             for test, simulated in enumerate(null):
-                worse = -found[0, some] if test == 0 else found[test, some]
+                worse = -columns[0, alike] if test == 0 else columns[test, alike]
                 fewer = np.searchsorted(simulated, worse - 1e-12)
-                found[5 + test, some] = (len(simulated) - fewer + 1) / (len(simulated) + 1)
-            found[-2, some] = -np.quantile(null[0], 1 - alpha)
-    return dict(zip(OUTPUTS, found, strict=True))
+                columns[5 + test, alike] = (len(simulated) - fewer + 1) / (len(simulated) + 1)
+            columns[-2, alike] = -np.quantile(null[0], 1 - alpha)
+    return dict(zip(OUTPUTS, columns, strict=True))
 
 
 def _statistics(x: Array, params: Array, model: Model, mirrored: bool) -> Array:
-    """`TESTS` and the standard error, for sorted rows."""
+    """Give `TESTS` and the standard error of fit, for sorted rows."""
     family, n, columns = model.family.distribution, x.shape[1], params[:, :, None]
     ranks = ranks_of_ordered(np.ascontiguousarray(x), np.arange(2, 2 * n + 1) / 2)
     p = position_of(
@@ -91,7 +92,7 @@ def _statistics(x: Array, params: Array, model: Model, mirrored: bool) -> Array:
 
 
 def _log_ppcc(x: Array, bound: Array) -> Array:
-    """Bicca (2003), equations 3.2 to 3.5. Tied flows keep their separate ranks, as there."""
+    """Correlate log excesses with normal scores (Bicca 2003, 3.2–3.5). Ties keep their ranks."""
     scores = special.ndtri(position_of(np.arange(1, x.shape[1] + 1), x.shape[1], "blom"))
     return _correlation(np.log(x - bound[:, None]), scores[None])
 
@@ -101,22 +102,22 @@ def _correlation(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
 
 
-def _standardised(family: Family, params: Array) -> Array:
-    """Parameters with location and scale taken out, and the shapes rounded."""
+def _standardise(family: Family, params: Array) -> Array:
+    """Take location and scale out of the parameters, and round the shapes."""
 
     def relative(value: Array) -> Array:
         return np.sign(value) * np.exp(np.round(np.log(np.abs(value)) / _SHAPE_STEP) * _SHAPE_STEP)
 
-    def rounded(role: str, value: Array) -> Array:
+    def round_parameter(role: str, value: Array) -> Array:
         if role.startswith("shape") and not family.positive_shape:
             return np.sinh(np.round(np.arcsinh(2 * value) / _SHAPE_STEP) * _SHAPE_STEP) / 2
         return relative(value)
 
-    return np.array(list(map(rounded, family.parameters, family.standard_member(*params))))
+    return np.array(list(map(round_parameter, family.parameters, family.standard_member(*params))))
 
 
 @lru_cache(maxsize=2048)
-def _null(
+def _simulate_null(
     model: Model,
     parent: tuple[float, ...],
     n: int,
@@ -125,7 +126,7 @@ def _null(
     nsim: int,
     seed: int,
 ) -> Array:
-    """Each of `TESTS` for simulated samples, sorted, with the correlation negated."""
+    """Give each of `TESTS` for simulated samples, sorted, with the correlation negated."""
     family = model.family.distribution
     x = family.quantile(np.random.default_rng(seed).random((nsim, n)), *parent)
     x = np.sort(family.mirror(x) if mirrored else x, axis=1)

@@ -34,5 +34,6 @@ def mean_intervals(years: Numbers) -> xr.DataArray:
 
 
 def are_intervals(periods: object) -> bool:
+    """Tell whether return periods came from `mean_intervals`."""
     coord = periods.coords.get("return_period") if isinstance(periods, xr.DataArray) else None
     return coord is not None and coord.attrs.get("long_name") == LONG_NAME

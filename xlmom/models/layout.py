@@ -115,6 +115,8 @@ def assemble(
 
 
 def recipe_variables(recipe: Mapping[str, float], like: xr.Variable) -> Variables:
+    """Repeat each number of a recipe for every site."""
+
     def variable(key: str, value: float) -> xr.Variable:
         dtype = np.int8 if float(value).is_integer() and abs(value) < 128 else np.float64
         attrs = {"long_name": f"how the fit was made: {key}"}

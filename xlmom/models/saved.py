@@ -102,7 +102,7 @@ def _blocks(columns: dict[str, xr.Variable]) -> Iterator[list[Array]]:
     if chunks := table.unify_chunks().chunksizes:
         dim = max(chunks, key=lambda name: len(chunks[name]))
         edges = np.cumsum([0, *chunks[dim]])
-        slabs = [table.isel({dim: slice(*ends)}) for ends in pairwise(edges)]
+        slabs = [table.isel({dim: slice(*edge_pair)}) for edge_pair in pairwise(edges)]
     for slab in slabs:
         loaded = slab.compute(scheduler="synchronous").variables.values()
         yield [variable.set_dims(dict(slab.sizes)).to_numpy() for variable in loaded]

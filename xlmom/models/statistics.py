@@ -63,7 +63,7 @@ class Procedure:
 
 
 def settings_of(sample: Sample, fit: xr.Dataset, family: xr.Variable) -> Variables:
-    """``origin`` is NaN where the location is free."""
+    """Give what the levels depend on besides the statistics. A free ``origin`` is NaN."""
     constants = {"scaling": AT_SITE, "tail": sample.extreme, "extreme": sample.extreme}
     settings = {name: xr.Variable((), value) for name, value in constants.items()}
     known = {"family": family} | {k: v for k, v in sample.limits.items() if k == "lower_bound"}
@@ -77,14 +77,16 @@ def settings_of(sample: Sample, fit: xr.Dataset, family: xr.Variable) -> Variabl
 
 
 def of_lmoments(row: Variables, settings: Variables, more: bool) -> Variables:
+    """Give the statistics of a row of L-moments; with ``more``, those of a fourth parameter too."""
     ratios = LMoments._fields if more else LMoments._fields[:3]
     inputs = {name: row[name] for name in ratios} | {"origin": settings["origin"]}
     return cellwise(from_lmoments, inputs, floats(NAMES + MORE if more else NAMES))
 
 
 def of_parameters(fit: Variables) -> Variables:
+    """Give the statistics of a fit's parameters."""
     inputs = {name: fit[name] for name in ("family", *PARAMETERS)}
-    return cellwise(_of_parameters, inputs, floats(NAMES))
+    return cellwise(_affine_statistics, inputs, floats(NAMES))
 
 
 def can_be_tabled(family: Family) -> bool:
@@ -93,12 +95,12 @@ def can_be_tabled(family: Family) -> bool:
 
 
 def stand_in(has_origin: bool) -> Family:
-    """A family with one shape, whose samples vary much as those of the kappa and the Wakeby."""
+    """Give a family with one shape, whose samples vary much as the kappa's and the Wakeby's."""
     return distribution("gpa" if has_origin else "gev")
 
 
 def usual_ratios(shape: Array, has_origin: Array) -> Array:
-    """The two ratios after the one that is the shape, stacked, for the `stand_in`."""
+    """Give the two L-moment ratios after the shape that the `stand_in` has, stacked."""
     free, bounded = stand_in(False), stand_in(True)
     of_free = free.lmoments(*free.fit(0, 1, shape))[3:]
     of_bounded = bounded.lmoments(*bounded.fit(1, shape, lower_bound=0))[2:4]
@@ -116,17 +118,17 @@ def _origin(site: Cells) -> Cells:
 
 
 def from_lmoments(row: Cells) -> Cells:
-    """The kernel of `of_lmoments`. It gives `MORE` if the row has ``t4``."""
+    """Turn arrays of L-moments into statistics, with `MORE` if the row has ``t4``."""
     has_origin = ~np.isnan(row["origin"])
-    found = {"location": row["l1"], "scale": row["l2"], "shape": row["t3"]}
+    columns = {"location": row["l1"], "scale": row["l2"], "shape": row["t3"]}
     if has_origin.any():
         excess = row["l1"] - row["origin"]
         above = {"location": row["origin"], "scale": excess, "shape": row["l2"] / excess}
-        found = {name: np.where(has_origin, above[name], found[name]) for name in NAMES}
+        columns = {name: np.where(has_origin, above[name], columns[name]) for name in NAMES}
     if "t4" in row:
         ratios = np.where(has_origin, [row["t3"], row["t4"]], [row["t4"], row["t5"]])
-        found |= zip(MORE, ratios - usual_ratios(found["shape"], has_origin), strict=True)
-    return found
+        columns |= zip(MORE, ratios - usual_ratios(columns["shape"], has_origin), strict=True)
+    return columns
 
 
 def _parameters_of_lmoments(site: Cells) -> Cells:
@@ -159,11 +161,13 @@ def has_shape(family: Family, has_origin: Array | bool) -> Array:
     return np.asarray((len(family.parameters) > 2) | (has_origin & (not family.shifts)))
 
 
-def _of_parameters(fit: Cells) -> Cells:
-    found = np.full((len(NAMES), len(fit["family"])), np.nan)
+def _affine_statistics(fit: Cells) -> Cells:
+    columns = np.full((len(NAMES), len(fit["family"])), np.nan)
     for family, where in by_family(fit["family"]):
-        found[:, where] = family.affine_form(*(fit[f"param_{r}"][where] for r in family.parameters))
-    return dict(zip(NAMES, found, strict=True))
+        columns[:, where] = family.affine_form(
+            *(fit[f"param_{r}"][where] for r in family.parameters)
+        )
+    return dict(zip(NAMES, columns, strict=True))
 
 
 def _parameters_of_affine_form(site: Cells) -> Cells:

@@ -32,30 +32,33 @@ _RECORD = ("n", "n_pooled", "n_sites", "effective_sites", "zero_fraction")
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = True) -> xr.DataArray:
-    """The design level: the fitted one, held within what is physically possible."""
+    """Give the design level: the fitted one, held within what is physically possible."""
     fit = _fit_in_years(data, "return_level")
     periods, extreme = periods_for(fit, return_period), fit["extreme"].variable
     level_of = partial(_evaluate, curves.return_level, fit, "return level", None)
     return raise_to_zero(
-        _uncrossed(level_of, periods, extreme, fit) if consistent else level_of(periods)
+        _answer_without_crossing(level_of, periods, extreme, fit)
+        if consistent
+        else level_of(periods)
     )
 
 
 def fitted_level(data: Data, return_period: Numbers) -> xr.DataArray:
-    """The return level of each site's own curve, even if it is negative or crosses another."""
+    """Give the level of each site's own curve, even if it is negative or crosses another."""
     fit = _fit_in_years(data, "return_level")
     periods = periods_for(fit, return_period)
     return _evaluate(curves.return_level, fit, "return level", None, periods)
 
 
 def separate_durations(fit: xr.Dataset) -> str | None:
-    """The statistic, "sum" or "mean", of durations that were fitted alone and so can cross."""
+    """Name the statistic, "sum" or "mean", of durations that were fitted alone."""
     statistic = None if DEPTHS in fit else statistic_of(fit, fit.attrs.get("sample_units"))
     # Values that may be negative need not add up to more in a longer time.
     return None if statistic == "sum" and not has_true_zero(fit.attrs) else statistic
 
 
 def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
+    """Give the factor by which a regional fit scales each site's index value."""
     fit = _fit_in_years(data, "growth_curve")
     if "n_sites" not in fit.variables:
         raise InputError("Only a regional fit has a growth curve. Call .lmom.regional_fit().")
@@ -65,42 +68,48 @@ def growth_curve(data: Data, return_period: Numbers) -> xr.DataArray:
 
 
 def quantile(data: Data, probability: Numbers) -> xr.DataArray:
+    """Give the value that one block stays below with a probability."""
     fit = checked_fit(data, "quantile")
     p = as_argument(probability, "probability", attrs_for({}, "non-exceedance probability"))
     require(p, lambda v: (v >= 0) & (v <= 1), "A probability must lie between 0 and 1")
     quantile_of = partial(_evaluate, curves.quantile, fit, "quantile", None)
-    return raise_to_zero(_uncrossed(quantile_of, p, fit["extreme"].variable, fit))
+    return raise_to_zero(_answer_without_crossing(quantile_of, p, fit["extreme"].variable, fit))
 
 
 def cdf(data: Data, level: Numbers) -> xr.DataArray:
+    """Give the probability that one block stays below a level."""
     fit = checked_fit(data, "cdf")
     cdf_of = partial(_evaluate, curves.cdf, fit, "non-exceedance probability", "1")
-    return _uncrossed(cdf_of, _levels(level, fit), -fit["extreme"].variable, fit)
+    return _answer_without_crossing(cdf_of, _levels(level, fit), -fit["extreme"].variable, fit)
 
 
 def pdf(data: Data, level: Numbers) -> xr.DataArray:
+    """Give the probability density of one block at a level."""
     fit = checked_fit(data, "pdf")
-    own = fit.attrs.get("sample_units", "1")
-    units = "1" if own == "1" else f"1/({own})"
+    of_values = fit.attrs.get("sample_units", "1")
+    units = "1" if of_values == "1" else f"1/({of_values})"
     return _evaluate(curves.pdf, fit, "probability density", units, _levels(level, fit))
 
 
 def return_period(data: Data, level: Numbers) -> xr.DataArray:
+    """Give the return period of a level."""
     fit = _fit_in_years(data, "return_period")
     period_of = partial(_evaluate, curves.return_period, fit, "return period", "year")
-    return _uncrossed(period_of, _levels(level, fit), -1, fit)
+    return _answer_without_crossing(period_of, _levels(level, fit), -1, fit)
 
 
 def exceedance_probability(data: Data, level: Numbers, years: Numbers) -> xr.DataArray:
+    """Give the chance that a level is passed within a design life."""
     fit = _fit_in_years(data, "exceedance_probability")
     life = as_argument(years, "years", attrs_for({}, "design life", "year"))
     require(life, lambda v: (v > 0) & (v < np.inf), "A design life must be more than 0 years")
     kernel = curves.exceedance_probability
     chance_of = partial(_evaluate, kernel, fit, "chance of exceedance", "1", years=life)
-    return _uncrossed(chance_of, _levels(level, fit), 1, fit)
+    return _answer_without_crossing(chance_of, _levels(level, fit), 1, fit)
 
 
 def to_scipy(data: Data) -> Any:
+    """Give the fit as a frozen distribution of ``scipy.stats``."""
     fit = checked_fit(data, "to_scipy")
     require_in_memory(fit, "to_scipy")
     cells = {name: variable.to_numpy() for name, variable in inputs_of(fit).items()}
@@ -136,6 +145,7 @@ def _fit_in_years(data: Data, call: str) -> xr.Dataset:
 
 
 def periods_for(fit: xr.Dataset, values: Numbers) -> xr.DataArray:
+    """Check return periods, and align them with a fit."""
     periods = as_argument(values, "return_period", attrs_for({}, "return period", "year"))
     require(
         periods,
@@ -149,7 +159,7 @@ def _levels(values: Numbers, fit: xr.Dataset) -> xr.DataArray:
     return as_argument(values, "level", attrs_for(fit.attrs, "level", None))
 
 
-def _uncrossed(
+def _answer_without_crossing(
     answer: Callable[[xr.DataArray], xr.DataArray],
     argument: xr.DataArray,
     severity: xr.Variable | int,
@@ -169,6 +179,7 @@ def _evaluate(
     argument: xr.DataArray,
     **others: xr.DataArray,
 ) -> xr.DataArray:
+    """Run a kernel of `curves` on a fit, and label the result with its status."""
     name = kernel.__name__
     given = {key: match_labels(a, fit) for key, a in {"argument": argument, **others}.items()}
     inputs = {key: array.variable for key, array in given.items()}
@@ -221,7 +232,7 @@ def _as_cells(cells: Cells, function: Callable[[Cells], Array]) -> Cells:
 
 
 def _status(fit: Cells) -> Cells:
-    """The fit's status, mended where masking or joining has left NaN in the fit."""
+    """Give the status of an answer, also where masking or joining has left NaN in the fit."""
     masked = np.isnan(fit["status"])
     status = np.where(masked, Status.NO_DATA, fit["status"]).astype(STATUS_TYPE)
     unknown = (status & int(FAULTS) == 0) & np.isnan(fit.get("per_year", 1))

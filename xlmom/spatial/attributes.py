@@ -177,7 +177,7 @@ def _fill_variance(fit: xr.Dataset, at: Data) -> Guide | None:
 def _read_guide(data: Data, fit: xr.Dataset, at: Data | None, attribute: Attribute) -> Guide:
     """Read an attribute. What the stations lack is taken from the places, if those are a grid."""
     name = attribute.name
-    recorded = _of_stations(name, data, fit)
+    recorded = _station_values(name, data, fit)
     if at is None:
         if recorded is None:
             raise InputError(_lacking("stations", name, fit), "attributes")
@@ -201,11 +201,13 @@ def _read_guide(data: Data, fit: xr.Dataset, at: Data | None, attribute: Attribu
         if (from_grid := _sample_grid(field, at, fit)) is not None:
             values = _fill_gaps(name, values, from_grid)
         elif not (field.chunks or (recorded.attrs.get("units") and given.attrs.get("units"))):
-            _fill_gaps(name, _of_nearest_station(values, fit, at), field)  # for its check of units
+            _fill_gaps(
+                name, _nearest_station_values(values, fit, at), field
+            )  # for its check of units
     return Guide(attribute.of(values), attribute.of(field))
 
 
-def _of_stations(name: str, data: Data, fit: xr.Dataset) -> xr.DataArray | None:
+def _station_values(name: str, data: Data, fit: xr.Dataset) -> xr.DataArray | None:
     """Give the stations' own values of an attribute, in the order of the fit."""
     sites, values = fit["family"], get_attribute(data, name)
     if values is not None and set(values.dims) <= set(sites.dims) and name not in fit.coords:
@@ -281,7 +283,7 @@ def _fill_gaps(name: str, values: xr.Variable, others: xr.Variable) -> xr.Variab
     )
 
 
-def _of_nearest_station(values: xr.Variable, fit: xr.Dataset, at: Data) -> xr.Variable:
+def _nearest_station_values(values: xr.Variable, fit: xr.Dataset, at: Data) -> xr.Variable:
     """Give each place the value of its nearest station; NaN if the values are lazy or vary."""
     route = route_to_stations(at, fit, "atlas()")
     stations, station_sizes = flat_points(route.target)

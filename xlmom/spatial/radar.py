@@ -146,11 +146,11 @@ def _find_sectors(logs: Array, site: Array, edge: int) -> Iterator[tuple[Array, 
     jump = np.nan_to_num(_median(np.where(known > known[:, -1:] / 2, steps, np.nan), axis=1))
     signs = np.sign(jump) * (np.abs(jump) > max(_DEVIATIONS * _robust_deviation(jump), _LEAST_EDGE))
     starts = np.flatnonzero((signs != 0) & (signs != np.roll(signs, 1)))
-    ends = np.flatnonzero((signs != 0) & (signs != np.roll(signs, -1)))
+    run_ends = np.flatnonzero((signs != 0) & (signs != np.roll(signs, -1)))
     # A wedge lies between a jump and the next, if that has the other sign.
     pairs = []
     for start, following in zip(starts, np.roll(starts, -1), strict=True):
-        width = (following - start) % 360 + ((ends - following) % 360).min()
+        width = (following - start) % 360 + ((run_ends - following) % 360).min()
         if signs[start] != signs[following] and width <= _WIDEST + 2 * edge:
             pairs.append((signs[start], width, start, following))
     used: set[np.intp] = set()

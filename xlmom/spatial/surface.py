@@ -191,8 +191,8 @@ class Surface:
 
 def _add(index: Array, error: Array, growth: Curve, deviate: float) -> Curve:
     """Add a curve to index values. Each side's errors add in squares (Zou and Donner 2008)."""
-    level, ends = index + growth.estimate, (growth.lower, growth.upper)
-    down, up = (np.hypot(end - growth.estimate, deviate * error) for end in ends)
+    level, limits = index + growth.estimate, (growth.lower, growth.upper)
+    down, up = (np.hypot(end - growth.estimate, deviate * error) for end in limits)
     return Curve(level, level - down, level + up, np.hypot(growth.rmse, error))
 
 
@@ -201,14 +201,14 @@ def _multiply(index: Array, error: Array, growth: Curve, deviate: float) -> Curv
 
     A growth factor or a bound that is not positive has no logarithm, and keeps the curve's bound.
     """
-    factor, ends = growth.estimate, []
+    factor, limits = growth.estimate, []
     for sign, end in (-1, growth.lower), (1, growth.upper):
         positive = (end > 0) & (factor > 0)
         ratio = np.divide(end, factor, out=np.ones_like(end), where=positive)
         width = np.sqrt(np.log(ratio) ** 2 + (deviate * error) ** 2)
-        ends.append(index * np.where(positive, factor * np.exp(sign * width), end))
+        limits.append(index * np.where(positive, factor * np.exp(sign * width), end))
     rmse = np.sqrt(growth.rmse**2 + (factor * error) ** 2)
-    return Curve(index * factor, ends[0], ends[1], index * rmse)
+    return Curve(index * factor, limits[0], limits[1], index * rmse)
 
 
 def _other_stations(stations: Stations) -> tuple[Array, Array]:

@@ -44,8 +44,8 @@ class Groups(NamedTuple):
 
     def average(self, values: xr.Variable) -> xr.Variable:
         """Give each group's weighted mean of a value of the stations."""
-        of_donors = xr.Variable(self.donors.dims, values.to_numpy()[self.donors.to_numpy()])
-        return (of_donors * self.weight).sum(RANK)
+        take_donors = xr.Variable(self.donors.dims, values.to_numpy()[self.donors.to_numpy()])
+        return (take_donors * self.weight).sum(RANK)
 
 
 def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
@@ -127,23 +127,26 @@ def pooling_groups(
     groups = find_groups(data, fit, at, "pooling_groups", dim, var)
     dims, donors = groups.donors.dims, groups.donors.to_numpy()
 
-    def of_donors(values: xr.Variable, padding: float | str = np.nan) -> Array:
+    def take_donors(values: xr.Variable, padding: float | str = np.nan) -> Array:
         return np.where(donors >= 0, values.to_numpy()[donors], padding)
 
     labels = fit[fit["family"].dims[0]].variable
     padding = "" if labels.dtype.kind in "OUS" else np.nan
     by_attributes = any(str(name).startswith("recipe_attribute_") for name in fit.variables)
     columns = {
-        "donor": (of_donors(labels, padding), {"long_name": "the member's label"}),
+        "donor": (take_donors(labels, padding), {"long_name": "the member's label"}),
         "distance": (
             groups.distance.data,
             attrs_for({}, "distance", "1" if by_attributes else "km"),
         ),
         "weight": (groups.weight.data, attrs_for({}, "share in the group's ratios")),
-        "n": (of_donors(groups.stations["weight"]), attrs_for({}, "record length")),
+        "n": (take_donors(groups.stations["weight"]), attrs_for({}, "record length")),
     }
     for name in RATIOS[:3]:
-        columns[name] = of_donors(groups.stations[name]), attrs_for({}, f"the member's own {name}")
+        columns[name] = (
+            take_donors(groups.stations[name]),
+            attrs_for({}, f"the member's own {name}"),
+        )
     places = fit["family"] if at is None else at
     coords = coords_without(places, [*(set(places.dims) - set(dims)), *columns])
     coords = coords.assign({RANK: np.arange(1, donors.shape[-1] + 1)})

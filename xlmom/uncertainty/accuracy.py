@@ -43,6 +43,7 @@ def accuracy(
     nsim: int,
     seed: int,
 ) -> xr.Dataset:
+    """Simulate each region of a fit, and give the errors of its growth curve and its levels."""
     fit, level = checked_fit(data, "accuracy"), require_share(level, "level")
     view = Fit(fit)
     part = view.regional_part("accuracy")
@@ -69,7 +70,7 @@ def accuracy(
     names = ("family", "extreme", "per_year", "n", "n_sites", *RATIOS)
     cells = {name: fit[name].transpose(*sites.dims).to_numpy().ravel() for name in names}
     usable = estimates["level"].notnull().all(periods.dims).to_numpy().ravel()
-    found = np.full((2, len(_MEASURES), periods.size, sites.size), np.nan)
+    table = np.full((2, len(_MEASURES), periods.size, sites.size), np.nan)
     for members in _regions(fit, usable):
         region = {name: column[members] for name, column in cells.items()}
         if len(members) > 1:
@@ -81,10 +82,10 @@ def accuracy(
         study = correlation, whole_number(nsim, "nsim", 20), whole_number(seed, "seed", 0)
         with np.errstate(all="ignore"):
             ratios = _ratios_to_truth(part, region, periods.to_numpy().ravel(), *study)
-        found[..., members] = _measures(ratios, level)
+        table[..., members] = _measures(ratios, level)
 
     result = xr.Dataset(coords=estimates["level"].coords, attrs={"level": level})
-    for (kind, estimate), measures in zip(estimates.items(), found, strict=True):
+    for (kind, estimate), measures in zip(estimates.items(), table, strict=True):
         for (name, text), measure in zip(_MEASURES.items(), measures, strict=True):
             attrs = attrs_for(fit.attrs, f"{text} of the {estimate.attrs['long_name']}")
             result[f"{kind}_{name}"] = estimate.dims, measure.reshape(estimate.shape), attrs
@@ -99,7 +100,7 @@ def accuracy(
 
 
 def _regions(fit: xr.Dataset, usable: Array) -> list[Array]:
-    """The flat positions of the usable sites in each region of each problem."""
+    """List the flat positions of the usable sites in each region of each problem."""
     sites = fit["family"]
     labels = xr.DataArray(fit["region"].variable.set_dims(dict(sites.sizes)))
     flat = apart_along(labels, set(sites.dims) - set(fit["region"].dims)).to_numpy().ravel()
@@ -114,7 +115,7 @@ def _ratios_to_truth(
     nsim: int,
     seed: int,
 ) -> Array:
-    """Estimate over truth: (growth curve, level) × periods × simulations × sites."""
+    """Give estimate over truth, for (growth curve, level) × periods × simulations × sites."""
     rng, lengths = np.random.default_rng(seed), site["n"].astype(int)
     true = {**site, **curve_of(site["family"], site, part.regional.index == "median", True)}
     # Which site has which L-CV is unknown, so each simulation deals them out anew.
@@ -126,10 +127,10 @@ def _ratios_to_truth(
     clone = clone.repool(region=None, sites="site", nsim=0, per_year=None)
     params = np.array([true[f"param_{role}"][dealt, None] for role in family.parameters])
     batch, ratios = max(_VALUES_AT_ONCE // (len(lengths) * lengths.max()), 1), []
-    for some in (slice(start, start + batch) for start in range(0, nsim, batch)):
-        normals = rng.standard_normal((len(dealt[some]), len(lengths) + 1, lengths.max()))
+    for trials in (slice(start, start + batch) for start in range(0, nsim, batch)):
+        normals = rng.standard_normal((len(dealt[trials]), len(lengths) + 1, lengths.max()))
         scores = np.sqrt(correlation) * normals[:, :1] + np.sqrt(1 - correlation) * normals[:, 1:]
-        drawn = family.quantile_of_log(special.log_ndtr(scores), *params[:, some])
+        drawn = family.quantile_of_log(special.log_ndtr(scores), *params[:, trials])
         drawn = family.mirror(drawn) if extreme == MINIMA and family.mirrors_minima else drawn
         drawn[:, np.arange(lengths.max()) >= lengths[:, None]] = np.nan
         sample = Sample.of(
@@ -139,13 +140,15 @@ def _ratios_to_truth(
             part.model.estimator.moments,
         )
         fit = clone.fit(replace(sample, extreme=extreme, per_year=float(site["per_year"][0])))
-        found = [ask(fit, periods).to_numpy() for ask in (values.growth_curve, values.fitted_level)]
-        ratios.append(found / truth[:, dealt[some]])
+        estimates = [
+            ask(fit, periods).to_numpy() for ask in (values.growth_curve, values.fitted_level)
+        ]
+        ratios.append(estimates / truth[:, dealt[trials]])
     return np.concatenate(ratios, axis=2)
 
 
 def _measures(ratios: Array, level: float) -> Array:
-    """(growth curve, level) × `_MEASURES` × periods × sites. The curve's are the region's."""
+    """Give (growth curve, level) × `_MEASURES` × periods × sites from the ratios to the truth."""
     tails = [(1 - level) / 2, (1 + level) / 2]
     errors = np.array(
         [np.nanmean(ratios - 1, axis=2), np.sqrt(np.nanmean((ratios - 1) ** 2, axis=2))]

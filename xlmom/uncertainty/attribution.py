@@ -30,7 +30,7 @@ from xlmom.models.trends.trend import RATE, Trend
 from xlmom.uncertainty.belonging import Observations
 from xlmom.uncertainty.interval import Limits, Method, Question, Task, interval
 from xlmom.uncertainty.own_record import extend_limits, own_record
-from xlmom.uncertainty.profile import Profile, signed
+from xlmom.uncertainty.profile import Profile, with_sign
 from xlmom.uncertainty.profile_limits import Bind, profile_limits, run_profile
 from xlmom.uncertainty.settings import Simulation, limit_names, tails_of
 from xlmom.uncertainty.simulation import quantiles, simulate_curves
@@ -155,29 +155,29 @@ def attribution(
 
 
 def _descriptions(level: float, relative: bool) -> dict[str, tuple[str, str | None]]:
-    found: dict[str, tuple[str, str | None]] = {}
+    descriptions: dict[str, tuple[str, str | None]] = {}
     answers = {
         "probability_ratio": ("factual over counterfactual chance of the event", "1"),
         "intensity_change": ("change in an event that is as rare", "%" if relative else None),
     }
     for name, (text, units) in answers.items():
-        found[name] = text, units
+        descriptions[name] = text, units
         for end in ("lower", "upper"):
-            found[f"{name}_{end}"] = f"{end} {100 * level:g} % bound on the {text}", units
+            descriptions[f"{name}_{end}"] = f"{end} {100 * level:g} % bound on the {text}", units
     for climate in ("factual", "counterfactual"):
-        found[f"{climate}_return_period"] = f"{climate} return period of the event", "year"
-    return found | {"counterfactual_level": ("counterfactual level that is as rare", None)}
+        descriptions[f"{climate}_return_period"] = f"{climate} return period of the event", "year"
+    return descriptions | {"counterfactual_level": ("counterfactual level that is as rare", None)}
 
 
 def _chance(fit: Cells, climate: str) -> Array:
     """Give the annual chance of the event in one climate."""
-    own = held(fit, {}, climate_of(fit, climate))
-    return curves.exceedance_probability(own | {"argument": fit["event"], "years": np.ones(1)})
+    curve = held(fit, {}, climate_of(fit, climate))
+    return curves.exceedance_probability(curve | {"argument": fit["event"], "years": np.ones(1)})
 
 
 def _log_ratio(fit: Cells) -> Array:
-    found = np.log(_chance(fit, _NOW)) - np.log(_chance(fit, _THEN))
-    return np.where(np.abs(found) > _ENDLESS, np.inf * found, found)
+    logarithm = np.log(_chance(fit, _NOW)) - np.log(_chance(fit, _THEN))
+    return np.where(np.abs(logarithm) > _ENDLESS, np.inf * logarithm, logarithm)
 
 
 def _level_then(fit: Cells) -> Array:
@@ -197,9 +197,9 @@ def _change(fit: Cells, relative: bool) -> Array:
 
 def _room(fit: Cells, climate: str) -> Array:
     """Measure how far the event lies within the bound of a GEV or a Pareto distribution."""
-    own = held(fit, {}, climate_of(fit, climate))
-    excess = fit["extreme"] * fit["event"] - own["param_location"]
-    return own["param_scale"] - own["param_shape"] * excess
+    curve = held(fit, {}, climate_of(fit, climate))
+    excess = fit["extreme"] * fit["event"] - curve["param_location"]
+    return curve["param_scale"] - curve["param_shape"] * excess
 
 
 def _estimates(fit: Cells, relative: bool) -> Cells:
@@ -228,7 +228,7 @@ def _profile_ratio(profile: Profile, bind: Bind, probabilities: Sequence[float])
     scores = special.ndtri(probabilities)
     guides = [bind(partial(_room, climate=climate)) for climate in (_NOW, _THEN)]
     starts = [
-        {z: profile.greatest(signed(guide, sign), z)[0] for z in set(abs(scores))}
+        {z: profile.greatest(with_sign(guide, sign), z)[0] for z in set(abs(scores))}
         for guide in guides
         for sign in (1, -1)
     ]

@@ -95,9 +95,9 @@ def whole_sample(
     data, dim, var = observations
     array, dims = choose_sample(data, dim or _sample_dims(data, fit), var)
     if isinstance(data, xr.Dataset):  # attributes of the sites that are variables
-        own = [name for name, v in data.data_vars.items() if not set(v.dims) & set(dims)]
+        attributes = [name for name, v in data.data_vars.items() if not set(v.dims) & set(dims)]
         array = array.assign_coords(
-            {n: data[n].variable for n in own if set(data[n].dims) <= set(array.dims)}
+            {n: data[n].variable for n in attributes if set(data[n].dims) <= set(array.dims)}
         )
     return array, dims
 
@@ -164,8 +164,8 @@ def differences(
 ) -> tuple[xr.Variable, xr.Variable]:
     """Mark where a repeated ``n`` differs from the fit's, and where anything else does."""
     inputs = {f"fit_{name}": fit.variables[name] for name in {*repeated, "param_scale"}} | repeated
-    found = cellwise(_differences, inputs, {"length": bool, "values": bool})
-    return found["length"] & where, found["values"] & where
+    masks = cellwise(_differences, inputs, {"length": bool, "values": bool})
+    return masks["length"] & where, masks["values"] & where
 
 
 def _differences(site: Cells) -> Cells:
@@ -173,10 +173,10 @@ def _differences(site: Cells) -> Cells:
     length = np.abs(site["n"] - site["fit_n"]) > 0 if "n" in site else np.zeros(len(fitted), bool)
     values = np.zeros(len(fitted), bool)
     for name in (name for name in site if f"fit_{name}" in site):
-        again, own = site[name], site[f"fit_{name}"]
+        again, saved = site[name], site[f"fit_{name}"]
         # Data that were saved in single precision still belong.
         size = np.abs(site["fit_param_scale"]) if name == "param_location" else _RATIOS.get(name, 0)
-        values |= ~(np.abs(again - own) <= 1e-5 * (np.abs(own) + size)) & ~np.isnan(own)
+        values |= ~(np.abs(again - saved) <= 1e-5 * (np.abs(saved) + size)) & ~np.isnan(saved)
     return {"length": length, "values": values & fitted}
 
 
@@ -201,15 +201,15 @@ def _positions(array: xr.DataArray, fit: xr.Dataset, dim: Hashable) -> slice | A
         return slice(None)
     if shared and (size or 1) <= array.sizes[dim]:
         given, wanted = (
-            pd.MultiIndex.from_arrays([np.atleast_1d(own[name].to_numpy()) for name in shared])
-            for own in (array, fit)
+            pd.MultiIndex.from_arrays([np.atleast_1d(source[name].to_numpy()) for name in shared])
+            for source in (array, fit)
         )
         if size is not None and given.equals(wanted):
             return slice(None)
-        found = given.get_indexer(wanted) if given.is_unique else np.array([-1])
-        if (found < 0).any():
+        positions = given.get_indexer(wanted) if given.is_unique else np.array([-1])
+        if (positions < 0).any():
             raise InputError(f"{_FOREIGN}: along {dim!r} they have other sites. {_ADVICE}")
-        return found[0] if size is None else found
+        return positions[0] if size is None else positions
     if size is None and array.sizes[dim] == 1:
         return np.array(0)
     raise InputError(

@@ -143,22 +143,22 @@ def _join_levels(cells: Cells, levels: int, as_ratio: bool) -> Cells:
     old, new = (
         np.array([cells[f"{n}_{i}"] for i in range(1 + 2 * levels)]) for n in ("old", "new")
     )
-    ends = _difference(old, new, levels)
-    rmse, p_value = np.hypot(cells["old_rmse"], cells["new_rmse"]), _p_value(ends, levels)
+    limits = _difference(old, new, levels)
+    rmse, p_value = np.hypot(cells["old_rmse"], cells["new_rmse"]), _p_value(limits, levels)
     if not as_ratio:
-        return {"lower": ends[1 + levels], "upper": ends[1], "rmse": rmse, "p_value": p_value}
+        return {"lower": limits[1 + levels], "upper": limits[1], "rmse": rmse, "p_value": p_value}
 
     old, new = old * np.sign(old[0]), new * np.sign(old[0])
     of_logs, middle = _difference(np.log(old), np.log(new), levels), new[0] / old[0]
     # Where the later level could be zero, the ratio has no logarithm.
     plain = middle + _difference(middle * old, new, levels) / old[0]
-    ends = np.where(np.isnan(of_logs), plain, np.exp(of_logs))
+    limits = np.where(np.isnan(of_logs), plain, np.exp(of_logs))
     p_value = np.where(np.isnan(of_logs).any(axis=0), p_value, _p_value(of_logs, levels))
     rmse = np.hypot(cells["new_rmse"], cells["old_rmse"] * cells["new"] / cells["old"])
     unbounded = (np.minimum(old[1], old[1 + levels]) <= 0) & ~np.isnan(new[0])
     return {
-        "lower": np.where(unbounded, -np.inf, ends[1 + levels]),
-        "upper": np.where(unbounded, np.inf, ends[1]),
+        "lower": np.where(unbounded, -np.inf, limits[1 + levels]),
+        "upper": np.where(unbounded, np.inf, limits[1]),
         "rmse": np.where(unbounded, np.inf, rmse / np.abs(cells["old"])),
         "p_value": p_value,
     }
@@ -167,9 +167,9 @@ def _join_levels(cells: Cells, levels: int, as_ratio: bool) -> Cells:
 def _difference(old: Array, new: Array, levels: int) -> Array:
     """Give the limits of new − old. All rows are the median, the upper limits and the lower."""
 
-    def reaches(ends: Array) -> tuple[Array, Array]:
-        first, second = ends[1 : 1 + levels], ends[1 + levels :]
-        return np.maximum(first, second) - ends[0], ends[0] - np.minimum(first, second)
+    def reaches(limits: Array) -> tuple[Array, Array]:
+        first, second = limits[1 : 1 + levels], limits[1 + levels :]
+        return np.maximum(first, second) - limits[0], limits[0] - np.minimum(first, second)
 
     (old_up, old_down), (new_up, new_down), middle = reaches(old), reaches(new), new[0] - old[0]
     return np.vstack(
@@ -177,12 +177,14 @@ def _difference(old: Array, new: Array, levels: int) -> Array:
     )
 
 
-def _p_value(ends: Array, levels: int) -> Array:
+def _p_value(limits: Array, levels: int) -> Array:
     """Give the two-sided p-value, from the normal score at which a limit reaches zero."""
     if levels == 1:
-        return np.full(ends.shape[1], np.nan)
-    gap = np.abs(ends[0])
-    reaches = np.abs(np.where(ends[0] > 0, ends[2 + levels :], ends[2 : 1 + levels]) - ends[0])
+        return np.full(limits.shape[1], np.nan)
+    gap = np.abs(limits[0])
+    reaches = np.abs(
+        np.where(limits[0] > 0, limits[2 + levels :], limits[2 : 1 + levels]) - limits[0]
+    )
     reaches, scores = np.vstack([0 * gap, reaches]), np.array([0, *_SCORES])
     below, each = np.count_nonzero(reaches[1:-1] < gap, axis=0), np.arange(len(gap))
     low, high = reaches[below, each], reaches[below + 1, each]

@@ -80,9 +80,9 @@ class ClimateChange(Question):
 
 def _mark_same_fit(fit: xr.Dataset, other: xr.Dataset) -> xr.Variable:
     """Mark where two fits are one. Lazy ones may differ, and those in memory must not."""
-    own = climates.coefficients_of(fit)
-    alike = xr.Variable((), own == climates.coefficients_of(other))
-    for name in ("family", *(c.name for c in own if c.name in other)):
+    coefficients = climates.coefficients_of(fit)
+    alike = xr.Variable((), coefficients == climates.coefficients_of(other))
+    for name in ("family", *(c.name for c in coefficients if c.name in other)):
         first, second = fit.variables[name], other.variables[name]
         alike = alike & ((first == second) | (first.isnull() & second.isnull()))
     if alike.chunks is None and not alike.all():
@@ -94,7 +94,7 @@ def _mark_same_fit(fit: xr.Dataset, other: xr.Dataset) -> xr.Variable:
 
 
 def _levels(fit: Cells) -> list[Array]:
-    return [curves.return_level(held(fit, {}, climate_of(fit, own))) for own in _CLIMATES]
+    return [curves.return_level(held(fit, {}, climate_of(fit, prefix))) for prefix in _CLIMATES]
 
 
 def _by_profile(
@@ -121,27 +121,27 @@ def _join_errors(
     """Give the limits of the change, from those of the level at the fit's reference."""
     levels, reference = _levels(fit), curves.return_level(fit)
     estimate, covariance = measure(*levels), covariance_of(trend, fit)
-    moves = [between(fit, {}, climate_of(fit, own)) for own in _CLIMATES]
+    moves = [between(fit, {}, climate_of(fit, item)) for item in _CLIMATES]
 
-    def by_curve(end: Array) -> Array:
+    def by_curve(limit: Array) -> Array:
         pairs = zip(levels, moves, strict=True)
-        return measure(*(level + move(end) - move(reference) for level, move in pairs)) - estimate
+        return measure(*(level + move(limit) - move(reference) for level, move in pairs)) - estimate
 
     def by_trend(steps: Array) -> Array:
         moved = {name: fit[name] + step for name, step in zip(trend.names, steps, strict=True)}
         return measure(*_levels({**fit, **moved})) - estimate
 
     steps = _STEP * np.sqrt(np.einsum("iic->ic", covariance))
-    slopes = np.array([by_trend(own[:, None] * steps) for own in np.eye(len(steps))]) / steps
+    slopes = np.array([by_trend(item[:, None] * steps) for item in np.eye(len(steps))]) / steps
     error = np.sqrt(np.einsum("ic,ijc,jc->c", slopes, covariance, slopes))
     # The likeliest error of the coefficients that raises the change by its own.
     steepest = np.einsum("ijc,jc->ic", covariance, slopes) / np.where(error == 0, 1, error)
 
     names = limit_names(probabilities)
-    found = {"rmse": np.hypot(error, by_curve(reference + fit["rmse"]))}
+    columns = {"rmse": np.hypot(error, by_curve(reference + fit["rmse"]))}
     for name, p in zip(names, probabilities, strict=True):
         sign, opposite = np.sign(p - 0.5), names[np.abs(np.add(probabilities, p) - 1).argmin()]
-        curve = np.max([sign * by_curve(fit[own]) for own in (name, opposite)], axis=0)
+        curve = np.max([sign * by_curve(fit[item]) for item in (name, opposite)], axis=0)
         reach = by_trend(inference.student(p, fit[inference.FREEDOM]) * steepest)
-        found[name] = estimate + sign * np.hypot(reach, np.maximum(curve, 0))
-    return found
+        columns[name] = estimate + sign * np.hypot(reach, np.maximum(curve, 0))
+    return columns

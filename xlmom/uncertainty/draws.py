@@ -15,7 +15,12 @@ import numpy as np
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family, LMoments
 from xlmom.models import curves, statistics
-from xlmom.uncertainty.sampling_errors import Parents, medians, of_region, of_site
+from xlmom.uncertainty.sampling_errors import (
+    Parents,
+    medians,
+    simulate_region_statistics,
+    simulate_site_statistics,
+)
 
 #: From a reduced variate to the level of each draw.
 Levels = Callable[[float], Array]
@@ -39,7 +44,7 @@ class Case(NamedTuple, Generic[Number]):
     effective_sites: Number
     #: From 0 for independent sites to 1 for sites that are worth one.
     shared: Number
-    #: On the `stretched` scale.
+    #: On the stretched scale.
     shape: Number
     shape2: Number
     shape3: Number
@@ -54,7 +59,7 @@ class Case(NamedTuple, Generic[Number]):
 
 @dataclass(frozen=True)
 class Estimation:
-    """How the fit was made."""
+    """The way in which a fit was made, as far as its errors depend on it."""
 
     parents: Parents
     #: What scales a regional curve: "mean" or "median". None where the L-scale is the site's own.
@@ -62,7 +67,8 @@ class Estimation:
     of_peaks: bool
 
     def possible_truths(self, case: Case[float]) -> Levels:
-        shape, site, region = _solved(self.parents, *case[:4])
+        """Give the curves that the true one could be, for the statistics that were observed."""
+        shape, site, region = _solve_shapes(self.parents, *case[:4])
         location, scale = self._location_and_scale(case, site, region)
         true = {"location": -location / scale, "scale": 1 / scale, "shape": shape}
         more = zip(statistics.MORE, region[3:-1], strict=False)
@@ -70,26 +76,28 @@ class Estimation:
         return self._levels(true, case)
 
     def errors(self, case: Case[float]) -> Levels:
-        """Of what would be estimated, if the fit were the truth."""
+        """Give the errors of the curves that would be estimated, if the fit were the truth."""
         parents = self.parents
-        site, region = _drawn_at(parents, *case[:4])
+        site, region = _draw_statistics(parents, *case[:4])
         location, scale = self._location_and_scale(case, site, region)
-        own = {"location": 0.0, "scale": 1.0, "shape": parents.unstretched(np.array(case.shape))}
-        own |= {name: getattr(case, name) for name in parents.names[3:]}
+        true = {"location": 0.0, "scale": 1.0, "shape": parents.unstretch(np.array(case.shape))}
+        true |= {name: getattr(case, name) for name in parents.names[3:]}
         more = zip(statistics.MORE, region[3:-1], strict=False)
-        found = {"location": location, "scale": scale, "shape": region[2]}
-        estimates = self._levels(found | {name: own[name] + error for name, error in more}, case)
-        truth = self._levels({name: np.full(1, value) for name, value in own.items()}, case, False)
+        estimated = {"location": location, "scale": scale, "shape": region[2]}
+        estimates = self._levels(
+            estimated | {name: true[name] + error for name, error in more}, case
+        )
+        truth = self._levels({name: np.full(1, value) for name, value in true.items()}, case, False)
         return lambda variate: estimates(variate) - truth(variate)
 
     def _location_and_scale(
         self, case: Case[float], site: Array, region: Array
     ) -> tuple[Array, Array]:
-        """As they would be estimated, for a parent with the location 0 and the scale 1."""
+        """Give the location and the scale that would be estimated for a standard parent."""
         parents, wider = self.parents, case.shortness**0.5
         location, scale = site[0], site[1]
         if self.index == "median":
-            usual = np.interp(region[2], parents.unstretched(parents.shapes), medians(parents))
+            usual = np.interp(region[2], parents.unstretch(parents.shapes), medians(parents))
             scale = site[-1] / usual if parents.has_origin else scale
         if parents.has_origin or self.index is None:
             return location * wider, np.maximum(scale, 1e-6) ** wider
@@ -104,23 +112,25 @@ class Estimation:
             location = (site[-1] - lcv * usual) / mean(lcv * usual)
         return location * wider, np.maximum(lcv, 1e-6) * mean(location * wider)
 
-    def _levels(self, own: dict[str, Array], case: Case[float], noisy: bool = True) -> Levels:
+    def _levels(self, drawn: dict[str, Array], case: Case[float], noisy: bool = True) -> Levels:
         """Give the curves of these statistics. Noise adds heterogeneity and the error of a rate."""
-        parents, count, rate_noise = self.parents, len(own["scale"]), np.zeros(1)
+        parents, count, rate_noise = self.parents, len(drawn["scale"]), np.zeros(1)
         if noisy:
-            own["scale"] = own["scale"] * np.exp(case.scale_noise * parents.normals(_SCALE)[:count])
-            own["shape"] = own["shape"] + case.shape_noise * parents.normals(_SHAPE)[:count]
+            drawn["scale"] = drawn["scale"] * np.exp(
+                case.scale_noise * parents.normals(_SCALE)[:count]
+            )
+            drawn["shape"] = drawn["shape"] + case.shape_noise * parents.normals(_SHAPE)[:count]
             rate_noise = parents.normals(_RATE)[:count] * (case.shortness / case.n) ** 0.5
-        least, greatest = parents.unstretched(parents.shapes[[0, -1]])
-        own["shape"] = np.clip(own["shape"], least, greatest)
+        least, greatest = parents.unstretch(parents.shapes[[0, -1]])
+        drawn["shape"] = np.clip(drawn["shape"], least, greatest)
         if self.of_peaks:
-            return partial(_of_peaks, parents.curves(own), rate_noise)
+            return partial(_peak_levels, parents.curves(drawn), rate_noise)
         if len(parents.names) > len(statistics.NAMES):
-            return partial(_of_blocks, parents.curves(own))
+            return partial(_block_levels, parents.curves(drawn))
         # A table over the shape serves all draws, which then need no fit of their own.
-        steps = (parents.stretched(own["shape"]) - parents.shapes[0]) / _tabled_step(parents)
+        steps = (parents.stretch(drawn["shape"]) - parents.shapes[0]) / _tabled_step(parents)
         rows = np.nan_to_num(steps + 0.5).astype(np.intp)
-        location, scale = (own[name].astype(np.float32) for name in ("location", "scale"))
+        location, scale = (drawn[name].astype(np.float32) for name in ("location", "scale"))
         if statistics.can_be_tabled(parents.family):
             return lambda variate: location + scale * _standard_levels(parents, variate)[rows]
         lcv = np.nan_to_num(case.lcv * scale / np.maximum(1 + case.lcv * location, 0.05))
@@ -128,11 +138,11 @@ class Estimation:
         return lambda variate: location + scale * _levels_by_lcv(parents, variate)[columns, rows]
 
 
-def _of_blocks(fit: Cells, variate: float) -> Array:
+def _block_levels(fit: Cells, variate: float) -> Array:
     return curves.standard_level(fit, np.full(len(fit["family"]), -np.exp(-variate)))
 
 
-def _of_peaks(fit: Cells, rate_noise: Array, variate: float) -> Array:
+def _peak_levels(fit: Cells, rate_noise: Array, variate: float) -> Array:
     beyond = np.broadcast_to(np.exp(-variate - rate_noise), len(fit["family"]))
     return curves.standard_level(fit, np.log1p(-np.minimum(beyond, 1)))
 
@@ -144,12 +154,12 @@ def _tabled_step(parents: Parents) -> float:
 @lru_cache(maxsize=1024)
 def _standard_levels(parents: Parents, variate: float) -> Array:
     stretched = parents.shapes[0] + _tabled_step(parents) * np.arange(_TABLED_SHAPES)
-    own = {
+    standard = {
         "location": 0 * stretched,
         "scale": 1 + 0 * stretched,
-        "shape": parents.unstretched(stretched),
+        "shape": parents.unstretch(stretched),
     }
-    return _of_blocks(parents.curves(own), variate).astype(np.float32)
+    return _block_levels(parents.curves(standard), variate).astype(np.float32)
 
 
 @lru_cache(maxsize=64)
@@ -160,8 +170,8 @@ def _levels_by_lcv(parents: Parents, variate: float) -> Array:
     """
     fit, moments = _members_by_lcv(parents.family)
     fit = {**fit, "extreme": np.full(len(fit["family"]), parents.tail)}
-    levels = (_of_blocks(fit, variate).reshape(moments.l1.shape) - moments.l1) / moments.l2
-    shapes = parents.unstretched(np.linspace(parents.shapes[0], parents.shapes[-1], _TABLED_SHAPES))
+    levels = (_block_levels(fit, variate).reshape(moments.l1.shape) - moments.l1) / moments.l2
+    shapes = parents.unstretch(np.linspace(parents.shapes[0], parents.shapes[-1], _TABLED_SHAPES))
     rows = zip(moments.t3, levels, np.isfinite(levels), strict=True)
     return np.array([np.interp(shapes, t3[ok], row[ok]) for t3, row, ok in rows], np.float32)
 
@@ -181,52 +191,58 @@ def _members_by_lcv(family: Family) -> tuple[Cells, LMoments]:
 
 
 @lru_cache(maxsize=8)
-def _solved(
-    parents: Parents, n: float, sites: float, shared: float, seen: float
+def _solve_shapes(
+    parents: Parents, n: float, sites: float, shared: float, observed: float
 ) -> tuple[Array, Array, Array]:
-    """For each draw: the true shape, and the site's and the region's statistics there."""
-    site, region = of_site(parents, int(n)), of_region(parents, int(n), sites, shared)
+    """Give each draw's true shape, and the site's and the region's statistics there."""
+    site, region = (
+        simulate_site_statistics(parents, int(n)),
+        simulate_region_statistics(parents, int(n), sites, shared),
+    )
     shapes, count = region[2], parents.draws
-    below = (shapes < np.float32(parents.unstretched(np.array(seen)))).sum(
+    below = (shapes < np.float32(parents.unstretch(np.array(observed)))).sum(
         axis=0, dtype=np.int8
     ) - 1
     below = np.clip(below, 0, len(shapes) - 2).astype(np.intp)
     at = below * count + np.arange(count)
     possible = 1e-6 if parents.has_origin else -1 + 1e-6, 1 - 1e-6
-    low, high = (parents.stretched(np.clip(shapes.take(i), *possible)) for i in (at, at + count))
-    part = np.nan_to_num((seen - low) / (high - low)).clip(0, 1)
-    position = _plausible(parents, below + part, seen)
+    low, high = (parents.stretch(np.clip(shapes.take(i), *possible)) for i in (at, at + count))
+    part = np.nan_to_num((observed - low) / (high - low)).clip(0, 1)
+    position = _limit_tail(parents, below + part, observed)
     below = np.minimum(position.astype(np.intp), len(shapes) - 2)
     at, part = below * count + np.arange(count), (position - below).astype(np.float32)
     true = parents.shapes[below] + part * (parents.shapes[1] - parents.shapes[0])
 
-    def between(found: Array) -> Array:
-        flat = found.reshape(len(found), -1)
+    def between(table: Array) -> Array:
+        flat = table.reshape(len(table), -1)
         return (1 - part) * flat.take(at, axis=1) + part * flat.take(at + count, axis=1)
 
-    return parents.unstretched(true).astype(np.float32), between(site), between(region)
+    return parents.unstretch(true).astype(np.float32), between(site), between(region)
 
 
-def _plausible(parents: Parents, position: Array, seen: float) -> Array:
-    """Positions among the parents, held to tails that nature has or that the sample points to."""
+def _limit_tail(parents: Parents, position: Array, observed: float) -> Array:
+    """Hold positions among the parents to tails that nature has or that the sample shows."""
     if parents.has_origin or not parents.has_shape:
         return position
-    own = parents.tail * float(parents.unstretched(np.array(seen)))
-    limit = parents.tail * min(max(_HEAVIEST, own + _BEYOND_SEEN), 0.99)
-    end = np.interp(parents.stretched(np.array(limit)), parents.shapes, range(len(parents.shapes)))
+    skewness = parents.tail * float(parents.unstretch(np.array(observed)))
+    limit = parents.tail * min(max(_HEAVIEST, skewness + _BEYOND_SEEN), 0.99)
+    end = np.interp(parents.stretch(np.array(limit)), parents.shapes, range(len(parents.shapes)))
     return np.minimum(position, end) if parents.tail > 0 else np.maximum(position, end)
 
 
 @lru_cache(maxsize=8)
-def _drawn_at(
+def _draw_statistics(
     parents: Parents, n: float, sites: float, shared: float, shape: float
 ) -> tuple[Array, Array]:
-    """The site's and the region's statistics of some draws from one parent."""
+    """Give the site's and the region's statistics of some draws from one parent."""
     position = float(np.interp(shape, parents.shapes, np.arange(len(parents.shapes))))
     below = min(int(position), len(parents.shapes) - 2)
     site, region = (
-        (below + 1 - position) * found[:, below, :_FOR_RMSE]
-        + (position - below) * found[:, below + 1, :_FOR_RMSE]
-        for found in (of_site(parents, int(n)), of_region(parents, int(n), sites, shared))
+        (below + 1 - position) * table[:, below, :_FOR_RMSE]
+        + (position - below) * table[:, below + 1, :_FOR_RMSE]
+        for table in (
+            simulate_site_statistics(parents, int(n)),
+            simulate_region_statistics(parents, int(n), sites, shared),
+        )
     )
     return site, region

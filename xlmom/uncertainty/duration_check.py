@@ -31,6 +31,7 @@ def duration_check(
     dim: Dims = None,
     var: str | None = None,
 ) -> xr.Dataset:
+    """Compare the levels of a model across durations with those of separate fits."""
     fit = checked_fit(fit, "duration_check")
     part = joint_part(fit, "duration_check")
     sample = maxima_of(data, fit, part, dim, var)[0].sample
@@ -56,10 +57,10 @@ def duration_check(
     )
     each = each.assign_coords({DURATION: fit[DURATION].variable})
     joint = return_level(fit, return_period)
-    own = bounds(array, each, return_period, level, simulation, sample.dims)
+    alone = bounds(array, each, return_period, level, simulation, sample.dims)
     value, (separate, lower, upper) = (
         joint.variable,
-        (own[n].variable for n in ("estimate", "lower", "upper")),
+        (alone[n].variable for n in ("estimate", "lower", "upper")),
     )
     columns = {
         "joint": (value, "return level of the model across durations", None),
@@ -77,6 +78,7 @@ def duration_check(
 
 
 def joint_part(fit: xr.Dataset, call: str) -> Part:
+    """Give the one model across durations of a fit, or refuse."""
     parts = parts_of(fit)
     if len(parts) != 1 or not parts[0].model.durations:
         raise InputError(

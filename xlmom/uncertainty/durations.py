@@ -31,7 +31,7 @@ from xlmom.models.trends.site_trends import with_site_trend
 from xlmom.models.trends.trend import Trend
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.samples.spans import DURATION
-from xlmom.uncertainty import belonging, shared
+from xlmom.uncertainty import belonging, table_limits
 from xlmom.uncertainty.interval import Limits, Task
 from xlmom.uncertainty.own_record import departure, extend_limits, family_alone
 from xlmom.uncertainty.settings import Simulation, limit_names
@@ -49,7 +49,7 @@ _FEWEST_VALUES = 0.05
 def maxima_of(
     data: Data, fit: xr.Dataset, part: Part, dim: Dims, var: str | None
 ) -> tuple[Maxima, Variables, xr.Variable]:
-    """The fit's sites with all their durations; their `members`; and where lazy data are others."""
+    """Give the fit's sites with all durations, their L-moments, and where lazy data differ."""
     model, sites = part.model, of_sites(fit)
     assert model.durations is not None
     array, dims = belonging.whole_sample(belonging.Observations(data, dim, var), fit)
@@ -117,33 +117,33 @@ def _stationary_limits(
 ) -> Variables:
     """Look up the limits at the anchors, and interpolate them to the fit's durations."""
     fit, part, probabilities, simulation = task.fit, task.part, task.probabilities, task.simulation
-    known = {str(name): own for name, own in of_sites(fit).variables.items()}
+    fitted = {str(name): other for name, other in of_sites(fit).variables.items()}
     hours = fit[HOURS].variable.compute()
     anchors = xr.Variable(_ANCHOR, _anchors(maxima.hours.to_numpy(), hours.to_numpy()))
-    inputs = _cases(known, maxima, site, anchors, part.model, simulation)
-    found = shared.looked_up(inputs, periods, probabilities, simulation, "mean")
+    inputs = _cases(fitted, maxima, site, anchors, part.model, simulation)
+    columns = table_limits.look_up_limits(inputs, periods, probabilities, simulation, "mean")
     if part.model.regional:
         alone = _site_statistics(site, maxima, anchors)
-        settings = inputs | {"n": alone["n"], "effective_sites": _sites_worth(known, simulation)}
+        settings = inputs | {"n": alone["n"], "effective_sites": _sites_worth(fitted, simulation)}
         weight = departure(alone, inputs, settings, simulation)
         alone |= {name: inputs[name] for name in ("per_year", "tail", "origin")}
         alone["family"] = family_alone(inputs, weight)
-        own = shared.looked_up(alone, periods, probabilities, simulation, None)
-        found = extend_limits(found, own, weight, probabilities)
+        other = table_limits.look_up_limits(alone, periods, probabilities, simulation, None)
+        columns = extend_limits(columns, other, weight, probabilities)
 
-    curve = {name: known[name] for name in NAMES[:-1]}
+    curve = {name: fitted[name] for name in NAMES[:-1]}
     at_anchors, wanted = (
-        cellwise(_progress, curve | {HOURS: own}, floats(["progress"]))["progress"]
-        for own in (anchors, hours)
+        cellwise(_rising_location, curve | {HOURS: other}, floats(["progress"]))["progress"]
+        for other in (anchors, hours)
     )
     for name in limit_names(probabilities):
-        found[name] = _rising(found[name], anchors, known[RANGE[0]])
-    per_hour = hours ** (known[DEPTHS] - 1.0)
-    return {k: _between(own, at_anchors, wanted) * per_hour for k, own in found.items()}
+        columns[name] = _keep_rising(columns[name], anchors, fitted[RANGE[0]])
+    per_hour = hours ** (fitted[DEPTHS] - 1.0)
+    return {k: _interpolate(other, at_anchors, wanted) * per_hour for k, other in columns.items()}
 
 
 def _site_statistics(site: Variables, maxima: Maxima, anchors: xr.Variable) -> Variables:
-    """The statistics of each site's own depths at the anchors, and NaN where it has none."""
+    """Give the statistics of each site's own depths at the anchors, or NaN."""
     nearest = xr.Variable(_ANCHOR, abs(anchors.data[:, None] - maxima.hours.data).argmin(axis=1))
     mean = (site["index_value"] * maxima.per_hour * maxima.hours).where(site["weight"] > 0)
     columns = {"location": mean, "scale": mean * site["lcv"], "shape": site["t3"]}
@@ -156,64 +156,66 @@ def _site_statistics(site: Variables, maxima: Maxima, anchors: xr.Variable) -> V
     }
 
 
-def _sites_worth(known: Variables, simulation: Simulation) -> xr.Variable:
-    """How many independent sites the region is worth at one duration."""
-    return known["joint_sites"] * (known["joint_independence"] if simulation.dependence else 1)
+def _sites_worth(fitted: Variables, simulation: Simulation) -> xr.Variable:
+    """Count the independent sites that the region is worth at one duration."""
+    return fitted["joint_sites"] * (fitted["joint_independence"] if simulation.dependence else 1)
 
 
 def _anchors(fitted: Array, wanted: Array) -> Array:
-    """The sample's durations, and as many halves and doubles of its ends as are needed."""
+    """List the sample's durations, and as many halves and doubles of its ends as are needed."""
     ratios = fitted[0] / np.fmin.reduce(wanted, None), np.fmax.reduce(wanted, None) / fitted[-1]
     below, above = (2.0 ** np.arange(1, np.log2(np.fmax(r, 1)) + 1 - _SAME) for r in ratios)
     return np.r_[fitted[0] / below[::-1], fitted, fitted[-1] * above]
 
 
 def _cases(
-    known: Variables,
+    fitted: Variables,
     maxima: Maxima,
     site: Variables,
     anchors: xr.Variable,
     model: Model,
     simulation: Simulation,
 ) -> Variables:
-    """What the tables take, for the depths at the anchors."""
+    """Give the inputs of the shared tables, for the depths at the anchors."""
     assert model.durations is not None
-    offset, weight = known["duration_offset"], site["weight"]
+    offset, weight = fitted["duration_offset"], site["weight"]
     pooled = model.regional is not None
-    if pooled and "joint_n_sites" not in known:
+    if pooled and "joint_n_sites" not in fitted:
         raise InputError("These bounds need a fit of the sample itself, not of its L-moments.")
     if pooled:
-        joint = {name: known[f"joint_{name}"] for name in sharing.JOINT}
+        joint = {name: fitted[f"joint_{name}"] for name in sharing.JOINT}
     else:
         joint = sharing.of_site(maxima.sample, weight, offset, maxima.hours)
     if not simulation.dependence:
         joint |= {"effective_sites": joint["n_sites"], "independence": xr.Variable((), 1.0)}
-    found = along(
+    errors = along(
         _errors_of_mean,
         maxima.sample.needed_values("bounds()").where(weight > 0),
         [DURATION, VALUE],
         dict.fromkeys(["variance", "lent"], Along(_ANCHOR, anchors.size)),
-        {"offset": offset, "first": known[RANGE[0]], "last": known[RANGE[1]]},
+        {"offset": offset, "first": fitted[RANGE[0]], "last": fitted[RANGE[1]]},
         hours=maxima.hours.data,
         anchors=anchors.data,
         free_offset=model.durations.form.offset,
         pooled=pooled,
     )
-    curve = {name: known[name] for name in (*NAMES[: 5 + model.durations.form.exponent2], "family")}
+    curve = {
+        name: fitted[name] for name in (*NAMES[: 5 + model.durations.form.exponent2], "family")
+    }
     outputs = floats(["location", "scale", "shape", "lcv", "n", "tilt_noise"])
-    inputs = cellwise(_case, curve | joint | found | {HOURS: anchors}, outputs)
+    inputs = cellwise(_case, curve | joint | errors | {HOURS: anchors}, outputs)
     inputs |= {name: joint[name] for name in joint if name in _TABLED}
     inputs |= {
-        name: known[name] for name in ("family", "per_year", "zero_fraction") if name in known
+        name: fitted[name] for name in ("family", "per_year", "zero_fraction") if name in fitted
     }
     inputs |= {"tail": xr.Variable((), 1), "origin": xr.Variable((), np.nan)}
-    noises = dict.fromkeys(shared.NOISES, xr.Variable((), 0.0))
+    noises = dict.fromkeys(table_limits.NOISES, xr.Variable((), 0.0))
     if pooled:  # heterogeneity is between the sites of one duration
         sites = joint["sites"]
         per_site = joint["n_pooled"] / joint["n_sites"].where(joint["n_sites"] > 0)
-        own = {"n_sites": sites, "n_pooled": per_site * sites}
-        own["effective_sites"] = (sites * joint["independence"]).clip(1)
-        noises = shared.noises_of(inputs | own, simulation)
+        of_duration = {"n_sites": sites, "n_pooled": per_site * sites}
+        of_duration["effective_sites"] = (sites * joint["independence"]).clip(1)
+        noises = table_limits.noises_of(inputs | of_duration, simulation)
         # Many sites show well what durations share, so only what sites share is in doubt.
         inputs["n_sites"] = joint["effective_sites"] / joint["independence"]
         inputs["n_pooled"] = per_site * inputs["n_sites"]
@@ -231,14 +233,14 @@ def _errors_of_mean(
     free_offset: bool,
     pooled: bool,
 ) -> Cells:
-    """The variance of the model's mean, for values with the variance 1, as a sum over the years.
+    """Give the variance of the model's mean for values of variance 1, summed over the years.
 
     Also how far each anchor lies outside the site's own durations, as a logarithm.
     """
     values = rows.reshape(len(rows), len(hours), rows.shape[1] // len(hours))
     weight = np.count_nonzero(values == values, axis=2)
     scores, (below, above) = sharing.scores(values, weight > 0), around(weight.T > 0)
-    ends = hours[above[0], None], hours[below[-1], None]
+    extent = hours[above[0], None], hours[below[-1], None]
     if pooled:  # a duration that is lent has the errors of the site's nearest one
         within = (hours >= first[:, None] * (1 - _SAME)) & (hours <= last[:, None] * (1 + _SAME))
         source = np.where((below == above).T & within, below.T, np.arange(len(hours)))
@@ -247,7 +249,7 @@ def _errors_of_mean(
     bends = free_offset & (np.count_nonzero(weight, axis=1) > 2)
 
     def slopes(at: Array) -> Array:
-        """Of the logarithm of the mean by the parameters."""
+        """Give the derivatives of the logarithm of the mean by the parameters."""
         x = np.nan_to_num((at + offset[:, None]) / (first + offset)[:, None], nan=1)
         return np.stack([np.ones_like(x), np.log(x), bends[:, None] * (1 / x - 1)], axis=1)
 
@@ -256,7 +258,7 @@ def _errors_of_mean(
     by_year = np.linalg.solve(normal, fitted @ scores)
     wanted = slopes(anchors)
     variance = (wanted * (by_year @ by_year.transpose(0, 2, 1) @ wanted)).sum(axis=1)
-    return {"variance": variance, "lent": abs(np.log(anchors / np.clip(anchors, *ends)))}
+    return {"variance": variance, "lent": abs(np.log(anchors / np.clip(anchors, *extent)))}
 
 
 def _case(cells: Cells) -> Cells:
@@ -267,45 +269,45 @@ def _case(cells: Cells) -> Cells:
         shape = [curve.shape[where]] * (len(family.parameters) - 2)
         mean[where], lscale[where], t3[where] = family.lmoments(1, dispersion[where], *shape)[:3]
     lent = cells["lent"] * cells.get("exponent_error", 0) / (SPREAD * lscale / mean)
-    found = {"location": hours * location * mean, "scale": hours * location * lscale, "shape": t3}
-    found["n"] = np.maximum(1 / (cells["variance"] + lent**2), _FEWEST_VALUES)
-    found["tilt_noise"] = np.zeros(len(hours))
+    case = {"location": hours * location * mean, "scale": hours * location * lscale, "shape": t3}
+    case["n"] = np.maximum(1 / (cells["variance"] + lent**2), _FEWEST_VALUES)
+    case["tilt_noise"] = np.zeros(len(hours))
     if NAMES[-1] in cells:
         effective = cells["effective_sites"]
         independent = cells["n_pooled"] / cells["n_sites"] * effective
         durations = effective / (cells.get("independence", 1) * cells.get("sites", 1))
         share = np.minimum(_TILT * (durations - 1), 1).clip(0.1)
         distance = (np.log(hours + curve.offset) - cells["centre"]) / cells["spread"]
-        found["tilt_noise"] = abs(distance) * np.sqrt(LCV_VARIANCE * share / independent)
-    return found | {"lcv": lscale / mean}
+        case["tilt_noise"] = abs(distance) * np.sqrt(LCV_VARIANCE * share / independent)
+    return case | {"lcv": lscale / mean}
 
 
-def _progress(cells: Cells) -> Array:
-    """The location of the depth, made to rise also where the exponent is 1."""
+def _rising_location(cells: Cells) -> Array:
+    """Give the location of the depth, made to rise also where the exponent is 1."""
     return Curve.of(cells).at(cells[HOURS])[0] * cells[HOURS] ** 1.001
 
 
-def _rising(depths: xr.Variable, anchors: xr.Variable, first: xr.Variable) -> xr.Variable:
-    """From the first duration that was fitted, outwards: extrapolation moves no fitted bound."""
+def _keep_rising(depths: xr.Variable, anchors: xr.Variable, first: xr.Variable) -> xr.Variable:
+    """Keep depths from falling, outwards from the first duration that was fitted."""
     outputs = {"depth": Along(DURATION, anchors.size)}
-    found = along(_kept, depths, [_ANCHOR], outputs, {"first": first}, anchors=anchors.data)[
-        "depth"
-    ]
-    return xr.Variable([*found.dims[:-1], _ANCHOR], found.data)
+    rising = along(
+        _accumulate_outwards, depths, [_ANCHOR], outputs, {"first": first}, anchors=anchors.data
+    )["depth"]
+    return xr.Variable([*rising.dims[:-1], _ANCHOR], rising.data)
 
 
-def _kept(depths: Array, first: Array, anchors: Array) -> Array:
+def _accumulate_outwards(depths: Array, first: Array, anchors: Array) -> Array:
     after, before = anchors >= first[:, None] * (1 - _SAME), anchors <= first[:, None] * (1 + _SAME)
     raised = np.maximum.accumulate(np.where(after, depths, -np.inf), axis=1)
     lowered = np.minimum.accumulate(np.where(before, depths, np.inf)[:, ::-1], axis=1)[:, ::-1]
     return np.select([after, before], [raised, lowered], np.nan)  # neither, at a site without data
 
 
-def _between(values: xr.Variable, knots: xr.Variable, wanted: xr.Variable) -> xr.Variable:
-    found = values[{_ANCHOR: 0}]
+def _interpolate(values: xr.Variable, knots: xr.Variable, wanted: xr.Variable) -> xr.Variable:
+    total = values[{_ANCHOR: 0}]
     for i in range(values.sizes[_ANCHOR] - 1):
         (low, start), (high, end) = (
             (values[{_ANCHOR: j}], knots[{_ANCHOR: j}]) for j in (i, i + 1)
         )
-        found = found + (high - low) * ((wanted - start) / (end - start)).clip(0, 1)
-    return found
+        total = total + (high - low) * ((wanted - start) / (end - start)).clip(0, 1)
+    return total

@@ -20,11 +20,11 @@ from xlmom.uncertainty.belonging import Match, check_pooled_sites
 from xlmom.uncertainty.durations import limits_across_durations
 from xlmom.uncertainty.interval import Limits, Method, Question, Task
 from xlmom.uncertainty.own_record import OwnRecord, extend_limits, own_record
-from xlmom.uncertainty.profile import Profile, signed
+from xlmom.uncertainty.profile import Profile, with_sign
 from xlmom.uncertainty.profile_limits import Bind, profile_limits, run_profile
 from xlmom.uncertainty.settings import limit_names
-from xlmom.uncertainty.shared import limits_from_tables
 from xlmom.uncertainty.simulation import quantiles, simulate_levels
+from xlmom.uncertainty.table_limits import limits_from_tables
 from xlmom.uncertainty.trend_error import add_trend_error
 
 #: A column that a method may add: where the likelihood cannot rule out an implausible tail.
@@ -163,7 +163,7 @@ def _profile_level(profile: Profile, bind: Bind, probabilities: Sequence[float])
     # miss. So it starts from their ends too.
     shape, scores = bind(lambda fit: fit["param_shape"]), abs(special.ndtri(probabilities))
     heavy, light = (
-        {z: profile.greatest(signed(shape, sign), z) for z in scores if z} for sign in (-1, 1)
+        {z: profile.greatest(with_sign(shape, sign), z) for z in scores if z} for sign in (-1, 1)
     )
     starts = [{z: point for z, (point, _) in arm.items()} for arm in (heavy, light)]
     is_heavy = -heavy[scores.max()][1] < HEAVIEST_SHAPE

@@ -154,7 +154,7 @@ def _solve_combined(curves: Array) -> Array:
     def is_beyond(level: Array) -> Array:
         return np.nansum(np.exp(-position_on_curves(level, curves, _RARER)), axis=0) <= 1
 
-    return mixed.crossing(is_beyond, low, high, _HALVINGS)
+    return mixed.bisect(is_beyond, low, high, _HALVINGS)
 
 
 def _combine_errors(fitted: Array, rmse: Array) -> Array:

@@ -40,7 +40,7 @@ _LONG_NAMES = {
 
 
 class Advice(NamedTuple):
-    """For one rule: the table of its sizes, over all of a study's problems together."""
+    """The scores of one rule's sizes, over all of a study's problems together."""
 
     rule: Neighbourhood
     table: xr.Dataset
@@ -52,12 +52,12 @@ class Advice(NamedTuple):
     @property
     def is_as_good(self) -> bool:
         """Whether the rule's own size is within a standard error of the best."""
-        own = self.table.sel(size=getattr(self.rule, measure_of(self.rule)), method="nearest")
-        return bool(own["excess"] <= own["excess_error"])
+        row = self.table.sel(size=getattr(self.rule, measure_of(self.rule)), method="nearest")
+        return bool(row["excess"] <= row["excess_error"])
 
 
 def advice_on(sample: xr.DataArray, fit: xr.Dataset, return_period: float) -> Advice | None:
-    """None if the records are too short to leave years out."""
+    """Compare the sizes of a fit's neighbourhood, or give None if its records are too short."""
     rule = Fit(fit).regional_part("compare_neighbourhoods").regional.neighbourhood
     if rule is None or fit["n"].max() < _LEAST_YEARS:
         return None
@@ -75,7 +75,7 @@ def compare_neighbourhoods(
     var: str | None = None,
     together: bool = False,
 ) -> xr.Dataset:
-    """``together`` gives one table for all separate problems, such as durations."""
+    """Score sizes of a neighbourhood; with ``together``, over all separate problems."""
     fit = checked_fit(fit, "compare_neighbourhoods")
     part = Fit(fit).regional_part("compare_neighbourhoods")
     rule, sites = part.regional.neighbourhood, part.regional.sites or []
@@ -93,7 +93,9 @@ def compare_neighbourhoods(
         raise InputError(f"There are more {option('folds')} than values at a site.", "folds")
     chosen = _sizes(rule, sizes, math.prod(fit.sizes[dim] for dim in sites))
     trials = [
-        _left_out(part.model.repool(region=resized(rule, size)), sample, return_period, folds)
+        _score_left_out_years(
+            part.model.repool(region=resized(rule, size)), sample, return_period, folds
+        )
         for size in chosen
     ]
     table = _table(xr.concat(trials, "size"), fit["family"].dims if together else sites)
@@ -102,11 +104,12 @@ def compare_neighbourhoods(
 
 
 def resized(rule: Neighbourhood, size: float) -> Neighbourhood:
+    """Give the same rule of neighbourhood with another size."""
     return replace(rule, **{measure_of(rule): size})  # type: ignore[arg-type]
 
 
 def measure_of(rule: Neighbourhood) -> str:
-    """The argument that sets a rule's size."""
+    """Name the argument that sets a rule's size."""
     if isinstance(rule, Nearest):
         return "k" if rule.station_years is None else "station_years"
     return "km" if isinstance(rule, Radius) else "size"
@@ -124,8 +127,8 @@ def _sizes(rule: Neighbourhood, given: Sequence[float] | None, sites: int) -> li
     return sizes
 
 
-def _left_out(model: Model, sample: Sample, period: float, folds: int) -> xr.Dataset:
-    """The quantile score (Koenker and Bassett 1978) of each value, from the fit that lacks it."""
+def _score_left_out_years(model: Model, sample: Sample, period: float, folds: int) -> xr.Dataset:
+    """Give each value's quantile score (Koenker and Bassett 1978) in a fit that lacks it."""
     values, scores = sample.needed_values("Cross-validation"), []
     beyond = 1 - (1 - 1 / period) ** (1 / sample.per_year)
     sign = -1 if sample.extreme == MINIMA else 1
@@ -144,7 +147,7 @@ def _left_out(model: Model, sample: Sample, period: float, folds: int) -> xr.Dat
 
 
 def _table(trials: xr.Dataset, sites: Sequence[Hashable]) -> xr.Dataset:
-    """The sites of one year are not independent, so the error comes from the years."""
+    """Average the scores. Sites share their storms, so the error comes from the years."""
     scores = trials["score"].where(trials["score"].notnull().all("size"))
     totals, counts = scores.sum(sites, dtype=float), scores.count(sites)
     count = counts.sum(VALUE).where(lambda n: n > 0)

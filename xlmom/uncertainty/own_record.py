@@ -23,7 +23,7 @@ from xlmom.models.statistics import Procedure
 from xlmom.models.trends.site_trends import WEIGHT, with_site_trend
 from xlmom.samples.sample import Sample
 from xlmom.uncertainty.settings import Simulation, limit_names
-from xlmom.uncertainty.shared import by_parents, region_summary
+from xlmom.uncertainty.table_limits import group_by_parents, region_summary
 from xlmom.uncertainty.tables import chance_variances
 
 # However dependent the sites, this share of the variance of a site's statistics is its own.
@@ -35,6 +35,8 @@ _SETTINGS = ("family", "tail", "origin", "n", "lcv", "effective_sites")
 
 
 class OwnRecord(NamedTuple):
+    """The sites of a regional fit, each on its own."""
+
     #: The fit of each site alone by L-moments. Sites without a weight have no family.
     procedure: Procedure
     #: The pooled fit, with any trend moved towards the site's own.
@@ -72,7 +74,7 @@ def own_record(
 def departure(
     site: Variables, pooled: Variables, settings: Variables, simulation: Simulation
 ) -> xr.Variable:
-    """The weight of a site's own bounds, from its own statistics and those of the pooled fit."""
+    """Give the weight of a site's own bounds, from how far it lies from the pooled fit."""
     inputs = {name: settings[name] for name in _SETTINGS}
     inputs |= {name: pooled[name] for name in statistics.NAMES}
     inputs |= {f"site_{name}": site[name] for name in statistics.NAMES}
@@ -80,18 +82,18 @@ def departure(
 
 
 def family_alone(settings: Variables, weight: xr.Variable) -> xr.Variable:
-    """The family of a site's own bounds. It is none where they have no weight, which saves work."""
+    """Give the family of a site's own bounds, or none where they have no weight."""
     inputs = {name: settings[name] for name in ("family", "origin")} | {"weight": weight}
     return cellwise(_family_alone, inputs, {"family": np.int8})["family"]
 
 
 def extend_limits(
-    pooled: Variables, own: Variables, weight: xr.Variable, probabilities: Sequence[float]
+    pooled: Variables, unpooled: Variables, weight: xr.Variable, probabilities: Sequence[float]
 ) -> Variables:
-    """The pooled columns, with each of the `limit_names` moved outwards to the site's own."""
+    """Move each pooled limit outwards to the site's own, by the site's weight."""
     sides = zip(limit_names(probabilities), np.sign(np.subtract(probabilities, 0.5)), strict=True)
     return pooled | {
-        name: extend_bound(pooled[name], own[name], weight, side) for name, side in sides
+        name: extend_bound(pooled[name], unpooled[name], weight, side) for name, side in sides
     }
 
 
@@ -101,7 +103,7 @@ def _site_statistics(settings: Variables, sample: Sample) -> Variables:
 
 def _departure(site: Cells, simulation: Simulation) -> Array:
     score = np.zeros(len(site["family"]))
-    for parents, where, cells in by_parents(site, simulation):
+    for parents, where, cells in group_by_parents(site, simulation):
         lcv = np.nan_to_num(cells["lcv"]) * (not parents.has_origin)
         unshared = np.fmax(1 - 1 / cells["effective_sites"], _LEAST_UNSHARED)
         errors = np.sqrt(unshared * chance_variances(parents, cells["n"], cells["shape"], lcv))
@@ -119,7 +121,7 @@ def _departure(site: Cells, simulation: Simulation) -> Array:
 
 
 def _family_alone(site: Cells) -> Array:
-    """The fit's family, unless one record is too short for it or the tables lack it."""
+    """Give the fit's family, unless one record is too short for it or the tables lack it."""
     codes = np.nan_to_num(site["family"])
     for family, where in curves.by_family(site["family"]):
         if len(family.parameters) > 3 or not statistics.can_be_tabled(family):

@@ -13,7 +13,7 @@ from scipy import special
 
 from xlmom.core.types import Array
 from xlmom.models import values
-from xlmom.models.mixed import crossing
+from xlmom.models.mixed import bisect
 from xlmom.uncertainty.belonging import Observations
 from xlmom.uncertainty.interval import interval
 from xlmom.uncertainty.levels import Level, extreme_of
@@ -59,4 +59,4 @@ def _solve_mean_chance(fan: Array, periods: Array) -> Array:
 
     with np.errstate(all="ignore"):
         at_period = curves[np.searchsorted(_STEPS, 0)]
-        return crossing(is_beyond, at_period.min(axis=0), at_period.max(axis=0), _HALVINGS)
+        return bisect(is_beyond, at_period.min(axis=0), at_period.max(axis=0), _HALVINGS)

@@ -25,9 +25,8 @@ _LONGEST, _LARGEST = 90, 16
 _DRAWS_AT_ONCE = 128
 # The error in the logarithm of the effective number of sites: its spread, its correlation with
 # the error of the shape, its mean, and how that falls for heavy tails, whose greatest storms count
-# for more than their ranks show. They were tuned on 6 × 6 cells, with other kinds of storm, shapes,
-# lengths and periods than those of the benchmark.
-_NOISE, _CORRELATION, _SHIFT, _PER_SKEWNESS = 1.0, 0.6, 0.15, 4.0
+# for more than their ranks show. tools/tune_dependence.py derives them.
+NOISE, CORRELATION, SHIFT, PER_SKEWNESS = 1.0, 0.6, 0.15, 4.0
 
 
 @dataclass(frozen=True)
@@ -53,33 +52,35 @@ class Parents:
         more = len(self.family.parameters) > 3
         return statistics.NAMES + statistics.MORE if more else statistics.NAMES
 
-    def stretched(self, shape: Array) -> Array:
-        """On this scale, equal steps of the shape matter about equally."""
+    def stretch(self, shape: Array) -> Array:
+        """Turn shapes to a scale on which equal steps matter about equally."""
         return special.logit(shape) / 3 if self.has_origin else np.arctanh(shape)
 
-    def unstretched(self, stretched: Array) -> Array:
+    def unstretch(self, stretched: Array) -> Array:
         return special.expit(3 * stretched) if self.has_origin else np.tanh(stretched)
 
     @cached_property
     def shapes(self) -> Array:
-        """Stretched, in even steps."""
+        """The shapes of the parents, in even steps on the stretched scale."""
         least = statistics.LEAST_LCV if self.has_origin else self.family.least_skewness
-        ends = self.stretched(np.array([least, statistics.GREATEST_RATIO]))
+        ends = self.stretch(np.array([least, statistics.GREATEST_RATIO]))
         return np.linspace(ends[0], ends[1], _PARENTS) if self.has_shape else np.full(2, 0.1)
 
-    def curves(self, own: dict[str, Array], family: Family | None = None) -> dict[str, Array]:
-        """What the kernels of a fit's values take, from statistics."""
-        ones = np.ones(len(own["shape"]))
+    def curves(
+        self, sample_statistics: dict[str, Array], family: Family | None = None
+    ) -> dict[str, Array]:
+        """Turn statistics into the variables of a fit."""
+        ones = np.ones(len(sample_statistics["shape"]))
         cells = {"family": (family or self.family).code * ones, "tail": self.tail * ones}
         cells["origin"] = ones * (0 if self.has_origin else np.nan)
-        fit = statistics.LMOMENTS.parameters(own | cells)
+        fit = statistics.LMOMENTS.parameters(sample_statistics | cells)
         return {**fit, "extreme": cells["tail"], "scaling": np.array(AT_SITE)}
 
     def stream(self, *key: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, *key])
 
     def normals(self, key: int) -> Array:
-        """One from each slice of equal probability, in a random order."""
+        """Draw a normal score from each slice of equal probability, in a random order."""
         return _normals(self.seed, key, self.draws)
 
 
@@ -90,11 +91,11 @@ def _normals(seed: int, key: int, count: int) -> Array:
 
 
 @lru_cache(maxsize=24)
-def of_site(parents: Parents, n: int) -> Array:
-    """Statistics, and then the median, × parents × draws, for records of n values."""
-    shapes = parents.unstretched(parents.shapes)
+def simulate_site_statistics(parents: Parents, n: int) -> Array:
+    """Simulate records of n values: (statistics, median) × parents × draws."""
+    shapes = parents.unstretch(parents.shapes)
     if n > _LONGEST:
-        short, share = of_site(parents, _LONGEST), np.float32(_LONGEST / n)
+        short, share = simulate_site_statistics(parents, _LONGEST), np.float32(_LONGEST / n)
         true = np.zeros((len(short), len(shapes), 1), np.float32)
         true[1], true[2], true[-1] = 1, shapes[:, None], medians(parents)[:, None]
         mean = short.mean(axis=2, keepdims=True)
@@ -102,29 +103,30 @@ def of_site(parents: Parents, n: int) -> Array:
     table = _quantiles(parents, shapes)
     scores = np.sort(parents.stream(0, n).standard_normal((parents.draws, 1, n)))
     weights = trimmed_weights(n)[:, : len(parents.names)]
-    found = []
+    batches = []
     for start in range(0, parents.draws, _DRAWS_AT_ONCE):
         values = values_at(scores[start : start + _DRAWS_AT_ONCE], table)
         ordered = values.reshape(-1, n)
         l1, l2, *higher = (ordered @ weights).T
         row = dict(zip(LMoments._fields, [l1, l2, *(higher / l2)], strict=False))
         origin = np.full(len(row["l1"]), 0 if parents.has_origin else np.nan)
-        own = statistics.from_lmoments(row | {"origin": origin})
+        drawn = statistics.from_lmoments(row | {"origin": origin})
         columns = [
-            *(own[name] for name in parents.names),
+            *(drawn[name] for name in parents.names),
             (ordered[:, (n - 1) // 2] + ordered[:, n // 2]) / 2,
         ]
-        found.append(np.reshape(columns, (len(columns), -1, len(shapes))))
-    return np.ascontiguousarray(np.nan_to_num(np.hstack(found)).transpose(0, 2, 1), np.float32)
+        batches.append(np.reshape(columns, (len(columns), -1, len(shapes))))
+    return np.ascontiguousarray(np.nan_to_num(np.hstack(batches)).transpose(0, 2, 1), np.float32)
 
 
 @lru_cache(maxsize=16)
 def medians(parents: Parents) -> Array:
-    return _quantiles(parents, parents.unstretched(parents.shapes))[:, len(NODES) // 2]
+    """Give the median of each parent."""
+    return _quantiles(parents, parents.unstretch(parents.shapes))[:, len(NODES) // 2]
 
 
 def _quantiles(parents: Parents, shapes: Array) -> Array:
-    """Parents × `NODES`."""
+    """Tabulate each parent's quantiles at the `NODES`."""
     family = parents.family
     if len(family.parameters) > 3 or not statistics.can_be_tabled(family):
         family = statistics.stand_in(parents.has_origin)
@@ -135,8 +137,8 @@ def _quantiles(parents: Parents, shapes: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _mean_of_sites(parents: Parents, n: int, sites: float) -> Array:
-    """Less the mean over all draws. Each draw joins its own site with random others."""
-    site, held = of_site(parents, n), min(sites, _LARGEST)
+    """Average each draw with random others, and take off the mean over all draws."""
+    site, held = simulate_site_statistics(parents, n), min(sites, _LARGEST)
     whole, stream = int(held), parents.stream(1)
     # The last site takes the part of a weight that gives the mean the variance of so many sites.
     rest = held - whole
@@ -151,19 +153,19 @@ def _mean_of_sites(parents: Parents, n: int, sites: float) -> Array:
 
 
 @lru_cache(maxsize=8)
-def of_region(parents: Parents, n: int, effective_sites: float, shared: float) -> Array:
-    """As `of_site`. ``shared`` is the part of the variance that dependence between sites causes.
+def simulate_region_statistics(
+    parents: Parents, n: int, effective_sites: float, shared: float
+) -> Array:
+    """Simulate a region's statistics. Dependence causes the ``shared`` part of their variance.
 
     That part is estimated from the few greatest storms, so each draw takes one of its own. A record
     that lacks such storms looks both mild and independent, so the two errors go together.
     """
-    site = of_site(parents, n)
+    site = simulate_site_statistics(parents, n)
     if effective_sites == 1:
         return site
     offsets = _mean_of_sites(parents, n, effective_sites)
-    noise = np.exp(
-        _NOISE * _scores(parents, offsets) + _SHIFT - _PER_SKEWNESS * _heaviness(parents)
-    )
+    noise = np.exp(NOISE * _scores(parents, offsets) + SHIFT - PER_SKEWNESS * _heaviness(parents))
     sites = 1 + (effective_sites - 1) / (1 - shared + shared / noise)
     wider = np.sqrt(effective_sites / sites, dtype=np.float32)
     # Widening could make the L-scale of a heavy tail negative. No region errs more than a site can.
@@ -173,20 +175,20 @@ def of_region(parents: Parents, n: int, effective_sites: float, shared: float) -
 
 @lru_cache(maxsize=24)
 def _range_of_site(parents: Parents, n: int) -> tuple[Array, ...]:
-    site = of_site(parents, n)
+    site = simulate_site_statistics(parents, n)
     return tuple(reduce(site, axis=2, keepdims=True) for reduce in (np.min, np.mean, np.max))
 
 
 def _scores(parents: Parents, offsets: Array) -> Array:
-    """Normal numbers that are correlated with how heavy each draw's tail looks."""
+    """Draw normal numbers that are correlated with how heavy each draw's tail looks."""
     towards_tail = 1 if parents.has_origin else parents.tail
     looks = towards_tail * offsets[2, _PARENTS * 2 // 3] if parents.has_shape else offsets[1, 0]
     ranked = special.ndtri((np.argsort(np.argsort(looks)) + 0.5) / parents.draws)
-    return _CORRELATION * ranked + math.sqrt(1 - _CORRELATION**2) * parents.normals(2)
+    return CORRELATION * ranked + math.sqrt(1 - CORRELATION**2) * parents.normals(2)
 
 
 def _heaviness(parents: Parents) -> Array:
-    """For each parent, about how far its t3 lies beyond the Gumbel's, as a column."""
-    shapes = parents.unstretched(parents.shapes)
+    """Give a column of about how far each parent's t3 lies beyond the Gumbel's."""
+    shapes = parents.unstretch(parents.shapes)
     beyond = 2.4 * (shapes - 0.5) if parents.has_origin else parents.tail * shapes - 0.17
     return (beyond * parents.has_shape).clip(-0.2, 0.1)[:, None]

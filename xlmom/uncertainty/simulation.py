@@ -30,7 +30,7 @@ from xlmom.models.pooling.dependence import loadings_of
 from xlmom.models.statistics import NAMES, Form, Procedure
 from xlmom.regions.copula import PROBABILITIES, SIMULATION, Copula, one_factor, site_numbers
 from xlmom.uncertainty.settings import Simulation, limit_names
-from xlmom.uncertainty.shared import heterogeneity
+from xlmom.uncertainty.table_limits import heterogeneity
 
 #: From the variables of possible true curves, and of the simulated fits behind them, to the
 #: answers that are kept for each simulation and those that are only averaged.
@@ -139,9 +139,9 @@ def _twin_shapes(procedure: Procedure) -> Variables:
 
 
 def _steps_to_twins(site: Cells, form: Form) -> Cells:
-    found, shape = form.shapes(site), site["shape"]
-    least, greatest = np.fmin(found["least"], shape), np.fmax(found["greatest"], shape)
-    step = found["step"] * np.sqrt(30 / site["n"]).clip(0.3, 1.7)
+    limits, shape = form.shapes(site), site["shape"]
+    least, greatest = np.fmin(limits["least"], shape), np.fmax(limits["greatest"], shape)
+    step = limits["step"] * np.sqrt(30 / site["n"]).clip(0.3, 1.7)
     twins = {name: np.clip(shape + share * step, least, greatest) for name, share in _TWINS.items()}
     return {name: twin - shape for name, twin in twins.items()} | {
         "least": least,
@@ -153,11 +153,11 @@ def _parents(procedure: Procedure, steps: Variables) -> list[xr.Variable]:
     """Tabulate the quantiles of the fit and of its twins."""
     observed, kernel = procedure.observed, partial(_quantile, form=procedure.form)
     inputs = observed | {name: procedure.settings[name] for name in ("family", "tail", "origin")}
-    own, *twins = (
+    fitted, *twins = (
         cellwise(kernel, inputs | {"shape": shape, "p": PROBABILITIES}, floats(["x"]))["x"]
         for shape in (observed["shape"], *(observed["shape"] + steps[name] for name in _TWINS))
     )
-    return [own, *(twin.fillna(own) for twin in twins)]
+    return [fitted, *(twin.fillna(fitted) for twin in twins)]
 
 
 def _copula(procedure: Procedure, simulation: Simulation) -> Copula:
@@ -210,46 +210,50 @@ def _possible_curve(site: Cells, form: Form, normals: dict[str, Array], of_growt
 
 def _solve_parent(site: Cells) -> dict[str, Array]:
     """Give the statistics of the parent from which this draw gives the observed ones."""
-    seen = {name.removeprefix(_SEEN): v for name, v in site.items() if name.startswith(_SEEN)}
-    (heavier, lighter), missed = _TWINS, seen["shape"] - site["shape"]
+    observed = {name.removeprefix(_SEEN): v for name, v in site.items() if name.startswith(_SEEN)}
+    (heavier, lighter), missed = _TWINS, observed["shape"] - site["shape"]
     onwards = missed * (site[heavier] - site[lighter]) > 0
     step = np.where(onwards, site[heavier], site[lighter])
-    twin = {name: np.where(onwards, site[heavier + name], site[lighter + name]) for name in seen}
+    twin = {
+        name: np.where(onwards, site[heavier + name], site[lighter + name]) for name in observed
+    }
     # Where the twin failed, the shape is taken to follow its parent's one to one.
     response = (twin["shape"] - site["shape"]) / step
     follows = (step != 0) & (response > 1e-3)
     moved_by = missed * np.where(follows, 1 / response, step != 0)
-    shape = np.clip(seen["shape"] + moved_by, site["least"], site["greatest"])
+    shape = np.clip(observed["shape"] + moved_by, site["least"], site["greatest"])
 
-    def moved(first: Array, second: Array) -> Array:
-        return np.where(follows, first + (shape - seen["shape"]) / step * (second - first), first)
+    def interpolate(first: Array, second: Array) -> Array:
+        return np.where(
+            follows, first + (shape - observed["shape"]) / step * (second - first), first
+        )
 
-    drawn = {name: moved(site[name], twin[name]) for name in seen}
-    factor = seen["scale"] / np.exp(moved(np.log(site["scale"]), np.log(twin["scale"])))
-    true = {name: 2 * seen[name] - drawn[name] for name in seen if name not in NAMES}
-    location = seen["location"] - factor * (drawn["location"] - seen["location"])
-    return true | {"location": location, "scale": factor * seen["scale"], "shape": shape}
+    drawn = {name: interpolate(site[name], twin[name]) for name in observed}
+    factor = observed["scale"] / np.exp(interpolate(np.log(site["scale"]), np.log(twin["scale"])))
+    true = {name: 2 * observed[name] - drawn[name] for name in observed if name not in NAMES}
+    location = observed["location"] - factor * (drawn["location"] - observed["location"])
+    return true | {"location": location, "scale": factor * observed["scale"], "shape": shape}
 
 
 def _add_noise(site: Cells, noise: Cells) -> dict[str, Array]:
-    found = {
+    columns = {
         "scale": site["scale"] * np.exp(noise["scale"]),
         "shape": site["shape"] + noise["shape"],
     }
     if "per_year" in site:
-        found["per_year"] = site["per_year"] * np.exp(noise["per_year"])
+        columns["per_year"] = site["per_year"] * np.exp(noise["per_year"])
     if "zero_fraction" in site:
         angle = np.arcsin(np.sqrt(site["zero_fraction"])) + noise["zero_fraction"]
-        found["zero_fraction"] = np.sin(angle.clip(0, np.pi / 2)) ** 2
-    return found
+        columns["zero_fraction"] = np.sin(angle.clip(0, np.pi / 2)) ** 2
+    return columns
 
 
 def _with_known_index(site: Cells) -> dict[str, Array]:
     """Give the same growth curve with the observed mean."""
     has_origin = ~np.isnan(site["origin"])
-    seen, own = site[_SEEN + "location"], site["location"]
-    scale = np.where(has_origin, site[_SEEN + "scale"], site["scale"] * seen / own)
-    return {"location": seen, "scale": scale}
+    observed, drawn = site[_SEEN + "location"], site["location"]
+    scale = np.where(has_origin, site[_SEEN + "scale"], site["scale"] * observed / drawn)
+    return {"location": observed, "scale": scale}
 
 
 def _level_errors(site: Cells) -> Cells:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmom.core.elementary import exps, logs
 from xlmom.core.types import Array
 from xlmom.distributions.family import Family
 from xlmom.models.durations.curve import Curve, Form
@@ -36,23 +35,23 @@ def fit_curve(summary: Summary, hours: Array, family: Family, form: Form) -> Cur
     # The location and the scale that go with the mean 0 and the L-scale 1.
     xi, alpha, *shape = family.fit(0, 1, averaged(ratio_weight, summary.t3))
     lcv = summary.lcv if form.exponent2 else averaged(ratio_weight, summary.lcv)
-    y, dispersion = logs(summary.mean * (1 + lcv * xi)), lcv * alpha / (1 + lcv * xi)
+    y, dispersion = np.log(summary.mean * (1 + lcv * xi)), lcv * alpha / (1 + lcv * xi)
     level = averaged(weight, y)
     y -= level
 
     if form.exponent2 and summary.profile is not None:  # the growth curve follows the offset
-        shared = logs(summary.profile * (1 + lcv * xi))
+        shared = np.log(summary.profile * (1 + lcv * xi))
         offset = _offset(shared - averaged(ratio_weight, shared), ratio_weight, hours)
     else:
         offset = _offset(y, weight, hours) if form.offset else np.zeros(len(xi))
-    x = logs(hours[:, None] + offset)
+    x = np.log(hours[:, None] + offset)
     centre = averaged(weight, x)
     exponent = np.clip(-_slope(x - centre, y, weight), 0, 1)
-    location, exponent2 = exps(level + exponent * centre), 0 * exponent
+    location, exponent2 = np.exp(level + exponent * centre), 0 * exponent
     if form.exponent2:
-        exponent2 = -_slope(x - averaged(ratio_weight, x), logs(dispersion), ratio_weight)
+        exponent2 = -_slope(x - averaged(ratio_weight, x), np.log(dispersion), ratio_weight)
         # A mean of logarithms would fall short.
-        dispersion = averaged(ratio_weight, dispersion * exps(exponent2 * x))
+        dispersion = averaged(ratio_weight, dispersion * np.exp(exponent2 * x))
     k = shape[0] if shape else 0 * xi
     return Curve(location, dispersion, k, offset, exponent, exponent2)
 
@@ -82,7 +81,7 @@ def _offset(y: Array, weight: Array, hours: Array) -> Array:
     def cost(cells: Array, offset: Array) -> Array:
         whole = len(cells) == len(free)
         w, wy = (own if whole else own.take(cells, axis=1) for own in (weight, weighted))
-        x = logs(hours[:, None] + offset)
+        x = np.log(hours[:, None] + offset)
         variance = np.einsum("dc,dc,dc->c", w, x, x) - averaged(w, x) ** 2
         covariance = averaged(wy, x)
         exponent = np.clip(-covariance / variance, 0, 1)

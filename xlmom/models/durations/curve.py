@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmom.core.elementary import exps, logs
 from xlmom.core.types import Array, Cells
 
 _NODES, _NARROWINGS, _GOLDEN = 24, 30, (5**0.5 - 1) / 2
@@ -50,9 +49,9 @@ class Curve(NamedTuple):
 
     def at(self, hours: Array) -> tuple[Array, Array]:
         """The location of the intensity, and its scale over that."""
-        x = logs(hours + self.offset)
-        more = exps(-self.exponent2 * x) if np.any(abs(self.exponent2) > 0) else 1 + 0 * x
-        return self.location * exps(-self.exponent * x), self.dispersion * more
+        x = np.log(hours + self.offset)
+        more = np.exp(-self.exponent2 * x) if np.any(abs(self.exponent2) > 0) else 1 + 0 * x
+        return self.location * np.exp(-self.exponent * x), self.dispersion * more
 
 
 #: The variables of a fit that hold its `Curve`.
@@ -64,11 +63,11 @@ def greatest_between(function: Callable[[Array], Array], first: Array, last: Arr
     start, step = np.log(first), np.log(last / first) / _NODES
     best, node = function(first), np.zeros(len(first))
     for i in range(1, _NODES + 1):
-        value = function(exps(start + i * step))
+        value = function(np.exp(start + i * step))
         best, node = np.fmax(best, value), np.where(value > best, i, node)
     low, high = (start + step * np.clip(node + side, 0, _NODES) for side in (-1, 1))
     for _ in range(_NARROWINGS):
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-        rises = function(exps(left)) < function(exps(right))
+        rises = function(np.exp(left)) < function(np.exp(right))
         low, high = np.where(rises, left, low), np.where(rises, high, right)
-    return np.fmax(best, function(exps((low + high) / 2)))
+    return np.fmax(best, function(np.exp((low + high) / 2)))

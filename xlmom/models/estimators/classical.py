@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xlmom.core.elementary import logs
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Parameters
 from xlmom.distributions.interpolant import Interpolant, invert_monotonic
@@ -62,7 +61,7 @@ def _with_skewness(x: Array) -> Parameters:
 
 
 def of_logarithms(estimate: Estimate) -> Estimate:
-    return lambda batch: estimate(batch._replace(x=logs(batch.x)))
+    return lambda batch: estimate(batch._replace(x=np.log(batch.x)))
 
 
 def as_frechet(gumbel: Estimate) -> Estimate:
@@ -100,7 +99,7 @@ def lognormal3_moments(batch: Batch) -> Parameters:
 
 def lognormal_likelihood_above(batch: Batch) -> Parameters:
     bound = batch.known["lower_bound"]
-    return bound, *_mean_and_sd(logs(batch.x - bound[:, None]), 0)
+    return bound, *_mean_and_sd(np.log(batch.x - bound[:, None]), 0)
 
 
 def stedinger(batch: Batch) -> Parameters:
@@ -119,7 +118,7 @@ def pearson_moments(batch: Batch) -> Parameters:
 
 
 def log_pearson_log_moments(batch: Batch) -> Parameters:
-    (mean, sd, skew), n = _with_skewness(logs(batch.x)), batch.n
+    (mean, sd, skew), n = _with_skewness(np.log(batch.x)), batch.n
     return mean, sd, skew * np.sqrt(n * (n - 1)) / (n - 2)
 
 
@@ -181,7 +180,7 @@ def _gamma_curve() -> Interpolant:
 
 def gamma_likelihood(batch: Batch) -> Parameters:
     mean = _means(batch.x)
-    shape = np.exp(_gamma_curve()(np.log(-_means(logs(batch.x / mean[:, None])))))
+    shape = np.exp(_gamma_curve()(np.log(-_means(np.log(batch.x / mean[:, None])))))
     return shape, mean / shape
 
 

@@ -27,9 +27,9 @@ from xlmom.samples.sample import VALUE, Sample
 _UNIT = 128
 # The influences are those on the 50-year factor of a usual curve. Others hardly differ.
 _LCV, _T3, _PROBABILITY = 0.2, 0.24, 0.98
-# Ranks do not show that a great storm's size is shared too. In simulations with a known gain from
-# pooling, that adds about this much to the variance that dependence causes.
-_UNSEEN = 0.35
+# Ranks do not show that a great storm's size is shared too. That adds about this much to the
+# variance that dependence causes. tools/tune_dependence.py derives it.
+UNSEEN = 0.35
 _TILE, _YEAR = 128, "__year__"
 # Longer samples are ranked faster by sorting than by counting.
 _LONGEST_COUNTED = 160
@@ -47,20 +47,17 @@ def influences_of(sample: Sample, weight: xr.Variable) -> xr.Variable:
     return xr.Variable([*influence.dims[:-1], VALUE], influence.data)
 
 
-@compiled
 def effective_sites(squares: Array, weight: Array, n_sites: Array, n_pooled: Array) -> Array:
     """Give the number of independent sites that each region is worth.
 
     ``squares`` is the sum over the years of the region's squared total influence, and ``weight``
     the total weight of its sites.
     """
-    effective = np.empty(len(squares))
-    for i in range(len(effective)):
-        count, values = n_sites[i], weight[i] * weight[i] * _UNIT**2 / squares[i]
-        by_ranks = max(min(values * count / n_pooled[i], count), 1.0)
-        shared = (count - by_ranks) / max(count - 1, 1.0)
-        effective[i] = 1 + (by_ranks - 1) / (1 + _UNSEEN * shared) if count > 0 else np.nan
-    return effective
+    with np.errstate(all="ignore"):
+        values = (weight * float(_UNIT)) ** 2 / squares
+        by_ranks = np.maximum(np.minimum(values * n_sites / n_pooled, n_sites), 1)
+        shared = (n_sites - by_ranks) / np.maximum(n_sites - 1, 1)
+        return np.where(n_sites > 0, 1 + (by_ranks - 1) / (1 + UNSEEN * shared), np.nan)
 
 
 @cache

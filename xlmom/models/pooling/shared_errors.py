@@ -35,8 +35,9 @@ _MEASURES = 3 * _RATIOS + 2
 _LEAST_SCATTER = 1e-7
 # What V1, V2 and V3 gain in relative variance. First for each 1 / degrees of freedom, which is 0.5
 # in theory for V1 of normal errors. Then by the noise in the scatter that is removed, times the
-# record length. Both were tuned on other cases than those of the benchmark.
-_BY_FREEDOM, _BY_NOISE = np.array([[0.6], [0.6], [0.4]]), np.array([[0.1], [0.35], [0.25]])
+# record length. tools/tune_dependence.py derives them.
+V1_BY_FREEDOM, V2_BY_FREEDOM, V3_BY_FREEDOM = 0.6, 0.6, 0.4
+V1_BY_NOISE, V2_BY_NOISE, V3_BY_NOISE = 0.1, 0.35, 0.25
 
 
 def ratio_influences(sample: Sample, site: Variables) -> xr.Variable:
@@ -120,8 +121,10 @@ def correct_for_sharing(null: Array, sharing: Array, t3_bias: Array) -> Array:
         np.array([lcv, t3 + lcv_share * (lcv - t3), (t3 + t4) / 2]) for lcv, t3, t4 in of_ratios
     )
     before = (deviations / means) ** 2
-    after = before + _BY_FREEDOM * np.maximum(narrowness, 0)
-    after += _BY_NOISE * np.maximum(1 - scatter, 0) / length
+    after = before + np.c_[[V1_BY_FREEDOM, V2_BY_FREEDOM, V3_BY_FREEDOM]] * np.maximum(
+        narrowness, 0
+    )
+    after += np.c_[[V1_BY_NOISE, V2_BY_NOISE, V3_BY_NOISE]] * np.maximum(1 - scatter, 0) / length
     means = means * np.sqrt(np.maximum(scatter, _LEAST_SCATTER) * (1 + before) / (1 + after))
     # The scatter is itself an estimate. As with Student's t, dividing by its root raises the mean
     # and the variance, which matters with few sites and years.
