@@ -217,7 +217,7 @@ def test_a_warning_on_the_way_reaches_the_first_page(reported):
     heat.to_netcdf("heat.nc")
     words = reported("regional heat.nc --nsim 0 --dist gev --scaling index --language pt")[1]
     assert "Use --scaling location_scale." in words.split("O que foi analisado")[0]
-    assert "Os valores são temperaturas (degC)" in words
+    assert "Estes valores não têm um zero verdadeiro" in words
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -58,10 +58,12 @@ def test_the_report_has_the_trend_and_both_climates(rain, reported):
     assert "year 2100 are extrapolated: the record covers only year 1961 – 2020" in page
     assert "All sites form one region" in page
     assert "growth_curves()" not in page
-    fit = rain.lmom.regional_fit(dist="gev", nsim=0, covariates="year").median("station")
-    lower, upper = (100 * np.expm1(110 * fit[f"rate_year_{end}"]) for end in ("lower", "upper"))
+    fit = rain.lmom.regional_fit(dist="gev", nsim=0, covariates="year")
+    lower, upper = (
+        100 * np.median(np.expm1(110 * fit[f"rate_year_{end}"])) for end in ("lower", "upper")
+    )
     assert f"{lower:+.1f} – {upper:+.1f}" in page
-    still = (rain * np.exp(-float(fit.rate_year) * (rain.year - 2100))).lmom.moments()
+    still = (rain * np.exp(-float(fit.rate_year[0]) * (rain.year - 2100))).lmom.moments()
     assert " | ".join(f"{still[name][1]:.3f}" for name in ("lcv", "t3", "t4")) in page
 
 

@@ -1,62 +1,42 @@
 import ast
 import string
 
+import pytest
+
+import xlmom
 from tests.support import ROOT
-from xlmom import Status
-from xlmom.language import _read, catalogue, retold, speaking
-from xlmom.plots import trend_labels
-from xlmom.study import verdicts, words
-from xlmom.study.topics import TOPICS, model, plant
+from tools.update_translations import read_catalogue, sentences
 
 
-def texts_in(node):
-    """The constants of an argument, also of one that chooses between two."""
-    if isinstance(node, ast.IfExp):
-        return texts_in(node.body) | texts_in(node.orelse)
-    return {node.value} if isinstance(node, ast.Constant) else set()
-
-
-def wanted():
-    found = {section.heading for section in TOPICS} | set(map(Status.describe, Status))
-    for table in verdicts.STATUSES, verdicts._SCREENS, model.METHODS, model.LIMITS, model.RULES:
-        found |= set(table.values())
-    found |= {*plant.ENERGIES.values(), *plant.MODELS.values()}
-    found |= set(trend_labels.CHANGES.values())
-    found |= {words._MONTHS, *(text for pair in words._SPANS.values() for text in pair)}
-    for package in "study", "plots", "cli":
-        for file in ROOT.glob(f"xlmom/{package}/**/*.py"):
-            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-                if getattr(getattr(node, "func", None), "id", "") in ("say", "text"):
-                    found |= texts_in(node.args[0])
-    return found - {""}
+def blanks(text):
+    return {part[1:] for part in string.Formatter().parse(text) if part[1] is not None}
 
 
 def test_every_sentence_has_its_translation_with_the_same_blanks():
-    assert wanted() - set(catalogue("pt")) == set()
-    for pair in (catalogue("pt") | _read("pt", "messages.json")).items():
-        english, ours = ({part[1] for part in string.Formatter().parse(t)} - {None} for t in pair)
-        assert english == ours
+    catalogue = {entry.msgid: entry.msgstr for entry in read_catalogue("pt").translated_entries()}
+    assert sentences() - set(catalogue) == set(), "Run python -m tools.update_translations"
+    assert [text for text in catalogue if blanks(text) != blanks(catalogue[text])] == []
 
 
-def template(node):
-    """A message with 7 in each of its blanks."""
-    if isinstance(node, ast.JoinedStr):
-        return "".join(map(template, node.values))
-    if isinstance(node, ast.BinOp):
-        return template(node.left) + template(node.right)
-    return str(node.value) if isinstance(node, ast.Constant) else "7"
-
-
-def test_every_note_of_the_readers_is_retold():
-    notes = {
-        template(node.args[0])
-        for file in ROOT.glob("xlmom/io/**/*.py")
+def test_no_note_or_warning_is_written_past_the_catalogue():
+    bare = [
+        f"{file.name}:{node.lineno}"
+        for file in ROOT.glob("xlmom/**/*.py")
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-        if getattr(getattr(node, "func", None), "attr", "") == "note"
-    }
-    notes = {note for note in notes if len(note.split()) > 3}  # the others wrap a sentence
-    with speaking("pt"):
-        assert len(notes) > 30
-        assert {note for note in notes if retold(note) == note} == set()
-        found = retold("a.csv: dropped 1,234 exact repeats of 'flow'.")
-    assert found == "a.csv: descartadas 1\u202f234 repetições exatas de 'flow'."
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).rpartition(".")[2] in ("note", "warn", "warning")
+        and isinstance(node.args[0], ast.Constant | ast.JoinedStr)
+        and len(ast.unparse(node.args[0]).split()) > 3
+    ]
+    assert bare == []
+
+
+def test_the_readers_notes_take_the_language_and_its_numbers(tmp_path):
+    (tmp_path / "a.csv").write_text("year,flow\n" + "2001,5\n" * 1235 + "2002,7\n")
+    for language, note in {
+        None: "a.csv: dropped 1,234 exact repeats of 'flow'.",
+        "pt": "a.csv: descartadas 1\u202f234 repetições exatas de 'flow'.",
+    }.items():
+        assert note in xlmom.read(tmp_path / "a.csv", language=language).history
+    with pytest.raises(ValueError, match="must be 'en' or 'pt'"):
+        xlmom.read(tmp_path / "a.csv", language="fr")

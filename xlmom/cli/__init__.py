@@ -14,7 +14,7 @@ from functools import partial
 from xlmom.cli.arguments import COMMANDS, as_flag, parse
 from xlmom.cli.study_file import read_study
 from xlmom.core.errors import InputError, spell_options
-from xlmom.language import retold, say, speaking
+from xlmom.language import say, speaking
 
 _INTERNAL_FAULT = 70  # EX_SOFTWARE of sysexits.h
 
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERNAL_FAULT
     with speaking(getattr(arguments, "language", "en")):
         for note in dict.fromkeys([*notes, *getattr(arguments, "differs", [])]):
-            print(say("note: {note}", note=retold(" ".join(note.split()))), file=sys.stderr)
+            print(say("note: {note}", note=" ".join(note.split())), file=sys.stderr)
     return 0
 
 

@@ -16,6 +16,7 @@ from xlmom.diagnostics.quality.limits import TESTS
 from xlmom.io.writers import sheets
 from xlmom.io.writers.atomic import staged
 from xlmom.io.writers.netcdf import write_netcdf
+from xlmom.language import say
 from xlmom.plots.text import with_units
 from xlmom.study import inputs
 from xlmom.study.tables import of_sites
@@ -39,7 +40,9 @@ def run(arguments: Namespace) -> None:
         preset, tests = None if arguments.preset == "none" else arguments.preset, arguments.tests
         if preset and not tests and series.ndim == 1 and not horizontal_coords(series):
             tests = TESTS[:-1]
-            logging.getLogger("xlmom").warning("One series has no neighbours: no spatial test.")
+            logging.getLogger("xlmom").warning(
+                say("One series has no neighbours: no spatial test.")
+            )
         flags = series.lmom.quality_flags(
             preset, tests=tests, **{n: getattr(arguments, n) for n in _LIMITS.split()}
         )

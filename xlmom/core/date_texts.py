@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
+from xlmom.language import say
 
 # English, Portuguese and Spanish names also count by their first three letters.
 _MONTH_NAMES = (
@@ -100,7 +101,7 @@ def parse_years(texts: pa.StringArray, rules: DateRules) -> Array:
     if np.isnan(year).any() or (following % 100 != (year + 1) % 100)[~np.isnan(following)].any():
         return parse_dates(texts, rules)
     if not np.isnan(following).all():
-        rules.note("years such as 1998/99 are dated by their first.")
+        rules.note(say("years such as 1998/99 are dated by their first."))
     return assemble_dates(_add_century(year, year < 100, rules), 1, 1)
 
 
@@ -150,8 +151,12 @@ def _add_century(year: Array, is_short: Array, rules: DateRules) -> Array:
     today = datetime.date.today().year
     year = np.where(is_short, today - (today - year) % 100, year)
     rules.note(
-        f"read two-digit years as {year[is_short].min():.0f} to {year[is_short].max():.0f} "
-        f"({option('century')} changes that)."
+        say(
+            "read two-digit years as {first:.0f} to {last:.0f} ({century} changes that).",
+            first=year[is_short].min(),
+            last=year[is_short].max(),
+            century=option("century"),
+        )
     )
     return year
 
@@ -245,10 +250,10 @@ def _time_of_day(fields: Mapping[str, pa.StringArray], rules: DateRules) -> Arra
 def _zones_differ(shifts: Array, rules: DateRules) -> bool:
     """Tell whether the offsets from UTC differ, and note what becomes of the times."""
     if (shifts != shifts[0]).any():
-        rules.note("the times differ in their zone, and are now in UTC.")
+        rules.note(say("the times differ in their zone, and are now in UTC."))
         return True
     if shifts.any():
-        rules.note("the times stay on their local clock.")
+        rules.note(say("the times stay on their local clock."))
     return False
 
 

@@ -26,12 +26,16 @@ class InputTypeError(InputError, TypeError):
     """An argument, or data, of the wrong type."""
 
 
-def warn(message: str) -> None:
+class StatusWarning(UserWarning):
+    """A warning of what the result's ``status`` tells too."""
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Give a warning that points at the user's own line."""
     package, depth, frame = str(Path(__file__).parents[1]), 1, inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(package):
         depth, frame = depth + 1, frame.f_back
-    warnings.warn(message, stacklevel=depth)
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def as_keyword(name: str, value: object) -> str:

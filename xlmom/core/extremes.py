@@ -12,6 +12,7 @@ from xlmom.core.choose import SomeData, one_of
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import Attrs, flag_values
 from xlmom.core.quantities import names_of
+from xlmom.language import say, term
 
 #: The codes of ``extreme``. Saved fits hold them, so they never change.
 MAXIMA, MINIMA = 1, -1
@@ -141,16 +142,25 @@ def extreme_code(asked: str | None, stated: xr.DataArray | None) -> tuple[int, b
             )
         if why:
             warn(
-                f"The values are fitted as minima, since {why}. To "
-                f"decide yourself, give {option('extreme', 'min')} or {option('extreme', 'max')}."
+                say(
+                    "The values are fitted as minima, since {why}. To decide yourself, give "
+                    "{as_minima} or {as_maxima}.",
+                    why=term(why),
+                    as_minima=option("extreme", "min"),
+                    as_maxima=option("extreme", "max"),
+                )
             )
         return code, False
     one_of(asked, "extreme", EXTREMES)
     if negated := stated is not None and not why and code == -EXTREMES[asked]:
         warn(
-            f"The data say that they are {'min' if code == MINIMA else 'max'}ima, and are fitted "
-            f"as {asked}ima, as {option('extreme', asked)} says. That is right if you have "
-            "negated them."
+            say(
+                "The data say that they are {stated_kind}, and are fitted as {asked_kind}, as "
+                "{extreme} says. That is right if you have negated them.",
+                stated_kind=say("minima") if code == MINIMA else say("maxima"),
+                asked_kind=say("minima") if asked == "min" else say("maxima"),
+                extreme=option("extreme", asked),
+            )
         )
     return EXTREMES[asked], negated
 

@@ -19,6 +19,7 @@ from xlmom.core.errors import advice, option, warn
 from xlmom.core.quantities import HUGE, is_nonnegative, names_of
 from xlmom.core.types import Array
 from xlmom.core.units import conversion, kind_of
+from xlmom.language import say
 
 #: The attribute that lists the values which are real though they look like codes, or is "all".
 NOT_MISSING = "not_missing"
@@ -123,15 +124,23 @@ def describe_masked(data: xr.DataArray, masked: xr.DataArray) -> str:
         data.to_numpy()[(masked.isnull() & data.notnull()).to_numpy()], return_counts=True
     )
     listing = ", ".join(f"{n:,} × {code:.7g}" for code, n in zip(codes[:5], counts, strict=False))
-    return f"Took {listing} in {data.name or 'the data'!r} as codes for a gap. {how_to_keep()}"
+    return say(
+        "Took {listing} in {value!r} as codes for a gap. {other}",
+        listing=listing,
+        value=data.name or "the data",
+        other=how_to_keep(),
+    )
 
 
 def how_to_keep() -> str:
     """Say how a user keeps a real value that looks like a code."""
     return advice(
-        f"If such a value is real, list it in {NOT_MISSING}= of read(), or in the data's attribute "
-        f"{NOT_MISSING!r}.",
-        f"If such a value is real, give it as {option(NOT_MISSING)}.",
+        say(
+            "If such a value is real, list it in {value}= of read(), or in the data's attribute "
+            "{value!r}.",
+            value=NOT_MISSING,
+        ),
+        say("If such a value is real, give it as {option}.", option=option(NOT_MISSING)),
     )
 
 

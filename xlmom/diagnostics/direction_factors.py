@@ -14,6 +14,7 @@ from xlmom.core.extremes import MINIMA
 from xlmom.core.metadata import coords_without, inherit_sample_attrs, table_of
 from xlmom.core.units import in_units
 from xlmom.diagnostics.directions import SECTOR_COUNT
+from xlmom.language import say
 from xlmom.models import mixed, values
 from xlmom.models.fit import checked_fit
 
@@ -56,9 +57,14 @@ def direction_factors(data: Data, overall: Data, return_period: Numbers) -> xr.D
     }
     if level.chunks is None and (far := int((abs(found["adjustment"] - 1) > _FAR).sum())):
         warn(
-            f"{far:,} of {level.size:,} sectors' levels had to move by over {_FAR:.0%} to agree "
-            "with all directions: see 'adjustment'. Check that both fits are of the same record, "
-            "and try fewer sectors, or a family with two parameters."
+            say(
+                "{far:,} of {size:,} sectors' levels had to move by over {share:.0%} to agree "
+                "with all directions: see 'adjustment'. Check that both fits are of the same "
+                "record, and try fewer sectors, or a family with two parameters.",
+                far=far,
+                size=level.size,
+                share=_FAR,
+            )
         )
     table = table_of(
         found, _DESCRIPTIONS, inherit_sample_attrs(fit), coords_without(own, ["status"])

@@ -23,6 +23,7 @@ from xlmom.flows import (
     seasonality,
 )
 from xlmom.flows.record import NO_LIMITS, FlowLimits, Record
+from xlmom.language import say
 from xlmom.models.estimators.classical import lognormal_of
 from xlmom.models.estimators.estimator import Estimator
 from xlmom.models.family_choice import FamilyChoice
@@ -191,9 +192,15 @@ def _weighed(modelled: xr.Variable, observed: xr.Variable | None) -> xr.Variable
         ratio = _factor_of(modelled) / _factor_of(observed)
         if low := int((ratio < _LEAST_SPREAD**2).sum()):
             warn(
-                f"At {low:,} of {ratio.size:,} sites, this persistence gives an annual spread over "
-                f"{1 - _LEAST_SPREAD:.0%} below that of the observed correlogram, and so too much "
-                f"firm energy. Omit {option('persistence')}."
+                say(
+                    "At {low:,} of {size:,} sites, this persistence gives an annual spread over "
+                    "{share:.0%} below that of the observed correlogram, and so too much firm "
+                    "energy. Omit {persistence}.",
+                    low=low,
+                    size=ratio.size,
+                    share=1 - _LEAST_SPREAD,
+                    persistence=option("persistence"),
+                )
             )
     return modelled
 

@@ -13,6 +13,7 @@ from xlmom.core.metadata import SITE_ATTRS
 from xlmom.core.projections import LON_LAT, is_mapping, mapping_of, transform_points
 from xlmom.core.sites import CoordinateKind, Horizontal, horizontal_coords
 from xlmom.io.options import Options
+from xlmom.language import say
 
 System: TypeAlias = str | int | pyproj.CRS
 
@@ -86,7 +87,9 @@ def _assign_axis_units(
             )
             variable.attrs["units"] = "m"
             if unit.unit_conversion_factor != 1:
-                options.note(f"Turned x and y from {unit.unit_name} into metres.")
+                options.note(
+                    say("Turned x and y from {unit_name} into metres.", unit_name=unit.unit_name)
+                )
         variable.attrs["standard_name"] = f"projection_{axis}_coordinate"
         data = data.assign_coords({coord.name: variable})
     return data

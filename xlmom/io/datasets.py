@@ -16,7 +16,7 @@ from xlmom.io.crs import System, assign_crs
 from xlmom.io.files import File, expand_paths, list_files, read_tables, read_tables_at
 from xlmom.io.gauges import LISTED, fill_dry_steps, fill_unreported_gusts, take_step_amounts
 from xlmom.io.grids.gridded import is_gridded, read_gridded
-from xlmom.io.options import Options, Paths, describe_unit_conflict
+from xlmom.io.options import DOUBTS, Options, Paths, describe_unit_conflict
 from xlmom.io.tables.declared import Layout
 from xlmom.io.tables.general import read_records
 from xlmom.io.tables.records import Records, arrange_records
@@ -24,6 +24,7 @@ from xlmom.io.tables.roles import find_column
 from xlmom.io.tables.shapes import name_by_parameter
 from xlmom.io.tables.sites import join_companion, join_stations
 from xlmom.io.tables.table import NoSeriesError, Table
+from xlmom.language import say, term
 
 _PLACES = ("lat", "lon", "x", "y")
 
@@ -75,6 +76,8 @@ def read_dataset(
         data.attrs["history"] = "\n".join(
             [*str(data.attrs.get("history", "")).splitlines(), *options.notes]
         )
+        if doubts := [note for note, is_doubt in options.notes.items() if is_doubt]:
+            data.attrs[DOUBTS] = "\n".join(doubts)
     return data
 
 
@@ -156,8 +159,11 @@ def _note_skipped(files: Sequence[File], cause: str, options: Options) -> None:
     """Note the files that gave no series, and why."""
     if files:
         names = quote(file.name for file in files[:12])
-        more = f" and {len(files) - 12:,} more" if len(files) > 12 else ""
-        options.note(f"Read no series from files that {cause}: {names}{more}.")
+        names += say(" and {count:,} more", count=len(files) - 12) if len(files) > 12 else ""
+        note = say(
+            "Read no series from files that {cause}: {names}.", cause=term(cause), names=names
+        )
+        options.note(note)
 
 
 def _read_by_layout(table: Table, layout: Layout, options: Options) -> Sequence[Records]:
@@ -167,7 +173,8 @@ def _read_by_layout(table: Table, layout: Layout, options: Options) -> Sequence[
     if layout.read:
         return layout.read(table, options)
     if layout.name:
-        options.note(f"Recognised the layout of {layout.name}. {layout.note}".strip())
+        note = say("Recognised the layout of {name}.", name=term(layout.name))
+        options.note(f"{note} {term(layout.note)}".strip())
     return read_records(table, layout, options)
 
 
@@ -185,9 +192,11 @@ def _name_after_files(parts: list[Records], needs_names: bool, options: Options)
     in_turn = in_turn and len(places - {()}) <= 1
     if not unnamed or (len(unnamed) == len(parts) and in_turn and not needs_names):
         if len(spans) > 1:
-            options.note("The files follow one another in time, and were joined as one series.")
+            options.note(
+                say("The files follow one another in time, and were joined as one series.")
+            )
         return parts
-    options.note("Files without a column of stations give their own names to their series.")
+    options.note(say("Files without a column of stations give their own names to their series."))
     for part in unnamed:
         part.stations = [Path(part.source).stem]
         part.sites = {k: (v.set_axis(part.stations), attrs) for k, (v, attrs) in part.sites.items()}

@@ -19,6 +19,7 @@ from xlmom.core.quantities import names_of
 from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates
 from xlmom.core.types import Array
 from xlmom.io.options import MOST_CELLS, Options
+from xlmom.language import say
 from xlmom.samples.calendar import duration_in_microseconds
 from xlmom.samples.quiet_spells import quiet_steps
 from xlmom.samples.running_totals import mark_as_amounts, undo_running_totals
@@ -46,8 +47,14 @@ def mask_totals(
     if count := np.count_nonzero(~np.isnan(totals)):
         day = dates.flat[np.nanargmax(totals)].astype("M8[D]")
         options.note(
-            f"{source}: took as gaps {count:,} totals over several days. The greatest is "
-            f"{np.nanmax(totals):g} on {day}; its year may have lost its wettest day."
+            say(
+                "{source}: took as gaps {count:,} totals over several days. The greatest is "
+                "{greatest:g} on {day}; its year may have lost its wettest day.",
+                source=source,
+                count=count,
+                greatest=np.nanmax(totals),
+                day=day,
+            )
         )
     return np.where(is_total, np.nan, values)
 
@@ -82,7 +89,9 @@ def take_step_amounts(data: xr.Dataset, options: Options) -> xr.Dataset:
             continue
         names.append(name)
     if names:
-        options.note(f"Turned running totals into the amount of each step: {quote(names)}.")
+        options.note(
+            say("Turned running totals into the amount of each step: {names}.", names=quote(names))
+        )
     return data
 
 
@@ -201,11 +210,16 @@ def fill_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
     rows = rows.reindex({time: every}, fill_value=False).transpose(..., time)
     has_row = rows.to_numpy()
     dry = np.apply_along_axis(quiet_steps, -1, has_row, years_along(rows, time))
-    options.note(f"Took {dry.sum():,} steps that are not listed as dry.")
+    options.note(say("Took {count:,} steps that are not listed as dry.", count=dry.sum()))
     # Each outage splits a station's record once more.
     pieces = np.count_nonzero(np.diff(has_row | dry, prepend=False, append=False)) // 2
     if outages := pieces - np.count_nonzero(has_row.any(axis=-1)):
-        options.note(f"Took {outages:,} spells without a row as gaps: they are too long to be dry.")
+        options.note(
+            say(
+                "Took {outages:,} spells without a row as gaps: they are too long to be dry.",
+                outages=outages,
+            )
+        )
     spans = {
         n: (data[n] - data[time]).to_numpy().flat[0]
         for n in (TIME_START, TIME_END)
@@ -238,7 +252,14 @@ def fill_unreported_gusts(data: xr.Dataset, options: Options) -> xr.Dataset:
         )
         if count := int(unreported.sum()):
             data[name] = gusts.copy(data=gusts.variable.where(~unreported, speeds.variable).data)
-            options.note(f"Took {bound!r} for {name!r} in {count:,} steps that reported no gust.")
+            options.note(
+                say(
+                    "Took {bound!r} for {name!r} in {count:,} steps that reported no gust.",
+                    bound=bound,
+                    name=name,
+                    count=count,
+                )
+            )
     return data
 
 

@@ -14,6 +14,7 @@ import xarray as xr
 from xlmom.core.choose import one_of
 from xlmom.core.errors import InputError, option
 from xlmom.core.units import Conversion, conversion
+from xlmom.language import say
 
 if TYPE_CHECKING:
     from xlmom.core.date_texts import DateRules
@@ -24,6 +25,9 @@ Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 MOST_ROWS, MOST_BYTES, MOST_CELLS = 100_000_000, 8 * 2**30, 1_000_000_000
 
 DUPLICATES = ("error", "max", "min", "mean")
+
+#: The attribute with the notes that a report shows among its warnings.
+DOUBTS = "doubtful_values"
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Options:
     #: Whether the user says that the columns of numbers are stations.
     stations_across: bool = False
     #: None drops them.
-    notes: dict[str, None] | None = field(default_factory=dict)
+    notes: dict[str, bool] | None = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         one_of(self.duplicates, "duplicates", DUPLICATES)
@@ -77,10 +81,13 @@ class Options:
             self.dayfirst, self.date_format, self.century, lambda n: self.note(f"{source}: {n}")
         )
 
-    def note(self, text: str) -> None:
-        """Log a note once, and keep it for the attribute ``history``."""
+    def note(self, text: str, is_doubt: bool = False) -> None:
+        """Log a note once, and keep it for the attribute ``history``.
+
+        A doubt tells of doubtful values that were kept. It also goes to the attribute `DOUBTS`.
+        """
         if self.notes is not None and text not in self.notes:
-            self.notes[text] = None
+            self.notes[text] = is_doubt
             logging.getLogger("xlmom").warning(text)
 
 
@@ -89,7 +96,10 @@ def describe_unit_conflict(array: xr.DataArray, units: str | None) -> str | None
     stated = array.attrs.get("units")
     if not (stated and units) or conversion(stated, units) == Conversion():
         return None
-    return (
-        f"The file gives {array.name!r} in {stated}. {option('units', units)} only renames that; "
-        f"{option('to_units')} converts."
+    return say(
+        "The file gives {name!r} in {stated}. {units} only renames that; {to_units} converts.",
+        name=array.name,
+        stated=stated,
+        units=option("units", units),
+        to_units=option("to_units"),
     )

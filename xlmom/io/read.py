@@ -9,6 +9,7 @@ import xarray as xr
 
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options, Paths
+from xlmom.language import current, speaking
 
 if TYPE_CHECKING:
     import pyproj
@@ -32,6 +33,7 @@ def read(
     encoding: str | None = None,
     wet_only: str | timedelta | None = None,
     crs: "str | int | pyproj.CRS | None" = None,
+    language: Literal["en", "pt"] | None = None,
 ) -> xr.Dataset:
     """Read tables (text, Excel, Parquet, agencies' downloads), or open grids lazily.
 
@@ -72,6 +74,8 @@ def read(
         What to do with different values for one station and date.
     sheet : str, optional
         Of a workbook. By default, the first that holds a table.
+    language : {"en", "pt"}, optional
+        Of the notes, for a report in that language.
     encoding : str, optional
         By default UTF-8, UTF-16 or Windows-1252, whichever fits.
     wet_only : str or timedelta, optional
@@ -125,4 +129,5 @@ def read(
     if stations_across := roles.get("station") in ("headers", ["headers"]):
         roles["station"] = []
     options = Options(roles, decimal, *others, headers, real_values, stations_across)
-    return read_dataset(path, stations, units, crs, options)
+    with speaking(language or current.get()):
+        return read_dataset(path, stations, units, crs, options)

@@ -1,25 +1,33 @@
-"""The words and numbers of reports and their figures. English texts are the keys of the others."""
+"""The language of reports, figures and notes, by gettext. Errors are always in English.
 
-import json
-import re
+Each language has a catalogue beside this file, such as ``pt.po``, whose keys are the English texts.
+"""
+
+import gettext
+import string
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib.resources import files
+from io import BytesIO
+from numbers import Real
 from typing import Any
 
-from xlmom.core.choose import one_of
+from xlmom.core.errors import InputError, option
 
 LANGUAGES = ("en", "pt")
-_MESSAGES = "messages.json"
+_DECIMAL_COMMA = str.maketrans({",": "\u202f", ".": ","})
 
 current: ContextVar[str] = ContextVar("language", default="en")
 
 
 @contextmanager
 def speaking(language: str) -> Iterator[None]:
-    one_of(language, "language", LANGUAGES)
+    """Write all texts in this language while the block runs."""
+    if language not in LANGUAGES:
+        choices = " or ".join(map(repr, LANGUAGES))
+        raise InputError(f"{option('language')} must be {choices}. Got {language!r}.", "language")
     token = current.set(language)
     try:
         yield
@@ -28,56 +36,45 @@ def speaking(language: str) -> Iterator[None]:
 
 
 def say(text: str, /, **values: Any) -> str:
-    """The text in the current language, with the values in its braces."""
-    return catalogue(current.get()).get(text, text).format(**values)
+    """Translate a text, and fill its braces as `str.format` does.
+
+    Examples
+    --------
+    >>> with speaking("pt"):
+    ...     say("{count} cells", count=12)
+    '12 células'
+    """
+    return _Formatter().vformat(term(text), (), values)
 
 
 def term(name: str) -> str:
-    """A variable's name, which may be a user's own: translated if it is a known one."""
-    return catalogue(current.get()).get(name, name)
+    """Translate a name or a fixed phrase. One that the catalogue lacks stays as it is."""
+    return _catalogue(current.get()).gettext(name) if name else name
 
 
 def number(value: float, style: str = "g") -> str:
-    text = format(value + 0.0, style).replace("-", "−")
-    return text if current.get() == "en" else text.replace(".", ",")
+    """Write a number with a true minus sign, and the language's decimal mark."""
+    return _localise(format(value + 0.0, style).replace("-", "−"))
 
 
-def retold(message: str) -> str:
-    """A finished English message, such as a reader's note, in the current language if it is known.
+class _Formatter(string.Formatter):
+    """Writes the numbers among a text's values with the language's marks."""
 
-    ``messages.json`` holds their patterns, in which braces stand for any text.
-    """
-    for pattern, translation in _patterns(current.get()):
-        if found := pattern.fullmatch(message):
-            return translation.format(**{k: _part(v) for k, v in found.groupdict().items()})
-    return message
+    def format_field(self, value: Any, format_spec: str) -> str:
+        text = format(value, format_spec)
+        return _localise(text) if isinstance(value, Real) else text
 
 
-def _part(text: str) -> str:
-    """A number's comma would be read as a decimal mark."""
-    if re.fullmatch(r"-?\d+(,\d{3})*(\.\d+)?", text):
-        return text.replace(",", "\u202f").replace(".", ",")
-    return retold(text)
+def _localise(digits: str) -> str:
+    return digits if current.get() == "en" else digits.translate(_DECIMAL_COMMA)
 
 
 @cache
-def catalogue(language: str) -> dict[str, str]:
-    """From the language's folder, which has a file for each topic."""
+def _catalogue(language: str) -> gettext.NullTranslations:
+    """Compile a catalogue as it is needed, so that no compiled copy can go stale."""
     if language == "en":
-        return {}
-    names = sorted(file.name for file in (files(__name__) / language).iterdir())
-    return {k: v for name in names if name != _MESSAGES for k, v in _read(language, name).items()}
+        return gettext.NullTranslations()
+    import polib
 
-
-@cache
-def _patterns(language: str) -> list[tuple[re.Pattern[str], str]]:
-    """The longest first, since a short one may match them too."""
-    messages = {} if language == "en" else _read(language, _MESSAGES)
-    return [
-        (re.compile(re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>.+?)", re.escape(english))), translation)
-        for english, translation in sorted(messages.items(), key=lambda pair: -len(pair[0]))
-    ]
-
-
-def _read(language: str, name: str) -> dict[str, str]:
-    return json.loads((files(__name__) / language / name).read_text(encoding="utf-8"))
+    entries = polib.pofile((files(__name__) / f"{language}.po").read_text(encoding="utf-8"))
+    return gettext.GNUTranslations(BytesIO(entries.to_binary()))

@@ -8,6 +8,7 @@ from xlmom.core.errors import InputError, warn
 from xlmom.core.metadata import attrs_for, record_attrs, status_attrs, with_attrs
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.units import Conversion, conversion
+from xlmom.language import say
 from xlmom.models import values
 from xlmom.models.fit import checked_fit
 
@@ -60,8 +61,12 @@ def warn_of_overlap(earlier: Data, later: Data) -> None:
         start, end = max(first[0], second[0]), min(first[1], second[1])
         if start <= end:
             warn(
-                f"The periods of the two fits overlap, from {int(start)} to {int(end)}. Those "
-                "years count on both sides of the change."
+                say(
+                    "The periods of the two fits overlap, from {first} to {last}. Those years "
+                    "count on both sides of the change.",
+                    first=int(start),
+                    last=int(end),
+                )
             )
 
 

@@ -12,12 +12,13 @@ from scipy import special
 
 from xlmom.core.apply import Variables, along, cellwise
 from xlmom.core.compiled import compiled
-from xlmom.core.errors import InputError, option, warn
+from xlmom.core.errors import InputError, StatusWarning, option, warn
 from xlmom.core.metadata import Attrs, inherit_sample_attrs, status_attrs, with_attrs
 from xlmom.core.quantities import HUGE, nonnegative_in
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import conversion, kind_of
+from xlmom.language import say
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.lmoments import COUNTED, SPANNED
 from xlmom.samples.spans import DURATION, are_depths, hours_in
@@ -148,30 +149,42 @@ def warn_of_status(status: xr.Variable | None, among: int = -1) -> None:
     if not (present := np.bitwise_or.reduce(bits, None) & among):
         return
     texts = {
-        Status.IMPOSSIBLE_VALUE: "Some values are impossible: negative for a flow, rain or speed, "
-        "1e19 and more, or beyond the world's record rain for their duration. That can leave "
-        "a site out. Check the units. If they are codes for gaps, mask them. If the "
-        "quantity has a sign, say so in its long_name, as with 'anomaly' or 'negated'.",
-        Status.IMPOSSIBLE_LEVEL: "The fitted curve is impossible at some results. Where it is "
-        "negative for a flow, rain or speed, the result is 0. Try a family that ends at zero, "
-        "such as 'gam', 'ln2' or 'lp3'.",
-        Status.NOT_ANNUAL: "It is unknown how many values make a year, so return levels are NaN. "
-        "If the axis only counts, they are too many or too persistent to be annual extremes: give "
-        f"the data their dates and take block extremes, or give {option('per_year', 1)}. If some "
-        f"months never have a value, choose the others with {option('months')}.",
-        Status.SEASONAL: "The extremes differ between the seasons, so one distribution of all "
-        "gives no annual level, and return levels are NaN. Fit annual extremes: take "
-        "block_maxima() or block_minima() of these values, or of the series.",
-        Status.AWAY_FROM_THRESHOLD: "The peaks do not start at their threshold, as if they were "
-        "converted without it, so it was estimated from them. If you have negated them, there is "
-        f"no fit: give the other {option('extreme')}.",
+        Status.IMPOSSIBLE_VALUE: say(
+            "Some values are impossible: negative for a flow, rain or speed, 1e19 and more, or "
+            "beyond the world's record rain for their duration. That can leave a site out. Check "
+            "the units. If they are codes for gaps, mask them. If the quantity has a sign, say so "
+            "in its long_name, as with 'anomaly' or 'negated'."
+        ),
+        Status.IMPOSSIBLE_LEVEL: say(
+            "The fitted curve is impossible at some results. Where it is negative for a flow, "
+            "rain or speed, the result is 0. Try a family that ends at zero, such as 'gam', 'ln2' "
+            "or 'lp3'."
+        ),
+        Status.NOT_ANNUAL: say(
+            "It is unknown how many values make a year, so return levels are NaN. If the axis "
+            "only counts, they are too many or too persistent to be annual extremes: give the "
+            "data their dates and take block extremes, or give {per_year}. If some months never "
+            "have a value, choose the others with {months}.",
+            per_year=option("per_year", 1),
+            months=option("months"),
+        ),
+        Status.SEASONAL: say(
+            "The extremes differ between the seasons, so one distribution of all gives no annual "
+            "level, and return levels are NaN. Fit annual extremes: take block_maxima() or "
+            "block_minima() of these values, or of the series."
+        ),
+        Status.AWAY_FROM_THRESHOLD: say(
+            "The peaks do not start at their threshold, as if they were converted without it, so "
+            "it was estimated from them. If you have negated them, there is no fit: give the "
+            "other {extreme}.",
+            extreme=option("extreme"),
+        ),
     }
     for bit, text in texts.items():
         if present & bit:
-            count = (
-                f" in {np.count_nonzero(bits & bit):,} of {bits.size:,}" if bits.size > 1 else ""
-            )
-            warn(f"{text} (Status {Status.describe(bit)}{count}.)")
+            counts = {"count": np.count_nonzero(bits & bit), "total": bits.size}
+            count = say(" in {count:,} of {total:,}", **counts) if bits.size > 1 else ""
+            warn(f"{text} (Status {Status.describe(bit)}{count}.)", StatusWarning)
 
 
 def _are_within(least: xr.Variable, greatest: xr.Variable, floor: float) -> bool:

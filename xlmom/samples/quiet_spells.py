@@ -21,6 +21,7 @@ from xlmom.core.dates import DateIndex, microseconds, microseconds_in_year, usua
 from xlmom.core.errors import option, warn
 from xlmom.core.quantities import is_rain
 from xlmom.core.types import Array
+from xlmom.language import say
 from xlmom.samples.calendar import DAY, calendar_year_axis
 from xlmom.samples.own_steps import BlockAxis, value_weights
 
@@ -85,10 +86,15 @@ def resolve_scattered_gaps(
     )
     if in_doubt.chunks is None and in_doubt.any():
         warn(
-            f"In {int(in_doubt.sum()):,} series over a third of the time lies in short gaps, so "
-            "the rate of peaks is unknown, and levels are NaN. If the gaps were dry or calm, "
-            f"give each such step a 0, or read a table of wet steps with {option('wet_only')}. If "
-            f"they may have had storms like any other time, give {option('random_gaps', True)}."
+            say(
+                "In {count:,} series over a third of the time lies in short gaps, so the rate of "
+                "peaks is unknown, and levels are NaN. If the gaps were dry or calm, give each "
+                "such step a 0, or read a table of wet steps with {wet_only}. If they may have "
+                "had storms like any other time, give {random_gaps}.",
+                count=int(in_doubt.sum()),
+                wet_only=option("wet_only"),
+                random_gaps=option("random_gaps", True),
+            )
         )
     return series.copy(deep=False, data=values.transpose(*series.dims).data), in_doubt
 

@@ -18,6 +18,7 @@ from xlmom.core.dates import stated_intervals
 from xlmom.core.errors import InputError, advice, option, warn
 from xlmom.core.quantities import is_amount
 from xlmom.core.types import Array
+from xlmom.language import say
 from xlmom.samples import time_interval_kernels as kernels
 from xlmom.samples.calendar import DAY, Blocks, Duration, duration_in_microseconds
 from xlmom.samples.spans import span_as_text
@@ -169,9 +170,13 @@ class TimeIntervals:
                 timedelta(seconds=round(longest[has_changed].max() * self.step / 1e6))
             )
             warn(
-                f"The step of the totals changes in {has_changed.sum():,} series, so each is "
-                f"summed to its longest step (up to {step}). For another, give "
-                f"{option('duration')}."
+                say(
+                    "The step of the totals changes in {count:,} series, so each is summed to its "
+                    "longest step (up to {step}). For another, give {duration}.",
+                    count=has_changed.sum(),
+                    step=step,
+                    duration=option("duration"),
+                )
             )
         return values
 

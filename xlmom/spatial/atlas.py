@@ -16,6 +16,7 @@ from xlmom.core.places import required_horizontal
 from xlmom.core.projections import is_mapping
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Dims, Polygons
+from xlmom.language import say
 from xlmom.models.crossing import uncross_bounds, with_rising_depths
 from xlmom.models.durations.layout import DEPTHS
 from xlmom.models.fit import Fit, checked_fit
@@ -271,8 +272,12 @@ def _check_stations(problems: list[Gauges]) -> None:
         )
     if lacking := np.sum(np.isfinite(best.index + best.rows[:, :3].sum(axis=1)) & ~best.usable):
         warn(
-            f"An attribute is missing at {lacking} of the stations, or has no logarithm there, so "
-            "they are left out. To use them, fill it in, or give a grid that has it there."
+            say(
+                "An attribute is missing at {lacking} of the stations, or has no logarithm there, "
+                "so they are left out. To use them, fill it in, or give a grid that has it "
+                "there.",
+                lacking=lacking,
+            )
         )
 
 

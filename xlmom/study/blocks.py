@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import numpy as np
 import pandas as pd
 
-from xlmom.language import retold, say
+from xlmom.language import say, term
 from xlmom.study.numbers import as_text
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def picture(draw: Callable[[], Drawn], caption: str, dpi: int = 130) -> Picture 
     try:
         return Picture(*_png(draw, dpi), caption)
     except ValueError as error:
-        return Text(say("A figure is left out. {cause}", cause=retold(str(error))), aside=True)
+        return Text(say("A figure is left out. {cause}", cause=term(str(error))), aside=True)
 
 
 def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int]:

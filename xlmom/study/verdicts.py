@@ -53,7 +53,7 @@ STATUSES = {
     Status.WIDE_BOUNDS: "The record is too short to set a useful bound: pool sites",
     Status.UNBOUNDED: "The data set no limit, so a bound is infinite",
 }
-_SCREENS = {
+SCREENS = {
     "trend": "The extremes show a significant trend",
     "change point": "The extremes show a significant jump",
     "serial correlation": "The extremes depend on those before them",
@@ -95,7 +95,7 @@ def warnings_of(case: Case) -> Iterator[str]:
     if case.is_regional:
         yield from _of_regions(case)
     for name, screen in case.screens.items():
-        yield from where(case, say(_SCREENS[name]), screen["significant"])
+        yield from where(case, say(SCREENS[name]), screen["significant"])
     yield from _beyond_record(case)
     yield from _vague(case)
     count = case.moments["n"].variable  # the fit's own count leaves out zeros

@@ -16,9 +16,9 @@ from xlmom.samples.excess import are_peaks
 from xlmom.samples.spans import hours_in
 from xlmom.study.case import TIME, Case
 
-_MONTHS = "January February March April May June July August September October November December"
-_SPANS = {86400: ("1 day", "{count} days"), 3600: ("1 hour", "{count} hours")}
-_SPANS |= {60: ("1 minute", "{count} minutes"), 1: ("1 second", "{count} seconds")}
+MONTHS = "January February March April May June July August September October November December"
+SPANS = {86400: ("1 day", "{count} days"), 3600: ("1 hour", "{count} hours")}
+SPANS |= {60: ("1 minute", "{count} minutes"), 1: ("1 second", "{count} seconds")}
 
 
 def listing(names: Iterable[object]) -> str:
@@ -28,12 +28,12 @@ def listing(names: Iterable[object]) -> str:
 
 
 def month(position: int) -> str:
-    return say(_MONTHS).split()[(position - 1) % 12]
+    return say(MONTHS).split()[(position - 1) % 12]
 
 
 def time_span(seconds: float) -> str:
-    size = next((size for size in _SPANS if seconds % size == 0), 1)
-    return say(_SPANS[size][int(seconds != size)], count=number(seconds / size))
+    size = next((size for size in SPANS if seconds % size == 0), 1)
+    return say(SPANS[size][int(seconds != size)], count=number(seconds / size))
 
 
 def duration(label: xr.DataArray) -> str:

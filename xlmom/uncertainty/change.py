@@ -22,6 +22,7 @@ from xlmom.core.per_year import blocks_per_year, times_of
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.statistics import adjust_p_values
 from xlmom.core.types import Array, Cells, Dims
+from xlmom.language import say
 from xlmom.models.trends.climates import is_held
 from xlmom.models.trends.holding import at_reference
 from xlmom.uncertainty.belonging import Observations, sample_of
@@ -104,9 +105,12 @@ def _change_between_samples(
     earlier_years, later_years = map(_years_of, samples, fits)
     if len(shared := np.intersect1d(earlier_years, later_years)):
         warn(
-            f"The periods of the two samples overlap, from {int(shared[0])} to {int(shared[-1])}. "
-            "The bounds hold only if they are independent, as those of separate runs of a model "
-            "are."
+            say(
+                "The periods of the two samples overlap, from {first} to {last}. The bounds hold "
+                "only if they are independent, as those of separate runs of a model are.",
+                first=int(shared[0]),
+                last=int(shared[-1]),
+            )
         )
     inputs: Variables = {}
     status, methods = estimate["status"].variable, set[str]()

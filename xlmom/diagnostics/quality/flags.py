@@ -29,6 +29,7 @@ from xlmom.diagnostics.quality.limits import (
     fastest_possible,
     settled,
 )
+from xlmom.language import say
 from xlmom.samples.calendar import DAY, Duration, duration_in_microseconds
 from xlmom.spatial.predictor import barnes_scale
 from xlmom.spatial.stations import Stations
@@ -111,7 +112,10 @@ def quality_flags(
     )
     if is_unknown(series) and sites:
         warn(
-            "The data have no units, so no spell in wrong ones is sought. Give speeds their units."
+            say(
+                "The data have no units, so no spell in wrong ones is sought. Give speeds their "
+                "units."
+            )
         )
     fastest = fastest_possible(given, preset, series.attrs.get("units"))
     fault = _find_faults(series, values, ranged, persistent, times, sites, plan, fastest)

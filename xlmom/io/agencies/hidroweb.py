@@ -15,6 +15,7 @@ from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.shapes import unfold_dates
 from xlmom.io.tables.table import Column, Table, drop_notes
+from xlmom.language import say
 
 _KINDS = {"vazao": ("flow", "m3 s-1"), "chuva": ("rain", "mm"), "cota": ("stage", "cm")}
 # For flows and stages, 4 means a dry gauge.
@@ -56,7 +57,14 @@ def read_records(table: Table, options: Options) -> list[Records]:
         return np.column_stack([_has_code(status, c) if c else none for c in states])[kept]
 
     if doubtful := has_status(_DOUBTFUL).sum():
-        options.note(f"{table.source}: kept {doubtful:,} values that ANA marks as doubtful.")
+        options.note(
+            say(
+                "{source}: kept {doubtful:,} values that ANA marks as doubtful.",
+                source=table.source,
+                doubtful=doubtful,
+            ),
+            is_doubt=True,
+        )
     if kind == "chuva":
         values = mask_totals(values, has_status(_ACCUMULATED), dated, table.source, options)
     if "hora" in columns and kind != "chuva" and options.duplicates == "error":
@@ -99,7 +107,13 @@ def _tabulate_merits(part: Records) -> pd.DataFrame:
 
 
 def _note_choice(source: str, rows: int, options: Options) -> None:
-    options.note(f"{source}: {rows:,} rows gave way to checked ones, or to daily means.")
+    options.note(
+        say(
+            "{source}: {rows:,} rows gave way to checked ones, or to daily means.",
+            source=source,
+            rows=rows,
+        )
+    )
 
 
 def _average_readings(
@@ -109,7 +123,13 @@ def _average_readings(
     several = pd.Series(hours).groupby(keys).transform("nunique").to_numpy() > 1
     if not several.any():
         return values
-    options.note(f"{source}: {several.sum():,} rows of readings were averaged to daily means.")
+    options.note(
+        say(
+            "{source}: {count:,} rows of readings were averaged to daily means.",
+            source=source,
+            count=several.sum(),
+        )
+    )
     means = pd.DataFrame(values).groupby(keys).transform("mean").to_numpy()
     is_first = ~pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()
     return np.where(several[:, None], np.where(is_first[:, None], means, np.nan), values)

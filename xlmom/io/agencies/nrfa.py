@@ -16,6 +16,7 @@ from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.table import NoSeriesError, Table, make_table
+from xlmom.language import say
 
 _SQUARES = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 _WATER_DAY = np.timedelta64(9, "h")
@@ -55,7 +56,10 @@ def read_annual_maxima(table: Table, options: Options) -> list[Records]:
     is_early = pd.Series(on_the_day).duplicated(keep=False) & ~np.isin(by_the_clock, on_the_day)
     years = np.where(is_timed | is_early, by_the_clock, on_the_day)
     options.note(
-        "Each of the NRFA's peaks is dated 1 January of the year in which its water year begins."
+        say(
+            "Each of the NRFA's peaks is dated 1 January of the year in which its water year "
+            "begins."
+        )
     )
 
     flows = parse_matrix(table, [table.columns[1]], options)[:, 0]
@@ -76,9 +80,12 @@ def read_annual_maxima(table: Table, options: Options) -> list[Records]:
         records.beside["rejected_flow"] = np.where(rejected, flows, np.nan)
         records.attrs["rejected_flow"] = {"long_name": "rejected peak", "units": "m3 s-1"}
         options.note(
-            f"{table.source}: the NRFA rejects the water years "
-            f"{', '.join(map(str, years[rejected]))}. They are in 'rejected_flow', and are not "
-            "fitted."
+            say(
+                "{source}: the NRFA rejects the water years {names}. They are in 'rejected_flow', "
+                "and are not fitted.",
+                source=table.source,
+                names=", ".join(map(str, years[rejected])),
+            )
         )
     return [records]
 

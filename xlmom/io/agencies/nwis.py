@@ -21,6 +21,7 @@ from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.sites import read_attributes
 from xlmom.io.tables.table import Column, NoSeriesError, Table, make_table
+from xlmom.language import say, term
 
 _FLOW = "00060"
 _PARAMETERS = {_FLOW: ("flow", "ft3 s-1"), "00065": ("stage", "ft"), "00045": ("rain", "in")}
@@ -196,8 +197,11 @@ def _read_water_years(
         raise table.fault_in(column, ~dated, "is no date. Correct it.")
     years = [int(text[:4]) + (int(text[5:7] or 0) >= 10) for text in column.texts.to_pylist()]
     options.note(
-        f"{table.source}: each peak is dated 1 January of its water year, which begins in the "
-        "October before."
+        say(
+            "{source}: each peak is dated 1 January of its water year, which begins in the "
+            "October before.",
+            source=table.source,
+        )
     )
     return assemble_dates(years, 1, 1), column.codes
 
@@ -210,7 +214,9 @@ def _read_standard_times(
     if zones := columns.get("tz_cd"):
         summer = zones.matches("DT$")[zones.codes].astype("m8[h]")
         times, codes = times[codes] - summer, np.arange(len(codes))
-        options.note(f"{table.source}: the times are now local standard time all year.")
+        options.note(
+            say("{source}: the times are now local standard time all year.", source=table.source)
+        )
     return times, codes
 
 
@@ -236,14 +242,28 @@ def _add_peaks(
             "units": "ft3 s-1",
         }
         options.note(
-            f"{table.source}: {apart.sum()} peaks of up to {flows[apart].max():,.0f} ft3/s lie "
-            "outside the systematic record (codes 7 and O). They are in 'historic_flow', and are "
-            "not fitted."
+            say(
+                "{source}: {count} peaks of up to {greatest:,.0f} ft3/s lie outside the "
+                "systematic record (codes 7 and O). They are in 'historic_flow', and are not "
+                "fitted.",
+                source=table.source,
+                count=apart.sum(),
+                greatest=flows[apart].max(),
+            )
         )
         flows[apart] = np.nan
     for code, meaning in _PEAK_CODES.items():
         if count := column.matches(code)[column.codes][~np.isnan(flows)].sum():
-            options.note(f"{table.source}: kept {count} peaks that {meaning} (code {code}).")
+            options.note(
+                say(
+                    "{source}: kept {count} peaks that {meaning} (code {code}).",
+                    source=table.source,
+                    count=count,
+                    meaning=term(meaning),
+                    code=code,
+                ),
+                is_doubt=True,
+            )
 
 
 def _add_series(
@@ -257,6 +277,12 @@ def _add_series(
             name = header if name in records.values else name
             if parts[1] == _FLOW and (count := column.matches(_NO_FLOW)[column.codes].sum()):
                 column = _rewrite(column, header, _NO_FLOW, "0")
-                options.note(f"{table.source}: took {count:,} × 'ZFl' or 'Dry' as no flow.")
+                options.note(
+                    say(
+                        "{source}: took {count:,} × 'ZFl' or 'Dry' as no flow.",
+                        source=table.source,
+                        count=count,
+                    )
+                )
             records.values[name] = parse_matrix(table, [column], options)[:, 0]
             records.attrs[name] = {"long_name": name} | ({"units": units} if units else {})

@@ -19,6 +19,7 @@ from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.declared import find_entry
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.table import Column, Table, normalise_lines
+from xlmom.language import say
 
 _MINUTE = np.timedelta64(1, "m")
 
@@ -70,7 +71,11 @@ def expand_dry_minutes(records: Records, table: Table, options: Options) -> Reco
     is_total = (lengths > 1) & (rain > 0)  # no one minute's rain
     if is_total.any():
         options.note(
-            f"{table.source}: took as gaps {is_total.sum():,} rows of several wet minutes."
+            say(
+                "{source}: took as gaps {count:,} rows of several wet minutes.",
+                source=table.source,
+                count=is_total.sum(),
+            )
         )
         records = replace(
             records, values={**records.values, "RS_01": np.where(is_total, np.nan, rain)}
@@ -178,14 +183,23 @@ def choose_grdc_flow(records: Records, table: Table, options: Options) -> Record
     # A daily value was corrected. A monthly one was worked out from days, which may be few.
     is_monthly = (records.times == records.times.astype("M8[M]")).all()
     first, second = ("Original", "Calculated") if is_monthly else ("Calculated", "Original")
-    options.note(f"The GRDC's flow is {first!r}, or {second!r} where that is a gap.")
+    options.note(
+        say(
+            "The GRDC's flow is {first!r}, or {second!r} where that is a gap.",
+            first=first,
+            second=second,
+        )
+    )
     flow = np.where(np.isnan(records.values[first]), records.values[second], records.values[first])
     flags = next((column for column in table.columns if column.header == "Flag"), None)
     # Of a month, the flag is the share of its days that have values.
     if flags and not is_monthly and (unusable := flags.matches("^99$")[flags.codes]).any():
         options.note(
-            f"{table.source}: took as gaps {unusable.sum():,} values whose provider advises "
-            "against them."
+            say(
+                "{source}: took as gaps {count:,} values whose provider advises against them.",
+                source=table.source,
+                count=unusable.sum(),
+            )
         )
         flow = np.where(unusable, np.nan, flow)
     return replace(records, values={"Value": flow}, attrs={"Value": records.attrs[first]})
@@ -224,7 +238,7 @@ def join_bdmep_days(records: Records, table: Table, options: Options) -> Records
     keys = days[records.time_codes].astype(np.int64) * len(table.lines) + records.station_codes
     if any(pd.Index(keys[~np.isnan(values)]).has_duplicates for values in records.values.values()):
         return records
-    options.note("Each variable has one value a day, so the rows of a day were joined.")
+    options.note(say("Each variable has one value a day, so the rows of a day were joined."))
     return replace(records, times=days.astype(records.times.dtype))
 
 
@@ -240,7 +254,7 @@ def add_knmi_places(records: Records, table: Table, options: Options) -> Records
         }
         records = replace(records, sites=sites)
     if any(column.header in ("H", "HH") for column in table.columns):
-        options.note("KNMI's times are in UTC, and end their hour.")
+        options.note(say("KNMI's times are in UTC, and end their hour."))
         records = replace(records, step=np.timedelta64(1, "h"))
     return records
 

@@ -21,6 +21,7 @@ from xlmom.io.tables.table import (
     NoSeriesError,
     Table,
 )
+from xlmom.language import say
 
 Row = Sequence[object]
 
@@ -58,8 +59,13 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
         ) from None
     if options.sheet is None and len(book.sheet_names) > 1:
         options.note(
-            f"{source}: read the sheet {name!r} of {quote(book.sheet_names)} (see "
-            f"{option('sheet')})."
+            say(
+                "{source}: read the sheet {name!r} of {names} (see {sheet}).",
+                source=source,
+                name=name,
+                names=quote(book.sheet_names),
+                sheet=option("sheet"),
+            )
         )
     headers, start = _find_headers(head, number, source, options)
     rows, lines = rows[start:], lines[start:]
@@ -103,7 +109,13 @@ def _find_headers(
             "names",
         )
     if options.names is None:
-        options.note(f"{source} has no header, and was read as with {option('names', names)}.")
+        options.note(
+            say(
+                "{source} has no header, and was read as with {names}.",
+                source=source,
+                names=option("names", names),
+            )
+        )
     name_at, first = dict(zip(used, names, strict=True)), head[number]
     is_header = any(map(names_a_column, first)) or not any(cell[:1].isdigit() for cell in first)
     return [name_at.get(i, "") for i in range(len(first))], number + is_header

@@ -10,6 +10,7 @@ import pyarrow.parquet
 from xlmom.core.errors import InputError
 from xlmom.io.options import MOST_ROWS, Options
 from xlmom.io.tables.table import Column, Table
+from xlmom.language import say
 
 
 def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
@@ -30,7 +31,14 @@ def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
         try:
             columns.append(_make_column(header, array))
         except pa.ArrowException:
-            options.note(f"{source}: left out the column {header!r}, of {array.type}.")
+            options.note(
+                say(
+                    "{source}: left out the column {header!r}, of {type}.",
+                    source=source,
+                    header=header,
+                    type=array.type,
+                )
+            )
     return Table(source, columns, np.arange(cells.num_rows) + 1)
 
 

@@ -24,6 +24,7 @@ from xlmom.io.tables.table import (
     Table,
     tidy_table,
 )
+from xlmom.language import say
 
 HEAD_BYTES = 2**22
 # An agency may list its stations above the header.
@@ -62,7 +63,12 @@ def recode_as_utf8(raw: bytes, source: str, options: Options) -> bytes:
     """Recode a text file as UTF-8, without its byte order mark or DOS's mark of the end."""
     encoding = options.encoding or _detect_encoding(raw) or "utf-8"
     if encoding == "cp1252" and not options.encoding:
-        options.note(f"Text that is not UTF-8 was read as Windows-1252 (see {option('encoding')}).")
+        options.note(
+            say(
+                "Text that is not UTF-8 was read as Windows-1252 (see {encoding}).",
+                encoding=option("encoding"),
+            )
+        )
     try:
         return raw.decode(encoding).lstrip("\ufeff").removesuffix("\x1a").encode()
     except UnicodeDecodeError as error:
@@ -169,7 +175,13 @@ def _detect_headless(
         return None
     for delimiter in _DELIMITERS:
         if names := infer_headers([_split_line(line, delimiter) for line in lines]):
-            options.note(f"{source} has no header, and was read as with {option('names', names)}.")
+            options.note(
+                say(
+                    "{source} has no header, and was read as with {names}.",
+                    source=source,
+                    names=option("names", names),
+                )
+            )
             return delimiter, names
     return None
 

@@ -13,6 +13,7 @@ from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates, is_time
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
+from xlmom.language import say
 
 _SITE_PREFIX = re.compile(r"(?i)^(gauge|gage|station|site|stn)_")
 _SPANS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -56,8 +57,11 @@ def add_wrf_rain(data: xr.Dataset, options: Options) -> xr.Dataset:
     rain = rain.where(rain > -0.01).clip(min=0).astype(data["RAINNC"].dtype)
     rain.attrs = {"long_name": "precipitation", "units": "mm"}
     options.note(
-        f"WRF's {' and '.join(names)} are totals since the start of the run. Fit 'rain', which is "
-        "their growth in each step."
+        say(
+            "WRF's {names} are totals since the start of the run. Fit 'rain', which is their "
+            "growth in each step.",
+            names=" and ".join(names),
+        )
     )
     return data.assign(rain=rain)
 
@@ -71,7 +75,9 @@ def merge_era5_versions(data: xr.Dataset, options: Options) -> xr.Dataset:
     for name in [name for name, array in data.data_vars.items() if "expver" in array.dims]:
         for later in range(1, data.sizes["expver"]):
             merged[name] = merged[name].fillna(data[name].isel(expver=later, drop=True))
-    options.note("Joined ERA5's final and preliminary values ('expver'). The final ones serve.")
+    options.note(
+        say("Joined ERA5's final and preliminary values ('expver'). The final ones serve.")
+    )
     return merged
 
 

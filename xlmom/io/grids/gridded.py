@@ -23,6 +23,7 @@ from xlmom.io.grids.netcdf import check_length, list_groups, open_undecoded, rea
 from xlmom.io.grids.rasters import open_geotiff
 from xlmom.io.grids.stored import is_unwritten, mask_lazily
 from xlmom.io.options import Options
+from xlmom.language import say
 from xlmom.models.fit import checked_fit
 from xlmom.models.layout import FORMAT_ATTRIBUTE
 
@@ -106,7 +107,7 @@ def _open_raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
             )
         )
     if groups:
-        options.note(f"Read the group {groups[0]!r}.")
+        options.note(say("Read the group {group!r}.", group=groups[0]))
     return open_undecoded(path, groups[0] if groups else None), False
 
 
@@ -142,7 +143,14 @@ def _decode_cf(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     """Decode a file by the CF conventions, after mending common slips in its attributes."""
     for dim in [dim for dim in raw.indexes if " since " in str(raw[dim].attrs.get("units"))]:
         if (blank := is_unwritten(raw[dim].variable)).any():
-            options.note(f"{path.name}: left out {blank.sum():,} steps of {dim!r} without a date.")
+            options.note(
+                say(
+                    "{source}: left out {count:,} steps of {dim!r} without a date.",
+                    source=path.name,
+                    count=blank.sum(),
+                    dim=dim,
+                )
+            )
             raw = raw.isel({dim: ~blank})
     for name, variable in raw.variables.items():
         for key in {"scale_factor", "add_offset"} & set(variable.attrs):

@@ -15,6 +15,7 @@ from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates, is_time
 from xlmom.io.options import Options
 from xlmom.io.tables.records import keep_first
 from xlmom.io.tables.vocabulary import TIME_ROLES, YEAR, header_role
+from xlmom.language import say, term
 
 _SITE_ROLES = ("station", "lat", "lon", "x", "y")
 
@@ -111,7 +112,7 @@ def _drop_disagreeing(
                     )
                 differing.add(name)
     for name in sorted(differing, key=str):
-        options.note(f"The files differ in {name!r}, which is left out.")
+        options.note(say("The files differ in {name!r}, which is left out.", name=name))
     return [part.drop_vars(differing, errors="ignore") for part in parts]
 
 
@@ -148,7 +149,9 @@ def _join_sites(parts: Parts, dim: Hashable, options: Options) -> xr.Dataset:
         ]
         join_files = xr.concat(whole, dim, "minimal", "minimal", "override", join="outer")
     else:
-        options.note(f"The files have different sites along {dim!r}, and were joined by name.")
+        options.note(
+            say("The files have different sites along {dim!r}, and were joined by name.", dim=dim)
+        )
         join_files = _join_times([part.reindex({dim: labels}) for part in rest], options)
     plain = [name for name in sites if not any(name in part.coords for part in parts)]
     return join_files.assign_coords(sites).reset_coords(plain)
@@ -238,7 +241,13 @@ def _settle_overlap(
         high, low = both.reduce(np.max, "__file__"), both.reduce(np.min, "__file__")
         if options.duplicates != "error":
             values = getattr(both, options.duplicates)("__file__")
-            options.note(f"Took the {options.duplicates} of {name!r} where the files overlap.")
+            options.note(
+                say(
+                    "Took the {duplicates} of {name!r} where the files overlap.",
+                    duplicates=term(options.duplicates),
+                    name=name,
+                )
+            )
         elif ((high - low) > _ROUNDING * abs(both.fillna(0)).max()).any():
             raise InputError(
                 f"Two files have different values of {name!r} from {shared[0]} to {shared[-1]}. If "
@@ -248,7 +257,7 @@ def _settle_overlap(
             )
         else:
             values = both[0].fillna(both[1])
-            options.note("Where the files overlap, their values agree, and count once.")
+            options.note(say("Where the files overlap, their values agree, and count once."))
         rest = array.variable[{time: ~first.indexes[time].isin(shared)}]
         dates = first.indexes[time].difference(shared, sort=False).append(shared)
         whole = xr.Variable.concat([rest, values.variable], time)
@@ -273,7 +282,13 @@ def _date_single_steps(parts: Parts, files: Sequence[str], options: Options) -> 
     if dated and all(dated[0] in part.variables for part in parts):
         dates = [part[dated[0]].to_numpy().ravel() for part in parts]
     elif all(_is_picture(part) for part in parts) and (named := parse_dates_in_names(files)):
-        options.note(f"Took the dates from the files' names, as {named[0]} from {files[0]}.")
+        options.note(
+            say(
+                "Took the dates from the files' names, as {date} from {file}.",
+                date=named[0],
+                file=files[0],
+            )
+        )
         dates = [np.array([date], "M8[ns]") for date in named]
     else:
         return parts

@@ -21,6 +21,7 @@ from xlmom.core.metadata import RANGES
 from xlmom.core.quantities import is_nonnegative, names_of
 from xlmom.core.types import Array
 from xlmom.io.options import Options
+from xlmom.language import say
 
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _NOT_MEASURED = {"flag_values", "flag_masks", "sample_dimension", "instance_dimension", "cf_role"}
@@ -78,7 +79,14 @@ class _Source:
             return values
         values, undeclared = self.gaps.mask(values)
         for code in undeclared:
-            self.note(f"Took {code:.7g} in {self.name!r} as a code for a gap. {self.way_out}")
+            self.note(
+                say(
+                    "Took {code:.7g} in {name!r} as a code for a gap. {way_out}",
+                    code=code,
+                    name=self.name,
+                    way_out=self.way_out,
+                )
+            )
         return values
 
 
@@ -181,7 +189,12 @@ def _find_gaps(name: str, variable: xr.Variable, path: Path, options: Options) -
     )
     if np.isfinite([low, high]).any():
         options.note(
-            f"Values of {name!r} outside its valid range, {low:.7g} to {high:.7g}, are gaps."
+            say(
+                "Values of {name!r} outside its valid range, {low:.7g} to {high:.7g}, are gaps.",
+                name=name,
+                low=low,
+                high=high,
+            )
         )
     return Gaps(low, high, tuple(codes), tuple(undeclared))
 

@@ -16,6 +16,7 @@ from xlmom.io.tables.numbers import parse_numbers
 from xlmom.io.tables.roles import find_column, missing_column_error, read_labels
 from xlmom.io.tables.table import Column, Table
 from xlmom.io.tables.variables import Describer
+from xlmom.language import say, term
 
 # In a table of frequency analysis, these letters head ranks and what follows from them.
 _RANK_HEADERS = re.compile(r"tr?|rp|m|i|n|no|nr|f|p|y|x|x 1|(tr?|rp) (years?|yrs?|anos)")
@@ -47,8 +48,12 @@ def classify_columns(
         marks += _find_ranks(table, {i: array for i, array in values.items() if i not in marks})
         for i in _find_identifiers(table, {i: values[i] for i in values if i not in marks}):
             options.note(
-                f"{table.source}: took the column {table.columns[i].header!r}, which never "
-                "changes, for a code and not for values."
+                say(
+                    "{source}: took the column {header!r}, which never changes, for a code and "
+                    "not for values.",
+                    source=table.source,
+                    header=table.columns[i].header,
+                )
             )
             del values[i]
             words.append(i)
@@ -59,8 +64,13 @@ def classify_columns(
     if asides:
         names = list(dict.fromkeys(table.columns[i].header for i in asides))
         options.note(
-            f"{table.source}: took the columns {quote(names[:6])} for flags or ranks, not for "
-            f"values ({option('columns', {'value': names[0]})} changes that)."
+            say(
+                "{source}: took the columns {names} for flags or ranks, not for values ({columns} "
+                "changes that).",
+                source=table.source,
+                names=quote(names[:6]),
+                columns=option("columns", {"value": names[0]}),
+            )
         )
     return values, asides, words
 
@@ -79,8 +89,13 @@ def assign_word_column(
         roles[role] = words.pop()
         other = option("columns", {"station" if are_quantities else "parameter": column.header})
         options.note(
-            f"{table.source}: took the column {column.header!r} for the {role}s ({other} changes "
-            "that)."
+            say(
+                "{source}: took the column {header!r} for the {role}s ({other} changes that).",
+                source=table.source,
+                header=column.header,
+                role=term(role),
+                other=other,
+            )
         )
 
 

@@ -10,6 +10,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables.table import Column, Table
+from xlmom.language import say
 
 _EXCEL_ZERO = np.datetime64("1899-12-30", "us")
 
@@ -31,7 +32,13 @@ def read_times(table: Table, parts: Mapping[str, Column], options: Options) -> t
 
     key = parts.get("date") or parts["year"]
     if not rules.date_format and _are_excel_days(key):
-        options.note(f"{table.source}: read {key.header!r} as Excel's day numbers.")
+        options.note(
+            say(
+                "{source}: read {header!r} as Excel's day numbers.",
+                source=table.source,
+                header=key.header,
+            )
+        )
         days = pc.replace_substring(key.texts, ",", ".").cast("float64").to_numpy()
         times = _EXCEL_ZERO + np.round(days * 86400).astype("m8[s]")
     elif "date" in parts:

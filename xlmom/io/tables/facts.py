@@ -15,6 +15,7 @@ from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import Layout
 from xlmom.io.tables.sites import Attributes, read_attributes
 from xlmom.io.tables.table import Table, make_table, normalise_lines
+from xlmom.language import say, term
 
 _PLACES = ("lat", "lon", "x", "y", "elevation", "area")
 _PAIR = re.compile(r"[\s#/*]*([^\W\d][^:=;,|\t]{0,40}?)\s*([:=;,|\t])[\s:;,|]*(.*?)[\s;,|]*")
@@ -94,7 +95,14 @@ def parse_places(facts: Facts, station: str, table: Table, options: Options) -> 
         try:
             attributes |= read_attributes(row, {role: 0}, spare, [station], np.zeros(1, int), quiet)
         except InputError:
-            options.note(f"{table.source}: left out the {role} above the header, {text[:40]!r}.")
+            options.note(
+                say(
+                    "{source}: left out the {role} above the header, {text!r}.",
+                    source=table.source,
+                    role=term(role),
+                    text=text[:40],
+                )
+            )
             continue
         if units and role in ("elevation", "area"):  # so that files in other units join
             usual = SITE_ATTRS[role]["units"]

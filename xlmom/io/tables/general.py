@@ -34,6 +34,7 @@ from xlmom.io.tables.shapes import are_one_quantity, shape_records, shared_units
 from xlmom.io.tables.sites import read_attributes
 from xlmom.io.tables.table import HEAD_ROWS, Column, Table, drop_notes
 from xlmom.io.tables.variables import Describer, safe_name
+from xlmom.language import say
 
 _RAIN = r"(?i)rain|precip|prcp|chuva|lluvia|niederschlag|pluie|neerslag"
 _PEAKS = r"\b(peaks?|amax|ams|annual max\w*|qmax|qp|maxim[ao]s? anua\w+)\b"
@@ -77,8 +78,12 @@ def _drop_summaries(table: Table, roles: dict[str, int], options: Options) -> Ta
     if is_summary.all() or not is_summary.any():
         return table
     options.note(
-        f"{table.source}: left out {is_summary.sum():,} rows that sum up the others, from row "
-        f"{table.lines[is_summary.argmax()]}."
+        say(
+            "{source}: left out {count:,} rows that sum up the others, from row {row}.",
+            source=table.source,
+            count=is_summary.sum(),
+            row=table.lines[is_summary.argmax()],
+        )
     )
     return table.take(~is_summary)
 
@@ -97,7 +102,13 @@ def _fill_merged_cells(table: Table, roles: dict[str, int], options: Options) ->
             continue
         heads = np.maximum.accumulate(np.where(is_gap, 0, np.arange(len(is_gap))))
         columns[i] = column.take(heads)
-        options.note(f"{table.source}: repeated each {column.header!r} in the empty cells below.")
+        options.note(
+            say(
+                "{source}: repeated each {header!r} in the empty cells below.",
+                source=table.source,
+                header=column.header,
+            )
+        )
     return replace(table, columns=columns)
 
 
@@ -142,7 +153,12 @@ def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
         keys = [np.array(read_labels(column))[column.codes] for column in columns]
         time_codes = pd.Series(time_codes).groupby([time_codes, *keys]).cumcount().to_numpy()
         times = np.arange(1, time_codes.max() + 2)
-        options.note(f"{table.source} has no dates, so each row was taken as one year's extreme.")
+        options.note(
+            say(
+                "{source} has no dates, so each row was taken as one year's extreme.",
+                source=table.source,
+            )
+        )
     station = table.columns[roles["station"]] if "station" in roles else None
     stations, station_codes = _read_stations(table, station)
     records = Records(table.source, stations, station_codes, times, time_codes, {}, {}, table.lines)

@@ -13,6 +13,7 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables.table import Column, Table
+from xlmom.language import say
 
 _WORDS = r"(?i)^(|na|n/a|n\.a\.|nan|null|none|nil|nd|n/d|s/d|missing|lücke|[-–—.?/*×]+|#n/[ad])$"
 # A trace, a calm and the like are values.
@@ -81,7 +82,7 @@ def parse_numbers(
         arrays.append(np.where(gap, np.nan, values)[column.codes])
     if gaps:
         counted = ", ".join(f"{count:,} × {text!r}" for text, count in sorted(gaps.items()))
-        options.note(f"{table.source}: took as gaps {counted}.")
+        options.note(say("{source}: took as gaps {counted}.", source=table.source, counted=counted))
     return arrays
 
 
@@ -98,8 +99,15 @@ def _read_marked(table: Table, column: Column, options: Options) -> _Readings:
     gap = plain.gap | stripped.gap | (is_marked & column.matches(r"\]$"))
     if (rows := (is_marked & ~gap)[column.codes]).any():
         options.note(
-            f"{table.source}: kept {rows.sum():,} values of {column.header!r} that have a mark, "
-            f"such as {column.text(int(rows.argmax()))!r}."
+            say(
+                "{source}: kept {count:,} values of {header!r} that have a mark, such as "
+                "{greatest!r}.",
+                source=table.source,
+                count=rows.sum(),
+                header=column.header,
+                greatest=column.text(int(rows.argmax())),
+            ),
+            is_doubt=True,
         )
     return stripped._replace(gap=gap)
 

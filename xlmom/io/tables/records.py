@@ -16,6 +16,7 @@ from xlmom.core.types import Array
 from xlmom.core.units import Conversion, conversion
 from xlmom.io.gauges import LISTED
 from xlmom.io.options import MOST_CELLS, Options
+from xlmom.language import say, term
 
 
 @dataclass
@@ -149,7 +150,13 @@ def keep_first(by_station: pd.Series, name: object, options: Options) -> pd.Seri
     """Keep one value for each station where several files give one, and note any conflict."""
     first = by_station[~by_station.index.duplicated()]
     if (differs := by_station != first.loc[by_station.index]).any():
-        options.note(f"The files differ in the {name} of {differs.idxmax()!r}. The first serves.")
+        options.note(
+            say(
+                "The files differ in the {name} of {greatest!r}. The first serves.",
+                name=name,
+                greatest=differs.idxmax(),
+            )
+        )
     return first
 
 
@@ -250,7 +257,14 @@ def _fill_array(
         return table
     differs = flat[at] != values
     if not differs.any():
-        options.note(f"{parts[0][0].source}: dropped {repeats:,} exact repeats of {name!r}.")
+        options.note(
+            say(
+                "{source}: dropped {repeats:,} exact repeats of {name!r}.",
+                source=parts[0][0].source,
+                repeats=repeats,
+                name=name,
+            )
+        )
     elif options.duplicates == "error":
         place = at[differs.argmax()]
         two = [int(differs.argmax()), int(np.flatnonzero((at == place) & ~differs)[0])]
@@ -271,9 +285,20 @@ def _fill_array(
         settled = pd.Series(values[repeated]).groupby(at[repeated]).agg(options.duplicates)
         flat[settled.index] = settled
         options.note(
-            f"{parts[0][0].source}: took the {options.duplicates} where {name!r} has several "
-            f"values for one station and date ({len(settled):,} times)."
+            say(
+                "{source}: took the {duplicates} where {name!r} has several values for one "
+                "station and date ({count:,} times).",
+                source=parts[0][0].source,
+                duplicates=term(options.duplicates),
+                name=name,
+                count=len(settled),
+            )
         )
         if header := _find_distinguishing(parts[0][0]):
-            options.note(f"Those values differ in the column {header!r}, and may not be alike.")
+            options.note(
+                say(
+                    "Those values differ in the column {header!r}, and may not be alike.",
+                    header=header,
+                )
+            )
     return table

@@ -13,6 +13,7 @@ from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import GENERAL, Layout, find_entry
 from xlmom.io.tables.table import Column, NoSeriesError, Table
+from xlmom.language import say
 
 DATE_LIKE = r"^(\d{4}|\d{8}|\d{1,4}[-/. ]+\w+[-/., ]+\d{1,4}([T ].*)?|\d{4}[-/]\d{2,4})$"
 # Letters that name a part of a date only beside another: the part, that other, and its numbers.
@@ -104,11 +105,22 @@ def _drop_implausible(
     if column and vocabulary.simplify(column.header) in vocabulary.VAGUE_FOR_STATION:
         if {"date", "year", "hour"} & set(roles) and len(column.texts) == len(table.lines) > 2:
             roles["row"] = roles.pop("station")
-            options.note(f"{table.source}: took the column {column.header!r} for row numbers.")
+            options.note(
+                say(
+                    "{source}: took the column {header!r} for row numbers.",
+                    source=table.source,
+                    header=column.header,
+                )
+            )
         else:
             options.note(
-                f"{table.source}: took the column {column.header!r} for the stations "
-                f"({option('columns', {'station': ''})} says that there are none)."
+                say(
+                    "{source}: took the column {header!r} for the stations ({columns} says that "
+                    "there are none).",
+                    source=table.source,
+                    header=column.header,
+                    columns=option("columns", {"station": ""}),
+                )
             )
     column = guessed.get("parameter")
     if column and (len(column.texts) > _MOST_PARAMETERS or column.matches(r"^-?\d*[.,]\d+$").any()):
@@ -139,7 +151,13 @@ def _find_dates_by_cells(table: Table, roles: dict[str, int], options: Options) 
         )
         if dated[column.codes].mean() > 0.5 and not re.match(r"\d", column.header):
             if position in unnamed:
-                options.note(f"{table.source}: took the column {column.header!r} for the dates.")
+                options.note(
+                    say(
+                        "{source}: took the column {header!r} for the dates.",
+                        source=table.source,
+                        header=column.header,
+                    )
+                )
             return {role: i for role, i in roles.items() if i != position} | {"date": position}
     return roles
 
@@ -164,7 +182,13 @@ def choose_time_columns(table: Table, roles: dict[str, int], options: Options) -
             pairs == len(table.lines) if "month" in parts else pairs > 0.8 * len(table.lines)
         )
         if "year" in options.columns or is_yearly:
-            options.note(f"{table.source}: one row a year, so dated by {parts['year'].header!r}.")
+            options.note(
+                say(
+                    "{source}: one row a year, so dated by {header!r}.",
+                    source=table.source,
+                    header=parts["year"].header,
+                )
+            )
             return {"year": parts["year"]}
     if {"month", "day"} <= set(parts):
         parts.pop("day_of_year", None)

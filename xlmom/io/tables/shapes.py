@@ -18,6 +18,7 @@ from xlmom.io.tables import durations, vocabulary
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.table import Column
 from xlmom.io.tables.variables import Describer, Variable, safe_name
+from xlmom.language import say
 
 # A judgement: the mean rain or wind of a network's stations seldom differs by a greater factor,
 # and three different quantities seldom agree so well.
@@ -49,7 +50,13 @@ def shape_records(
                 f"{records.source}: the columns {quote(spans)} are durations, and {unparsed!r} "
                 "looks like one in an unknown unit. Write it as 15min, 6h or 2D."
             )
-        options.note(f"{records.source}: took the columns {quote(spans)} for durations.")
+        options.note(
+            say(
+                "{source}: took the columns {names} for durations.",
+                source=records.source,
+                names=quote(spans),
+            )
+        )
         shaped = [_shape_duration(records, c, *spans.get(c.header, ("", None))) for c in columns]
     elif records.stations is None and is_open and _are_stations(file, columns):
         shaped = [_shape_stations(file, records, columns)]
@@ -58,7 +65,9 @@ def shape_records(
     for fault in (file.faults[header] for header in headers if header in file.faults):
         if not are_variables:
             raise InputError(fault, "missing")
-        options.note(f"{fault} Until then, only the other variables can be analysed.")
+        options.note(
+            say("{fault} Until then, only the other variables can be analysed.", fault=fault)
+        )
     if parameter is None:
         return shaped
     name = file.measure(parameter).name or file.name_and_units(parameter)[0]
@@ -132,19 +141,32 @@ def _are_stations(file: Describer, columns: list[Variable]) -> bool:
         return file.options.stations_across
     headers = [column.header for column in columns]
     units = {column.attrs["units"] for column in columns if "units" in column.attrs}
-    start = f"{file.table.source}: took the columns {quote(headers[:6])}"
-    start += f" and {len(headers) - 6:,} more" if len(headers) > 6 else ""
+    names = quote(headers[:6])
+    names += say(" and {count:,} more", count=len(headers) - 6) if len(headers) > 6 else ""
+    blanks = {"source": file.table.source, "names": names}
     may_be_names = _are_names(headers) and len(units) <= 1 and not file.facts.describe_one_station
     if may_be_names and (
         not any(map(vocabulary.is_quantity, headers)) or _look_alike(file, columns)
     ):
         way_out = option("columns", {"value": headers[:2]})
         file.options.note(
-            f"{start} for stations. If they are variables, list them, as in {way_out}."
+            say(
+                "{source}: took the columns {names} for stations. If they are variables, list "
+                "them, as in {way_out}.",
+                way_out=way_out,
+                **blanks,
+            )
         )
         return True
     way_out = option("columns", {"station": "headers"})
-    file.options.note(f"{start} for variables. If they are stations, give {way_out}.")
+    file.options.note(
+        say(
+            "{source}: took the columns {names} for variables. If they are stations, "
+            "give {way_out}.",
+            way_out=way_out,
+            **blanks,
+        )
+    )
     return False
 
 
@@ -185,7 +207,11 @@ def _shape_stations(file: Describer, records: Records, columns: list[Variable]) 
     summaries = [c.header for c in columns if re.match(vocabulary.SUMMARY, c.name)]
     if 0 < len(summaries) < len(columns):
         file.options.note(
-            f"{records.source}: left out {quote(summaries)}, which sum up the others."
+            say(
+                "{source}: left out {names}, which sum up the others.",
+                source=records.source,
+                names=quote(summaries),
+            )
         )
         columns = [column for column in columns if column.header not in summaries]
     names = [vocabulary.name_and_units(column.header)[0] for column in columns]

@@ -18,6 +18,7 @@ from xlmom.io.tables.numbers import parse_angles, parse_numbers
 from xlmom.io.tables.records import make_site_coord
 from xlmom.io.tables.roles import find_roles, read_labels
 from xlmom.io.tables.table import Column, Table, drop_notes
+from xlmom.language import say
 
 Attributes = dict[str, tuple[pd.Series, Attrs]]
 
@@ -60,7 +61,13 @@ def read_attributes(
                 "columns",
             )
         else:
-            options.note(f"{table.source}: left out the column {column.header!r}.")
+            options.note(
+                say(
+                    "{source}: left out the column {header!r}.",
+                    source=table.source,
+                    header=column.header,
+                )
+            )
     return attributes
 
 
@@ -88,7 +95,14 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
     table = drop_notes(table.take(wanted), wanted[wanted], options)
     codes, stations = pd.factorize(labels[wanted])
     if lacking := [name for name, match in zip(ours, matches[key], strict=True) if not match]:
-        options.note(f"{table.source} lacks {len(lacking)} stations: {quote(lacking[:5])}.")
+        options.note(
+            say(
+                "{source} lacks {count} stations: {names}.",
+                source=table.source,
+                count=len(lacking),
+                names=quote(lacking[:5]),
+            )
+        )
 
     spare = [i for i in keys if i != key]
     if roles.get("station", key) != key:  # the names that go with the codes
@@ -119,7 +133,13 @@ def join_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Datas
     last = ~pd.Series(np.array(read_labels(key))[key.codes]).duplicated(keep="last").to_numpy()
     quiet = replace(options, notes=None, columns={})
     joined = join_stations(data, replace(table, columns=columns).take(last), quiet)
-    options.note(f"Took the places of {covered:,} stations from {table.source}.")
+    options.note(
+        say(
+            "Took the places of {covered:,} stations from {source}.",
+            covered=covered,
+            source=table.source,
+        )
+    )
     for name in set(joined.coords) & set(data.coords) - set(data.indexes):
         if joined[name].dims == ("station",):
             has_place = data[name].notnull() & (data[name].astype(str) != "")

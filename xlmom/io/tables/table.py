@@ -13,6 +13,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
+from xlmom.language import say
 
 #: The header must come within this many rows.
 HEAD_ROWS = 300
@@ -157,7 +158,13 @@ def tidy_table(table: Table, options: Options) -> Table:
                 column.codes
             ]
     if remark.any() and set(map(columns[0].text, np.flatnonzero(remark)[:9])) != {"#"}:
-        options.note(f"{table.source}: skipped remarks, from row {table.lines[remark.argmax()]}.")
+        options.note(
+            say(
+                "{source}: skipped remarks, from row {row}.",
+                source=table.source,
+                row=table.lines[remark.argmax()],
+            )
+        )
     kept = filled & ~remark & ~repeat
     if kept.any():
         first = [column.text(int(kept.argmax())) for column in columns]
@@ -188,7 +195,13 @@ def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
             raise table.fault(
                 end, "the table ends here, but many rows follow. Mend or remove them."
             )
-        options.note(f"{table.source}: took the rows from {table.lines[end]} on for notes.")
+        options.note(
+            say(
+                "{source}: took the rows from {row} on for notes.",
+                source=table.source,
+                row=table.lines[end],
+            )
+        )
         table = table.take(np.arange(len(is_data)) < end)
     long, short = (np.flatnonzero(np.isin(table.lines, r)) for r in (table.long, table.short))
     if len(long):
@@ -203,8 +216,13 @@ def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
         raise table.fault(short[0], "it has fewer cells than the header. Write NA for a gap.")
     if len(short):
         options.note(
-            f"{table.source}: {len(short):,} rows, from row {table.lines[short[0]]}, are shorter "
-            "than the header. Their last cells are gaps."
+            say(
+                "{source}: {count:,} rows, from row {row}, are shorter than the header. Their "
+                "last cells are gaps.",
+                source=table.source,
+                count=len(short),
+                row=table.lines[short[0]],
+            )
         )
     return table
 

@@ -17,6 +17,7 @@ from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import NEXT, Flag, Layout, Measure, find_entry
 from xlmom.io.tables.facts import Facts, find_legend_units
 from xlmom.io.tables.table import Column, Table
+from xlmom.language import say, term
 
 _UNKNOWN = Measure("")
 
@@ -68,7 +69,14 @@ class Describer:
             return column
         texts, words = column.texts.to_pylist(), self.layout.words
         for word in sorted(set(texts) & set(words)):
-            self.options.note(f"Took {word!r} as {words[word]} in {column.header!r}.")
+            self.options.note(
+                say(
+                    "Took {word!r} as {value} in {header!r}.",
+                    word=word,
+                    value=words[word],
+                    header=column.header,
+                )
+            )
         meant = gaps | dict(words)
         return column._replace(texts=pa.array([meant.get(t, t) for t in texts], pa.string()))
 
@@ -86,7 +94,9 @@ class Describer:
         if measure.gaps:
             values = np.where(np.isin(values, measure.gaps), np.nan, values)
         if measure.trace is not None and (values == measure.trace).any():
-            self.options.note(f"Took {measure.trace:g}, a trace, as 0 in {label!r}.")
+            self.options.note(
+                say("Took {trace:g}, a trace, as 0 in {label!r}.", trace=measure.trace, label=label)
+            )
             values = np.where(values == measure.trace, 0, values)
         if units is None:
             stated = measure.units or find_legend_units(self.table, label)
@@ -107,7 +117,14 @@ class Describer:
         if not (scaled := vocabulary.factor_and_units(units or "")):
             return values, units
         if scaled[0] != 1:
-            self.options.note(f"Turned {label!r} from {units} into {scaled[1]}.")
+            self.options.note(
+                say(
+                    "Turned {label!r} from {units} into {new_units}.",
+                    label=label,
+                    units=units,
+                    new_units=scaled[1],
+                )
+            )
         # Dividing gives 61.3 to the last bit, and multiplying by 0.1 does not.
         return values / round(1 / scaled[0], 9), scaled[1]
 
@@ -130,8 +147,14 @@ class Describer:
         scaled = vocabulary.factor_and_units(units or "")
         if scaled and scaled[0] < 1 and (self._has_decimals or (values % 1 > 0).any()):
             self.options.note(
-                f"{self.table.source}: {label!r} should be in {units}, but has decimals. It was "
-                f"left as it is, without units (see {option('units')})."
+                say(
+                    "{source}: {label!r} should be in {units}, but has decimals. It was left as "
+                    "it is, without units (see {option}).",
+                    source=self.table.source,
+                    label=label,
+                    units=units,
+                    option=option("units"),
+                )
             )
             return None
         return units
@@ -156,10 +179,18 @@ class Describer:
         for column in columns[at + 1 : at + 2] if flag.column == NEXT else marks:
             marked = column.matches(flag.mark)[column.codes[rows]] & ~np.isnan(values)
             if marked.any():
-                verb = "kept" if flag.effect == "kept" else "took as gaps"
-                self.options.note(
-                    f"{self.table.source}: {verb} {marked.sum():,} values of {label!r}, up to "
-                    f"{values[marked].max():g}, that are marked as {flag.meaning}."
+                note = say(
+                    "{source}: kept {count:,} values of {label!r}, up to {greatest:g}, that are "
+                    "marked as {meaning}."
+                    if flag.effect == "kept"
+                    else "{source}: took as gaps {count:,} values of {label!r}, up to "
+                    "{greatest:g}, that are marked as {meaning}.",
+                    source=self.table.source,
+                    count=marked.sum(),
+                    label=label,
+                    greatest=values[marked].max(),
+                    meaning=term(flag.meaning),
                 )
+                self.options.note(note, is_doubt=flag.effect == "kept")
                 values = values if flag.effect == "kept" else np.where(marked, np.nan, values)
         return values

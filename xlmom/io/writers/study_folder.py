@@ -14,6 +14,7 @@ from pathlib import Path
 from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.io.writers.atomic import staged
+from xlmom.language import say
 
 MANIFEST = ".xlmom-study.json"
 
@@ -43,7 +44,11 @@ def staged_study(
         (scratch / MANIFEST).write_text(json.dumps(checksums, indent=1), encoding="utf-8")
     if kept:
         logging.getLogger("xlmom").warning(
-            f"{folder} keeps files of an earlier study, which were edited or read: {quote(kept)}."
+            say(
+                "{folder} keeps files of an earlier study, which were edited or read: {names}.",
+                folder=folder,
+                names=quote(kept),
+            )
         )
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise
-from xlmom.core.errors import warn
+from xlmom.core.errors import StatusWarning, warn
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
+from xlmom.language import say
 from xlmom.samples.sample import VALUE, Sample
 from xlmom.samples.sliding import SLIDING
 from xlmom.samples.spans import DURATION
@@ -56,15 +57,17 @@ def warn_of_falls(fit: xr.Dataset, status: xr.Variable) -> None:
     """Name the sites at which a depth falls with the duration, if their status is in memory."""
     if status.chunks is not None or not status.any():
         return
-    where = f" at {np.count_nonzero(status):,} of {status.size:,} sites" if status.ndim else ""
+    counts = {"count": np.count_nonzero(status), "total": status.size}
+    where = say(" at {count:,} of {total:,} sites", **counts) if status.ndim else ""
     if status.ndim == 1 and status.dims[0] in fit.coords:
         names = fit[status.dims[0]].to_numpy()[status.to_numpy() > 0]
         where += f": {', '.join(map(str, names[:5]))}{' …' * (len(names) > 5)}"
-    warn(
+    text = say(
         "In some years a longer duration has a smaller depth than a shorter one. Check those "
-        "years, and that the units tell depths from intensities. "
-        f"(Status {Status.describe(Status.DEPTH_FALLS_WITH_DURATION)}{where}.)"
+        "years, and that the units tell depths from intensities."
     )
+    name = Status.describe(Status.DEPTH_FALLS_WITH_DURATION)
+    warn(f"{text} (Status {name}{where}.)", StatusWarning)
 
 
 def _falls(values: Array, to_depth: Array) -> Array:

@@ -15,6 +15,7 @@ from xlmom.core.progress import progress
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Cells, Dims
+from xlmom.language import say
 from xlmom.models import layout, statistics
 from xlmom.models.curves import bound_caveats
 from xlmom.models.family_choice import FamilyChoice
@@ -224,9 +225,11 @@ class Regional(Pooling):
             return
         if self.by_index and not has_true_zero(sample.described):
             warn(
-                "These values have no true zero, so dividing them by an index gives results that "
-                "depend on the zero of the scale. Use "
-                f"{option('scaling', 'location_scale')}.",
+                say(
+                    "These values have no true zero, so dividing them by an index gives results "
+                    "that depend on the zero of the scale. Use {scaling}.",
+                    scaling=option("scaling", "location_scale"),
+                ),
             )
 
     @property

@@ -14,6 +14,7 @@ from xlmom.core.metadata import status_attrs, with_attrs
 from xlmom.core.quantities import has_true_zero
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
+from xlmom.language import say
 from xlmom.models import layout
 from xlmom.models.estimators.maximum_likelihood import FLAT, MARTINS_STEDINGER
 from xlmom.models.layout import AT_SITE, OUTPUTS, PARAMETERS
@@ -169,8 +170,11 @@ class TrendTerm(Term):
             )
         if self.trend.has(RATE) and not has_true_zero(sample.described):
             warn(
-                "These values have no true zero, so a proportional trend depends on the zero of "
-                f"the scale. Use {option('trend', 'shift')}."
+                say(
+                    "These values have no true zero, so a proportional trend depends on the zero "
+                    "of the scale. Use {trend}.",
+                    trend=option("trend", "shift"),
+                )
             )
 
     def _maximise(self, rest: "Model", sample: Sample) -> Variables:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from xlmom.core.user_files import strip_folders
-from xlmom.language import retold, say
+from xlmom.io.options import DOUBTS
+from xlmom.language import say
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.samples.excess import are_peaks
 from xlmom.study import tables, words
@@ -21,9 +22,8 @@ class Data(Topic):
 
     def warnings(self) -> Iterator[str]:
         """Values that their file marks as doubtful, and that the reader kept."""
-        notes = str(self.study.data.attrs.get("history", "")).splitlines()
-        kept = [note for note in notes if ": kept " in note]
-        yield from map(retold, kept[:_MOST_WARNED])
+        kept = strip_folders(str(self.study.data.attrs.get(DOUBTS, ""))).splitlines()
+        yield from kept[:_MOST_WARNED]
         if more := len(kept[_MOST_WARNED:]):
             yield say("More notes on doubtful values that were kept: {count}.", count=more)
 
@@ -62,4 +62,4 @@ class Data(Topic):
 def history(about: Mapping[str, object]) -> Iterator[Block]:
     if notes := strip_folders(str(about.get("history", ""))).splitlines():
         yield text("The history of the data, with what was done on reading them:")
-        yield Items([retold(note) for note in notes[-_MOST_NOTES:]])
+        yield Items(notes[-_MOST_NOTES:])

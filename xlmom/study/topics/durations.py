@@ -68,8 +68,12 @@ class Durations(Topic):
             self._asked = hours_in(options.duration)
         if DURATION in series.dims and "units" not in series.attrs and not options.duration_model:
             warn(
-                "Without units, depths cannot be told from intensities. For the curves and the "
-                f"equation, give {option('units', 'mm')} or {option('units', 'mm/h')}."
+                say(
+                    "Without units, depths cannot be told from intensities. For the curves and "
+                    "the equation, give {units} or {other}.",
+                    units=option("units", "mm"),
+                    other=option("units", "mm/h"),
+                )
             )
         return series
 

@@ -11,7 +11,7 @@ from xlmom.core.choose import Data, whole_number
 from xlmom.core.errors import InputError
 from xlmom.core.status import Status
 from xlmom.io.writers.netcdf import write_netcdf
-from xlmom.language import number, retold, say
+from xlmom.language import number, say, term
 from xlmom.models.layout import nonnegative_of
 from xlmom.study import tables, words
 from xlmom.study.blocks import Block, Table, Text, text
@@ -91,7 +91,7 @@ class Overview(MainTopic):
     def console(self) -> Iterator[Block]:
         study, case = self.study, self.lead
         if "source" in study.data.attrs:
-            yield text("Source: {source}", source=retold(str(study.data.attrs["source"])))
+            yield text("Source: {source}", source=term(str(study.data.attrs["source"])))
         yield _summary(study)
         if len(study.cases) == 1 and case.has_regions:
             regions = tables.regions(case).drop(columns=["H2", "H3", say("values")])

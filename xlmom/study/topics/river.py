@@ -14,7 +14,7 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.user_files import strip_folders
 from xlmom.flows.moments import flow_duration
 from xlmom.flows.record import Record
-from xlmom.language import retold, say
+from xlmom.language import say, term
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.plots.text import label_of, with_units
@@ -57,7 +57,9 @@ class River(Topic):
         flows = series.lmom.fill_gaps(method=self.options.fill_method)
         flows = inputs.select_all(flows, self.options)
         count = int(flows["filled"].sum())
-        logging.getLogger("xlmom").warning(f"Filled {count:,} values from other gauges.")
+        logging.getLogger("xlmom").warning(
+            say("Filled {count:,} values from other gauges.", count=count)
+        )
         return flows
 
     def applies(self) -> bool:
@@ -72,7 +74,7 @@ class River(Topic):
 
     def facts(self) -> Iterator[tuple[str, str]]:
         facts = {
-            say("Source"): retold(strip_folders(str(self.study.data.attrs.get("source", "")))),
+            say("Source"): term(strip_folders(str(self.study.data.attrs.get("source", "")))),
             say("Period"): self._period(),
             say("Filled"): self._filled(),
         }

@@ -14,7 +14,7 @@ from xlmom.core.extremes import MINIMA, extreme_code, stated_extreme
 from xlmom.core.per_year import blocks_per_year
 from xlmom.core.units import kind_of
 from xlmom.core.user_files import strip_folders
-from xlmom.language import number, retold, say, term
+from xlmom.language import number, say, term
 from xlmom.plots.text import label_of, with_units
 from xlmom.samples.calendar import MONTHS
 from xlmom.samples.excess import are_peaks
@@ -140,7 +140,7 @@ class Sample(Topic):
     def facts(self) -> Iterator[tuple[str, str]]:
         case, about = self.lead, self.study.data.attrs
         found = {
-            "Source": retold(strip_folders(str(about.get("source", "")))),
+            "Source": term(strip_folders(str(about.get("source", "")))),
             "Quantity": with_units(words.quantity(case), case.sample.attrs.get("units")),
             "Sample": self._kinds(),
             "Duration": self._duration(),
@@ -158,7 +158,7 @@ class Sample(Topic):
 
     def warnings(self) -> Iterator[str]:
         """Those that a command heard on its way. A status has a warning of its own."""
-        yield from (retold(text) for text in self.study.cautions if "(Status " not in text)
+        yield from self.study.cautions
 
     def _are_dated_extremes(self, series: xr.DataArray, time: Hashable) -> bool:
         """Whether each station has about one value a year, under the date of its event."""

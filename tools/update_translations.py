@@ -1,0 +1,60 @@
+"""Sort the catalogues, and give each an empty entry for every sentence that it lacks.
+
+The sentences are the literal texts of ``say`` and ``text``, and the words in the tables below.
+"""
+
+import ast
+import re
+from pathlib import Path
+
+import polib
+
+import xlmom
+from xlmom.language import LANGUAGES
+from xlmom.plots import trend_labels
+from xlmom.study import verdicts, words
+from xlmom.study.topics import PLANT_TOPICS, TOPICS, durations, model, plant
+
+PACKAGE = Path(xlmom.__file__).parent
+TABLES = [
+    *(verdicts.STATUSES, verdicts.SCREENS, model.METHODS, model.LIMITS, model.RULES),
+    *(plant.ENERGIES, plant.MODELS, plant.PERSISTENCE, plant.LIMITS),
+    *(durations.MODELS, durations.PARAMETERS, trend_labels.CHANGES),
+]
+
+
+def literals(node: ast.expr) -> set[str]:
+    """Give the text of an argument, or both texts of one that chooses between two."""
+    if isinstance(node, ast.IfExp):
+        return literals(node.body) | literals(node.orelse)
+    return {str(node.value)} if isinstance(node, ast.Constant) else set()
+
+
+def sentences() -> set[str]:
+    """Collect every text that needs a translation."""
+    texts = {topic.heading for topic in TOPICS + PLANT_TOPICS}
+    texts |= set(map(xlmom.Status.describe, xlmom.Status))
+    texts |= {text for table in TABLES for text in table.values()}
+    texts |= {words.MONTHS, *(text for pair in words.SPANS.values() for text in pair)}
+    for file in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("say", "text"):
+                texts |= literals(node.args[0])
+    for file in PACKAGE.rglob("*.html"):
+        texts |= set(re.findall(r'say\("([^"]*)"', file.read_text(encoding="utf-8")))
+    return texts - {""}
+
+
+def read_catalogue(language: str) -> polib.POFile:
+    return polib.pofile(PACKAGE / "language" / f"{language}.po", wrapwidth=0)
+
+
+if __name__ == "__main__":
+    for language in LANGUAGES[1:]:
+        catalogue = read_catalogue(language)
+        for text in sentences() - {entry.msgid for entry in catalogue}:
+            catalogue.append(polib.POEntry(msgid=text))
+        catalogue.sort(key=lambda entry: entry.msgid)
+        catalogue.save()
+        for entry in catalogue.untranslated_entries():
+            print(f"{language}: {entry.msgid}")
