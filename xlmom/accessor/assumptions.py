@@ -33,6 +33,14 @@ class AssumptionCalls(Calls):
             ``p_value``, ``p_adjusted`` over all sites, ``significant``, ``n`` and ``status``.
             A long, persistent series, such as daily flows, has no p-value. Test its annual values.
 
+        See Also
+        --------
+        change_point, serial_correlation, fit
+
+        References
+        ----------
+        Mann (1945) and Kendall (1975) for the test, and Sen (1968) for the slope.
+
         Examples
         --------
         >>> rising = xr.DataArray([3, 5, 4, 7, 8, 8, 11, 12], {"year": range(2001, 2009)})
@@ -50,13 +58,37 @@ class AssumptionCalls(Calls):
         dim: str | None = None,
         var: str | None = None,
     ) -> xr.Dataset:
-        """Pettitt's test for a jump, with a p-value from ``nsim`` permutations.
+        """Pettitt's test for a jump in the mean.
+
+        Parameters
+        ----------
+        fdr : float
+            As in `trend`.
+        nsim, seed : int
+            The number of permutations behind the p-value, and their seed.
+        dim, var
+            As in `fit`.
 
         Returns
         -------
         Dataset
             ``statistic``, the time ``first_after`` it, the ``jump`` in the mean, and the
             rest as in `trend`.
+
+        See Also
+        --------
+        trend, serial_correlation
+
+        References
+        ----------
+        Pettitt (1979).
+
+        Examples
+        --------
+        >>> flows = xr.DataArray([3, 5, 4, 2, 9, 8, 11, 10], {"year": range(2001, 2009)})
+        >>> jump = flows.lmom.change_point()
+        >>> int(jump.first_after), float(jump.jump)
+        (2005, 6.0)
         """
         return screens.change_point(self._data, fdr, nsim, seed, dim, var)
 
@@ -65,10 +97,27 @@ class AssumptionCalls(Calls):
     ) -> xr.Dataset:
         """A test of whether each value depends on the one before.
 
+        Parameters
+        ----------
+        fdr : float
+            As in `trend`.
+        dim, var
+            As in `fit`.
+
         Returns
         -------
         Dataset
             The ``correlation`` of ranks at lag 1, and the rest as in `trend`.
+
+        See Also
+        --------
+        trend, correlogram
+
+        Examples
+        --------
+        >>> floods = xlmom.datasets.simulated_floods().flood
+        >>> int(floods.lmom.serial_correlation().significant.sum())
+        0
         """
         return screens.serial_correlation(self._data, fdr, dim, var)
 
@@ -100,6 +149,16 @@ class AssumptionCalls(Calls):
         Dataset
             ``loading``, ``score`` and ``explained`` share of variance along ``component``, and
             ``region``, the component of each site's largest loading.
+
+        See Also
+        --------
+        clusters, regional_fit
+
+        Examples
+        --------
+        >>> monthly = xlmom.datasets.simulated_winds().gust.lmom.block_maxima("MS")
+        >>> monthly.lmom.principal_components(2).loading.shape
+        (12, 2)
         """
         return principal_components(
             self._data, n_components, rotation, min_loading, sites, dim, var
@@ -126,6 +185,19 @@ class AssumptionCalls(Calls):
         min_size : int
             A smaller cluster takes the sites that cost least to move.
 
+        Returns
+        -------
+        DataArray
+            The label of each site, to give to `regional_fit` as its ``region``.
+
+        See Also
+        --------
+        compare_clusters, principal_components
+
+        References
+        ----------
+        Hosking and Wallis (1997), section 4.1.
+
         Examples
         --------
         >>> gusts = xlmom.datasets.parana_gusts()
@@ -144,14 +216,32 @@ class AssumptionCalls(Calls):
         min_size: int = 1,
         **options: object,
     ) -> xr.Dataset:
-        """A table of heterogeneity against the number of `forming`.
+        """A table of heterogeneity against the number of `clusters`.
 
-        ``options`` go to `regional_fit`.
+        Parameters
+        ----------
+        attributes, method, min_size
+            As in `clusters`.
+        n_regions : list of int
+            The numbers of clusters to try.
+        **options
+            They go to `regional_fit`.
 
         Returns
         -------
         Dataset
             ``H1 H2 H3 n_sites`` along ``n_regions`` and ``region``, and the sites' ``labels``.
+
+        See Also
+        --------
+        clusters, regions
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> gusts.lmom.compare_clusters(["lat", "lon"], [1, 2], nsim=50).n_sites.values
+        array([[26,  0],
+               [ 9, 17]], dtype=int32)
         """
 
         def regions_of(labels: xr.DataArray) -> xr.Dataset:

@@ -83,6 +83,10 @@ class AtlasCalls(Calls):
             ``status`` is ``outside_gauged_range`` beyond the stations' hull or the range of their
             attributes.
 
+        See Also
+        --------
+        cross_validate, ungauged, interpolate, export
+
         Examples
         --------
         >>> gusts = xlmom.datasets.parana_gusts()
@@ -149,6 +153,10 @@ class AtlasCalls(Calls):
             ``level_held`` are 1 where the bounds held. For the network: ``index_rms_error``,
             ``level_rms_error``, ``index_coverage`` and ``level_coverage``.
 
+        See Also
+        --------
+        atlas
+
         Examples
         --------
         >>> gusts = xlmom.datasets.parana_gusts()
@@ -210,6 +218,18 @@ class AtlasCalls(Calls):
         Dataset
             The variables of `atlas`. ``index_error`` is the root mean square error of the index
             value when each station in turn is left out: of its logarithm, if it has a true zero.
+
+        See Also
+        --------
+        atlas, pooling_groups
+
+        Examples
+        --------
+        >>> floods = xlmom.datasets.simulated_floods().flood
+        >>> fit = floods.lmom.regional_fit(xlmom.Nearest(12), "gev", nsim=0)
+        >>> bridge = floods.isel(station=[0], time=0, drop=True).assign_coords(area=("station", [250]))
+        >>> floods.lmom.ungauged(fit, bridge, 100).estimate.values.round(-1)
+        array([190.])
         """
         request = Request(
             return_period=return_period,
@@ -243,6 +263,10 @@ class AtlasCalls(Calls):
         Dataset
             Along ``rank``, the nearest first: the ``donor``'s label, its ``distance`` (in km, or
             in scaled attributes), its ``weight``, and its own ``n lcv t3 t4``.
+
+        See Also
+        --------
+        ungauged, regional_fit
 
         Examples
         --------
@@ -280,6 +304,10 @@ class AtlasCalls(Calls):
         DataArray
             ``radar_index``. Its coordinate ``fault`` is 1 for clutter and 2 for a blocked sector.
             There the ``status`` is ``radar_filled``, and ``fill_error`` widens an atlas's bounds.
+
+        See Also
+        --------
+        atlas, quality_flags
 
         Examples
         --------

@@ -44,6 +44,14 @@ class DurationCalls(Calls):
         DataArray or Dataset
             With the coordinate ``sliding_factor``, which fits keep and reports state.
 
+        See Also
+        --------
+        block_maxima, duration_ratios
+
+        References
+        ----------
+        Weiss (1964), and Hershfield (1961).
+
         Examples
         --------
         >>> xr.DataArray([70.0, 35.0], dims="year").lmom.to_sliding("1D").values
@@ -58,11 +66,31 @@ class DurationCalls(Calls):
 
         A site needs ``min_count`` years that have both durations, and only those count.
 
+        Parameters
+        ----------
+        to : str or timedelta
+            The duration that the others are compared with.
+        min_count : int
+            The least number of years at a site.
+        dim, var
+            As in `fit`.
+
         Returns
         -------
         Dataset
             Each site's ``ratio`` and its years ``n``. For the network, the ``median`` of
             ``n_sites``, and the ``lower_decile`` and ``upper_decile`` that enclose 80 % of them.
+
+        See Also
+        --------
+        to_sliding, idf_equation
+
+        Examples
+        --------
+        >>> hourly = xlmom.datasets.simulated_radar().rain.isel(y=0, x=0).compute()
+        >>> rain = hourly.lmom.block_maxima(months=[6, 7, 8], duration=["1h", "3h", "6h", "24h"])
+        >>> rain.lmom.duration_ratios().ratio.values.round(2)
+        array([0.45, 0.85, 0.98, 1.  ], dtype=float32)
         """
         return duration_ratios(self._data, to, min_count, dim, var)
 
@@ -79,7 +107,20 @@ class DurationCalls(Calls):
     ) -> xr.Dataset:
         """Where a fit with ``duration_model=`` departs from fits of each duration of these data.
 
-        The separate fits take its family, method and regions. The arguments are those of `bounds`.
+        The separate fits take its family, method and regions.
+
+        Parameters
+        ----------
+        fit : Dataset
+            A fit of these data with ``duration_model=``.
+        level
+            As in `bounds`.
+        return_period
+            As in `return_level`.
+        seed, nsim
+            As in `bounds`.
+        dim, var
+            As in `fit`.
 
         Returns
         -------
@@ -87,6 +128,18 @@ class DurationCalls(Calls):
             The ``joint`` and the ``separate`` level and their ``ratio``; the separate level's
             bounds ``lower`` and ``upper``; and whether the joint level lies ``outside`` them.
             ``.plot.duration_check()`` draws it.
+
+        See Also
+        --------
+        fit, at
+
+        Examples
+        --------
+        >>> hourly = xlmom.datasets.simulated_radar().rain.isel(y=0, x=0).compute()
+        >>> rain = hourly.lmom.block_maxima(months=[6, 7, 8], duration=["1h", "3h", "6h", "24h"])
+        >>> fit = rain.lmom.fit("gum", duration_model="koutsoyiannis")
+        >>> bool(rain.lmom.duration_check(fit, 10).outside.any())
+        False
         """
         return duration_check(
             self._data, fit, return_period, level, Simulation(nsim, seed), dim, var
@@ -98,11 +151,20 @@ class DurationCalls(Calls):
         The table holds depths or intensities, from any source. T is in years, t and b are in
         minutes, and i is a depth per hour or in the table's own unit of intensity.
 
+        Parameters
+        ----------
+        var : str, optional
+            The variable of a Dataset that has several.
+
         Returns
         -------
         Dataset
             ``K a b c``, by least squares on the logarithms with b ≥ 0. ``worst_error`` and
             ``rms_error`` are relative to the table. The equation holds within that table alone.
+
+        See Also
+        --------
+        duration_ratios, return_level
 
         Examples
         --------

@@ -67,6 +67,14 @@ class FitCalls(Calls):
             ``l1 l2 lcv t3 t4 t5 n status``, and ``sample_min sample_median sample_max``. `fit` and
             `regional_fit` take it in place of the sample.
 
+        See Also
+        --------
+        fit, plotting_positions
+
+        References
+        ----------
+        Hosking (1990).
+
         Examples
         --------
         >>> table = xr.DataArray([2.0, 3.0, 7.0, 4.0, 9.0], dims="year").lmom.moments()
@@ -86,9 +94,23 @@ class FitCalls(Calls):
     ) -> xr.DataArray:
         """The empirical non-exceedance probability of each value. Ties share their mean rank.
 
-        ``formula`` is one of ``weibull beard blom cunnane gringorten hazen harris``. The last
-        gives ties successive ranks, and adds the coordinates ``reduced_variate``, the mean of
-        Gumbel's for the rank, and ``weight``, as `fit` uses them for that method.
+        Parameters
+        ----------
+        formula : str
+            One of ``weibull beard blom cunnane gringorten hazen harris``. The last gives ties
+            successive ranks, and adds the coordinates ``reduced_variate``, the mean of Gumbel's for
+            the rank, and ``weight``, as `fit` uses them for that method.
+        dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        DataArray
+            The probability of each value, in the order of the data.
+
+        See Also
+        --------
+        moments, fit
 
         Examples
         --------

@@ -51,6 +51,14 @@ class FlowCalls(Calls):
         Dataset
             ``censored_mean``, ``censored_std`` (over n − 1) and ``fraction_censored``.
 
+        See Also
+        --------
+        usable_flow, flow_duration
+
+        References
+        ----------
+        Bicca (2003).
+
         Examples
         --------
         >>> flows = xr.DataArray([1.0, 4, 6, 20], dims="time")
@@ -66,6 +74,22 @@ class FlowCalls(Calls):
 
         By default it gives the whole curve, along ``exceedance``.
 
+        Parameters
+        ----------
+        exceedance : float or list, optional
+            Shares of the time, from 0 to 1.
+        dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        DataArray
+            The flows, in the data's units.
+
+        See Also
+        --------
+        quantiles_by, usable_flow
+
         Examples
         --------
         >>> round(float(xr.DataArray(range(1, 100), dims="time").lmom.flow_duration(0.95)), 6)
@@ -80,7 +104,7 @@ class FlowCalls(Calls):
         dim: str | None = None,
         var: str | None = None,
     ) -> xr.Dataset:
-        """``daily_mean`` and ``daily_std`` by ``day`` of the year. 29 February joins the 28th.
+        """The mean and the standard deviation of each day of the year.
 
         Parameters
         ----------
@@ -91,6 +115,22 @@ class FlowCalls(Calls):
             seasons where there are none.
         dim, var
             As in `block_maxima`.
+
+        Returns
+        -------
+        Dataset
+            ``daily_mean`` and ``daily_std`` along ``day``, and any tests. 29 February joins the
+            28th.
+
+        See Also
+        --------
+        quantiles_by
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> flows.lmom.seasonal_moments().daily_mean.shape
+        (365,)
         """
         return seasonality.seasonal_moments(self._data, test, dim, var)
 
@@ -134,6 +174,20 @@ class FlowCalls(Calls):
         Dataset
             Those moments, ``variance_factor``, ``annual_std``, and the natural ``mean_flow`` and
             ``q95``.
+
+        See Also
+        --------
+        firm_energy, censored_moments
+
+        References
+        ----------
+        Bicca (2003).
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> flows.lmom.usable_flow(upper=[1, 2], relative=True).censored_mean.values.round(1)
+        array([ 8.7, 11.5])
         """
         request = annual.FlowRequest(
             upper, lower, relative, model, factor_ratio, persistence, dim, var
@@ -214,6 +268,14 @@ class FlowCalls(Calls):
             to a large system; ``secondary_energy``, the rest of the mean; ``isolated_firm_energy``,
             from Q95; ``capacity_factor system_correlation turbine_flow``; and `usable_flow`'s.
 
+        See Also
+        --------
+        usable_flow, flow_parameters, report
+
+        References
+        ----------
+        Bicca (2003).
+
         Examples
         --------
         >>> days = xr.date_range("2000", "2009-12-31")
@@ -250,13 +312,30 @@ class FlowCalls(Calls):
     ) -> xr.Dataset:
         """How a capacity of these multiples of the mean flow changes the persistence.
 
-        With ``region``, labels or their coordinate's name, each gauge gets its region's mean curve.
+        Parameters
+        ----------
+        multiples : list of float
+            The capacities, as multiples of the mean flow.
+        region : str or DataArray, optional
+            Labels, or the name of their coordinate. Each gauge then gets its region's mean curve.
+        dim, var
+            As in `fit`.
 
         Returns
         -------
         Dataset
             Along ``multiple``, the censored over the natural variance factor (``factor_ratio``)
             and sum of a year's correlations (``correlation_ratio``).
+
+        See Also
+        --------
+        usable_flow, censored_correlogram
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> flows.lmom.censoring_ratios([1, 2]).factor_ratio.values.round(2)
+        array([1.23, 1.25])
         """
         return parameters.censoring_ratios(Record.of(self._data, dim, var), multiples, region)
 
@@ -283,6 +362,16 @@ class FlowCalls(Calls):
             ``specific_mean`` and ``specific_q95`` in l/s/km², ``cv``, the lognormal's ``log_mean``
             (of specific flow) and ``log_std``, ``zero_fraction``, ``variance_factor``, and the
             `censoring_ratios`.
+
+        See Also
+        --------
+        transfer, firm_energy
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow
+        >>> flows.lmom.flow_parameters().specific_mean.values.round(1)
+        array([23.3, 23.8, 24. , 23. ])
         """
         return parameters.flow_parameters(self._data, Record.of(self._data, dim, var), area, region)
 
@@ -302,6 +391,15 @@ class FlowCalls(Calls):
             Their drainage areas, as in `flow_parameters`.
         method : str
             As in `interpolate`.
+
+        Returns
+        -------
+        Dataset
+            The `flow_parameters` of the places.
+
+        See Also
+        --------
+        flow_parameters, interpolate
 
         Examples
         --------

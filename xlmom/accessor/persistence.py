@@ -49,6 +49,10 @@ class PersistenceCalls(Calls):
             With the coordinates ``pairs``, and ``limit_lower`` and ``limit_upper``, between which
             independent values stay with the chance ``level``.
 
+        See Also
+        --------
+        persistence, variance_factor, serial_correlation
+
         Examples
         --------
         >>> xr.DataArray([1, 2, 3, 4, 5], dims="time").lmom.correlogram(2).values.round(2)
@@ -60,6 +64,20 @@ class PersistenceCalls(Calls):
 
     def variance_factor(self, n: int = 365) -> xr.DataArray:
         """From a `correlogram`: the variance of a mean of ``n`` steps over that of one step.
+
+        Parameters
+        ----------
+        n : int
+            The number of steps in the mean, such as the days of a year.
+
+        Returns
+        -------
+        DataArray
+            From 1 / n for independent steps to 1 for steps that are all alike.
+
+        See Also
+        --------
+        correlogram, usable_flow
 
         Examples
         --------
@@ -96,6 +114,10 @@ class PersistenceCalls(Calls):
             With the coordinates ``phi1`` and ``phi2``, or ``coefficient`` and ``exponent``. Pooled
             curves also have ``r1_class`` and ``r_squared``.
 
+        See Also
+        --------
+        correlogram, censored_correlogram
+
         Examples
         --------
         >>> xr.DataArray([1, 0.5], {"lag": [0, 1]}).lmom.persistence("ar1", 3).values
@@ -126,6 +148,22 @@ class PersistenceCalls(Calls):
             censors 200,000 simulated steps of a normal AR(1) process that has the fit's mean and
             variance, and this correlogram's first lag.
         seed : int
+
+        Returns
+        -------
+        DataArray
+            The correlation at each ``lag``, for each limit.
+
+        See Also
+        --------
+        correlogram, censoring_ratios
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> natural = flows.lmom.correlogram(2)
+        >>> natural.lmom.censored_correlogram(flows.lmom.fit("ln2"), upper=20).values.round(2)
+        array([1.  , 0.91, 0.84])
         """
         return correlograms.censored(self._data, fit, upper, lower, relative, method, seed)
 
@@ -134,8 +172,32 @@ class PersistenceCalls(Calls):
     ) -> xr.DataArray:
         """Pearson's correlation of each site with each other one, ``lag`` steps later.
 
-        It uses the dates that both have, which the coordinate ``pairs`` counts. The other sites
-        run along ``other_<dimension>``. ``sites``, ``dim`` and ``var`` are as in `regional_fit`.
+        It uses the dates that both have, which the coordinate ``pairs`` counts. The other sites run
+        along ``other_<dimension>``.
+
+        Parameters
+        ----------
+        lag : int
+            The number of steps by which the other site comes later.
+        sites
+            As in `regional_fit`.
+        dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        DataArray
+            The correlation of each pair of sites.
+
+        See Also
+        --------
+        fill_gaps, shared_events
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow
+        >>> flows.lmom.cross_correlation().sel(station="Upper").values.round(2)
+        array([1.  , 0.91, 0.91, 0.9 ])
         """
         return network.cross_correlation(Record.of(self._data, dim, var), lag, sites)
 
@@ -172,6 +234,16 @@ class PersistenceCalls(Calls):
             The coordinate ``filled`` marks the new values, and ``donor`` holds their donor's
             position among the sites, or −1. ``filled_share`` is their share of each site's values,
             and stays with the results.
+
+        See Also
+        --------
+        cross_correlation, completeness
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow
+        >>> int(flows.isnull().sum()), int(flows.lmom.fill_gaps().isnull().sum())
+        (2800, 0)
         """
         record = Record.of(self._data, dim, var)
         return network.fill_gaps(

@@ -88,6 +88,14 @@ class QualityCalls(Calls):
             limits. ``fault`` says which values are surely false: 0 none, 1 impossible, 2 a code,
             3 stuck, 4 in wrong units.
 
+        See Also
+        --------
+        mask_flagged, review, corroborate
+
+        References
+        ----------
+        Shafer and others (2000), and Gonçalves (2007).
+
         Examples
         --------
         >>> hours = xr.date_range("2000", periods=5, freq="h")
@@ -138,6 +146,24 @@ class QualityCalls(Calls):
             Take evidence from all places this near. By default, from the site itself.
         jump : bool
             Compare the evidence's change over one time step, up or down, with the threshold.
+
+        Returns
+        -------
+        Dataset
+            The flags, with the variable ``confirmed``.
+
+        See Also
+        --------
+        quality_flags, mask_flagged
+
+        Examples
+        --------
+        >>> hours = xr.date_range("2000", periods=5, freq="h")
+        >>> gusts = xr.DataArray([8, 9, 47, 150, 7], {"time": hours}, attrs={"units": "m/s"})
+        >>> flags = gusts.lmom.quality_flags(tests=["range", "step"])
+        >>> rain = xr.DataArray([0, 0, 12, 0, 0], {"time": hours})
+        >>> flags.lmom.corroborate(rain, 5, within=None).confirmed.values.tolist()
+        [False, False, True, False, False]
         """
         return corroborate(self._data, evidence, threshold, within, radius_km, jump)
 
@@ -169,6 +195,10 @@ class QualityCalls(Calls):
         DataArray or Dataset
             The coordinate ``doubtful`` marks the values that stay but stand alone, unless other
             evidence or ``keep`` bears them out. A `report` names those that are block extremes.
+
+        See Also
+        --------
+        quality_flags, review
 
         Examples
         --------
@@ -210,6 +240,18 @@ class QualityCalls(Calls):
             A row a value, the weightiest first. ``level_with`` has it as the block's maximum, and
             ``level_without`` the ``unflagged_maximum``. Other blocks are as `mask_flagged`
             leaves them.
+
+        See Also
+        --------
+        quality_flags, mask_flagged
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.simulated_winds().gust.isel(station=[0])
+        >>> gusts[0, 100] = 70
+        >>> table = gusts.lmom.review(gusts.lmom.quality_flags(tests="range", preset="oklahoma"))
+        >>> len(table)
+        0
         """
         return review.review(
             self._data,
@@ -223,5 +265,23 @@ class QualityCalls(Calls):
         )
 
     def flag_counts(self) -> xr.DataArray:
-        """The number of these `quality_flags` at each site, by ``test`` and ``severity``."""
+        """The number of these `quality_flags` at each site, by ``test`` and ``severity``.
+
+        Returns
+        -------
+        DataArray
+            The counts.
+
+        See Also
+        --------
+        quality_flags, review
+
+        Examples
+        --------
+        >>> hours = xr.date_range("2000", periods=5, freq="h")
+        >>> gusts = xr.DataArray([8, 9, 47, 150, 7], {"time": hours}, attrs={"units": "m/s"})
+        >>> flags = gusts.lmom.quality_flags(tests=["range", "step"])
+        >>> flags.lmom.flag_counts().sel(test="range").values
+        array([0, 3, 1, 0, 1])
+        """
         return review.flag_counts(self._data)

@@ -26,6 +26,19 @@ class ResultCalls(Calls):
     def regions(self) -> xr.Dataset:
         """One row for each labelled region of a regional fit, along ``region``.
 
+        Returns
+        -------
+        Dataset
+            Each region's size, L-moment ratios, H and Z, family and parameters.
+
+        See Also
+        --------
+        regional_fit, growth_curve
+
+        References
+        ----------
+        Hosking and Wallis (1997), chapters 4 and 5.
+
         Examples
         --------
         >>> fit = xlmom.datasets.parana_gusts().lmom.regional_fit(region="region")
@@ -60,6 +73,21 @@ class ResultCalls(Calls):
             that of all kinds together, and higher than that of any one.
         to_units : str, optional
             Convert the levels, as to ``"mm"``, ``"mm/day"`` or ``"degC"``.
+
+        Returns
+        -------
+        DataArray
+            The levels in the data's units, with the coordinate ``status``.
+
+        See Also
+        --------
+        bounds, return_period, exceedance_probability
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum")
+        >>> fit.lmom.return_level([10, 50]).values.round(1)
+        array([23.5, 27. ])
         """
         if combine is None:
             levels = values.return_level(self._data, return_period, consistent)
@@ -72,21 +100,79 @@ class ResultCalls(Calls):
 
         With ``scaling="location_scale"`` it is (level − ``index_value``) / ``index_scale``, and
         for peaks (level − ``threshold``) / ``index_value``.
+
+        Parameters
+        ----------
+        return_period
+            As in `return_level`.
+
+        Returns
+        -------
+        DataArray
+            The growth factor at each site.
+
+        See Also
+        --------
+        return_level, regions
+
+        Examples
+        --------
+        >>> floods = xlmom.datasets.simulated_floods().flood
+        >>> fit = floods.lmom.regional_fit(xlmom.Nearest(40), "gev", nsim=0)
+        >>> round(float(fit.lmom.growth_curve(100)[0]), 2)
+        2.63
         """
         return warned(values.growth_curve(self._data, return_period))
 
     def quantile(self, probability: Numbers, *, to_units: str | None = None) -> xr.DataArray:
         """The value that one block's extreme stays at or below with this probability.
 
-        A list adds the dimension ``probability``; a DataArray broadcasts. ``to_units`` is as in
-        `return_level`.
+        Parameters
+        ----------
+        probability : float, list or DataArray
+            From 0 to 1. A list adds the dimension ``probability``; a DataArray broadcasts.
+        to_units
+            As in `return_level`.
+
+        Returns
+        -------
+        DataArray
+            The values in the data's units.
+
+        See Also
+        --------
+        cdf, return_level
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum")
+        >>> fit.lmom.quantile([0.9, 0.98]).values.round(1)
+        array([23.5, 27. ])
         """
         return convert_units(warned(values.quantile(self._data, probability)), to_units)
 
     def cdf(self, level: Numbers) -> xr.DataArray:
         """The probability that one block's extreme is at most ``level``: 0 or 1 beyond a bound.
 
-        A list adds the dimension ``level``; a DataArray broadcasts.
+        Parameters
+        ----------
+        level : float, list or DataArray
+            In the data's units. A list adds the dimension ``level``; a DataArray broadcasts.
+
+        Returns
+        -------
+        DataArray
+            The probabilities.
+
+        See Also
+        --------
+        quantile, pdf, exceedance_probability
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum")
+        >>> fit.lmom.cdf([20, 30]).values.round(3)
+        array([0.58 , 0.995])
         """
         return values.cdf(self._data, level)
 
@@ -94,6 +180,20 @@ class ResultCalls(Calls):
         """The probability density of one block's extreme, or of one peak, at ``level``.
 
         It leaves out any probability of zero itself.
+
+        Parameters
+        ----------
+        level : float, list or DataArray
+            As in `cdf`.
+
+        Returns
+        -------
+        DataArray
+            The densities.
+
+        See Also
+        --------
+        cdf
 
         Examples
         --------
@@ -104,7 +204,30 @@ class ResultCalls(Calls):
         return values.pdf(self._data, level)
 
     def return_period(self, level: Numbers, *, combine: str | None = None) -> xr.DataArray:
-        """The inverse of `return_level`, in years: infinite for a level that is never reached."""
+        """The inverse of `return_level`, in years: infinite for a level that is never reached.
+
+        Parameters
+        ----------
+        level : float, list or DataArray
+            As in `cdf`.
+        combine
+            As in `return_level`.
+
+        Returns
+        -------
+        DataArray
+            The return periods in years.
+
+        See Also
+        --------
+        return_level, exceedance_probability
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum")
+        >>> round(float(fit.lmom.return_period(25)))
+        20
+        """
         if combine is not None:
             return mixed.return_period(self._data, level, combine)
         return values.return_period(self._data, level)
@@ -119,10 +242,28 @@ class ResultCalls(Calls):
     ) -> xr.DataArray:
         """The chance that ``level`` is exceeded at least once in a design life of ``years``.
 
-        For minima, it is the chance that it is undercut. ``combine`` is as in `return_level`.
+        For minima, it is the chance that it is undercut.
 
-        For a fit with covariates, ``over`` takes the place of ``years``: their path, with a value
-        for each year of the design life, as in ``over=warming.sel(year=slice(2030, 2079))``.
+        Parameters
+        ----------
+        level : float, list or DataArray
+            As in `cdf`.
+        years : float, list or DataArray
+            The design life.
+        over : DataArray, Dataset or dict, optional
+            For a fit with covariates, in place of ``years``: their value in each year of the design
+            life, as in ``over=warming.sel(year=slice(2030, 2079))``.
+        combine
+            As in `return_level`.
+
+        Returns
+        -------
+        DataArray
+            The chances, from 0 to 1.
+
+        See Also
+        --------
+        return_period, cdf
 
         Examples
         --------
@@ -151,12 +292,23 @@ class ResultCalls(Calls):
 
         It warns of periods that partly overlap.
 
+        Parameters
+        ----------
+        later : Dataset
+            A fit of the same sites.
+        return_period
+            As in `return_level`.
+
         Returns
         -------
         Dataset
             The return levels ``before`` and ``after``, their ``difference`` and ``ratio``, and the
             ``new_return_period`` of the level before. A quantity with no true zero, such as a
             temperature or a water level, has no ``ratio``.
+
+        See Also
+        --------
+        change_bounds, attribution
 
         Examples
         --------
@@ -201,6 +353,10 @@ class ResultCalls(Calls):
             Its coordinate ``leave_one_out_error`` is the root mean square error when each station
             in turn is left out; for ``"linear"``, each one inside the hull.
 
+        See Also
+        --------
+        atlas, export
+
         Examples
         --------
         >>> levels = xlmom.datasets.parana_gusts().lmom.fit("gum").lmom.return_level(50)
@@ -236,6 +392,19 @@ class ResultCalls(Calls):
             By default GeoPackage has all that suit the data, and GeoJSON the first of them.
         var : str, optional
             One variable alone.
+
+        See Also
+        --------
+        interpolate, report
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> levels = xlmom.datasets.parana_gusts().lmom.fit("gum").lmom.return_level(50)
+        >>> path = f"{tempfile.mkdtemp()}/gust.nc"
+        >>> levels.lmom.export(path)
+        >>> xr.load_dataset(path).return_level.dims
+        ('lat', 'lon')
         """
         from xlmom.plots.gis import export
 
@@ -247,5 +416,20 @@ class ResultCalls(Calls):
         Its arguments are arrays over the sites, which must share a family. It raises where SciPy
         has no match: ``wak``, ``lp3``, ``gno`` with an upper bound, mirrored minima, fits with
         ``power=``, and samples with zeros.
+
+        Returns
+        -------
+        frozen distribution
+            With the methods ``ppf``, ``cdf``, ``rvs`` and the rest.
+
+        See Also
+        --------
+        quantile, cdf
+
+        Examples
+        --------
+        >>> fit = xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum")
+        >>> round(float(fit.lmom.to_scipy().ppf(0.98)), 1)
+        27.0
         """
         return values.to_scipy(self._data)

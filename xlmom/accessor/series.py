@@ -71,6 +71,10 @@ class SeriesCalls(Calls):
         DataArray or Dataset
             Of the same kind as the input.
 
+        See Also
+        --------
+        block_minima, peaks, completeness, fit
+
         Examples
         --------
         >>> days = xr.date_range("2000-01-01", "2002-06-30")
@@ -105,10 +109,31 @@ class SeriesCalls(Calls):
         dim: str | None = None,
         var: str | None = None,
     ) -> Data:
-        """The least value in each block of time. The arguments are those of `block_maxima`.
+        """The least value in each block of time, labelled by the block's start.
 
         Fits of the result know that it holds minima, so their return levels fall as the period
         grows.
+
+        Parameters
+        ----------
+        freq, min_coverage, months, step, duration, statistic, to_units, dim, var
+            As in `block_maxima`.
+
+        Returns
+        -------
+        DataArray or Dataset
+            Of the same kind as the input.
+
+        See Also
+        --------
+        block_maxima, flow_duration
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> lows = flows.lmom.block_minima("YS-JAN", duration="7D")
+        >>> round(float(lows.lmom.fit("wei").lmom.return_level(10)), 1)
+        0.6
         """
         return blocks.block_extremes(
             self._data,
@@ -171,6 +196,10 @@ class SeriesCalls(Calls):
             On the same time axis, NaN except at the peaks. The coordinates ``threshold`` and
             ``observed`` (the years that each value stands for) give fits their bound and rate.
 
+        See Also
+        --------
+        threshold_diagnostics, block_maxima, fit
+
         Examples
         --------
         >>> days = xr.date_range("2000-01-01", periods=7)
@@ -207,6 +236,34 @@ class SeriesCalls(Calls):
 
         Above a good threshold ``mean_excess`` runs straight, and ``pareto_shape`` and
         ``modified_scale`` stay level. The first two come with their standard ``_error``.
+
+        Parameters
+        ----------
+        thresholds : list of float
+            In the data's units.
+        separation, extreme, random_gaps
+            As in `peaks`.
+        dim, var
+            As in `fit`.
+
+        Returns
+        -------
+        Dataset
+            Those statistics along ``threshold``.
+
+        See Also
+        --------
+        peaks
+
+        References
+        ----------
+        Coles (2001), section 4.3.
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> flows.lmom.threshold_diagnostics([40, 60], "7D").mean_excess.values.round()
+        array([32., 38.])
         """
         over = partial(
             self.peaks,

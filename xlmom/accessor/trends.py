@@ -28,6 +28,18 @@ class TrendCalls(Calls):
         Dataset
             A fit that holds the values as ``at_<name>``. Far beyond those that were fitted, its
             ``status`` is ``outside_fitted_range``.
+
+        See Also
+        --------
+        fit, attribution, change
+
+        Examples
+        --------
+        >>> warming = xr.DataArray(np.linspace(0, 1.2, 70), {"year": range(1951, 2021)})
+        >>> heat = 30 + 2 * warming + np.random.default_rng(0).gumbel(size=70)
+        >>> fit = heat.lmom.fit("gum", covariates={"warming": warming})
+        >>> fit.lmom.at(warming=[0, 2]).lmom.return_level(50).values.round(1)
+        array([34. , 38.9])
         """
         return fit_at(self._data, where)
 
@@ -66,6 +78,14 @@ class TrendCalls(Calls):
             ``factual_return_period``, ``counterfactual_return_period`` and
             ``counterfactual_level``. The ratio is infinite where the event could not have
             happened. The change is in per cent for a proportional trend, else in the data's units.
+
+        See Also
+        --------
+        at, change_bounds
+
+        References
+        ----------
+        Philip and others (2020).
 
         Examples
         --------
@@ -107,6 +127,10 @@ class TrendCalls(Calls):
         Dataset
             ``median least greatest n_models``; ``agreement``, the share that has the commoner
             sign; and ``agree``.
+
+        See Also
+        --------
+        change, attribution
 
         Examples
         --------

@@ -80,6 +80,14 @@ class UncertaintyCalls(Calls):
             ``estimate lower upper rmse``, in the data's units. The bounds of a flow, rain or speed
             end at zero. The attribute ``method`` says how they were found.
 
+        See Also
+        --------
+        return_level, change_bounds, report
+
+        References
+        ----------
+        Hannig and others (2016) for the bounds, and Beard (1960) for the predictive level.
+
         Examples
         --------
         >>> gusts = xlmom.datasets.parana_gusts()
@@ -131,18 +139,51 @@ class UncertaintyCalls(Calls):
         """Error bounds on the `change` from a fit of these data to a fit of later data.
 
         The two samples must be independent, so their periods must not overlap. Or give the same
-        data twice, with two climates of one fit from `at`. ``measure`` is the ratio or the
-        difference of the return levels: by default the ratio, unless the quantity has no true
-        zero. The rest is as in `bounds`.
+        data twice, with two climates of one fit from `at`.
 
         On a map, some sites are ``significant`` by chance. With ``fdr``, such as 0.05, at most that
         share of the significant ones are expected to be so (Benjamini and Hochberg 1995).
+
+        Parameters
+        ----------
+        fit : Dataset
+            A fit of these data.
+        later_data, later_fit : DataArray or Dataset
+            The later sample and its fit.
+        measure : {"ratio", "difference"}, optional
+            By default the ratio of the return levels, unless the quantity has no true zero.
+        fdr : float, optional
+            The false discovery rate over all sites.
+        level, dependence, simulation
+            As in `bounds`.
+        return_period
+            As in `return_level`.
+        seed, nsim
+            As in `bounds`.
+        dim, var
+            As in `fit`.
 
         Returns
         -------
         Dataset
             ``estimate lower upper rmse``, and ``significant`` where the bounds exclude no change.
             With ``fdr``, also ``p_value`` and ``p_adjusted``, which then decides ``significant``.
+
+        See Also
+        --------
+        change, attribution
+
+        References
+        ----------
+        Zou and Donner (2008).
+
+        Examples
+        --------
+        >>> floods = xlmom.datasets.simulated_floods().flood.isel(station=0)
+        >>> later = 3 * floods.assign_coords(time=floods.time + np.timedelta64(50 * 365, "D"))
+        >>> change = floods.lmom.change_bounds(floods.lmom.fit(), later, later.lmom.fit(), 10)
+        >>> round(float(change.estimate), 1), bool(change.significant)
+        (3.0, True)
         """
         samples = (self._data, fit), (later_data, later_fit)
         way = Simulation(nsim, seed, dependence, simulation)
@@ -181,6 +222,10 @@ class UncertaintyCalls(Calls):
             Along ``size``: the ``score`` (less is better), its ``excess`` over the best as a share,
             with the standard error ``excess_error``; the mean ``n_sites`` and ``effective_sites``;
             and ``recommended``, at the smallest size that is within a standard error of the best.
+
+        See Also
+        --------
+        regional_fit, pooling_groups
 
         Examples
         --------
@@ -223,6 +268,17 @@ class UncertaintyCalls(Calls):
             For the region's growth curve (``growth_*``) and each site's return level
             (``level_*``): the relative ``bias`` and ``rmse``, the ``ratio_lower`` and
             ``ratio_upper`` of estimate to truth, and the bounds ``lower`` and ``upper`` from those.
+
+        See Also
+        --------
+        bounds, regions
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> fit = gusts.lmom.regional_fit("region", "gev", nsim=0)
+        >>> fit.lmom.accuracy(50, nsim=200).level_rmse.sel(station="Lapa").values.round(2)
+        np.float64(0.08)
         """
         return accuracy(self._data, return_period, level, correlation, lcv_range, nsim, seed)
 

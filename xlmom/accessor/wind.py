@@ -48,6 +48,14 @@ class WindCalls(Calls):
         DataArray or Dataset
             The speeds times the coordinate ``exposure_factor``.
 
+        See Also
+        --------
+        by_storm_type, by_sector
+
+        References
+        ----------
+        EN 1991-1-4, and Durst (1960).
+
         Examples
         --------
         >>> round(float(xr.DataArray(20.0).lmom.standard_wind(10, 0.05, "1h")), 1)
@@ -75,6 +83,19 @@ class WindCalls(Calls):
             The name for the values that meet no condition, or have no label.
         dim, var
             As in `block_maxima`.
+
+        Returns
+        -------
+        DataArray
+            The series or the peaks, with the added dimension ``storm_type``.
+
+        See Also
+        --------
+        by_sector, return_level
+
+        References
+        ----------
+        Gomes and Vickery (1978).
 
         Examples
         --------
@@ -105,5 +126,17 @@ class WindCalls(Calls):
             ``equal_risk_factor`` holds for one that every sector can: the sectors then share the
             risk equally, and it may exceed 1. ``adjustment`` is the level over the sector's own,
             and ``all_directions`` the level that the factors multiply.
+
+        See Also
+        --------
+        by_sector, direction_statistics
+
+        Examples
+        --------
+        >>> winds = xlmom.datasets.simulated_winds().isel(station=0)
+        >>> overall = winds.gust.lmom.block_maxima().lmom.fit("gum")
+        >>> sectors = winds.gust.lmom.by_sector(winds.direction, 4).lmom.block_maxima().lmom.fit("gum")
+        >>> sectors.lmom.direction_factors(overall, 50).factor.values.round(2)
+        array([0.78, 0.74, 0.86, 0.98])
         """
         return direction_factors(self._data, overall, return_period)

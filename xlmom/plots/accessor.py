@@ -112,6 +112,15 @@ class PlotAccessor:
         Returns
         -------
         Axes, or for panels an array of them
+
+        See Also
+        --------
+        regions, trend
+
+        Examples
+        --------
+        >>> levels = xlmom.datasets.parana_gusts().lmom.fit("gum").lmom.return_level(50)
+        >>> ax = levels.lmom.plot.isolines(clip="Paraná")
         """
         from xlmom.plots.field_map import field_map
         from xlmom.plots.map_panels import MapOptions
@@ -131,7 +140,28 @@ class PlotAccessor:
         return field_map(field, look, col, col_wrap, ax)
 
     def regions(self, *, names: bool | str | None = None, ax: Axes | None = None) -> Axes:
-        """Map the regions and the discordant sites of a regional fit, or a DataArray of labels."""
+        """Map the regions and the discordant sites of a regional fit, or a DataArray of labels.
+
+        Parameters
+        ----------
+        names : bool or str, optional
+            As in `isolines`.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        ratio_diagram, growth_curves
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> ax = gusts.lmom.regional_fit("region", "gev", nsim=0).lmom.plot.regions()
+        """
         from xlmom.plots.regions import regions
 
         return regions(self._data, names, ax)
@@ -145,11 +175,33 @@ class PlotAccessor:
         var: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """The t3 and t4 of a sample's sites, or of a table of `moments`, against the families'.
-
-        ``region`` is as in `regional_fit`; by default, the coordinate of that name. G, N and E mark
+        """The t3 and t4 of a sample's sites, or of a table of `moments`, against the families'. G, N and E mark
         the Gumbel, the normal and the exponential. A regional fit holds only its regions' ratios.
-        ``y="lcv"`` shows the L-CV in place of t4, against the families that start at zero.
+
+        Parameters
+        ----------
+        region : str, DataArray or polygons, optional
+            The sites' regions. By default, the coordinate ``region``.
+        y : {"t4", "lcv"}
+            The second shows the L-CV, against the families that start at zero.
+        dim : str or list of str, optional
+            Where the sample runs.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        regions, growth_curves
+
+        Examples
+        --------
+        >>> ax = xlmom.datasets.parana_gusts().lmom.plot.ratio_diagram()
         """
         from xlmom.plots.ratios import ratio_diagram
 
@@ -169,6 +221,28 @@ class PlotAccessor:
         With the fit's ``sample``, each region gets a panel, and the call gives an array of axes if
         there are several. It shows each site's values as growth factors, at the site's own plotting
         positions, and the simulated ``bounds`` on the curve of a typical site of the region.
+
+        Parameters
+        ----------
+        sample, bounds, level
+            As in `return_levels`.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        return_levels, ratio_diagram
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> ax = gusts.lmom.regional_fit("region", "gev", nsim=0).lmom.plot.growth_curves()
         """
         from xlmom.plots.growth import growth_curves
 
@@ -184,6 +258,29 @@ class PlotAccessor:
         """One site's `threshold_diagnostics` in four panels, with a line at a chosen ``threshold``.
 
         Above a good one the mean excess runs straight, and the shape and modified scale stay level.
+
+        Parameters
+        ----------
+        threshold : float, optional
+            Where to draw a line.
+        level : float
+            The confidence of the bands.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        array of Axes
+            The four panels.
+
+        See Also
+        --------
+        return_levels
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> axes = flows.lmom.threshold_diagnostics([30, 40, 60], "7D").lmom.plot.threshold_diagnostics()
         """
         from xlmom.plots.thresholds import threshold_diagnostics
 
@@ -213,6 +310,19 @@ class PlotAccessor:
         var : str, optional
             The sample's variable.
         ax : Axes, optional
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        probability_paper, density
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> ax = gusts.lmom.fit("gum").lmom.plot.return_levels(gusts, "Lapa")
         """
         from xlmom.plots.fits import return_levels
 
@@ -229,7 +339,31 @@ class PlotAccessor:
     ) -> Axes:
         """One site's values through the years, with the levels of a fit that follows covariates.
 
-        The other arguments are those of `return_levels`.
+        Parameters
+        ----------
+        sample, site
+            As in `return_levels`.
+        return_period
+            In years.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        climates, trend
+
+        Examples
+        --------
+        >>> warming = xr.DataArray(np.linspace(0, 1.2, 70), {"year": range(1951, 2021)})
+        >>> heat = 30 + 2 * warming + np.random.default_rng(0).gumbel(size=70)
+        >>> fit = heat.lmom.fit("gum", covariates={"warming": warming})
+        >>> ax = fit.lmom.plot.moving_levels(heat)
         """
         from xlmom.plots.trends import moving_levels
 
@@ -248,8 +382,32 @@ class PlotAccessor:
     ) -> Axes:
         """The return levels of a fit with covariates at one site, then and now.
 
-        ``between`` lists the climates, as in ``[{"warming": 0}, {"warming": 2}]``; by default those
-        of the first and the last year. The other arguments are those of `return_levels`.
+        Parameters
+        ----------
+        between : list of dict, optional
+            The climates, as in ``[{"warming": 0}, {"warming": 2}]``. By default, those of the first
+            and the last year.
+        sample, site, bounds, level
+            As in `return_levels`.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        moving_levels, trend
+
+        Examples
+        --------
+        >>> warming = xr.DataArray(np.linspace(0, 1.2, 70), {"year": range(1951, 2021)})
+        >>> heat = 30 + 2 * warming + np.random.default_rng(0).gumbel(size=70)
+        >>> fit = heat.lmom.fit("gum", covariates={"warming": warming})
+        >>> ax = fit.lmom.plot.climates(heat, between=[{"warming": 0}, {"warming": 2}])
         """
         from xlmom.plots.trends import two_climates
 
@@ -277,6 +435,21 @@ class PlotAccessor:
             At most this share of the significant sites are expected to be so by chance.
         clip, ax
             As in `isolines`.
+        return_period
+            In years.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        isolines, moving_levels
+
+        Examples
+        --------
+        >>> model = xlmom.datasets.simulated_climate().isel(member=0, drop=True)
+        >>> ax = model.rain.lmom.fit("gum", covariates=model.warming).lmom.plot.trend()
         """
         from xlmom.plots.trends import trend_field
 
@@ -311,13 +484,48 @@ class PlotAccessor:
             Show depths, not intensities.
         site, bounds, level, var, ax
             As in `return_levels`.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        duration_check, return_levels
+
+        Examples
+        --------
+        >>> hourly = xlmom.datasets.simulated_radar().rain.isel(y=0, x=0).compute()
+        >>> rain = hourly.lmom.block_maxima(months=[6, 7, 8], duration=["1h", "3h", "6h", "24h"])
+        >>> ax = rain.lmom.fit("gum", duration_model="koutsoyiannis").lmom.plot.idf()
         """
         from xlmom.plots.durations import idf
 
         return idf(self._data, sample, site, return_period, bounds, level, depths, var, ax)
 
     def duration_check(self, *, ax: Axes | None = None) -> Axes:
-        """The ratios of a `duration_check`: one site's with its bounds, or the spread of many."""
+        """The ratios of a `duration_check`: one site's with its bounds, or the spread of many.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        idf
+
+        Examples
+        --------
+        >>> hourly = xlmom.datasets.simulated_radar().rain.isel(y=0, x=0).compute()
+        >>> rain = hourly.lmom.block_maxima(months=[6, 7, 8], duration=["1h", "3h", "6h", "24h"])
+        >>> fit = rain.lmom.fit("gum", duration_model="koutsoyiannis")
+        >>> ax = rain.lmom.duration_check(fit, 10).lmom.plot.duration_check()
+        """
         from xlmom.plots.durations import duration_check
 
         return duration_check(self._data, ax)
@@ -331,11 +539,33 @@ class PlotAccessor:
         var: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A fit and its sample on a paper on which one family is a straight line.
+        """A fit and its sample on a paper on which one family is a straight line. With covariates it shows the residuals: the values without the trend.
 
-        On ``paper="own"`` this fit is straight, whatever its family. ``"harris"`` shows the values,
-        to the fit's ``power``, against Gumbel's mean reduced variate. The other arguments are those
-        of `return_levels`. With covariates it shows the residuals: the values without the trend.
+        Parameters
+        ----------
+        paper : str
+            A family, as ``"gumbel"``, ``"weibull"`` or ``"lognormal"``. On ``"own"`` this fit is
+            straight, whatever its family. ``"harris"`` shows the values, to the fit's ``power``,
+            against Gumbel's mean reduced variate.
+        sample, site
+            As in `return_levels`.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        return_levels, density
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> ax = gusts.lmom.fit("gum").lmom.plot.probability_paper(gusts, "Lapa")
         """
         from xlmom.plots.papers import probability_paper
 
@@ -352,7 +582,29 @@ class PlotAccessor:
     ) -> Axes:
         """A fit's `pdf` over a histogram of its sample, or if ``cumulative``, its `cdf`.
 
-        The other arguments are those of `return_levels`.
+        Parameters
+        ----------
+        cumulative : bool
+            Draw the probability of staying below each level instead.
+        sample, site
+            As in `return_levels`.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        probability_paper, return_levels
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> ax = gusts.lmom.fit("gum").lmom.plot.density(gusts, "Lapa")
         """
         from xlmom.plots.fits import density
 
@@ -361,19 +613,78 @@ class PlotAccessor:
     def cross_validation(
         self, show: Literal["index", "level"] = "index", *, ax: Axes | None = None
     ) -> Axes:
-        """The left-out estimates of `cross_validate`, with their bounds, against the stations'."""
+        """The left-out estimates of `cross_validate`, with their bounds, against the stations'.
+
+        Parameters
+        ----------
+        show : {"index", "level"}
+            Whether to compare the index values or the return levels.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        isolines
+
+        Examples
+        --------
+        >>> gusts = xlmom.datasets.parana_gusts()
+        >>> ax = gusts.lmom.cross_validate(gusts.lmom.fit("gum"), 50, folds=2).lmom.plot.cross_validation()
+        """
         from xlmom.plots.validation import cross_validation
 
         return cross_validation(self._data, show, ax)
 
     def composite(self, *, ax: Axes | None = None) -> Axes:
-        """A `composite`, with a line for each site."""
+        """A `composite`, with a line for each site.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        seasons
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow
+        >>> ax = flows.lmom.composite(flows, "10D").lmom.plot.composite()
+        """
         from xlmom.plots.climatology import composite
 
         return composite(self._data, ax)
 
     def seasons(self, *, ax: Axes | None = None) -> Axes:
-        """One site's `quantiles_by` or `seasonal_moments`, through the year or the day."""
+        """One site's `quantiles_by` or `seasonal_moments`, through the year or the day.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        composite, flow_duration
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> ax = flows.lmom.quantiles_by("month").lmom.plot.seasons()
+        """
         from xlmom.plots.climatology import seasons
 
         return seasons(self._data, ax)
@@ -384,25 +695,104 @@ class PlotAccessor:
         *,
         ax: Axes | None = None,
     ) -> Axes:
-        """One variable of `principal_components`. For a map, take ``.region`` to `regions`."""
+        """One variable of `principal_components`. For a map, take ``.region`` to `regions`.
+
+        Parameters
+        ----------
+        show : {"explained", "loading", "score"}
+            The variable to draw.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        regions
+
+        Examples
+        --------
+        >>> monthly = xlmom.datasets.simulated_winds().gust.lmom.block_maxima("MS")
+        >>> ax = monthly.lmom.principal_components(2).lmom.plot.components()
+        """
         from xlmom.plots.climatology import components
 
         return components(self._data, show, ax)
 
     def correlogram(self, *, ax: Axes | None = None) -> Axes:
-        """A `correlogram`, with a line for each site or limit, and the significance limits."""
+        """A `correlogram`, with a line for each site or limit, and the significance limits.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        flow_duration
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow
+        >>> ax = flows.lmom.correlogram(60).lmom.plot.correlogram()
+        """
         from xlmom.plots.series import correlogram
 
         return correlogram(self._data, ax)
 
     def energy(self, *, ax: Axes | None = None) -> Axes:
-        """One site's `firm_energy` against the installed power."""
+        """One site's `firm_energy` against the installed power.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        flow_duration
+
+        Examples
+        --------
+        >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
+        >>> ax = flows.lmom.firm_energy([5, 10, 20], head=30).lmom.plot.energy()
+        """
         from xlmom.plots.series import energy
 
         return energy(self._data, ax)
 
     def flow_duration(self, *, var: str | None = None, ax: Axes | None = None) -> Axes:
-        """The flow-duration curve of each site, from flows or from `flow_duration`."""
+        """The flow-duration curve of each site, from flows or from `flow_duration`.
+
+        Parameters
+        ----------
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        energy, seasons
+
+        Examples
+        --------
+        >>> ax = xlmom.datasets.simulated_flows().lmom.plot.flow_duration()
+        """
         from xlmom.plots.series import flow_duration
 
         return flow_duration(self._data, var, ax)
@@ -417,19 +807,87 @@ class PlotAccessor:
         var: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """One site's `direction_statistics`, with the same arguments."""
+        """How often and how hard the wind blows from each sector at one site.
+
+        Parameters
+        ----------
+        direction, sectors, calm, speeds
+            As in `direction_statistics`.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        seasons
+
+        Examples
+        --------
+        >>> winds = xlmom.datasets.simulated_winds().isel(station=0)
+        >>> ax = winds.gust.lmom.plot.wind_rose(winds.direction)
+        """
         from xlmom.plots.series import wind_rose
 
         return wind_rose(self._data, direction, sectors, calm, speeds, var, ax)
 
     def flags(self, flags: xr.Dataset, *, var: str | None = None, ax: Axes | None = None) -> Axes:
-        """One site's series, with marks where its `quality_flags` are raised."""
+        """One site's series, with marks where its `quality_flags` are raised.
+
+        Parameters
+        ----------
+        flags : Dataset
+            The `quality_flags` of this series.
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        availability
+
+        Examples
+        --------
+        >>> hours = xr.date_range("2000", periods=5, freq="h")
+        >>> gusts = xr.DataArray([8, 9, 47, 150, 7], {"time": hours}, attrs={"units": "m/s"})
+        >>> flags = gusts.lmom.quality_flags(tests=["range", "step"])
+        >>> ax = gusts.lmom.plot.flags(flags)
+        """
         from xlmom.plots.series import flagged
 
         return flagged(self._data, flags, var, ax)
 
     def availability(self, *, var: str | None = None, ax: Axes | None = None) -> Axes:
-        """Which stations of a sample or a series have values when; for many sites, how many."""
+        """Which stations of a sample or a series have values when; for many sites, how many.
+
+        Parameters
+        ----------
+        var
+            The variable of a Dataset that has several.
+        ax
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        See Also
+        --------
+        flags
+
+        Examples
+        --------
+        >>> ax = xlmom.datasets.simulated_floods().flood.lmom.plot.availability()
+        """
         from xlmom.plots.series import availability
 
         return availability(self._data, var, ax)
