@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 
 # Before NumPy loads. The tests run side by side, and idle threads of BLAS would slow them down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -35,8 +36,10 @@ def _docstring_names(doctest_namespace):
 
 
 @pytest.fixture(autouse=True)
-def _files_closed():
+def _files_and_figures_closed():
     """HDF5 can crash on a file that an earlier test left open (see xlmom.io.grids.netcdf)."""
     yield
     while FILE_CACHE:
         FILE_CACHE.popitem()[1].close()
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

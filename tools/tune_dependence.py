@@ -28,7 +28,7 @@ STORMS = [
 OF_BOUNDS = {
     influence: {"UNSEEN": (0.15, 0.35, 0.6)},
     sampling_errors: {
-        "NOISE": (0.6, 1.0, 1.4),
+        "NOISE": (0.6, 0.8, 1.0, 1.4),
         "CORRELATION": (0.3, 0.6, 0.8),
         "SHIFT": (-0.1, 0.15, 0.4),
         "PER_SKEWNESS": (2, 4, 6),
@@ -59,7 +59,10 @@ def pool(data: xr.DataArray, nsim: int) -> xr.Dataset:
 
 
 def bounds_score() -> Callable[[], Array]:
-    """Score how far each side of 90 % bounds is from missing the truth in 5 % of trials."""
+    """Score how far each side of 90 % bounds is from missing the truth in 5 % of trials.
+
+    Bounds that are too narrow mislead, and wide ones only cost, so an excess counts three times.
+    """
     cases = simulate_regions(400) + simulate_regions(400, np.linspace(0.17, 0.23, SIDE**2))[::3]
 
     def score() -> Array:
@@ -71,7 +74,8 @@ def bounds_score() -> Callable[[], Array]:
             bounds = data.lmom.bounds(pool(data, 0), PERIODS)
             sides = truth < bounds.lower, truth > bounds.upper
             misses += [side.mean(["trial", "site"]) for side in sides]
-        return np.full(1, np.sqrt(np.mean((np.array(misses) - 0.05) ** 2)))
+        excess = np.array(misses) - 0.05
+        return np.full(1, np.sqrt(np.mean(np.maximum(3 * excess, -excess) ** 2)))
 
     return score
 

@@ -227,7 +227,8 @@ class AtlasCalls(Calls):
         --------
         >>> floods = xlmom.datasets.simulated_floods().flood
         >>> fit = floods.lmom.regional_fit(xlmom.Nearest(12), "gev", nsim=0)
-        >>> bridge = floods.isel(station=[0], time=0, drop=True).assign_coords(area=("station", [250]))
+        >>> place = floods.isel(station=[0], time=0, drop=True)
+        >>> bridge = place.assign_coords(area=("station", [250]))
         >>> floods.lmom.ungauged(fit, bridge, 100).estimate.values.round(-1)
         array([190.])
         """

@@ -191,6 +191,14 @@ class FitCalls(Calls):
         Dataset
             ``family``, Hosking's parameters as ``param_*``, ``n``, ``status`` and the settings.
 
+        See Also
+        --------
+        regional_fit, compare, return_level, bounds
+
+        References
+        ----------
+        Hosking (1990). The page on estimators has the source of each other method.
+
         Examples
         --------
         >>> fit = xlmom.datasets.parana_gusts().lmom.fit("gumbel")
@@ -256,6 +264,10 @@ class FitCalls(Calls):
         Dataset
             The fit of each site's ``chosen`` model. Along ``model``: ``ppcc ks ad chi2`` and their
             p-values, ``ppcc_critical log_ppcc standard_error aic bic`` and ``model_status``.
+
+        See Also
+        --------
+        fit
 
         Examples
         --------
@@ -352,6 +364,14 @@ class FitCalls(Calls):
             ``lcv t3 t4 t5 H1 H2 H3 Z n_sites n_pooled effective_sites``, ``family`` and
             parameters. Discordant sites are marked, not removed. Where an H is 4 or more, the
             ``status`` is ``heterogeneous``.
+
+        See Also
+        --------
+        regions, bounds, fit
+
+        References
+        ----------
+        Hosking and Wallis (1997).
 
         Examples
         --------

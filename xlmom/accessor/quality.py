@@ -43,6 +43,9 @@ class QualityCalls(Calls):
     ) -> xr.Dataset:
         """The range, step, persistence and spatial tests of Shafer and others (2000).
 
+        A grid of annual maxima is instead searched for codes, impossible values and, if it holds
+        rain, for a radar's clutter: cells whose mean stands out from those around them.
+
         Parameters
         ----------
         preset : {"parana", "oklahoma", None}
@@ -86,7 +89,7 @@ class QualityCalls(Calls):
             ``range_flag step_flag persistence_flag spatial_flag``, and the final ``flag``, in order
             of time: −1 not tested, 0 good, 1 suspect, 2 warning, 3 failure. Attributes hold the
             limits. ``fault`` says which values are surely false: 0 none, 1 impossible, 2 a code,
-            3 stuck, 4 in wrong units.
+            3 stuck, 4 in wrong units, 5 clutter.
 
         See Also
         --------
@@ -249,9 +252,9 @@ class QualityCalls(Calls):
         --------
         >>> gusts = xlmom.datasets.simulated_winds().gust.isel(station=[0])
         >>> gusts[0, 100] = 70
-        >>> table = gusts.lmom.review(gusts.lmom.quality_flags(tests="range", preset="oklahoma"))
-        >>> len(table)
-        0
+        >>> flags = gusts.lmom.quality_flags(None, valid=(0, 100), plausible=(0, 60))
+        >>> gusts.lmom.review(flags).value.tolist()
+        [70.0]
         """
         return review.review(
             self._data,

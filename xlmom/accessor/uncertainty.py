@@ -277,8 +277,8 @@ class UncertaintyCalls(Calls):
         --------
         >>> gusts = xlmom.datasets.parana_gusts()
         >>> fit = gusts.lmom.regional_fit("region", "gev", nsim=0)
-        >>> fit.lmom.accuracy(50, nsim=200).level_rmse.sel(station="Lapa").values.round(2)
-        np.float64(0.08)
+        >>> round(float(fit.lmom.accuracy(50, nsim=200).level_rmse.sel(station="Lapa")), 2)
+        0.08
         """
         return accuracy(self._data, return_period, level, correlation, lcv_range, nsim, seed)
 
@@ -339,12 +339,18 @@ class UncertaintyCalls(Calls):
         mean_interval : float or list, optional
             Adds the levels for these mean intervals between events, in years.
 
+        See Also
+        --------
+        bounds, export
+
         Examples
         --------
-        >>> import tempfile
-        >>> gusts = xlmom.datasets.parana_gusts()
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     gusts.lmom.report(gusts.lmom.fit("gum"), f"{folder}/levels.csv", nsim=0)
+        >>> import pathlib, tempfile
+        >>> floods = xlmom.datasets.simulated_floods().flood.isel(station=0)
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "levels.csv")
+        >>> floods.lmom.report(floods.lmom.fit(), path, [10, 100])
+        >>> path.exists()
+        True
         """
         from xlmom.study.analysis import write_report
 

@@ -135,7 +135,8 @@ class WindCalls(Calls):
         --------
         >>> winds = xlmom.datasets.simulated_winds().isel(station=0)
         >>> overall = winds.gust.lmom.block_maxima().lmom.fit("gum")
-        >>> sectors = winds.gust.lmom.by_sector(winds.direction, 4).lmom.block_maxima().lmom.fit("gum")
+        >>> maxima = winds.gust.lmom.by_sector(winds.direction, 4).lmom.block_maxima()
+        >>> sectors = maxima.lmom.fit("gum")
         >>> sectors.lmom.direction_factors(overall, 50).factor.values.round(2)
         array([0.78, 0.74, 0.86, 0.98])
         """

@@ -175,8 +175,10 @@ class PlotAccessor:
         var: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """The t3 and t4 of a sample's sites, or of a table of `moments`, against the families'. G, N and E mark
-        the Gumbel, the normal and the exponential. A regional fit holds only its regions' ratios.
+        """The t3 and t4 of a sample's sites, or of a table of `moments`, against the families'.
+
+        G, N and E mark the Gumbel, the normal and the exponential. A regional fit holds only its
+        regions' ratios.
 
         Parameters
         ----------
@@ -280,7 +282,8 @@ class PlotAccessor:
         Examples
         --------
         >>> flows = xlmom.datasets.simulated_flows().flow.sel(station="Upper")
-        >>> axes = flows.lmom.threshold_diagnostics([30, 40, 60], "7D").lmom.plot.threshold_diagnostics()
+        >>> table = flows.lmom.threshold_diagnostics([30, 40, 60], "7D")
+        >>> axes = table.lmom.plot.threshold_diagnostics()
         """
         from xlmom.plots.thresholds import threshold_diagnostics
 
@@ -539,7 +542,9 @@ class PlotAccessor:
         var: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A fit and its sample on a paper on which one family is a straight line. With covariates it shows the residuals: the values without the trend.
+        """A fit and its sample on a paper on which one family is a straight line.
+
+        With covariates it shows the residuals: the values without the trend.
 
         Parameters
         ----------
@@ -633,7 +638,8 @@ class PlotAccessor:
         Examples
         --------
         >>> gusts = xlmom.datasets.parana_gusts()
-        >>> ax = gusts.lmom.cross_validate(gusts.lmom.fit("gum"), 50, folds=2).lmom.plot.cross_validation()
+        >>> check = gusts.lmom.cross_validate(gusts.lmom.fit("gum"), 50, folds=2)
+        >>> ax = check.lmom.plot.cross_validation()
         """
         from xlmom.plots.validation import cross_validation
 

@@ -28,15 +28,16 @@ _SUMMARY = {
 
 
 def ensemble(
-    runs: Mapping[str, Data], dim: str = "model", *, var: str | None = None
+    runs: Mapping[str, Data] | xr.DataTree, dim: str = "model", *, var: str | None = None
 ) -> xr.DataArray:
     """Join the annual values of several models or members, whatever their calendars.
 
     Parameters
     ----------
-    runs : dict
-        For each name, annual extremes on the same sites, or an annual covariate. They may span
-        different years, have different members, and be in different units of one kind.
+    runs : dict or DataTree
+        For each name, or in each leaf of the tree, annual extremes on the same sites, or an annual
+        covariate. They may span different years, have different members, and be in different units
+        of one kind.
     dim : str
         The new dimension.
     var : str, optional
@@ -55,6 +56,8 @@ def ensemble(
     >>> xlmom.ensemble({"A": run("2000", "noleap"), "B": run("2001", "360_day")}).year.values
     array([2000, 2001, 2002, 2003])
     """
+    if isinstance(runs, xr.DataTree):
+        runs = {leaf.relative_to(runs): leaf.to_dataset() for leaf in runs.leaves if leaf.data_vars}
     if not isinstance(runs, Mapping) or not runs:
         raise InputTypeError("Give the runs by name, as in {'A': first, 'B': second}.")
     arrays = {name: _by_year(name, own, var) for name, own in runs.items()}

@@ -113,7 +113,7 @@ def _screen(sites: Array, mean: Array, *halves: Array) -> tuple[Array, Array, Ar
     for site, edge in product(sites, _EDGES):
         for sector, kind in _find_sectors(np.where(fault > 0, np.nan, logs), site, edge):
             fault[sector & ~np.isnan(mean)] = kind
-    fault[_find_clutter(np.where(fault > 0, np.nan, logs))] = CLUTTER
+    fault[find_clutter(np.where(fault > 0, np.nan, logs))] = CLUTTER
     logs, first, second = (np.where(fault > 0, np.nan, v) for v in (logs, first, second))
 
     # The smoothing by which half the years best predict the others.
@@ -123,8 +123,10 @@ def _screen(sites: Array, mean: Array, *halves: Array) -> tuple[Array, Array, Ar
     return index, fault, np.where(fault > 0, _error_of_filling(smooth), 0)
 
 
-def _find_clutter(logs: Array) -> Array:
-    """Mark the cells that stand out from those around them."""
+def find_clutter(logs: Array) -> Array:
+    """Mark the cells that stand out from those around them, on a grid of logarithms."""
+    if np.isnan(logs).all():
+        return np.zeros(logs.shape, bool)
     excess = logs - ndimage.median_filter(_fill(logs), _WINDOW, mode="nearest")
     return np.abs(excess) > max(_DEVIATIONS * _robust_deviation(excess), _LEAST_CLUTTER)
 

@@ -7,8 +7,8 @@ from xlmom.core.gap_codes import APART, REPEATED
 from xlmom.core.types import Array
 from xlmom.diagnostics.quality.kernels import FAILURE, WARNING
 
-FAULTS = ("none", "impossible", "code", "stuck", "wrong_units")
-NONE, IMPOSSIBLE, CODE, STUCK, WRONG_UNITS = range(5)
+FAULTS = ("none", "impossible", "code", "stuck", "wrong_units", "clutter")
+NONE, IMPOSSIBLE, CODE, STUCK, WRONG_UNITS, CLUTTER = range(6)
 
 _NO_INSTRUMENT = 1e15
 # Daily gusts in whole knots repeat up to five times by chance.

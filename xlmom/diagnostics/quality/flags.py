@@ -20,6 +20,7 @@ from xlmom.core.quantities import is_speed, is_unknown
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array
 from xlmom.diagnostics.quality import fault_kernels, kernels, spells
+from xlmom.diagnostics.quality.clutter import flag_annual_grid, is_annual_grid
 from xlmom.diagnostics.quality.kernels import Plan
 from xlmom.diagnostics.quality.limits import (
     OF_TEST,
@@ -55,7 +56,10 @@ def quality_flags(
     dim: str | None,
     var: str | None,
 ) -> xr.Dataset:
-    series, dates, time = sort_by_time(*choose_sample(data, dim, var, keep_codes=True))
+    series, dims = choose_sample(data, dim, var, keep_codes=True)
+    if tests is None and is_annual_grid(series, dims):
+        return flag_annual_grid(series, dims[0])
+    series, dates, time = sort_by_time(series, dims)
     tests, limits = settled(preset, tests, given, series.attrs.get("units"))
     times, clock = elapsed_microseconds(series, time), microseconds(dates)
     step = usual_step(times) if len(times) > 1 else DAY
