@@ -38,7 +38,9 @@ def sentences() -> set[str]:
     texts |= {words.MONTHS, *(text for pair in words.SPANS.values() for text in pair)}
     for file in PACKAGE.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("say", "text"):
+            if isinstance(node, ast.Call) and re.fullmatch(
+                r"(.+\.)?say|text", ast.unparse(node.func)
+            ):
                 texts |= literals(node.args[0])
     for file in PACKAGE.rglob("*.html"):
         texts |= set(re.findall(r'say\("([^"]*)"', file.read_text(encoding="utf-8")))

@@ -46,12 +46,52 @@ def test_a_word_stops_only_the_variable_that_holds_it(read_text):
         "station,year,v\nMAX,1990,1\nMAX,Mean,1\nMaxwell,1990,2\n",
         "year,MAX (mm),Maxwell (mm),Total (mm)\n1990,1,2,3\n",
         "station,1990,1991\nMAX,1,\nMédia,1.5,\nMaxwell,2,\n",
+        "station,1990,1991\nMAX,1,\nMaxwell,2,\nSUM,3,\nStd. dev.,0.7,\nMIN,1,\n",
+        "no,station,1990,1991\n1,MAX,1,\n2,Maxwell,2,\nTotal,,3,\n",
+        "river,year,v\nMAX,1990,1\nMaxwell,1990,2\nTotal,1990,3\nMAX,1991,4\nTotal,1991,4\n",
     ],
 )
 def test_totals_are_no_stations(read_text, text):
     columns = {"station": "headers"} if text.startswith("year") else None
     (values,) = read_text(text, columns=columns).values()
     assert values.isel(time=0).to_series().to_dict() == {"MAX": 1, "Maxwell": 2}
+
+
+def test_closing_rows_of_a_station_or_a_parameter_are_no_totals(read_text):
+    data = read_text("station,year,v\nABQ,1990,1\nSUM,1990,2\nSUM,1991,3\n")
+    assert data.station.values.tolist() == ["ABQ", "SUM"]
+    assert list(read_text("year,element,v\n1990,min,1\n1990,max,2\n")) == ["min", "max"]
+
+
+def test_one_name_in_two_spellings_gets_a_note(read_text):
+    data = read_text("station,year,v\nAlfa,1990,1\nALFA,1991,2\nBeta,1991,3\n")
+    assert "Took 'ALFA', 'Alfa' for different stations" in data.history
+
+
+def test_the_height_of_a_mast_is_kept_and_makes_no_single_station(read_text):
+    above = "Anemometer height: 33 ft\n"
+    height = read_text(above + wide(["gust"]).to_csv()).height
+    assert (height, height.units) == (33, "ft")
+    assert read_text(above + wide(["Alfa", "Beta", "Gama"]).to_csv()).station.size == 3
+
+
+def test_spaces_between_columns_with_decimal_commas(read_text):
+    rows = "".join(f"{year} {year - 1900},5\n" for year in range(1950, 2000))
+    assert_array_equal(read_text(f"year rain\n{rows}").rain, np.arange(50.5, 100))
+
+
+def test_notes_name_the_file_and_only_what_it_holds(read_text, tmp_path):
+    data = read_text(",rain (mm)\n1990,5.5\n1991,6.5\n")
+    assert data.rain.units == "mm"
+    assert data.history == "t.csv: took the column without a header for the dates."
+    assert "ZFl" not in xlmom.read(DOWNLOADS["USGS's JSON"].written(tmp_path, 3)).attrs.get(
+        "history", ""
+    )
+
+
+def test_an_airport_that_never_reported_its_wind(read_text):
+    data = read_text("valid,sknt,gust\n2001-01-01 00:53,M,20\n2001-01-02 00:53,M,30\n")
+    assert_array_equal(data.gust, [20, 30])
 
 
 def test_a_constant_code_is_no_site_but_a_dry_station_is(read_text):

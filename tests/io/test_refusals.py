@@ -5,9 +5,11 @@ import gzip
 import io
 import json
 import re
+import shutil
 import tarfile
 import zipfile
 
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
@@ -65,6 +67,30 @@ def netcdf(values, year=1990, units="mm", **coords):
     return bytes(data.astype(float).to_netcdf(engine="scipy"))
 
 
+def packed(scale):
+    rain = xr.DataArray([90], {"time": xr.date_range("1990", periods=1)}, name="rain")
+    return bytes(rain.assign_attrs(scale_factor=scale).to_netcdf(engine="scipy"))
+
+
+def counted(units):
+    data = xr.Dataset({"rain": ("time", [9.0])}, {"time": ("time", [0], {"units": units})})
+    return bytes(data.to_netcdf(engine="scipy"))
+
+
+def stray():
+    book = openpyxl.load_workbook(io.BytesIO(workbook(peaks=CLEAN)))
+    book.active["Z1048576"] = 1
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def locked():
+    """Set the bit for a password in the archive's directory."""
+    content = bytearray(zipped({"a.csv": CLEAN}))
+    content[content.index(b"PK\x01\x02") + 8] |= 1
+    return bytes(content)
+
+
 @pytest.mark.parametrize(
     ("files", "cause", "name"),
     [
@@ -77,6 +103,7 @@ def netcdf(values, year=1990, units="mm", **coords):
         ("station,year,area,v\nA,1990,9,3\nA,1991,2,4\n", "second area", "columns"),
         ("station,flow\nA,9\nA,3\n", "without years", "columns"),
         ("1990,9,7\n1991,2.5,8\n", "no row of headers", "names"),
+        ("year,1D,1A,2B\n1990,9,2,3\n", "looks like one", "columns"),
         (f"year,month,{DAYS}\n2001,2" + ",9" * 31, "has no day 29", "columns"),
         ({"a.nc": netcdf([1, 9]), "b.nc": netcdf([2], 1991)}, "different values", "duplicates"),
     ],
@@ -105,11 +132,20 @@ def test_the_option_that_a_refusal_spells_out_reads_the_file(read_text, files, c
          {"wet_only": "1D", "columns": {"value": "rain"}}),
         ("date,rain\n2001-01-01,9\n2001-01-02,2\n", {"wet_only": "2D"}, "own step",
          {"wet_only": "1D"}),
+        ("year,area\n1990,9\n", {}, "taken for something else", {"columns": {"value": "area"}}),
+        (CLEAN, {"columns": {"year": "Jahr"}}, "Spell it", {"columns": {"year": "year"}}),
         (CLEAN, {"names": ["year"]}, "a name for each", {"names": ["year", "v"]}),
         ("1990 9\n1991 2\n", {"names": ["year", "a", "b"]}, "one name", {"names": ["year", "a"]}),
         (CLEAN, {"encoding": "nonsense"}, "Try 'utf-8'", {"encoding": "utf-8"}),
         ("ano,vazão\n1990,9\n".encode("cp1252"), {"encoding": "utf-8"}, "needs encoding=",
          {"encoding": "cp1252"}),
+        (CLEAN, {"not_missing": "x"}, "takes numbers", {"not_missing": 9999}),
+        (CLEAN, {"columns": {"value": "x"}}, "Name it", {"columns": {"value": "rain"}}),
+        (pd.read_csv(io.StringIO(CLEAN)).to_parquet(), {"names": [*"abc"]}, "Name each",
+         {"names": ["year", "v"]}),
+        (counted("1"), {"wet_only": "1D"}, "omit it", {}),
+        ("station,x,y,year,v\nA,7e6,5e5,1990,9\n", {"crs": 31982}, "x is the easting",
+         {"crs": 31982, "columns": {"x": "y", "y": "x"}}),
         (CLEAN, {"century": 19}, "such as 1900", {"century": 1900}),
         (workbook(peaks=CLEAN), {"sheet": "a"}, "no sheet 'a': 'peaks'", {"sheet": "peaks"}),
         ("station,x,y,year,v\nA,5e5,7e6,1990,9\n", {"crs": "UTM"}, "EPSG:31982",
@@ -140,6 +176,8 @@ def test_an_option_that_the_user_fills_in_reads_the_file(read_text, files, optio
         ("year,rain,gust\n1990,9,2\n", "Rename one", "rain,rain", "rain,gust"),
         ("year,Alfa,Beta\n1990,9,2\n", "Rename one", "Alfa,Alfa", "Alfa,Beta"),
         ("year,1h,6h,2D\n1990,1,2,9\n", "as 15min, 6h or 2D", "2dygn", "2D"),
+        ("year,1h,2D,3D\n1990,1,2,9\n", "as 15min, 6h or 2D", "2dygn,3dygn", "2D,3D"),
+        ("year,rain (mm)\n1990,9\n", "move those to the header", "\n1990,9 mm", " (mm)\n1990,9"),
         ("year,1h,6h,15min\n1990,1,9,2\n", "as 15min, 6h or 2D", ",15", ",15min"),
         (
             "year,duration (min),v\n1990,5,2\n1990,60,9\n",
@@ -154,6 +192,12 @@ def test_an_option_that_the_user_fills_in_reads_the_file(read_text, files, optio
         ("year,month,v\n2001,12,9\n", "from 1 to 12. Correct it", ",13,", ",12,"),
         ("station,lat,year,v\nA,-25.43,1990,9\n", "as -25.43", "-2543", "-25.43"),
         ("station,area,year,v\nA,12,1990,9\n", "Correct it", "large", "12"),
+        ("station,1990,1991\nA,9,2\nB,1,3\nC,1,4\n", "is no number. Correct it", ",x3", ",3"),
+        (CLEAN, "Save it again", "", CLEAN),
+        (CLEAN, "Save it again", "rain\n", "rain\n1990,9\n1991,2\n"),
+        (CLEAN, "a file with values", "\n1991,\n", "9\n1991,2\n"),
+        (LONG + "Bravo,1990,1\nBravo,1991,1", "Fill or remove", "Br", "Bravo,1991,1"),
+        (NRFA, "Give the NRFA's .AM file", "[POT Values]", "[AM Values]"),
         (HIDROWEB, "Add its column", "Cota7;", "Cota07;"),
         (DLY, "Remove it", DLY + DLY[:50], DLY),
         (ISD, "Remove it", ISD + ISD[:50], ISD),
@@ -182,6 +226,13 @@ def test_the_edit_that_a_refusal_asks_for_reads_the_file(read_text, text, advice
         (tarred(), "Unpack it", CLEAN),
         (zipped({"a": zipped({"a": zipped({"a": zipped({"a": zipped({"a": CLEAN})})})})}),
          "Unpack them", CLEAN),
+        (locked(), "has a password. Unpack it", CLEAN),
+        (zipped({"a.pdf": ""}), "Unpack it", CLEAN),
+        (stray(), "Delete it", workbook(peaks=CLEAN)),
+        (workbook(peaks="rain\n9\n2\n"), "Add a column", workbook(peaks=CLEAN)),
+        (netcdf([1, 9])[:40], "Copy it again", netcdf([1, 9])),
+        (packed("a tenth"), "Correct it", packed(0.1)),
+        (counted("days since then"), "Correct that attribute", counted("days since 1990-01-01")),
         ("rain\n9\n2\n", "needs a column of dates", CLEAN),
         ({"a.csv": CLEAN, "b.nc": netcdf([9])}, "each kind apart", {"b.nc": netcdf([9])}),
         ({"a.csv": LONG, "b.csv": "station,peak\nB,1\nB,2\n"}, "Read them apart", LONG),
@@ -209,3 +260,29 @@ def test_a_table_of_stations_that_matches_none(tmp_path):
         xlmom.read(tmp_path / "a.csv", sites)
     sites.write_text("id,lat,lon,letter\n7,1,2,A\n")
     assert xlmom.read(tmp_path / "a.csv", sites).lat == 1
+
+
+def test_a_store_in_an_archive_is_read_once_it_is_unpacked(tmp_path):
+    xr.load_dataset(io.BytesIO(netcdf([1, 9]))).to_zarr(tmp_path / "a", consolidated=False)
+    archive = shutil.make_archive(tmp_path / "store", "zip", tmp_path / "a")
+    with pytest.raises(InputError, match=r"holds a Zarr store\. Unpack it"):
+        xlmom.read(archive)
+    shutil.unpack_archive(archive, tmp_path / "unpacked")
+    assert greatest(xlmom.read(tmp_path / "unpacked")) == 9
+
+
+def test_a_group_opens_as_the_refusal_says(tmp_path):
+    for group, mode in ("a", "w"), ("b", "a"):
+        xr.Dataset({"rain": ("time", [9.0])}).to_netcdf(tmp_path / "t.nc", mode, group=group)
+    with pytest.raises(InputError, match=r"'/a', '/b'.*open_dataset\(group=\)"):
+        xlmom.read(tmp_path / "t.nc")
+    assert greatest(xr.load_dataset(tmp_path / "t.nc", group="/a")) == 9
+
+
+def test_a_table_past_the_limit_is_read_in_parts(read_text, monkeypatch):
+    monkeypatch.setattr("xlmom.io.formats.text.MOST_ROWS", 2)
+    with pytest.raises(InputError, match="Split it"):
+        read_text(CLEAN)
+    assert (
+        read_text({"a.csv": "year,rain\n1990,9\n", "b.csv": "year,rain\n1991,2\n"}).rain.size == 2
+    )

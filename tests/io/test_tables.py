@@ -69,6 +69,7 @@ SAME = {
     .replace("gust (km/h)", "gust_kmh")
     .replace(",", "   "),
     "row of units": CLEAN.replace(" (km/h)\n", "\n,,km/h\n"),
+    "units twice": CLEAN.replace("h)\n", "h)\n,,km/h\n"),
     "row of dashes": CLEAN.replace("h)\n", "h)\n,,-\n"),
     "any order": "\n".join([CLEAN.splitlines()[i] for i in (0, 3, 2, 1)]),
     "joined files": CLEAN + CLEAN,

@@ -1,6 +1,5 @@
 """The coordinate system that a user names for places, as a CF grid mapping."""
 
-import warnings
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +12,7 @@ from xlmom.core.metadata import SITE_ATTRS
 from xlmom.core.projections import LON_LAT, is_mapping, mapping_of, transform_points
 from xlmom.core.sites import CoordinateKind, Horizontal, horizontal_coords
 from xlmom.io.options import Options
-from xlmom.language import say
+from xlmom.io.writers.netcdf import as_mapping
 
 System: TypeAlias = str | int | pyproj.CRS
 
@@ -51,10 +50,7 @@ def assign_crs(data: xr.Dataset, system: System, options: Options) -> xr.Dataset
     place = places[kind]
     if mapping_of(place, data) or (_NAME in data.variables and not is_mapping(data[_NAME])):
         raise InputError(f"The data have a grid mapping of their own. Omit {option('crs')}.", "crs")
-    with warnings.catch_warnings():
-        # What CF's parameters cannot say stays in the attribute crs_wkt.
-        warnings.filterwarnings("ignore", ".*lost in conversion to CF")
-        data = data.assign_coords({_NAME: ((), 0, crs.to_cf())})
+    data = data.assign_coords({_NAME: ((), 0, as_mapping(crs))})
     for array in data.data_vars.values():
         if set(place.dims) <= set(array.dims):
             array.attrs["grid_mapping"] = _NAME
@@ -87,8 +83,8 @@ def _assign_axis_units(
             )
             variable.attrs["units"] = "m"
             if unit.unit_conversion_factor != 1:
-                options.note(
-                    say("Turned x and y from {unit_name} into metres.", unit_name=unit.unit_name)
+                options.say(
+                    "Turned x and y from {unit_name} into metres.", unit_name=unit.unit_name
                 )
         variable.attrs["standard_name"] = f"projection_{axis}_coordinate"
         data = data.assign_coords({coord.name: variable})

@@ -1,6 +1,6 @@
 """Read any number of files as one Dataset."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,6 @@ from xlmom.core.choose import confirm_stations, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.gap_codes import NOT_MISSING, describe_masked, mask_outlying_codes
 from xlmom.io.agencies import COMPANIONS
-from xlmom.io.agencies.hidroweb import keep_best_months
 from xlmom.io.crs import System, assign_crs
 from xlmom.io.files import File, expand_paths, list_files, read_tables, read_tables_at
 from xlmom.io.gauges import LISTED, fill_dry_steps, fill_unreported_gusts, take_step_amounts
@@ -34,29 +33,25 @@ def read_dataset(
 ) -> xr.Dataset:
     """Read tables or grids, and add the stations' places, the units and the reader's notes."""
     files = [file for match in expand_paths(path) for file in list_files(match)]
-    headers: set[str] = set()
-
-    def track_headers(table: Table) -> Table:
-        headers.update(name for name in options.headers if find_column(table, name) is not None)
-        return table
-
     station_options = replace(options, sheet=None, names=None)
     station_tables = [
-        track_headers(t)
+        table
         for file in (expand_paths(stations) if stations else [])
-        for t, _ in read_tables_at(file, station_options)
+        for table, _ in read_tables_at(file, station_options)
     ]
-    data = _read_files(files, track_headers, bool(station_tables), options)
+    data = _read_files(files, bool(station_tables), options)
     data = take_step_amounts(data, options)
     if options.wet_only is not None:
         data = fill_dry_steps(data, options.wet_only, options)
-    if unused := [name for name in options.headers if name not in headers]:
+    for table in station_tables:
+        _match_headers(table, options)
+        data = join_stations(data, table, options)
+    if unused := [name for name in options.headers if name not in options.matched_headers]:
         raise InputError(
-            f"{option('columns')} names {quote(unused)}, which no table has as a header.",
+            f"{option('columns')} names {quote(unused)}, which no table has as a header. Spell it "
+            "as the file does, or leave it out.",
             "columns",
         )
-    for table in station_tables:
-        data = join_stations(data, table, options)
     if station_tables or units is not None:
         data = confirm_stations(data)
     if crs is not None:
@@ -81,35 +76,25 @@ def read_dataset(
     return data
 
 
-def _read_files(
-    files: Sequence[File],
-    track_headers: Callable[[Table], Table],
-    has_sites: bool,
-    options: Options,
-) -> xr.Dataset:
+def _read_files(files: Sequence[File], has_sites: bool, options: Options) -> xr.Dataset:
     """Read the files as tables or as grids. Of an archive with both, tables of series are read."""
     is_grid = {file: is_gridded(file) for file in files}
     grids = [file for file in files if is_grid[file]]
     if not grids:
-        return _read_table_files(files, track_headers, has_sites, options)
+        return _read_table_files(files, has_sites, options)
     others = [file for file in files if not is_grid[file]]
     if others and not all(file.is_packed for file in files):
         raise InputError("These files mix tables with NetCDF or Zarr. Read each kind apart.")
     if not all(COMPANIONS.match(file.name) for file in others):
         with suppress(NoSeriesError):
-            data = _read_table_files(others, track_headers, has_sites, options)
+            data = _read_table_files(others, has_sites, options)
             _note_skipped(grids, "are no tables", options)
             return data
     _note_skipped(others, "are no grids", options)
     return read_gridded([file.on_disk() for file in grids], options)
 
 
-def _read_table_files(
-    files: Sequence[File],
-    track_headers: Callable[[Table], Table],
-    has_sites: bool,
-    options: Options,
-) -> xr.Dataset:
+def _read_table_files(files: Sequence[File], has_sites: bool, options: Options) -> xr.Dataset:
     """Join the series of all tables. Files without series may give the stations their places."""
     companions = [file for file in files if COMPANIONS.match(file.name)]
     companions = companions if len(companions) < len(files) else []
@@ -118,7 +103,7 @@ def _read_table_files(
     for file in [file for file in files if file not in companions]:
         try:
             for table, layout in read_tables(file, options):
-                parts += _read_by_layout(track_headers(table), layout, options)
+                parts += _read_by_layout(table, layout, options)
         except NoSeriesError as error:
             if not file.is_packed:
                 raise
@@ -128,11 +113,9 @@ def _read_table_files(
         raise errors[0]
     if len({part.parameter for part in parts}) > 1:
         parts = list(map(name_by_parameter, parts))
-    data = arrange_records(
-        _name_after_files(keep_best_months(parts, options), has_sites, options), options
-    )
+    data = arrange_records(_name_after_files(parts, has_sites, options), options)
     if not any(data[name].notnull().any() for name in data.data_vars if name != LISTED):
-        raise InputError(f"{parts[0].source} holds no values, only gaps.")
+        raise InputError(f"{parts[0].source} holds only gaps. Give a file with values.")
     data = fill_unreported_gusts(_mask_gap_codes(data, options), options)
     _note_skipped(companions, "hold no dated values", options)
     for file in companions:
@@ -168,6 +151,8 @@ def _note_skipped(files: Sequence[File], cause: str, options: Options) -> None:
 
 def _read_by_layout(table: Table, layout: Layout, options: Options) -> Sequence[Records]:
     """Read a table with its layout's own reader, or else with the general one."""
+    options = replace(options, source=table.source)
+    _match_headers(table, options)
     if layout.twin and layout.twin[1](table):
         layout = layout.twin[0]
     if layout.read:
@@ -176,6 +161,11 @@ def _read_by_layout(table: Table, layout: Layout, options: Options) -> Sequence[
         note = say("Recognised the layout of {name}.", name=term(layout.name))
         options.note(f"{note} {term(layout.note)}".strip())
     return read_records(table, layout, options)
+
+
+def _match_headers(table: Table, options: Options) -> None:
+    """Record which of the headers that the user named this table has."""
+    options.matched_headers.update(h for h in options.headers if find_column(table, h) is not None)
 
 
 def _name_after_files(parts: list[Records], needs_names: bool, options: Options) -> list[Records]:
@@ -192,11 +182,9 @@ def _name_after_files(parts: list[Records], needs_names: bool, options: Options)
     in_turn = in_turn and len(places - {()}) <= 1
     if not unnamed or (len(unnamed) == len(parts) and in_turn and not needs_names):
         if len(spans) > 1:
-            options.note(
-                say("The files follow one another in time, and were joined as one series.")
-            )
+            options.say("The files follow one another in time, and were joined as one series.")
         return parts
-    options.note(say("Files without a column of stations give their own names to their series."))
+    options.say("Files without a column of stations give their own names to their series.")
     for part in unnamed:
         part.stations = [Path(part.source).stem]
         part.sites = {k: (v.set_axis(part.stations), attrs) for k, (v, attrs) in part.sites.items()}

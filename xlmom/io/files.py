@@ -82,7 +82,7 @@ def expand_paths(path: Paths) -> list[Path]:
             raise FileNotFoundError(f"No file is named {str(pattern)!r}.")
         paths += matches
     if not paths:
-        raise InputError("The list of files is empty.")
+        raise InputError("The list of files is empty. Give at least one.")
     return list(dict.fromkeys(paths))
 
 
@@ -102,7 +102,7 @@ def list_files(path: Path, is_packed: bool = False) -> list[File]:
         file for entry in inside if _may_hold_data(entry.name) for file in list_files(entry, True)
     ]
     if not files:
-        raise InputError(f"{path} is a folder without files of data, and no Zarr store.")
+        raise InputError(f"{path} holds no file of data, and is no Zarr store. Give the files.")
     return files
 
 
@@ -115,8 +115,8 @@ def read_tables_at(path: Path, options: Options) -> Iterator[tuple[Table, Layout
 def read_tables(file: File, options: Options) -> Iterator[tuple[Table, Layout]]:
     """Read the tables of one file, each with its layout."""
     if is_store(file.path):
-        raise InputError(f"{file.name} is a Zarr store, not a table.")
-    signature = file.head()[:4]
+        raise InputError(f"{file.name} is a Zarr store, not a table. Save the table as CSV.")
+    signature, options = file.head()[:4], replace(options, source=file.name)
     with _refusing_damage(file.name), file.open() as stream:
         if signature[:2] == _GZIP:
             yield from _read_gzip(stream, file.size, file.name, options)

@@ -19,7 +19,6 @@ from xlmom.core.quantities import names_of
 from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates
 from xlmom.core.types import Array
 from xlmom.io.options import MOST_CELLS, Options
-from xlmom.language import say
 from xlmom.samples.calendar import duration_in_microseconds
 from xlmom.samples.quiet_spells import quiet_steps
 from xlmom.samples.running_totals import mark_as_amounts, undo_running_totals
@@ -46,15 +45,13 @@ def mask_totals(
     totals = np.where(is_total, values, np.nan)
     if count := np.count_nonzero(~np.isnan(totals)):
         day = dates.flat[np.nanargmax(totals)].astype("M8[D]")
-        options.note(
-            say(
-                "{source}: took as gaps {count:,} totals over several days. The greatest is "
-                "{greatest:g} on {day}; its year may have lost its wettest day.",
-                source=source,
-                count=count,
-                greatest=np.nanmax(totals),
-                day=day,
-            )
+        options.say(
+            "{source}: took as gaps {count:,} totals over several days. The greatest is "
+            "{greatest:g} on {day}; its year may have lost its wettest day.",
+            source=source,
+            count=count,
+            greatest=np.nanmax(totals),
+            day=day,
         )
     return np.where(is_total, np.nan, values)
 
@@ -66,8 +63,9 @@ def mask_accumulations(
     is_total = (days > 1) & (values > 0)  # after no rain in a week, each day had none
     # The earlier days of a total were not read, whatever their rows say.
     keys = stations.astype(np.int64) * 10**7 + dates.astype("M8[D]").astype(np.int64)
-    ends, starts = np.sort(keys[is_total]), np.sort((keys - np.minimum(days, 10**4) + 1)[is_total])
-    unread = np.searchsorted(starts, keys, "right") > np.searchsorted(ends, keys)
+    last_days = np.sort(keys[is_total])
+    first_days = np.sort((keys - np.minimum(days, 10**4) + 1)[is_total])
+    unread = np.searchsorted(first_days, keys, "right") > np.searchsorted(last_days, keys)
     return np.where(unread, np.nan, mask_totals(values, is_total, dates, source, options))
 
 
@@ -89,8 +87,8 @@ def take_step_amounts(data: xr.Dataset, options: Options) -> xr.Dataset:
             continue
         names.append(name)
     if names:
-        options.note(
-            say("Turned running totals into the amount of each step: {names}.", names=quote(names))
+        options.say(
+            "Turned running totals into the amount of each step: {names}.", names=quote(names)
         )
     return data
 
@@ -172,7 +170,9 @@ def mark_listed_dates(data: xr.Dataset) -> xr.Dataset:
         name for name, variable in data.variables.items() if holds_dates(variable) and variable.ndim
     ]
     if not dated:
-        raise InputError(f"{option('wet_only')} needs dates, and the file has none.", "wet_only")
+        raise InputError(
+            f"{option('wet_only')} needs dates. This file has none: omit it.", "wet_only"
+        )
     time = data["time" if "time" in dated else dated[0]]
     sizes = {dim: size for dim, size in data.sizes.items() if dim in (*time.dims, "station")}
     return data.assign({LISTED: xr.Variable((), 1.0).set_dims(sizes).copy()})
@@ -199,7 +199,8 @@ def fill_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
         )
     if (steps[-1] + 1) * (rows.size // len(dates)) > MOST_CELLS:
         raise InputError(
-            f"{option('wet_only', step)} makes over {MOST_CELLS:,} values.", "wet_only"
+            f"{option('wet_only', step)} makes over {MOST_CELLS:,} values. Read fewer stations.",
+            "wet_only",
         )
     every = xr.date_range(
         dates[0],
@@ -210,15 +211,13 @@ def fill_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
     rows = rows.reindex({time: every}, fill_value=False).transpose(..., time)
     has_row = rows.to_numpy()
     dry = np.apply_along_axis(quiet_steps, -1, has_row, years_along(rows, time))
-    options.note(say("Took {count:,} steps that are not listed as dry.", count=dry.sum()))
+    options.say("Took {count:,} steps that are not listed as dry.", count=dry.sum())
     # Each outage splits a station's record once more.
     pieces = np.count_nonzero(np.diff(has_row | dry, prepend=False, append=False)) // 2
     if outages := pieces - np.count_nonzero(has_row.any(axis=-1)):
-        options.note(
-            say(
-                "Took {outages:,} spells without a row as gaps: they are too long to be dry.",
-                outages=outages,
-            )
+        options.say(
+            "Took {outages:,} spells without a row as gaps: they are too long to be dry.",
+            outages=outages,
         )
     spans = {
         n: (data[n] - data[time]).to_numpy().flat[0]
@@ -236,7 +235,7 @@ def fill_dry_steps(data: xr.Dataset, step: str | timedelta, options: Options) ->
 def fill_unreported_gusts(data: xr.Dataset, options: Options) -> xr.Dataset:
     """Give a step that has a wind speed and no gust that speed, unless gusts were not measured."""
     for name, bound in _LOWER_BOUNDS.items():
-        if name not in data or bound not in data or "time" not in data[name].dims:
+        if not all(key in data and "time" in data[key].dims for key in (name, bound)):
             continue
         gusts, speeds = data[name], data[bound]
         units = {array.attrs["units"] for array in (gusts, speeds) if "units" in array.attrs}
@@ -252,13 +251,11 @@ def fill_unreported_gusts(data: xr.Dataset, options: Options) -> xr.Dataset:
         )
         if count := int(unreported.sum()):
             data[name] = gusts.copy(data=gusts.variable.where(~unreported, speeds.variable).data)
-            options.note(
-                say(
-                    "Took {bound!r} for {name!r} in {count:,} steps that reported no gust.",
-                    bound=bound,
-                    name=name,
-                    count=count,
-                )
+            options.say(
+                "Took {bound!r} for {name!r} in {count:,} steps that reported no gust.",
+                bound=bound,
+                name=name,
+                count=count,
             )
     return data
 

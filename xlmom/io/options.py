@@ -48,6 +48,10 @@ class Options:
     not_missing: Sequence[float] = ()
     #: Whether the user says that the columns of numbers are stations.
     stations_across: bool = False
+    #: The name of the file that is being read.
+    source: str = ""
+    #: Those of `headers` that some table has had so far.
+    matched_headers: set[str] = field(default_factory=set)
     #: None drops them.
     notes: dict[str, bool] | None = field(default_factory=dict)
 
@@ -80,6 +84,10 @@ class Options:
         return DateRules(
             self.dayfirst, self.date_format, self.century, lambda n: self.note(f"{source}: {n}")
         )
+
+    def say(self, text: str, /, is_doubt: bool = False, **values: object) -> None:
+        """Translate a note, fill its braces, and keep it. ``{source}`` is the file's name."""
+        self.note(say(text, **{"source": self.source} | values), is_doubt)
 
     def note(self, text: str, is_doubt: bool = False) -> None:
         """Log a note once, and keep it for the attribute ``history``.

@@ -139,7 +139,9 @@ LAYOUTS = (
         roles={"hour": "HH?"},
         ignored=r"\w+[XN]H|WW|IX|[MRSOY]",  # the hours of extremes, and codes of the weather
         measures=measures.KNMI,
-        finish=quirks.add_knmi_places,
+        places=r"^#? *(?P<station>\d+):?[ ,]+(?P<lon>-?\d+\.\d+)[ ,]+(?P<lat>\d+\.\d+)[ ,]+"
+        r"(?P<elevation>-?\d+\.\d+)[ ,]+(?P<name>.*?),*$",
+        finish=quirks.mark_knmi_hours,
     ),
     Layout(
         "DWD",
@@ -491,14 +493,15 @@ LAYOUTS = (
     Layout(
         "Open-Meteo",
         header=_having("time"),
-        above=r"\Alatitude,longitude,elevation,",
+        above="(?m)^latitude,longitude,elevation,",
     ),
     Layout(
         "Open-Meteo",
         header=_having("location_id", "time"),
-        above=r"\Alocation_id,latitude,longitude,elevation,",
+        above="(?m)^location_id,latitude,longitude,elevation,",
         roles={"station": "location_id"},
-        finish=quirks.add_open_meteo_places,
+        places=r"^(?P<station>\d+),(?P<lat>-?[\d.]+),(?P<lon>-?[\d.]+),"
+        r"(?P<elevation>-?[\d.]+|NaN),-?\d+,[A-Z]",
     ),
     Layout(
         "Iowa's archive of airport reports",

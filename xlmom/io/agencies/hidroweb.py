@@ -12,10 +12,9 @@ from xlmom.io.gauges import mask_totals
 from xlmom.io.options import Options
 from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.numbers import parse_matrix
-from xlmom.io.tables.records import Records
+from xlmom.io.tables.records import Records, note_displaced
 from xlmom.io.tables.shapes import unfold_dates
 from xlmom.io.tables.table import Column, Table, drop_notes
-from xlmom.language import say
 
 _KINDS = {"vazao": ("flow", "m3 s-1"), "chuva": ("rain", "mm"), "cota": ("stage", "cm")}
 # For flows and stages, 4 means a dry gauge.
@@ -46,7 +45,7 @@ def read_records(table: Table, options: Options) -> list[Records]:
             merit += weight * _has_code(best, columns[header])
     kept = merit == pd.Series(merit).groupby([station.codes, months]).transform("max").to_numpy()
     if not kept.all():
-        _note_choice(table.source, (~kept).sum(), options)
+        note_displaced(table.source, (~kept).sum(), options)
     values = values[kept]
     months = months[kept, None]
     dated = assemble_dates(months // 12 + 1970, months % 12 + 1, np.arange(1, 32))
@@ -57,12 +56,9 @@ def read_records(table: Table, options: Options) -> list[Records]:
         return np.column_stack([_has_code(status, c) if c else none for c in states])[kept]
 
     if doubtful := has_status(_DOUBTFUL).sum():
-        options.note(
-            say(
-                "{source}: kept {doubtful:,} values that ANA marks as doubtful.",
-                source=table.source,
-                doubtful=doubtful,
-            ),
+        options.say(
+            "{source}: kept {doubtful:,} values that ANA marks as doubtful.",
+            doubtful=doubtful,
             is_doubt=True,
         )
     if kind == "chuva":
@@ -81,41 +77,6 @@ def read_records(table: Table, options: Options) -> list[Records]:
     return [replace(records, merits=merit[kept][np.nonzero(~np.isnat(dated))[0]])]
 
 
-def keep_best_months(parts: list[Records], options: Options) -> list[Records]:
-    """Choose a month's best rows among several files of one station, as within one file."""
-    rated = {i: part for i, part in enumerate(parts) if part.merits is not None}
-    series = [(code, *part.values) for part in rated.values() for code in part.stations or ()]
-    if len(set(series)) == len(series):
-        return parts
-    days = pd.concat({i: _tabulate_merits(part) for i, part in rated.items()})
-    beaten = days.merit < days.groupby(["name", "station", "time"]).merit.transform("max")
-    parts = list(parts)
-    for i, part in rated.items():
-        if (lost := beaten.loc[i].to_numpy()).any():
-            _note_choice(part.source, len(np.unique(part.lines[lost])), options)
-            values = {name: np.where(lost, np.nan, array) for name, array in part.values.items()}
-            parts[i] = replace(part, values=values)
-    return parts
-
-
-def _tabulate_merits(part: Records) -> pd.DataFrame:
-    (name,) = part.values
-    stations = np.array(part.stations, object)[part.station_codes]
-    return pd.DataFrame(
-        {"name": name, "station": stations, "time": part.times, "merit": part.merits}
-    )
-
-
-def _note_choice(source: str, rows: int, options: Options) -> None:
-    options.note(
-        say(
-            "{source}: {rows:,} rows gave way to checked ones, or to daily means.",
-            source=source,
-            rows=rows,
-        )
-    )
-
-
 def _average_readings(
     values: Array, keys: list[Array], hours: Array, source: str, options: Options
 ) -> Array:
@@ -123,12 +84,8 @@ def _average_readings(
     several = pd.Series(hours).groupby(keys).transform("nunique").to_numpy() > 1
     if not several.any():
         return values
-    options.note(
-        say(
-            "{source}: {count:,} rows of readings were averaged to daily means.",
-            source=source,
-            count=several.sum(),
-        )
+    options.say(
+        "{source}: {count:,} rows of readings were averaged to daily means.", count=several.sum()
     )
     means = pd.DataFrame(values).groupby(keys).transform("mean").to_numpy()
     is_first = ~pd.DataFrame(dict(enumerate(keys))).duplicated().to_numpy()

@@ -16,7 +16,6 @@ from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.table import NoSeriesError, Table, make_table
-from xlmom.language import say
 
 _SQUARES = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 _WATER_DAY = np.timedelta64(9, "h")
@@ -27,7 +26,7 @@ def split_am_file(text: bytes, source: str) -> list[Table]:
     lines = [line.replace('"', "").strip(" ,\t") for line in text.decode().splitlines()]
     marks = [line.upper() for line in lines]
     if "[AM VALUES]" not in marks:
-        raise NoSeriesError(f"{source} is from the NRFA, but is no .AM file of annual maxima.")
+        raise NoSeriesError(f"{source} lists no annual maxima. Give the NRFA's .AM file instead.")
     start = marks.index("[AM VALUES]") + 1
     if "[END]" not in marks[start:]:
         raise InputError(
@@ -36,7 +35,7 @@ def split_am_file(text: bytes, source: str) -> list[Table]:
     stop = marks.index("[END]", start)
     numbers = [n for n in range(start, stop) if lines[n]]
     if not numbers:
-        raise NoSeriesError(f"{source} has no annual maxima.")
+        raise NoSeriesError(f"{source} has no annual maxima. Leave it out.")
     rows = [lines[n].split(",") for n in numbers]
     table = make_table(source, ["date", "flow"], rows, np.add(numbers, 1))
     return [replace(table, above=lines[:start] + lines[stop:])]
@@ -55,11 +54,8 @@ def read_annual_maxima(table: Table, options: Options) -> list[Records]:
     is_timed = dates != dates.astype("M8[D]")
     is_early = pd.Series(on_the_day).duplicated(keep=False) & ~np.isin(by_the_clock, on_the_day)
     years = np.where(is_timed | is_early, by_the_clock, on_the_day)
-    options.note(
-        say(
-            "Each of the NRFA's peaks is dated 1 January of the year in which its water year "
-            "begins."
-        )
+    options.say(
+        "Each of the NRFA's peaks is dated 1 January of the year in which its water year begins."
     )
 
     flows = parse_matrix(table, [table.columns[1]], options)[:, 0]
@@ -79,13 +75,10 @@ def read_annual_maxima(table: Table, options: Options) -> list[Records]:
     if rejected.any():
         records.beside["rejected_flow"] = np.where(rejected, flows, np.nan)
         records.attrs["rejected_flow"] = {"long_name": "rejected peak", "units": "m3 s-1"}
-        options.note(
-            say(
-                "{source}: the NRFA rejects the water years {names}. They are in 'rejected_flow', "
-                "and are not fitted.",
-                source=table.source,
-                names=", ".join(map(str, years[rejected])),
-            )
+        options.say(
+            "{source}: the NRFA rejects the water years {names}. They are in 'rejected_flow', "
+            "and are not fitted.",
+            names=", ".join(map(str, years[rejected])),
         )
     return [records]
 

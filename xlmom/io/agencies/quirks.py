@@ -11,15 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from xlmom.core.errors import InputError
-from xlmom.core.metadata import SITE_ATTRS
 from xlmom.core.types import Array
 from xlmom.io.agencies.measures import GHCN
 from xlmom.io.options import Options
 from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.declared import find_entry
 from xlmom.io.tables.records import Records
-from xlmom.io.tables.table import Column, Table, normalise_lines
-from xlmom.language import say
+from xlmom.io.tables.table import Column, Table
 
 _MINUTE = np.timedelta64(1, "m")
 
@@ -44,10 +42,6 @@ _BDMEP_LATER = (
     "Velocidade do Vento Media",
 )
 
-_KNMI_PLACE = re.compile(r"#?\s*(\d+):?\s+(-?\d+\.\d+)\s+(\d+\.\d+)\s+(-?\d+\.\d+)\s+(.*\S)")
-
-_OPEN_METEO_PLACE = re.compile(r"(?m)^(\d+),(-?[\d.]+),(-?[\d.]+),(-?[\d.]+|NaN),-?\d+,[A-Z]")
-
 # A report of the Integrated Surface Database, by its format document. The groups with rain and
 # gusts are optional, and come before any remarks.
 _ISD_REPORT = (
@@ -65,17 +59,13 @@ def expand_dry_minutes(records: Records, table: Table, options: Options) -> Reco
     last = next((c for c in table.columns if c.header.upper() == "MESS_DATUM_ENDE"), None)
     if last is None or "RS_01" not in records.values:
         return records
-    ends, codes = read_times(table, {"date": last}, options)
+    last_minutes, codes = read_times(table, {"date": last}, options)
     starts, rain = records.times[records.time_codes], records.values["RS_01"]
-    lengths = np.maximum((ends[codes] - starts) // _MINUTE + 1, 1)
+    lengths = np.maximum((last_minutes[codes] - starts) // _MINUTE + 1, 1)
     is_total = (lengths > 1) & (rain > 0)  # no one minute's rain
     if is_total.any():
-        options.note(
-            say(
-                "{source}: took as gaps {count:,} rows of several wet minutes.",
-                source=table.source,
-                count=is_total.sum(),
-            )
+        options.say(
+            "{source}: took as gaps {count:,} rows of several wet minutes.", count=is_total.sum()
         )
         records = replace(
             records, values={**records.values, "RS_01": np.where(is_total, np.nan, rain)}
@@ -183,23 +173,18 @@ def choose_grdc_flow(records: Records, table: Table, options: Options) -> Record
     # A daily value was corrected. A monthly one was worked out from days, which may be few.
     is_monthly = (records.times == records.times.astype("M8[M]")).all()
     first, second = ("Original", "Calculated") if is_monthly else ("Calculated", "Original")
-    options.note(
-        say(
-            "The GRDC's flow is {first!r}, or {second!r} where that is a gap.",
-            first=first,
-            second=second,
-        )
+    options.say(
+        "The GRDC's flow is {first!r}, or {second!r} where that is a gap.",
+        first=first,
+        second=second,
     )
     flow = np.where(np.isnan(records.values[first]), records.values[second], records.values[first])
     flags = next((column for column in table.columns if column.header == "Flag"), None)
     # Of a month, the flag is the share of its days that have values.
     if flags and not is_monthly and (unusable := flags.matches("^99$")[flags.codes]).any():
-        options.note(
-            say(
-                "{source}: took as gaps {count:,} values whose provider advises against them.",
-                source=table.source,
-                count=unusable.sum(),
-            )
+        options.say(
+            "{source}: took as gaps {count:,} values whose provider advises against them.",
+            count=unusable.sum(),
         )
         flow = np.where(unusable, np.nan, flow)
     return replace(records, values={"Value": flow}, attrs={"Value": records.attrs[first]})
@@ -238,30 +223,13 @@ def join_bdmep_days(records: Records, table: Table, options: Options) -> Records
     keys = days[records.time_codes].astype(np.int64) * len(table.lines) + records.station_codes
     if any(pd.Index(keys[~np.isnan(values)]).has_duplicates for values in records.values.values()):
         return records
-    options.note(say("Each variable has one value a day, so the rows of a day were joined."))
+    options.say("Each variable has one value a day, so the rows of a day were joined.")
     return replace(records, times=days.astype(records.times.dtype))
 
 
-def add_knmi_places(records: Records, table: Table, options: Options) -> Records:
-    """Add the places above KNMI's header, and say that hour 5 runs from 4:00 to 5:00 UT."""
-    records = replace(records, sites={})  # "STN = stationsnummer" is a legend, and no name
-    if rows := [place.groups() for line in table.above if (place := _KNMI_PLACE.match(line))]:
-        places = pd.DataFrame(rows, columns=["code", "lon", "lat", "elevation", "name"])
-        places = places.set_index("code").astype(dict.fromkeys(["lon", "lat", "elevation"], float))
-        sites = {
-            str(name): (column_values, SITE_ATTRS.get(str(name), {}))
-            for name, column_values in places.items()
-        }
-        records = replace(records, sites=sites)
-    if any(column.header in ("H", "HH") for column in table.columns):
-        options.note(say("KNMI's times are in UTC, and end their hour."))
-        records = replace(records, step=np.timedelta64(1, "h"))
-    return records
-
-
-def add_open_meteo_places(records: Records, table: Table, options: Options) -> Records:
-    """Add the places that Open-Meteo lists above the header."""
-    rows = _OPEN_METEO_PLACE.findall(normalise_lines(table.above))
-    places = pd.DataFrame(rows, columns=["code", "lat", "lon", "elevation"]).set_index("code")
-    sites = {name: (places[name].astype(float), SITE_ATTRS[name]) for name in map(str, places)}
-    return replace(records, sites=sites)
+def mark_knmi_hours(records: Records, table: Table, options: Options) -> Records:
+    """Say that KNMI's hour 5 runs from 4:00 to 5:00 UT."""
+    if not any(column.header in ("H", "HH") for column in table.columns):
+        return records
+    options.say("KNMI's times are in UTC, and end their hour.")
+    return replace(records, step=np.timedelta64(1, "h"))

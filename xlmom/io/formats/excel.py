@@ -14,14 +14,8 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
-from xlmom.io.tables.headers import find_header_row, infer_headers, names_a_column
-from xlmom.io.tables.table import (
-    HEAD_ROWS,
-    Column,
-    NoSeriesError,
-    Table,
-)
-from xlmom.language import say
+from xlmom.io.tables.headers import find_first_row, find_header_row, infer_headers
+from xlmom.io.tables.table import HEAD_ROWS, Column, NoSeriesError, Table
 
 Row = Sequence[object]
 
@@ -50,7 +44,7 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
             if (number := find_header_row(head, options)) is not None:
                 break
         else:
-            raise NoSeriesError(f"{source} has no sheet with a header and two or more columns.")
+            raise NoSeriesError(f"{source} has no sheet with dates beside values. Add a column.")
     except PasswordError:
         raise InputError(f"{source} has a password. Save a copy without it.") from None
     except CalamineError as error:
@@ -58,18 +52,23 @@ def read_excel(raw: bytes, source: str, options: Options) -> Table:
             f"{source} is cut short, or not a workbook: {error}. Copy it again."
         ) from None
     if options.sheet is None and len(book.sheet_names) > 1:
-        options.note(
-            say(
-                "{source}: read the sheet {name!r} of {names} (see {sheet}).",
-                source=source,
-                name=name,
-                names=quote(book.sheet_names),
-                sheet=option("sheet"),
-            )
+        options.say(
+            "{source}: read the sheet {name!r} of {names} (see {sheet}).",
+            name=name,
+            names=quote(book.sheet_names),
+            sheet=option("sheet"),
         )
-    headers, start = _find_headers(head, number, source, options)
+    used = [i for i, cells in enumerate(zip(*head[number:], strict=True)) if any(cells)]
+    cells = [[row[i] for i in used] for row in head[number:]]
+    names = options.names or infer_headers(cells, options)
+    start = number + (
+        find_first_row(cells, len(options.names), source) if options.names else not names
+    )
+    headers = dict(zip(used, names or cells[0], strict=False))
     rows, lines = rows[start:], lines[start:]
-    columns = [_make_column(header, [row[i] for row in rows]) for i, header in enumerate(headers)]
+    columns = [
+        _make_column(headers.get(i, ""), [row[i] for row in rows]) for i in range(len(head[0]))
+    ]
     above = ["\t".join(row).strip() for row in head[:number]]
     return Table(source, columns, np.array(lines, int), delimiter="\t", above=above)
 
@@ -93,32 +92,6 @@ def _refuse_stray_cells(raw: bytes, source: str) -> None:
                     f"{source} has a stray cell far from its table. Delete it (Ctrl+End leads to "
                     "it), or copy the table to a new workbook."
                 )
-
-
-def _find_headers(
-    head: Sequence[Sequence[str]], number: int, source: str, options: Options
-) -> tuple[Sequence[str], int]:
-    """Return the headers and the first row of data. ``number`` is the likeliest row of headers."""
-    used = [i for i, cells in enumerate(zip(*head[number:], strict=True)) if any(cells)]
-    names = options.names or infer_headers([[row[i] for i in used] for row in head[number:]])
-    if names is None:
-        return head[number], number + 1
-    if len(names) != len(used):
-        raise InputError(
-            f"{option('names')} has {len(names)} names, and {source} has {len(used)} columns.",
-            "names",
-        )
-    if options.names is None:
-        options.note(
-            say(
-                "{source} has no header, and was read as with {names}.",
-                source=source,
-                names=option("names", names),
-            )
-        )
-    name_at, first = dict(zip(used, names, strict=True)), head[number]
-    is_header = any(map(names_a_column, first)) or not any(cell[:1].isdigit() for cell in first)
-    return [name_at.get(i, "") for i in range(len(first))], number + is_header
 
 
 def _read_rows(sheet: CalamineSheet) -> tuple[list[Row], list[int]]:

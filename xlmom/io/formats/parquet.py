@@ -10,7 +10,6 @@ import pyarrow.parquet
 from xlmom.core.errors import InputError
 from xlmom.io.options import MOST_ROWS, Options
 from xlmom.io.tables.table import Column, Table
-from xlmom.language import say
 
 
 def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
@@ -18,7 +17,7 @@ def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
     try:
         stored = pyarrow.parquet.ParquetFile(file)
         if stored.metadata.num_rows > MOST_ROWS:
-            raise InputError(f"{source} has over {MOST_ROWS:,} rows, the limit for a table.")
+            raise InputError(f"{source} has over {MOST_ROWS:,} rows, the limit. Split it.")
         cells = stored.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{source} is cut short or damaged ({error}). Copy it again.") from None
@@ -31,13 +30,10 @@ def read_parquet(file: IO[bytes], source: str, options: Options) -> Table:
         try:
             columns.append(_make_column(header, array))
         except pa.ArrowException:
-            options.note(
-                say(
-                    "{source}: left out the column {header!r}, of {type}.",
-                    source=source,
-                    header=header,
-                    type=array.type,
-                )
+            options.say(
+                "{source}: left out the column {header!r}, of {type}.",
+                header=header,
+                type=array.type,
             )
     return Table(source, columns, np.arange(cells.num_rows) + 1)
 

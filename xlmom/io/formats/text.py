@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
@@ -16,7 +16,7 @@ from xlmom.io import agencies
 from xlmom.io.options import MOST_ROWS, Options
 from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import GENERAL, Layout
-from xlmom.io.tables.headers import find_header_row, infer_headers, names_a_column
+from xlmom.io.tables.headers import find_first_row, find_header_row, infer_headers, names_a_column
 from xlmom.io.tables.table import (
     HEAD_ROWS,
     Column,
@@ -24,7 +24,6 @@ from xlmom.io.tables.table import (
     Table,
     tidy_table,
 )
-from xlmom.language import say
 
 HEAD_BYTES = 2**22
 # An agency may list its stations above the header.
@@ -42,7 +41,7 @@ def check_head(head: bytes, size: int, source: str, options: Options) -> None:
         options.encoding or _detect_encoding(head[:65536]) or "latin-1", "replace"
     )
     if not sample.strip("\ufeff\xef\xbb\xbf \t\r\n") and size <= 65536:
-        raise NoSeriesError(f"{source} is empty.")
+        raise NoSeriesError(f"{source} is empty. Save it again.")
     if head[257:262] == b"ustar":
         raise InputError(f"{source} is a tar archive. Unpack it, and give the folder.")
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", sample))
@@ -63,11 +62,9 @@ def recode_as_utf8(raw: bytes, source: str, options: Options) -> bytes:
     """Recode a text file as UTF-8, without its byte order mark or DOS's mark of the end."""
     encoding = options.encoding or _detect_encoding(raw) or "utf-8"
     if encoding == "cp1252" and not options.encoding:
-        options.note(
-            say(
-                "Text that is not UTF-8 was read as Windows-1252 (see {encoding}).",
-                encoding=option("encoding"),
-            )
+        options.say(
+            "Text that is not UTF-8 was read as Windows-1252 (see {encoding}).",
+            encoding=option("encoding"),
         )
     try:
         return raw.decode(encoding).lstrip("\ufeff").removesuffix("\x1a").encode()
@@ -104,20 +101,18 @@ def parse_tables(text: bytes, source: str, options: Options) -> Iterator[tuple[T
     yield tidy_table(table, options), layout
 
 
-def _decode_lines(head: Sequence[bytes]) -> list[str]:
-    return [line.decode(errors="ignore").rstrip("\r\n") for line in head]
-
-
 def _parse_table(text: bytes, source: str, layout: Layout, number: int, options: Options) -> Table:
     """Find the separator and the header, and split the rest. A layout's header is on ``number``."""
     head = text[:HEAD_BYTES].splitlines(keepends=True)[: number + HEAD_ROWS]
-    lines, names = _decode_lines(head), options.names or layout.names.split()
-    if options.names:
-        delimiter, number = _find_first_row(lines, len(names), source)
-    elif layout is GENERAL:
+    lines = [line.decode(errors="ignore").rstrip("\r\n") for line in head]
+    names = options.names or layout.names.split()
+    if layout is GENERAL:
         delimiter, number = _detect_separator(lines, source, options)
         first = _skip_facts(lines, number)
-        if headless := _detect_headless(lines[first:], source, options):
+        if names:
+            rows = [_split_line(line, delimiter) for line in lines]
+            number = find_first_row(rows, len(names), source)
+        elif headless := _detect_headless(lines[first:], options):
             (delimiter, names), number = headless, first
     else:
         marks = (mark for mark in ";\t|," if len(_split_line(lines[number], mark)) > 1)
@@ -141,7 +136,7 @@ def _parse_table(text: bytes, source: str, layout: Layout, number: int, options:
     if delimiter == " ":
         body = re.sub(rb"(?m)^ | (?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", body))
     if len(body) == 0:
-        raise NoSeriesError(f"{source} has no rows of data below its header.")
+        raise NoSeriesError(f"{source} has no rows of data below its header. Save it again.")
     return replace(
         _parse_body(body, header, delimiter, number + 1, source), above=above, units=units
     )
@@ -167,21 +162,12 @@ def _skip_facts(lines: list[str], number: int) -> int:
     return number
 
 
-def _detect_headless(
-    lines: list[str], source: str, options: Options
-) -> tuple[str, list[str]] | None:
+def _detect_headless(lines: list[str], options: Options) -> tuple[str, list[str]] | None:
     """Return the separator and made-up headers, if the supposed header is a row of data."""
     if options.columns or not re.search(r"\d", lines[0]):
         return None
     for delimiter in _DELIMITERS:
-        if names := infer_headers([_split_line(line, delimiter) for line in lines]):
-            options.note(
-                say(
-                    "{source} has no header, and was read as with {names}.",
-                    source=source,
-                    names=option("names", names),
-                )
-            )
+        if names := infer_headers([_split_line(line, delimiter) for line in lines], options):
             return delimiter, names
     return None
 
@@ -198,7 +184,7 @@ def _split_line(line: str, delimiter: str) -> list[str]:
 def _detect_separator(lines: list[str], source: str, options: Options) -> tuple[str, int]:
     """Return the separator that makes most rows as wide as the header, and the header's row."""
     candidates: list[tuple[float, int, str, int]] = []
-    for delimiter in [mark for mark in _DELIMITERS if _has_separator(lines, mark)]:
+    for delimiter in [mark for mark in _DELIMITERS if mark == " " or mark in "".join(lines)]:
         rows = [_split_line(line, delimiter) for line in lines]
         number = find_header_row(rows, options)
         if number is None:
@@ -211,7 +197,7 @@ def _detect_separator(lines: list[str], source: str, options: Options) -> tuple[
         handicap = {" ": 0.3, ",": 0.8}.get(delimiter, 1)
         named = sum(not re.match(r"[-+]?\d|$", cell.strip()) for cell in rows[number]) > 0
         candidates.append(
-            ((share + 0.5) * handicap * (1 if named else 0.4), -len(candidates), delimiter, number)
+            ((share + 0.5) * handicap * (1 if named else 0.3), -len(candidates), delimiter, number)
         )
     if not candidates:
         raise NoSeriesError(
@@ -223,12 +209,6 @@ def _detect_separator(lines: list[str], source: str, options: Options) -> tuple[
     return spaced if best[0] == "\t" and _is_spaced(lines[spaced[1] :]) else best
 
 
-def _has_separator(lines: list[str], delimiter: str) -> bool:
-    return any(
-        mark in line for mark in (" \t\xa0" if delimiter == " " else delimiter) for line in lines
-    )
-
-
 def _is_spaced(lines: list[str]) -> bool:
     """Tell whether spaces separate the columns of a header and its rows, as well as tabs."""
     lines = [line for line in lines[:-1] or lines if line.strip()]
@@ -236,34 +216,6 @@ def _is_spaced(lines: list[str]) -> bool:
     joined = [cell.split() for cell in lines[0].split("\t") if not vocabulary.header_role(cell)]
     has_parts = any(len(words) > 1 and all(map(names_a_column, words[:2])) for words in joined)
     return len(spaces) == 1 and spaces != tabs and (len(tabs) > 1 or has_parts)
-
-
-def _find_first_row(lines: list[str], count: int, source: str) -> tuple[str, int]:
-    """Return the separator and the first row of data, of a table with ``count`` columns."""
-    fitting = {
-        delimiter: [
-            number
-            for number, line in enumerate(lines)
-            if len(cells := _split_line(line, delimiter)) >= count
-            and not "".join(cells[count:]).strip()
-            and any(re.match(r"[-+]?[.,]?\d", cell) for cell in cells)
-            and not (line.startswith("#") or _FACT.match(line))
-            and not any(map(names_a_column, cells[:3]))
-        ]
-        for delimiter in _DELIMITERS
-    }
-    delimiter = max(fitting, key=lambda mark: len(fitting[mark]))
-    if len(fitting[delimiter]) <= sum(line.lstrip()[:1].isdigit() for line in lines) / 2:
-        raise InputError(
-            f"{option('names')} has {count} names, and the rows of {source} have another number "
-            f"of cells, as in {lines[len(lines) // 2][:80]!r}. Give one name for each.",
-            "names",
-        )
-    # A title may have as many cells by chance, but more of them are words.
-    rows = {number: _split_line(lines[number], delimiter) for number in fitting[delimiter]}
-    words = {n: sum(cell[:1].isalpha() for cell in cells) for n, cells in rows.items()}
-    most = max(list(words.values())[len(words) // 2 :])
-    return delimiter, next(n for n in rows if words[n] <= most or rows[n][0][:1].isdigit())
 
 
 def _parse_body(

@@ -13,7 +13,6 @@ from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates, is_time
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
-from xlmom.language import say
 
 _SITE_PREFIX = re.compile(r"(?i)^(gauge|gage|station|site|stn)_")
 _SPANS = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
@@ -33,7 +32,9 @@ def convert_wrf(data: xr.Dataset, source: str) -> xr.Dataset:
     for name in [str(name) for name in data.variables if re.match("XLAT|XLONG", str(name))]:
         variable = data[name].variable
         if "Time" in variable.dims and not variable[{"Time": 0}].equals(variable[{"Time": -1}]):
-            raise InputError(f"{source} is a moving nest of WRF, so its cells have no fixed place.")
+            raise InputError(
+                f"{source} is a moving nest of WRF. Give a domain that stays in place."
+            )
         if usual := {"XLAT": "lat", "XLONG": "lon"}.get(name):
             variable = variable.isel(Time=0, missing_dims="ignore")
             places[usual] = xr.Variable(variable.dims, variable.to_numpy(), SITE_ATTRS[usual])
@@ -56,12 +57,10 @@ def add_wrf_rain(data: xr.Dataset, options: Options) -> xr.Dataset:
     # A total falls where a new run begins; a little, by rounding, where a bucket is emptied.
     rain = rain.where(rain > -0.01).clip(min=0).astype(data["RAINNC"].dtype)
     rain.attrs = {"long_name": "precipitation", "units": "mm"}
-    options.note(
-        say(
-            "WRF's {names} are totals since the start of the run. Fit 'rain', which is their "
-            "growth in each step.",
-            names=" and ".join(names),
-        )
+    options.say(
+        "WRF's {names} are totals since the start of the run. Fit 'rain', which is their "
+        "growth in each step.",
+        names=" and ".join(names),
     )
     return data.assign(rain=rain)
 
@@ -75,9 +74,7 @@ def merge_era5_versions(data: xr.Dataset, options: Options) -> xr.Dataset:
     for name in [name for name, array in data.data_vars.items() if "expver" in array.dims]:
         for later in range(1, data.sizes["expver"]):
             merged[name] = merged[name].fillna(data[name].isel(expver=later, drop=True))
-    options.note(
-        say("Joined ERA5's final and preliminary values ('expver'). The final ones serve.")
-    )
+    options.say("Joined ERA5's final and preliminary values ('expver'). The final ones serve.")
     return merged
 
 

@@ -44,10 +44,12 @@ def detect_format(head: bytes) -> Format | None:
 
 
 def is_grid(head: bytes) -> bool:
+    """Tell from its first bytes whether a file is in a format of grids."""
     return head[:4] in _NETCDF + TIFF or detect_format(head) is not None
 
 
 def is_odim(attrs: Mapping[object, object]) -> bool:
+    """Tell from its attributes whether an HDF5 file is a radar's, in the ODIM layout."""
     return str(attrs.get("Conventions", "")).startswith("ODIM_H5")
 
 

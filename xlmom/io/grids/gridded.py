@@ -23,7 +23,6 @@ from xlmom.io.grids.netcdf import check_length, list_groups, open_undecoded, rea
 from xlmom.io.grids.rasters import open_geotiff
 from xlmom.io.grids.stored import is_unwritten, mask_lazily
 from xlmom.io.options import Options
-from xlmom.language import say
 from xlmom.models.fit import checked_fit
 from xlmom.models.layout import FORMAT_ATTRIBUTE
 
@@ -33,6 +32,7 @@ _KNMI_IMAGE = "/image1"
 
 
 def is_gridded(file: File) -> bool:
+    """Tell whether a file is a Zarr store or another grid, and so no table."""
     return is_store(file.path) or is_grid(file.head())
 
 
@@ -47,7 +47,7 @@ def read_gridded(paths: Sequence[Path], options: Options) -> xr.Dataset:
     arrays = [array for array in data.data_vars.values() if array.ndim] or data.data_vars.values()
     if not any(array.size for array in arrays):
         cause = f"there is nothing along {quote(empty)}" if empty else "it has no variables"
-        raise InputError(f"{paths[0].name} holds no values: {cause}.")
+        raise InputError(f"{paths[0].name} holds no values: {cause}. Save it again.")
     for name in set(data.coords) - set(data.indexes):  # only now, as each file had its own copy
         data.variables[name].load(scheduler="synchronous")
     if len(paths) == 1:  # as xarray records it, so that no export replaces the file
@@ -107,7 +107,7 @@ def _open_raw(path: Path, options: Options) -> tuple[xr.Dataset, bool]:
             )
         )
     if groups:
-        options.note(say("Read the group {group!r}.", group=groups[0]))
+        options.say("Read the group {group!r}.", group=groups[0])
     return open_undecoded(path, groups[0] if groups else None), False
 
 
@@ -143,13 +143,11 @@ def _decode_cf(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     """Decode a file by the CF conventions, after mending common slips in its attributes."""
     for dim in [dim for dim in raw.indexes if " since " in str(raw[dim].attrs.get("units"))]:
         if (blank := is_unwritten(raw[dim].variable)).any():
-            options.note(
-                say(
-                    "{source}: left out {count:,} steps of {dim!r} without a date.",
-                    source=path.name,
-                    count=blank.sum(),
-                    dim=dim,
-                )
+            options.say(
+                "{source}: left out {count:,} steps of {dim!r} without a date.",
+                source=path.name,
+                count=blank.sum(),
+                dim=dim,
             )
             raw = raw.isel({dim: ~blank})
     for name, variable in raw.variables.items():
@@ -157,7 +155,9 @@ def _decode_cf(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
             if isinstance(text := variable.attrs[key], str):
                 variable.attrs[key] = pd.to_numeric(text, "coerce")
                 if np.isnan(variable.attrs[key]):
-                    raise InputError(f"{path.name}: the {key} of {name!r}, {text!r}, is no number.")
+                    raise InputError(
+                        f"{path.name}: the {key} of {name!r}, {text!r}, is no number. Correct it."
+                    )
         if variable.dtype.kind in "iuf" and "missing_value" in variable.attrs:
             _cast_missing_value(variable)
     months = [str(name) for name, variable in raw.variables.items() if counts_months(variable)]
@@ -170,4 +170,6 @@ def _decode_cf(raw: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
             return xr.decode_cf(raw, decode_coords="all", decode_times=later or True)
         except (ValueError, OverflowError) as error:
             cause = str(error).partition(". Try opening")[0]
-            raise InputError(f"{path.name} does not follow the CF conventions: {cause}.") from None
+            raise InputError(
+                f"{path.name} does not follow the CF conventions: {cause}. Correct that attribute."
+            ) from None

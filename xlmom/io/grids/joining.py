@@ -5,8 +5,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import xarray as xr
 
+from xlmom.core.date_texts import DateError, DateRules, parse_years
 from xlmom.core.dates import indexed_dates
 from xlmom.core.errors import InputError, option
 from xlmom.core.projections import is_mapping
@@ -15,15 +17,15 @@ from xlmom.core.time_axes import TIME_END, TIME_START, holds_dates, is_time
 from xlmom.io.options import Options
 from xlmom.io.tables.records import keep_first
 from xlmom.io.tables.vocabulary import TIME_ROLES, YEAR, header_role
-from xlmom.language import say, term
+from xlmom.language import term
 
 _SITE_ROLES = ("station", "lat", "lon", "x", "y")
 
 Parts = Sequence[xr.Dataset]
 
 _DATE_IN_NAME = re.compile(
-    rf"(?<!\d)(?P<year>{YEAR})(?:[-._]?(?P<month>[01]\d)(?:[-._]?(?P<day>[0-3]\d)"
-    r"(?:[-_T.]?(?P<hour>[0-2]\d)(?:[-:]?(?P<minute>[0-5]\d)(?:00)?)?)?)?)?(?!\d)"
+    rf"(?<!\d){YEAR}(?:[-._]?[01]\d(?:[-._]?[0-3]\d"
+    r"(?:[-_T.]?[0-2]\d(?:[-:]?[0-5]\d(?:00)?)?)?)?)?(?!\d)"
 )
 # What tells ERA5's old and new files apart.
 _ERA5_COORDS = ("expver", "number")
@@ -50,7 +52,9 @@ def join_files(parts: Parts, files: Sequence[str], options: Options) -> xr.Datas
     except InputError:
         raise
     except (ValueError, TypeError) as error:
-        raise InputError(f"The files do not join into one Dataset: {error}") from None
+        raise InputError(
+            f"The files do not join into one Dataset ({error}). Read them apart."
+        ) from None
 
 
 def _label_sites(parts: Parts) -> tuple[Hashable, Parts]:
@@ -112,7 +116,7 @@ def _drop_disagreeing(
                     )
                 differing.add(name)
     for name in sorted(differing, key=str):
-        options.note(say("The files differ in {name!r}, which is left out.", name=name))
+        options.say("The files differ in {name!r}, which is left out.", name=name)
     return [part.drop_vars(differing, errors="ignore") for part in parts]
 
 
@@ -147,14 +151,14 @@ def _join_sites(parts: Parts, dim: Hashable, options: Options) -> xr.Dataset:
             _join_times([p.sel({dim: group[0][dim]}) for p in group], options)
             for group in groups.values()
         ]
-        join_files = xr.concat(whole, dim, "minimal", "minimal", "override", join="outer")
+        joined = xr.concat(whole, dim, "minimal", "minimal", "override", join="outer")
     else:
-        options.note(
-            say("The files have different sites along {dim!r}, and were joined by name.", dim=dim)
+        options.say(
+            "The files have different sites along {dim!r}, and were joined by name.", dim=dim
         )
-        join_files = _join_times([part.reindex({dim: labels}) for part in rest], options)
+        joined = _join_times([part.reindex({dim: labels}) for part in rest], options)
     plain = [name for name in sites if not any(name in part.coords for part in parts)]
-    return join_files.assign_coords(sites).reset_coords(plain)
+    return joined.assign_coords(sites).reset_coords(plain)
 
 
 def _merge_site_variable(
@@ -174,11 +178,11 @@ def _merge_site_variable(
 def _join_times(parts: Parts, options: Options) -> xr.Dataset:
     """Join files of the same sites along their coordinates."""
     parts = _drop_overlaps(parts, options)
-    join_files = xr.combine_by_coords(
+    joined = xr.combine_by_coords(
         parts, "override", "minimal", "minimal", join="exact", combine_attrs="drop_conflicts"
     )
-    assert isinstance(join_files, xr.Dataset)
-    return join_files
+    assert isinstance(joined, xr.Dataset)
+    return joined
 
 
 def _is_time(dim: Hashable, part: xr.Dataset) -> bool:
@@ -241,12 +245,10 @@ def _settle_overlap(
         high, low = both.reduce(np.max, "__file__"), both.reduce(np.min, "__file__")
         if options.duplicates != "error":
             values = getattr(both, options.duplicates)("__file__")
-            options.note(
-                say(
-                    "Took the {duplicates} of {name!r} where the files overlap.",
-                    duplicates=term(options.duplicates),
-                    name=name,
-                )
+            options.say(
+                "Took the {duplicates} of {name!r} where the files overlap.",
+                duplicates=term(options.duplicates),
+                name=name,
             )
         elif ((high - low) > _ROUNDING * abs(both.fillna(0)).max()).any():
             raise InputError(
@@ -257,7 +259,7 @@ def _settle_overlap(
             )
         else:
             values = both[0].fillna(both[1])
-            options.note(say("Where the files overlap, their values agree, and count once."))
+            options.say("Where the files overlap, their values agree, and count once.")
         rest = array.variable[{time: ~first.indexes[time].isin(shared)}]
         dates = first.indexes[time].difference(shared, sort=False).append(shared)
         whole = xr.Variable.concat([rest, values.variable], time)
@@ -282,12 +284,10 @@ def _date_single_steps(parts: Parts, files: Sequence[str], options: Options) -> 
     if dated and all(dated[0] in part.variables for part in parts):
         dates = [part[dated[0]].to_numpy().ravel() for part in parts]
     elif all(_is_picture(part) for part in parts) and (named := parse_dates_in_names(files)):
-        options.note(
-            say(
-                "Took the dates from the files' names, as {date} from {file}.",
-                date=named[0],
-                file=files[0],
-            )
+        options.say(
+            "Took the dates from the files' names, as {date} from {file}.",
+            date=named[0],
+            file=files[0],
         )
         dates = [np.array([date], "M8[ns]") for date in named]
     else:
@@ -334,10 +334,10 @@ def parse_dates_in_names(files: Sequence[str]) -> list[pd.Timestamp] | None:
     matches = [list(_DATE_IN_NAME.finditer(name)) for name in files]
     if any(len(in_name) != 1 for in_name in matches):
         return None
-    parts = [{key: int(n) for key, n in in_name[0].groupdict().items() if n} for in_name in matches]
+    digits = pa.array([re.sub(r"\D", "", match[0]) for (match,) in matches])
     try:
-        dates = [pd.Timestamp(**({"month": 1, "day": 1} | fields)) for fields in parts]
-    except ValueError:
+        dates = list(pd.DatetimeIndex(parse_years(digits, DateRules())))
+    except DateError:
         return None
     return dates if len(set(dates)) == len(dates) else None
 

@@ -67,7 +67,9 @@ def check_length(path: Path) -> None:
         try:
             needed = _Header(file, mark[3]).length()
         except (EOFError, LookupError, OverflowError, ValueError, OSError):
-            raise InputError(f"{path.name} is cut short or damaged within its header.") from None
+            raise InputError(
+                f"{path.name} is cut short within its header. Copy it again."
+            ) from None
     if (size := path.stat().st_size) < needed:
         raise InputError(
             f"{path.name} is cut short: it has {size:,} of {needed:,} bytes. Copy it again."

@@ -73,7 +73,8 @@ class _Source:
             raise
         except Exception as error:  # each codec has errors of its own
             raise InputError(
-                f"{self.path.name} is damaged: a chunk of {self.name!r} cannot be read ({error})."
+                f"{self.path.name} is damaged: a chunk of {self.name!r} cannot be read ({error}). "
+                "Copy it again."
             ) from None
         if self.gaps is None:
             return values

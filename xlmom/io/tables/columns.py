@@ -14,9 +14,9 @@ from xlmom.io.options import Options
 from xlmom.io.tables import durations, vocabulary
 from xlmom.io.tables.numbers import parse_numbers
 from xlmom.io.tables.roles import find_column, missing_column_error, read_labels
-from xlmom.io.tables.table import Column, Table
+from xlmom.io.tables.table import Column, NoSeriesError, Table
 from xlmom.io.tables.variables import Describer
-from xlmom.language import say, term
+from xlmom.language import term
 
 # In a table of frequency analysis, these letters head ranks and what follows from them.
 _RANK_HEADERS = re.compile(r"tr?|rp|m|i|n|no|nr|f|p|y|x|x 1|(tr?|rp) (years?|yrs?|anos)")
@@ -47,30 +47,29 @@ def classify_columns(
     if not chosen and not file.layout.name:
         marks += _find_ranks(table, {i: array for i, array in values.items() if i not in marks})
         for i in _find_identifiers(table, {i: values[i] for i in values if i not in marks}):
-            options.note(
-                say(
-                    "{source}: took the column {header!r}, which never changes, for a code and "
-                    "not for values.",
-                    source=table.source,
-                    header=table.columns[i].header,
-                )
+            options.say(
+                "{source}: took the column {header!r}, which never changes, for a code and "
+                "not for values.",
+                header=table.columns[i].header,
             )
             del values[i]
             words.append(i)
     asides = {i: values.pop(i) for i in marks if i in values}
     if not values:
-        raise missing_column_error(table, "value", "numbers, without units in their cells,")
+        raise NoSeriesError(
+            f"{table.source} has no column of numbers to analyse. If its values have units in "
+            "their cells, move those to the header, as in 'rain (mm)'. If they were taken for "
+            f"something else, name their column, as in {option('columns', {'value': 'HEADER'})}.",
+            "columns",
+        )
     asides = {i: array for i, array in asides.items() if not np.isnan(array).all()}
     if asides:
         names = list(dict.fromkeys(table.columns[i].header for i in asides))
-        options.note(
-            say(
-                "{source}: took the columns {names} for flags or ranks, not for values ({columns} "
-                "changes that).",
-                source=table.source,
-                names=quote(names[:6]),
-                columns=option("columns", {"value": names[0]}),
-            )
+        options.say(
+            "{source}: took the columns {names} for flags or ranks, not for values ({columns} "
+            "changes that).",
+            names=quote(names[:6]),
+            columns=option("columns", {"value": names[0]}),
         )
     return values, asides, words
 
@@ -88,14 +87,11 @@ def assign_word_column(
     if mark_repeats(table, roles, times, "station", "duration", "parameter").any():
         roles[role] = words.pop()
         other = option("columns", {"station" if are_quantities else "parameter": column.header})
-        options.note(
-            say(
-                "{source}: took the column {header!r} for the {role}s ({other} changes that).",
-                source=table.source,
-                header=column.header,
-                role=term(role),
-                other=other,
-            )
+        options.say(
+            "{source}: took the column {header!r} for the {role}s ({other} changes that).",
+            header=column.header,
+            role=term(role),
+            other=other,
         )
 
 

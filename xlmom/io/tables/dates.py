@@ -10,7 +10,6 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables.table import Column, Table
-from xlmom.language import say
 
 _EXCEL_ZERO = np.datetime64("1899-12-30", "us")
 
@@ -32,13 +31,7 @@ def read_times(table: Table, parts: Mapping[str, Column], options: Options) -> t
 
     key = parts.get("date") or parts["year"]
     if not rules.date_format and _are_excel_days(key):
-        options.note(
-            say(
-                "{source}: read {header!r} as Excel's day numbers.",
-                source=table.source,
-                header=key.header,
-            )
-        )
+        options.say("{source}: read {header!r} as Excel's day numbers.", header=key.header)
         days = pc.replace_substring(key.texts, ",", ".").cast("float64").to_numpy()
         times = _EXCEL_ZERO + np.round(days * 86400).astype("m8[s]")
     elif "date" in parts:

@@ -74,6 +74,8 @@ class Layout:
     words: Mapping[str, str] = field(default_factory=dict)
     #: For each fact, a pattern whose group finds it above the header, or else in the file's name.
     facts: Mapping[str, str] = field(default_factory=dict)
+    #: A line above the header that places a station, with the groups station, lat, lon and so on.
+    places: str = ""
     dayfirst: bool | None = None
     #: What a user should know of the values.
     note: str = ""
@@ -88,6 +90,7 @@ class Layout:
     finish: Callable[[Records, Table, Options], Records] | None = None
 
     def ignores(self, header: str) -> bool:
+        """Tell whether the column under a header is left out."""
         return bool(self.ignored and re.fullmatch(self.ignored, header, re.IGNORECASE))
 
 

@@ -6,6 +6,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from xlmom.core.choose import quote
+from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.io.tables import vocabulary
 from xlmom.io.tables.table import Column, Table
@@ -45,17 +47,23 @@ def parse_headers(
     return {h: spans[h] for h in kept if counts[vocabulary.name_and_units(spans[h][0])[0]] > 1}
 
 
-def find_unparsed(headers: Sequence[str], spans: Collection[str]) -> str | None:
-    """Find a header that is no known duration, and yet differs from those only as they do."""
+def refuse_unparsed(headers: Sequence[str], spans: Collection[str], source: str) -> None:
+    """Refuse a header that is no known duration, and yet differs from one only as they do."""
 
     def frame(header: str) -> str:
         name = vocabulary.name_and_units(header)[0]
         return re.sub(r"\d[\d.,]*[-_ ]?[^\W\d_]*", "0", name).casefold()
 
+    spans = spans or _find_spans(headers, with_names=False)
     frames = set(map(frame, spans))
-    return next(
-        (h for h in headers if h not in spans and "0" in frame(h) and frame(h) in frames), None
-    )
+    for header in headers:
+        if header not in spans and "0" in frame(header) and frame(header) in frames:
+            raise InputError(
+                f"{source}: beside the durations {quote(spans)}, the column {header!r} looks like "
+                "one in an unknown unit. Write it as 15min, 6h or 2D; or if the columns are "
+                f"stations, give {option('columns', {'station': 'headers'})}.",
+                "columns",
+            )
 
 
 def _are_minutes(headers: Sequence[str]) -> bool:

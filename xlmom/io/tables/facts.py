@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from xlmom.core.errors import InputError
 from xlmom.core.metadata import SITE_ATTRS
@@ -15,13 +16,16 @@ from xlmom.io.tables import vocabulary
 from xlmom.io.tables.declared import Layout
 from xlmom.io.tables.sites import Attributes, read_attributes
 from xlmom.io.tables.table import Table, make_table, normalise_lines
-from xlmom.language import say, term
+from xlmom.language import term
 
 _PLACES = ("lat", "lon", "x", "y", "elevation", "area")
 _PAIR = re.compile(r"[\s#/*]*([^\W\d][^:=;,|\t]{0,40}?)\s*([:=;,|\t])[\s:;,|]*(.*?)[\s;,|]*")
 _NEXT_PAIR = re.compile(r"(?<=[^\s:=#])(?:\s{2,}|[;,] +| +[;,])(?=[^\W\d][\w ]*:\s)")
 _ANGLE = r"(?i)\b{}\b[ :=]*([-+]?\d+[.,]\d+(?: ?°? ?[NSEW]\b)?)"
 _IN_A_SENTENCE = {"lat": _ANGLE.format("lat(?:itude)?"), "lon": _ANGLE.format("lon(?:gitude)?")}
+_HEIGHT = re.compile(
+    r"(?i)((anemometer|sensor|instrument|measurement|mast) )?(height|altura)( ?[(\[].*)?"
+)
 _GAP = re.compile(
     r"(?i)\b(?:missing|no.?data|gaps?|fehl(?:wert|kenn)|manquant|lacune|ontbre|falha|faltante|"
     r"ausente|fill.?value)(?!.*\b(?:days|years|count|number)\b).*?"
@@ -48,7 +52,8 @@ class Facts:
 
     @property
     def describe_one_station(self) -> bool:
-        return bool(self.code or self.places)
+        """Whether the table is that of one station. Many may share the height of their masts."""
+        return bool(self.code) or any(not header.startswith("height") for header in self.places)
 
 
 def read_facts(table: Table, layout: Layout) -> Facts:
@@ -68,7 +73,7 @@ def read_facts(table: Table, layout: Layout) -> Facts:
     stated = next(iter(statements.get("units", {}).values()), "")
     facts["units"] = re.sub(r"^\[(.*)\]$", r"\1", stated)
     above = "\n".join(table.above)
-    for role in _PLACES:
+    for role in (*_PLACES, "height"):
         if role in statements:
             facts.update([_split_place(role, *next(iter(statements[role].items())))])
         elif role in _IN_A_SENTENCE and len(angles := re.findall(_IN_A_SENTENCE[role], above)) == 1:
@@ -95,13 +100,10 @@ def parse_places(facts: Facts, station: str, table: Table, options: Options) -> 
         try:
             attributes |= read_attributes(row, {role: 0}, spare, [station], np.zeros(1, int), quiet)
         except InputError:
-            options.note(
-                say(
-                    "{source}: left out the {role} above the header, {text!r}.",
-                    source=table.source,
-                    role=term(role),
-                    text=text[:40],
-                )
+            options.say(
+                "{source}: left out the {role} above the header, {text!r}.",
+                role=term(role),
+                text=text[:40],
             )
             continue
         if units and role in ("elevation", "area"):  # so that files in other units join
@@ -109,6 +111,17 @@ def parse_places(facts: Facts, station: str, table: Table, options: Options) -> 
             if converted := conversion(units.replace("²", "2"), usual):
                 attributes[role] = attributes[role][0] * converted.scale, SITE_ATTRS[role]
     return {name: attribute for name, attribute in attributes.items() if attribute[0].notna().all()}
+
+
+def list_places(table: Table, layout: Layout) -> Attributes:
+    """Read the places of several stations, which the layout lists above the header."""
+    lines = re.finditer(layout.places, normalise_lines(table.above), re.MULTILINE)
+    places = pd.DataFrame({line["station"]: line.groupdict() for line in lines}).T
+    return {
+        name: (places[name].astype(float if name in _PLACES else object), SITE_ATTRS.get(name, {}))
+        for name in map(str, places)
+        if name != "station"
+    }
 
 
 def find_legend_units(table: Table, header: str) -> str | None:
@@ -137,10 +150,15 @@ def _find_pairs(table: Table) -> Iterator[tuple[str, str, str]]:
             yield from pairs
             continue
         for part in _NEXT_PAIR.split(line.replace('"', "")[:300]):
-            if (pair := _PAIR.fullmatch(part)) and (role := vocabulary.header_role(pair[1])):
+            if (pair := _PAIR.fullmatch(part)) and (role := _fact_role(pair[1])):
                 several = pair[2] not in ":=" and table.delimiter.strip(" ") in [*pair[3]]
                 if not several and not re.search(r"(?i)\blat(itude)?\b", pair[3]):
                     yield role, pair[1], " ".join(pair[3].split())
+
+
+def _fact_role(key: str) -> str | None:
+    """Return the role of a fact. A height has one only here, as a column may hold waves."""
+    return "height" if _HEIGHT.fullmatch(key.strip()) else vocabulary.header_role(key)
 
 
 def _pop_small_table(header: str, lines: list[str], delimiter: str) -> list[tuple[str, str, str]]:
@@ -150,7 +168,7 @@ def _pop_small_table(header: str, lines: list[str], delimiter: str) -> list[tupl
         return [cell.strip('" ') for cell in line.rstrip(delimiter).split(delimiter)]
 
     keys = split(header)
-    roles = {i: role for i, key in enumerate(keys) if (role := vocabulary.header_role(key))}
+    roles = {i: role for i, key in enumerate(keys) if (role := _fact_role(key))}
     if len(roles) < 2 or delimiter == " " or re.search(r"[:=]|(^|\W)\d", header):
         return []
     rows = []

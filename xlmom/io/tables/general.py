@@ -20,7 +20,7 @@ from xlmom.io.tables.columns import (
 )
 from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.declared import Layout
-from xlmom.io.tables.facts import Facts, parse_places, read_facts
+from xlmom.io.tables.facts import Facts, list_places, parse_places, read_facts
 from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.roles import (
@@ -34,7 +34,6 @@ from xlmom.io.tables.shapes import are_one_quantity, shape_records, shared_units
 from xlmom.io.tables.sites import read_attributes
 from xlmom.io.tables.table import HEAD_ROWS, Column, Table, drop_notes
 from xlmom.io.tables.variables import Describer, safe_name
-from xlmom.language import say
 
 _RAIN = r"(?i)rain|precip|prcp|chuva|lluvia|niederschlag|pluie|neerslag"
 _PEAKS = r"\b(peaks?|amax|ams|annual max\w*|qmax|qp|maxim[ao]s? anua\w+)\b"
@@ -64,9 +63,11 @@ def read_records(table: Table, layout: Layout, options: Options) -> list[Records
     else:
         return _read_dated_columns(table, roles, layout, facts, options)
     table = drop_notes(table, is_data & _exclude_last_sentence(table, is_data), options)
-    units = table.columns[roles["units"]] if "units" in roles else None
-    series = _read_rows(Describer(table, layout, facts, options, units), roles)
-    series = [_add_facts(part, facts, table, options) for part in series]
+    series = _read_rows(table, roles, layout, facts, options)
+    if layout.places:
+        series = [replace(part, sites=list_places(table, layout)) for part in series]
+    else:
+        series = [_add_facts(part, facts, table, options) for part in series]
     return [layout.finish(part, table, options) for part in series] if layout.finish else series
 
 
@@ -75,15 +76,21 @@ def _drop_summaries(table: Table, roles: dict[str, int], options: Options) -> Ta
     keys = [roles[role] for role in ("station", "date", "year") if role in roles] or [0]
     columns = [table.columns[i] for i in keys]
     is_summary = np.any([c.matches(vocabulary.SUMMARY)[c.codes] for c in columns], axis=0)
+    # In the closing rows, a word that comes only once may be in capitals, and in another column.
+    labels = [c for i, c in enumerate(table.columns[:4]) if i != roles.get("parameter")]
+    for row in range(len(is_summary) - 1, 0, -1):
+        is_summary[row] |= any(
+            re.match(vocabulary.SUMMARY, c.text(row), re.I) and (c.codes == c.codes[row]).sum() == 1
+            for c in labels
+        )
+        if not is_summary[row]:
+            break
     if is_summary.all() or not is_summary.any():
         return table
-    options.note(
-        say(
-            "{source}: left out {count:,} rows that sum up the others, from row {row}.",
-            source=table.source,
-            count=is_summary.sum(),
-            row=table.lines[is_summary.argmax()],
-        )
+    options.say(
+        "{source}: left out {count:,} rows that sum up the others, from row {row}.",
+        count=is_summary.sum(),
+        row=table.lines[is_summary.argmax()],
     )
     return table.take(~is_summary)
 
@@ -102,12 +109,8 @@ def _fill_merged_cells(table: Table, roles: dict[str, int], options: Options) ->
             continue
         heads = np.maximum.accumulate(np.where(is_gap, 0, np.arange(len(is_gap))))
         columns[i] = column.take(heads)
-        options.note(
-            say(
-                "{source}: repeated each {header!r} in the empty cells below.",
-                source=table.source,
-                header=column.header,
-            )
+        options.say(
+            "{source}: repeated each {header!r} in the empty cells below.", header=column.header
         )
     return replace(table, columns=columns)
 
@@ -128,9 +131,11 @@ def _lists_peaks(table: Table, roles: dict[str, int], options: Options) -> bool:
     return options.columns.get("year") == [] or bool(says_so)
 
 
-def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
+def _read_rows(
+    table: Table, roles: dict[str, int], layout: Layout, facts: Facts, options: Options
+) -> list[Records]:
     """Read a table with a row for each date, or for each annual extreme."""
-    table, options = file.table, file.options
+    file = Describer(table, layout, facts, options, roles.get("units"))
     parts = choose_time_columns(table, roles, options) if {"date", "year"} & set(roles) else {}
     times, time_codes = np.zeros(1, int), np.zeros(len(table.lines), int)
     if parts:
@@ -142,23 +147,20 @@ def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
     unassigned = [
         i
         for i, column in enumerate(table.columns)
-        if i not in roles.values() and column.header and not file.layout.ignores(column.header)
+        if i not in roles.values() and column.header and not layout.ignores(column.header)
     ]
     values, asides, words = classify_columns(file, unassigned)
     if len(words) == 1 and not {"station", "parameter"} <= set(roles):
         assign_word_column(table, roles, words, times[time_codes], options)
+        if "station" in roles and (rest := _drop_summaries(table, roles, options)) is not table:
+            return _read_rows(rest, roles, layout, facts, options)
 
     if not parts:
         columns = [table.columns[roles[role]] for role in _GROUP_ROLES if role in roles]
         keys = [np.array(read_labels(column))[column.codes] for column in columns]
         time_codes = pd.Series(time_codes).groupby([time_codes, *keys]).cumcount().to_numpy()
         times = np.arange(1, time_codes.max() + 2)
-        options.note(
-            say(
-                "{source} has no dates, so each row was taken as one year's extreme.",
-                source=table.source,
-            )
-        )
+        options.say("{source} has no dates, so each row was taken as one year's extreme.")
     station = table.columns[roles["station"]] if "station" in roles else None
     stations, station_codes = _read_stations(table, station)
     records = Records(table.source, stations, station_codes, times, time_codes, {}, {}, table.lines)
@@ -167,7 +169,7 @@ def _read_rows(file: Describer, roles: dict[str, int]) -> list[Records]:
     constant = [
         roles[role]
         for role in ("parameter", "units")
-        if role in roles and len(table.columns[roles[role]].texts) == 1 and not file.layout.name
+        if role in roles and len(table.columns[roles[role]].texts) == 1 and not layout.name
     ]
     spare = sorted(words + constant)
     records.sites = read_attributes(table, roles, spare, stations or [""], station_codes, options)
@@ -265,8 +267,7 @@ def _read_dated_columns(
     sites = read_attributes(table, roles, spare, stations or [""], codes, options)
     values = parse_matrix(table, [table.columns[i] for i in dated], options)
     records = Records(table.source, stations, codes, times, time_codes, {}, {}, table.lines, sites)
-    column = table.columns[roles["units"]] if "units" in roles else None
-    file, parts = Describer(table, layout, facts, options, column), []
+    file, parts = Describer(table, layout, facts, options, roles.get("units")), []
     for span, parameter, rows in group_rows(table, roles):
         stated = file.read_units(rows) or facts.units
         units = shared_units(table.source, [names[i][1] or stated for i in dated]).get("units")

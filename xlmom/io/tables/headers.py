@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from xlmom.core.errors import InputError, option
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
 
@@ -57,7 +58,10 @@ def find_header_row(rows: Sequence[Sequence[str]], options: Options) -> int | No
     if best is not None and best_score[0] >= 0.6 * fullest:
         return numbers[best]
     usable = (i for i, cells in filled.items() if len(cells) >= max(2, 0.6 * fullest))
-    return next((i for i in usable if filled[i][0][0] != "#"), None)
+    first = next((i for i in usable if filled[i][0][0] != "#"), None)
+    # pandas heads a series with an empty cell and its name.
+    is_series = first == 1 and len(rows[0]) == 2 and rows[0][0] == "" != rows[0][1]
+    return 0 if is_series and rows[1][0][:1].isdigit() else first
 
 
 def names_a_column(cell: str) -> bool:
@@ -65,7 +69,30 @@ def names_a_column(cell: str) -> bool:
     return vocabulary.header_role(cell) not in (None, "parameter", "units")
 
 
-def infer_headers(rows: Rows) -> list[str] | None:
+def find_first_row(rows: Rows, count: int, source: str) -> int:
+    """Find the first row of data, in a table whose ``count`` columns the user has named."""
+    rows = [[cell.strip() for cell in row] for row in rows]
+    words = {
+        number: sum(cell[:1].isalpha() for cell in cells)
+        for number, cells in enumerate(rows)
+        if len(cells) >= count
+        and not any(cells[count:])
+        and any(re.match(r"[-+]?[.,]?\d", cell) for cell in cells)
+        and not (cells[0].startswith("#") or cells[0].endswith(":"))
+        and not any(map(names_a_column, cells[:3]))
+    }
+    if len(words) <= sum("".join(cells)[:1].isdigit() for cells in rows) / 2:
+        raise InputError(
+            f"{option('names')} has {count} names, and the rows of {source} have another number "
+            f"of cells, as in {rows[len(rows) // 2][:12]}. Give one name for each.",
+            "names",
+        )
+    # A title may have as many cells by chance, but more of them are words.
+    most = max(list(words.values())[len(words) // 2 :])
+    return next(n for n in words if words[n] <= most or rows[n][0][:1].isdigit())
+
+
+def infer_headers(rows: Rows, options: Options) -> list[str] | None:
     """Name the columns, if they are any station, a date or its parts, one value and any flags."""
     rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
     if len(rows) < 2 or _lists_years(rows[0]) or any(map(vocabulary.header_role, rows[0])):
@@ -85,7 +112,11 @@ def infer_headers(rows: Rows) -> list[str] | None:
     numeric = [any(re.fullmatch(_NUMBER, cell) for cell in column) for column in rest]
     if not names or numeric != [True] + [False] * (len(rest) - 1):
         return None
-    return [*names, "value", *[""] * (len(rest) - 1)]
+    names += ["value", *[""] * (len(rest) - 1)]
+    options.say(
+        "{source} has no header, and was read as with {names}.", names=option("names", names)
+    )
+    return names
 
 
 def _name_time_columns(columns: Rows) -> list[str]:

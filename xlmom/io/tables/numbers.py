@@ -13,7 +13,6 @@ from xlmom.core.errors import InputError, option
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables.table import Column, Table
-from xlmom.language import say
 
 _WORDS = r"(?i)^(|na|n/a|n\.a\.|nan|null|none|nil|nd|n/d|s/d|missing|lücke|[-–—.?/*×]+|#n/[ad])$"
 # A trace, a calm and the like are values.
@@ -77,12 +76,12 @@ def parse_numbers(
             faults[column.header] = str(_word_error(table, column, words))
         values = _choose_reading(table, column, reading, reading.marks or marks, options)
         gap = reading.gap | np.isin(values, codes)
-        for at in np.flatnonzero(gap & ~column.blank()):
+        for at in np.flatnonzero(gap & ~column.blank() & (counts > 0)):
             gaps[column.texts[at].as_py()] += counts[at]
         arrays.append(np.where(gap, np.nan, values)[column.codes])
     if gaps:
         counted = ", ".join(f"{count:,} × {text!r}" for text, count in sorted(gaps.items()))
-        options.note(say("{source}: took as gaps {counted}.", source=table.source, counted=counted))
+        options.say("{source}: took as gaps {counted}.", counted=counted)
     return arrays
 
 
@@ -98,15 +97,11 @@ def _read_marked(table: Table, column: Column, options: Options) -> _Readings:
     is_marked = plain.words & ~stripped.words
     gap = plain.gap | stripped.gap | (is_marked & column.matches(r"\]$"))
     if (rows := (is_marked & ~gap)[column.codes]).any():
-        options.note(
-            say(
-                "{source}: kept {count:,} values of {header!r} that have a mark, such as "
-                "{greatest!r}.",
-                source=table.source,
-                count=rows.sum(),
-                header=column.header,
-                greatest=column.text(int(rows.argmax())),
-            ),
+        options.say(
+            "{source}: kept {count:,} values of {header!r} that have a mark, such as {example!r}.",
+            count=rows.sum(),
+            header=column.header,
+            example=column.text(int(rows.argmax())),
             is_doubt=True,
         )
     return stripped._replace(gap=gap)

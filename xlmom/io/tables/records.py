@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlmom.core.choose import MAY_BE_VARIABLES
+from xlmom.core.choose import MAY_BE_VARIABLES, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.metadata import Attrs
 from xlmom.core.time_axes import TIME_END, TIME_START
@@ -16,7 +16,7 @@ from xlmom.core.types import Array
 from xlmom.core.units import Conversion, conversion
 from xlmom.io.gauges import LISTED
 from xlmom.io.options import MOST_CELLS, Options
-from xlmom.language import say, term
+from xlmom.language import term
 
 
 @dataclass
@@ -71,6 +71,12 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
     if not all(part.ordered for part in parts):
         names.sort(key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
     numbers = {name: number for number, name in enumerate(names)}
+    spellings = pd.Index([name.casefold().rstrip(".") for name in names])
+    if spellings.has_duplicates:
+        alike = quote(np.array(names, object)[spellings.duplicated(keep=False)][:6])
+        options.say(
+            "Took {names} for different stations. If some are one, spell them alike.", names=alike
+        )
     if len({part.times.dtype.kind for part in parts}) > 1:
         raise InputError("Some of these files have dates, and some have none. Read them apart.")
     times, columns = np.concatenate([part.times for part in parts]), None
@@ -97,6 +103,8 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
         holders = [
             (part, at) for part, at in zip(parts, places, strict=True) if name in part.values
         ]
+        if sum(part.merits is not None for part, _ in holders) > 1:
+            _keep_best_checked(name, holders, len(names) * len(times), options)
         attrs = _merge_attrs(name, [part for part, _ in holders])
         if all(part.duration is None for part, _ in holders):
             data[name] = (
@@ -146,16 +154,37 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
     return data
 
 
+def _keep_best_checked(
+    name: str, parts: Sequence[tuple[Records, Array]], size: int, options: Options
+) -> None:
+    """Turn into gaps the values of which another file has a better checked version."""
+    rated = [(part, part.merits, at) for part, at in parts if part.merits is not None]
+    best = np.full(size, -np.inf, np.float16)
+    for _, merits, at in rated:
+        best[at] = np.maximum(best[at], merits)
+    for part, merits, at in rated:
+        if (is_beaten := merits < best[at]).any():
+            note_displaced(part.source, len(np.unique(part.lines[is_beaten])), options)
+            part.values[name] = np.where(is_beaten, np.nan, part.values[name])
+
+
+def note_displaced(source: str, rows: int, options: Options) -> None:
+    """Note how many rows of a file were left out for better checked ones."""
+    options.say(
+        "{source}: {rows:,} rows gave way to checked ones, or to daily means.",
+        source=source,
+        rows=rows,
+    )
+
+
 def keep_first(by_station: pd.Series, name: object, options: Options) -> pd.Series:
     """Keep one value for each station where several files give one, and note any conflict."""
     first = by_station[~by_station.index.duplicated()]
     if (differs := by_station != first.loc[by_station.index]).any():
-        options.note(
-            say(
-                "The files differ in the {name} of {greatest!r}. The first serves.",
-                name=name,
-                greatest=differs.idxmax(),
-            )
+        options.say(
+            "The files differ in the {name} of {station!r}. The first serves.",
+            name=name,
+            station=differs.idxmax(),
         )
     return first
 
@@ -248,7 +277,7 @@ def _fill_array(
 
     def gather(arrays: Sequence[Array | int]) -> Array:
         pairs = zip(arrays, has_value, strict=True)
-        return np.concatenate([np.broadcast_to(array, some.shape)[some] for array, some in pairs])
+        return np.concatenate([np.broadcast_to(array, mask.shape)[mask] for array, mask in pairs])
 
     at, values = gather([at for _, at in parts]), gather([p.values[name] for p, _ in parts])
     flat[at] = values
@@ -257,13 +286,11 @@ def _fill_array(
         return table
     differs = flat[at] != values
     if not differs.any():
-        options.note(
-            say(
-                "{source}: dropped {repeats:,} exact repeats of {name!r}.",
-                source=parts[0][0].source,
-                repeats=repeats,
-                name=name,
-            )
+        options.say(
+            "{source}: dropped {repeats:,} exact repeats of {name!r}.",
+            source=parts[0][0].source,
+            repeats=repeats,
+            name=name,
         )
     elif options.duplicates == "error":
         place = at[differs.argmax()]
@@ -284,21 +311,16 @@ def _fill_array(
         repeated = np.isin(at, at[differs])
         settled = pd.Series(values[repeated]).groupby(at[repeated]).agg(options.duplicates)
         flat[settled.index] = settled
-        options.note(
-            say(
-                "{source}: took the {duplicates} where {name!r} has several values for one "
-                "station and date ({count:,} times).",
-                source=parts[0][0].source,
-                duplicates=term(options.duplicates),
-                name=name,
-                count=len(settled),
-            )
+        options.say(
+            "{source}: took the {duplicates} where {name!r} has several values for one "
+            "station and date ({count:,} times).",
+            source=parts[0][0].source,
+            duplicates=term(options.duplicates),
+            name=name,
+            count=len(settled),
         )
         if header := _find_distinguishing(parts[0][0]):
-            options.note(
-                say(
-                    "Those values differ in the column {header!r}, and may not be alike.",
-                    header=header,
-                )
+            options.say(
+                "Those values differ in the column {header!r}, and may not be alike.", header=header
             )
     return table

@@ -105,22 +105,15 @@ def _drop_implausible(
     if column and vocabulary.simplify(column.header) in vocabulary.VAGUE_FOR_STATION:
         if {"date", "year", "hour"} & set(roles) and len(column.texts) == len(table.lines) > 2:
             roles["row"] = roles.pop("station")
-            options.note(
-                say(
-                    "{source}: took the column {header!r} for row numbers.",
-                    source=table.source,
-                    header=column.header,
-                )
+            options.say(
+                "{source}: took the column {header!r} for row numbers.", header=column.header
             )
         else:
-            options.note(
-                say(
-                    "{source}: took the column {header!r} for the stations ({columns} says that "
-                    "there are none).",
-                    source=table.source,
-                    header=column.header,
-                    columns=option("columns", {"station": ""}),
-                )
+            options.say(
+                "{source}: took the column {header!r} for the stations ({columns} says that "
+                "there are none).",
+                header=column.header,
+                columns=option("columns", {"station": ""}),
             )
     column = guessed.get("parameter")
     if column and (len(column.texts) > _MOST_PARAMETERS or column.matches(r"^-?\d*[.,]\d+$").any()):
@@ -151,13 +144,8 @@ def _find_dates_by_cells(table: Table, roles: dict[str, int], options: Options) 
         )
         if dated[column.codes].mean() > 0.5 and not re.match(r"\d", column.header):
             if position in unnamed:
-                options.note(
-                    say(
-                        "{source}: took the column {header!r} for the dates.",
-                        source=table.source,
-                        header=column.header,
-                    )
-                )
+                name = repr(column.header) if column.header else say("without a header")
+                options.say("{source}: took the column {name} for the dates.", name=name)
             return {role: i for role, i in roles.items() if i != position} | {"date": position}
     return roles
 
@@ -182,12 +170,8 @@ def choose_time_columns(table: Table, roles: dict[str, int], options: Options) -
             pairs == len(table.lines) if "month" in parts else pairs > 0.8 * len(table.lines)
         )
         if "year" in options.columns or is_yearly:
-            options.note(
-                say(
-                    "{source}: one row a year, so dated by {header!r}.",
-                    source=table.source,
-                    header=parts["year"].header,
-                )
+            options.say(
+                "{source}: one row a year, so dated by {header!r}.", header=parts["year"].header
             )
             return {"year": parts["year"]}
     if {"month", "day"} <= set(parts):

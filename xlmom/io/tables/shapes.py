@@ -38,6 +38,8 @@ def shape_records(
     spans = {}
     if records.duration is None and not options.stations_across:
         spans = durations.parse_headers(headers, is_open and _is_yearly(records))
+        if spans or is_open:
+            durations.refuse_unparsed(headers, spans, records.source)
     are_variables = False
     if calendars := _find_calendars(headers, parts, records, options):
         shaped = [
@@ -45,18 +47,7 @@ def shape_records(
             for name, positions in calendars.items()
         ]
     elif spans:
-        if unparsed := durations.find_unparsed(headers, spans):
-            raise InputError(
-                f"{records.source}: the columns {quote(spans)} are durations, and {unparsed!r} "
-                "looks like one in an unknown unit. Write it as 15min, 6h or 2D."
-            )
-        options.note(
-            say(
-                "{source}: took the columns {names} for durations.",
-                source=records.source,
-                names=quote(spans),
-            )
-        )
+        options.say("{source}: took the columns {names} for durations.", names=quote(spans))
         shaped = [_shape_duration(records, c, *spans.get(c.header, ("", None))) for c in columns]
     elif records.stations is None and is_open and _are_stations(file, columns):
         shaped = [_shape_stations(file, records, columns)]
@@ -65,9 +56,7 @@ def shape_records(
     for fault in (file.faults[header] for header in headers if header in file.faults):
         if not are_variables:
             raise InputError(fault, "missing")
-        options.note(
-            say("{fault} Until then, only the other variables can be analysed.", fault=fault)
-        )
+        options.say("{fault} Until then, only the other variables can be analysed.", fault=fault)
     if parameter is None:
         return shaped
     name = file.measure(parameter).name or file.name_and_units(parameter)[0]
@@ -143,36 +132,31 @@ def _are_stations(file: Describer, columns: list[Variable]) -> bool:
     units = {column.attrs["units"] for column in columns if "units" in column.attrs}
     names = quote(headers[:6])
     names += say(" and {count:,} more", count=len(headers) - 6) if len(headers) > 6 else ""
-    blanks = {"source": file.table.source, "names": names}
     may_be_names = _are_names(headers) and len(units) <= 1 and not file.facts.describe_one_station
     if may_be_names and (
         not any(map(vocabulary.is_quantity, headers)) or _look_alike(file, columns)
     ):
         way_out = option("columns", {"value": headers[:2]})
-        file.options.note(
-            say(
-                "{source}: took the columns {names} for stations. If they are variables, list "
-                "them, as in {way_out}.",
-                way_out=way_out,
-                **blanks,
-            )
+        file.options.say(
+            "{source}: took the columns {names} for stations. If they are variables, list "
+            "them, as in {way_out}.",
+            names=names,
+            way_out=way_out,
         )
         return True
     way_out = option("columns", {"station": "headers"})
-    file.options.note(
-        say(
-            "{source}: took the columns {names} for variables. If they are stations, "
-            "give {way_out}.",
-            way_out=way_out,
-            **blanks,
-        )
+    file.options.say(
+        "{source}: took the columns {names} for variables. If they are stations, give {way_out}.",
+        names=names,
+        way_out=way_out,
     )
     return False
 
 
 def _look_alike(file: Describer, columns: list[Variable]) -> bool:
     """Tell whether units for the whole table, codes as headers or like values show one quantity."""
-    if file.facts.units or file.units or all(re.search(r"\d\d", c.name) for c in columns):
+    are_codes = all(re.search(r"\d\d", column.name) for column in columns)
+    if file.facts.units or file.units_at is not None or are_codes:
         return True
     sizes = pd.Series([pd.Series(abs(column.values)).mean() for column in columns]).dropna()
     low, high = sizes.quantile(0.1, "lower"), sizes.quantile(0.9, "higher")
@@ -206,12 +190,8 @@ def _shape_stations(file: Describer, records: Records, columns: list[Variable]) 
     """Make each column a station of the variable ``value``."""
     summaries = [c.header for c in columns if re.match(vocabulary.SUMMARY, c.name)]
     if 0 < len(summaries) < len(columns):
-        file.options.note(
-            say(
-                "{source}: left out {names}, which sum up the others.",
-                source=records.source,
-                names=quote(summaries),
-            )
+        file.options.say(
+            "{source}: left out {names}, which sum up the others.", names=quote(summaries)
         )
         columns = [column for column in columns if column.header not in summaries]
     names = [vocabulary.name_and_units(column.header)[0] for column in columns]

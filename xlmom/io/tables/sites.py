@@ -18,7 +18,6 @@ from xlmom.io.tables.numbers import parse_angles, parse_numbers
 from xlmom.io.tables.records import make_site_coord
 from xlmom.io.tables.roles import find_roles, read_labels
 from xlmom.io.tables.table import Column, Table, drop_notes
-from xlmom.language import say
 
 Attributes = dict[str, tuple[pd.Series, Attrs]]
 
@@ -61,13 +60,7 @@ def read_attributes(
                 "columns",
             )
         else:
-            options.note(
-                say(
-                    "{source}: left out the column {header!r}.",
-                    source=table.source,
-                    header=column.header,
-                )
-            )
+            options.say("{source}: left out the column {header!r}.", header=column.header)
     return attributes
 
 
@@ -77,6 +70,7 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
         raise InputError(
             f"The data have no stations to match with those of {table.source}. Omit it."
         )
+    options = replace(options, source=table.source)
     ours, roles = [str(label) for label in data["station"].to_numpy()], find_roles(table, options)
     places = {roles[role] for role in vocabulary.SITE_ROLES if role in roles}
     keys = sorted(
@@ -95,13 +89,10 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
     table = drop_notes(table.take(wanted), wanted[wanted], options)
     codes, stations = pd.factorize(labels[wanted])
     if lacking := [name for name, match in zip(ours, matches[key], strict=True) if not match]:
-        options.note(
-            say(
-                "{source} lacks {count} stations: {names}.",
-                source=table.source,
-                count=len(lacking),
-                names=quote(lacking[:5]),
-            )
+        options.say(
+            "{source} lacks {count} stations: {names}.",
+            count=len(lacking),
+            names=quote(lacking[:5]),
         )
 
     spare = [i for i in keys if i != key]
@@ -133,12 +124,10 @@ def join_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Datas
     last = ~pd.Series(np.array(read_labels(key))[key.codes]).duplicated(keep="last").to_numpy()
     quiet = replace(options, notes=None, columns={})
     joined = join_stations(data, replace(table, columns=columns).take(last), quiet)
-    options.note(
-        say(
-            "Took the places of {covered:,} stations from {source}.",
-            covered=covered,
-            source=table.source,
-        )
+    options.say(
+        "Took the places of {covered:,} stations from {source}.",
+        covered=covered,
+        source=table.source,
     )
     for name in set(joined.coords) & set(data.coords) - set(data.indexes):
         if joined[name].dims == ("station",):

@@ -13,7 +13,6 @@ from xlmom.core.errors import InputError
 from xlmom.core.types import Array
 from xlmom.io.options import Options
 from xlmom.io.tables import vocabulary
-from xlmom.language import say
 
 #: The header must come within this many rows.
 HEAD_ROWS = 300
@@ -158,13 +157,7 @@ def tidy_table(table: Table, options: Options) -> Table:
                 column.codes
             ]
     if remark.any() and set(map(columns[0].text, np.flatnonzero(remark)[:9])) != {"#"}:
-        options.note(
-            say(
-                "{source}: skipped remarks, from row {row}.",
-                source=table.source,
-                row=table.lines[remark.argmax()],
-            )
-        )
+        options.say("{source}: skipped remarks, from row {row}.", row=table.lines[remark.argmax()])
     kept = filled & ~remark & ~repeat
     if kept.any():
         first = [column.text(int(kept.argmax())) for column in columns]
@@ -175,12 +168,12 @@ def tidy_table(table: Table, options: Options) -> Table:
             kept[kept.argmax()] = False
             columns = [
                 c._replace(header=f"{c.header} ({text.strip('()[]')})")
-                if vocabulary.is_unit(text)
+                if vocabulary.is_unit(text) and not c.header.endswith(f"({text.strip('()[]')})")
                 else c
                 for c, text in zip(columns, first, strict=True)
             ]
     if not kept.any():
-        raise NoSeriesError(f"{table.source} has no rows of data below its header.")
+        raise NoSeriesError(f"{table.source} has no rows of data below its header. Save it again.")
     table = replace(table, columns=columns).take(kept)
     return replace(table, columns=[c for c in table.columns if c.header or not c.blank().all()])
 
@@ -195,13 +188,7 @@ def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
             raise table.fault(
                 end, "the table ends here, but many rows follow. Mend or remove them."
             )
-        options.note(
-            say(
-                "{source}: took the rows from {row} on for notes.",
-                source=table.source,
-                row=table.lines[end],
-            )
-        )
+        options.say("{source}: took the rows from {row} on for notes.", row=table.lines[end])
         table = table.take(np.arange(len(is_data)) < end)
     long, short = (np.flatnonzero(np.isin(table.lines, r)) for r in (table.long, table.short))
     if len(long):
@@ -215,14 +202,11 @@ def drop_notes(table: Table, is_data: Array, options: Options) -> Table:
     if len(short) and table.delimiter == " ":
         raise table.fault(short[0], "it has fewer cells than the header. Write NA for a gap.")
     if len(short):
-        options.note(
-            say(
-                "{source}: {count:,} rows, from row {row}, are shorter than the header. Their "
-                "last cells are gaps.",
-                source=table.source,
-                count=len(short),
-                row=table.lines[short[0]],
-            )
+        options.say(
+            "{source}: {count:,} rows, from row {row}, are shorter than the header. Their "
+            "last cells are gaps.",
+            count=len(short),
+            row=table.lines[short[0]],
         )
     return table
 

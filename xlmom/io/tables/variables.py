@@ -44,8 +44,8 @@ class Describer:
     layout: Layout
     facts: Facts
     options: Options
-    #: The column that gives each row's units.
-    units: Column | None = None
+    #: The position of the column that gives each row's units.
+    units_at: int | None = None
     #: By header, the refusal of each column that has a word among its numbers.
     faults: dict[str, str] = field(default_factory=dict)
 
@@ -69,13 +69,11 @@ class Describer:
             return column
         texts, words = column.texts.to_pylist(), self.layout.words
         for word in sorted(set(texts) & set(words)):
-            self.options.note(
-                say(
-                    "Took {word!r} as {value} in {header!r}.",
-                    word=word,
-                    value=words[word],
-                    header=column.header,
-                )
+            self.options.say(
+                "Took {word!r} as {value} in {header!r}.",
+                word=word,
+                value=words[word],
+                header=column.header,
             )
         meant = gaps | dict(words)
         return column._replace(texts=pa.array([meant.get(t, t) for t in texts], pa.string()))
@@ -94,8 +92,8 @@ class Describer:
         if measure.gaps:
             values = np.where(np.isin(values, measure.gaps), np.nan, values)
         if measure.trace is not None and (values == measure.trace).any():
-            self.options.note(
-                say("Took {trace:g}, a trace, as 0 in {label!r}.", trace=measure.trace, label=label)
+            self.options.say(
+                "Took {trace:g}, a trace, as 0 in {label!r}.", trace=measure.trace, label=label
             )
             values = np.where(values == measure.trace, 0, values)
         if units is None:
@@ -117,22 +115,21 @@ class Describer:
         if not (scaled := vocabulary.factor_and_units(units or "")):
             return values, units
         if scaled[0] != 1:
-            self.options.note(
-                say(
-                    "Turned {label!r} from {units} into {new_units}.",
-                    label=label,
-                    units=units,
-                    new_units=scaled[1],
-                )
+            self.options.say(
+                "Turned {label!r} from {units} into {new_units}.",
+                label=label,
+                units=units,
+                new_units=scaled[1],
             )
         # Dividing gives 61.3 to the last bit, and multiplying by 0.1 does not.
         return values / round(1 / scaled[0], 9), scaled[1]
 
     def read_units(self, rows: Array | slice) -> str | None:
         """Return the one unit that the column of units gives for these rows."""
-        if self.units is None:
+        if self.units_at is None:
             return None
-        texts = self.units.texts.take(np.unique(self.units.codes[rows])).to_pylist()
+        column = self.table.columns[self.units_at]
+        texts = column.texts.take(np.unique(column.codes[rows])).to_pylist()
         if len(units := sorted(set(texts) - {""})) > 1:
             raise InputError(
                 f"{self.table.source}: the values have the units {quote(units)}. If a column says "
@@ -146,15 +143,12 @@ class Describer:
         """Return the units, unless they are tenths and decimals show a conversion by someone."""
         scaled = vocabulary.factor_and_units(units or "")
         if scaled and scaled[0] < 1 and (self._has_decimals or (values % 1 > 0).any()):
-            self.options.note(
-                say(
-                    "{source}: {label!r} should be in {units}, but has decimals. It was left as "
-                    "it is, without units (see {option}).",
-                    source=self.table.source,
-                    label=label,
-                    units=units,
-                    option=option("units"),
-                )
+            self.options.say(
+                "{source}: {label!r} should be in {units}, but has decimals. It was left as "
+                "it is, without units (see {option}).",
+                label=label,
+                units=units,
+                option=option("units"),
             )
             return None
         return units

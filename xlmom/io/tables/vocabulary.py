@@ -102,8 +102,10 @@ _SUFFIXES |= {name: name for name in ("mm", "km", "m", "kt", "knots", "mph", "cf
 
 #: The label of a row or a column that sums up the others. MAX and SUM may be codes of stations.
 SUMMARY = (
-    r"^((?i:(.+ )?(sub)?totals?|total .+|soma|summe|gesamt|mean|average|m[eé]dia|promedio|"
-    r"moyenne|mittel(wert)?|m[aá]xim(um|o|a)|m[ií]nim(um|o|a))|[Mm]ax|[Mm]in|[Ss]um):?$"
+    r"^((?i:(.+ )?(sub)?tota(ls?|le|al)|total .+|soma|somme|suma|summe|gesamt\w*|mean|average|"
+    r"m[eé]dia|median[ae]?|promedio|moyenne|mittel(wert)?|gemiddelde|count|all stations|"
+    r"st(an)?d(ard)?\.? ?dev\w*\.?|desv[ií]\w+ \w+|m[aá]xim(um|o|a)|m[ií]nim(um|o|a))|"
+    r"[Mm]ax|[Mm]in|[Ss]um|[Aa]vg|[Aa]ll|[Ss]td)[:.]?$"
 )
 
 
