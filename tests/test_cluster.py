@@ -45,7 +45,10 @@ def study(daily):
         for rule in rules
     ]
     fit = xr.concat(fits, "rule")
-    return xr.Dataset({"H1": fit.H1, "level": fit.lmom.return_level(50, consistent=True)})
+    adaptive = maxima.lmom.regional_fit(nsim=0).lmom.return_level(50).reset_coords(drop=True)
+    return xr.Dataset(
+        {"H1": fit.H1, "adaptive": adaptive, "level": fit.lmom.return_level(50, consistent=True)}
+    )
 
 
 def test_the_script_for_a_cluster_runs(client, tmp_path, monkeypatch):

@@ -97,7 +97,7 @@ def growth_score() -> Callable[[], Array]:
         places = Places(rows, rows[:, :0], np.zeros(len(rows)), None)
         request = Request(return_period=100, attributes="elevation", radius_km=np.inf)
         pooled = (rain.lmom.regional_fit(by, "gev", nsim=0) for by in ("region", xlmom.Nearest(12)))
-        scaled = rain.lmom.regional_fit(None, "gev", nsim=0, scaling="location_scale")
+        scaled = rain.lmom.regional_fit("all", "gev", nsim=0, scaling="location_scale")
         for fit in *pooled, scaled, rain.lmom.fit("gev"):
             network = Network(rain, fit, request, route_to_stations(at, fit, "tuning"), at)
             trials.append((network.gather_gauges().item(), network.settings, places, at.true_100))

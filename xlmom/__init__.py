@@ -11,12 +11,14 @@ from xlmom.core.version import __version__ as __version__
 from xlmom.distributions import distribution
 from xlmom.io.read import read
 from xlmom.models.intervals import mean_intervals
+from xlmom.regions.adaptive import Adaptive
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.radius import Radius
 from xlmom.regions.window import Window
 from xlmom.samples.ensembles import ensemble
 
 __all__ = [
+    "Adaptive",
     "LmomAccessor",
     "Nearest",
     "Radius",

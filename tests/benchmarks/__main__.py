@@ -16,6 +16,7 @@ SUITES = (
     "coverage",
     "unlike_sites",
     "real_bounds",
+    "adaptive",
     "dependence",
     "fallback",
     "halves",

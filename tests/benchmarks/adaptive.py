@@ -1,12 +1,10 @@
 """Adaptive pooling: its skill in years left out, on radar, at known features, and its speed.
 
-`adaptive` and `adaptive_trend` are the methods under test. Their constants were tuned on other
-networks, other seeds and the western half of the radar tile.
+Its constants were tuned on other networks, other seeds and the western half of the radar tile.
 """
 
 from functools import partial
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -14,74 +12,33 @@ import xarray as xr
 import xlmom
 from tests.benchmarks import adaptive_cases as cases
 from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, heading, peak_megabytes
-from xlmom.core.places import places_of
-from xlmom.core.sites import horizontal_coords
-from xlmom.distributions import distribution
-from xlmom.regions.adaptive import levels, lmoments
-from xlmom.regions.adaptive.statistics import STATISTIC, Sites, pool_statistics
 
 SEED, REPEATS = 1, 20
 
 
-def sites_of(sample):
-    dims = [dim for dim in sample.dims if dim not in ("split", "year")]
-    return Sites(dims, places_of(sample, "Pooling") if horizontal_coords(sample) else None)
+def fit(sample, region=None, **options):
+    sites = [dim for dim in sample.dims if dim not in ("split", "year")]
+    return sample.lmom.regional_fit(region or xlmom.Adaptive(), nsim=0, sites=sites, **options)
 
 
-def quantity_of(sample):
-    skewness = {"gust": lmoments.GUSTS, "tasmax": lmoments.HEAT}
-    return lmoments.Quantity(
-        skewness.get(sample.name, lmoments.RAIN_AND_FLOODS),
-        true_zero=sample.name != "tasmax",
-        radar=sample.name == "radar",
-    )
-
-
-def adaptive(sample, periods, wanted=("estimate", "predictive", "lower", "upper")):
-    quantity = quantity_of(sample)
-    pooled = lmoments.pool_lmoments(sample.variable, "year", sites_of(sample), quantity)
-    curve, cells = levels.Curve(distribution("gev"), quantity.true_zero), pooled.clutter
-    statistics = pooled.statistics.data.reshape(3, -1)
-    covariance = pooled.covariance.data.reshape(3, 3, -1)
-    log_p = np.log1p(-1 / np.array(periods))[:, None]
-    results = {name: np.empty((len(periods), cells.size)) for name in wanted}
-    for start in range(0, cells.size, 2**14):
-        at = slice(start, start + 2**14)
-        posterior = curve, statistics[:, at], covariance[..., at], log_p
-        results["estimate"][:, at] = curve.level(statistics[:, at], log_p)
-        if "predictive" in wanted:
-            results["predictive"][:, at] = levels.predictive_level(*posterior)
-        if "lower" in wanted:
-            results["lower"][:, at], results["upper"][:, at] = levels.bounds(*posterior, 0.9)
-    dims = ("return_period", *cells.dims)
-    return xr.Dataset({name: (dims, v.reshape(-1, *cells.shape)) for name, v in results.items()})
+def adaptive(sample, periods, predictive=True):
+    return sample.lmom.bounds(fit(sample), periods, predictive=predictive)
 
 
 def adaptive_trend(sample, covariate):
-    """Pooled least-squares slopes, with the parts of MacKinnon and White's (1985) HC2."""
-    centred = covariate - covariate.mean()
-    weights = centred / (centred**2).sum()
-    slope = (sample * weights).sum("year")
-    residuals = sample - sample.mean("year") - slope * centred
-    parts = residuals * weights / np.sqrt(1 - 1 / centred.size - centred * weights)
-    slope, parts = (array.expand_dims(STATISTIC).variable for array in (slope, parts))
-    pooled = pool_statistics(slope, parts, "year", sites_of(sample))
-    return pooled.statistics[0], np.sqrt(pooled.covariance[0, 0])
+    trend = fit(sample, covariates=covariate, scaling="location_scale")
+    return trend.shift_warming, trend.shift_warming_lower, trend.shift_warming_upper
 
 
 def index_flood(region, sample, periods):
-    sites = sites_of(sample).dims
-    if region is None:
-        region = xr.zeros_like(sample.isel(split=0, year=0, drop=True), int)
-    fit = sample.lmom.regional_fit(region, sites=sites, dist="gev", nsim=0)
-    return xr.Dataset({"estimate": fit.lmom.return_level(periods)})
+    return xr.Dataset({"estimate": fit(sample, region, dist="gev").lmom.return_level(periods)})
 
 
 def skill_rows():
     yield heading(
         "network", "score saved, %", "by the plain estimate", "by the best other", "exceeded"
     )
-    others = [partial(index_flood, r) for r in (None, xlmom.Nearest(20), xlmom.Nearest(50))]
+    others = [partial(index_flood, r) for r in ("all", xlmom.Nearest(20), xlmom.Nearest(50))]
     held_out = []
     for name in (*cases.HELD_OUT, "paris_heat"):
         scores = cases.skill(adaptive, name)
@@ -109,7 +66,8 @@ def field_rows():
     yield heading("field", "storms", "bias, %", "rms, %", "bounds hold, %", "at the feature")
     for case in cases.FIELDS:
         for storms in cases.STORMS:
-            scores = cases.errors_on_field(adaptive, case, storms, REPEATS, SEED)
+            method = partial(adaptive, predictive=False)
+            scores = cases.errors_on_field(method, case, storms, REPEATS, SEED)
             if storms == "independent":
                 met = abs(scores["bias"]) <= 8
             else:
@@ -125,22 +83,20 @@ def field_rows():
 
 def lazy_work(rows):
     values = da.random.default_rng(0).random((rows, 1000, 40), np.float32, chunks=(250, 250, 40))
-    sample = xr.Variable(("y", "x", "year"), 20 - 3 * np.log(-np.log(values + 1e-9)))
-    pooled = lmoments.pool_lmoments(sample, "year", Sites(["y", "x"]), lmoments.Quantity())
-    return partial(dask.compute, pooled.statistics.data.mean(), scheduler="synchronous")
+    sample = xr.DataArray(20 - 3 * np.log(-np.log(values + 1e-9)), dims=("y", "x", "year"))
+    return lambda: fit(sample).lmom.return_level(100).mean().compute(scheduler="synchronous")
 
 
 def speed_rows():
     grid = annual_maxima(y=1000, x=1000, year=40)
     works = {
         "sort": partial(np.sort, grid.to_numpy()),
-        "level": partial(adaptive, grid, [100.0], ["estimate"]),
-        "bounds": partial(adaptive, grid, [100.0]),
+        "level": lambda: fit(grid).lmom.return_level(100),
+        "bounds": partial(grid.lmom.bounds, fit(grid), 100),
     }
     took = best_times(works, repeats=1)
     yield Row("a million cells, with a level", "`np.sort`", took["level"], took["sort"], 40)
-    extra = took["bounds"] - took["level"]
-    yield Row("its bounds and predictive level", "`np.sort`", extra, took["sort"], 40)
+    yield Row("its bounds", "`np.sort`", took["bounds"], took["sort"], 40)
     took = best_times({rows: lazy_work(rows) for rows in (1000, 10_000)}, repeats=1)
     yield Row("ten million lazy cells", "one million", took[10_000], took[1000], 12)
     few, many = (peak_megabytes(lazy_work(rows)) for rows in (1000, 10_000))

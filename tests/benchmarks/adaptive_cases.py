@@ -163,7 +163,7 @@ def skill(method, name, splits=24, period=100.0):
 
 @cache
 def radar(hours):
-    rain = _netcdf("fields/radklim_max.nc").rain.rename("radar")
+    rain = _netcdf("fields/radklim_max.nc").rain
     return rain.isel(duration=[1, 6, 24].index(hours), drop=True).transpose(..., "year")
 
 
@@ -264,15 +264,15 @@ def errors_on_field(method, case, storms, repeats, seed):
 def errors_of_trends(method, case, storms, repeats, seed, years=40):
     """Per cent of 90 % bounds of pooled slopes that hold, and their error over the at-site one.
 
-    The method takes a sample and a covariate, and gives slopes and their standard errors.
+    The method takes a sample and a covariate, and gives slopes and their two bounds.
     """
     rng = np.random.default_rng([zlib.crc32((case + storms).encode()), seed, 1])
     warming = np.linspace(-0.5, 0.5, years)
     truth = np.array([_field(case, rng)[0] / 20 for _ in range(repeats)])
     noise = np.array([gumbel_noise(storms, rng, years) for _ in range(repeats)])
     sample = on_grid(noise + truth[..., None] * warming)
-    slope, error = method(sample, xr.DataArray(warming, dims="year"))
-    missed = slope.transpose("split", "y", "x") - truth
+    slope, lower, upper = method(sample, xr.DataArray(warming, [sample.year], name="warming"))
+    missed = slope - truth
     at_site = noise @ warming / (warming @ warming)
-    held = abs(missed) <= special.ndtri(0.95) * error
+    held = (lower <= truth) & (upper >= truth)
     return 100 * float(held.mean()), float(np.sqrt((missed**2).mean() / (at_site**2).mean()))

@@ -7,7 +7,7 @@ from tests.benchmarks.harness import Line, heading
 from tests.spatial.networks import NETWORKS, PLAIN_KRIGING, real_network, simulated_network
 
 FITS = {
-    "one region": lambda rain: rain.lmom.regional_fit(None, "gev", nsim=0),
+    "one region": lambda rain: rain.lmom.regional_fit("all", "gev", nsim=0),
     "`Nearest(12)`": lambda rain: rain.lmom.regional_fit(xlmom.Nearest(12), nsim=0),
     "at each site": lambda rain: rain.lmom.fit("gev"),
 }
@@ -61,7 +61,7 @@ def radar(trials=100):
     errors, held = {}, {}
     for seed in range(trials):
         seen, gauges, truth = xlmom.datasets.simulated_radar_maxima(seed)
-        fit, index = gauges.lmom.regional_fit(dist="gev", nsim=0), seen.lmom.radar_index()
+        fit, index = gauges.lmom.regional_fit("all", dist="gev", nsim=0), seen.lmom.radar_index()
         alone = seen.lmom.regional_fit(xlmom.Window(21), nsim=0).lmom.return_level(100)
         errors.setdefault("radar", []).append(alone / truth.level - 1)
         for name, attributes in {"gauges": None, "both": "radar_index"}.items():

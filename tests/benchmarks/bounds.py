@@ -30,7 +30,7 @@ def rows():
     yield from more_cells(grid, seeds)
 
     network = annual_maxima(site=104, time=40)
-    make = partial(network.lmom.regional_fit, dist="gev", nsim=0)
+    make = partial(network.lmom.regional_fit, "all", dist="gev", nsim=0)
     bounds = partial(network.lmom.bounds, make(), 50)
     took = best_times({"fit": make, "bounds": lambda: bounds(seed=next(seeds))})
     yield Row(

@@ -81,7 +81,7 @@ def regional():
     data = data.where(np.arange(lengths.max()) < lengths[:, None])
     took = best_times(
         {
-            "fit": partial(data.lmom.regional_fit, nsim=500),
+            "fit": partial(data.lmom.regional_fit, "all", nsim=500),
             "draw": lambda: [np.sort(rng.random((500, n))).size for n in lengths],
         },
         repeats=15,

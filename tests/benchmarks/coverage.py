@@ -21,7 +21,7 @@ def at_site(data):
 
 def pooled(**options):
     options = {"dist": "gev", "nsim": 0} | options
-    return lambda data: data.lmom.regional_fit(sites="site", **options)
+    return lambda data: data.lmom.regional_fit(sites="site", **{"region": "all"} | options)
 
 
 def window(**options):

@@ -8,7 +8,7 @@ from tests.benchmarks import fields
 from tests.benchmarks.harness import Line, heading
 
 TRIALS, GROUP, NSIM = 1000, 200, 200
-WAYS = (None, None), (xlmom.Window(7), None), (None, False)
+WAYS = ("all", None), (xlmom.Window(7), None), ("all", False)
 
 
 def stations(correlation, count=20):

@@ -65,7 +65,9 @@ def coverage(way, model="koutsoyiannis", dist="gev", years=25, reach=3.5, sites=
             factor = (HOURS[:, None] / 24) ** tilts[:, -1]
         if "daily" in way:
             rain[:, -3:, :-1] = np.nan
-        fit = rain.lmom.regional_fit(dist=dist, nsim=0, sites="station", duration_model=model)
+        fit = rain.lmom.regional_fit(
+            "all", dist=dist, nsim=0, sites="station", duration_model=model
+        )
         fit = fit.isel(station=-1)
     found = rain.lmom.bounds(fit.lmom.at(duration=ASKED), PERIODS)
     found = found.transpose(..., "duration", "return_period")
@@ -198,7 +200,7 @@ def texas():
         )
         if len(minutes) > 1:
             own = rain.where(np.hypot(rain.lat - 29.8, rain.lon + 95.4) < 1.5, drop=True)
-            fit = own.lmom.regional_fit(nsim=0, duration_model="simple_scaling")
+            fit = own.lmom.regional_fit("all", nsim=0, duration_model="simple_scaling")
             fit = fit.lmom.at(duration=spans(np.array(minutes) / 60))
         else:
             own = rain.sel(duration=minutes)

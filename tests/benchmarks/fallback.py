@@ -31,7 +31,7 @@ def rows():
         for sites, years in (1, 20), (1, 50), (4, 10), (9, 30):
             values = gev.quantile(rng.random((SAMPLES // sites, sites, years)), 10, 1, shape)
             data = xr.DataArray(values, dims=["trial", "site", "year"])
-            fits = {dist: data.lmom.regional_fit(None, dist, 0, sites="site") for dist in families}
+            fits = {dist: data.lmom.regional_fit("all", dist, 0, sites="site") for dist in families}
             name = f"shape {shape}, {sites} × {years} years"
             yield line(name, fits, gev.quantile(0.99, 10, 1, shape), 100, "glo")
 

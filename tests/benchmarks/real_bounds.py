@@ -62,7 +62,7 @@ def fits(sample):
     years = sample[time].dt.year if sample[time].dtype.kind in "MO" else sample[time]
     trend = {"covariates": ((years - years.min()) / (years.max() - years.min())).rename("age")}
     placed = len(sites) == 1 and {"lat", "x"} & set(sample.coords)
-    region = {"region": xlmom.Nearest(12) if placed else None, "sites": sites}
+    region = {"region": xlmom.Nearest(12) if placed else "all", "sites": sites}
     fit, pool = sample.lmom.fit, sample.lmom.regional_fit
     yield "L-moments", fit("gev")
     yield "likelihood", fit("gev", "ml")

@@ -34,7 +34,7 @@ def some(count, value, usual):
 
 
 def pool(data, **options):
-    return data.lmom.regional_fit(dist="gev", nsim=0, sites="site", **options)
+    return data.lmom.regional_fit(dist="gev", nsim=0, sites="site", **{"region": "all"} | options)
 
 
 def levels(uniforms, lcv=0.2, shape=-0.1, dry=0.0, way="shared", **options):

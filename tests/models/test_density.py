@@ -15,10 +15,10 @@ FITS = {
     "minima": lambda: SITES.lmom.fit("gev", extreme="min"),
     "reciprocals": lambda: SITES.lmom.fit("fre", extreme="min"),
     "lower tail": lambda: SITES.lmom.fit("wei", extreme="min"),
-    "squares": lambda: SITES.lmom.regional_fit(None, "gum", 0, power=2),
-    "shapes": lambda: SITES.lmom.regional_fit(None, "gev", 0, scaling="location_scale"),
+    "squares": lambda: SITES.lmom.regional_fit("all", "gum", 0, power=2),
+    "shapes": lambda: SITES.lmom.regional_fit("all", "gev", 0, scaling="location_scale"),
     "zeros": lambda: SITES.where(SITES > 17, 0).lmom.fit("gam", zeros=True),
-    "peaks": lambda: PEAKS.lmom.regional_fit(nsim=0, power=2),
+    "peaks": lambda: PEAKS.lmom.regional_fit("all", nsim=0, power=2),
     "troughs": lambda: GUSTS.lmom.peaks(3, "2D", extreme="min").lmom.fit("gpa"),
     **{name: lambda name=name: SITES[:1].lmom.fit(name) for name in FAMILIES},
 }
@@ -40,7 +40,7 @@ def test_a_density_has_its_units_and_is_lazy():
 
 
 @pytest.mark.parametrize("kind", ["blocks", "peaks"])
-@pytest.mark.parametrize("region", [None, xlmom.Nearest(3)])
+@pytest.mark.parametrize("region", ["all", xlmom.Nearest(3)])
 def test_a_regional_fit_of_squares_is_the_root_of_that_of_squared_data(kind, region):
     def study(gusts, threshold, power):
         sample = gusts.lmom.peaks(threshold, "2D") if kind == "peaks" else gusts.lmom.block_maxima()
@@ -60,7 +60,7 @@ def test_the_growth_curve_of_squares_says_so():
 
 @pytest.mark.parametrize("options", [{"power": 2}, {"zeros": True}])
 def test_the_regions_of_a_transformed_fit_have_its_growth_curve(options):
-    fit = SITES.lmom.regional_fit(None, "gum", 0, **options)
+    fit = SITES.lmom.regional_fit("all", "gum", 0, **options)
     assert_allclose(fit.lmom.regions().lmom.growth_curve(50), fit.lmom.growth_curve(50)[0])
 
 

@@ -73,8 +73,8 @@ def test_the_gumbel_is_the_last_resort():
     data = light_tailed()[:40]
     data[0, 0] = 62
     data[1:] = 50 - (data[1:].max() - data[1:]) ** 2 / 10
-    fit = data.lmom.regional_fit(dist="min_z", nsim=20)
-    assert not holds_its_records(data.lmom.regional_fit(dist="glo", nsim=0), data).all()
+    fit = data.lmom.regional_fit("all", dist="min_z", nsim=20)
+    assert not holds_its_records(data.lmom.regional_fit("all", dist="glo", nsim=0), data).all()
     assert (fit.family == GUMBEL).all()
 
 

@@ -167,7 +167,7 @@ def test_zeros_in_a_regional_fit():
     shape = optimize.brentq(lambda a: special.poch(a + 1, -0.5) / np.sqrt(np.pi) - lcv, 0.1, 99)
     chance = 1 / np.array([[2], [50]]) / (values > 0).mean(axis=1)
     expected = moments[:, 0] * stats.gamma.isf(np.minimum(chance, 1), shape, scale=1 / shape)
-    fit = xr.DataArray(values, dims=["site", "year"]).lmom.regional_fit(None, "gam", 0, zeros=True)
+    fit = xr.DataArray(values, dims=["site", "year"]).lmom.regional_fit("all", "gam", 0, zeros=True)
     assert expected[0, 3] == 0
     assert_allclose(fit.lmom.return_level([2, 50]), expected, rtol=1e-4)
 
@@ -175,5 +175,5 @@ def test_zeros_in_a_regional_fit():
 @pytest.mark.parametrize("options", [{"zeros": True}, {"power": 2}])
 def test_the_regions_of_a_transformed_fit_have_its_growth_curve(options):
     values = np.random.default_rng(0).gamma(3, size=(4, 30)) * (np.arange(30) >= 6)
-    fit = xr.DataArray(values, dims=["site", "year"]).lmom.regional_fit(None, "gev", 0, **options)
+    fit = xr.DataArray(values, dims=["site", "year"]).lmom.regional_fit("all", "gev", 0, **options)
     assert_allclose(fit.lmom.regions().lmom.growth_curve(50), fit.lmom.growth_curve(50)[0])

@@ -22,7 +22,7 @@ def fits():
         GUSTS.lmom.fit("wak", per_year=12),
         GUSTS.lmom.fit("gev", extreme="min"),
         GUSTS.lmom.regional_fit("region"),
-        GUSTS.lmom.regional_fit(dist="kap", nsim=0, index="median"),
+        GUSTS.lmom.regional_fit("all", dist="kap", nsim=0, index="median"),
     ]
 
 

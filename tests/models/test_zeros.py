@@ -17,7 +17,7 @@ FLOODS = WET.where((rng.random(WET.shape) > 0.25) | (np.arange(200) == 0), 0)
 
 FITS = {
     "at site": lambda data, **options: data.lmom.fit("gev", **options),
-    "pooled": lambda data, **options: data.lmom.regional_fit(None, "gev", 0, **options),
+    "pooled": lambda data, **options: data.lmom.regional_fit("all", "gev", 0, **options),
     "chosen": lambda data, **options: data.lmom.compare(["gev", "gno"], "ppcc", 0, **options),
     "shift": lambda data, **options: data.lmom.fit(
         "gev", covariates="year", trend="shift", **options

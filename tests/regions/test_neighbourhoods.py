@@ -43,7 +43,9 @@ def assert_regions_are(fit, data, member, **options):
             assert np.isnan(cell.lmom.growth_curve(50))
             continue
         if (key := member[i].tobytes()) not in fits:
-            fits[key] = sites[member[i]].lmom.regional_fit(dist="gev", **{"nsim": 0} | options)
+            fits[key] = sites[member[i]].lmom.regional_fit(
+                "all", dist="gev", **{"nsim": 0} | options
+            )
         alone = fits[key].isel(site=member[i, :i].sum())
         names = [*COMPARED, "H1", "H2", "H3", "Z"]
         found, expected = (np.hstack([own[name] for name in names]) for own in (cell, alone))

@@ -24,7 +24,7 @@ GUSTS = xlmom.datasets.parana_gusts()
 OF_GUSTS = GUSTS.lmom.regional_fit("region", "gev", 0)
 
 
-def gev(sample, region=None, **options):
+def gev(sample, region="all", **options):
     return sample.lmom.regional_fit(region, "gev", 0, **options)
 
 
@@ -141,9 +141,9 @@ COLD = (10 - RAIN / 4).assign_attrs(units="degC").rename("temperature")
 KINDS = {
     "at a site": lambda: (RAIN, RAIN.lmom.fit("gum")),
     "median": lambda: (RAIN, gev(RAIN, index="median")),
-    "minima": lambda: (RAIN, RAIN.lmom.regional_fit(None, "wei", 0, extreme="min")),
+    "minima": lambda: (RAIN, RAIN.lmom.regional_fit("all", "wei", 0, extreme="min")),
     "cold": lambda: (COLD, gev(COLD, scaling="location_scale", extreme="min")),
-    "peaks": lambda: (own := peaks(1), own.lmom.regional_fit(nsim=0)),
+    "peaks": lambda: (own := peaks(1), own.lmom.regional_fit("all", nsim=0)),
     "trend": lambda: (RAIN, gev(RAIN, covariates={"t": (RAIN.year - 2000) / 10}).lmom.at(t=1)),
 }
 

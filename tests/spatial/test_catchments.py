@@ -25,7 +25,7 @@ def gauges(area, growth, name="flow", units="m3/s"):
 
 
 FLOODS = gauges(np.geomspace(30, 30000, 25), GROWTH.rvs((40, 25), random_state=0))
-FIT = FLOODS.lmom.regional_fit(dist="gev", nsim=0)
+FIT = FLOODS.lmom.regional_fit("all", dist="gev", nsim=0)
 CALLS = {
     "atlas": lambda floods, fit, at: floods.lmom.atlas(fit, 100, at=at).estimate,
     "ungauged": lambda floods, fit, at: floods.lmom.ungauged(fit, at, 100).estimate,
@@ -60,11 +60,11 @@ def test_floods_follow_the_area_even_if_the_gauges_are_of_one_size():
 
 
 def test_floods_pooled_by_location_and_scale_follow_the_area_too():
-    fit = FLOODS.lmom.regional_fit(dist="gev", nsim=0, scaling="location_scale")
+    fit = FLOODS.lmom.regional_fit("all", dist="gev", nsim=0, scaling="location_scale")
     assert_allclose(CALLS["ungauged"](FLOODS, fit, BRIDGES), TRUTH, rtol=0.12)
 
 
-@pytest.mark.parametrize("region", ["at each site", None, xlmom.Nearest(8)], ids=str)
+@pytest.mark.parametrize("region", ["at each site", "all", None, xlmom.Nearest(8)], ids=str)
 def test_rivers_that_are_often_dry_follow_their_area(region):
     dry = np.random.default_rng(2).random(FLOODS.shape) < np.r_[0.6, np.full(24, 0.2)]
     floods, truth = FLOODS.where(~dry, 0), TRUTH / GROWTH.ppf(0.99) * GROWTH.ppf(1 - 0.01 / 0.8)

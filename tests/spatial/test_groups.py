@@ -69,7 +69,7 @@ def test_an_ungauged_place_gets_the_curve_of_its_own_group(index):
     found = FLOODS.lmom.ungauged(fit, places, [10, 100], nsim=40)
     for i in range(3):
         members = FLOODS[by_brute_force(PLACES[i], rule, None)[0]]
-        expected = members.lmom.regional_fit(None, "gev", 0, index=index).lmom.growth_curve(
+        expected = members.lmom.regional_fit("all", "gev", 0, index=index).lmom.growth_curve(
             [10, 100]
         )
         assert_allclose((found.estimate / found.index_value)[:, i], expected[:, 0])
@@ -80,7 +80,7 @@ def test_an_ungauged_place_gets_the_curve_of_its_own_group(index):
 
 def test_bad_calls():
     with pytest.raises(ValueError, match=r"pooled by xlmom\.Nearest"):
-        FLOODS.lmom.pooling_groups(FLOODS.lmom.regional_fit(None, "gev", 0))
+        FLOODS.lmom.pooling_groups(FLOODS.lmom.regional_fit("all", "gev", 0))
     with pytest.raises(ValueError, match="all the stations"):
         FLOODS.lmom.pooling_groups(FLOODS.lmom.regional_fit(Nearest(5), nsim=0).isel(site=[1, 2]))
     with pytest.raises(ValueError, match="True or False"):
@@ -91,7 +91,7 @@ def test_bad_calls():
 
 @pytest.mark.parametrize("attributes", [None, "size"])
 def test_stations_are_matched_to_the_fit_by_their_labels(attributes):
-    fit = FLOODS.lmom.regional_fit(None, "gev", 0)
+    fit = FLOODS.lmom.regional_fit("all", "gev", 0)
     expected, found = (
         own.lmom.ungauged(fit, PLACES, 10, attributes=attributes, nsim=20)
         for own in (FLOODS, FLOODS.sortby("wet"))

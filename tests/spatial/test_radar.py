@@ -20,10 +20,10 @@ def test_clutter_and_the_blocked_sector_are_found_and_filled():
 
 
 def test_gauges_set_the_level_and_the_radar_the_pattern():
-    fit = GAUGES.lmom.regional_fit(dist="gev", nsim=0)
+    fit = GAUGES.lmom.regional_fit("all", dist="gev", nsim=0)
     both = GAUGES.lmom.atlas(fit, 100, at=INDEX, attributes="radar_index")
     alone = GAUGES.lmom.atlas(fit, 100, at=INDEX).estimate
-    radar = RADAR.lmom.regional_fit(dist="gev", nsim=0).lmom.return_level(100)
+    radar = RADAR.lmom.regional_fit("all", dist="gev", nsim=0).lmom.return_level(100)
     errors = [np.log(own / TRUTH.level) for own in (both.estimate, alone, radar)]
     assert abs(errors[0].median()) < 0.03
     assert (errors[0] ** 2).mean() < 0.6 * min((own**2).mean() for own in errors[1:])

@@ -24,7 +24,7 @@ def network(seed, sites):
 @pytest.mark.parametrize("attributes", [["height"], None])
 def test_bounds_hold_the_truth_at_new_places(attributes):
     (data, _), (places, truth) = network(0, 300), network(1, 2000)
-    fit = data.lmom.regional_fit(dist="gev", nsim=0)
+    fit = data.lmom.regional_fit("all", dist="gev", nsim=0)
     found = data.lmom.ungauged(fit, places, 50, attributes=attributes, radius_km=np.inf)
     assert 0.86 < ((found.lower <= truth) & (truth <= found.upper)).mean() < 0.94
     assert_allclose(found.estimate / found.index_value, float(fit.lmom.growth_curve(50)[0]))
@@ -35,7 +35,7 @@ def test_the_error_is_that_of_really_leaving_each_station_out():
     for attributes in (["height", "lon"], None):
 
         def predict(known, places, attributes=attributes):
-            fit = known.lmom.regional_fit(dist="gum", nsim=0)
+            fit = known.lmom.regional_fit("all", dist="gum", nsim=0)
             return known.lmom.ungauged(fit, places, 10, attributes=attributes, radius_km=np.inf)
 
         alone = [predict(data.drop_isel(site=i), data[i]).index_value for i in range(12)]

@@ -41,7 +41,9 @@ def test_a_few_values_give_no_absurd_bound_and_still_hold_a_heavy_tail(sign):
     far = "upper" if sign > 0 else "lower"
     gusts = xlmom.datasets.parana_gusts().gust.sel(station=["Cascavel", "Toledo"])
     gusts = (sign * gusts).rename("value").drop_attrs()
-    fit = gusts.lmom.regional_fit(dist="gev", scaling="location_scale", nsim=0, extreme=extreme)
+    fit = gusts.lmom.regional_fit(
+        "all", dist="gev", scaling="location_scale", nsim=0, extreme=extreme
+    )
     found = gusts.lmom.bounds(fit, 50)
     assert (found[far] / found.estimate < 3).all()
 
@@ -53,7 +55,7 @@ def test_a_few_values_give_no_absurd_bound_and_still_hold_a_heavy_tail(sign):
 @pytest.mark.parametrize("index", ["mean", "median"])
 def test_a_heavy_tail_under_shared_storms_gives_no_absurd_bound(index):
     data, truth = values_of(smith(5, 2)(np.random.default_rng(0), 300, 20), [30], shape=-0.5)
-    fit = data.lmom.regional_fit(sites="site", dist="gev", index=index, nsim=0)
+    fit = data.lmom.regional_fit("all", sites="site", dist="gev", index=index, nsim=0)
     found = data.lmom.bounds(fit, [30])
     assert (found.upper / found.estimate < 20).all()
     assert (truth > found.upper).mean() < 0.08
@@ -82,7 +84,7 @@ def test_at_site_bounds_miss_evenly_on_both_sides(sign, way):
 @each_way
 def test_dependence_widens_regional_bounds_to_what_is_needed(way):
     data, truth = simulated(np.random.default_rng(0), 200, 40, equal(10, 0.7), gaps=True)
-    fit = data.lmom.regional_fit(dist="gev", nsim=0, sites="site")
+    fit = data.lmom.regional_fit("all", dist="gev", nsim=0, sites="site")
     assert 0.84 < held(data.lmom.bounds(fit, 50, nsim=200, simulation=way), truth) < 0.95
     assert held(data.lmom.bounds(fit, 50, nsim=200, simulation=way, dependence=False), truth) < 0.8
 
@@ -91,7 +93,7 @@ def test_dependence_widens_regional_bounds_to_what_is_needed(way):
 def test_heterogeneity_is_allowed_for(way):
     lcv = np.linspace(0.08, 0.22, 20)
     data, truth = simulated(np.random.default_rng(0), 30, 50, equal(20, 0), lcv=lcv)
-    fit = data.lmom.regional_fit(dist="gev", nsim=0, sites="site")
+    fit = data.lmom.regional_fit("all", dist="gev", nsim=0, sites="site")
     assert 0.84 < held(data.lmom.bounds(fit, 50, nsim=200, simulation=way), truth) < 0.98
 
 
@@ -115,7 +117,7 @@ def test_bounds_follow_the_scale():
 @each_way
 def test_every_family_has_bounds(name, way):
     data = gev_sample(3, site=4, time=60, shape=0.02)
-    for fit in data.lmom.fit(name), data.lmom.regional_fit(None, name, 0, index="median"):
+    for fit in data.lmom.fit(name), data.lmom.regional_fit("all", name, 0, index="median"):
         bounds = data.lmom.bounds(fit, [10, 100], nsim=40, simulation=way)
         fitted = bounds.estimate.notnull()
         assert fitted.any()
@@ -190,7 +192,7 @@ def test_progress_shows_only_at_a_terminal(terminal, monkeypatch):
 )
 def test_data_that_do_not_belong_to_the_fit(data, message):
     own = GRID.assign_coords(x=range(5))
-    for fit in own.lmom.fit("gev"), own.lmom.regional_fit(nsim=0, dist="gev"):
+    for fit in own.lmom.fit("gev"), own.lmom.regional_fit("all", nsim=0, dist="gev"):
         with pytest.raises(ValueError, match=f"do not belong to the fit.*{message}"):
             data.lmom.bounds(fit, 50, nsim=20)
 
@@ -239,9 +241,9 @@ def test_periods_far_beyond_the_record_are_marked():
     data = gev_sample(site=4, time=24)
     assert beyond(data.lmom.fit("gum"), [120, 121]) == [False, True]
     assert beyond(data.lmom.fit("gum", per_year=12), [10, 11]) == [False, True]
-    pooled = data.lmom.regional_fit()
+    pooled = data.lmom.regional_fit("all")
     years = 24 * float(pooled.effective_sites[0])
     assert 72 < years <= 96
     assert beyond(pooled, [5 * years - 1, 5 * years + 1]) == [False, True]
-    copies = data[[0] * 4].lmom.regional_fit(dist="gev", nsim=0)
+    copies = data[[0] * 4].lmom.regional_fit("all", dist="gev", nsim=0)
     assert beyond(copies, [119, 121]) == [False, True]

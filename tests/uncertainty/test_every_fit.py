@@ -31,16 +31,19 @@ def methods():
     return [
         *fits,
         SITES.lmom.fit("gev", censored_below=19),
-        SITES.lmom.regional_fit(None, "glo", 0),
+        SITES.lmom.regional_fit("all", "glo", 0),
     ]
 
 
 CASES = {
     "zeros": lambda: (DRY, DRY.lmom.fit("gam", zeros=True)),
-    "regional zeros": lambda: (DRY, DRY.lmom.regional_fit(None, "gev", 0, zeros=True)),
-    "regional power": lambda: (SITES, SITES.lmom.regional_fit(None, "gum", 0, power=2)),
+    "regional zeros": lambda: (DRY, DRY.lmom.regional_fit("all", "gev", 0, zeros=True)),
+    "regional power": lambda: (SITES, SITES.lmom.regional_fit("all", "gum", 0, power=2)),
     "storms": lambda: (STORMS, STORMS.lmom.fit("gum", "independent_storms")),
-    "regional peaks": lambda: (STORMS, STORMS.lmom.regional_fit(nsim=0)),
+    "regional peaks": lambda: (STORMS, STORMS.lmom.regional_fit("all", nsim=0)),
+    "adaptive peaks": lambda: (STORMS, STORMS.lmom.regional_fit(nsim=0)),
+    "adaptive power": lambda: (SITES, SITES.lmom.regional_fit(dist="gum", nsim=0, power=2)),
+    "adaptive cell": lambda: (GRID, GRID.lmom.regional_fit(nsim=0).isel(y=1, x=2)),
     "chosen": lambda: (SITES, SITES.lmom.compare(["gum/ml", "gev", "nor/moments"], "ppcc", 0)),
     "new dimension": lambda: (SITES, xr.concat(methods(), "method", **LOOSELY)),
     "site by site": lambda: (
@@ -99,7 +102,7 @@ def test_joined_fits_have_the_bounds_of_their_parts():
 
 @pytest.mark.parametrize("way", ["shared", "exact"])
 @pytest.mark.parametrize(
-    "region", ["region", None, xlmom.Nearest(6, attributes="elevation")], ids=str
+    "region", ["region", "all", xlmom.Nearest(6, attributes="elevation")], ids=str
 )
 def test_a_selected_site_keeps_its_bounds(region, way):
     fit = GUSTS.lmom.regional_fit(region, "gev", 0)
@@ -110,7 +113,7 @@ def test_a_selected_site_keeps_its_bounds(region, way):
 
 
 def test_simulating_a_region_needs_its_sites():
-    fit = GUSTS.lmom.regional_fit(None, "gev", 0).isel(station=slice(5))
+    fit = GUSTS.lmom.regional_fit("all", "gev", 0).isel(station=slice(5))
     with pytest.raises(ValueError, match="all the sites that were pooled"):
         GUSTS[:5].lmom.bounds(fit, 50, simulation="exact")
 
@@ -156,7 +159,8 @@ def awkward_records():
 DEPTHS = awkward_records()
 DAYS = DEPTHS.isel(duration=-1, drop=True)
 DRY_DAYS = DAYS.where(~(DAYS < 33), 0)
-POOLED = {"dist": "gev", "nsim": 0, "sites": "site"}
+ADAPTIVE = {"nsim": 0, "sites": "site"}
+POOLED = ADAPTIVE | {"region": "all", "dist": "gev"}
 YEAR = {"covariates": "year"}
 KINDS = {
     "L-moments": (DAYS, "fit", {"dist": "gev"}),
@@ -181,6 +185,13 @@ KINDS = {
         {"dist": "gev", "method": "ml", "duration_model": "multiscaling"},
     ),
     "pooled durations": (DEPTHS, "regional_fit", POOLED | {"duration_model": "koutsoyiannis"}),
+    "adaptive": (DAYS, "regional_fit", ADAPTIVE),
+    "adaptive minima": (DAYS, "regional_fit", ADAPTIVE | {"extreme": "min", "dist": "wei"}),
+    "adaptive lp3": (DAYS, "regional_fit", ADAPTIVE | {"dist": "lp3"}),
+    "adaptive shape": (DAYS, "regional_fit", ADAPTIVE | {"scaling": "location_scale"}),
+    "adaptive zeros": (DRY_DAYS, "regional_fit", ADAPTIVE | {"zeros": True}),
+    "adaptive trend": (DAYS, "regional_fit", ADAPTIVE | YEAR),
+    "adaptive durations": (DEPTHS, "regional_fit", ADAPTIVE | {"duration_model": "multiscaling"}),
 }
 
 

@@ -52,4 +52,4 @@ def test_what_cannot_be_compared():
     with pytest.raises(ValueError, match="two different"):
         table_of(data, sizes=[3, 3])
     with pytest.raises(ValueError, match="Window, Radius or Nearest"):
-        data.lmom.compare_neighbourhoods(data.lmom.regional_fit(None, "gev", 0, sites=["y", "x"]))
+        data.lmom.compare_neighbourhoods(data.lmom.regional_fit("all", "gev", 0, sites=["y", "x"]))

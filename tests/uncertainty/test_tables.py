@@ -41,9 +41,9 @@ def fits():
         "squares": (data, data.lmom.fit("gum", power=2)),
         "peaks": (peaks, peaks.lmom.fit("gpa")),
         "troughs": (troughs, troughs.lmom.fit("exp")),
-        "region": (data, data.lmom.regional_fit(None, "gno", 0, index="median")),
-        "shapes": (data, data.lmom.regional_fit(None, "gev", 0, scaling="location_scale")),
-        "regional peaks": (peaks, peaks.lmom.regional_fit(nsim=0)),
+        "region": (data, data.lmom.regional_fit("all", "gno", 0, index="median")),
+        "shapes": (data, data.lmom.regional_fit("all", "gev", 0, scaling="location_scale")),
+        "regional peaks": (peaks, peaks.lmom.regional_fit("all", nsim=0)),
     }
 
 
@@ -78,7 +78,7 @@ def test_bounds_move_with_the_period_and_enclose_the_estimate(case, way):
 
 def test_a_biased_estimate_outside_its_bounds_is_marked():
     data = gev_sample(shape=-0.4, site=300, time=5)
-    found = data.lmom.bounds(data.lmom.regional_fit(None, "gev", 0), 1000)
+    found = data.lmom.bounds(data.lmom.regional_fit("all", "gev", 0), 1000)
     outside = (found.estimate > found.upper) | (found.estimate < found.lower)
     assert outside.any()
     assert (outside == (found.status & Status.ESTIMATE_OUTSIDE_BOUNDS > 0)).all()
@@ -86,7 +86,7 @@ def test_a_biased_estimate_outside_its_bounds_is_marked():
 
 def test_bounds_hold_under_storms_that_are_dependent_in_the_tail():
     data, truth = fields.values_of(fields.smith(5, 2)(np.random.default_rng(0), 300, 25), [50])
-    found = data.lmom.bounds(data.lmom.regional_fit(None, "gev", 0, sites="site"), [50])
+    found = data.lmom.bounds(data.lmom.regional_fit("all", "gev", 0, sites="site"), [50])
     assert 0.86 < ((found.lower < truth) & (truth < found.upper)).mean() < 0.95
 
 

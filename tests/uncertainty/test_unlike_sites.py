@@ -62,7 +62,7 @@ def test_a_site_s_own_trend_is_that_of_least_squares(coast):
 
 
 def test_a_region_s_own_bounds_are_those_of_its_pooled_trend(coast):
-    region = pooled_heat(coast[0], None).lmom.regions().squeeze()
+    region = pooled_heat(coast[0], "all").lmom.regions().squeeze()
     reach = (region.shift_warming_upper - region.shift_warming) / region.shift_warming_error
     assert 1.65 < reach < 1.8
 

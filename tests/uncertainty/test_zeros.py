@@ -18,7 +18,7 @@ def test_a_probability_of_zero_changes_nothing_where_there_is_no_zero(pooled):
     data = gev_sample(site=8, time=30)
 
     def bounds_of(zeros):
-        fit = data.lmom.regional_fit(dist="gev", nsim=0, zeros=zeros)
+        fit = data.lmom.regional_fit("all", dist="gev", nsim=0, zeros=zeros)
         return data.lmom.bounds(fit if pooled else data.lmom.fit("gev", zeros=zeros), [10, 100])
 
     xr.testing.assert_allclose(bounds_of(True), bounds_of(False))
@@ -43,6 +43,8 @@ def test_lazy_zeros_have_the_same_bounds():
     data = with_dry_years(gev_sample(site=6, time=30).values, np.linspace(0, 0.3, 6)[:, None])
 
     def bounds_of(sample):
-        return sample.lmom.bounds(sample.lmom.regional_fit(dist="gev", nsim=0, zeros=True), 50)
+        return sample.lmom.bounds(
+            sample.lmom.regional_fit("all", dist="gev", nsim=0, zeros=True), 50
+        )
 
     assert_same(bounds_of(chunked(data, site=2)), bounds_of(data), rtol=1e-6)

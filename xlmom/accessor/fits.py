@@ -13,8 +13,10 @@ from xlmom.models.compare import Criterion, Models, compare, default_rule
 from xlmom.models.durations.term import DurationModel
 from xlmom.models.estimators.estimator import Estimator
 from xlmom.models.model import Model
+from xlmom.models.pooling.partial import Partial
 from xlmom.models.pooling.regional import Regional
 from xlmom.models.trends.trend import TrendChoice
+from xlmom.regions.adaptive import Adaptive
 from xlmom.regions.labels import Regions
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.samples import lmoments
@@ -307,23 +309,26 @@ class FitCalls(Calls):
         dim: Dims = None,
         var: str | None = None,
     ) -> xr.Dataset:
-        """Pool sites into regions, test them, and fit their growth curves.
+        """Pool the sites' records, and fit each site's curve.
 
-        The data are a sample, or a table of site L-moments (``n l1 lcv t3 t4 t5``). The method is
-        that of Hosking and Wallis (1997).
+        By default the data say how much each site borrows, of what, and from how far: see
+        `Adaptive`. With a ``region``, the method is the index flood of Hosking and Wallis (1997).
+        The data are a sample, or a table of site L-moments (``n l1 lcv t3 t4 t5``).
 
         Parameters
         ----------
-        region : str, DataArray, polygons or a neighbourhood, optional
-            Labels, or the name of a coordinate that holds them; sites labelled NaN or ``""`` are
-            left out. Or polygons: shapely ones (alone, in a list or a dict), a GeoDataFrame, or
-            GeoJSON as a dict or a path. Or `Window`, `Radius` or `Nearest`, which give each site a
-            region of its own. By default all sites make one region.
+        region : Adaptive, str, DataArray, polygons or a neighbourhood, optional
+            ``"all"`` makes one region of all sites. Or labels, or the name of a coordinate that
+            holds them; sites labelled NaN or ``""`` are left out. Or polygons: shapely ones (alone,
+            in a list or a dict), a GeoDataFrame, or GeoJSON as a dict or a path. Or `Window`,
+            `Radius` or `Nearest`, which give each site a region of its own. The default is
+            `Adaptive`. It is ``"all"`` for a table of L-moments, a rule or a family of four or five
+            parameters as ``dist``, the median ``index``, and plotting positions.
         dist : str, optional
             A family, or a rule. ``"best"`` takes the GEV if its ``|Z|`` is at most
             1.64, else the acceptable candidate with the least ``|Z|``, else the Wakeby.
-            ``"min_z"`` takes the least ``|Z|``. The default is ``"best"``, but ``"gev"`` for
-            neighbourhoods and ``"gpa"`` for peaks. A family that you do not name gives way to one
+            ``"min_z"`` takes the least ``|Z|``. The default is ``"gev"``, but ``"best"`` for
+            labelled regions and ``"gpa"`` for peaks. A family that you do not name gives way to one
             with a heavier tail where its curve would end short of an observed value.
         nsim : int
             Simulated regions behind H and Z. 0 skips them.
@@ -331,7 +336,8 @@ class FitCalls(Calls):
             The same seed gives the same H and Z, under any chunking.
         covariates : DataArray, Dataset or dict, optional
             As in `fit`. Each region has one rate of change, or with ``"location_scale"`` one shift,
-            and all else is found from the values with that trend taken off.
+            and all else is found from the values with that trend taken off. Adaptive pooling gives
+            each site a partially pooled trend of its own.
         duration_model : str, optional
             As in `fit`, for the GEV unless ``dist`` is ``"gum"``. Sites that lack a duration take
             its ratio to their own durations from the region.
@@ -365,6 +371,11 @@ class FitCalls(Calls):
             parameters. Discordant sites are marked, not removed. Where an H is 4 or more, the
             ``status`` is ``heterogeneous``.
 
+            In an adaptive fit, ``index_value lcv t3`` are each site's pooled statistics, and
+            ``site_mean site_lcv site_t3`` its own. ``borrowed_*``, ``reach_*`` and ``*_error`` say,
+            for the ``mean``, the ``spread`` and the ``skewness``, what share came from other sites,
+            from how many km, and how sure it is. H and Z are those of the whole network.
+
         See Also
         --------
         regions, bounds, fit
@@ -383,10 +394,11 @@ class FitCalls(Calls):
         sample = Sample.of(
             self._data, dim, var, lmoments.LMomentEstimator(estimator, a, b), extreme, per_year
         )
+        region = defaults.choose_region(region, dist, sample, index)
         # A family that Z chose for each cell would patch a map.
-        by_z = not isinstance(region, Neighbourhood) and duration_model is None
+        by_z = not isinstance(region, Neighbourhood | Adaptive) and duration_model is None
         family = defaults.choose_family(dist, sample, by_z)
-        pooling = Regional(
+        pooling = (Partial if isinstance(region, Adaptive) else Regional)(
             region,
             nsim,
             seed,

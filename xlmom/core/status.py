@@ -61,6 +61,7 @@ class Status(IntFlag):
     IMPLAUSIBLE_TAIL = 2**34
     WIDE_BOUNDS = 2**35
     UNBOUNDED = 2**36
+    CLUTTER = 2**37
 
     @classmethod
     def describe(cls, status: int) -> str:

@@ -8,12 +8,22 @@ from xlmom.models.durations.term import DurationTerm
 from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.model import Model
 from xlmom.models.parts import Term
+from xlmom.models.pooling.partial import needs_one_region
 from xlmom.models.transforms import PowerTerm, ZerosTerm
 from xlmom.models.trends.term import TrendTerm
 from xlmom.models.trends.trend import TrendChoice
+from xlmom.regions.adaptive import Adaptive
+from xlmom.regions.labels import Regions
 from xlmom.samples.covariates import Covariates, prepare_covariates
 from xlmom.samples.sample import Sample
 from xlmom.samples.zeros import has_dry_blocks, refuse_zeros
+
+
+def choose_region(region: Regions, dist: str | None, sample: Sample, index: str) -> Regions:
+    """Pool adaptively, unless a region is named, or a choice that only one region has."""
+    if region is None and not needs_one_region(choose_family(dist, sample), sample, index):
+        return Adaptive()
+    return region
 
 
 def choose_family(dist: str | None, sample: Sample, by_z: bool = False) -> FamilyChoice:

@@ -48,8 +48,13 @@ class Fit:
         return "index_value" in self.dataset.variables
 
     @property
+    def is_adaptive(self) -> bool:
+        """Whether each site has partially pooled statistics of its own, with their errors."""
+        return "borrowed_mean" in self.dataset.variables
+
+    @property
     def has_labelled_regions(self) -> bool:
-        return "region" in self.dataset.coords
+        return "region" in self.dataset.coords and not self.is_adaptive
 
     @property
     def has_site_scales(self) -> bool:

@@ -12,6 +12,7 @@ from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.layout import recipe_variables
 from xlmom.models.parts import Pooling, Recipe, Term
 from xlmom.models.pooling.at_site import AtSite
+from xlmom.models.pooling.partial import Partial
 from xlmom.models.pooling.regional import Regional
 from xlmom.models.statistics import Procedure
 from xlmom.models.transforms import PowerTerm, ZerosTerm
@@ -21,7 +22,7 @@ from xlmom.samples.sample import Sample
 
 SomeTerm = TypeVar("SomeTerm", bound=Term)
 
-POOLINGS: tuple[type[Pooling], ...] = (AtSite, Regional)
+POOLINGS: tuple[type[Pooling], ...] = (AtSite, Regional, Partial)
 #: In the order in which they are taken off a sample.
 TERMS: tuple[type[Term], ...] = (PowerTerm, ZerosTerm, TrendTerm, DurationTerm)
 
@@ -69,8 +70,13 @@ class Model:
 
     @property
     def regional(self) -> Regional | None:
-        """The pooling, if it is one of regions or neighbourhoods."""
+        """The pooling, unless each site is on its own."""
         return self.pooling if isinstance(self.pooling, Regional) else None
+
+    @property
+    def adaptive(self) -> Partial | None:
+        """The pooling, if it is adaptive."""
+        return self.pooling if isinstance(self.pooling, Partial) else None
 
     @property
     def power(self) -> float:

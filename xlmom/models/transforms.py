@@ -17,7 +17,7 @@ from xlmom.samples.zeros import set_zeros_aside
 if TYPE_CHECKING:
     from xlmom.models.model import Model
 
-_OF_SITES = ("index_value", "index_scale", "site_lscale")
+_OF_SITES = ("index_value", "index_scale", "site_mean", "site_lscale")
 
 
 @dataclass(frozen=True)

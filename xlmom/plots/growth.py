@@ -18,6 +18,8 @@ from xlmom.models.values import growth_curve, periods_for, return_level
 from xlmom.plots import style, text
 from xlmom.plots.fits import PERIODS, observed_periods, period_axis
 from xlmom.uncertainty import belonging
+from xlmom.uncertainty.interval import interval
+from xlmom.uncertainty.levels import Level
 from xlmom.uncertainty.settings import Simulation, tails_of
 from xlmom.uncertainty.simulation import quantiles, simulate_levels
 
@@ -56,7 +58,10 @@ def growth_curves(
         look = style.line_style(0 if apart else i)
         own.plot(PERIODS, curve, label=f"_{label}" if apart else label, zorder=3, **look)
         own.set_title(label, size="medium")
-        members = ((fit["region"] == name) & fit["param_scale"].notnull()).to_numpy().ravel()
+        is_member = Fit(fit).is_adaptive or fit["region"] == name
+        members = (fit["param_scale"].notnull() & is_member).to_numpy().ravel()
+        if Fit(fit).is_adaptive and len(fitted) == 1:
+            _draw_sites(own, fit, members, look["color"])
         if ends is not None:
             key = say("{level} % bounds", level=number(100 * level)) if turn == 0 else None
             band = np.ma.median(np.ma.masked_invalid(ends[..., members]), axis=-1)
@@ -76,6 +81,14 @@ def growth_curves(
             own.yaxis.label.set_visible(turn % _across(len(axes)) == 0)
             own.tick_params(labelsize=8)
     return np.array(axes, object) if apart else axes[0]
+
+
+def _draw_sites(ax: Axes, fit: xr.Dataset, members: Array, colour: str) -> None:
+    """Draw the curves that the sites of an adaptive fit have, about that of the network."""
+    curves = growth_curve(fit, PERIODS).transpose("return_period", *fit["family"].dims)
+    chosen = np.flatnonzero(members)[:: 1 + members.sum() // _MOST_SITES]
+    columns = curves.to_numpy().reshape(len(PERIODS), -1)[:, chosen]
+    ax.plot(PERIODS, columns, color=colour, alpha=0.3, lw=0.6)[0].set_label(say("each site"))
 
 
 def _across(count: int) -> int:
@@ -110,17 +123,24 @@ def _of_sites(
     factors = factors.reshape(fit["family"].size, -1)
     if not bounds:
         return factors, None
+    limits = _limits_of_growth(fit, belonging.Observations(sample, var=var), level)
+    ends = [as_factors(limit).transpose("return_period", *sites).to_numpy() for limit in limits]
+    return factors, np.reshape(ends, (2, len(_OF_BOUNDS), -1))
+
+
+def _limits_of_growth(
+    fit: xr.Dataset, sample: belonging.Observations, level: float
+) -> list[xr.Variable]:
+    """Give the bounds that the levels would have if each site's index value were known."""
     part = Fit(fit).regional_part("growth_curves")
-    match = belonging.match_part(belonging.Observations(sample, var=var), fit, part)
-    procedure = belonging.check_pooled_sites(match, fit).procedure
+    if part.model.adaptive:
+        known_mean = fit.assign(mean_error=0 * fit["mean_error"])
+        return interval(known_mean, sample, Level(_OF_BOUNDS), tails_of(level), Simulation()).limits
+    procedure = belonging.check_pooled_sites(belonging.match_part(sample, fit, part), fit).procedure
     periods = periods_for(fit, _OF_BOUNDS).variable
     answers = simulate_levels(procedure, periods, Simulation(), of_growth=True)
     estimate = return_level(fit, _OF_BOUNDS).variable
-    offsets = quantiles(answers.offsets, tails_of(level))
-    ends = [
-        as_factors(estimate + end).transpose("return_period", *sites).to_numpy() for end in offsets
-    ]
-    return factors, np.reshape(ends, (2, len(_OF_BOUNDS), -1))
+    return [estimate + offset for offset in quantiles(answers.offsets, tails_of(level))]
 
 
 def _observed(fit: xr.Dataset, factors: Array, site: int) -> Array:

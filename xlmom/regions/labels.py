@@ -8,31 +8,33 @@ import pandas as pd
 import xarray as xr
 
 from xlmom.core.choose import Data, match_labels, named_dims, quote
-from xlmom.core.errors import InputError
+from xlmom.core.errors import InputError, option
 from xlmom.core.groups import Groups
 from xlmom.core.sites import site_dims
 from xlmom.core.types import Array, Dims, Polygons
+from xlmom.regions.adaptive import Adaptive
 from xlmom.regions.neighbourhood import Neighbourhood
 
 #: Labels or the name of their coordinate, polygons, or None for one region.
 Labels: TypeAlias = xr.DataArray | Polygons | None
-Regions: TypeAlias = Labels | Neighbourhood
-#: The label of the one region that ``region=None`` makes.
+Regions: TypeAlias = Labels | Neighbourhood | Adaptive
+#: Stands for one region of all sites, unless a coordinate has this name, and is its label.
 ALL_SITES = "all"
 _FILES = (".json", ".geojson", ".gpkg", ".shp", ".zip", ".tif", ".tiff")
 
 
 def find_labels(region: Labels, data: Data, template: xr.DataArray, sites: Dims) -> xr.Variable:
     """One label for each site, in memory. ``template`` is a column of the site table."""
-    if region is None:
+    known = data.variables if isinstance(data, xr.Dataset) else data.coords
+    if region is None or (isinstance(region, str) and region == ALL_SITES and region not in known):
         dims = site_dims(template, sites)
         return xr.Variable(dims, np.full([template.sizes[dim] for dim in dims], ALL_SITES))
     if isinstance(region, str) and not region.lower().endswith(_FILES):
-        known = data.variables if isinstance(data, xr.Dataset) else data.coords
         if region not in known:
             raise InputError(
                 f"The data have no coordinate {region!r} to take regions from. They have: "
-                f"{quote(data.coords)}."
+                f"{quote(data.coords)}. For one region of all sites, give "
+                f"{option('region', ALL_SITES)}."
             )
         region = data[region]
     if not isinstance(region, xr.DataArray):

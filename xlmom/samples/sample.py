@@ -57,6 +57,8 @@ class Sample:
     covariates: dict[str, xr.DataArray] = field(default_factory=dict)
     #: The share of the values that were zero, if those were taken out.
     zero_fraction: xr.Variable | None = None
+    #: To which the values were raised.
+    power: float = 1.0
     #: Bits of ``status`` that the values themselves no longer show.
     faults: xr.Variable | None = None
     #: The columns of ``table``, as long as they are those of ``values``.
@@ -203,7 +205,7 @@ class Sample:
         limits = {name: signed_power(limit, power) for name, limit in self.limits.items()}
         powered = self.with_values(abs(values.astype(float)) ** power)
         peaks = self.peaks and replace(self.peaks, power=power)
-        return replace(powered, peaks=peaks, limits=limits, faults=negative)
+        return replace(powered, peaks=peaks, limits=limits, power=power, faults=negative)
 
 
 def stack_values(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:

@@ -12,8 +12,10 @@ from xlmom.core.apply import Variables
 from xlmom.core.choose import Data, quote
 from xlmom.core.errors import InputError
 from xlmom.core.quantities import has_true_zero
-from xlmom.core.status import Status
+from xlmom.core.status import STATUS_TYPE, Status
 from xlmom.core.types import Array, Dims
+from xlmom.models.durations.doubts import SPREAD
+from xlmom.models.durations.kernels import LEAST_YEARS
 from xlmom.models.fit import Fit
 from xlmom.models.layout import LOCATION_SCALE, nonnegative_of
 from xlmom.models.trends.climates import in_climate
@@ -116,7 +118,7 @@ def station_columns(
             f"{quote(periods.dims)}.",
             "return_period",
         )
-    periods = with_index_period(periods)
+    periods, fit = with_index_period(periods), with_site_means(fit)
     question = Level(periods) if combine is None else CombinedLevel(periods, combine)
     bounds = interval(fit, Observations(data, dim, var), question, tails_of(level), simulation)
     curves = dict(zip(("lower", "upper"), bounds.limits, strict=True))
@@ -127,7 +129,8 @@ def station_columns(
     pooling = xr.Variable((), OWN_CURVE)
     if "n_sites" in variables:
         of_peaks = variables["threshold"].notnull() if "threshold" in variables else False
-        pooling = xr.where(by_scale | of_peaks, OWN_SCALE, POOLED)
+        keeps_scale = by_scale & variables.get("borrowed_spread", xr.Variable((), np.nan)).isnull()
+        pooling = xr.where(keeps_scale | of_peaks, OWN_SCALE, POOLED)
         pooling = pooling.where(variables["n_sites"].notnull(), OWN_CURVE)
     regions = fit["region"].variable if Fit(fit).has_labelled_regions else xr.Variable((), 0)
     columns = {name: _without_index_period(curve) for name, curve in curves.items()}
@@ -149,6 +152,24 @@ def station_columns(
         "region": columns["region"].isel({combine: 0}, missing_dims="ignore"),
     }
     return {name: v.max(combine) if combine in v.dims else v for name, v in columns.items()}
+
+
+def with_site_means(fit: xr.Dataset) -> xr.Dataset:
+    """Give an adaptive fit's stations their own means back, since kriging pools those itself."""
+    if not Fit(fit).is_adaptive:
+        return fit
+    mean, lscale, count = (fit[name] for name in ("site_mean", "site_lscale", "n"))
+    is_trusted = fit["status"].fillna(0).astype(STATUS_TYPE) & int(Status.CLUTTER) == 0
+    is_trusted = is_trusted & (mean + fit["index_value"]).notnull() & (count >= LEAST_YEARS)
+    error = SPREAD * lscale / count.clip(min=1) ** 0.5
+    error = error / mean.where((fit["scaling"] != LOCATION_SCALE) & (mean > 0), 1)
+    columns = {
+        "index_value": mean,
+        "mean_error": error,
+        "mean_with_spread": 0,
+        "mean_with_skewness": 0,
+    }
+    return fit.assign({name: fit[name].where(~is_trusted, v) for name, v in columns.items()})
 
 
 def with_index_period(periods: xr.DataArray) -> xr.DataArray:

@@ -55,7 +55,7 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
     if fit["family"].ndim != 1:
         raise _several_dimensions(fit, "ungauged")
     part = Fit(fit).regional_part("ungauged")
-    request = replace(request, by_region=part.regional.neighbourhood is None)
+    request = replace(request, by_region=part.regional.has_labels)
     extent = extent_of(fit, request.at, None, None)
     route = route_to_stations(extent.places, fit, "ungauged()")
     network = Network(data, fit, request, route, extent.places)

@@ -24,6 +24,7 @@ from xlmom.spatial.gauges import (
     index_and_levels,
     positive_index,
     with_index_period,
+    with_site_means,
 )
 from xlmom.spatial.places import route_to_stations
 from xlmom.spatial.surface import Levels, Places, Settings, Surface
@@ -107,7 +108,9 @@ def _refit(data: Data, fit: xr.Dataset, kept: xr.Variable, request: Request) -> 
     sample = parts[0].sample(array, dims)
     if not sample.peaks:
         sample = replace(sample, per_year=float(fit["per_year"].max()))
-    return replace(model, pooling=parts[0].regional.separate_problems()).fit(sample)
+    return with_site_means(
+        replace(model, pooling=parts[0].regional.separate_problems()).fit(sample)
+    )
 
 
 def _validate_block(

@@ -76,7 +76,12 @@ class Case:
 
     @property
     def mapped_period(self) -> float:
-        return 50 if 50 in self.periods else self.periods[-1]
+        return _mapped_period(self.periods)
+
+    @cached_property
+    def predictive_periods(self) -> list[float]:
+        """The periods that have a predictive level."""
+        return _predictive_periods(self.fit, self.options) if "predictive" in self.curves else []
 
     @cached_property
     def levels(self) -> xr.Dataset:
@@ -173,6 +178,10 @@ class Case:
         return all(part.model.regional for part in self.parts)
 
     @property
+    def is_adaptive(self) -> bool:
+        return all(part.model.adaptive for part in self.parts)
+
+    @property
     def has_whole_regions(self) -> bool:
         """Rather than sites that were selected from theirs."""
         fitted = int(self.fit["param_scale"].count())
@@ -204,6 +213,10 @@ def split_cases(
         seen = values[dims[0]][known.argmax() : len(known) - known[::-1].argmax()]
         fit = fit.assign_attrs(sample_period=period_of(seen, dims) or fit.attrs["sample_period"])
     curves = compute_levels(data, fit, periods, options, var, values)
+    if options.nsim:
+        asked = _predictive_periods(fit, options)
+        levels = compute_levels(data, fit, asked, options, var, values, predictive=True)
+        curves["predictive"] = levels["predictive"].reset_coords(drop=True)
     name = f"return level of {fit.attrs.get('sample_name', 'value')}"
     curves["estimate"].attrs |= attrs_for(fit.attrs, name, None)
     detrended = in_climate(values, dims, fit)
@@ -225,6 +238,7 @@ def compute_levels(
     options: Options,
     var: str | None,
     in_memory: xr.DataArray | None = None,
+    predictive: bool = False,
 ) -> xr.Dataset:
     """Give ``estimate`` and any bounds. ``in_memory`` is the sample, if it was computed before."""
     values, dims = belonging.sample_of(data, fit, None, var)
@@ -241,7 +255,9 @@ def compute_levels(
         if is_selected or len(data.dims) > values.ndim or is_joint:
             values = choose_sample(data, dims, var)[0].compute()  # its other sites and durations
         simulation = Simulation(options.nsim, options.seed)
-        levels = bounds(values, fit, periods, options.level, simulation, dims)
+        levels = bounds(
+            values, fit, periods, options.level, simulation, dims, predictive=predictive
+        )
     if (statistic := separate_durations(fit)) is None:
         return levels
     return uncross_bounds(levels, fit["extreme"].variable, statistic)
@@ -250,6 +266,16 @@ def compute_levels(
 def _has_few_sites(fit: xr.Dataset) -> bool:
     """Tell whether whole curves are cheap. Masked cells cost memory, but no time."""
     return max(int(fit["param_scale"].count()), fit["family"].size / 25) <= _MOST_FOR_CURVES
+
+
+def _mapped_period(periods: list[float]) -> float:
+    return 50 if 50 in periods else periods[-1]
+
+
+def _predictive_periods(fit: xr.Dataset, options: Options) -> list[float]:
+    """Each costs ten times what bounds do, so very many sites get only the mapped period."""
+    periods = np.unique(options.return_period).tolist()
+    return periods if _has_few_sites(fit) else [_mapped_period(periods)]
 
 
 def _select_periods(curves: xr.Dataset, periods: list[float]) -> xr.Dataset:

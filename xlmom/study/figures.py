@@ -44,8 +44,9 @@ def growth_curves(case: Case) -> Drawn:
 
 def main_map(case: Case) -> Drawn:
     field = case.levels["estimate"].sel(return_period=case.mapped_period)
-    hatch = verdicts.heterogeneous(case) if case.is_regional else None
-    label = say("definitely heterogeneous") if case.is_regional else None
+    is_tested = case.is_regional and not case.is_adaptive
+    hatch = verdicts.heterogeneous(case) if is_tested else None
+    label = say("definitely heterogeneous") if is_tested else None
     return Plots(field).isolines(clip=case.options.clip, hatch=hatch, hatch_label=label)
 
 

@@ -187,8 +187,8 @@ def levels(case: Case) -> pd.DataFrame:
     }
     columns = places(case) | climate | {say("values"): fit["n"]}
     for period in case.periods:
-        for name in ("estimate", "lower", "upper"):
-            if name in found:
+        for name in ("estimate", "lower", "upper", "predictive"):
+            if name in found and (name != "predictive" or period in case.predictive_periods):
                 columns[level_header(case, period, name)] = found[name].sel(return_period=period)
     bits = np.bitwise_or.reduce(found["status"].transpose("return_period", ...).to_numpy())
     table = per_site(case, columns | {say("status"): fit["family"].copy(data=bits)})
@@ -229,6 +229,7 @@ def levels_caption(case: Case) -> str:
 
 def level_header(case: Case, period: float, name: str) -> str:
     bound = say(name + " {level} %", level=number(100 * case.options.level))
+    bound = say("predictive") if name == "predictive" else bound
     return in_units(case, period_name(period) + ("" if name == "estimate" else f", {bound}"))
 
 
@@ -247,6 +248,7 @@ def region_names(rows: xr.Dataset) -> list[str]:
 def places(case: Case) -> dict[str, xr.DataArray]:
     like = case.fit["family"]
     names = [n for n in ("name", "region") if n in like.coords and (like[n] != ALL_SITES).any()]
+    names = [name for name in names if name != "region" or not case.is_adaptive]
     for place in horizontal_coords(like)[:1]:
         names += [str(place.y.name), str(place.x.name)]
     units = {n: like[n].attrs.get("units", "") for n in names if n not in like.dims}

@@ -51,6 +51,7 @@ STATUSES = {
     Status.DURATION_MODEL_MISFIT: "The model misses the values of a duration: fit it alone",
     Status.IMPLAUSIBLE_TAIL: "No result, since the likelihood runs to an implausible tail",
     Status.WIDE_BOUNDS: "The record is too short to set a useful bound: pool sites",
+    Status.CLUTTER: "The cell is unlike all around it, and takes the rain of its surroundings",
     Status.UNBOUNDED: "The data set no limit, so a bound is infinite",
 }
 SCREENS = {
@@ -119,13 +120,19 @@ def _vague(case: Case) -> Iterator[str]:
 
 def _of_regions(case: Case) -> Iterator[str]:
     fit = case.fit
+    if not case.is_adaptive:
+        yield from _of_tests(case)
+    text = say("The site is discordant from its region (check its data)")
+    yield from where(case, text, _beyond_chance(case, fit["discordant"], _DISCORDANT_BY_CHANCE))
+
+
+def _of_tests(case: Case) -> Iterator[str]:
+    fit = case.fit
     advice = "consider dividing it" if case.has_regions else "consider fewer neighbours"
     text = say("The region is definitely heterogeneous ({advice})", advice=say(advice))
     yield from where(case, text, heterogeneous(case))
     misfit = _beyond_chance(case, (abs(fit["Z"]) > CRITICAL_Z).all("candidate"))
     yield from where(case, say("No candidate family fits the region"), misfit)
-    text = say("The site is discordant from its region (check its data)")
-    yield from where(case, text, _beyond_chance(case, fit["discordant"], _DISCORDANT_BY_CHANCE))
 
 
 def heterogeneous(case: Case) -> xr.DataArray:

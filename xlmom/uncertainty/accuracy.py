@@ -3,6 +3,7 @@
 Hosking and Wallis 1997, 6.4.
 """
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -53,10 +54,13 @@ def accuracy(
     transformed = view.has_power or bool(view.zero_fraction.max() > 0)
     if regional.neighbourhood or not regional.by_index or transformed or view.is_of_peaks:
         raise InputError(
-            "accuracy() is for labelled regions of blocks, scaled by an index. Use bounds()."
+            "accuracy() is for blocks that are scaled by an index, and pooled adaptively or in "
+            "labelled regions. Use bounds()."
         )
     if not 0 <= correlation <= 1 or not lcv_range >= 0:
         raise InputError("correlation must lie from 0 to 1, and lcv_range must not be negative.")
+    if view.is_adaptive and lcv_range:
+        raise InputError("Each site of an adaptive fit has its own L-CV. Omit lcv_range.")
     require_in_memory(fit, "accuracy")
     estimates = {
         "growth": values.growth_curve(fit, return_period),
@@ -67,11 +71,11 @@ def accuracy(
         raise InputError("accuracy() takes the same return periods for all sites.")
 
     sites = fit["family"]
-    names = ("family", "extreme", "per_year", "n", "n_sites", *RATIOS)
+    names = ("family", "extreme", "per_year", "n", "n_sites", "index_value", *RATIOS)
     cells = {name: fit[name].transpose(*sites.dims).to_numpy().ravel() for name in names}
     usable = estimates["level"].notnull().all(periods.dims).to_numpy().ravel()
     table = np.full((2, len(_MEASURES), periods.size, sites.size), np.nan)
-    for members in _regions(fit, usable):
+    for members in _regions(fit, part, usable):
         region = {name: column[members] for name, column in cells.items()}
         if len(members) > 1:
             region["lcv"] = region["lcv"] + np.linspace(-0.5, 0.5, len(members)) * lcv_range
@@ -81,7 +85,8 @@ def accuracy(
             raise InputError("accuracy() needs all the sites of each region. Select whole regions.")
         study = correlation, whole_number(nsim, "nsim", 20), whole_number(seed, "seed", 0)
         with np.errstate(all="ignore"):
-            ratios = _ratios_to_truth(part, region, periods.to_numpy().ravel(), *study)
+            layout = _layout(fit, part, members)
+            ratios = _ratios_to_truth(part, region, layout, periods.to_numpy().ravel(), *study)
         table[..., members] = _measures(ratios, level)
 
     result = xr.Dataset(coords=estimates["level"].coords, attrs={"level": level})
@@ -99,17 +104,39 @@ def accuracy(
     return result
 
 
-def _regions(fit: xr.Dataset, usable: Array) -> list[Array]:
+def _regions(fit: xr.Dataset, part: Part, usable: Array) -> list[Array]:
     """List the flat positions of the usable sites in each region of each problem."""
     sites = fit["family"]
+    if part.model.adaptive:
+        dims = _pooled(fit, part)
+        fit = fit.assign_coords(region=xr.Variable(dims, np.zeros([fit.sizes[d] for d in dims])))
     labels = xr.DataArray(fit["region"].variable.set_dims(dict(sites.sizes)))
     flat = apart_along(labels, set(sites.dims) - set(fit["region"].dims)).to_numpy().ravel()
     return [np.flatnonzero(usable & (flat == one)) for one in np.unique(flat[usable])]
 
 
+def _pooled(fit: xr.Dataset, part: Part) -> list[Hashable]:
+    return [dim for dim in fit["family"].dims if dim in (part.regional.sites or [])]
+
+
+def _layout(fit: xr.Dataset, part: Part, members: Array) -> xr.DataArray:
+    """Mark a region's members among the sites to simulate. Adaptive pooling needs their places."""
+    if not part.model.adaptive:
+        return xr.DataArray(np.ones(len(members), bool), dims="site")
+    sites = fit["family"]
+    positions = dict(zip(sites.dims, np.unravel_index(members, sites.shape), strict=True))
+    marks = sites.copy(data=np.isin(np.arange(sites.size), members).reshape(sites.shape))
+    problem = {dim: at[0] for dim, at in positions.items() if dim not in _pooled(fit, part)}
+    marks = (
+        marks.isel(problem, drop=True).drop_attrs(deep=False).rename(fit.attrs.get("sample_name"))
+    )
+    return marks.assign_attrs(units=fit.attrs.get("sample_units", ""))
+
+
 def _ratios_to_truth(
     part: Part,
     site: Cells,
+    layout: xr.DataArray,
     periods: Array,
     correlation: float,
     nsim: int,
@@ -117,34 +144,45 @@ def _ratios_to_truth(
 ) -> Array:
     """Give estimate over truth, for (growth curve, level) × periods × simulations × sites."""
     rng, lengths = np.random.default_rng(seed), site["n"].astype(int)
+    is_member = layout.to_numpy()
     true = {**site, **curve_of(site["family"], site, part.regional.index == "median", True)}
-    # Which site has which L-CV is unknown, so each simulation deals them out anew.
-    dealt = rng.permuted(np.tile(np.arange(len(lengths)), (nsim, 1)), axis=1)
+    dealt, size = np.tile(np.arange(len(lengths)), (nsim, 1)), site["index_value"]
+    clone = Model(part.model.family, pooling=part.regional)
+    clone = clone.repool(sites=list(layout.dims), nsim=0, per_year=None)
+    if not part.model.adaptive:
+        # Which site has which L-CV is unknown, so each simulation deals them out anew.
+        dealt, size, clone = rng.permuted(dealt, axis=1), 1 + 0 * size, clone.repool(region=None)
+        clone = replace(clone, family=FamilyChoice(distribution(int(site["family"][0])).name))
     truth = np.array([curves.growth_curve({**true, "argument": period}) for period in periods])
-
-    family, extreme = distribution(int(site["family"][0])), int(site["extreme"][0])
-    clone = Model(FamilyChoice(family.name), pooling=part.regional)
-    clone = clone.repool(region=None, sites="site", nsim=0, per_year=None)
-    params = np.array([true[f"param_{role}"][dealt, None] for role in family.parameters])
     batch, ratios = max(_VALUES_AT_ONCE // (len(lengths) * lengths.max()), 1), []
     for trials in (slice(start, start + batch) for start in range(0, nsim, batch)):
         normals = rng.standard_normal((len(dealt[trials]), len(lengths) + 1, lengths.max()))
         scores = np.sqrt(correlation) * normals[:, :1] + np.sqrt(1 - correlation) * normals[:, 1:]
-        drawn = family.quantile_of_log(special.log_ndtr(scores), *params[:, trials])
-        drawn = family.mirror(drawn) if extreme == MINIMA and family.mirrors_minima else drawn
+        drawn = _draw_values(true, dealt[trials], scores)
         drawn[:, np.arange(lengths.max()) >= lengths[:, None]] = np.nan
-        sample = Sample.of(
-            xr.DataArray(drawn, dims=["trial", "site", "year"]),
-            "year",
-            None,
-            part.model.estimator.moments,
+        filled = np.full((len(drawn), *layout.shape, lengths.max()), np.nan)
+        filled[:, is_member] = drawn * size[:, None]
+        dims = ("__trial__", *layout.dims, "__year__")
+        array = xr.DataArray(filled, layout.coords, dims, layout.name, layout.attrs)
+        sample = Sample.of(array, "__year__", None, part.model.estimator.moments)
+        fit = clone.fit(replace(sample, extreme=part.extreme, per_year=float(site["per_year"][0])))
+        growth, level = (
+            ask(fit, periods).to_numpy()[:, :, is_member]
+            for ask in (values.growth_curve, values.fitted_level)
         )
-        fit = clone.fit(replace(sample, extreme=extreme, per_year=float(site["per_year"][0])))
-        estimates = [
-            ask(fit, periods).to_numpy() for ask in (values.growth_curve, values.fitted_level)
-        ]
-        ratios.append(estimates / truth[:, dealt[trials]])
+        ratios.append(np.array([growth, level / size]) / truth[:, dealt[trials]])
     return np.concatenate(ratios, axis=2)
+
+
+def _draw_values(true: Cells, dealt: Array, scores: Array) -> Array:
+    """Turn normal scores of trials × sites × years into values of the curves that were dealt."""
+    drawn = np.full(scores.shape, np.nan)
+    for family, where in curves.by_family(true["family"]):
+        params = [true[f"param_{role}"][dealt[:, where], None] for role in family.parameters]
+        quantiles = family.quantile_of_log(special.log_ndtr(scores[:, where]), *params)
+        is_mirrored = true["extreme"][0] == MINIMA and family.mirrors_minima
+        drawn[:, where] = family.mirror(quantiles) if is_mirrored else quantiles
+    return drawn
 
 
 def _measures(ratios: Array, level: float) -> Array:

@@ -30,6 +30,7 @@ from xlmom.models.trends.trend import RATE, Trend
 from xlmom.uncertainty.belonging import Observations
 from xlmom.uncertainty.interval import Limits, Method, Question, Task, interval
 from xlmom.uncertainty.own_record import extend_limits, own_record
+from xlmom.uncertainty.posterior import evaluate_draws
 from xlmom.uncertainty.profile import Profile, with_sign
 from xlmom.uncertainty.profile_limits import Bind, profile_limits, run_profile
 from xlmom.uncertainty.settings import Simulation, limit_names, tails_of
@@ -102,11 +103,14 @@ class Attribution(Question):
         rng, count = np.random.default_rng([task.simulation.seed, 1]), task.simulation.nsim
         slices = np.array([(rng.permutation(count) + 0.5) / count for _ in trend.names])
         kernel = partial(_answer_draws, trend=trend, slices=slices, relative=self.relative)
-        draws, _ = simulate_curves(
-            procedure,
-            lambda curve, _: (cellwise(kernel, curve | inputs, floats(_ANSWERS)), {}),
-            task.simulation,
-        )
+        if task.method is Method.POSTERIOR:
+            draws = evaluate_draws(task, kernel, inputs, floats(_ANSWERS))
+        else:
+            draws, _ = simulate_curves(
+                procedure,
+                lambda curve, _: (cellwise(kernel, curve | inputs, floats(_ANSWERS)), {}),
+                task.simulation,
+            )
         names = limit_names(task.probabilities)
         limits = (quantiles(draws[answer], task.probabilities) for answer in _ANSWERS)
         return [dict(zip(names, of_answer, strict=True)) for of_answer in limits]

@@ -24,6 +24,7 @@ from xlmom.models.fit import Fit
 from xlmom.models.model import Model
 from xlmom.models.saved import Part, parts_of
 from xlmom.models.trends.term import is_by_likelihood
+from xlmom.regions.labels import ALL_SITES
 from xlmom.uncertainty.belonging import Match, Observations, match_part, refit_all_sites
 from xlmom.uncertainty.settings import Simulation, limit_names
 
@@ -34,6 +35,7 @@ class Method(StrEnum):
     TABLES = "shared tables"
     SIMULATION = "simulation"
     PROFILE = "profile likelihood"
+    POSTERIOR = "posterior"
 
 
 class Interval(NamedTuple):
@@ -125,6 +127,15 @@ def interval(
 def choose_method(model: Model, fit: xr.Dataset, simulation: Simulation) -> Method:
     """Choose the best method that serves a model."""
     regional, family = model.regional, model.family.fixed
+    if model.adaptive:
+        if simulation.way == "exact" or not simulation.dependence:
+            wrong = "simulation" if simulation.dependence else "dependence"
+            raise InputError(
+                "An adaptive fit holds its own errors, which allow for shared storms. Omit "
+                f"{option(wrong)}, or fit with {option('region', ALL_SITES)}.",
+                wrong,
+            )
+        return Method.POSTERIOR
     if model.durations:
         if simulation.way == "exact":
             raise InputError(
@@ -191,7 +202,7 @@ def _join_parts(
 def _needs_all_sites(task: Task) -> bool:
     """Tell whether the limits pool the sample again, which a selection of sites cannot do."""
     model = task.model
-    if model.regional is None or model.trend or model.durations:
+    if model.regional is None or model.adaptive or model.trend or model.durations:
         return False
     is_summarised = Fit(task.fit).has_effective_sites and model.estimator.is_plain
     return not (task.method is Method.TABLES and is_summarised)

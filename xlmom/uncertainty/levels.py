@@ -17,9 +17,10 @@ from xlmom.models.estimators.likelihood import HEAVIEST_SHAPE
 from xlmom.models.layout import covariates_of, inputs_of, nonnegative_of
 from xlmom.models.trends.moving import climate_of, held
 from xlmom.uncertainty.belonging import Match, check_pooled_sites
-from xlmom.uncertainty.durations import limits_across_durations
+from xlmom.uncertainty.durations import limits_across_durations, maxima_of
 from xlmom.uncertainty.interval import Limits, Method, Question, Task
 from xlmom.uncertainty.own_record import OwnRecord, extend_limits, own_record
+from xlmom.uncertainty.posterior import limits_from_posterior
 from xlmom.uncertainty.profile import Profile, with_sign
 from xlmom.uncertainty.profile_limits import Bind, profile_limits, run_profile
 from xlmom.uncertainty.settings import limit_names
@@ -51,7 +52,8 @@ class Level(Question):
 
     def limits(self, task: Task, estimate: xr.DataArray) -> Limits:
         fit, periods, probabilities = task.fit, self.periods(task.fit).variable, task.probabilities
-        find = limits_across_durations if task.model.durations else METHODS[task.method]
+        is_tabled_jointly = task.model.durations and task.method is Method.TABLES
+        find = limits_across_durations if is_tabled_jointly else METHODS[task.method]
         columns, mismatched, status = find(task, periods, estimate.variable)
         names = limit_names(probabilities)
         limits = stop_at_zero([columns[name] for name in names], fit, estimate["status"].variable)
@@ -124,11 +126,25 @@ def _by_profile(task: Task, periods: xr.Variable, level: xr.Variable) -> Limits:
     return Limits(columns | {HEAVY_TAIL: columns[HEAVY_TAIL] > 0}, task.match.mismatched)
 
 
+def _by_posterior(task: Task, periods: xr.Variable, level: xr.Variable) -> Limits:
+    """Take the errors that an adaptive fit holds."""
+    if task.model.durations:
+        data, dim, var = task.sample
+        mismatched = maxima_of(data, task.fit, task.part, dim, var)[2]
+    else:
+        mismatched = task.match.mismatched
+    columns = limits_from_posterior(task, periods)
+    if trend := task.model.trend:
+        columns = add_trend_error(trend, columns, level, task.fit, periods, task.probabilities)
+    return Limits(columns, mismatched)
+
+
 #: Each takes the return periods and the estimated levels.
 METHODS: dict[Method, Callable[[Task, xr.Variable, xr.Variable], Limits]] = {
     Method.TABLES: _by_tables,
     Method.SIMULATION: _by_simulation,
     Method.PROFILE: _by_profile,
+    Method.POSTERIOR: _by_posterior,
 }
 
 

@@ -205,7 +205,7 @@ def _on_circle(
     of_share = np.r_[np.outer(scores, np.sin(_ANGLES)).ravel(), -1, 0, 1]
     count, points = len(log_safe), np.arange(len(of_curve))
     cells = {name: np.tile(column, len(points)) for name, column in site.items()}
-    share = _share_of_zeros(cells, np.repeat(of_share, count))
+    share = share_of_zeros(cells, np.repeat(of_share, count))
     log_safe, dry = curves.among_others(cells, np.tile(log_safe, len(points)), -np.log1p(-share))
     rows = table(cells, tuple(special.ndtr(of_curve).tolist()), np.where(dry, -1, log_safe))
     rows = (np.maximum(rows, 0) * ~dry).reshape(len(rows), len(points), count)
@@ -216,7 +216,7 @@ def _on_circle(
     return np.vstack([limits, np.hypot(rows[-1, -2], (levels[-1] - levels[-3]) / 2)])
 
 
-def _share_of_zeros(site: Cells, score: Array) -> Array:
+def share_of_zeros(site: Cells, score: Array) -> Array:
     """Give the share that raises the level by a normal score, from Wilson's (1927) interval."""
     share = site["zero_fraction"]
     step = score * np.sqrt((1 - share) / site["n"])  # n counts the other values only

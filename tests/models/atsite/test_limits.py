@@ -117,7 +117,7 @@ def test_every_kind_of_fit_outlives_joining_and_saving(tmp_path):
         annual.lmom.fit("gum", "harris", power=2),
         annual.where(annual > 42, 0).lmom.fit("gam", zeros=True),
         daily.lmom.peaks(35).lmom.fit("gpa"),
-        daily.lmom.peaks(16, extreme="min").lmom.regional_fit(nsim=0),
+        daily.lmom.peaks(16, extreme="min").lmom.regional_fit("all", nsim=0),
     ]
     xr.concat(fits, "kind", coords="minimal", compat="override").to_netcdf(tmp_path / "fits.nc")
     joined = xr.load_dataset(tmp_path / "fits.nc")

@@ -99,7 +99,7 @@ def test_the_check_shows_where_the_model_fails():
 
 
 def test_the_atlas_takes_any_duration(rain):
-    fit = rain.lmom.regional_fit(nsim=0, **JOINT).lmom.at(duration=["45min", "46min", "24h"])
+    fit = rain.lmom.regional_fit("all", nsim=0, **JOINT).lmom.at(duration=["45min", "46min", "24h"])
     found = rain.lmom.atlas(
         fit, 20, at=rain[:3, 0, 0].drop_vars("duration").rename(station="place")
     )

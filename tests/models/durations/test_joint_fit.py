@@ -57,7 +57,7 @@ def test_long_records_give_the_truth_at_any_duration(model, dist, shape, way):
     rain = storms(2, 4000, reach=0.3, **truth).assign_coords(year=np.arange(4000))
     options = {"duration_model": model, "per_year": 1}
     if way == "region":
-        fit = rain.lmom.regional_fit(dist=dist, nsim=0, **options)
+        fit = rain.lmom.regional_fit("all", dist=dist, nsim=0, **options)
     else:
         fit = rain.lmom.fit(dist, way, **options)
     found = fit.lmom.at(duration=["7min", "45min", "24h"]).lmom.return_level(50).sel(station=0)
@@ -79,14 +79,14 @@ def test_depths_and_intensities_in_any_order_agree(method):
 
 def test_the_order_of_dimensions_does_not_matter():
     rain = storms(9)  # as many sites as durations
-    ours, turned = (own.lmom.regional_fit(nsim=0, **JOINT) for own in (rain, rain.T))
+    ours, turned = (own.lmom.regional_fit("all", nsim=0, **JOINT) for own in (rain, rain.T))
     xr.testing.assert_allclose(
         turned.transpose(*ours.Z.dims, ...), ours.transpose(*ours.Z.dims, ...)
     )
 
 
 def test_at_gives_the_fitted_durations_back_and_marks_others(tmp_path):
-    fit = storms().lmom.regional_fit(nsim=0, duration_model="multiscaling")
+    fit = storms().lmom.regional_fit("all", nsim=0, duration_model="multiscaling")
     fit.to_netcdf(tmp_path / "fit.nc")
     saved = xr.load_dataset(tmp_path / "fit.nc", decode_timedelta=True)
     levels = saved.lmom.at(duration=["1min", "1h", "3D"]).lmom.return_level(10)
@@ -126,20 +126,20 @@ def test_daily_gauges_take_short_durations_from_their_region():
     rain = storms(12, 2000) * xr.DataArray(np.linspace(1, 2, 12), dims="station")
     rain[3:, :-1] = np.nan
     rain.attrs["units"] = "mm"
-    levels = rain.lmom.regional_fit(nsim=0, per_year=1, **JOINT).lmom.return_level(20)
+    levels = rain.lmom.regional_fit("all", nsim=0, per_year=1, **JOINT).lmom.return_level(20)
     np.testing.assert_allclose(levels[-1], 2 * true_depth(HOURS, 0.95), rtol=0.04)
     assert not (levels.status & Status.OUTSIDE_FITTED_RANGE).any()
     assert (rain.lmom.fit("gev", per_year=1, **JOINT).status[3:] & Status.TOO_SHORT).all()
 
 
-@pytest.mark.parametrize("way", ["lmoments", "ml", None])
+@pytest.mark.parametrize("way", ["lmoments", "ml", "all", None])
 def test_lazy_fits_are_the_same(way):
     places = {axis: ("station", np.arange(6.0) ** 2, {"units": "km"}) for axis in "xy"}
     rain = storms().assign_coords(places)
     rain[0, 2], rain[1, :, :9], rain[5] = np.nan, np.nan, np.nan
 
     def levels(data):
-        if isinstance(way, str):
+        if way in ("lmoments", "ml"):
             fit = data.lmom.fit("gev", way, duration_model="multiscaling")
         else:
             fit = data.lmom.regional_fit(way, nsim=0, duration_model="multiscaling")
@@ -166,7 +166,7 @@ def test_a_tail_that_one_duration_does_not_share_is_marked():
     rain = storms(30, 40)
     rain[:, -1] = storms(30, 40, shape=-0.35)[:, -1]
     rain[0, -1] = np.nan  # a site that lacks the duration has the same curve
-    status = rain.clip(max=1500).lmom.regional_fit(nsim=0, **JOINT).status
+    status = rain.clip(max=1500).lmom.regional_fit("all", nsim=0, **JOINT).status
     misses = (status & Status.DURATION_MODEL_MISFIT > 0).mean("station")
     assert misses[-1] == 1
     assert misses[:3].max() == 0
@@ -187,10 +187,10 @@ def test_rain_beyond_the_worlds_record_spoils_no_region(options, lazy):
     depths = np.random.default_rng(0).gumbel(20, 5, (4, 30, 1)) * [1, 1.8, 2.9]
     rain = xr.DataArray(depths, {"duration": spans}, ["station", "year", "duration"])
     rain = rain.assign_attrs(units="mm")
-    expected = rain[1:].lmom.regional_fit(dist="gev", nsim=0, sites="station", **options)
+    expected = rain[1:].lmom.regional_fit("all", dist="gev", nsim=0, sites="station", **options)
     rain[0, 3] *= [30, 30, 40]
     rain = rain.chunk(station=2) if lazy else rain
-    fit = rain.lmom.regional_fit(dist="gev", nsim=0, sites="station", **options)
+    fit = rain.lmom.regional_fit("all", dist="gev", nsim=0, sites="station", **options)
     levels = fit.lmom.return_level(50).compute().transpose("station", ...)
     xr.testing.assert_allclose(
         levels[1:].variable,

@@ -15,14 +15,14 @@ from xlmom.regions.copula_kernels import fold_loadings
 def test_the_mean_correlation_is_that_of_the_normal_scores():
     data = simulated(np.random.default_rng(0), 1, 30, equal(8, 0.5))[0][0]
     matrix = np.corrcoef(stats.norm.ppf((stats.rankdata(data, axis=1) - 0.375) / 30.25))
-    region = data.lmom.regional_fit(dependence=True, nsim=20).lmom.regions()
+    region = data.lmom.regional_fit("all", dependence=True, nsim=20).lmom.regions()
     assert_allclose(region.correlation, matrix[np.triu_indices(8, 1)].mean(), atol=1e-3)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])
 def test_gaps_do_not_bias_the_correlation(correlation):
     data, _ = simulated(np.random.default_rng(0), 100, 60, equal(12, correlation), gaps=True)
-    fit = data.lmom.regional_fit(None, "gev", 0, sites="site", dependence=True)
+    fit = data.lmom.regional_fit("all", "gev", 0, sites="site", dependence=True)
     assert_allclose(fit.correlation.mean(), correlation, atol=0.04)
 
 
@@ -30,7 +30,9 @@ def test_gaps_add_no_noise_that_more_simulations_cannot_remove():
     gusts = xlmom.datasets.parana_gusts().gust
     gappy = gusts.sel(station=gusts.region == "CP-5")
     fits = [
-        gappy[::order].lmom.regional_fit(dependence=True, nsim=5000, seed=seed).lmom.regions()
+        gappy[::order]
+        .lmom.regional_fit("all", dependence=True, nsim=5000, seed=seed)
+        .lmom.regions()
         for order, seed in ((1, 0), (1, 1), (-1, 0))
     ]
     assert np.ptp([fit.H1.item() for fit in fits]) < 0.15
@@ -40,7 +42,7 @@ def test_gaps_add_no_noise_that_more_simulations_cannot_remove():
 def test_h_and_z_are_fair_to_correlated_regions():
     data, _ = simulated(np.random.default_rng(0), 150, 30, equal(15, 0.7))
     plain, fair = (
-        data.lmom.regional_fit(sites="site", nsim=100, dependence=allowed).isel(site=0)
+        data.lmom.regional_fit("all", sites="site", nsim=100, dependence=allowed).isel(site=0)
         for allowed in (False, True)
     )
     assert plain.H1.mean() < -0.8
@@ -51,7 +53,7 @@ def test_h_and_z_are_fair_to_correlated_regions():
 def test_a_windows_correlation_is_that_of_its_cells_as_a_region():
     data = dependence.sample(np.random.default_rng(0), 1, *dependence.CASES["the same, 40 % gaps"])
     options = {"sites": ["y", "x"], "dist": "gev", "nsim": 0, "dependence": True}
-    window, region = (data.lmom.regional_fit(r, **options) for r in (xlmom.Window(9), None))
+    window, region = (data.lmom.regional_fit(r, **options) for r in (xlmom.Window(9), "all"))
     assert_allclose(window.correlation, region.correlation, rtol=1e-6)
 
 
@@ -64,7 +66,7 @@ def test_h_and_z_are_fair_under_storms_by_default(region):
     assert abs(h.mean()) < 0.45
     assert 0.7 < h.std() < 1.3
     assert np.mean(abs(z) > 1.64) < 0.2
-    assert dependence.tested(data, None, nsim=20, dependence=False)[0].mean() < -2
+    assert dependence.tested(data, "all", nsim=20, dependence=False)[0].mean() < -2
 
 
 @pytest.mark.parametrize("of_peaks", [False, True])
@@ -114,7 +116,7 @@ def test_copies_lone_cells_and_empty_ones():
 
 
 @pytest.mark.parametrize(
-    "region", [None, xlmom.Window(3), xlmom.Radius(1.5, taper="gaussian"), xlmom.Nearest(3)]
+    "region", [None, "all", xlmom.Window(3), xlmom.Radius(1.5, taper="gaussian"), xlmom.Nearest(3)]
 )
 def test_any_chunking(region):
     data = gev_sample(y=4, time=20, x=5, gaps=0.2)
@@ -128,10 +130,11 @@ def test_any_chunking(region):
 def test_a_table_has_no_dependence():
     sample = gev_sample(site=5, time=20)
     assert_allclose(
-        sample.lmom.moments().lmom.regional_fit().H1, sample.lmom.regional_fit(dependence=False).H1
+        sample.lmom.moments().lmom.regional_fit("all").H1,
+        sample.lmom.regional_fit("all", dependence=False).H1,
     )
     with pytest.raises(ValueError, match="needs the sample itself"):
-        sample.lmom.moments().lmom.regional_fit(dependence=True)
+        sample.lmom.moments().lmom.regional_fit("all", dependence=True)
 
 
 def test_long_records_keep_their_correlation_in_few_factors():

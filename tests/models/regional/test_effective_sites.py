@@ -24,7 +24,7 @@ def stormy(years=20, size=1.0):
 @pytest.mark.parametrize("storms", [fields.gaussian(fields.equal(16, 0.5)), fields.smith(4, 1)])
 def test_it_is_what_pooling_takes_off_the_variance_of_the_growth_curve(storms):
     data = fields.values_of(storms(np.random.default_rng(0), 600, 40), [50], lcv=0.2)[0]
-    fit = data.lmom.regional_fit(None, "gev", 0, sites="site")
+    fit = data.lmom.regional_fit("all", "gev", 0, sites="site")
     alone = data.lmom.fit("gev").lmom.return_level(50) / data.mean("time")
     gain = alone.var() / fit.lmom.growth_curve(50).var()
     assert_allclose(1 / (1 / fit.effective_sites).mean(), gain, rtol=0.3)
@@ -34,11 +34,11 @@ def test_it_is_what_pooling_takes_off_the_variance_of_the_growth_curve(storms):
 def test_copies_are_worth_one_site_and_ties_no_dependence(years):
     data = gev_sample(site=12, time=years, gaps=0.1)
     copies = (data[[0] * 12] * xr.DataArray(np.arange(1, 13), dims="site")).lmom.regional_fit(
-        None, "gev", 0
+        "all", "gev", 0
     )
     assert_allclose(copies.effective_sites, 1, rtol=0.01)
     assert (copies.lmom.return_level(10).status & Status.LITTLE_POOLING).all()
-    rounded = (data / 8).round().lmom.regional_fit(None, "gev", 0)
+    rounded = (data / 8).round().lmom.regional_fit("all", "gev", 0)
     assert (rounded.effective_sites > 8).all()
     assert not (rounded.status & Status.LITTLE_POOLING).any()
 
@@ -58,7 +58,7 @@ def test_a_neighbourhood_has_that_of_its_members(rule):
 def test_minima_are_judged_by_their_lower_tail():
     data = stormy()
     highs, lows = (
-        d.lmom.regional_fit(None, "gev", 0, extreme=e)
+        d.lmom.regional_fit("all", "gev", 0, extreme=e)
         for d, e in ((data, "max"), (9 - data, "min"))
     )
     assert_allclose(lows.effective_sites, highs.effective_sites, rtol=1e-3)

@@ -38,7 +38,7 @@ def test_simulated_regions(name):
     lcv, t3, t4 = (data[k] - np.average(data[k], weights=data.n) for k in ("lcv", "t3", "t4"))
     v = np.average([lcv**2, np.hypot(lcv, t3), np.hypot(t3, t4)], 1, data.n) ** [0.5, 1, 1]
     h = (v - expected["V_sim_mean"]) / expected["V_sim_sd"]
-    region = data.lmom.regional_fit(nsim=5000).lmom.regions().squeeze()
+    region = data.lmom.regional_fit("all", nsim=5000).lmom.regions().squeeze()
     # Four standard errors, R's own included. That of H grows with its size.
     errors = np.sqrt((1 + h**2 / 2) * (1 / 5000 + 1 / expected["nsim"]))
     assert_allclose(([region.H1, region.H2, region.H3] - h) / errors, 0, atol=4)
@@ -59,7 +59,7 @@ def test_site_lmoments():
 @pytest.mark.parametrize("name", REGIONS)
 def test_discordancy_heterogeneity_and_goodness_of_fit(name):
     data, expected = load(name)
-    fit = data.lmom.regional_fit()
+    fit = data.lmom.regional_fit("all")
     region = fit.lmom.regions().squeeze()
     ratios = [region[ratio] for ratio in ("lcv", "t3", "t4", "t5")]
     assert_allclose(ratios, expected["regavlmom"][1:], atol=1e-9)
@@ -68,7 +68,7 @@ def test_discordancy_heterogeneity_and_goodness_of_fit(name):
     assert fit.site[fit.discordant].values.tolist() == expected["discordant_sites"]
 
     for nsim, allowed in ((500, 4), (20_000, 0.75)):  # 4 standard errors, R's own included
-        region = data.lmom.regional_fit(nsim=nsim, dependence=False).lmom.regions().squeeze()
+        region = data.lmom.regional_fit("all", nsim=nsim, dependence=False).lmom.regions().squeeze()
         found = [region.H1, region.H2, region.H3, *region.Z.sel(candidate=list(expected["Z"]))]
         noise = [*expected["H_sd_nsim500"], *expected["Z_sd_nsim500"].values()]
         error = np.array(found) - [*expected["H"], *expected["Z"].values()]
@@ -79,7 +79,7 @@ def test_discordancy_heterogeneity_and_goodness_of_fit(name):
 def test_growth_curves(name):
     data, expected = stand_in(name)
     for dist, theirs in expected["fits"].items():
-        fit = data.lmom.regional_fit(dist=dist, nsim=0).isel(site=0)
+        fit = data.lmom.regional_fit("all", dist=dist, nsim=0).isel(site=0)
         tolerance = 1e-9 if dist in ("glo", "gpa", "wak") else 5e-5
         params = [fit[name] for name in PARAMETERS[: len(theirs["para"])]]
         assert_allclose(params, theirs["para"], rtol=tolerance, atol=tolerance)
@@ -90,6 +90,6 @@ def test_growth_curves(name):
 def test_discordancy_in_small_regions():
     data, _ = load("cascades")
     for case in shared_json("reference/regional.json")["discordancy_small_regions"]:
-        fit = data.isel(site=slice(case["first_n_cascades_sites"])).lmom.regional_fit()
+        fit = data.isel(site=slice(case["first_n_cascades_sites"])).lmom.regional_fit("all")
         assert_allclose(fit.discordancy, case["D"], atol=1e-9)
         assert_allclose(fit.discordancy_critical, case["D_critical"][0], atol=1e-4)

@@ -25,7 +25,7 @@ def family_of(fit):
 
 
 def test_h_and_z_are_standard_in_homogeneous_regions():
-    fit = gev_sample(trial=200, site=15, time=40).lmom.regional_fit(sites="site", nsim=100)
+    fit = gev_sample(trial=200, site=15, time=40).lmom.regional_fit("all", sites="site", nsim=100)
     regions = fit.lmom.regions().squeeze()
     for statistic in (regions.H1, regions.H2, regions.H3, regions.Z.sel(candidate="gev")):
         assert abs(statistic.mean()) < 0.25
@@ -37,7 +37,7 @@ def test_h_and_z_are_standard_in_homogeneous_regions():
 
 def test_unlike_sites_are_found_out():
     spread = xr.DataArray([1.0] * 19 + [4.0], dims="site")
-    fit = ((gev_sample(site=20, time=50) - 20) * spread + 20).lmom.regional_fit()
+    fit = ((gev_sample(site=20, time=50) - 20) * spread + 20).lmom.regional_fit("all")
     assert fit.H1[0] > 2
     assert fit.discordant[-1]
 
@@ -57,18 +57,20 @@ def test_simulated_samples_are_those_of_the_parent(t3, share):
     [(0.165, "gev", "gev"), (0.152, "gev", "gno"), (0.2, "glo", "glo"), (0.3, "wak", "glo")],
 )
 def test_choice_of_family(t4, best, min_z):
-    assert family_of(table(0.2, t4).lmom.regional_fit()) == best
-    assert family_of(table(0.2, t4).lmom.regional_fit(dist="min_z")) == min_z
+    assert family_of(table(0.2, t4).lmom.regional_fit("all")) == best
+    assert family_of(table(0.2, t4).lmom.regional_fit("all", dist="min_z")) == min_z
 
 
 def test_stand_ins_are_reported():
-    assert (table(0.2, 0.3).lmom.regional_fit(dist="gev").status == Status.LOGISTIC_FOR_KAPPA).all()
+    assert (
+        table(0.2, 0.3).lmom.regional_fit("all", dist="gev").status == Status.LOGISTIC_FOR_KAPPA
+    ).all()
     data = table(0.347, 0.125, 0.043)
-    fit = data.lmom.regional_fit(dist="wak")
+    fit = data.lmom.regional_fit("all", dist="wak")
     assert fit.lmom.regions().status == Status.PARETO_FOR_WAKEBY
-    pareto = data.lmom.regional_fit(dist="gpa")
+    pareto = data.lmom.regional_fit("all", dist="gpa")
     assert_allclose(fit.lmom.return_level(100), pareto.lmom.return_level(100))
-    kappa = table(0.2, 0.3).lmom.regional_fit(dist="kap", nsim=0).lmom.return_level(10)
+    kappa = table(0.2, 0.3).lmom.regional_fit("all", dist="kap", nsim=0).lmom.return_level(10)
     assert kappa.isnull().all()
     assert (kappa.status == Status.INFEASIBLE).all()
 
@@ -76,7 +78,7 @@ def test_stand_ins_are_reported():
 @pytest.mark.parametrize("sites", [1, 2, 3, 4, 7, 30])
 def test_few_or_identical_sites_get_their_own_curve(sites):
     one = DATA[0].drop_vars("basin")
-    fit = one.expand_dims(site=sites).lmom.regional_fit(dist="gev")
+    fit = one.expand_dims(site=sites).lmom.regional_fit("all", dist="gev")
     assert_allclose(fit.lmom.return_level(50), float(one.lmom.fit("gev").lmom.return_level(50)))
     assert_allclose(fit.discordancy, sites < 5)
     assert not fit.discordant.any()
@@ -86,7 +88,7 @@ def test_few_or_identical_sites_get_their_own_curve(sites):
 
 def test_a_region_does_not_depend_on_other_sites_or_on_their_order():
     fit = DATA.lmom.regional_fit("basin")
-    alone = DATA[LABELS == "b"][::-1].lmom.regional_fit().isel(site=slice(None, None, -1))
+    alone = DATA[LABELS == "b"][::-1].lmom.regional_fit("all").isel(site=slice(None, None, -1))
     xr.testing.assert_allclose(
         fit.isel(site=LABELS == "b").drop_vars("region"), alone.drop_vars("region"), rtol=1e-9
     )
@@ -123,13 +125,15 @@ def test_an_empty_region_keeps_its_row():
 def test_a_mistyped_table_row_is_left_out():
     data = table(0.2, 0.15)
     data["t4"][0] = -9999
-    fit = data.lmom.regional_fit()
+    fit = data.lmom.regional_fit("all")
     assert fit.status[0] == Status.INFEASIBLE
     assert_allclose(fit.t4[1:], 0.15)
 
 
 def test_the_median_as_index():
-    by_mean, by_median = (DATA.lmom.regional_fit(index=index) for index in ("mean", "median"))
+    by_mean, by_median = (
+        DATA.lmom.regional_fit("all", index=index) for index in ("mean", "median")
+    )
     assert_allclose(by_median.lmom.return_level(2), DATA.median("time"))
     expected = by_mean.lmom.growth_curve(100) / by_mean.lmom.growth_curve(2)
     assert_allclose(by_median.lmom.growth_curve(100), expected)
@@ -138,7 +142,7 @@ def test_the_median_as_index():
 
 def test_minima():
     lows = signed(60 - gev_sample(site=30, year=400))
-    fit = lows.lmom.regional_fit(extreme="min", nsim=50)
+    fit = lows.lmom.regional_fit("all", extreme="min", nsim=50)
     assert family_of(fit) == "gev"
     truth = 60 - stats.genextreme(-0.1, 20, 3).ppf(0.98)
     assert_allclose(fit.lmom.return_level(50).mean(), truth, rtol=0.02)
@@ -189,4 +193,4 @@ def test_lazy_grids_with_separate_problems(chunks):
 )
 def test_bad_calls(data, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        data.lmom.regional_fit(**options)
+        data.lmom.regional_fit(**{"region": "all"} | options)

@@ -19,7 +19,7 @@ CELSIUS.attrs["units"] = "degC"
 @pytest.mark.parametrize("extreme", ["max", "min"])
 def test_location_scale_gives_the_same_answer_in_any_unit(extreme):
     celsius, fahrenheit = (
-        data.lmom.regional_fit(scaling="location_scale", extreme=extreme)
+        data.lmom.regional_fit("all", scaling="location_scale", extreme=extreme)
         for data in (CELSIUS, CELSIUS * 1.8 + 32)
     )
     levels = celsius.lmom.return_level(50)
@@ -32,7 +32,7 @@ def test_location_scale_gives_the_same_answer_in_any_unit(extreme):
 
 def test_location_scale_keeps_each_sites_mean_and_lscale():
     fit, table = (
-        CELSIUS.lmom.regional_fit(None, "gev", scaling="location_scale"),
+        CELSIUS.lmom.regional_fit("all", "gev", scaling="location_scale"),
         CELSIUS.lmom.moments(),
     )
     own = table.assign(t3=table.t3 * 0 + table.t3.mean()).lmom.fit("gev")
@@ -46,10 +46,10 @@ def test_location_scale_keeps_each_sites_mean_and_lscale():
 @pytest.mark.parametrize("units", ["K", "degC", "°C", "degrees_Celsius", "deg F", "kelvin"])
 def test_temperatures_are_scaled_by_their_mean_only_on_request(units):
     heat = CELSIUS.assign_attrs(units=units)
-    expected = heat.lmom.regional_fit(None, "gev", 0, scaling="location_scale")
-    xr.testing.assert_identical(heat.lmom.regional_fit(None, "gev", 0), expected)
+    expected = heat.lmom.regional_fit("all", "gev", 0, scaling="location_scale")
+    xr.testing.assert_identical(heat.lmom.regional_fit("all", "gev", 0), expected)
     with pytest.warns(UserWarning, match="scaling='location_scale'") as caught:
-        fit = heat.lmom.regional_fit(scaling="index")
+        fit = heat.lmom.regional_fit("all", scaling="index")
     assert caught[0].filename == __file__
     assert (fit.status == xlmom.Status.INDEX_NOT_POSITIVE).all()
 
@@ -57,7 +57,7 @@ def test_temperatures_are_scaled_by_their_mean_only_on_request(units):
 def test_a_stage_does_not_depend_on_the_datum_of_its_gauge():
     stage = CELSIUS.assign_attrs(units="m", long_name="water level")
     datum = xr.DataArray(np.geomspace(1, 300, 9), dims="site")
-    low, high = (data.lmom.regional_fit(None, "gev", 0) for data in (stage, stage + datum))
+    low, high = (data.lmom.regional_fit("all", "gev", 0) for data in (stage, stage + datum))
     assert_allclose(high.lmom.return_level(100) - datum, low.lmom.return_level(100))
 
 
@@ -85,7 +85,7 @@ def test_no_task_holds_a_whole_labelled_region():
     def note(key, result, *_):
         sizes.extend(np.size(part) for part in (result if type(result) is tuple else [result]))
 
-    fit = data.lmom.moments().persist().lmom.regional_fit(sites=["y", "x"], nsim=2)
+    fit = data.lmom.moments().persist().lmom.regional_fit("all", sites=["y", "x"], nsim=2)
     with Callback(posttask=note):
         assert fit.lmom.regions().compute().n_sites == 12_000
     assert max(sizes) < 12_000

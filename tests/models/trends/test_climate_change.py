@@ -31,7 +31,7 @@ def test_a_shift_changes_every_level_by_its_coefficient(rain, extreme):
 
 def test_a_pooled_rate_gives_the_ratio_in_lazy_climates(rain):
     lazy = rain.chunk()
-    fit = lazy.lmom.regional_fit(dist="gev", nsim=0, covariates=WARMING)
+    fit = lazy.lmom.regional_fit("all", dist="gev", nsim=0, covariates=WARMING)
     with nothing_computed():
         found = change(lazy, fit, [-1, 0, 2])
     ends = [np.exp(found.warming * fit[f"rate_warming_{end}"]) for end in ("lower", "upper")]

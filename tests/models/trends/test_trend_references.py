@@ -86,7 +86,7 @@ def test_pooled_rates(reference, name):
     for model, own in case["fits"].items():
         scaling = "location_scale" if model == "shift" else "index"
         ours, theirs = ("shift_gmst", "alpha") if model == "shift" else ("rate_gmst", "rate")
-        fit = x.lmom.regional_fit(dist="gev", nsim=0, covariates=gmst, scaling=scaling)
+        fit = x.lmom.regional_fit("all", dist="gev", nsim=0, covariates=gmst, scaling=scaling)
         place = own["names"].index(theirs)
         error = own["se_year_sandwich"][place]
         assert float(fit[ours][0]) == pytest.approx(own["params"][place], abs=error)

@@ -81,7 +81,7 @@ def test_peaks_grow_in_size_and_in_number(sign):
     data, warming = peaks(4, sign)
     truth = sign * (5 + np.exp(0.3) * stats.genpareto.isf(-np.log(0.98) / 3 / np.exp(0.5), 0.1))
     fits = [data.lmom.fit("gpa", method, covariates=warming) for method in ("ml", "lmoments")]
-    for fit in [*fits, data.lmom.regional_fit(nsim=0, covariates=warming)]:
+    for fit in [*fits, data.lmom.regional_fit("all", nsim=0, covariates=warming)]:
         for name, rate in {"scale_rate_warming": 0.3, "frequency_rate_warming": 0.5}.items():
             assert (abs(fit[name] - rate) < 3 * fit[f"{name}_error"]).all()
             assert (fit[f"{name}_error"] < 0.15).all()
@@ -131,7 +131,7 @@ def test_a_region_is_tested_and_fitted_without_its_trend(network):
     expected, held = moved.lmom.regional_fit(labels, "gev", 50), fit.lmom.at(warming=1)
     for name in ("H1", "Z", "lcv", "index_value", "param_shape", "effective_sites"):
         np.testing.assert_allclose(held[name], expected[name], 1e-6)
-    alone = network[:3].lmom.regional_fit(dist="gev", nsim=0, covariates=WARMING)
+    alone = network[:3].lmom.regional_fit("all", dist="gev", nsim=0, covariates=WARMING)
     np.testing.assert_allclose(fit.lmom.regions().rate_warming[0], alone.rate_warming[0])
     assert "fitted_year" not in fit.lmom.regions().dims
     wide, narrow = network.lmom.bounds(held, 50), moved.lmom.bounds(expected, 50)
@@ -146,8 +146,8 @@ def test_a_region_is_tested_and_fitted_without_its_trend(network):
 def test_copies_of_a_site_add_nothing():
     one = grown()
     copies = one * xr.DataArray([1.0, 2, 3, 4], dims="site")
-    alone = copies[:, :1].lmom.regional_fit(dist="gev", nsim=0, covariates=WARMING)
-    pooled = copies.lmom.regional_fit(dist="gev", nsim=0, covariates=WARMING)
+    alone = copies[:, :1].lmom.regional_fit("all", dist="gev", nsim=0, covariates=WARMING)
+    pooled = copies.lmom.regional_fit("all", dist="gev", nsim=0, covariates=WARMING)
     np.testing.assert_allclose(pooled.rate_warming_error, float(alone.rate_warming_error[0]))
 
 
@@ -155,7 +155,7 @@ def test_a_neighbourhood_is_like_a_region_of_its_cells(grid):
     placed = grid.assign_coords({d: (d, np.arange(grid.sizes[d]), {"units": "km"}) for d in "yx"})
     options = {"dist": "gev", "nsim": 0, "covariates": WARMING}
     window = placed.lmom.regional_fit(xlmom.Window(3), **options).isel(y=2, x=2)
-    region = placed[1:4, 1:4].lmom.regional_fit(**options).isel(y=1, x=1)
+    region = placed[1:4, 1:4].lmom.regional_fit(**{"region": "all"} | options).isel(y=1, x=1)
     assert abs(window.rate_warming - region.rate_warming) < 0.1 * region.rate_warming_error
     np.testing.assert_allclose(window.rate_warming_error, region.rate_warming_error, 0.03)
     cross = [
@@ -172,7 +172,7 @@ def test_lazy_saved_and_opened(grid, way, tmp_path):
     def fit(data):
         if way in ("ml", "lmoments"):
             return data.lmom.fit("gev", way, covariates=own)
-        region = xlmom.Window(3) if way == "window" else None
+        region = xlmom.Window(3) if way == "window" else "all"
         return data.lmom.regional_fit(region, "gev", 0, covariates=own, sites=["y", "x"])
 
     eager, data = fit(grid), chunked(grid, y=3 if way == "window" else 5, x=4)
@@ -317,7 +317,7 @@ def test_attribution_by_lmoments_is_near_that_by_likelihood():
 
 
 def test_attribution_of_a_region_and_of_peaks(network):
-    fit = network.lmom.regional_fit(dist="gev", nsim=0, covariates=WARMING)
+    fit = network.lmom.regional_fit("all", dist="gev", nsim=0, covariates=WARMING)
     found = network.lmom.attribution(
         fit.lmom.at(warming=2), 35, {"warming": 1}, {"warming": 0}, nsim=200
     )

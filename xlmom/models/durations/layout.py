@@ -21,6 +21,9 @@ from xlmom.models.trends.moving import trend_variables
 from xlmom.samples.spans import DURATION, as_spans, hours_in
 
 HOURS, DEPTHS = "at_duration", RECIPE + "depths"
+#: Of an adaptive fit, whose mean is known best at the centre of each site's durations.
+EXPONENT_ERROR, LEAST_MEAN_ERROR = "duration_exponent_error", "duration_mean_error"
+CENTRE = "duration_centre"
 #: What `at_hours` gives.
 ORDINARY = ("param_location", "param_scale", "param_shape", "index_value")
 
@@ -31,6 +34,9 @@ _DESCRIPTIONS = {
     "duration_offset": ("offset of the duration", "h"),
     "duration_exponent": ("exponent of the duration", "1"),
     "duration_exponent2": ("exponent of the duration in the dispersion", "1"),
+    EXPONENT_ERROR: ("standard error of the pooled exponent", "1"),
+    LEAST_MEAN_ERROR: ("relative standard error of the pooled mean at the central duration", "1"),
+    CENTRE: ("geometric mean of the site's durations", "h"),
     "least_duration": ("shortest duration that was fitted", "h"),
     "greatest_duration": ("longest duration that was fitted", "h"),
     "log_likelihood": ("log-likelihood of all durations", "1"),
@@ -51,6 +57,13 @@ def at_hours(known: Variables) -> Variables:
     site = {"family": family, "shape": known["duration_shape"]}
     inputs |= cellwise(_standard, site, floats(_STANDARD))
     return cellwise(_at_hours, inputs, outputs)
+
+
+def adaptive_columns(known: Variables, model: Variables) -> Variables:
+    """Give the ratios and the mean's error of an adaptive fit, from the result of `at_hours`."""
+    distance = np.log(known[HOURS] / known[CENTRE])
+    error = (known[LEAST_MEAN_ERROR] ** 2 + (known[EXPONENT_ERROR] * distance) ** 2) ** 0.5
+    return {"lcv": model["model_lcv"], "t3": model["model_t3"], "mean_error": error}
 
 
 def with_curve(fit: xr.Dataset, found: Variables, depths: bool) -> xr.Dataset:
@@ -80,10 +93,15 @@ def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
         raise InputError("at() was given one duration twice. Give each once.", DURATION)
     found = nearest(fit, hours)
     found[HOURS] = with_attrs(hours, fit[HOURS].attrs)
-    new = at_hours({str(name): own for name, own in found.variables.items()})
+    known = {str(name): column for name, column in found.variables.items()}
+    new = at_hours(known)
     status = found["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
     new["status"] = status & ~int(Status.OUTSIDE_FITTED_RANGE) | new["status"]
-    for name in (name for name in (*ORDINARY, "status") if name in fit.variables):
+    if CENTRE in known:
+        adaptive = adaptive_columns(known, new)
+        adaptive["site_mean"] = known["site_mean"] * new["index_value"] / known["index_value"]
+        new |= {k: v.where(known[CENTRE].notnull(), known[k]) for k, v in adaptive.items()}
+    for name in (name for name in new if name in fit.variables):
         found[name] = with_attrs(new[name].transpose(*found["family"].dims), fit[name].attrs)
     if isinstance(given, xr.DataArray):
         found = found.assign_coords(

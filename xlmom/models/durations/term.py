@@ -20,7 +20,7 @@ from xlmom.distributions import FAMILIES, distribution
 from xlmom.distributions.family import Family
 from xlmom.models import layout as ordinary
 from xlmom.models.curves import bound_caveats
-from xlmom.models.durations import doubts, kernels, layout, sharing
+from xlmom.models.durations import doubts, kernels, layout, partial, sharing
 from xlmom.models.durations.curve import FORMS, NAMES, Form
 from xlmom.models.durations.pooling import regional_summary
 from xlmom.models.parts import Recipe, Term
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 DurationModel = Literal["simple_scaling", "koutsoyiannis", "multiscaling"]
 
-_OF_THE_TESTS = Status.LOGISTIC_FOR_KAPPA | Status.HETEROGENEOUS
+_OF_EACH_DURATION = Status.LOGISTIC_FOR_KAPPA | Status.HETEROGENEOUS | Status.CLUTTER
 _METHODS = ("lmoments", "ml")
 # A duration with one of these is left out, and the site's others stand in for it.
 _LACKING = Status.NO_DATA | Status.TOO_SHORT | Status.CONSTANT
@@ -210,13 +210,16 @@ class DurationTerm(Term):
             raise InputError("Regions must be the same for all durations.", "region")
         fit, site = regional.fit(rest, sample), regional.members(sample, pools.placed)
         summary = regional_summary(maxima.summary(site), maxima.hours.data, pools)
-        n_sites = summary.pop("n_sites").round()
+        n_sites, pooled = summary.pop("n_sites").round(), {}
+        if rest.adaptive:
+            sites = rest.adaptive.sites_of(sample, pools.dims)
+            pooled = partial.pool_curves(sample, fit, summary, maxima.hours, maxima.per_hour, sites)
+            summary = {k: pooled.get(k, v) for k, v in summary.items() if k != "profile"}
         curve = self._of_lmoments(summary, maxima, family)
         weight = site["weight"].max(DURATION)
         if rest.family.fallback:
             short = _ends_short(curve, maxima)
-            # A labelled region has one curve, and a neighbourhood one for each site.
-            short = short if regional.neighbourhood else pools.any_member(weight, short)
+            short = pools.any_member(weight, short) if regional.has_labels else short
             curve = self._replace_by_gumbel(curve, short, summary, maxima)
         # A fit of one duration looks further where some of the nearest sites lack it.
         effective = fit.variables.get("effective_sites", fit["n_sites"].variable)
@@ -225,16 +228,25 @@ class DurationTerm(Term):
         ratios = {name: summary[name] for name in ("lcv", "t3")}
         own = {"count": summary["ratio_weight"] * share, "weight": summary["weight"]}
         own["index_value"] = summary["mean"] / maxima.per_hour  # also where it is lent
+        if pooled:
+            own["count"] = doubts.LCV_VARIANCE / pooled["spread_error"] ** 2
         curve, found = self._at_each(curve, site, ratios | own, maxima, ordinary.INDEX)
         if "effective_sites" in fit:
             found["effective_sites"] = (share * n_sites).clip(1)
         found |= {"n_sites": n_sites, "n_pooled": summary["ratio_weight"].round()}
         found |= ratios
-        found["status"] = found["status"] | fit["status"].variable & int(_OF_THE_TESTS)
+        found["status"] = found["status"] | fit["status"].variable & int(_OF_EACH_DURATION)
+        if pooled:
+            known = _settings(maxima, ordinary.INDEX) | curve | {"family": found["family"]}
+            model, count = layout.at_hours(known), site["weight"]
+            errors = partial.smooth_errors(pooled, model, count, maxima.hours, maxima.per_hour)
+            curve |= {name: errors.pop(name) for name in list(errors) if name not in fit}
+            found |= {name: 0 * count + error for name, error in errors.items()}
+            found |= layout.adaptive_columns(curve, model)
         for name, column in found.items():
             column = column.transpose(*fit[name].dims).astype(fit[name].dtype)
             fit[name] = with_attrs(column, fit[name].attrs)
-        if sample.values is not None:
+        if sample.values is not None and not pooled:
             region = {str(k): v for k, v in fit.variables.items()} | {"profile": summary["profile"]}
             joint = sharing.of_region(
                 sample,

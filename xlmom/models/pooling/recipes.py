@@ -4,20 +4,22 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Literal
 
 from xlmom.models.parts import Recipe
+from xlmom.regions.adaptive import Adaptive
+from xlmom.regions.labels import Regions
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.regions.radius import Radius
 from xlmom.regions.window import Window
 
-_ALONG, _ATTRIBUTE, _DONORS = "along_", "attribute_", "donors_"
+_ALONG, _ATTRIBUTE, _DONORS, _GUIDE = "along_", "attribute_", "donors_", "guide_"
 # In place of the scale of an attribute that is divided by its standard deviation.
 _OWN_SCALE = -1
 
 
 def of_pooling(
-    rule: Neighbourhood | None, sites: Iterable[Hashable], per_year: float | None
+    rule: Regions, sites: Iterable[Hashable], per_year: float | None
 ) -> dict[str, float]:
-    """Write the pooled dimensions and any neighbourhood as the keys of a recipe."""
+    """Write the pooled dimensions and any rule as the keys of a recipe."""
     recipe: dict[str, float | None] = {f"{_ALONG}{dim}": 1 for dim in sites}
     if isinstance(rule, Window):
         recipe["window"] = rule.size
@@ -28,7 +30,9 @@ def of_pooling(
         recipe |= {"per_year": per_year if rule.station_years else None}
         recipe |= {_ATTRIBUTE + name: scale for name, scale in _scales(rule).items()}
         recipe |= {_DONORS + rule.donors: 1} if rule.donors else {}
-    if rule and rule.taper:
+    elif isinstance(rule, Adaptive):
+        recipe |= {_GUIDE + name: 1 for name in rule.names}
+    if isinstance(rule, Neighbourhood) and rule.taper:
         recipe["taper"] = 1
     return {key: value for key, value in recipe.items() if value is not None}
 
@@ -36,6 +40,11 @@ def of_pooling(
 def sites_of(recipe: Recipe) -> list[str]:
     """Read the pooled dimensions from a recipe."""
     return list(_named(recipe, _ALONG))
+
+
+def adaptive_of(recipe: Recipe) -> Adaptive:
+    """Read the attributes that guided adaptive pooling from a recipe."""
+    return Adaptive(list(_named(recipe, _GUIDE)) or None)
 
 
 def neighbourhood_of(recipe: Recipe) -> Neighbourhood | None:

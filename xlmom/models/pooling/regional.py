@@ -1,8 +1,9 @@
 """The index-flood procedure on labelled data: screen, pool, test, choose and fit."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -30,6 +31,7 @@ from xlmom.models.pooling.pools import AVERAGES, Pooled, Pools, Settings
 from xlmom.models.pooling.repooling import Repooling
 from xlmom.models.pooling.shared_errors import ratio_influences
 from xlmom.models.statistics import Procedure
+from xlmom.regions.adaptive import Adaptive
 from xlmom.regions.labels import Regions, apart_along, find_labels
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.samples.excess import excess_columns
@@ -56,7 +58,7 @@ OF_REGION = {
 }
 _OF_SITE = {"discordancy": "discordancy", "discordant": "discordancy above the critical value"}
 _TESTS = (*growth.H_NAMES, *growth.Z_NAMES)
-_RECORDS = ("sample_min", "sample_max")
+RECORDS = ("sample_min", "sample_max")
 _AT_SITES: Outputs = {
     "n_sites": np.int32,
     "n_pooled": np.int64,
@@ -73,6 +75,8 @@ class Regional(Pooling):
     """A growth curve for each region, which each site scales by its own values."""
 
     code = 2
+    #: The long names and units of further variables. None stands for the sample's units.
+    descriptions: ClassVar[Mapping[str, tuple[str, str | None]]] = {}
 
     region: Regions = None
     nsim: int = 500
@@ -115,6 +119,11 @@ class Regional(Pooling):
     def neighbourhood(self) -> Neighbourhood | None:
         return self.region if isinstance(self.region, Neighbourhood) else None
 
+    @property
+    def has_labels(self) -> bool:
+        """Whether the sites fall into regions that each have one growth curve."""
+        return not isinstance(self.region, Neighbourhood | Adaptive)
+
     def fit(self, model: "Model", sample: Sample) -> xr.Dataset:
         self._check(model.family, sample)
         pools = self.pools(sample)
@@ -127,7 +136,7 @@ class Regional(Pooling):
         # Only now is it known which dimensions were pooled, and how many values make a year.
         settled = replace(self, sites=pools.dims, per_year=sample.per_year)
         fit = fit.assign(layout.recipe_variables(settled.recipe(), fit.variables["family"]))
-        if isinstance(pools, OverLabels):
+        if isinstance(pools, OverLabels) and self.has_labels:
             return fit.assign_coords(region=with_attrs(pools.labels, {"long_name": "region"}))
         return fit
 
@@ -154,7 +163,7 @@ class Regional(Pooling):
             "dependence": (self.dependence is not False, 0),
         }
         sites = [self.sites] if isinstance(self.sites, str) else self.sites or []
-        regions = recipes.of_pooling(self.neighbourhood, sites, self.per_year)
+        regions = recipes.of_pooling(self.region, sites, self.per_year)
         return super().recipe() | without_defaults(options) | regions
 
     @classmethod
@@ -188,13 +197,15 @@ class Regional(Pooling):
             return OverNeighbours(
                 rule, rule._layout(sample.data, sample.template, self.sites, per_year)
             )
-        labels = find_labels(rule, sample.data, sample.template, self.sites)
-        return OverLabels(labels, sample.longest)
+        labels = None if isinstance(rule, Adaptive) else rule
+        return OverLabels(
+            find_labels(labels, sample.data, sample.template, self.sites), sample.longest
+        )
 
     def members(self, sample: Sample, placed: xr.Variable) -> Variables:
         """Give each site's weight, ratios and index value."""
         column = INDEX_COLUMNS[self.index]
-        return members.screened(_columns(sample), placed, self.min_count, column, self.by_index)
+        return members.screened(columns_of(sample), placed, self.min_count, column, self.by_index)
 
     def _check(self, choice: FamilyChoice, sample: Sample) -> None:
         template, family = sample.template, choice.fixed
@@ -259,30 +270,36 @@ class Regional(Pooling):
         self, choice: FamilyChoice, pools: Pools, site: Variables, sample: Sample
     ) -> Variables:
         """Give the least and the greatest value that each growth curve must hold, on its scale."""
-        columns = _columns(sample)
-        if (choice.fixed and not choice.fallback) or not set(_RECORDS) <= set(columns):
+        columns = columns_of(sample)
+        if (choice.fixed and not choice.fallback) or not set(RECORDS) <= set(columns):
             return {}
         least, greatest = (
             columns[name] / site["index_value"]
             if self.by_index
             else (columns[name] - site["index_value"]) / site["index_scale"]
-            for name in _RECORDS
+            for name in RECORDS
         )
         return {
             "sample_min": -pools.greatest(site["weight"], -least),
             "sample_max": pools.greatest(site["weight"], greatest),
         }
 
+    def _test_regions(self, pooled: Pooled, sample: Sample) -> Variables:
+        """Give each region's averages, with its H and Z if those were simulated."""
+        kept = (*AVERAGES, "effective_sites")
+        region = {name: column for name, column in pooled.regions.items() if name in kept}
+        if self.nsim:
+            tests = partial(growth.test_statistics, extreme=sample.extreme, by_index=self.by_index)
+            region |= cellwise(tests, pooled.regions, floats(_TESTS))
+        return region
+
     def _fit_curves(
         self, choice: FamilyChoice, pools: Pools, pooled: Pooled, site: Variables, sample: Sample
     ) -> Variables:
         """Test each region, fit its growth curve, and hand the results to its sites."""
-        kept = (*AVERAGES, "effective_sites")
-        region = {name: column for name, column in pooled.regions.items() if name in kept}
+        region = self._test_regions(pooled, sample)
         for_curve = self._records(choice, pools, site, sample)
         if self.nsim:
-            tests = partial(growth.test_statistics, extreme=sample.extreme, by_index=self.by_index)
-            region |= cellwise(tests, pooled.regions, floats(_TESTS))
             for_curve["simulation_status"] = pooled.regions["simulation_status"]
         curve = partial(
             growth.fit_growth_curve,
@@ -294,10 +311,10 @@ class Regional(Pooling):
         )
         region |= cellwise(curve, region | for_curve, layout.OUTPUTS)
 
-        columns, fitted = _columns(sample), pooled.to_sites(region) | pooled.sites
+        columns, fitted = columns_of(sample), pooled.to_sites(region) | pooled.sites
         fitted |= {name: column for name, column in site.items() if name.startswith("index_")}
         inputs = fitted | {"site_status": site["status"]}
-        inputs |= {k: v for k, v in columns.items() if k in _RECORDS}
+        inputs |= {k: v for k, v in columns.items() if k in RECORDS}
         kernel = partial(
             _at_site, extreme=sample.extreme, scaling=self.scaling, ratios=self._settings.ratios
         )
@@ -321,12 +338,13 @@ class Regional(Pooling):
         optional = {name: (f"the site's {text}", None) for name, text in indices.items()}
         described = optional | {name: (text, "1") for name, text in (_OF_SITE | OF_REGION).items()}
         scaling = layout.EXCESS if sample.peaks else layout.SCALINGS[self.scaling]
-        fit = layout.assemble(fitted, sample, scaling, described)
+        fit = layout.assemble(fitted, sample, scaling, {**described, **self.descriptions})
         # As objects, since Zarr has no stable form for text of a fixed width.
         return fit.assign_coords(candidate=np.array(growth.CANDIDATES, object))
 
 
-def _columns(sample: Sample) -> Variables:
+def columns_of(sample: Sample) -> Variables:
+    """Give the L-moments of the values, or for peaks of their excesses."""
     return excess_columns(sample.columns, sample.peaks.origin) if sample.peaks else sample.columns
 
 

@@ -3,18 +3,22 @@
 import numpy as np
 import xarray as xr
 
+from xlmom.core.apply import cellwise
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
+from xlmom.core.extremes import MAXIMA
 from xlmom.core.groups import GROUP, Groups
 from xlmom.core.metadata import attrs_for, coords_without, with_attrs
 from xlmom.core.status import STATUS_TYPE, Status
-from xlmom.models.fit import checked_fit
-from xlmom.models.layout import PARAMETERS, as_ordinary
+from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.layout import OUTPUTS, PARAMETERS, as_ordinary
+from xlmom.models.pooling.growth import fit_growth_curve
+from xlmom.models.pooling.partial import NETWORK
 from xlmom.models.pooling.regional import OF_REGION
 from xlmom.models.saved import parts_of
 from xlmom.models.trends import inference
 from xlmom.models.trends.regression import outputs_of
-from xlmom.regions.labels import number_labels
+from xlmom.regions.labels import ALL_SITES, number_labels
 from xlmom.samples.covariates import FITTED
 
 _SHARED = (
@@ -48,6 +52,8 @@ def regions(data: Data) -> xr.Dataset:
     # A trend leaves the growth curve as it is.
     fit = as_ordinary(fit) if trends else checked_fit(fit, "regions")
     shared = [*_SHARED, *(name for trend in trends for name in outputs_of(trend))]
+    if Fit(fit).is_adaptive:  # each site has its own trend
+        fit, shared, trends = _as_one_region(fit), list(_SHARED), []
     pooled = [model.regional for model in models if model.regional]
     if any(model.neighbourhood for model in pooled):
         raise InputError(
@@ -89,6 +95,28 @@ def regions(data: Data) -> xr.Dataset:
     fitted = [dim for dim in fit.dims if str(dim).startswith(FITTED)]
     table = table.assign_coords(coords_without(fit, [*labels.dims, "region", *fitted]))
     return table.assign_coords(region=names).assign_attrs(fit.attrs)
+
+
+def _as_one_region(fit: xr.Dataset) -> xr.Dataset:
+    """Give each site of an adaptive fit the ratios and the growth curve of the whole network."""
+    part, like = parts_of(fit)[0], fit.variables["family"]
+    ratios = {name: fit.variables.get(own, fit.variables[name]) for name, own in NETWORK.items()}
+    region = ratios | {name: fit.variables[name] for name in ("n_sites", "t4", "t5")}
+    curve = cellwise(
+        fit_growth_curve,
+        region,
+        OUTPUTS,
+        dist=part.model.family.name,
+        extreme=MAXIMA if Fit(fit).is_of_peaks else part.extreme,
+        median=False,
+        by_index=part.regional.by_index,
+        of_peaks=Fit(fit).is_of_peaks,
+    )
+    curve["status"] = curve["status"] | fit["status"].variable.fillna(0).astype(STATUS_TYPE)
+    columns = {name: with_attrs(v, fit[name].attrs) for name, v in (ratios | curve).items()}
+    sizes = {dim: size for dim, size in like.sizes.items() if dim in (part.regional.sites or [])}
+    labels = xr.Variable(list(sizes), np.full(list(sizes.values()), ALL_SITES))
+    return fit.assign(columns).assign_coords(region=labels)
 
 
 def _shared(column: xr.Variable, groups: Groups) -> xr.Variable:

@@ -29,7 +29,7 @@ from xlmom.models.trends.trend import (
 CENTRE = "trend_centre"
 _PROPORTIONAL = ("site_lscale", "duration_location", "duration_mean")
 #: The variables of a fit that `held` may change.
-MOVED = (*PARAMETERS, "index_value", "per_year", *_PROPORTIONAL)
+MOVED = (*PARAMETERS, "index_value", "site_mean", "per_year", *_PROPORTIONAL)
 
 #: A value of each covariate. One that is absent is at its reference.
 Climate = Mapping[str, Array]
@@ -94,9 +94,8 @@ def held(fit: Cells, start: Climate, end: Climate) -> dict[str, Array]:
     offset, factor, frequency = (np.broadcast_to(own, size) for own in between(fit, start, end))
     if "per_year" in fit:
         found["per_year"] = fit["per_year"] * frequency
-    if "index_value" in fit:
-        shifted = fit["scaling"] == LOCATION_SCALE
-        found["index_value"] = fit["index_value"] * factor + np.where(shifted, offset, 0)
+    for name in {"index_value", "site_mean"} & set(fit):
+        found[name] = fit[name] * factor + np.where(fit["scaling"] == LOCATION_SCALE, offset, 0)
     found |= {name: fit[name] * factor for name in _PROPORTIONAL if name in fit}
     found |= {name: np.array(fit[name]) for name in PARAMETERS if name in fit}
     of_peaks = ~np.isnan(fit.get("threshold", np.nan))

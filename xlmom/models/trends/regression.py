@@ -65,6 +65,28 @@ def regress(
     A pooled trend comes with each site's own. A site's series along ``shared_along``, such as its
     durations, have one trend.
     """
+    series, site = _iterate(sample, trend, weight, pools, shared_along)
+    count = sample.columns["n"]
+    if shared_along is not None:
+        weight, count = weight.max(shared_along), count.max(shared_along)
+    found = _pooled(partial(solve, trend=trend), series, weight, pools, outputs_of(trend))
+    if pools is None:
+        return found
+    found |= site if shared_along is None else average_site_trends(site, trend, shared_along)
+    return found | allow_for_departures(found, trend, count, weight, pools)
+
+
+def site_series(
+    sample: Sample, trend: Trend, weight: xr.Variable, shared_along: str | None
+) -> xr.Variable:
+    """Give the sums from which `solve` and `parts_by_year` find each site's own trend."""
+    return _iterate(sample, trend, weight, None, shared_along)[0]
+
+
+def _iterate(
+    sample: Sample, trend: Trend, weight: xr.Variable, pools: Pools | None, shared_along: str | None
+) -> tuple[xr.Variable, Variables]:
+    """Take all of Newton's steps but the last, and give its sums and any `site_outputs`."""
     known = {"weight": weight, "spread": sample.columns["l2"]}
     if sample.peaks:
         known["threshold"] = sample.peaks.threshold
@@ -74,10 +96,7 @@ def regress(
     steps = _MANY_STEPS
     if trend.is_only(RATE) or trend.is_only(SHIFT):
         steps = _POOLED_STEPS if pools and trend.is_only(RATE) else _FEW_STEPS
-    count = sample.columns["n"]
-    if shared_along is not None:
-        weight, count = weight.max(shared_along), count.max(shared_along)
-    found: Variables = {}
+    weight = weight if shared_along is None else weight.max(shared_along)
     for step in range(1, steps + 1):
         last = step == steps
         of_sites = site_outputs(trend) if last and pools else []
@@ -86,15 +105,13 @@ def regress(
         )
         length = size * (1 + size + last * (1 + len(np.unique(years))))
         outputs = {"series": Along(_SERIES, length, dtype)} | floats(of_sites)
-        site = of_records(kernel, sample, trend.covariates, known | found, outputs)
-        series, solve = site.pop("series"), partial(_solved, trend=trend)
+        site = of_records(kernel, sample, trend.covariates, known, outputs)
+        series = site.pop("series")
         if shared_along is not None:
             series = series.sum(shared_along, skipna=False)
-        found = _pooled(solve, series, weight, pools, outputs_of(trend) if last else trend.names)
-    if pools is None:
-        return found
-    found |= site if shared_along is None else average_site_trends(site, trend, shared_along)
-    return found | allow_for_departures(found, trend, count, weight, pools)
+        if not last:
+            known |= _pooled(partial(solve, trend=trend), series, weight, pools, trend.names)
+    return series, site
 
 
 def _pooled(
@@ -250,8 +267,8 @@ def _of_counts(
     return present - expected, expected, basis - centre
 
 
-def _solved(totals: Array, trend: Trend) -> Cells:
-    """From cells × the sums of `_series`."""
+def solve(totals: Array, trend: Trend) -> Cells:
+    """Take one of Newton's steps from cells × the sums of `_series`."""
     size = len(trend.names)
     rows = totals.reshape(len(totals), size, -1)
     columns = np.array(rows[..., : 2 + size].transpose(1, 2, 0), float, order="C")
@@ -264,6 +281,32 @@ def _solved(totals: Array, trend: Trend) -> Cells:
     meat = np.einsum("cit,cjt->ijc", rows[..., 2 + size :], rows[..., 2 + size :]).astype(float)
     covariance = np.einsum("ijc,jkc,klc->ilc", bread, meat, bread)
     freedom = np.maximum((columns[:, -1] / np.einsum("iic->ic", slopes)).min(axis=0), size)
+    return infer(trend, b, covariance, freedom)
+
+
+def parts_by_year(totals: Array, trend: Trend) -> Array:
+    """Give each year's part of the error of each coefficient, in one row for each cell."""
+    size = len(trend.names)
+    rows = totals.reshape(len(totals), size, totals.shape[1] // size)
+    bread = invert_matrices(rows[..., 1 : 1 + size].transpose(1, 2, 0).astype(float), totals.dtype)
+    parts = np.einsum("ijc,cjt->cit", bread, rows[..., 2 + size :])
+    return parts.reshape(len(parts), size * parts.shape[2])
+
+
+def covariance_of(trend: Trend, fit: Cells) -> Array:
+    """Put together the covariance of the coefficients from their errors and correlations."""
+    errors = np.array([fit[f"{name}_error"] for name in trend.names])
+    covariance = errors[:, None] * errors
+    for (i, first), (j, second) in combinations(enumerate(trend.names), 2):
+        covariance[i, j] = covariance[j, i] = (
+            covariance[i, j] * fit[correlation_name(first, second)]
+        )
+    return covariance
+
+
+def infer(trend: Trend, b: Array, covariance: Array, freedom: Array) -> Cells:
+    """Give the `outputs_of` a trend, from its coefficients and their covariance."""
+    size = len(trend.names)
     errors = np.sqrt(np.einsum("iic->ic", covariance))
     statistic = (b * apply_matrices(invert_matrices(covariance), b)).sum(axis=0)
     found = {inference.STATISTIC: statistic, inference.FREEDOM: freedom}

@@ -32,6 +32,7 @@ from xlmom.models.trends.moving import (
     held,
     trend_variables,
 )
+from xlmom.models.trends.partial import pool_trends
 from xlmom.models.trends.records import Records, of_records
 from xlmom.models.trends.trend import (
     RATE,
@@ -206,7 +207,11 @@ class TrendTerm(Term):
         shared_along = DURATION if rest.durations else None
         if shared_along:
             estimates, status = _share_climate(estimates, status, columns["n"], trend)
-        estimates |= regression.regress(sample, trend, weight, pools, shared_along)
+        if pools and rest.adaptive:
+            sites = rest.adaptive.sites_of(sample, pools.dims)
+            estimates |= pool_trends(sample, trend, weight, sites, shared_along)
+        else:
+            estimates |= regression.regress(sample, trend, weight, pools, shared_along)
         if trend.has(SCALE_RATE) or sample.peaks:
             peaks, mean = sample.peaks, columns["l1"]
             estimates[CENTRE] = 0 * mean + peaks.sign * peaks.threshold if peaks else mean

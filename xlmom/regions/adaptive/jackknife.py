@@ -6,22 +6,24 @@ from xlmom.core.compiled import compiled_with
 from xlmom.core.types import Array
 from xlmom.regions.adaptive.pyramid import Records
 
-#: The fewest values that give a site a place in the pool.
-LEAST_VALUES = 5
 #: The jackknife's variances are 1 + this / n times too high. ``tools/tune_adaptive.py`` derives it.
 EXCESS_VARIANCE = (0.0, 2.1, 5.9)
 
 
-def jackknife(values: Array, true_zero: bool) -> Records:
+def jackknife(
+    values: Array, true_zero: bool, min_count: int = 5, years: Array | None = None
+) -> Records:
     """From sites × values: log mean, log L-CV and t3, or without a true zero mean, log l2 and t3.
 
-    A site is left out if it has too few values, if they are all equal, or if its mean must be
-    positive and is not.
+    ``years`` numbers the columns from 0, where several of them make one year. A site is left out
+    if it has too few values, an infinite one, only equal ones, or a mean that should be positive.
     """
     values = np.ascontiguousarray(values, values.dtype if values.dtype == np.float32 else float)
+    years = np.arange(values.shape[1]) if years is None else years
     moments, counts = np.zeros((len(values), 3)), np.zeros(len(values))
-    parts = np.zeros((len(values), 3, values.shape[1]), np.float32)
-    _leave_each_out(values, true_zero, np.array(EXCESS_VARIANCE), moments, parts, counts)
+    parts = np.zeros((len(values), 3, years.max(initial=0) + 1), np.float32)
+    excess = np.array(EXCESS_VARIANCE)
+    _leave_each_out(values, years, true_zero, min_count, excess, moments, parts, counts)
     used = counts > 0
     if true_zero:
         np.divide(moments[:, 1], moments[:, 0], out=moments[:, 1], where=used)
@@ -30,18 +32,16 @@ def jackknife(values: Array, true_zero: bool) -> Records:
     return Records(moments, parts, counts)
 
 
-def by_year(records: Records, year: Array, years: int) -> Records:
-    """Add up the parts of the peaks of each year, which is numbered from 0 for each value."""
-    sites = len(year)
-    numbers = np.where((year >= 0) & (year < years), year, 0).astype(int)
-    bins = np.arange(sites * 3).reshape(sites, 3, 1) * years + numbers[:, None]
-    parts = np.bincount(bins.ravel(), records.parts.ravel(), sites * 3 * years)
-    return records._replace(parts=parts.reshape(sites, 3, years).astype(np.float32))
-
-
 @compiled_with(fastmath={"reassoc", "contract", "arcp"})
 def _leave_each_out(
-    values: Array, true_zero: bool, excess: Array, moments: Array, parts: Array, counts: Array
+    values: Array,
+    years: Array,
+    true_zero: bool,
+    min_count: int,
+    excess: Array,
+    moments: Array,
+    parts: Array,
+    counts: Array,
 ) -> None:
     """l2 and l3 are means over pairs and triples (Hosking 1990), so no sorting is needed.
 
@@ -56,11 +56,11 @@ def _leave_each_out(
     for site in range(len(values)):
         n, mean = 0, 0.0
         for column in range(length):
-            if abs(values[site, column]) < np.inf:
+            if not np.isnan(values[site, column]):
                 columns[n] = column
                 mean += values[site, column]
                 n += 1
-        if n < LEAST_VALUES or (true_zero and mean <= 0):
+        if n < min_count or not abs(mean) < np.inf or (true_zero and mean <= 0):
             continue
         mean /= n
         for i in range(n):
@@ -100,4 +100,4 @@ def _leave_each_out(
             for i in range(n):
                 centre += changes[k, i] / np.float32(n)
             for i in range(n):
-                parts[site, k, columns[i]] = (centre - changes[k, i]) * factor
+                parts[site, k, years[columns[i]]] += (centre - changes[k, i]) * factor

@@ -34,8 +34,8 @@ _FINE_SCALES, _BLOCK = 4, 8
 _MARGIN = 24
 #: A law is learned from about so many steps, and at least so many of each tile that has them.
 _SAMPLE, _SAMPLE_OF_TILE = 20_000, 2000
-#: The years that a cell of clutter counts for: it neither lends nor keeps anything.
-_CLUTTER_YEARS = 1e-4
+#: The years of a site that neither lends nor keeps anything, and takes after its surroundings.
+NO_RECORD = 1e-4
 
 Window = tuple[slice, ...]
 
@@ -55,7 +55,7 @@ class Method(NamedTuple):
     def rows(self) -> list[int]:
         """How many rows of a result each field of `statistics.Pooled` has."""
         count = len(self.prior.variations)
-        return [count, count**2, count, count, count, 1]
+        return [count, count, count * (count - 1) // 2, count, count, 1]
 
 
 class Tile(NamedTuple):
@@ -81,8 +81,8 @@ class Split(NamedTuple):
 
     steps: list[Steps]
     coarse: Level
-    #: Statistics × cells, NaN for those left out.
-    at_site: Array
+    #: The length of each cell's record, 0 for those left out.
+    years: Array
     clutter: Array
 
 
@@ -100,24 +100,32 @@ class Learned(NamedTuple):
 
 
 def pool_stations(method: Method, points: Array | None, attributes: Array, *data: Array) -> Array:
-    """The results as rows × sites. Without ``points``, every site is as near as any other."""
+    """Give the results as rows × sites. Without a point, a site is as near to one as to another."""
     results = np.full((sum(method.rows), len(attributes)), np.nan)
+    places = np.full((len(attributes), 3), np.nan) if points is None else points
+    is_placed = np.isfinite(places.sum(axis=1))
     with np.errstate(all="ignore"):
         records = method.describe(*data)
-        places = np.zeros((len(attributes), 0)) if points is None else points
         # Ties between neighbours must not be settled by the order of the sites.
         used = np.lexsort([*records.statistics.T, *places.T])
-        used = used[(records.years[used] > 0) & np.isfinite(places[used]).all(axis=1)]
-        if len(used) == 0:
-            return results
-        records, places = Records(*(field[used] for field in records)), places[used]
-        scales = [network_scale(len(used))]
-        if points is not None:
-            scales = list(station_scales(places, _likeness(method, records, places)))
-        level = pyramid.first_level(records, attributes[used])
-        pooled = pyramid.site_results(*pyramid.pool_level(level, scales, len(used), method.prior))
-    results[:, used] = np.vstack([*pooled, records.statistics.T, np.zeros(len(used))])
+        used = used[records.years[used] > 0]
+        if not is_placed[used].all():
+            results[:, used] = _pool_some(method, records, attributes, used, None)
+        if len(used := used[is_placed[used]]):
+            results[:, used] = _pool_some(method, records, attributes, used, places[used])
     return results
+
+
+def _pool_some(
+    method: Method, records: Records, attributes: Array, used: Array, points: Array | None
+) -> Array:
+    records, scales = Records(*(field[used] for field in records)), [network_scale(len(used))]
+    if points is not None:
+        scales = list(station_scales(points, _likeness(method, records, points)))
+    level = pyramid.first_level(records, attributes[used])
+    count = int(np.count_nonzero(records.years > NO_RECORD))
+    pooled = pyramid.site_results(*pyramid.pool_level(level, scales, max(count, 1), method.prior))
+    return np.vstack([*pooled, np.zeros(len(used))])
 
 
 def _likeness(method: Method, records: Records, points: Array) -> Array:
@@ -181,11 +189,12 @@ def _split(method: Method, tile: Tile, *arrays: Array) -> Split:
         if method.find_clutter:
             as_grid = records.statistics.reshape(*tile.shape, -1), records.years.reshape(tile.shape)
             clutter = method.find_clutter(*as_grid).ravel()
-            records = records._replace(years=np.where(clutter, _CLUTTER_YEARS, records.years))
+            records = records._replace(years=np.where(clutter, NO_RECORD, records.years))
         steps, coarse = pyramid.decompose(pyramid.first_level(records, attributes), tile.scales())
     core, nodes = tile.core_nodes(0).ravel(), tile.core_nodes(_FINE_SCALES - 1).ravel()
-    at_site = np.where(records.years[core] > 0, records.statistics[core].T, np.nan)
-    return Split(steps, Level(*(field[nodes] for field in coarse)), at_site, clutter[core])
+    return Split(
+        steps, Level(*(field[nodes] for field in coarse)), records.years[core], clutter[core]
+    )
 
 
 def _summarise(split: Split, tile: Tile, size: int) -> Summary:
@@ -196,7 +205,7 @@ def _summarise(split: Split, tile: Tile, size: int) -> Summary:
         stride = -(-len(nodes) // size) | 1  # an even one would meet only some of the columns
         sample = steps.select(nodes[::stride])
         samples.append(sample._replace(weight=stride * sample.weight))
-    return Summary(samples, split.coarse, int(np.isfinite(split.at_site[0]).sum()))
+    return Summary(samples, split.coarse, int(np.count_nonzero(split.years)))
 
 
 def _learn(
@@ -228,9 +237,8 @@ def _learn(
 
 def _coarse_scales(shape: tuple[int, ...]) -> list[Scale]:
     scales: list[Scale] = []
-    radius = (
-        _BLOCK * float(np.linalg.norm(shape)) / np.sqrt(6)
-    )  # between two cells of the whole grid
+    # The root mean square distance between two cells of the whole grid.
+    radius = _BLOCK * float(np.linalg.norm(shape)) / np.sqrt(6)
     while max(shape) > 4:
         scales.append(lattice_scale(shape, _FINE_SCALES + len(scales)))
         shape = halved(shape)
@@ -248,6 +256,6 @@ def _rebuild(split: Split, tile: Tile, learned: Learned | None, spacing: float, 
         fine = pyramid.rebuild(coarse, split.steps, tile.scales(), learned.laws, learned.top)
     fine = Estimate(*(np.take(field, core.ravel(), axis=0) for field in fine))
     pooled = pyramid.site_results(fine._replace(reach=fine.reach * spacing), learned.top)
-    results = np.vstack([*pooled, split.at_site, split.clutter])
-    results[:, np.isnan(split.at_site[0])] = np.nan
+    results = np.vstack([*pooled, split.clutter])
+    results[:, split.years == 0] = np.nan
     return results.reshape(rows, *core.shape)

@@ -1,7 +1,7 @@
 """Partial pooling of a sample's mean, L-CV and L-skewness."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -9,13 +9,22 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from xlmom.core.apply import along
 from xlmom.core.types import Array
 from xlmom.distributions import distribution
-from xlmom.regions.adaptive.jackknife import by_year, jackknife
+from xlmom.regions.adaptive.jackknife import jackknife
 from xlmom.regions.adaptive.layouts import Method
 from xlmom.regions.adaptive.pyramid import Network, Prior, Records
 from xlmom.regions.adaptive.shrinkage import Variation, outer
-from xlmom.regions.adaptive.statistics import Pooled, Sites, pool
+from xlmom.regions.adaptive.statistics import (
+    MOST_YEARS,
+    Pooled,
+    Sites,
+    join_years,
+    pool,
+    pool_records,
+    record_outputs,
+)
 
 
 class Skewness(NamedTuple):
@@ -57,19 +66,11 @@ class Quantity(NamedTuple):
     #: Of the values as they are given: for minima, take `Skewness.mirrored`.
     skewness: Skewness = UNKNOWN
     true_zero: bool = True
-    #: Whether they are rain from radar, where a cell unlike all around it is clutter.
-    radar: bool = False
-    #: Whether they are flows on a grid, where only cells of a like size are neighbours. All cells
+    #: Whether they are rain, so that on a fine grid a cell unlike all around it is clutter.
+    rain: bool = False
+    #: Whether they are flows, so that on a grid only cells of a like size are neighbours. All cells
     #: of a problem are then in memory at once.
     rivers: bool = False
-
-
-class Peaks(NamedTuple):
-    """Marks the values as excesses over an origin, of which a year may have several."""
-
-    #: The year of each value, from 0, by one count at all sites. It may be anything in gaps.
-    year: xr.Variable
-    years: int
 
 
 def pool_lmoments(
@@ -77,31 +78,37 @@ def pool_lmoments(
     dim: Hashable,
     sites: Sites,
     quantity: Quantity,
-    peaks: Peaks | None = None,
+    min_count: int = 5,
+    years_of_peaks: Array | None = None,
 ) -> Pooled:
-    """Each site's pooled log mean, log L-CV and t3; without a true zero, mean, log l2 and t3.
+    """Pool each site's log mean, log L-CV and t3; without a true zero, its mean, log l2 and t3.
 
-    `levels.lmoments_of` turns them into L-moments. Without ``peaks``, each position along ``dim``
-    is the same year at all sites, and NaN is a gap. Excesses always have a true zero.
+    Each position along ``dim`` is the same time at all sites, and NaN is a gap. With
+    ``years_of_peaks`` the values are excesses over a threshold, of which a year may have several.
     """
-    true_zero = quantity.true_zero or peaks is not None
-    update = partial(_update_network, quantity.skewness, true_zero, peaks is not None)
+    of_peaks = years_of_peaks is not None
+    true_zero = quantity.true_zero or of_peaks
     # A wider spread goes with a longer tail, which for mirrored minima is the lower one.
     correlation = math.copysign(VARIATIONS[2].correlation, quantity.skewness.mean)
     variations = (*VARIATIONS[:2], VARIATIONS[2]._replace(correlation=correlation))
     method = Method(
-        partial(_describe, true_zero, peaks.years if peaks else 0),
-        Prior(variations, update),
-        _find_clutter if quantity.radar and true_zero else None,
+        partial(jackknife, true_zero=true_zero, min_count=min_count),
+        Prior(variations, partial(_update_network, quantity.skewness, true_zero, of_peaks)),
+        _find_clutter if quantity.rain and true_zero else None,
         _size_of_flow if quantity.rivers and true_zero else None,
     )
-    data = [values] if peaks is None else [values, peaks.year]
-    return pool(method, sites, [(variable, [dim]) for variable in data])
+    if not of_peaks and values.sizes[dim] <= MOST_YEARS:
+        return pool(method, sites, [(values, [dim])])
+    # A tile of long series would be too large, so each chunk is reduced first.
+    years = join_years(np.arange(values.sizes[dim]) if years_of_peaks is None else years_of_peaks)
+    outputs = record_outputs(len(VARIATIONS), years.max() + 1)
+    kernel = partial(_flat_records, method.describe, years)
+    return pool_records(method, sites, along(kernel, values, [dim], outputs))
 
 
-def _describe(true_zero: bool, years: int, values: Array, year: Array | None = None) -> Records:
-    records = jackknife(values, true_zero)
-    return records if year is None else by_year(records, year, years)
+def _flat_records(describe: Callable[..., Records], years: Array, values: Array) -> Records:
+    records = describe(values, years=years)
+    return records._replace(parts=records.parts.reshape(len(values), 3 * (years.max() + 1)))
 
 
 def _update_network(

@@ -274,11 +274,12 @@ def pool_level(
 
 
 def site_results(estimate: Estimate, top: Top) -> list[Array]:
-    """The pooled statistics, their covariance, what was borrowed and its reach: each × sites."""
-    departure, covariance, borrowed, reach = (field.T for field in estimate)
-    return [
-        top.statistics[:, None] + departure * top.unit[:, None],
-        top.covariance.reshape(-1, 1) + covariance * (OVERLAP * outer(top.unit).reshape(-1, 1)),
-        borrowed,
-        reach,
-    ]
+    """Give the fields of `statistics.Pooled` but the last, each with the sites along its end."""
+    departure, local, borrowed, reach = (field.T for field in estimate)
+    count = len(top.unit)
+    covariance = local.reshape(count, count, -1) * (OVERLAP * outer(top.unit))[..., None]
+    covariance += top.covariance[..., None]
+    errors, (first, second) = np.sqrt(diagonal(covariance)), np.triu_indices(count, 1)
+    correlations = covariance[first, second] / np.maximum(errors[first] * errors[second], 1e-300)
+    statistics = top.statistics[:, None] + departure * top.unit[:, None]
+    return [statistics, errors, correlations.clip(-1, 1), borrowed, reach]

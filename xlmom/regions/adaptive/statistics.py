@@ -1,6 +1,7 @@
 """Partial pooling of any statistics, with labelled arrays."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import dask
@@ -8,6 +9,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xlmom.core.apply import Along, Outputs, Variables
 from xlmom.core.places import Places, cartesian
 from xlmom.core.types import Array
 from xlmom.regions.adaptive.graphs import as_argument
@@ -15,58 +17,75 @@ from xlmom.regions.adaptive.layouts import Method, pool_grid, pool_stations
 from xlmom.regions.adaptive.pyramid import Prior, Records
 from xlmom.regions.adaptive.shrinkage import Variation
 
-STATISTIC, OTHER_STATISTIC = "statistic", "other_statistic"
+STATISTIC = "__statistic__"
+#: The noise is known well enough from so many years. Those of a longer record are joined.
+MOST_YEARS = 100
+_PART = "__part__"
+# In km. One cell that is wider may hold a hill of its own, and so is never taken for clutter.
+_FINE_CELLS = 5.0
 
 
 class Sites(NamedTuple):
     """The sites to pool. Two dimensions are a grid, unless the places vary along only one."""
 
     dims: Sequence[Hashable]
-    #: A station whose place is NaN is left out.
+    #: A station whose place is NaN borrows from the whole network alike.
     places: Places | None = None
     #: What may explain differences between sites, such as elevation. They may have gaps.
     attributes: Sequence[xr.Variable] = ()
+    #: Whether the units of the places are known.
+    in_km: bool = True
 
 
 class Pooled(NamedTuple):
     """The results for each site, along `STATISTIC`. They are NaN for a site that was left out."""
 
     statistics: xr.Variable
-    #: Of their errors, also along `OTHER_STATISTIC`.
-    covariance: xr.Variable
+    errors: xr.Variable
+    #: Of the errors of each pair of statistics, in the order of `itertools.combinations`.
+    correlations: xr.Variable
     #: About what share of each statistic comes from other sites.
     borrowed: xr.Variable
-    #: The mean distance in km of all that it comes from, the site itself too. Without places it is
-    #: in cells on a grid, and otherwise NaN.
+    #: The mean distance in km of all that it comes from, the site itself too. NaN without places.
     reach: xr.Variable
-    at_site: xr.Variable
     #: True for a cell that was distrusted, and given the statistics of its surroundings.
     clutter: xr.Variable
 
 
-def pool_statistics(
-    statistics: xr.Variable,
-    parts: xr.Variable,
-    dim: Hashable,
-    sites: Sites,
-    variations: Sequence[Variation] | None = None,
-) -> Pooled:
-    """Partially pool a few statistics of each site. Other dimensions are separate problems.
+def record_outputs(count: int, years: int) -> Outputs:
+    """Describe the fields of `Records` as a kernel's outputs, with each site's parts in one row."""
+    parts = Along(_PART, count * years, np.float32)
+    return {"statistics": Along(STATISTIC, count), "parts": parts, "years": np.float64}
 
-    Both arrays run along `STATISTIC`. ``parts`` also runs along the years, ``dim``, and is NaN in
-    gaps. It is each year's part of the error, scaled so that the sum of the squares estimates the
-    variance: for a mean, (x − mean) / √(n (n − 1)).
+
+def join_years(years: Array) -> Array:
+    """Number the years from 0, and join successive ones so that at most `MOST_YEARS` are left."""
+    distinct, numbers = np.unique(years, return_inverse=True)
+    return numbers * min(len(distinct), MOST_YEARS) // len(distinct)
+
+
+def pool_statistics(records: Variables, sites: Sites) -> Pooled:
+    """Partially pool the `record_outputs` of each site. Other dimensions are separate problems.
+
+    The parts are scaled so that the sum of their squares estimates the variance: for a mean they
+    are (x − mean) / √(n (n − 1)).
     """
-    variations = variations or [Variation()] * statistics.sizes[STATISTIC]
-    method = Method(_given_records, Prior(tuple(variations)))
-    return pool(method, sites, [(statistics, [STATISTIC]), (parts, [STATISTIC, dim])])
+    prior = Prior((Variation(),) * records["statistics"].sizes[STATISTIC])
+    return pool_records(Method(_given_records, prior), sites, records)
 
 
-def _given_records(statistics: Array, parts: Array) -> Records:
-    known: Array = np.all(np.isfinite(parts) & np.isfinite(statistics)[..., None], axis=1)
-    years = known.sum(axis=1)
-    parts = np.where(known[:, None], parts, 0).astype(np.float32, order="C")
-    return Records(np.where(years[:, None] > 0, statistics, 0).astype(float), parts, years)
+def pool_records(method: Method, sites: Sites, records: Variables) -> Pooled:
+    """Run a method on `record_outputs`, in place of the data that it would describe itself."""
+    inner: dict[str, list[Hashable]] = {"statistics": [STATISTIC], "parts": [_PART], "years": []}
+    data = [(records[name], dims) for name, dims in inner.items()]
+    return pool(method._replace(describe=_given_records), sites, data)
+
+
+def _given_records(statistics: Array, parts: Array, years: Array) -> Records:
+    used = (years > 0) & np.isfinite(statistics.sum(axis=1) + parts.sum(axis=1))
+    parts = np.where(used[:, None], parts, 0).astype(np.float32, order="C")
+    statistics, years = np.where(used[:, None], statistics, 0), np.where(used, years, 0)
+    return Records(statistics, parts.reshape(*statistics.shape, -1), years)
 
 
 def pool(
@@ -77,7 +96,12 @@ def pool(
     for variable, inner in [*data, *((attribute, ()) for attribute in sites.attributes)]:
         sizes |= {dim: size for dim, size in variable.sizes.items() if dim not in inner}
     problems = [dim for dim in sizes if dim not in sites.dims]
-    grid = _grid_order(sites) if method.likeness is None else None
+    grid, has_places = _grid_order(sites), sites.places is not None and sites.in_km
+    if grid is None:
+        method = method._replace(likeness=None)  # stations are on rivers, and have no banks
+    elif method.likeness is not None:
+        grid = None
+        sites = sites._replace(places=sites.places or _positions(sizes, sites.dims))
     dims = list(sites.dims if grid is None else grid)
     ordered = {dim: sizes[dim] for dim in [*problems, *dims]}
     shape = tuple(sizes[dim] for dim in dims)
@@ -99,7 +123,7 @@ def pool(
                 v[tuple(slice(max(n // 2 - 50, 0), n // 2 + 50) for n in shape)] for v in (x, y)
             )
         points = cartesian(x.to_numpy(), y.to_numpy(), sites.places.spherical)
-    run = _on_stations if grid is None else _on_grid
+    run = _on_stations if grid is None else partial(_on_grid, has_places)
     results = [
         run(method, points, shape, attributes[at], *(array[at] for array in arrays))
         for at in np.ndindex(*(sizes[dim] for dim in problems))
@@ -107,7 +131,13 @@ def pool(
     stacked = results[0] if len(results) == 1 else np.stack(results, axis=1)
     table = xr.Variable((STATISTIC, *ordered), stacked.reshape(-1, *ordered.values()))
     back = {d: at if isinstance(at, slice) else np.argsort(at) for d, at in (grid or {}).items()}
-    return _unpack(table.isel(back).transpose(STATISTIC, *sizes), method.rows)
+    pooled = _unpack(table.isel(back).transpose(STATISTIC, *sizes), method.rows)
+    return pooled if has_places else pooled._replace(reach=np.nan * pooled.reach)
+
+
+def _positions(sizes: dict[Any, int], dims: Sequence[Hashable]) -> Places:
+    y, x = (xr.Variable([dim], np.arange(float(sizes[dim]))) for dim in dims)
+    return Places(x, y, False)
 
 
 def _on_stations(
@@ -123,9 +153,12 @@ def _on_stations(
 
 
 def _on_grid(
-    method: Method, points: Array | None, shape: tuple[int, ...], *arrays: Any
+    in_km: bool, method: Method, points: Array | None, shape: tuple[int, ...], *arrays: Any
 ) -> Array | da.Array:
-    return pool_grid(method, 1.0 if points is None else _cell_size(points), *arrays)
+    spacing = 1.0 if points is None else _cell_size(points)
+    if in_km and spacing > _FINE_CELLS:
+        method = method._replace(find_clutter=None)
+    return pool_grid(method, spacing, *arrays)
 
 
 def _cell_size(points: Array) -> float:
@@ -169,7 +202,4 @@ def _ascending(axis: Array) -> Array | slice:
 def _unpack(table: xr.Variable, rows: list[int]) -> Pooled:
     ends = np.cumsum(rows)
     fields = [table[end - size : end] for end, size in zip(ends, rows, strict=True)]
-    statistics, flat, borrowed, reach, at_site, clutter = fields
-    square = flat.data.reshape(rows[0], rows[0], *flat.shape[1:])
-    covariance = xr.Variable((STATISTIC, OTHER_STATISTIC, *flat.dims[1:]), square)
-    return Pooled(statistics, covariance, borrowed, reach, at_site, clutter[0] == 1)
+    return Pooled(*fields[:-1], fields[-1][0] == 1)  # type: ignore[call-arg]

@@ -7,6 +7,7 @@ from xlmom.study.inputs import INPUT_FLAGS
 from xlmom.study.topic import Topic
 from xlmom.study.topics import (
     atlas,
+    borrowing,
     change,
     covariates,
     data,
@@ -20,6 +21,7 @@ from xlmom.study.topics import (
     places,
     plant,
     pooling,
+    predictive,
     regions,
     river,
     sample,
@@ -45,6 +47,7 @@ TOPICS: list[type[Topic]] = [
     model.Model,
     places.Places,
     levels.Levels,
+    predictive.Predictive,
     atlas.Atlas,
     storms.Storms,
     durations.Durations,
@@ -54,6 +57,7 @@ TOPICS: list[type[Topic]] = [
     trend.Trend,
     sectors.Sectors,
     grid.Grid,
+    borrowing.Borrowing,
     regions.Regions,
     sizes.Sizes,
     screening.Screening,

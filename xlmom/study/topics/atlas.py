@@ -102,7 +102,7 @@ class Atlas(Topic):
                 "--folds", "of the cross-validation (one a station, or 10)", type=int, metavar="N"
             ),
         ],
-        "It fills --clip. Over 30 stations without regions are pooled by --nearest 25.",
+        "It fills --clip.",
     )
     keywords = ("atlas",)
     _at: xr.Dataset | None = None

@@ -34,7 +34,7 @@ class Grid(Topic):
             yield picture(self._bounds, words.captioned(case, caption))
         if not case.has_regions:
             yield from map(Text, shape_notes(case))
-        if case.is_regional:
+        if case.is_regional and not case.is_adaptive:
             yield text(
                 "The effective sites are the independent records that a cell's region is worth."
             )
@@ -66,7 +66,7 @@ class Grid(Topic):
         fit, codes = self.lead.fit, np.unique(self.lead.fit["family"])
         if (codes > 0).sum() == 1:  # the shapes of two families do not compare
             yield say("Shape"), fit["param_shape"].assign_attrs(long_name="shape")
-        if Fit(fit).has_effective_sites:
+        if Fit(fit).has_effective_sites and not self.lead.is_adaptive:
             yield say("Effective sites"), fit["effective_sites"]
         if are_peaks(self.lead.sample):  # they are tested in their order, without their dates
             yield say("Trend"), self.lead.screens["trend"]["tau"].rename("trend")

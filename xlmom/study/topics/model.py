@@ -102,6 +102,12 @@ class Model(Topic):
                 "to be right",
                 level=level,
             )
+        if self.lead.is_adaptive:
+            return say(
+                "{level} %, from the errors of the pooled statistics. They allow for the lengths "
+                "of the records and for shared storms, and take the family to be right",
+                level=level,
+            )
         if any(case.is_regional for case in self.study.cases):
             return say(
                 "{level} %, by simulation. They allow for the lengths of the records and for the "

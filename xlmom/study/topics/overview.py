@@ -168,6 +168,7 @@ def _of_one_site(case: Case) -> dict[str, list[str]]:
         "estimate": say("estimate"),
         "lower": say("lower {level} %", level=level),
         "upper": say("upper {level} %", level=level),
+        "predictive": say("predictive"),
     }
     return {
         header: as_text(pd.Series(_by_period(case, name)[:, 0]), style)
@@ -186,6 +187,9 @@ def _of_many_sites(case: Case) -> dict[str, list[str]]:
         rows = zip(estimate, _by_period(case, "lower"), _by_period(case, "upper"), strict=True)
         as_share = _is_nonnegative(case)
         columns[header] = [_reach(*row, as_share, style) for row in rows]
+    if "predictive" in case.levels:
+        medians = pd.Series([spread(row)[1] for row in _by_period(case, "predictive")])
+        columns[say("median predictive")] = as_text(medians, style)
     return columns
 
 
@@ -221,7 +225,7 @@ def _levels_by_site(case: Case) -> pd.DataFrame:
     has_several = case.has_regions and case.regions.sizes["region"] > 1
     columns = {say("region"): case.fit["region"]} if has_several else {}
     columns |= {tables.period_name(row["return_period"]): row for row in levels["estimate"]}
-    for bound in ("lower", "upper") if "lower" in levels else ():
+    for bound in ("lower", "upper", "predictive") if "lower" in levels else ():
         header = f"{say(bound)} {number(case.mapped_period)}"
         columns[header] = levels[bound].sel(return_period=case.mapped_period)
     has_result = levels["estimate"].notnull().any("return_period")

@@ -11,9 +11,12 @@ from xlmom.core.choose import quote, sample_dims
 from xlmom.core.errors import InputError, option
 from xlmom.core.sites import horizontal_coords
 from xlmom.language import number, say, term
+from xlmom.models.family_choice import FamilyChoice
+from xlmom.models.pooling.partial import is_poolable
 from xlmom.models.saved import Part
+from xlmom.regions.adaptive import Adaptive
 from xlmom.regions.forming import clusters
-from xlmom.regions.labels import Regions
+from xlmom.regions.labels import ALL_SITES, Regions
 from xlmom.regions.nearest import Nearest
 from xlmom.regions.radius import Radius
 from xlmom.regions.window import Window
@@ -23,7 +26,7 @@ from xlmom.study.case import Case
 from xlmom.study.flags import Flag, Flags, file_or_name
 from xlmom.study.topic import Topic
 
-# An atlas does not take more stations than this for one region, but pools each with its nearest.
+# Where adaptive pooling cannot serve, an atlas of more stations pools each with its nearest.
 _ONE_REGION, _NEAREST = 30, 25
 
 
@@ -34,7 +37,7 @@ class Pooling(Topic):
         [
             Flag(
                 "--region",
-                "a column or coordinate of labels, polygons, or 'all'",
+                "a column or coordinate of labels, polygons, or 'all' for one region",
                 exclusive=True,
                 type=file_or_name,
                 metavar="NAME",
@@ -79,21 +82,17 @@ class Pooling(Topic):
                 action=BooleanOptionalAction,
             ),
         ],
-        "By default the column 'region', else all stations, or for a grid --window 5.",
+        "By default the column 'region'. Without one, the data say how much each site borrows.",
     )
 
     def prepare_series(self, series: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
         """With the attributes to pool by as coordinates."""
         options = self.options
-        if (
-            options.pool_by
-            and options.nearest is None
-            and options.station_years is None
-            and options.clusters is None
-        ):
+        is_placed = options.region or options.radius is not None or options.window is not None
+        if options.pool_by and is_placed:
             raise InputError(
-                f"{option('pool_by')} needs {option('nearest')}, {option('station_years')} or "
-                f"{option('clusters')}.",
+                f"{option('pool_by')} goes alone, or needs {option('nearest')}, "
+                f"{option('station_years')} or {option('clusters')}.",
                 "pool_by",
             )
         return series.assign_coords(
@@ -143,15 +142,23 @@ class Pooling(Topic):
                 options.nearest, station_years=options.station_years, attributes=self._attributes()
             )
         if options.region is not None:
-            return None if options.region == "all" else options.region
-        if "region" in sample.coords:
+            return options.region
+        is_named = options.clusters is not None or not (
+            options.pool_by or options.command == "demo"
+        )
+        if "region" in sample.coords and is_named:
             return "region"
+        has_one_curve = options.index != "mean" or not is_poolable(
+            FamilyChoice(options.dist or "gev")
+        )
+        if options.pool_by or not (has_one_curve or options.best_size):
+            return Adaptive(self._attributes())
         places = horizontal_coords(sample)
         is_grid = len(places[0].dims) > 1 if places else len(_sites(sample)) > 1
         if is_grid:
             return Window(5)
         is_large_atlas = options.command == "atlas" and places and places[0].x.size > _ONE_REGION
-        return Nearest(_NEAREST) if is_large_atlas else None
+        return Nearest(_NEAREST) if is_large_atlas else ALL_SITES
 
 
 def _sites(sample: xr.DataArray) -> list[Hashable]:
@@ -177,6 +184,10 @@ def _attribute(data: xr.Dataset, text: str) -> xr.Variable:
 def _pooling(case: Case, part: Part) -> str:
     if not part.model.regional:
         return "" if case.is_one_site else say("None: each site is fitted to its own values")
+    if isinstance(adaptive := part.regional.region, Adaptive):
+        fact = say("Adaptive: each site borrows from others as far as the data allow")
+        guides = words.listing(map(term, adaptive.names)) if adaptive.names else ""
+        return fact + (guides and say("; guided by {names}", names=guides))
     rule = part.regional.neighbourhood
     if rule is None:
         return _of_labels(case)
@@ -217,6 +228,8 @@ def _nearest(rule: Nearest) -> str:
 def _scaling(case: Case, part: Part) -> str:
     if not part.model.regional:
         return ""
+    if part.model.adaptive:
+        return say("Each site has a curve of its own, from its pooled mean, spread and skewness")
     if not part.regional.by_index:
         return say("A site's level is its mean, plus its L-scale times the growth factor")
     if case.view.is_of_peaks:

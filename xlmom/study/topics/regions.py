@@ -18,7 +18,7 @@ class Regions(Topic):
     heading = "Regions"
 
     def applies(self) -> bool:
-        return any(case.is_regional for case in self.study.cases)
+        return any(case.is_regional and not case.is_adaptive for case in self.study.cases)
 
     def body(self) -> Iterator[Block]:
         regional = [case for case in self.study.cases if case.is_regional]

@@ -62,7 +62,7 @@ class Settings(Topic):
             yield say("Command"), options.line
         if made.get("nsim"):
             yield say("Tests of fit"), _simulations(made["nsim"], made.get("seed", 0))
-        if "lower" in self.study.levels:
+        if "lower" in self.study.levels and not self.study.cases[0].is_adaptive:
             yield say("Bounds"), _simulations(options.nsim, options.seed)
         yield _versions()
 
