@@ -42,9 +42,9 @@ class Borrowing(Topic):
             yield Table(join(tables.families), say("Goodness of fit"))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
-        makers = {"Borrowing": _by_site} if self.study.is_listable else {}
-        makers |= {"Regions": tables.regions, "Families": tables.families}
-        return {say(name): self.study.join_tables(make) for name, make in makers.items()}
+        makers = {say("Borrowing"): _by_site} if self.study.is_listable else {}
+        makers |= {say("Regions"): tables.regions, say("Families"): tables.families}
+        return {name: self.study.join_tables(make) for name, make in makers.items()}
 
     def _maps(self) -> Drawn:
         figure, places = figures.map_sheet(2)
