@@ -1,4 +1,3 @@
-import re
 import subprocess
 import sys
 
@@ -19,12 +18,16 @@ from xlmom.study import page
 
 def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
     code, printed, _ = run("demo --out new")
-    assert len(re.findall(r"CP-\d .* (homogeneous|heterogeneous) ", printed)) == 5
+    assert "predictive 50" in printed
     assert not any(text in printed for text in ("fit's upper bound", "differ grossly"))
     found = pd.read_csv("new/return_levels.csv", index_col="station")
     assert (code, all(station in printed for station in found.index)) == (0, True)
     levels = found["50-year (m s⁻¹)"]
-    assert_allclose(levels[["Campo Mourão", "Toledo"]], [28.1, 35.8], atol=0.05)
+    gusts = xlmom.datasets.parana_gusts()
+    expected = gusts.lmom.bounds(gusts.lmom.regional_fit(nsim=0), 50, predictive=True)
+    assert_allclose(levels, expected.estimate, rtol=1e-6)
+    assert_allclose(found["50-year, predictive (m s⁻¹)"], expected.predictive, rtol=1e-6)
+    assert "What the sites borrow" in (tmp_path / "new/report.html").read_text(encoding="utf-8")
     assert_allclose(xr.load_dataset("new/fit.nc").lmom.return_level(50), levels, rtol=1e-6)
     assert imread("new/gust_50_years.png").std() > 0.1
     assert "xlmom demo --out new" in (tmp_path / "new/report.html").read_text(encoding="utf-8")
@@ -36,6 +39,22 @@ def test_the_demo_is_a_whole_study_whose_results_can_be_mapped(run, tmp_path):
     }.items():
         assert run(f"map {line}")[0] == 0
         assert (tmp_path / line.split()[-1]).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("flags", "region"),
+    [
+        ("", "region"),
+        ("--region all", "all"),
+        ("--pool-by elevation", xlmom.Adaptive("elevation")),
+    ],
+)
+def test_a_column_names_the_regions_unless_a_flag_does(table, flags, region):
+    gusts = xlmom.datasets.parana_gusts()
+    gusts.to_netcdf("gusts.nc")
+    expected = gusts.lmom.regional_fit(region, "gev", 0).lmom.return_level(50)
+    levels = table(f"regional gusts.nc --dist gev --nsim 0 {flags}")["50-year (m s⁻¹)"]
+    assert_allclose(levels, expected, rtol=1e-6)
 
 
 def test_the_default_family_of_fit_holds_the_record(table):
@@ -106,7 +125,7 @@ def test_a_grid_on_a_cluster(run):
             "regional grid.nc --nsim 20 --return-period 50 --scheduler", cluster.scheduler_address
         )
         assert (code, cluster.scheduler.n_tasks > 0) == (0, True), err
-    expected = grid.lmom.regional_fit(xlmom.Window(5), nsim=0).lmom.return_level(50)
+    expected = grid.lmom.regional_fit(nsim=0).lmom.return_level(50)
     assert_allclose(xr.load_dataset("results/return_levels.nc").estimate[0], expected)
     assert f"{expected.max():.1f}" in printed
 

@@ -45,7 +45,7 @@ def test_the_levels_are_those_of_the_climate_asked_for(rain, table, tmp_path):
 
 def test_the_report_has_the_trend_and_both_climates(rain, reported):
     printed, page = reported(
-        "regional rain.nc --dist gev --covariate year --at 2100 --against 1990"
+        "regional rain.nc --region all --dist gev --covariate year --at 2100 --against 1990"
     )
     for words in (
         "The trend is significant (p < 0.001)",
@@ -58,7 +58,7 @@ def test_the_report_has_the_trend_and_both_climates(rain, reported):
     assert "year 2100 are extrapolated: the record covers only year 1961 – 2020" in page
     assert "All sites form one region" in page
     assert "growth_curves()" not in page
-    fit = rain.lmom.regional_fit(dist="gev", nsim=0, covariates="year")
+    fit = rain.lmom.regional_fit("all", "gev", nsim=0, covariates="year")
     lower, upper = (
         100 * np.median(np.expm1(110 * fit[f"rate_year_{end}"])) for end in ("lower", "upper")
     )
