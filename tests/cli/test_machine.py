@@ -18,7 +18,7 @@ import xlmom
 from tests.support import gev_sample
 from xlmom.cli import main
 from xlmom.core.compiled import compiled
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.study import figures, page
 
 PLACES = {"lat": ("station", [0.0, 1, 0]), "lon": ("station", [0.0, 0, 1])}
@@ -49,7 +49,7 @@ def test_a_fault_at_any_move_leaves_the_earlier_files(monkeypatch, fault, failin
         replace(source, target)
 
     def write():
-        with staged(Path(), [Path("old map")]) as scratch:
+        with staging_folder(Path(), [Path("old map")]) as scratch:
             for name in "abc":
                 (scratch / name).write_text("new")
 

@@ -20,7 +20,7 @@ from tests.support import gev_sample
 from xlmom.cli import main
 from xlmom.cli.decisions import protect_decisions
 from xlmom.core.user_files import strip_folders
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.io.writers.study_folder import MANIFEST, staged_study
 
 GUSTS = gev_sample(lat=4, lon=5, year=20).assign_coords(lat=np.arange(4.0), lon=np.arange(5.0))
@@ -181,7 +181,7 @@ def test_only_the_workspace_of_a_killed_run_is_cleared():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([*command, workspace / "lock"], **pipes) as other:
         other.stdout.readline()
-        with staged(Path()):
+        with staging_folder(Path()):
             assert (workspace / "new/fit").exists()
         other.kill()
     study(["report"], b"new")

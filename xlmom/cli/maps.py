@@ -10,7 +10,7 @@ from xlmom.cli import console
 from xlmom.core.choose import only_array, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.units import convert_units
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.language import say, speaking
 from xlmom.plots import gis
 from xlmom.samples.caveats import warn_of_status
@@ -56,7 +56,7 @@ def _draw(field: xr.DataArray, data: xr.Dataset, arguments: Namespace) -> None:
     col = arguments.panels or ("return_period" if field.sizes.get("return_period", 1) > 1 else None)
     axes = field.lmom.plot.isolines(col=col, levels=arguments.levels or 10, **options)
     figure = axes[0].figure if col else axes.figure
-    with staged(arguments.out.parent) as scratch:
+    with staging_folder(arguments.out.parent) as scratch:
         figure.savefig(scratch / arguments.out.name, dpi=200)
     pyplot.close(figure)
 

@@ -14,7 +14,7 @@ from xlmom.core.sites import horizontal_coords
 from xlmom.diagnostics.quality.fault_kernels import FAULTS
 from xlmom.diagnostics.quality.limits import TESTS
 from xlmom.io.writers import sheets
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.language import say
 from xlmom.plots.text import with_units
@@ -66,7 +66,7 @@ def run(arguments: Namespace) -> None:
             counts.isel(severity=0, drop=True),
             {str(c["severity"].item()): c for c in counts.transpose("severity", ...)},
         )
-        with staged(arguments.out) as scratch:
+        with staging_folder(arguments.out) as scratch:
             write_netcdf(flags, scratch / FLAGS, "Quality flags", compress=True)
             masked = series.lmom.mask_flagged(flags, **policy).to_dataset(
                 name=series.name or "value"

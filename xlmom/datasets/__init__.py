@@ -29,7 +29,7 @@ __all__ = [
 
 
 def parana_gusts() -> xr.Dataset:
-    """Annual maximum gusts at 26 stations of Paraná, Brazil, from 1998 to 2005.
+    """Load the annual maximum gusts at 26 stations of Paraná, Brazil, from 1998 to 2005.
 
     The data are SIMEPAR's, as printed in Gonçalves (2007), whose five regions label the stations.
 
@@ -43,8 +43,8 @@ def parana_gusts() -> xr.Dataset:
     >>> int(parana_gusts().gust.count())
     206
     """
-    stations = _table("parana_stations.csv").set_index("station")
-    gusts = _table("parana_gusts.csv").pivot(index="station", columns="year", values="gust_ms")
+    stations = _read_table("parana_stations.csv").set_index("station")
+    gusts = _read_table("parana_gusts.csv").pivot(index="station", columns="year", values="gust_ms")
     gust_attrs = {"long_name": "gust", "standard_name": "wind_speed_of_gust", "units": "m s-1"}
     columns = {"lat": "lat", "lon": "lon", "elevation": "elevation_m"}
     coords = {
@@ -67,7 +67,7 @@ def parana_gusts() -> xr.Dataset:
 
 
 def south_brazil_gauges() -> xr.Dataset:
-    """Flow parameters of 59 gauges in Paraná and Santa Catarina, as printed in Bicca (2003).
+    """Load the flow parameters of 59 gauges in Paraná and Santa Catarina, from Bicca (2003).
 
     Returns
     -------
@@ -79,7 +79,7 @@ def south_brazil_gauges() -> xr.Dataset:
     >>> float(south_brazil_gauges().specific_mean.sel(station="64625000"))
     20.28
     """
-    gauges = _table("south_brazil_gauges.csv").astype({"station": str}).set_index("station")
+    gauges = _read_table("south_brazil_gauges.csv").astype({"station": str}).set_index("station")
     data = gauges.to_xarray().assign_coords(station=gauges.index.to_numpy(str))
     data = data.assign({name: data[name].astype(str) for name in ("name", "river", "region")})
     for name in set(DESCRIPTIONS) & set(data.data_vars):
@@ -92,6 +92,6 @@ def south_brazil_gauges() -> xr.Dataset:
     )
 
 
-def _table(name: str) -> pd.DataFrame:
+def _read_table(name: str) -> pd.DataFrame:
     with (files(__name__) / name).open(encoding="utf-8") as file:
         return pd.read_csv(file)

@@ -18,7 +18,7 @@ _CELLS, _STORM_CELLS = (12, 16), 1.5
 
 
 def simulated_climate(model: str = "A", seed: int = 0) -> xr.Dataset:
-    """Simulated annual maxima of daily rain up to 2100, from one of the models A, B, C and D.
+    """Simulate annual maxima of daily rain up to 2100, from one of the models A, B, C and D.
 
     The models differ in calendar, members and warming. The rain grows by 6 to 10 % for each kelvin
     in the east, and hardly changes in the west.
@@ -50,10 +50,10 @@ def simulated_climate(model: str = "A", seed: int = 0) -> xr.Dataset:
         "time": xr.date_range(str(first), periods=len(years), freq="YS", calendar=calendar),
         **{d: (d, 25.0 * np.arange(n), {"units": "km"}) for d, n in zip("yx", _CELLS, strict=True)},
     }
-    described = {"long_name": "simulated daily rain", "units": "mm"}
+    attrs = {"long_name": "simulated daily rain", "units": "mm"}
     return xr.Dataset(
         {
-            "rain": (("member", "time", "y", "x"), rain.astype(np.float32), described),
+            "rain": (("member", "time", "y", "x"), rain.astype(np.float32), attrs),
             "warming": (("member", "time"), warming, {"units": "K"}),
         },
         coords,

@@ -16,13 +16,15 @@ _CRS = "+proj=aeqd +lat_0=-25 +lon_0=-51 +datum=WGS84"
 
 
 class RadarArchive(NamedTuple):
+    """A radar's maxima, those of the gauges under it, and the truth behind both."""
+
     radar: xr.DataArray
     gauges: xr.DataArray
     truth: xr.Dataset
 
 
 def simulated_radar_maxima(seed: int = 0) -> RadarArchive:
-    """Simulated annual maxima of hourly rain, from a faulty radar and from the gauges under it.
+    """Simulate annual maxima of hourly rain, from a faulty radar and from the gauges under it.
 
     The radar reads about a quarter too much, less so far away. It has spots of clutter, and a
     sector in which it sees half the rain. Storms are some 10 km wide, and gauges share them.
@@ -45,21 +47,22 @@ def simulated_radar_maxima(seed: int = 0) -> RadarArchive:
     """
     rng, km = np.random.default_rng(seed), np.arange(_CELLS) - (_CELLS - 1) / 2
     y, x = np.meshgrid(km, km, indexing="ij")
-    reach, bearing = np.hypot(x, y), np.degrees(np.arctan2(x, y)) % 360
+    distance, bearing = np.hypot(x, y), np.degrees(np.arctan2(x, y)) % 360
 
     def field(width: float, count: int = 1) -> Array:
+        """Draw standard normal fields that are smooth over ``width`` cells."""
         noise = rng.normal(size=(count, *x.shape))
         smooth = ndimage.gaussian_filter(noise, (0, width, width), mode="wrap")
         return smooth * 2 * np.sqrt(np.pi) * width
 
     index = 30 * np.exp(0.15 * field(6)[0] + x / 600)
-    rain = index * _growth(special.ndtr(field(3, _YEARS)))
+    rain = index * _growth_factor(special.ndtr(field(3, _YEARS)))
 
-    clutter = ndimage.binary_dilation((rng.random(x.shape) < 0.003) & (reach < 45))
-    blocked = ((bearing - rng.uniform(0, 360)) % 360 < 14) & (reach > 12)
-    bias = 1.3 * (1 - 0.15 * (reach / reach.max()) ** 2) * np.where(blocked, 0.5, 1)
-    seen = rain[-_RADAR_YEARS:] * bias * rng.lognormal(0, 0.1, (_RADAR_YEARS, *x.shape))
-    seen += clutter * rng.uniform(20, 90, seen.shape)
+    clutter = ndimage.binary_dilation((rng.random(x.shape) < 0.003) & (distance < 45))
+    blocked = ((bearing - rng.uniform(0, 360)) % 360 < 14) & (distance > 12)
+    bias = 1.3 * (1 - 0.15 * (distance / distance.max()) ** 2) * np.where(blocked, 0.5, 1)
+    radar_rain = rain[-_RADAR_YEARS:] * bias * rng.lognormal(0, 0.1, (_RADAR_YEARS, *x.shape))
+    radar_rain += clutter * rng.uniform(20, 90, radar_rain.shape)
 
     cells = np.unravel_index(rng.choice(x.size, _GAUGES, replace=False), x.shape)
     measured = rain[:, cells[0], cells[1]]
@@ -77,19 +80,19 @@ def simulated_radar_maxima(seed: int = 0) -> RadarArchive:
     mapped, dims = attrs | {"grid_mapping": "crs"}, ("y", "x")
     truth = {
         "index_value": (dims, index, mapped),
-        "level": (dims, index * _growth(np.array(0.99)), mapped),
+        "level": (dims, index * _growth_factor(np.array(0.99)), mapped),
         "clutter": (dims, clutter),
         "blocked": (dims, blocked),
     }
     return RadarArchive(
         xr.DataArray(
-            seen, {"year": years[-_RADAR_YEARS:], **grid}, ("year", *dims), "rain", mapped
+            radar_rain, {"year": years[-_RADAR_YEARS:], **grid}, ("year", *dims), "rain", mapped
         ),
         xr.DataArray(measured, labels | sites, ("year", "station"), "rain", attrs),
         xr.Dataset(truth, grid, {"source": "simulated"}),
     )
 
 
-def _growth(probability: Array) -> Array:
-    """A GEV with the mean 1."""
+def _growth_factor(probability: Array) -> Array:
+    """Give the quantile of a GEV with the mean 1."""
     return 1 + _SPREAD * (special.gamma(1 + _SHAPE) - (-np.log(probability)) ** _SHAPE) / _SHAPE

@@ -27,6 +27,8 @@ _BEAUFORT = np.array([0.3, 1.6, 3.4, 5.5, 8.0, 10.8, 13.9, 17.2, 20.8, 24.5, 28.
 
 
 class Quantiles(NamedTuple):
+    """The statistics of one group of values, for each cell."""
+
     percentile: Array
     average: Array
     maximum: Array
@@ -36,6 +38,7 @@ class Quantiles(NamedTuple):
 def quantiles_by(
     data: Data, by: str, probability: Numbers, dim: str | None, var: str | None
 ) -> xr.Dataset:
+    """Tabulate the quantiles, mean and maximum of each season, quarter, month or hour."""
     one_of(by, "by", ("season", "quarter", "month", "hour"))
     series, dates, time = sort_by_time(*choose_sample(data, dim, var))
     p = as_argument(np.ravel(probability), "probability", attrs_for({}, "probability"))
@@ -46,29 +49,30 @@ def quantiles_by(
     )
     outputs = floats(_DESCRIPTIONS) | {"percentile": Along("probability", p.size), "n": np.int32}
     labels, parts = np.unique(groups), []
-    whole = in_one_chunk(series.variable, [time])
+    values = in_one_chunk(series.variable, [time])
     for label in labels:
         chosen = groups == label
         parts.append(
             along(
                 _quantiles,
-                whole,
+                values,
                 [time],
                 outputs,
                 chosen=chosen,
                 probabilities=p.data,
             )
         )
-    found = {name: xr.Variable.concat([part[name] for part in parts], by) for name in outputs}
+    statistics = {name: xr.Variable.concat([part[name] for part in parts], by) for name in outputs}
     axes = {
         by: _SEASONS[labels] if by == "season" else labels,
         "probability": p.coords["probability"],
     }
     coords = coords_without(series, [time, by]).assign(axes)
-    return table_of(found, _DESCRIPTIONS, describe_sample(series), coords)
+    return table_of(statistics, _DESCRIPTIONS, describe_sample(series), coords)
 
 
 def beaufort(data: Data, var: str | None) -> xr.DataArray:
+    """Convert wind speeds to forces on Beaufort's scale."""
     speeds = only_array(data, var)
     edges = (_BEAUFORT - 0.05) / size_of(speeds.attrs.get("units"), "speed", "Beaufort's scale")
     force = xr.apply_ufunc(
@@ -83,7 +87,7 @@ def beaufort(data: Data, var: str | None) -> xr.DataArray:
 
 
 def _quantiles(values: Array, chosen: Array, probabilities: Array) -> Quantiles:
-    """Linear between the ordered values, as NumPy's."""
+    """Describe the ``chosen`` values of each cell, with linear quantiles as in NumPy."""
     ordered = np.sort(values[:, chosen].astype(float), axis=1)
     n = np.count_nonzero(~np.isnan(ordered), axis=1)
     last = np.maximum(n - 1, 0)

@@ -25,10 +25,11 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "adjustment": ("level over that of the sector's own fit", "1"),
     "all_directions": ("return level for all directions", None),
 }
-_FAR = 0.2
+_LARGE_ADJUSTMENT = 0.2
 
 
 def direction_factors(data: Data, overall: Data, return_period: Numbers) -> xr.Dataset:
+    """Tabulate each sector's return level as a share of the level for all directions."""
     fit, overall = checked_fit(data, "direction_factors"), checked_fit(overall, "direction_factors")
     dims, others = set(fit["family"].dims), set(overall["family"].dims)
     if "sector" not in dims or "sector" in others or not others <= dims | {"storm_type"}:
@@ -45,17 +46,19 @@ def direction_factors(data: Data, overall: Data, return_period: Numbers) -> xr.D
     if fit["extreme"].chunks is None and (fit["extreme"] == MINIMA).any():
         raise InputError("Direction factors are for maxima, and this fit is of minima.")
     periods = values.periods_for(fit, return_period)
-    own, whole, level = _agreeing(fit, overall, periods)
-    *_, rarer = _agreeing(fit, overall, mixed.shared_period(periods, fit.sizes["sector"]))
-    found = {
-        "factor": level / whole.variable,
-        "equal_risk_factor": rarer / whole.variable,
+    fitted_levels, overall_level, level = _reconcile_levels(fit, overall, periods)
+    *_, rarer = _reconcile_levels(fit, overall, mixed.shared_period(periods, fit.sizes["sector"]))
+    columns = {
+        "factor": level / overall_level.variable,
+        "equal_risk_factor": rarer / overall_level.variable,
         "level": level,
-        "adjustment": level / own.variable.where(own.variable > 0),
-        "all_directions": whole.variable,
-        "status": own["status"].variable | whole["status"].variable,
+        "adjustment": level / fitted_levels.variable.where(fitted_levels.variable > 0),
+        "all_directions": overall_level.variable,
+        "status": fitted_levels["status"].variable | overall_level["status"].variable,
     }
-    if level.chunks is None and (far := int((abs(found["adjustment"] - 1) > _FAR).sum())):
+    if level.chunks is None and (
+        far := int((abs(columns["adjustment"] - 1) > _LARGE_ADJUSTMENT).sum())
+    ):
         warn(
             say(
                 "{far:,} of {size:,} sectors' levels had to move by over {share:.0%} to agree "
@@ -63,25 +66,32 @@ def direction_factors(data: Data, overall: Data, return_period: Numbers) -> xr.D
                 "record, and try fewer sectors, or a family with two parameters.",
                 far=far,
                 size=level.size,
-                share=_FAR,
+                share=_LARGE_ADJUSTMENT,
             )
         )
     table = table_of(
-        found, _DESCRIPTIONS, inherit_sample_attrs(fit), coords_without(own, ["status"])
+        columns, _DESCRIPTIONS, inherit_sample_attrs(fit), coords_without(fitted_levels, ["status"])
     )
-    return table.transpose(*own.dims)
+    return table.transpose(*fitted_levels.dims)
 
 
-def _agreeing(
+def _reconcile_levels(
     fit: xr.Dataset, overall: xr.Dataset, periods: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray, xr.Variable]:
-    """The sectors' own levels, that for all directions, and the sectors' once they agree."""
-    own = values.return_level(fit, periods)
-    if set(overall["family"].dims) <= set(own.dims):
-        whole = values.return_level(overall, periods)
+    """Give the sectors' fitted levels, the overall level, and the sectors' that agree with it."""
+    fitted_levels = values.return_level(fit, periods)
+    if set(overall["family"].dims) <= set(fitted_levels.dims):
+        overall_level = values.return_level(overall, periods)
     else:
-        whole = mixed.return_level(overall, periods, "storm_type")
-    whole = match_labels(in_units(whole, own.attrs.get("units"), "The fit for all directions"), own)
+        overall_level = mixed.return_level(overall, periods, "storm_type")
+    overall_level = match_labels(
+        in_units(overall_level, fitted_levels.attrs.get("units"), "The fit for all directions"),
+        fitted_levels,
+    )
     together = mixed.return_level(fit, periods, "sector").variable
-    raised = own.variable * np.fmax(whole.variable / together, 1)
-    return own, whole, raised.where(raised < whole.variable, whole.variable + 0 * raised)
+    raised = fitted_levels.variable * np.fmax(overall_level.variable / together, 1)
+    return (
+        fitted_levels,
+        overall_level,
+        raised.where(raised < overall_level.variable, overall_level.variable + 0 * raised),
+    )

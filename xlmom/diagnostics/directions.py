@@ -37,17 +37,17 @@ def degrees_of(
 ) -> xr.Variable:
     """Give where the wind comes from, from 0 up to 360, on the series' dates, or NaN if unknown."""
     angle = companion_variable(data, direction, series, "direction").astype(float)
-    given = without_pint(data[direction] if isinstance(direction, str) else direction)
-    if str(given.attrs.get("units")).strip().lower().startswith("rad"):
+    directions = without_pint(data[direction] if isinstance(direction, str) else direction)
+    if str(directions.attrs.get("units")).strip().lower().startswith("rad"):
         angle = (angle * (180 / np.pi)).round(4)  # so that the edge of a sector stays on it
     # Where a site's directions run to 360, negative ones are codes, as 990 is for a variable wind.
     is_unsigned = ((angle > 181) & (angle <= 360)).any([dim for dim in dims if dim in angle.dims])
     angle = angle.where((angle <= 360) & ((angle >= 0) | ((angle >= -180) & ~is_unsigned)))
-    return (angle + 180 if "to_direction" in names_of(given) else angle) % 360
+    return (angle + 180 if "to_direction" in names_of(directions) else angle) % 360
 
 
 class Winds:
-    """``sector`` numbers the sectors from north. It is −1 for a calm, and NaN if unknown."""
+    """Speeds with their directions. ``sector`` counts from north: −1 is calm, and NaN unknown."""
 
     def __init__(
         self,
@@ -71,6 +71,7 @@ class Winds:
         )
 
     def coords(self, without: Sequence[Hashable]) -> xr.Coordinates:
+        """Give the series' coordinates, less the dimensions in ``without``, and the sectors'."""
         middles = np.arange(self.count) * 360 / self.count
         sector = xr.Variable("sector", middles, attrs_for({}, "middle of sector", "degree"))
         return coords_without(self.series, without).assign(sector=sector)
@@ -101,7 +102,7 @@ class Winds:
 
 
 def _uneven_points(counts: Array, sectors: int, refusal: str | bool) -> Array:
-    """From the number of values at each whole degree. ``refusal`` names the option to change."""
+    """Count an uneven compass's points from the values at each degree, or refuse the option."""
     degrees = np.flatnonzero(counts)
     points = len(degrees)
     is_compass = points in (8, 16, 32, 36) and np.allclose(np.diff(degrees), 360 / points, atol=1)
@@ -124,6 +125,7 @@ def by_sector(winds: Winds) -> xr.DataArray:
 
 
 def direction_statistics(winds: Winds, speeds: Sequence[float] | None) -> xr.Dataset:
+    """Tabulate how often and how hard the wind blows from each sector, as for a wind rose."""
     time, shares, blowing = winds.dims, winds.shares(), winds.sector >= 0
 
     def per(total: xr.Variable, count: xr.Variable) -> xr.Variable:
@@ -136,7 +138,7 @@ def direction_statistics(winds: Winds, speeds: Sequence[float] | None) -> xr.Dat
     # Rounded first, so that a hair west of north is 0 and not 360.
     heading = xr.apply_ufunc(np.arctan2, east, north, dask="allowed") * (180 / np.pi)
     heading = heading.round(9) % 360
-    found = {
+    statistics = {
         "frequency": per(counts, n),
         "average": per((winds.speed.astype(float).where(shares > 0, 0) * shares).sum(time), counts),
         "maximum": winds.speed.where(shares > 0, -np.inf).max(time).where(counts > 0),
@@ -145,16 +147,16 @@ def direction_statistics(winds: Winds, speeds: Sequence[float] | None) -> xr.Dat
         "steadiness": steadiness,
         "n": n,
     }
-    coords, described = winds.coords(time), describe_sample(winds.series)
+    coords, sample_attrs = winds.coords(time), describe_sample(winds.series)
     if speeds is not None:
         speeds = numbers_in(speeds, winds.series.attrs.get("units"), "speeds")
         edges = np.r_[0, np.setdiff1d(speeds, [0]), np.inf]
         if not np.all(np.diff(edges) > 0):
             raise InputError(f"speeds must be positive edges of classes, not {speeds!r}.")
         over = [(shares * (winds.speed >= edge)).sum(time) for edge in edges]
-        found["class_frequency"] = per(
+        statistics["class_frequency"] = per(
             xr.Variable.concat(over[:-1], "speed") - xr.Variable.concat(over[1:], "speed"), n
         )
-        least = attrs_for(described, "least speed of class", None)
+        least = attrs_for(sample_attrs, "least speed of class", None)
         coords = coords.assign(speed=xr.Variable("speed", edges[:-1], least))
-    return table_of(found, _DESCRIPTIONS, described, coords).transpose(..., "sector")
+    return table_of(statistics, _DESCRIPTIONS, sample_attrs, coords).transpose(..., "sector")

@@ -1,4 +1,4 @@
-"""The screens, on labelled series."""
+"""Tests of labelled series for a trend, a jump and serial correlation."""
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
@@ -27,33 +27,39 @@ _VALUES_AT_ONCE = 2**21
 
 
 class _Series(NamedTuple):
+    """A sample in the order of time, with its dimension and its times in years."""
+
     values: xr.DataArray
     dim: Hashable
     times: Array
 
 
 def trend(data: Data, fdr: float, dim: str | None, var: str | None) -> xr.Dataset:
-    series = _in_time_order(data, dim, var)
+    """Test each series for a trend by Mann and Kendall, and give Sen's slope."""
+    series = _sort_series(data, dim, var)
     yearly = date_index(series.values, series.dim) is not None or str(series.dim).lower() == "year"
     step, units = "year" if yearly else f"unit of {series.dim}", series.values.attrs.get("units")
-    own = {
+    descriptions = {
         "tau": ("Kendall's tau", "1"),
         "slope": (f"Sen's slope for each {step}", f"{units} year-1" if units and yearly else None),
     }
-    return _screen(stationarity_kernels.mann_kendall, series, own, fdr, times=series.times)
+    return _run_screen(
+        stationarity_kernels.mann_kendall, series, descriptions, fdr, times=series.times
+    )
 
 
 def change_point(
     data: Data, fdr: float, nsim: int, seed: int, dim: str | None, var: str | None
 ) -> xr.Dataset:
-    series = _in_time_order(data, dim, var)
-    own = {
+    """Test each series for a jump by Pettitt, and give its size and time."""
+    series = _sort_series(data, dim, var)
+    descriptions = {
         "statistic": ("Pettitt's statistic", "1"),
         "jump": ("mean after the jump less mean before", None),
         "position": ("", "1"),
     }
     options = {"nsim": whole_number(nsim, "nsim", 19), "seed": whole_number(seed, "seed", 0)}
-    result = _screen(stationarity_kernels.pettitt, series, own, fdr, **options)
+    result = _run_screen(stationarity_kernels.pettitt, series, descriptions, fdr, **options)
     times = series.values[series.dim].to_numpy()
     times = times.astype(float) if times.dtype.kind in "iu" else times
     position = result["position"].variable
@@ -67,14 +73,15 @@ def change_point(
 
 
 def serial_correlation(data: Data, fdr: float, dim: str | None, var: str | None) -> xr.Dataset:
-    series = _in_time_order(data, dim, var)
+    """Test whether each value of a series depends on the one before it."""
+    series = _sort_series(data, dim, var)
     steps = np.diff(series.times)
     adjacent = steps < 1.5 * np.median(steps) if len(steps) else steps > 0
-    own = {"correlation": ("rank correlation at lag 1", "1")}
-    return _screen(stationarity_kernels.lag_one, series, own, fdr, adjacent=adjacent)
+    descriptions = {"correlation": ("rank correlation at lag 1", "1")}
+    return _run_screen(stationarity_kernels.lag_one, series, descriptions, fdr, adjacent=adjacent)
 
 
-def _in_time_order(data: Data, dim: str | None, var: str | None) -> _Series:
+def _sort_series(data: Data, dim: str | None, var: str | None) -> _Series:
     sample, dims = choose_sample(data, dim, var)
     if len(dims) != 1:
         raise InputError(
@@ -88,27 +95,30 @@ def _in_time_order(data: Data, dim: str | None, var: str | None) -> _Series:
     return _Series(in_order, dims[0], times[order])
 
 
-def _screen(
+def _run_screen(
     kernel: Callable[..., tuple[Array, ...]],
     series: _Series,
-    own: Mapping[str, tuple[str, str | None]],
+    descriptions: Mapping[str, tuple[str, str | None]],
     fdr: float,
     **options: Array | int,
 ) -> xr.Dataset:
-    outputs = floats([*own, "p_value"]) | {"n": np.int32, "status": STATUS_TYPE}
-    in_tiles = partial(_in_tiles, partial(kernel, **options))
-    found = along(in_tiles, series.values.variable, [series.dim], outputs)
-    p = found["p_value"]
+    """Run a test on all series, and tabulate it with p-values adjusted for false discoveries."""
+    outputs = floats([*descriptions, "p_value"]) | {"n": np.int32, "status": STATUS_TYPE}
+    in_tiles = partial(_run_in_tiles, partial(kernel, **options))
+    statistics = along(in_tiles, series.values.variable, [series.dim], outputs)
+    p = statistics["p_value"]
     adjusted = adjust_p_values(p, p.dims)
-    found["p_adjusted"] = adjusted if p.chunks is None else adjusted.chunk(p.chunksizes)
-    found["significant"] = found["p_adjusted"] <= require_share(fdr, "fdr")
+    statistics["p_adjusted"] = adjusted if p.chunks is None else adjusted.chunk(p.chunksizes)
+    statistics["significant"] = statistics["p_adjusted"] <= require_share(fdr, "fdr")
     coords = coords_without(series.values, [series.dim])
-    table = table_of(found, {**own, **_SHARED}, describe_sample(series.values), coords)
+    table = table_of(
+        statistics, {**descriptions, **_SHARED}, describe_sample(series.values), coords
+    )
     return table.reset_coords("status").drop_attrs(deep=False).assign_attrs(fdr=fdr)
 
 
-def _in_tiles(kernel: Callable[[Array], tuple[Array, ...]], values: Array) -> Cells:
-    """So that a large grid needs little memory. Each tile has its rows in one piece."""
+def _run_in_tiles(kernel: Callable[[Array], tuple[Array, ...]], values: Array) -> Cells:
+    """Run a kernel on some rows at a time, so that a large grid needs little memory."""
     step = max(_VALUES_AT_ONCE // max(values.shape[1], 1), 1)
     dtype = np.float32 if values.dtype == np.float32 else np.float64
     parts = [

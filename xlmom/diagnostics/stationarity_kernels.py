@@ -26,6 +26,8 @@ _SHORTEST_PERSISTENT, _LEAST_CORRELATION, _STANDARD_ERRORS = 100, 0.1, 4
 
 
 class Trend(NamedTuple):
+    """The result of Mann and Kendall's test for each row."""
+
     tau: Array
     slope: Array
     p_value: Array
@@ -34,6 +36,8 @@ class Trend(NamedTuple):
 
 
 class Jump(NamedTuple):
+    """The result of Pettitt's test for each row."""
+
     statistic: Array
     position: Array
     jump: Array
@@ -43,6 +47,8 @@ class Jump(NamedTuple):
 
 
 class Serial(NamedTuple):
+    """The result of the test of serial correlation for each row."""
+
     correlation: Array
     p_value: Array
     n: Array
@@ -50,26 +56,26 @@ class Serial(NamedTuple):
 
 
 def mann_kendall(values: Array, times: Array) -> Trend:
-    """Kendall's (1975) test by the normal approximation, and Sen's (1968) slope."""
-    ranks, squares, n, status = _ranked(values)
-    score, untied, slope = _pairs(values, times)
+    """Run Kendall's (1975) test by the normal approximation, and give Sen's (1968) slope."""
+    ranks, squares, n, status = _rank_rows(values)
+    score, untied, slope = _compare_pairs(values, times)
     pairs = n * (n - 1.0) / 2
     # The usual sum over groups of ties, written in what is at hand.
     variance = (squares + untied) / 3
     z = np.maximum(np.abs(score) - 1, 0) / np.sqrt(variance)
     tau = score / np.sqrt(pairs * untied)
-    doubt = status | _persistence(values, ranks, status)
+    doubt = status | _flag_persistence(values, ranks, status)
     return Trend._make(
         [*unless(status, tau, slope), *unless(doubt, 2 * special.ndtr(-z)), n, doubt]
     )
 
 
 def pettitt(values: Array, nsim: int, seed: int) -> Jump:
-    """Pettitt's (1979) statistic. His own p-value is far too cautious in short series."""
-    ranks, _, n, status = _ranked(values)
+    """Run Pettitt's (1979) test by shuffling, as his p-value is too cautious in short series."""
+    ranks, _, n, status = _rank_rows(values)
     statistic, position, jump = _greatest_jump(values, ranks)
     p_value = np.full(len(values), np.nan)
-    doubt = status | _persistence(values, ranks, status)
+    doubt = status | _flag_persistence(values, ranks, status)
     for size in np.unique(n[doubt == 0]):
         rows = np.flatnonzero((n == size) & (doubt == 0))
         # The chances depend only on the ties, so rows that have none share them.
@@ -79,7 +85,7 @@ def pettitt(values: Array, nsim: int, seed: int) -> Jump:
         ties, observed = ties[tied].astype(whole), statistic[rows].astype(whole)
         counts = np.zeros(len(rows), int)
         for shuffles in _shuffles(size, nsim, seed):
-            counts[tied] += _as_large(ties, observed[tied], shuffles)
+            counts[tied] += _count_exceedances(ties, observed[tied], shuffles)
             if not tied.all():
                 usual = np.sort(np.abs(np.cumsum(2 * shuffles + 1 - size, axis=1)).max(axis=1))
                 counts[~tied] += len(usual) - np.searchsorted(usual, observed[~tied])
@@ -88,12 +94,12 @@ def pettitt(values: Array, nsim: int, seed: int) -> Jump:
 
 
 def lag_one(values: Array, adjacent: Array) -> Serial:
-    """The rank correlation of neighbours in time, against its exact moments under shuffling.
+    """Test the rank correlation of neighbours in time, by its exact moments under shuffling.
 
-    After Wald and Wolfowitz (1943). ``adjacent`` says whether a value directly follows the last.
+    The test is Wald and Wolfowitz's (1943). ``adjacent`` marks values with no gap before them.
     """
-    ranks, s2, count, status = _ranked(values)
-    n, (total, m, chained, s4) = count * 1.0, _neighbours(values, ranks, adjacent)
+    ranks, s2, count, status = _rank_rows(values)
+    n, (total, m, chained, s4) = count * 1.0, _sum_neighbour_products(values, ranks, adjacent)
     mean = -m * s2 / (n * (n - 1))
     square = (
         m * (s2**2 - s4)
@@ -106,7 +112,7 @@ def lag_one(values: Array, adjacent: Array) -> Serial:
     return Serial._make([*unless(status, correlation, 2 * special.ndtr(-z)), count, status])
 
 
-def _persistence(values: Array, ranks: Array, status: Array) -> Array:
+def _flag_persistence(values: Array, ranks: Array, status: Array) -> Array:
     """Flag the rows whose values depend on those before them, as daily ones do.
 
     Steps between ranks hardly feel a trend or a jump. If neighbours correlate by ρ, steps do by
@@ -124,16 +130,17 @@ def _persistence(values: Array, ranks: Array, status: Array) -> Array:
     return flag((status == 0) & (pairs >= _SHORTEST_PERSISTENT) & (rho > least), Status.NOT_ANNUAL)
 
 
-def _ranked(values: Array) -> tuple[Array, Array, Array, Array]:
-    """How many values are less than each, less how many are greater; 0 in gaps.
+def _rank_rows(values: Array) -> tuple[Array, Array, Array, Array]:
+    """Give the ranks of each row, the sum of their squares, and the row's count and status.
 
-    That is twice the centred rank. With each row's sum of their squares, count and status.
+    A rank here is the number of lesser values less that of greater ones, which is twice the centred
+    rank. It is 0 in gaps.
     """
     n = np.count_nonzero(~np.isnan(values), axis=1).astype(np.int32)
     if values.shape[1] > _LONGEST_COUNTED:
         ranks = np.nan_to_num(2 * midranks(values) - (n[:, None] + 1)).astype(np.int32)
     else:
-        ranks = _balances(values)
+        ranks = _rank_by_counting(values)
     squares = np.einsum("ij,ij->i", ranks, ranks, dtype=float)
     status = flag(n == 0, Status.NO_DATA) | flag((n > 0) & (n < _SHORTEST), Status.TOO_SHORT)
     status |= flag((n > 1) & (squares == 0), Status.CONSTANT)
@@ -142,19 +149,20 @@ def _ranked(values: Array) -> tuple[Array, Array, Array, Array]:
 
 
 @compiled
-def _balances(values: Array) -> Array:
-    found = np.zeros(values.shape, np.int32)
+def _rank_by_counting(values: Array) -> Array:
+    """Give the ranks of `_rank_rows` by comparing all pairs, which is quickest for short rows."""
+    ranks = np.zeros(values.shape, np.int32)
     for row in range(len(values)):
-        x, own = values[row], found[row]
+        x, row_ranks = values[row], ranks[row]
         for other in x:
             for i in range(len(x)):
-                own[i] += np.int32(x[i] > other) - np.int32(x[i] < other)
-    return found
+                row_ranks[i] += np.int32(x[i] > other) - np.int32(x[i] < other)
+    return ranks
 
 
 @compiled
-def _neighbours(values: Array, ranks: Array, adjacent: Array) -> Array:
-    """The sum of neighbours' products, their pairs, those that touch, and all fourth powers."""
+def _sum_neighbour_products(values: Array, ranks: Array, adjacent: Array) -> Array:
+    """Give the sum of neighbours' products, their pairs, touching pairs and all fourth powers."""
     out = np.empty((4, len(values)))
     for row in range(len(values)):
         x, r, before = values[row], ranks[row], False
@@ -168,8 +176,8 @@ def _neighbours(values: Array, ranks: Array, adjacent: Array) -> Array:
 
 
 @compiled
-def _pairs(values: Array, times: Array) -> Array:
-    """Rising less falling pairs, the pairs that are not tied, and the median slope."""
+def _compare_pairs(values: Array, times: Array) -> Array:
+    """Give each row's rising less its falling pairs, its untied pairs, and its median slope."""
     out, (x, t) = np.full((3, len(values)), np.nan), np.empty((2, len(times)))
     slopes = np.empty(min(len(times), _LONGEST_PAIRED) ** 2 // 2)
     for row in range(len(values)):
@@ -178,26 +186,28 @@ def _pairs(values: Array, times: Array) -> Array:
             x[n], t[n] = values[row, i], times[i]
             n += np.isfinite(x[n])
         if n > _LONGEST_PAIRED:
-            out[:, row] = _counted(x[:n], t[:n])
+            out[:, row] = _count_slopes(x[:n], t[:n])
         elif n > 1:
-            out[:, row] = _listed(x[:n], t[:n], slopes[: n * (n - 1) // 2])
+            out[:, row] = _list_slopes(x[:n], t[:n], slopes[: n * (n - 1) // 2])
     return out
 
 
 @compiled
-def _listed(x: Array, t: Array, slopes: Array) -> tuple[float, float, float]:
+def _list_slopes(x: Array, t: Array, slopes: Array) -> tuple[float, float, float]:
+    """Do the work of `_compare_pairs` for a short series, by listing every pair's slope."""
     start = 0
     for lag in range(1, len(x)):
-        later, then, own = x[lag:], t[lag:], slopes[start:]
+        later, later_times, at_lag = x[lag:], t[lag:], slopes[start:]
         for i in range(len(later)):
-            own[i] = (later[i] - x[i]) / (then[i] - t[i])
+            at_lag[i] = (later[i] - x[i]) / (later_times[i] - t[i])
         start += len(later)
-    falling, rising = _either_side(slopes, 0.0)
+    falling, rising = _count_either_side(slopes, 0.0)
     return float(rising - falling), float(rising + falling), _median(slopes)
 
 
 @compiled
-def _either_side(values: Array, pivot: float) -> tuple[int, int]:
+def _count_either_side(values: Array, pivot: float) -> tuple[int, int]:
+    """Count the values below the pivot, and those above it."""
     below = above = 0
     for i in range(len(values)):
         below, above = below + (values[i] < pivot), above + (values[i] > pivot)
@@ -206,12 +216,12 @@ def _either_side(values: Array, pivot: float) -> tuple[int, int]:
 
 @compiled
 def _median(values: Array) -> float:
-    """By Hoare's selection, with no branch to mispredict. The values are overwritten."""
+    """Find the median by Hoare's selection, with no branch to mispredict. It overwrites values."""
     rank, is_odd, next_above = (len(values) - 1) // 2, len(values) % 2, np.inf
     while True:
         a, b, c = values[len(values) // 4], values[len(values) // 2], values[3 * len(values) // 4]
         pivot = max(min(a, b), min(max(a, b), c))
-        below, above = _either_side(values, pivot)
+        below, above = _count_either_side(values, pivot)
         through = len(values) - above
         if below <= rank < through:
             break
@@ -229,9 +239,13 @@ def _median(values: Array) -> float:
 
 
 @compiled
-def _counted(x: Array, t: Array) -> tuple[float, float, float]:
-    """By bisection: the slopes below s are the pairs that fall in x − s t."""
-    pairs, falling, rising = len(x) * (len(x) - 1) // 2, _falling(x), _falling(-x)
+def _count_slopes(x: Array, t: Array) -> tuple[float, float, float]:
+    """Compare a long series' pairs by bisection: slopes below s are pairs that fall in x − s t."""
+    pairs, falling, rising = (
+        len(x) * (len(x) - 1) // 2,
+        _count_falling_pairs(x),
+        _count_falling_pairs(-x),
+    )
     x, t = x - np.median(x), t - t.mean()
     steepest, median = np.abs(np.diff(x) / np.diff(t)).max(), 0.0
     for rank in ((pairs - 1) // 2, pairs // 2):
@@ -242,14 +256,16 @@ def _counted(x: Array, t: Array) -> tuple[float, float, float]:
             if high - low <= 1e-13 * abs(high):
                 break
             middle = (low + high) / 2
-            low, high = (middle, high) if _falling(x - middle * t) <= rank else (low, middle)
+            low, high = (
+                (middle, high) if _count_falling_pairs(x - middle * t) <= rank else (low, middle)
+            )
         median += (low + high) / 4
     return float(rising - falling), float(rising + falling), median
 
 
 @compiled
-def _falling(values: Array) -> int:
-    """The pairs in which the later value is the lower, counted in a merge sort (Knight 1966)."""
+def _count_falling_pairs(values: Array) -> int:
+    """Count the pairs in which the later value is the lower, in a merge sort (Knight 1966)."""
     runs, merged, count, width = values.copy(), np.empty(len(values)), 0, 1
     while width < len(runs):
         for start in range(0, len(runs), 2 * width):
@@ -265,7 +281,7 @@ def _falling(values: Array) -> int:
 
 
 def _shuffles(n: int, nsim: int, seed: int) -> Iterator[Array]:
-    """``nsim`` permutations, some at a time, with one in each row."""
+    """Yield ``nsim`` permutations of n positions, some at a time, with one in each row."""
     rng, step = np.random.default_rng(seed), max(_SHUFFLED_AT_ONCE // n, 1)
     for start in range(0, nsim, step):
         ordered = np.tile(np.arange(n, dtype=np.int32), (min(step, nsim - start), 1))
@@ -274,7 +290,7 @@ def _shuffles(n: int, nsim: int, seed: int) -> Iterator[Array]:
 
 @compiled
 def _greatest_jump(values: Array, ranks: Array) -> Array:
-    """Pettitt's statistic, the position of the first value after it, and the change in the mean."""
+    """Give Pettitt's statistic, the first position after the jump, and the change in the mean."""
     out = np.empty((3, len(values)))
     for row in range(len(values)):
         x, total, largest, last = values[row], 0, 0, 0
@@ -298,19 +314,19 @@ def _mean(values: Array) -> float:
 
 
 @compiled
-def _as_large(ties: Array, statistics: Array, shuffles: Array) -> Array:
-    """How many shuffles of its sorted ranks reach each row's statistic. Rows run side by side."""
+def _count_exceedances(ties: Array, statistics: Array, shuffles: Array) -> Array:
+    """Count the shuffles of each row's sorted ranks that reach its statistic, rows side by side."""
     counts, whole = np.zeros(len(ties), np.int32), ties.dtype.type
     for start in range(0, len(ties), _ROWS_AT_ONCE):
         ranks = np.ascontiguousarray(ties[start : start + _ROWS_AT_ONCE].T)
         total, largest = np.zeros_like(ranks[0]), np.zeros_like(ranks[0])
-        own, observed = counts[start:], statistics[start:]
+        tile_counts, observed = counts[start:], statistics[start:]
         for shuffle in shuffles:  # the ranks add up to 0, so each leaves the total as it was
             for position in shuffle:
                 for c in range(len(total)):
                     now = whole(total[c] + ranks[position, c])
                     total[c], largest[c] = now, max(largest[c], now, whole(-now))
             for c in range(len(total)):
-                own[c] += largest[c] >= observed[c]
+                tile_counts[c] += largest[c] >= observed[c]
                 largest[c] = 0
     return counts

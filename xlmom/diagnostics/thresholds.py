@@ -21,21 +21,23 @@ _DESCRIPTIONS = {
 def diagnostics(
     fit_over: Callable[[float], xr.Dataset], thresholds: Sequence[float], units: object
 ) -> xr.Dataset:
+    """Fit the peaks over each threshold, and tabulate what should stay steady above a good one."""
     thresholds = numbers_in(thresholds, units, "thresholds")
     if np.ndim(thresholds) != 1 or len(thresholds) == 0:
         raise InputError(f"thresholds must list the values to try, not {thresholds!r}.")
-    rows = [_row(fit_over(threshold)) for threshold in thresholds]
+    rows = [_describe_excess(fit_over(threshold)) for threshold in thresholds]
     along = xr.DataArray(list(thresholds), dims="threshold", name="threshold")
     return xr.concat(rows, along, data_vars="all", coords="minimal", compat="override")
 
 
-def _row(fit: xr.Dataset) -> xr.Dataset:
+def _describe_excess(fit: xr.Dataset) -> xr.Dataset:
+    """Give the mean excess, the shape and the modified scale of one fit, with their errors."""
     scale, k, n = (fit[name].variable for name in ("param_scale", "param_shape", "n"))
     # Hosking and Wallis (1987); both variances are infinite from k = −½.
     finite = k.where(k > -0.5)
     shape_variance = (1 + k) * (2 + k) ** 2 * (1 + k + 2 * k**2) / ((1 + 2 * finite) * (3 + 2 * k))
     mean = scale / (1 + k)
-    found = {
+    statistics = {
         "mean_excess": mean,
         "mean_excess_error": mean / (n * (1 + 2 * finite)) ** 0.5,
         "pareto_shape": k,
@@ -43,7 +45,7 @@ def _row(fit: xr.Dataset) -> xr.Dataset:
         "modified_scale": scale + k * fit["param_location"].variable,
     }
     variables = {
-        name: with_attrs(found[name], attrs_for(fit.attrs, *description))
+        name: with_attrs(statistics[name], attrs_for(fit.attrs, *description))
         for name, description in _DESCRIPTIONS.items()
     }
     return fit[["n", "per_year", "status"]].assign(variables).drop_attrs(deep=False)

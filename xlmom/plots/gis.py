@@ -11,7 +11,7 @@ from xlmom.core.projections import is_mapping
 from xlmom.core.types import Polygons
 from xlmom.core.user_files import protect_inputs
 from xlmom.core.version import __version__
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.io.writers.geotiff import write_geotiff
 from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.io.writers.vectors import copy_geopackage, write_geojson, write_geopackage
@@ -49,7 +49,7 @@ def export(
     fields = _fields(data, var)
     first = fields[next(iter(fields.data_vars))]
     about = {"title": text.heading(first), "software": f"xlmom {__version__}"}
-    with staged(path.parent) as scratch:
+    with staging_folder(path.parent) as scratch:
         file = scratch / path.name
         if kind in GEOTIFF + NETCDF:
             grid, crs = gis_rasters.to_raster(fields, clip, method, radius_km, kind in GEOTIFF)

@@ -1,9 +1,7 @@
 """The extreme and the coverage of runs of rows.
 
 A summary stacks the two along a new first axis. Summaries of the parts of a block merge into that
-of the whole, so no block is ever needed in one piece.
-
-Block summaries of a dask array, however it is chunked along time.
+of the whole, so no block is ever needed in one piece, and a dask array may have any chunks.
 """
 
 from collections.abc import Callable
@@ -26,12 +24,12 @@ _FAN_IN = 4
 
 
 def run_edges(labels: Array) -> Array:
-    """Where each run of equal labels starts, and where the last one ends."""
+    """Find where each run of equal labels starts, and where the last one ends."""
     return np.concatenate([[0], np.flatnonzero(np.diff(labels)) + 1, [len(labels)]])
 
 
 def summarise(values: Array, labels: Array, weights: Array, extreme: str) -> Array:
-    """The summary of each run along the first axis."""
+    """Give the extreme and the coverage of each run of equal labels along the first axis."""
     strict = _REDUCTIONS[extreme][0]
     values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
     edges = run_edges(labels)
@@ -53,7 +51,7 @@ def summarise(values: Array, labels: Array, weights: Array, extreme: str) -> Arr
 
 
 def merge(parts: Array, labels: Array, extreme: str) -> Array:
-    """The summary of each run of summaries."""
+    """Merge the summaries that have the same label into one for each label."""
     skipping = _REDUCTIONS[extreme][1]
     edges = run_edges(labels)
     summary = np.empty((2, len(edges) - 1, *parts.shape[2:]), parts.dtype)
@@ -64,7 +62,7 @@ def merge(parts: Array, labels: Array, extreme: str) -> Array:
 
 
 def _summarise_series(values: Array, edges: Array, weights: Array, extreme: str) -> Array:
-    """For data with time as the fastest axis, where NumPy pays for each short run."""
+    """Summarise data whose fastest axis is time, where NumPy would pay for each short run."""
     series = np.ascontiguousarray(np.moveaxis(values, 0, -1))
     rows = series.reshape(-1, len(values))
     summary = np.empty((2, len(rows), len(edges) - 1), rows.dtype)
@@ -79,6 +77,7 @@ def _summarise_series(values: Array, edges: Array, weights: Array, extreme: str)
 def _summarise_rows(
     rows: Array, edges: Array, weights: Array, constants: Array, run: Array, bits: Array, out: Array
 ) -> None:
+    """Write the extreme and the coverage of each run of each series into ``out``."""
     zero, lowest, sign = constants  # of the data's own precision, which keeps the vectors wide
     for i in range(len(rows)):
         for j in range(len(edges) - 1):
@@ -144,7 +143,7 @@ def summarise_lazily(
     extreme: str,
     recount: tuple[BlockAxis, Array] | None,
 ) -> Any:
-    """As `summarise`: each chunk is reduced where it lies, and the parts are merged in a tree.
+    """Summarise a dask array: each chunk where it lies, and then the parts in a tree.
 
     ``recount`` is the axis, and the steps that each block needs. Those with fewer are counted by
     each series' own step, for which the parts carry their traces.
@@ -156,7 +155,8 @@ def summarise_lazily(
     if recount is not None:
         axis, needed = recount
         first, join = (
-            partial(f, extreme=extreme, longest=axis.longest) for f in (_traced, _joined)
+            partial(f, extreme=extreme, longest=axis.longest)
+            for f in (_summarise_with_traces, _merge_with_traces)
         )
         rows, size = [*rows, axis.offsets], 2 + len(own_steps.EMPTY)
     summary, labels = _reduce_runs(first, values, 0, size, *rows)
@@ -176,13 +176,14 @@ def summarise_lazily(
     ]
     chunks = ((2,), *summary.chunks[1:])
     return da.map_blocks(
-        _finished, summary, *limits, axis.longest, chunks=chunks, meta=summary._meta
+        _recount_coverage, summary, *limits, axis.longest, chunks=chunks, meta=summary._meta
     )
 
 
-def _traced(
+def _summarise_with_traces(
     values: Array, labels: Array, weights: Array, offsets: Array, extreme: str, longest: float
 ) -> Array:
+    """Summarise the runs of one chunk, and append the traces of `own_steps`."""
     plain = summarise(values, labels, weights, extreme)
     summary = np.empty((2 + len(own_steps.EMPTY), *plain.shape[1:]), plain.dtype)
     summary[:2] = plain
@@ -194,7 +195,8 @@ def _traced(
     return summary
 
 
-def _joined(parts: Array, labels: Array, extreme: str, longest: float) -> Array:
+def _merge_with_traces(parts: Array, labels: Array, extreme: str, longest: float) -> Array:
+    """Merge the summaries of each block's parts, and join their traces."""
     edges = run_edges(labels)
     summary = np.empty((len(parts), len(edges) - 1, *parts.shape[2:]), parts.dtype)
     summary[:2] = merge(parts[:2], labels, extreme)
@@ -203,7 +205,8 @@ def _joined(parts: Array, labels: Array, extreme: str, longest: float) -> Array:
     return summary
 
 
-def _finished(summary: Array, bars: Array, needed: Array, longest: float) -> Array:
+def _recount_coverage(summary: Array, bars: Array, needed: Array, longest: float) -> Array:
+    """Drop the traces, after recounting by them the blocks that cover less than is needed."""
     finished, covered = summary[:2].copy(), summary[1]
     if (short := covered < needed).any():
         finished[1] = np.where(
@@ -220,7 +223,7 @@ def _reduce_runs(
     labels: Array,
     *others: Array,
 ) -> tuple[Any, Array]:
-    """Reduce the runs within each chunk. Gives the summaries and their labels."""
+    """Reduce the runs within each chunk, and give the summaries and their labels."""
     import dask.array as da
 
     edges = np.cumsum([0, *values.chunks[axis]])

@@ -57,9 +57,10 @@ def block_extremes(
     var: str | None,
     to_units: str | None = None,
 ) -> Data:
+    """Take the maximum or minimum of each block that counts, for one step or for durations."""
     if min_coverage is not None and not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage is a share from 0 to 1, not {min_coverage!r}.")
-    series, time, blocks = _in_blocks(data, dim, var, freq, months, step)
+    series, time, blocks = _divide_series(data, dim, var, freq, months, step)
     if min_coverage != 0 and step is None and not blocks.in_months:
         raw_series.refuse_events(blocks.times)
     if isinstance(data, xr.DataArray):
@@ -96,16 +97,18 @@ def block_extremes(
     coords = coords.assign(durations)
     if duration is not None:
         attrs = window_attrs(attrs, series, intervals, statistic, to_units)
-    values = _for_zarr(values.transpose(..., *series.dims))
+    values = _even_out_chunks(values.transpose(..., *series.dims))
     if DOUBTFUL in series.coords:
-        rest = extremes_of(_without_doubtful(rows, series), 0)[0]
-        coords = coords.assign(_doubts(values, _for_zarr(rest.transpose(*values.dims))))
+        rest = extremes_of(_mask_doubtful(rows, series), 0)[0]
+        coords = coords.assign(
+            _describe_doubts(values, _even_out_chunks(rest.transpose(*values.dims)))
+        )
     result = xr.DataArray(values, coords, name=series.name, attrs=attrs)
     result = mark_extremes(convert_units(result, to_units), extreme, time)
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
-def _in_blocks(
+def _divide_series(
     data: Data,
     dim: Dims,
     var: str | None,
@@ -113,6 +116,7 @@ def _in_blocks(
     months: int | Sequence[int] | None,
     step: Duration | None,
 ) -> tuple[xr.DataArray, Hashable, Blocks]:
+    """Give the series in order and cleaned of codes, its dimension of time, and its blocks."""
     series, dims = choose_sample(data, dim, var, keep_codes=True)
     series, dates, time = sort_by_time(with_spans(series, data, dims[0]), dims)
     series = undo_running_totals(mask_gap_codes(series, dims, negatives=True), time)[0]
@@ -127,7 +131,7 @@ def moving_windows(
     time: Hashable,
 ) -> xr.DataArray:
     """Give the sum or mean of the window that ends at each time; by default, of one step."""
-    series, time, blocks = _in_blocks(series, [time], None, "YS", None, None)
+    series, time, blocks = _divide_series(series, [time], None, "YS", None, None)
     rows = series.variable.transpose(time, ...)
     if duration is None:
         values = TimeIntervals.of(series, time, blocks).over_one_step(rows)
@@ -150,7 +154,7 @@ def window_steps(series: xr.DataArray, maxima: xr.DataArray) -> xr.DataArray | N
 
     A site whose step changes takes its usual one, or its shortest for durations below that.
     """
-    series, time, blocks = _in_blocks(series, None, None, "YS", None, None)
+    series, time, blocks = _divide_series(series, None, None, "YS", None, None)
     if blocks.in_months:
         return None
     steps = TimeIntervals.of(series, time, blocks).site_steps(series.variable.transpose(time, ...))
@@ -162,30 +166,31 @@ def window_steps(series: xr.DataArray, maxima: xr.DataArray) -> xr.DataArray | N
     return xr.DataArray(step, labels, attrs={"units": "s"})
 
 
-def _for_zarr(values: xr.Variable) -> xr.Variable:
-    """Zarr takes chunks of one size, but for a smaller last one."""
+def _even_out_chunks(values: xr.Variable) -> xr.Variable:
+    """Give all chunks one size but for a smaller last one, as Zarr needs."""
     if values.chunks is None:
         return values
     return values.chunk({dim: max(sizes) for dim, sizes in values.chunksizes.items()})
 
 
-def _without_doubtful(rows: xr.Variable, series: xr.DataArray) -> xr.Variable:
+def _mask_doubtful(rows: xr.Variable, series: xr.DataArray) -> xr.Variable:
     marks = series[DOUBTFUL].variable
     if rows.chunks is not None:
         marks = marks.chunk({dim: rows.chunksizes[dim] for dim in marks.dims})
     return rows.where(marks != 1)
 
 
-def _doubts(values: xr.Variable, rest: xr.Variable) -> dict[str, xr.Variable]:
-    """What a report needs to weigh the values that `mask_flagged` kept in doubt."""
-    moved = values.notnull() & ~(abs(values - rest) <= 1e-6 * abs(values))
+def _describe_doubts(values: xr.Variable, undoubted: xr.Variable) -> dict[str, xr.Variable]:
+    """Mark the extremes that rest on a doubtful value, and keep those that would replace them."""
+    is_doubtful = values.notnull() & ~(abs(values - undoubted) <= 1e-6 * abs(values))
     return {
-        DOUBTFUL: with_attrs(moved, {"long_name": "rests on a flagged value"}),
-        UNDOUBTED: with_attrs(rest, {"long_name": "extreme without the doubtful values"}),
+        DOUBTFUL: with_attrs(is_doubtful, {"long_name": "rests on a flagged value"}),
+        UNDOUBTED: with_attrs(undoubted, {"long_name": "extreme without the doubtful values"}),
     }
 
 
 def sample_attrs(series: xr.DataArray) -> dict[Any, Any]:
+    """Give those attributes of a series that still hold for its extremes."""
     attrs = {key: value for key, value in series.attrs.items() if key not in _STALE}
     return attrs | ({"grid_mapping": mapping} if (mapping := grid_mapping_of(series)) else {})
 
@@ -193,10 +198,13 @@ def sample_attrs(series: xr.DataArray) -> dict[Any, Any]:
 def completeness(
     data: Data, freq: str, step: Duration | None, dim: Dims, var: str | None
 ) -> xr.DataArray:
-    series, time, blocks = _in_blocks(data, dim, var, freq, None, step)
-    covered = _summary(series.variable.transpose(time, ...), blocks, "max", blocks.steps)[1]
+    """Give the share of each block's time that has values."""
+    series, time, blocks = _divide_series(data, dim, var, freq, None, step)
+    covered = _summarise_blocks(series.variable.transpose(time, ...), blocks, "max", blocks.steps)[
+        1
+    ]
     share = (covered / xr.Variable(time, blocks.steps)).clip(max=1).transpose(*series.dims)
-    share = _for_zarr(share)
+    share = _even_out_chunks(share)
     coords = coords_without(series, [time]).assign({time: blocks.starts})
     attrs = attrs_for(describe_sample(series), "share of time with values")
     return xr.DataArray(share, coords, name="completeness", attrs=attrs)
@@ -210,8 +218,8 @@ def _extremes(
         return _extremes_by_gaps(series, blocks, blocks.months, extreme, window)
     coverage = NEARLY_WHOLE if coverage is None else coverage
     needed = coverage * blocks.steps * (1 - 1e-6) - _excused_steps(blocks, window)
-    asked = needed if coverage else None
-    values, covered = _summary(series, blocks, extreme, asked)
+    recount_below = needed if coverage else None
+    values, covered = _summarise_blocks(series, blocks, extreme, recount_below)
     return values.where(covered >= xr.Variable(series.dims[0], needed))
 
 
@@ -221,12 +229,12 @@ def _extremes_by_gaps(
     """Give the extremes of the blocks whose gaps are unlikely to hide a greater one."""
     if series.chunks is None and _seems_whole(series.to_numpy(), blocks):
         # Whole blocks need no months, which take twice as long.
-        values, covered = _summary(series, blocks, extreme, None)
+        values, covered = _summarise_blocks(series, blocks, extreme, None)
         whole = xr.Variable(series.dims[0], blocks.steps - _excused_steps(blocks, window))
         if ((covered >= whole) | (covered == 0)).all():
             return values
-    asked = _OWN_STEP_BELOW * months.steps
-    monthly, present = _summarise_present(series, months, extreme, asked)
+    recount_below = _OWN_STEP_BELOW * months.steps
+    monthly, present = _summarise_present(series, months, extreme, recount_below)
     block = blocks.starts.searchsorted(months.starts, side="right") - 1
     month_of_year = np.asarray(months.starts.month, np.intp) - 1
     spans = np.zeros((len(blocks.starts), 12), bool)
@@ -243,7 +251,7 @@ def _extremes_by_gaps(
 
 
 def _seems_whole(values: Array, blocks: Blocks) -> bool:
-    """Whether the axis fills its blocks, and a few rows show no site with gaps."""
+    """Tell whether the axis fills its blocks, and a few rows show no site with gaps."""
     on_axis = np.bincount(blocks.of_row + 1, blocks.weights)[1:]
     missing = np.isnan(values[:: len(values) // 16 + 1])
     return bool((on_axis >= blocks.steps).all() and (missing == missing[0]).all())
@@ -255,7 +263,7 @@ def _excused_steps(blocks: Blocks, window: int) -> Array:
     return np.bincount(early[early >= 0], minlength=len(blocks.starts))
 
 
-def _summary(
+def _summarise_blocks(
     series: xr.Variable, blocks: Blocks, extreme: str, needed: Array | None
 ) -> tuple[xr.Variable, xr.Variable]:
     """Give each block's extreme, and the steps that its values cover."""

@@ -55,7 +55,7 @@ class Blocks:
 
     @property
     def axis(self) -> BlockAxis:
-        """Of the rows in the chosen months."""
+        """The axis of the rows that lie in the chosen months."""
         rows = self.of_row >= 0
         edges = run_edges(self.of_row[rows])
         return BlockAxis.of(self.times[rows], edges, self.weights[rows], self.step, self.longest)
@@ -69,6 +69,7 @@ class Blocks:
 def divide_into_blocks(
     dates: DateIndex, freq: str, months: int | Sequence[int] | None, step: Duration | None
 ) -> Blocks:
+    """Divide sorted dates into the blocks that ``freq`` and ``months`` describe."""
     times, in_months = microseconds(dates), False
     match = re.fullmatch(rf"([1-9]\d*)?(YS|QS|MS)(?:-({'|'.join(MONTHS)}))?", str(freq))
     if match is None:
@@ -82,7 +83,7 @@ def divide_into_blocks(
         size = int(match[1] or 1) * _MONTHS_IN[match[2]]
         if 12 % size:
             raise InputError(f"Blocks of {size} months (freq={freq!r}) do not divide a year.")
-        season = _season(months)
+        season = _parse_months(months)
         usual_anchor = _first_month(season) if size == 12 else 0
         anchor = MONTHS.index(match[3]) if match[3] else usual_anchor
         in_months = step is None and len(dates) > 1 and steps_in_months(dates)
@@ -105,17 +106,18 @@ def divide_into_blocks(
 
 
 def calendar_year_axis(dates: DateIndex, times: Array, step: int) -> BlockAxis:
-    """Calendar years as blocks, whatever the step."""
+    """Make an axis whose blocks are the calendar years, whatever the step."""
     edges, weights = run_edges(np.asarray(dates.year)), step_weights(times, step)
     return BlockAxis.of(times, edges, weights, step, max(step, _LONGEST_STEP))
 
 
 def step_weights(times: Array, step: int) -> Array:
-    """A value stands for one step, or for less where the next one comes sooner."""
+    """Give the share of a step that each time stands for: less than 1 if the next comes sooner."""
     return np.minimum(np.diff(times, append=times[-1] + step) / step, 1)
 
 
 def duration_in_microseconds(duration: Duration, name: str) -> int:
+    """Convert a duration such as "6h" to microseconds. An error calls it by ``name``."""
     if isinstance(duration, str):
         parts = re.fullmatch(r"(\d+\.?\d*)? ?(D|days?|h|hours?|min|minutes?|s)", duration)
         length = pd.Timedelta(f"{parts[1] or 1}{parts[2]}") if parts else None
@@ -128,8 +130,8 @@ def duration_in_microseconds(duration: Duration, name: str) -> int:
     return int(length // pd.Timedelta(microseconds=1))
 
 
-def _season(months: int | Sequence[int] | None) -> list[int]:
-    """The chosen months, counted from 0, in the order given."""
+def _parse_months(months: int | Sequence[int] | None) -> list[int]:
+    """Give the chosen months, counted from 0, in the user's order."""
     chosen = np.atleast_1d(np.arange(1, 13) if months is None else months)
     if chosen.size == 0 or chosen.dtype.kind not in "iu" or not set(chosen) <= set(range(1, 13)):
         raise InputError(f"months must be numbers from 1 to 12, not {months!r}.")
@@ -137,7 +139,7 @@ def _season(months: int | Sequence[int] | None) -> list[int]:
 
 
 def _first_month(season: list[int]) -> int:
-    """Where an unbroken run of months begins, or else the first one given."""
+    """Give the month that begins an unbroken run of months, or else the first in the list."""
     beginnings = {month for month in season if (month - 1) % 12 not in season}
     return beginnings.pop() if len(beginnings) == 1 else season[0]
 
@@ -167,6 +169,7 @@ def _month_blocks(
 
 
 def _fixed_blocks(dates: DateIndex, times: Array, freq: str) -> _Division:
+    """Divide the dates into blocks of one length, which count from the first midnight."""
     try:
         length = duration_in_microseconds(freq, "freq")
     except ValueError:

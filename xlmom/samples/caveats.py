@@ -1,6 +1,6 @@
 """Signs that a sample is not what a fit takes it for, and values that cannot be.
 
-The greatest rains that have been measured, and the samples that claim more.
+Among those values are rains greater than any that has been measured.
 """
 
 from functools import reduce
@@ -44,7 +44,7 @@ _RECORDS |= {8760: 26470}
 
 
 def table_attrs(table: xr.Dataset) -> Attrs:
-    """As `describe_sample`. A table from elsewhere may have its units on the mean."""
+    """Describe the sample behind a table. One from elsewhere may have its units on the mean."""
     units = table["l1"].attrs.get("units")
     return ({} if units is None else {"sample_units": units}) | inherit_sample_attrs(table)
 
@@ -57,11 +57,12 @@ def caveats_of(
     assumed: bool,
     months: Array | None = None,
 ) -> xr.Variable | None:
-    """Bits of ``status``, or None if there are none.
+    """Give the bits of ``status`` that cast doubt on a sample, or None if there are none.
 
-    ``assumed``: no ``per_year`` was given. ``months``: of each value, if a year has several blocks.
+    ``assumed`` says that the user gave no ``per_year``. ``months`` holds the month of each value,
+    if a year has several blocks.
     """
-    found = [_impossible_values(columns, nonnegative_in(table_attrs(table)))]
+    statuses = [_impossible_values(columns, nonnegative_in(table_attrs(table)))]
     if are_peaks(table):
         nearest = columns.get("sample_min" if sign > 0 else "sample_max")
         if nearest is not None:
@@ -71,20 +72,22 @@ def caveats_of(
                 away = cellwise(_away_from_threshold, inputs, _STATUS, sign=sign)
             else:
                 away = along(_away_by_values, values, values.dims[-1:], _STATUS, inputs, sign=sign)
-            found.append(away["status"])
+            statuses.append(away["status"])
     elif assumed and "per_year" in table.variables:
         length = table["per_year"].attrs.get(COUNTED, 0)
         most = _SLACK * span if (span := table["per_year"].attrs.get(SPANNED)) else _MOST_YEARS
         if length > most:
-            found.append(flag(columns["n"] > most, Status.NOT_ANNUAL))
+            statuses.append(flag(columns["n"] > most, Status.NOT_ANNUAL))
         if length >= _FEWEST_TO_TEST and values is not None:
             median = {"median": columns["sample_median"]}
-            found.append(along(_persistent, values, values.dims[-1:], _STATUS, median)["status"])
+            statuses.append(
+                along(_flag_persistent, values, values.dims[-1:], _STATUS, median)["status"]
+            )
         if months is not None and values is not None:
-            for check in _lacks_blocks, _seasonal:
+            for check in _flag_absent_blocks, _flag_seasonal:
                 bits = along(check, values, values.dims[-1:], _STATUS, months=months)
-                found.append(bits["status"])
-    raised = [status for status in found if status.chunks is not None or status.any()]
+                statuses.append(bits["status"])
+    raised = [status for status in statuses if status.chunks is not None or status.any()]
     return reduce(or_, raised) if raised else None
 
 
@@ -117,8 +120,8 @@ def threshold_of_peaks(
 
 
 def with_impossible_values(table: xr.Dataset) -> xr.Dataset:
-    """A table of L-moments, whose ``status`` tells of them too."""
-    columns = {str(name): own for name, own in table.data_vars.variables.items()}
+    """Add to the ``status`` of a table of L-moments the sites that have impossible values."""
+    columns = {str(name): column for name, column in table.data_vars.variables.items()}
     status = columns["status"] | _impossible_values(columns, nonnegative_in(table.attrs))
     return table.assign(status=with_attrs(status, status_attrs()))
 
@@ -126,6 +129,7 @@ def with_impossible_values(table: xr.Dataset) -> xr.Dataset:
 def with_impossible_levels(
     status: xr.Variable, levels: xr.Variable, nonnegative: xr.Variable
 ) -> xr.Variable:
+    """Add to a status the levels that are absurdly large, or negative where they cannot be."""
     if _are_within(levels, levels, 0):
         return status
     inputs = {"level": levels, "nonnegative": nonnegative}
@@ -142,7 +146,7 @@ def raise_to_zero(levels: xr.DataArray) -> xr.DataArray:
 
 
 def warn_of_status(status: xr.Variable | None, among: int = -1) -> None:
-    """Of the bits that this module sets, if they are in memory."""
+    """Warn of each bit that this module sets, unless the status is lazy."""
     if status is None or status.chunks is not None:
         return
     bits = status.to_numpy()
@@ -188,7 +192,7 @@ def warn_of_status(status: xr.Variable | None, among: int = -1) -> None:
 
 
 def _are_within(least: xr.Variable, greatest: xr.Variable, floor: float) -> bool:
-    """Two reductions settle the usual case, at a tenth of the cost of testing each cell."""
+    """Tell whether all values lie from ``floor`` up to `HUGE`, far faster than cell by cell."""
     if least.chunks is not None or greatest.chunks is not None or least.size == 0:
         return False
     low, high = np.fmin.reduce(least.to_numpy(), None), np.fmax.reduce(greatest.to_numpy(), None)
@@ -196,29 +200,30 @@ def _are_within(least: xr.Variable, greatest: xr.Variable, floor: float) -> bool
 
 
 def _impossible_values(columns: Variables, nonnegative: bool) -> xr.Variable:
-    ends = {name: columns.get(name, columns["l1"]) for name in ("sample_min", "sample_max")}
+    """Flag the sites whose least or greatest value is impossible."""
+    sample_range = {name: columns.get(name, columns["l1"]) for name in ("sample_min", "sample_max")}
     floor = 0 if nonnegative else -HUGE
-    if _are_within(ends["sample_min"], ends["sample_max"], floor):
+    if _are_within(sample_range["sample_min"], sample_range["sample_max"], floor):
         return xr.Variable((), STATUS_TYPE(0))
-    return cellwise(_impossible_value, ends, _STATUS, floor=floor)["status"]
+    return cellwise(_impossible_value, sample_range, _STATUS, floor=floor)["status"]
 
 
 def _impossible_value(row: Cells, floor: float) -> Array:
-    """Infinite values have a bit of their own."""
+    """Flag the cells with an impossible finite value. Infinite ones have a bit of their own."""
     least, greatest = row["sample_min"], row["sample_max"]
     wrong = ((least < floor) | (greatest >= HUGE)) & np.isfinite(greatest - least)
     return flag(wrong, Status.IMPOSSIBLE_VALUE)
 
 
 def _impossible_level(cells: Cells) -> Array:
-    """An infinite quantile only says that the family has no bound."""
+    """Flag the impossible levels. An infinite one only says that the family has no bound."""
     level, size = cells["level"], np.abs(cells["level"])
     wrong = ((level < 0) & (cells["nonnegative"] == 1)) | ((size >= HUGE) & (size < np.inf))
     return flag(wrong, Status.IMPOSSIBLE_LEVEL)
 
 
 def _away_by_values(values: Array, sign: int, **row: Array) -> Array:
-    """The spacing of the least peaks shows how much of a gap rounding can explain."""
+    """Flag peaks that start away from their threshold, by more than their rounding explains."""
     widest = np.full(len(values), _WIDEST_GAP)
     for i in np.flatnonzero(_away_from_threshold(row, sign, 0)):
         least = np.unique(sign * values[i, np.isfinite(values[i])])[:5]
@@ -229,19 +234,20 @@ def _away_by_values(values: Array, sign: int, **row: Array) -> Array:
 
 
 def _away_from_threshold(row: Cells, sign: int, widest: Array | float = _WIDEST_GAP) -> Array:
+    """Flag the cells whose nearest peak lies beyond the threshold, or too far short of it."""
     gap = (row["nearest"] - row["threshold"]) / np.abs(row["l1"] - row["nearest"]) * sign
     unlikely = (1 + gap) ** (1 - row["n"]) < _LEAST_CHANCE
     wrong = (gap < -1e-4) | ((gap > widest) & (gap < np.inf) & unlikely)
     return flag(wrong, Status.AWAY_FROM_THRESHOLD)
 
 
-def _lacks_blocks(values: Array, months: Array) -> Array:
-    """Some block of the year never has a value, though another has three."""
+def _flag_absent_blocks(values: Array, months: Array) -> Array:
+    """Flag the cells in which a block of the year never has a value, though another has three."""
     counts = [np.count_nonzero(~np.isnan(values[:, months == m]), 1) for m in np.unique(months)]
     return flag((np.min(counts, 0) == 0) & (np.max(counts, 0) >= 3), Status.NOT_ANNUAL)
 
 
-def _seasonal(values: Array, months: Array) -> Array:
+def _flag_seasonal(values: Array, months: Array) -> Array:
     """Test whether the blocks of the year differ, by the variance of ranks (Conover 1999)."""
     from scipy import stats  # slow to load
 
@@ -257,25 +263,26 @@ def _seasonal(values: Array, months: Array) -> Array:
     return flag(special.fdtrc(blocks - 1, n - blocks, ratio) < _SEASONS_BY_CHANCE, Status.SEASONAL)
 
 
-def _persistent(values: Array, median: Array) -> Array:
-    """Wald and Wolfowitz's (1940) runs above the median, as a correlation at lag 1."""
-    pairs, above, crossings = _crossings(np.ascontiguousarray(values), np.array(median))
+def _flag_persistent(values: Array, median: Array) -> Array:
+    """Flag persistent series, by Wald and Wolfowitz's (1940) runs above the median."""
+    pairs, above, crossings = _count_crossings(np.ascontiguousarray(values), np.array(median))
     correlation = 1 - crossings / (2 * above * (1 - above / pairs))
     sure = (pairs >= _FEWEST_TO_TEST - 1) & (correlation > np.maximum(5 / np.sqrt(pairs), 0.2))
     return flag(sure & (crossings > 1), Status.NOT_ANNUAL)  # a sorted list crosses once
 
 
 @compiled
-def _crossings(values: Array, median: Array) -> Array:
+def _count_crossings(values: Array, median: Array) -> Array:
+    """Count each row's adjacent pairs, those that end above the median, and those that cross it."""
     counts = np.zeros((3, len(values)))
     for i in range(len(values)):
         pairs = above = crossings = 0
         for t in range(1, values.shape[1]):
             before, value = values[i, t - 1], values[i, t]
-            known = (before == before) & (value == value)
-            pairs += known
-            above += known & (value > median[i])
-            crossings += known & ((value > median[i]) != (before > median[i]))
+            is_pair = (before == before) & (value == value)
+            pairs += is_pair
+            above += is_pair & (value > median[i])
+            crossings += is_pair & ((value > median[i]) != (before > median[i]))
         counts[0, i], counts[1, i], counts[2, i] = pairs, above, crossings
     return counts
 

@@ -52,8 +52,8 @@ def over_durations(
 
     ``reduce`` takes the sums, and their length in time steps.
     """
-    given: Any = duration if np.ndim(duration) else [duration]  # type: ignore[arg-type]
-    windows = [intervals.steps_in(each) for each in given]
+    durations: Any = duration if np.ndim(duration) else [duration]  # type: ignore[arg-type]
+    windows = [intervals.steps_in(each) for each in durations]
     if not windows or len(set(windows)) < len(windows):
         raise InputError(f"duration needs one or more different durations, not {duration!r}.")
     parts = [
@@ -62,12 +62,12 @@ def over_durations(
     ]
 
     labels, attrs = np.array(windows), {"long_name": "duration", "statistic": statistic}
-    if np.asarray(given).dtype.kind in "iu":
+    if np.asarray(durations).dtype.kind in "iu":
         attrs["long_name"] += " in time steps"
     else:
         labels = np.round(labels * intervals.step).astype("m8[us]").astype("m8[ns]")
     values, coord = xr.Variable.concat(parts, "duration"), xr.Variable("duration", labels, attrs)
-    return (values, coord) if given is duration else (values[0], coord[0])
+    return (values, coord) if durations is duration else (values[0], coord[0])
 
 
 def window_attrs(

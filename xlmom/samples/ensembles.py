@@ -60,63 +60,66 @@ def ensemble(
         runs = {leaf.relative_to(runs): leaf.to_dataset() for leaf in runs.leaves if leaf.data_vars}
     if not isinstance(runs, Mapping) or not runs:
         raise InputTypeError("Give the runs by name, as in {'A': first, 'B': second}.")
-    arrays = {name: _by_year(name, own, var) for name, own in runs.items()}
+    arrays = {name: _index_by_year(name, run, var) for name, run in runs.items()}
     first = next(iter(arrays.values()))
     if dim in first.dims:
         raise InputError(f"The runs have a dimension {dim!r} already. Give another dim=.", "dim")
-    for name, own in arrays.items():
-        _check(name, own, first)
+    for name, run in arrays.items():
+        _check_run(name, run, first)
     parts = [
-        convert_units(own, first.attrs.get("units")).assign_attrs(first.attrs)
-        for own in arrays.values()
+        convert_units(run, first.attrs.get("units")).assign_attrs(first.attrs)
+        for run in arrays.values()
     ]
     names = xr.DataArray(np.array(list(runs), object), dims=[dim], name=dim)
-    parts = [own.drop_vars([n for n in own.coords if not _shared(n, parts)]) for own in parts]
+    parts = [run.drop_vars([n for n in run.coords if not _is_shared(n, parts)]) for run in parts]
     return xr.concat(parts, names, coords="minimal", compat="override", join="outer").rename(
         first.name
     )
 
 
-def _shared(name: object, parts: list[xr.DataArray]) -> bool:
-    """A label such as the height of one model must not pass for that of all."""
+def _is_shared(name: object, parts: list[xr.DataArray]) -> bool:
+    """Tell whether all runs agree in a coordinate, so that one's height does not pass for all."""
     if name in parts[0].indexes:
         return True
     return all(
-        name in own.coords and own[name].variable.equals(parts[0][name].variable) for own in parts
+        name in part.coords and part[name].variable.equals(parts[0][name].variable)
+        for part in parts
     )
 
 
-def _by_year(name: str, data: Data, var: str | None) -> xr.DataArray:
+def _index_by_year(name: str, data: Data, var: str | None) -> xr.DataArray:
+    """Label a run's annual values by their years, which mean the same in every calendar."""
     array, (time, *_) = choose_sample(data, None, var)
     labels = time_labels(array, time)
     if are_peaks(array) or labels is None or len(np.unique(labels["year"])) < array.sizes[time]:
         raise InputError(
             f"{name!r} needs one dated value a year. Take block_maxima() or annual means first."
         )
-    array = array.drop_vars([n for n, own in array.coords.items() if time in own.dims])
+    array = array.drop_vars([n for n, coord in array.coords.items() if time in coord.dims])
     return array.rename({time: "year"}).assign_coords(year=labels["year"])
 
 
-def _check(name: str, own: xr.DataArray, first: xr.DataArray) -> None:
-    if set(own.dims) != set(first.dims):
-        raise InputError(f"{name!r} runs along {quote(own.dims)}, not {quote(first.dims)}.")
-    if own.attrs.get(BLOCK_EXTREME) != first.attrs.get(BLOCK_EXTREME):
+def _check_run(name: str, run: xr.DataArray, first: xr.DataArray) -> None:
+    """Refuse a run that differs from the first in its dimensions, extremes, units or grid."""
+    if set(run.dims) != set(first.dims):
+        raise InputError(f"{name!r} runs along {quote(run.dims)}, not {quote(first.dims)}.")
+    if run.attrs.get(BLOCK_EXTREME) != first.attrs.get(BLOCK_EXTREME):
         raise InputError(f"{name!r} does not hold the same kind of extremes as the first run.")
-    if ("units" in own.attrs) != ("units" in first.attrs):
+    if ("units" in run.attrs) != ("units" in first.attrs):
         raise InputError(f"Of {name!r} and the first run, only one has units. Give both theirs.")
-    units = own.attrs.get("units"), first.attrs.get("units")
+    units = run.attrs.get("units"), first.attrs.get("units")
     alike = None in units or conversion(*units) == Conversion()
-    if not alike and kind_of(units[0]) == "temperature" and BLOCK_EXTREME not in own.attrs:
+    if not alike and kind_of(units[0]) == "temperature" and BLOCK_EXTREME not in run.attrs:
         raise InputError(  # they could be anomalies, which take no offset
             f"{name!r} is in {units[0]!r}, and the first run in {units[1]!r}. Convert one."
         )
-    for dim in (dim for dim in own.dims if dim != "year"):
-        labelled = dim in own.indexes and dim in first.indexes
-        if labelled and own[dim].dtype.kind != "f":  # members or stations, which may differ
+    for dim in (dim for dim in run.dims if dim != "year"):
+        labelled = dim in run.indexes and dim in first.indexes
+        if labelled and run[dim].dtype.kind != "f":  # members or stations, which may differ
             continue
         placing = [n for n, c in first.coords.items() if dim in c.dims and c.dtype.kind == "f"]
-        same = all(n in own.coords and own[n].variable.equals(first[n].variable) for n in placing)
-        if not same or own.sizes[dim] != first.sizes[dim]:
+        same = all(n in run.coords and run[n].variable.equals(first[n].variable) for n in placing)
+        if not same or run.sizes[dim] != first.sizes[dim]:
             raise InputError(
                 f"Along {dim!r}, {name!r} differs from the first run. Put the models on one grid, "
                 "or label their members."
@@ -126,31 +129,35 @@ def _check(name: str, own: xr.DataArray, first: xr.DataArray) -> None:
 def summary(
     data: Data, dim: str, no_change: float | None, min_agreement: float, var: str | None
 ) -> xr.Dataset:
+    """Give the median and range of the models' results, and how far they agree in sign."""
     array = only_array(data, var)
     if min_agreement != 1:
         min_agreement = require_share(min_agreement, "min_agreement")
     named_dims(array, dim, "dim")
     if no_change is None:
-        described = str(array.attrs.get("long_name", ""))
-        no_change = float(array.name in _RATIOS or described.endswith("after over before"))
-    found = along(_summary, array.variable, [dim], floats(_SUMMARY), no_change=no_change)
+        long_name = str(array.attrs.get("long_name", ""))
+        no_change = float(array.name in _RATIOS or long_name.endswith("after over before"))
+    statistics = along(
+        _summarise_rows, array.variable, [dim], floats(_SUMMARY), no_change=no_change
+    )
     variables, name = {}, array.attrs.get("long_name", array.name or "the values")
     for key, text in _SUMMARY.items():
         attrs = {k: array.attrs[k] for k in ("units", "grid_mapping") if k in array.attrs}
         attrs |= {"units": "1"} if key in ("count", "agreement") else {}
-        variables[key] = with_attrs(found[key], attrs | {"long_name": f"{name}: {text}"})
-    agree = (found["agreement"] >= min_agreement - 1e-9) & (found["count"] > 1)
+        variables[key] = with_attrs(statistics[key], attrs | {"long_name": f"{name}: {text}"})
+    agree = (statistics["agreement"] >= min_agreement - 1e-9) & (statistics["count"] > 1)
     variables["agree"] = with_attrs(
         agree, {"long_name": f"{100 * min_agreement:g} % agree in sign"}
     )
     coords = coords_without(array, [dim])
     if "status" in array.coords and dim in array["status"].dims:
-        bits = along(_joined_status, array["status"].variable, [dim], {"status": STATUS_TYPE})
+        bits = along(_merge_status, array["status"].variable, [dim], {"status": STATUS_TYPE})
         coords = coords.assign(status=with_attrs(bits["status"], status_attrs()))
     return xr.Dataset(variables, coords).rename(count=f"n_{dim}s")
 
 
-def _summary(rows: Array, no_change: float) -> Cells:
+def _summarise_rows(rows: Array, no_change: float) -> Cells:
+    """Give the median, range, count and agreement of each row of cells × models."""
     count = np.count_nonzero(~np.isnan(rows), axis=1).astype(float)
     most = np.maximum((rows > no_change).sum(axis=1), (rows < no_change).sum(axis=1))
     with warnings.catch_warnings(action="ignore"):  # of rows without values
@@ -162,11 +169,11 @@ def _summary(rows: Array, no_change: float) -> Cells:
         count,
         most / count,
     )
-    return {name: own.astype(float) for name, own in zip(_SUMMARY, columns, strict=True)}
+    return {name: column.astype(float) for name, column in zip(_SUMMARY, columns, strict=True)}
 
 
-def _joined_status(rows: Array) -> Array:
-    """The caveats of those that have numbers, or else the faults."""
+def _merge_status(rows: Array) -> Array:
+    """Merge the caveats of the models that have numbers, or the faults if none has any."""
     faulty = rows & int(FAULTS) > 0
     counted = ~faulty | faulty.all(axis=1, keepdims=True)
     return np.bitwise_or.reduce(np.where(counted, rows, 0), axis=1).astype(STATUS_TYPE)

@@ -1,6 +1,6 @@
 """What a fit needs to know of a sample of peaks.
 
-The years behind the peaks of a record that is kept for only a part of the year.
+That is their threshold and the years behind them, also of a record that is kept for one season.
 """
 
 from collections.abc import Hashable, Sequence
@@ -34,7 +34,7 @@ _CELLS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class Peaks:
-    """Troughs are fitted as the peaks of the negated values, and this describes those."""
+    """What a fit knows of its peaks. Troughs are described as the peaks of the negated values."""
 
     #: −1 for troughs.
     sign: int
@@ -51,20 +51,23 @@ class Peaks:
         return signed_power(self.threshold, self.power)
 
     def check(self, family: Family) -> None:
+        """Refuse a family that cannot start at a threshold."""
         if not family.shifts:
             raise InputError(f"{family.name} cannot start at a threshold. For peaks, try 'gpa'.")
 
 
 def signed_power(values: xr.Variable, power: float) -> xr.Variable:
+    """Raise the sizes of the values to a power, and keep their signs."""
     return values if power == 1 else abs(values) ** power * (1 - 2 * (values < 0))
 
 
 def are_peaks(data: xr.DataArray | xr.Dataset) -> bool:
+    """Tell whether the data are peaks over a threshold, by the coordinates that those have."""
     return {"threshold", "observed"} <= set(data.coords)
 
 
 def observed_years(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variable | None:
-    """The years behind each site's peaks; None if the sample is not one of peaks.
+    """Give the years behind each site's peaks, or None if the sample is not one of peaks.
 
     A record of one season a year has as many years as seasons.
     """
@@ -94,46 +97,46 @@ def observed_years(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.Variabl
 
 
 def threshold_of(sample: xr.DataArray, columns: Variables) -> xr.Variable:
-    """In the units of the peaks, which may have been converted without it."""
+    """Give the threshold in the units of the peaks, which may have been converted without it."""
     threshold, units = sample["threshold"].variable, sample.attrs.get("units")
     if units is None or threshold.attrs.get("units", units) == units:
         return threshold
-    own = in_units(sample["threshold"], units, "The threshold of these peaks").variable
+    converted = in_units(sample["threshold"], units, "The threshold of these peaks").variable
     # Or with it, or only their units were corrected: arithmetic leaves the attribute as it was.
     nearest = columns["sample_max" if sample.attrs.get(BLOCK_EXTREME) == "min" else "sample_min"]
-    found = xr.where(abs(nearest - threshold) < abs(nearest - own), threshold, own)
-    return with_attrs(found, own.attrs)
+    likelier = xr.where(abs(nearest - threshold) < abs(nearest - converted), threshold, converted)
+    return with_attrs(likelier, converted.attrs)
 
 
 def calendar_years(sample: xr.DataArray, dims: Sequence[Hashable]) -> Array:
-    """A number for the year of each value, in the order of the stacked dimensions."""
+    """Give a number for the year of each value, in the order of the stacked dimensions."""
     numbers = np.zeros(1, int)
     for dim in dims:
         dates = date_index(sample, dim)
-        own = np.arange(sample.sizes[dim]) if dates is None else np.asarray(dates.year)
-        numbers = np.add.outer(numbers * (np.ptp(own) + 1), own - own.min()).ravel()
+        years = np.arange(sample.sizes[dim]) if dates is None else np.asarray(dates.year)
+        numbers = np.add.outer(numbers * (np.ptp(years) + 1), years - years.min()).ravel()
     return numbers
 
 
 def negate_columns(columns: Variables) -> Variables:
-    """The columns of a table for the negated values."""
+    """Turn the columns of a table of L-moments into those of the negated values."""
     swapped = {"sample_min": "sample_max", "sample_max": "sample_min"}
     odd = ("l1", "lcv", "t3", "t5", "sample_median", *swapped)
     return {swapped.get(name, name): -v if name in odd else v for name, v in columns.items()}
 
 
 def excess_columns(columns: Variables, threshold: xr.Variable) -> Variables:
-    """The columns of a table for the excess over a threshold."""
-    moved = ("l1", "sample_min", "sample_median", "sample_max")
-    return {name: v - threshold if name in moved else v for name, v in columns.items()}
+    """Turn the columns of a table of L-moments into those of the excess over a threshold."""
+    shifted = ("l1", "sample_min", "sample_median", "sample_max")
+    return {name: v - threshold if name in shifted else v for name, v in columns.items()}
 
 
 def effective_years(
     observed: xr.Variable, peaks: xr.Variable | None, time: Hashable, dates: DateIndex
 ) -> xr.Variable:
-    """The count of the peaks over their yearly rate. ``observed`` is the years of each value.
+    """Give the years that turn a count of peaks into their rate, from each value's ``observed``.
 
-    That is its sum, unless the same four weeks or more are missing in most years. Then the season
+    Those are its sum, unless the same four weeks or more are missing in most years. Then the season
     and the rest of the year each have their own rate. Without peaks, it counts the seasons.
     """
     starts = microseconds(first_days(np.arange(2000 * 12, 2004 * 12 + 1), dates))
@@ -142,10 +145,10 @@ def effective_years(
     days = (np.asarray(dates.month, np.intp) - 1) * 31 + np.asarray(dates.day) - 1
     span = np.ptp(microseconds(dates[[dates.argmin(), dates.argmax()]])) / DAY / lengths.sum()
     inputs = [observed] if peaks is None else [observed, peaks]
-    if any(own.chunks is not None for own in inputs):
-        inputs = [own.chunk({time: -1}) for own in inputs]
+    if any(variable.chunks is not None for variable in inputs):
+        inputs = [variable.chunk({time: -1}) for variable in inputs]
     return xr.apply_ufunc(
-        partial(_of_sites, days=days, lengths=lengths, span=span),
+        partial(_count_effective_years, days=days, lengths=lengths, span=span),
         *inputs,
         input_core_dims=[[time]] * len(inputs),
         output_dtypes=[float],
@@ -154,42 +157,43 @@ def effective_years(
     )
 
 
-def _of_sites(
+def _count_effective_years(
     observed: Array, peaks: Array | None = None, *, days: Array, lengths: Array, span: float
 ) -> Array:
+    """Compute `effective_years` for arrays with time as their last axis."""
     rows = observed.reshape(-1, len(days))
     years = rows.sum(axis=1, dtype=float)
     gappy = np.flatnonzero((years > 0) & (years < _WHOLE * span))
     for start in range(0, len(gappy), _CELLS_AT_ONCE):
         part = gappy[start : start + _CELLS_AT_ONCE]
-        times, steps = _by_day(np.ascontiguousarray(rows[part], np.float32), days)
-        closed = _closures(times, steps * lengths.sum(), lengths)
+        times, steps = _sum_by_day(np.ascontiguousarray(rows[part], np.float32), days)
+        closed = _find_closures(times, steps * lengths.sum(), lengths)
         total, rest = times.sum(axis=1), np.sum(times, axis=1, where=closed > 0)
-        seen = np.sum(closed, axis=1, where=times > 0)
+        off_season_days = np.sum(closed, axis=1, where=times > 0)
         # A few days outside the season tell nothing of the rest of the year.
-        rest[seen < _LEAST_CLOSURE] = 0
+        rest[off_season_days < _LEAST_CLOSURE] = 0
         seasons = (total - rest) / (1 - closed.sum(axis=1) / lengths.sum())
         years[part] = np.where(seasons > 1.75, seasons, total)
         if peaks is None:
             continue
         for i in np.flatnonzero((seasons > 1.75) & (rest > 0)):
-            found = ~np.isnan(peaks[np.unravel_index(part[i], peaks.shape[:-1])])
-            outside = closed[i, days[found]] > 0
-            rates = np.where(outside, seen[i] / lengths.sum() / rest[i], 1 / seasons[i])
+            is_peak = ~np.isnan(peaks[np.unravel_index(part[i], peaks.shape[:-1])])
+            outside = closed[i, days[is_peak]] > 0
+            rates = np.where(outside, off_season_days[i] / lengths.sum() / rest[i], 1 / seasons[i])
             years[part[i]] = 1 / rates.mean() if len(rates) else seasons[i]
     return years.reshape(observed.shape[:-1])
 
 
-def _closures(times: Array, steps: Array, lengths: Array) -> Array:
-    """For sites × days of the year, how much of each day lies outside the season."""
+def _find_closures(times: Array, steps: Array, lengths: Array) -> Array:
+    """Give, for sites × days of the year, how much of each day lies outside the season."""
     total = np.maximum(times.sum(axis=1, keepdims=True), 1e-300)
     usual = (times**2).sum(axis=1, keepdims=True) / total
     is_open = times > _OPEN * usual * lengths
     # Over three turns of the year, so that a closure may span its end.
     is_open, steps, length = np.tile(is_open, 3), np.tile(steps, 3), np.tile(lengths, 3)
     begins = np.cumsum(length) - length
-    ends = begins + length + np.maximum(steps - 1, 0)
-    reached = np.maximum.accumulate(np.where(is_open, ends, 0), 1)
+    covered_until = begins + length + np.maximum(steps - 1, 0)
+    reached = np.maximum.accumulate(np.where(is_open, covered_until, 0), 1)
     opens = np.minimum.accumulate(np.where(is_open, begins, np.inf)[:, ::-1], 1)[:, ::-1]
     closed = np.clip(begins + length - reached, 0, length) * ~is_open
     is_closure = (opens - reached >= _LEAST_CLOSURE) & (opens < np.inf)
@@ -197,8 +201,8 @@ def _closures(times: Array, steps: Array, lengths: Array) -> Array:
 
 
 @compiled
-def _by_day(observed: Array, days: Array) -> tuple[Array, Array]:
-    """For each day of the year: the time that was observed, and the longest step."""
+def _sum_by_day(observed: Array, days: Array) -> tuple[Array, Array]:
+    """Give the time that was observed on each day of the year, and the longest step there."""
     times, steps = np.zeros((len(observed), _DAYS)), np.zeros((len(observed), _DAYS))
     for i in range(len(observed)):
         for t in range(len(days)):

@@ -71,6 +71,7 @@ def _block_record(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def _describe_blocks(monthly: Array, months: MonthsInBlocks, sign: int) -> Array:
+    """Reduce the summaries of months to a `_block_record` for each block and site."""
     extremes, covered = monthly.reshape(2, monthly.shape[1], -1)
     blocks = np.empty((len(months.spans), extremes.shape[1]), _block_record(monthly.dtype))
     edges = np.searchsorted(months.block, np.arange(len(blocks) + 1))
@@ -101,6 +102,7 @@ def _describe_chunk(
 
 
 def _judge(blocks: Array, spans: Array, sign: int, limit: float) -> Array:
+    """Give the extremes of the blocks' records, with NaN for those that may hide a greater one."""
     extremes = np.ascontiguousarray(blocks["extreme"])
     by_site = np.ascontiguousarray(blocks).reshape(len(blocks), -1)
     gappy = np.flatnonzero(by_site["missing"].any(axis=0))
@@ -121,7 +123,7 @@ def _fill_records(
     sign: int,
     blocks: Array,
 ) -> None:
-    """A month at a time for all sites, in loops without branches, since those vectorise."""
+    """Fill the blocks' records a month at a time, in loops without branches, which vectorise."""
     sites, precision = blocks.shape[1], extremes.dtype
     greatest, peak_month = np.empty(sites, precision), np.empty(sites, np.int32)
     total, by_month = np.empty(sites), np.empty((12, sites), np.int32)

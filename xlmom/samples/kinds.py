@@ -22,13 +22,16 @@ _MOST_KINDS = 24
 def by_storm_type(
     data: Data, kinds: Kinds, other: str, dim: str | None, var: str | None
 ) -> xr.DataArray:
+    """Split a series or its peaks along a new dimension, with a label for each kind of storm."""
     series, dims = choose_sample(data, dim, var)
     if BLOCK_EXTREME in series.attrs and not are_peaks(series):
         raise InputError(
             "These are extremes of blocks, which hide the weaker kind of each block. Split the "
             "series, or its peaks(), and take block_maxima() afterwards."
         )
-    conditions, has_rest = (kinds, True) if isinstance(kinds, Mapping) else _of_labels(data, kinds)
+    conditions, has_rest = (
+        (kinds, True) if isinstance(kinds, Mapping) else _conditions_from_labels(data, kinds)
+    )
     names = [*map(str, conditions), *[other] * has_rest]
     if len(names) < 2 or len(set(names)) < len(names):
         raise InputError(
@@ -54,8 +57,9 @@ def by_storm_type(
 def split_series(
     series: xr.DataArray, time: Sequence[Hashable], number: xr.Variable, labels: xr.Variable
 ) -> xr.DataArray:
-    """``number`` is each value's position among the labels: −1 for none, and NaN if unknown.
+    """Repeat a series for each label, and keep each value under the label that it belongs to.
 
+    ``number`` is each value's position among the labels: −1 for none, and NaN if unknown.
     While another kind occurs a series is 0, and peaks are NaN. So neither has a gap there.
     """
     (dim,), values = labels.dims, xr.Variable(series.dims, series.data)
@@ -63,28 +67,30 @@ def split_series(
         raise InputError(f"These data are split along {dim!r} already.")
     each = xr.Variable(dim, np.arange(labels.size))
     inside = (each.chunk(1) if values.chunks else each) == number
-    coords, known = coords_without(series, [dim]), number.notnull() & values.notnull()
+    coords, has_kind = coords_without(series, [dim]), number.notnull() & values.notnull()
     if are_peaks(series):
         # Peaks of unknown kind take their share of the time with them, so the rates still add up.
-        share = (known.sum(time) / values.count(time).clip(min=1)).where(known.any(time), 1)
+        share = (has_kind.sum(time) / values.count(time).clip(min=1)).where(has_kind.any(time), 1)
         observed = series["observed"].variable
         scaled = (observed * share).astype(observed.dtype)
         coords = coords.assign(observed=with_attrs(scaled, observed.attrs))
         values = values.where(inside)
     else:
-        values = values.where(inside, 0).where(known)
+        values = values.where(inside, 0).where(has_kind)
     values, attrs = values.transpose(dim, *series.dims), sample_attrs(series)
     return xr.DataArray(values, coords.assign({dim: labels}), name=series.name, attrs=attrs)
 
 
-def _of_labels(data: Data, given: str | xr.DataArray) -> tuple[dict[str, xr.DataArray], bool]:
-    """A condition for each label. Also, whether some values have none."""
-    known = data.variables if isinstance(data, xr.Dataset) else data.coords
-    labels = data[given] if isinstance(given, str) and given in known else given
+def _conditions_from_labels(
+    data: Data, kinds: str | xr.DataArray
+) -> tuple[dict[str, xr.DataArray], bool]:
+    """Make a condition for each label, and tell whether some values have no label."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords
+    labels = data[kinds] if isinstance(kinds, str) and kinds in variables else kinds
     if not isinstance(labels, xr.DataArray):
         raise InputError(
             "kinds must be a dict of conditions, a DataArray of labels, or the name of one: "
-            f"{quote(known)}.",
+            f"{quote(variables)}.",
             "kinds",
         )
     require_in_memory(labels, "by_storm_type, to list the labels,")

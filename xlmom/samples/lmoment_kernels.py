@@ -1,12 +1,10 @@
-"""The row of a table of L-moments for each cell, and what is wrong with it.
+"""Sample L-moments of each cell (Hosking 1990), and the faults that make them unusable.
 
-Unbiased sample L-moments (Hosking 1990), compiled.
+The unbiased ones are compiled. A tile of cells is sorted by one fixed network of comparisons, so
+that the processor sorts as many cells at once as its vectors hold. Gaps sort last. Sums are in
+float64, of the excess over each cell's least value, so a large offset costs no digits.
 
-A tile of cells is sorted by one fixed network of comparisons, so that the processor sorts as many
-cells at once as its vectors hold. Gaps sort last. Sums are in float64, of the excess over each
-cell's least value, so a large offset costs no digits.
-
-L-moments as weights on the ordered sample: trimmed, and by plotting positions.
+Trimmed L-moments, and those by plotting positions, are weighted sums of the ordered sample.
 """
 
 from collections.abc import Callable
@@ -24,7 +22,7 @@ from xlmom.core.types import Array, Cells
 COLUMNS = ("l1", "l2", "t3", "t4", "t5", "n", "sample_min", "sample_median", "sample_max")
 OUTPUTS = dict.fromkeys((*COLUMNS, "lcv"), np.float64) | {"n": np.int32, "status": STATUS_TYPE}
 # The faults of a table that hold whatever is fitted to it.
-_KEPT = STATUS_TYPE(Status.INFINITE_VALUE | Status.OUT_OF_RANGE)
+_LASTING_FAULTS = STATUS_TYPE(Status.INFINITE_VALUE | Status.OUT_OF_RANGE)
 
 
 _TILE = 128
@@ -39,7 +37,7 @@ _ORDERS = range(1, 6)
 def sample_lmoments(
     values: Array, weights: Callable[[int], Array] | None = None, needed: int = 5
 ) -> Cells:
-    """`OUTPUTS` for each row of cells × values; unbiased unless ``weights`` are given."""
+    """Give `OUTPUTS` for each row of cells × values, unbiased unless ``weights`` are given."""
     row = unbiased_lmoments(values)
     n = row["n"] = row["n"].astype(np.int32)
     if weights is not None:
@@ -59,14 +57,15 @@ def sample_lmoments(
 
 
 def faults_of_row(row: Cells, needed: int) -> Array:
-    """Why a row of a table cannot be used by a method that needs this many values."""
+    """Flag the rows of a table that a method cannot use, if it needs so many values."""
     status = _faults(row["n"], row["l2"], needed)
     if "status" in row:
-        status |= np.nan_to_num(row["status"]).astype(STATUS_TYPE) & _KEPT
+        status |= np.nan_to_num(row["status"]).astype(STATUS_TYPE) & _LASTING_FAULTS
     return status
 
 
 def _faults(n: Array, l2: Array, needed: int) -> Array:
+    """Flag the samples that are empty, shorter than is needed, or constant."""
     present = n > 0
     return (
         flag(~present, Status.NO_DATA)
@@ -76,7 +75,7 @@ def _faults(n: Array, l2: Array, needed: int) -> Array:
 
 
 def unbiased_lmoments(values: Array) -> dict[str, Array]:
-    """`COLUMNS` for each row of cells × values. NaN is a gap."""
+    """Give `COLUMNS` for each row of cells × values, in which NaN is a gap."""
     cells, length = values.shape
     if length > _LONGEST_NETWORK:
         values, pairs = np.sort(values, axis=1), _network(0)
@@ -89,7 +88,7 @@ def unbiased_lmoments(values: Array) -> dict[str, Array]:
 
 
 def as_flat(values: Array) -> tuple[Array, bool]:
-    """Cells × values in the order of their memory, and whether that is by time.
+    """Flatten cells × values in the order of their memory, and tell whether that is by time.
 
     All inputs get one layout and one flag, so that a kernel compiles once for each precision.
     """
@@ -102,7 +101,7 @@ def as_flat(values: Array) -> tuple[Array, bool]:
 
 @lru_cache(maxsize=32)
 def _network(length: int) -> Array:
-    """The comparisons of Batcher's merge exchange (Knuth 1998, algorithm 5.2.2M)."""
+    """List the comparisons of Batcher's merge exchange (Knuth 1998, algorithm 5.2.2M)."""
     pairs: list[tuple[int, int]] = []
     top = p = 1 << max((length - 1).bit_length() - 1, 0)
     while p > 0:
@@ -118,6 +117,7 @@ def _network(length: int) -> Array:
 
 @inlined
 def load_tile(flat: Array, cells: int, start: int, by_time: bool, tile: Array, width: int) -> None:
+    """Copy ``width`` cells from ``start`` on, out of a flat array into a tile of values × cells."""
     length = len(tile)
     if by_time:
         for j in range(length):
@@ -133,6 +133,7 @@ def load_tile(flat: Array, cells: int, start: int, by_time: bool, tile: Array, w
 
 @compiled
 def _sort(tile: Array, pairs: Array, counts: Array) -> None:
+    """Sort each column of a tile by the network, with gaps last, and count its values."""
     counts[:] = 0
     for j in range(len(tile)):
         row = tile[j]
@@ -148,7 +149,7 @@ def _sort(tile: Array, pairs: Array, counts: Array) -> None:
 
 @compiled
 def _sort_bits(tile: Array, pairs: Array, counts: Array) -> None:
-    """As `_sort`, for the bits of float32, which compare twice as fast.
+    """Sort a tile as `_sort` does, by the bits of float32, which compare twice as fast.
 
     With all but the sign flipped in negative numbers, the bits are in the order of the numbers.
     """
@@ -156,26 +157,27 @@ def _sort_bits(tile: Array, pairs: Array, counts: Array) -> None:
     for j in range(len(tile)):
         row = tile[j]
         for c in range(len(row)):
-            known = np.int32(row[c] & _MAGNITUDE) <= _INFINITY
-            counts[c] += known
-            row[c] = _flipped(row[c]) if known else _INFINITY
+            has_value = np.int32(row[c] & _MAGNITUDE) <= _INFINITY
+            counts[c] += has_value
+            row[c] = _flip_negative(row[c]) if has_value else _INFINITY
     for pair in range(len(pairs)):
         low, high = tile[pairs[pair, 0]], tile[pairs[pair, 1]]
         for c in range(len(low)):
             low[c], high[c] = min(low[c], high[c]), max(low[c], high[c])
     flat = tile.reshape(-1)
     for i in range(len(flat)):
-        flat[i] = _flipped(flat[i])
+        flat[i] = _flip_negative(flat[i])
 
 
 @inlined
-def _flipped(bits: np.int32) -> np.int32:
+def _flip_negative(bits: np.int32) -> np.int32:
+    """Flip all bits but the sign of a negative number. Doing so twice undoes it."""
     return np.int32(bits ^ ((bits >> 31) & _MAGNITUDE))
 
 
 @compiled_with(fastmath={"contract"})
 def _accumulate(tile: Array, counts: Array, sums: Array) -> None:
-    """Σ j (j − 1) … (j − r + 1) x_j for r = 0 to 4, with ranks j from 0, four rows at a pass.
+    """Sum j (j − 1) … (j − r + 1) x_j for r = 0 to 4, with ranks j from 0, four rows at a pass.
 
     The sums lie at fixed offsets in one array, which shows the compiler that they do not overlap.
     """
@@ -202,7 +204,7 @@ def _accumulate(tile: Array, counts: Array, sums: Array) -> None:
 
 @compiled
 def _to_lmoments(sums: Array, least: Array, counts: Array) -> None:
-    """In place. Too few values give 0 / 0 here, and so NaN."""
+    """Turn the sums into l1, l2 and the ratios in place. Too few values give 0 / 0, and so NaN."""
     for c in range(len(least)):
         n = float(counts[c])
         b0 = sums[c] / n
@@ -221,6 +223,7 @@ def _to_lmoments(sums: Array, least: Array, counts: Array) -> None:
 def _summarise(
     flat: Array, cells: int, length: int, by_time: bool, pairs: Array, out: Array
 ) -> None:
+    """Write `COLUMNS` for all cells into ``out``, a tile at a time."""
     size = max(min(_TILE, cells), 1)
     tile = np.zeros((length, size), flat.dtype)
     counts, sums = np.empty(size, np.int32), np.empty(5 * _TILE)
@@ -246,19 +249,21 @@ def _summarise(
 
 
 def trimmed_weights(n: int, trim: tuple[int, int] = (0, 0)) -> Array:
-    """n × 5 weights for l1 to l5 (Elamir and Seheult 2003); NaN where n is too small."""
+    """Give n × 5 weights for l1 to l5 (Elamir and Seheult 2003), with NaN where n is too small."""
     low, high = trim
     weights = np.full((n, 5), np.nan)
     for r in _ORDERS:
         size = r + low + high
         if size <= n:
-            terms = ((-1) ** k * comb(r - 1, k) * _chance(n, r + low - k, size) for k in range(r))
+            terms = (
+                (-1) ** k * comb(r - 1, k) * _rank_chance(n, r + low - k, size) for k in range(r)
+            )
             weights[:, r - 1] = sum(terms) / r
     return weights
 
 
 def plotting_weights(n: int, a: float, b: float) -> Array:
-    """n × 5 weights for the plotting positions (j + a) / (n + b) (Hosking and Wallis 1997, 2.8)."""
+    """Give n × 5 weights for the positions (j + a) / (n + b) (Hosking and Wallis 1997, 2.8)."""
     positions = (np.arange(1, n + 1) + a) / (n + b)
     weights = np.stack([special.eval_sh_legendre(r - 1, positions) / n for r in _ORDERS], axis=1)
     weights[:, n:] = np.nan
@@ -266,7 +271,7 @@ def plotting_weights(n: int, a: float, b: float) -> Array:
 
 
 def weighted_lmoments(values: Array, weights: Callable[[int], Array]) -> Array:
-    """l1 to l5 for each row of cells × values. NaN sorts last, so weights go by the count."""
+    """Give l1 to l5 for each row of cells × values, by the weights for its count of values."""
     ordered = np.sort(values, axis=1)
     counts = np.count_nonzero(~np.isnan(ordered), axis=1)
     moments = np.full((len(values), 5), np.nan)
@@ -281,8 +286,8 @@ def weighted_lmoments(values: Array, weights: Callable[[int], Array]) -> Array:
     return moments
 
 
-def _chance(n: int, rank: int, size: int) -> Array:
-    """The chance that each of n ordered values has this rank in a random subsample of this size."""
+def _rank_chance(n: int, rank: int, size: int) -> Array:
+    """Give the chance that each of n ordered values has this rank in a subsample of this size."""
     j = np.arange(n, dtype=float)
     chance = np.full(n, size * comb(size - 1, rank - 1) / n)
     factors = [j - i for i in range(rank - 1)] + [n - 1 - j - i for i in range(size - rank)]

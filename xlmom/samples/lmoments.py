@@ -62,10 +62,11 @@ class LMomentEstimator:
 
     @property
     def positions(self) -> tuple[float, float]:
+        """The constants a and b of the plotting positions (j + a) / (n + b)."""
         return -0.35 if self.a is None else self.a, self.b or 0.0
 
     def weights(self) -> Callable[[int], Array] | None:
-        """The weights for a sample size; None for the plain unbiased estimator."""
+        """Give the function from a sample's size to its weights, or None if plainly unbiased."""
         one_of(self.name, "estimator", ("unbiased", "plotting_position"))
         if self.name == "unbiased":
             if self.a is not None or self.b is not None:
@@ -82,10 +83,11 @@ class LMomentEstimator:
 
 
 def trim_pair(trim: int | tuple[int, int]) -> tuple[int, int]:
-    ends = tuple(trim) if isinstance(trim, tuple | list) else (trim, trim)
-    if len(ends) != 2:
+    """Give the numbers of least and of greatest values to trim, from one number or a pair."""
+    counts = tuple(trim) if isinstance(trim, tuple | list) else (trim, trim)
+    if len(counts) != 2:
         raise InputError(f"trim takes one number, or a pair (smallest, largest), not {trim!r}.")
-    return whole_number(ends[0], "trim", 0), whole_number(ends[1], "trim", 0)
+    return whole_number(counts[0], "trim", 0), whole_number(counts[1], "trim", 0)
 
 
 def moments(
@@ -107,11 +109,11 @@ def sample_with_moments(
     columns = along(kernel, sample.variable, dims, OUTPUTS)
     # The ends of the sorted values spare a clean grid a search through all of them.
     if may_hold_codes(sample, dims, columns["sample_min"], columns["sample_max"]):
-        given, sample = sample, mask_gap_codes(sample, dims)
-        columns = columns if sample is given else along(kernel, sample.variable, dims, OUTPUTS)
-    described = describe_sample(sample)
+        unmasked, sample = sample, mask_gap_codes(sample, dims)
+        columns = columns if sample is unmasked else along(kernel, sample.variable, dims, OUTPUTS)
+    attrs = describe_sample(sample)
     variables = {
-        name: with_attrs(columns[name], attrs_for(described, *description))
+        name: with_attrs(columns[name], attrs_for(attrs, *description))
         for name, description in DESCRIPTIONS.items()
     }
     variables["status"] = with_attrs(columns["status"], status_attrs())
@@ -133,14 +135,14 @@ def sample_with_moments(
     coords = coords_without(
         sample, [*dims, *variables, *extremes.MARKS.values(), "extreme", "trimmed", "censoring"]
     ).assign(kind)
-    described |= {
+    attrs |= {
         "sample_dims": json.dumps(list(map(str, dims))),
         "sample_estimator": estimator.name,
         NONNEGATIVE: int(is_nonnegative(names_of(sample), sample.attrs.get("units"))),
     }
-    described[ARBITRARY_ZERO] = int(is_zero_arbitrary(names_of(sample), sample.attrs.get("units")))
+    attrs[ARBITRARY_ZERO] = int(is_zero_arbitrary(names_of(sample), sample.attrs.get("units")))
     if (period := period_of(sample, dims)) is not None:
-        described["sample_period"] = period
+        attrs["sample_period"] = period
     if estimator.name == "plotting_position":
-        described["sample_plotting_position"] = list(estimator.positions)
-    return sample, dims, xr.Dataset(variables, coords, described)
+        attrs["sample_plotting_position"] = list(estimator.positions)
+    return sample, dims, xr.Dataset(variables, coords, attrs)

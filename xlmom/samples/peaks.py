@@ -1,6 +1,6 @@
 """Peaks over a threshold, of labelled series.
 
-Independent peaks by runs: exceedances closer than a separation belong to one storm.
+Exceedances that lie closer together than a separation are one storm, which gives one peak.
 """
 
 from functools import partial
@@ -45,6 +45,7 @@ def peaks(
     statistic: str | None = None,
     random_gaps: bool = False,
 ) -> Data:
+    """Keep the peak of each storm over a threshold, with the time that was observed."""
     if sum(choice is not None for choice in (threshold, quantile, events_per_year)) != 1:
         raise InputError("Give one of threshold, quantile= and events_per_year=.")
     one_of(extreme, "extreme", EXTREMES)
@@ -59,12 +60,12 @@ def peaks(
         series = moving_windows(series, duration, statistic, to_units, time)
     else:
         series = convert_units(series, to_units)
-    windows = _windows(series, threshold)
+    windows = _window_lengths(series, threshold)
     step = usual_step(times)
     values = in_one_chunk(series.variable, [time])
     observed, own_step = xr.apply_ufunc(
         partial(
-            _observed,
+            _observed_years,
             axis=calendar_year_axis(dates, times, step),
             step=step / microseconds_in_year(dates),
         ),
@@ -85,7 +86,7 @@ def peaks(
         apart = apart.where(apart > windows, windows)
     runs: dict[str, Any] = {"times": times, "sign": EXTREMES[extreme]}
 
-    known = {}
+    per_cell = {}
     if quantile is not None:
         kernel = partial(quantile_threshold, p=require_share(quantile, "quantile"))
     elif events_per_year is not None:
@@ -95,14 +96,14 @@ def peaks(
                 f"{option('events_per_year')} must be positive, not {events_per_year!r}."
             )
         kernel = partial(rate_threshold, rate=events_per_year, **runs)
-        known = {"years": effective_years(observed, None, time, dates), "separation": apart}
+        per_cell = {"years": effective_years(observed, None, time, dates), "separation": apart}
     if threshold is None:
-        limit = along(kernel, values, [time], floats(["threshold"]), known)["threshold"]
+        limit = along(kernel, values, [time], floats(["threshold"]), per_cell)["threshold"]
     else:
         limit = per_site(threshold, "threshold", series.isel({time: 0}), series.attrs.get("units"))
         if values.dtype == np.float32:  # or a stored 0.1 would exceed a threshold of 0.1
             limit = limit.astype(np.float32).astype(float)
-    found = xr.apply_ufunc(
+    peak_values = xr.apply_ufunc(
         partial(storm_peaks, **runs),
         *(values, limit, apart),
         input_core_dims=[[time], [], []],
@@ -121,20 +122,21 @@ def peaks(
             observed, attrs_for({}, "time observed", "year") | {"step_seconds": step / 1e6}
         ),
     )
-    found, attrs = found.transpose(*series.dims), sample_attrs(series)
+    peak_values, attrs = peak_values.transpose(*series.dims), sample_attrs(series)
     attrs["peak_separation_seconds"] = 0.0 if separation is None else length / 1e6
     result = mark_extremes(
-        xr.DataArray(found, coords, name=series.name, attrs=attrs), extreme, time
+        xr.DataArray(peak_values, coords, name=series.name, attrs=attrs), extreme, time
     )
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
 def _are_windows(series: xr.DataArray) -> bool:
+    """Tell whether the values are sums or means from `moving_windows`."""
     return DURATION in series.coords and "statistic" in series[DURATION].attrs
 
 
-def _windows(series: xr.DataArray, threshold: PerSite | None) -> xr.Variable | None:
-    """Their lengths in microseconds, if the values are those of `moving_windows` windows."""
+def _window_lengths(series: xr.DataArray, threshold: PerSite | None) -> xr.Variable | None:
+    """Give the windows' lengths in microseconds, if the values are from `moving_windows`."""
     if not _are_windows(series) or series[DURATION].dtype.kind != "m":
         return None
     is_shared = threshold is not None and DURATION not in getattr(threshold, "dims", ())
@@ -146,8 +148,8 @@ def _windows(series: xr.DataArray, threshold: PerSite | None) -> xr.Variable | N
     return hours_in(series[DURATION]) * 3.6e9
 
 
-def _observed(values: Array, axis: BlockAxis, step: float) -> tuple[Array, Array]:
-    """The years that each value stands for, and each series' step in those of the axis."""
+def _observed_years(values: Array, axis: BlockAxis, step: float) -> tuple[Array, Array]:
+    """Give the years that each value stands for, and each series' step in steps of the axis."""
     weights, steps = value_weights(values, axis)
     weights *= np.float32(step)
     return weights, steps
@@ -156,7 +158,7 @@ def _observed(values: Array, axis: BlockAxis, step: float) -> tuple[Array, Array
 def storm_peaks(
     values: Array, threshold: Array, separation: Array, times: Array, sign: int
 ) -> Array:
-    """The first greatest value of each storm along the last axis, and NaN elsewhere."""
+    """Keep the first greatest value of each storm along the last axis, and give NaN elsewhere."""
     values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
     shape = np.broadcast_shapes(values.shape[:-1], np.shape(threshold))
     rows = np.broadcast_to(values, (*shape, len(times))).reshape(-1, len(times))
@@ -164,12 +166,12 @@ def storm_peaks(
     limits = np.array(np.broadcast_to(threshold, shape), dtype=float).ravel()
     apart = np.array(np.broadcast_to(separation, shape), dtype=np.int64).ravel()
     by_time = abs(rows.strides[0]) < abs(rows.strides[1])
-    _mark(rows, limits, times, apart, float(sign), by_time, peaks)
+    _mark_peaks(rows, limits, times, apart, float(sign), by_time, peaks)
     return peaks.reshape(*shape, len(times))
 
 
 @compiled
-def _mark(
+def _mark_peaks(
     rows: Array,
     limits: Array,
     times: Array,
@@ -178,6 +180,7 @@ def _mark(
     by_time: bool,
     peaks: Array,
 ) -> None:
+    """Write each storm's peak into ``peaks``, moving it whenever the storm brings a greater one."""
     last, top = np.full(len(rows), -1), np.zeros(len(rows), np.intp)
     outer, inner = (rows.shape[1], len(rows)) if by_time else rows.shape
     for a in range(outer):  # in the order of memory
@@ -193,63 +196,66 @@ def _mark(
 
 
 def quantile_threshold(values: Array, p: float) -> dict[str, Array]:
-    """NumPy's linear quantile of each row, which its own nanquantile takes one row at a time."""
-    found = np.empty(len(values))
-    for part in _parts(values):
+    """Give NumPy's linear quantile of each row, faster than its nanquantile, which loops."""
+    thresholds = np.empty(len(values))
+    for part in _split_rows(values):
         ordered = np.array(values[part], order="C", dtype=np.result_type(values.dtype, np.float32))
         ordered.sort(axis=1)
         last = np.maximum(np.count_nonzero(ordered == ordered, axis=1) - 1, 0)
         below, rows = (p * last).astype(np.intp), np.arange(len(last))
         low, high = ordered[rows, below].astype(float), ordered[rows, np.minimum(below + 1, last)]
-        found[part] = low + (p * last - below) * (high - low)
-    return {"threshold": found}
+        thresholds[part] = low + (p * last - below) * (high - low)
+    return {"threshold": thresholds}
 
 
 def rate_threshold(
     values: Array, years: Array, separation: Array, rate: float, times: Array, sign: int
 ) -> dict[str, Array]:
-    """The highest threshold with at least this many storms a year, or else with the most."""
-    found = np.empty(len(values))
-    for part in _parts(values):
+    """Find the highest threshold with at least ``rate`` storms a year, or else with the most."""
+    thresholds = np.empty(len(values))
+    for part in _split_rows(values):
         rows = np.array(values[part], order="C", dtype=float) * sign
         wanted = np.maximum(np.round(rate * years[part]), 1)
-        found[part] = sign * _lower_until(
+        thresholds[part] = sign * _lower_threshold(
             rows, np.argsort(-rows, axis=1), wanted, times, separation[part].astype(np.int64)
         )
-    return {"threshold": found}
+    return {"threshold": thresholds}
 
 
-def _parts(values: Array) -> list[slice]:
+def _split_rows(values: Array) -> list[slice]:
+    """Split the rows into slices that need little memory."""
     step = max(_VALUES_AT_ONCE // values.shape[1], 1)
     return [slice(start, start + step) for start in range(0, len(values), step)]
 
 
 @compiled
-def _lower_until(
+def _lower_threshold(
     rows: Array, descending: Array, wanted: Array, times: Array, separations: Array
 ) -> Array:
-    found = np.full(len(rows), np.nan)
+    """Lower each row's threshold value by value, until it has the wanted number of storms."""
+    thresholds = np.full(len(rows), np.nan)
     for i in range(len(rows)):
         above, storms, most = np.zeros(len(times), np.bool_), 0, 0
         separation = separations[i]
         for rank in range(len(times) - 1):
             t, following = descending[i, rank], rows[i, descending[i, rank + 1]]
             left, right = (
-                _nearest(above, times, t, -1, separation),
-                _nearest(above, times, t, 1, separation),
+                _nearest_exceedance(above, times, t, -1, separation),
+                _nearest_exceedance(above, times, t, 1, separation),
             )
             joined = left >= 0 and right >= 0 and times[right] - times[left] <= separation
             storms += 1 - (left >= 0) - (right >= 0) + joined
             above[t] = True
             if following < rows[i, t] and storms > most:
-                found[i], most = following, storms
+                thresholds[i], most = following, storms
             if most >= wanted[i] or np.isnan(following):
                 break
-    return found
+    return thresholds
 
 
 @compiled
-def _nearest(above: Array, times: Array, t: int, direction: int, separation: int) -> int:
+def _nearest_exceedance(above: Array, times: Array, t: int, direction: int, separation: int) -> int:
+    """Find the next exceedance from t in one direction, within the separation. −1 is none."""
     other = t + direction
     while 0 <= other < len(times) and abs(times[other] - times[t]) <= separation:
         if above[other]:

@@ -1,10 +1,8 @@
-"""Plotting positions: (rank − a) / (n + 1 − 2a), with ties at their mean rank.
+"""Plotting positions, and the moments of ordered Gumbel values on which Harris's rest.
 
-Plotting positions of labelled samples.
+A position is (rank − a) / (n + 1 − 2a), with ties at their mean rank.
 
-Moments of the order statistics of the standard Gumbel distribution, smallest first.
-
-They are integrals of positive functions by the trapezoidal rule, good to about 1e-10 for any
+The moments are integrals of positive functions by the trapezoidal rule, good to about 1e-10 for any
 sample size. The series in Harris (1996) alternate, and lose all their digits by n = 50.
 """
 
@@ -32,22 +30,24 @@ POSITIONS = {
 
 
 def position_of(ranks: Array, n: Array | int, formula: str) -> Array:
+    """Give the plotting position of ranks among n values, by a formula in `POSITIONS`."""
     return (ranks - POSITIONS[formula]) / (n + 1 - 2 * POSITIONS[formula])
 
 
 def at_positions(ordered: Array, formula: str, function: Callable[[Array], Array]) -> Array:
-    """A function of each value's position, worked out once for each whole or half rank."""
+    """Apply a function to each value's position, once for each whole or half rank."""
     n = ordered.shape[1]
     table = function(position_of(np.arange(2, 2 * n + 1) / 2, n, formula))
     return ranks_of_ordered(ordered, table)
 
 
 def plotting_positions(data: Data, formula: str, dim: Dims, var: str | None) -> xr.DataArray:
+    """Give each value of a sample its probability of non-exceedance, by its rank."""
     one_of(formula, "formula", [*POSITIONS, "harris"])
     sample, dims = choose_sample(data, dim, var)
     if formula == "harris":
-        return _harris(sample, dims)
-    found = xr.apply_ufunc(
+        return _harris_positions(sample, dims)
+    probabilities = xr.apply_ufunc(
         partial(_positions, ndim=len(dims), formula=formula),
         in_one_chunk(sample.variable, dims),
         input_core_dims=[dims],
@@ -59,20 +59,24 @@ def plotting_positions(data: Data, formula: str, dim: Dims, var: str | None) -> 
         describe_sample(sample), f"non-exceedance probability after {formula.title()}"
     )
     return xr.DataArray(
-        found.transpose(*sample.dims), coords_without(sample, []), name="probability", attrs=attrs
+        probabilities.transpose(*sample.dims),
+        coords_without(sample, []),
+        name="probability",
+        attrs=attrs,
     )
 
 
 def _positions(values: Array, ndim: int, formula: str) -> Array:
+    """Give the position of each value among those along the last ``ndim`` axes."""
     ranks = midranks(values.reshape(-1, np.prod(values.shape[-ndim:])))
     n = np.count_nonzero(~np.isnan(ranks), axis=1, keepdims=True)
     return position_of(ranks, np.maximum(n, 1), formula).reshape(values.shape)
 
 
-def _harris(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
-    """The probability of each rank's mean reduced variate (Harris 1996). Minima are mirrored."""
+def _harris_positions(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
+    """Give the probability of each rank's mean reduced variate (Harris 1996), mirroring minima."""
     sign = -1 if sample.attrs.get(BLOCK_EXTREME) == "min" else 1
-    found = xr.apply_ufunc(
+    outputs = xr.apply_ufunc(
         partial(_mean_variates, ndim=len(dims), sign=sign),
         in_one_chunk(sample.variable, dims),
         input_core_dims=[dims],
@@ -80,7 +84,7 @@ def _harris(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
         output_dtypes=[float] * 3,
         dask="parallelized",
     )
-    p, mean, weight = (own.transpose(*sample.dims) for own in found)
+    p, mean, weight = (output.transpose(*sample.dims) for output in outputs)
     coords = coords_without(sample, []).assign(
         reduced_variate=with_attrs(mean, attrs_for({}, "mean reduced variate of the rank")),
         weight=with_attrs(weight, attrs_for({}, "weight of the rank")),
@@ -90,7 +94,7 @@ def _harris(sample: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
 
 
 def _mean_variates(values: Array, ndim: int, sign: int) -> tuple[Array, Array, Array]:
-    """Ties take successive ranks, as in Harris's table 2."""
+    """Give each value's probability, mean variate and weight. Ties take successive ranks."""
     rows = sign * values.reshape(-1, np.prod(values.shape[-ndim:])).astype(float)
     order, counts = np.argsort(rows, kind="stable"), np.count_nonzero(~np.isnan(rows), axis=1)
     mean, weight = np.full((2, *rows.shape), np.nan)
@@ -105,6 +109,7 @@ def _mean_variates(values: Array, ndim: int, sign: int) -> tuple[Array, Array, A
 
 @lru_cache(maxsize=256)
 def means_and_variances(n: int) -> tuple[Array, Array]:
+    """Give the means and variances of n ordered standard Gumbel values, smallest first."""
     # exp(−y) of rank m is a sum of exponentials of rates m to n, which places and scales the nodes.
     ranks = np.arange(1.0, n + 1)
     mean, variance = (np.cumsum(ranks[::-1] ** -power)[::-1, None] for power in (1, 2))
@@ -118,7 +123,7 @@ def means_and_variances(n: int) -> tuple[Array, Array]:
 
 
 def covariances(n: int) -> Array:
-    """By Frullani's integral for the logarithm, from the Laplace transforms of exp(−y)."""
+    """Give the covariances of n ordered Gumbel values, by Frullani's integral for the logarithm."""
     step = 0.4
     s = np.exp(np.arange(-28, 28 + np.log(n), step))
     joint, transforms, inner = (
@@ -136,7 +141,7 @@ def covariances(n: int) -> Array:
 
 @lru_cache(maxsize=256)
 def blue_weights(n: int) -> Array:
-    """n × 2: the best linear unbiased estimators of location and scale (Lieblein 1974)."""
+    """Give n × 2 weights, the best linear unbiased ones for location and scale (Lieblein 1974)."""
     design = np.column_stack([np.ones(n), means_and_variances(n)[0]])
     whitened = np.linalg.solve(covariances(n), design)
     return whitened @ np.linalg.inv(design.T @ whitened)

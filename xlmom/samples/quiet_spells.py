@@ -4,10 +4,9 @@ Some records list only their wet steps, and airports report a gust only if there
 without a report was quiet, unless the same weeks of the other years make that incredible. The year
 is cut into periods of ten days, which are nearly independent of one another as single days are not.
 
-Series with very many short gaps, and what those mean for the rate of peaks.
-
-A rate takes a gap to have had storms like any other time. That is far from true if the series was
-left blank wherever it was dry or calm. Rain shows which it is by its zeros. Other series do not.
+This matters for peaks too, whose rate takes a gap to have had storms like any other time. That is
+far from true if the series was left blank wherever it was dry or calm. Rain shows which it is by
+its zeros. Other series do not.
 """
 
 from collections.abc import Hashable
@@ -102,6 +101,7 @@ def resolve_scattered_gaps(
 def _resolve_sites(
     values: Array, times: Array, step: int, axis: BlockAxis, year: float, can_be_dry: bool
 ) -> tuple[Array, Array]:
+    """Do the work of `resolve_scattered_gaps` for an array with time as its last axis."""
     in_doubt, filled = np.zeros(values.shape[:-1], bool), values
     has_value = values == values
     count = has_value.sum(axis=-1)
@@ -120,7 +120,7 @@ def _resolve_sites(
 
 
 def _share_in_short_gaps(values: Array, times: Array, step: int, axis: BlockAxis) -> float:
-    """Of the time outside long gaps. Each value stands for the series' own step."""
+    """Give the share of short gaps in the time outside long ones, by the series' own step."""
     rows = np.flatnonzero(values == values)
     observed = value_weights(values, axis)[0][rows].astype(float) * step
     gaps = np.diff(times[rows]) - observed[:-1]

@@ -18,6 +18,7 @@ _ONE = "__one__"
 def duration_ratios(
     data: Data, to: Duration, min_count: int, dim: Dims, var: str | None
 ) -> xr.Dataset:
+    """Tabulate the mean depth of each duration over that of the duration ``to``."""
     array, dims = choose_sample(data, dim, var)
     hours, base = hours_of(array, "duration_ratios()", 2), hours_in(to, "to")
     if base.ndim or not (hours == base).any():
@@ -25,15 +26,15 @@ def duration_ratios(
         raise InputError(f"to= must be one of the durations of these data: {spans}.", "to")
     values = array.variable.where(array.variable >= 0)
     depths = values if are_depths(array, array.attrs.get("units")) else values * hours
-    whole = depths[{DURATION: int((hours == base).to_numpy().argmax())}]
-    both = depths.notnull() & whole.notnull()
-    count, total = both.sum(dims), (both * whole).sum(dims)
+    base_depths = depths[{DURATION: int((hours == base).to_numpy().argmax())}]
+    both = depths.notnull() & base_depths.notnull()
+    count, total = both.sum(dims), (both * base_depths).sum(dims)
     enough = (count >= whole_number(min_count, "min_count", 1)) & (total > 0)
     ratio = depths.where(both).sum(dims) / total.where(enough)
     sites = [name for name in ratio.dims if name != DURATION]
-    found = {"ratio": ratio, "n": count, "n_sites": ratio.notnull().sum(sites)}
+    columns = {"ratio": ratio, "n": count, "n_sites": ratio.notnull().sum(sites)}
     of_all = ratio.set_dims([*ratio.dims, _ONE])  # a site on its own has no dimension
-    found |= along(_shares, of_all, [*sites, _ONE], floats(_SHARES))
+    columns |= along(_ratio_quantiles, of_all, [*sites, _ONE], floats(_SHARES))
     text = f"mean depth over that of {hours_as_text(float(base))}"
     descriptions = {
         "ratio": (text, "1"),
@@ -43,11 +44,15 @@ def duration_ratios(
         "upper_decile": ("ratio that a tenth of the sites lie above", "1"),
         "n_sites": ("sites with a ratio", "1"),
     }
-    return table_of(found, descriptions, describe_sample(array), coords_without(array, dims))
+    return table_of(columns, descriptions, describe_sample(array), coords_without(array, dims))
 
 
-def _shares(ratios: Array) -> Cells:
-    found, known = np.full((len(_SHARES), len(ratios)), np.nan), ~np.isnan(ratios).all(axis=1)
-    if known.any():
-        found[:, known] = np.nanquantile(ratios[known], list(_SHARES.values()), axis=1)
-    return dict(zip(_SHARES, found, strict=True))
+def _ratio_quantiles(ratios: Array) -> Cells:
+    """Give the median and the outer deciles of the sites' ratios, for each duration."""
+    quantiles, has_ratio = (
+        np.full((len(_SHARES), len(ratios)), np.nan),
+        ~np.isnan(ratios).all(axis=1),
+    )
+    if has_ratio.any():
+        quantiles[:, has_ratio] = np.nanquantile(ratios[has_ratio], list(_SHARES.values()), axis=1)
+    return dict(zip(_SHARES, quantiles, strict=True))

@@ -15,7 +15,7 @@ _FEWEST_STEPS = 24  # the hours of a day, or the days of a month
 
 
 def refuse_events(times: Array) -> None:
-    """A list of storms has no time step, so it does not tell how long was observed."""
+    """Refuse a list of storms, which has no step and so does not tell how long was observed."""
     if len(times) > 10 and np.median(np.diff(times)) > 7 * DAY and _even_step(times) is None:
         raise InputError(
             "These dates are weeks apart and uneven, as those of single events are, so they do not "
@@ -48,7 +48,7 @@ def refuse_lost_bounds(series: xr.DataArray, time: Hashable, blocks: Blocks) -> 
 
 
 def _even_step(times: Array) -> float | None:
-    """The interval that most rows keep, give or take the lengths of months."""
+    """Give the interval that most rows keep, give or take the lengths of months, or None."""
     intervals = np.diff(times)
     step = float(np.quantile(intervals, 0.5, method="lower"))
     return step if np.mean(np.abs(intervals - step) <= 0.12 * step) >= 0.5 else None

@@ -39,10 +39,10 @@ def undo_running_totals(
     bounds = stated_intervals(data, time)
     if bounds is not None and (np.diff(bounds[0]) == 0).any():
         totals |= {name: array for name, array in arrays.items() if is_amount(array)}
-        starts, ends = data[TIME_START].to_numpy(), data[TIME_END].to_numpy()
+        starts, stops = data[TIME_START].to_numpy(), data[TIME_END].to_numpy()
     elif totals and isinstance(dates, pd.DatetimeIndex) and _may_be_partial(dates):
         rain = max(totals.values(), key=lambda array: is_nonnegative(names_of(array), "mm"))
-        resets, ends = _find_resets(rain, time, dates), dates.to_numpy()
+        resets, stops = _find_resets(rain, time, dates), dates.to_numpy()
         if resets is None and bounds is not None:
             return data, []
         step = min(_HOUR, (dates[1:] - dates[:-1]).median())
@@ -56,7 +56,7 @@ def undo_running_totals(
         data = data.assign(amounts)
     elif amounts:
         data = amounts[data.name]
-    data = assign_bounds(data, time, np.where(runs_on, np.roll(ends, 1), starts), ends)
+    data = assign_bounds(data, time, np.where(runs_on, np.roll(stops, 1), starts), stops)
     return data, list(amounts) if runs_on.any() else []
 
 
@@ -68,7 +68,7 @@ def mark_as_amounts(array: xr.DataArray, values: Array) -> xr.DataArray:
 
 
 def _is_accumulated(array: xr.DataArray) -> bool:
-    """Tell whether it comes from a GRIB accumulation. Older files have only the name and units."""
+    """Tell whether an array is a GRIB accumulation. Older files show it only by name and units."""
     if "time: sum" in str(array.attrs.get("cell_methods")):
         return False
     is_ecmwfs_rain = array.name == "tp" and array.attrs.get("units") == "m"
@@ -76,11 +76,12 @@ def _is_accumulated(array: xr.DataArray) -> bool:
 
 
 def _may_be_partial(dates: pd.DatetimeIndex) -> bool:
-    """Tell these from the totals of months, and of days as the archives stamp them."""
+    """Tell whether the dates may be those of running totals, and not of whole days or months."""
     return (dates[1:] - dates[:-1]).median() <= _DAY and not dates.is_normalized
 
 
 def _difference(totals: xr.DataArray, time: Hashable, runs_on: Array) -> xr.DataArray:
+    """Subtract from each total the one before it, where it runs on from that one."""
     values = totals.variable
     if runs_on.any():
         values = values - values.shift({time: 1}).where(xr.Variable([time], runs_on), 0)
@@ -99,8 +100,8 @@ def _find_resets(
         return None
     moves = np.empty((2, 0))
     while moves.shape[1] < len(is_same_day) and moves.any(axis=0).sum() < _ENOUGH_CHANGES:
-        seen = moves.shape[1]
-        part = totals.isel({time: slice(seen, 2 * seen + _ENOUGH_CHANGES + 1)})
+        start = moves.shape[1]
+        part = totals.isel({time: slice(start, 2 * start + _ENOUGH_CHANGES + 1)})
         moves = np.hstack([moves, _rises_and_falls(part, time)])
     is_same_day = is_same_day[: moves.shape[1]]
     by_day, at_night = moves[:, is_same_day].sum(axis=1), moves[:, ~is_same_day].sum(axis=1)

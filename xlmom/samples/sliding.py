@@ -19,6 +19,7 @@ _HERSHFIELD = 1.13
 
 
 def to_sliding(data: Data, step: Spans, rule: str, dim: Dims, var: str | None) -> Data:
+    """Raise the maxima of fixed steps by the factor that makes them those of sliding windows."""
     one_of(rule, "rule", RULES)
     array, dims = choose_sample(data, dim, var)
     if SLIDING in array.coords:
@@ -39,16 +40,18 @@ def to_sliding(data: Data, step: Spans, rule: str, dim: Dims, var: str | None) -
     attrs = {"long_name": f"factor from fixed steps to sliding windows, by {rule.title()}"}
     coords = {SLIDING: with_attrs(factor, attrs | {"units": "1", "rule": rule})}
     if UNDOUBTED in array.coords:
-        own = array[UNDOUBTED].variable
-        coords[UNDOUBTED] = with_attrs(own * factor, own.attrs)
+        undoubted = array[UNDOUBTED].variable
+        coords[UNDOUBTED] = with_attrs(undoubted * factor, undoubted.attrs)
     raised = array.variable * factor.astype(np.result_type(array.dtype, np.float32))
-    kept = {key: value for key, value in array.attrs.items() if key not in RANGES}
-    result = xr.DataArray(raised, array.coords, name=array.name, attrs=kept).assign_coords(coords)
+    value_attrs = {key: value for key, value in array.attrs.items() if key not in RANGES}
+    result = xr.DataArray(raised, array.coords, name=array.name, attrs=value_attrs).assign_coords(
+        coords
+    )
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
 def _steps_in_window(array: xr.DataArray, step: Spans) -> xr.Variable:
-    """NaN for a duration that a site's step cannot give, and where it has no values."""
+    """Count the steps in each duration. One that a site's step cannot give must have no values."""
     step_hours = hours_in(
         match_labels(step, array) if isinstance(step, xr.DataArray) else step, "step"
     )
@@ -66,8 +69,8 @@ def _steps_in_window(array: xr.DataArray, step: Spans) -> xr.Variable:
         if wrong.any():
             first = dict(zip(wrong.dims, np.argwhere(np.atleast_1d(wrong))[0], strict=False))
             long, short = (
-                hours_as_text(float(own.isel(first, missing_dims="ignore")))
-                for own in (hours, step_hours)
+                hours_as_text(float(length.isel(first, missing_dims="ignore")))
+                for length in (hours, step_hours)
             )
             raise InputError(
                 f"The duration {long} is no whole number of steps of {short}. Give each duration "

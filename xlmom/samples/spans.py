@@ -22,7 +22,7 @@ _UNITS_IN_NAME = re.compile(r"\b(?:in |\()(seconds|minutes|min|hours|h|days)\b")
 
 
 def span_as_text(span: np.timedelta64 | timedelta) -> str:
-    """In the largest unit that it fills a whole number of times. One day is 24 h.
+    """Write a span in the largest unit that it fills a whole number of times. One day is 24 h.
 
     Examples
     --------
@@ -39,28 +39,32 @@ def span_as_text(span: np.timedelta64 | timedelta) -> str:
 
 
 def hours_as_text(hours: float) -> str:
+    """Write a number of hours as `span_as_text` does."""
     return span_as_text(timedelta(hours=float(hours)))
 
 
 def as_spans(hours: Array | float) -> Array:
-    """To the millisecond, which undoes the rounding of 1/12 hour."""
+    """Convert hours to time spans, to the millisecond, which undoes the rounding of 1/12 hour."""
     return np.round(np.asarray(hours) * 3.6e6).astype("timedelta64[ms]").astype("timedelta64[ns]")
 
 
 def hours_in(given: object, name: str = DURATION) -> xr.Variable:
-    """Of time spans, texts such as "6h", or numbers with units. A list runs along ``duration``."""
+    """Convert spans, texts such as "6h" or numbers with units to hours.
+
+    A list runs along the dimension ``duration``.
+    """
     if isinstance(given, xr.DataArray):
-        return xr.Variable(given.dims, _hours(given.to_numpy(), _units_of(given), name))
+        return xr.Variable(given.dims, _convert_to_hours(given.to_numpy(), _units_of(given), name))
     plain = in_units(given, "h", name)
     values = np.array(plain, object if isinstance(plain, list | tuple) and plain is given else None)
     if values.ndim > 1 or values.size == 0:
         raise InputError(f"{name} must be one duration, or a flat list of them.", name)
-    hours = _hours(values, None if plain is given else "h", name)
+    hours = _convert_to_hours(values, None if plain is given else "h", name)
     return xr.Variable((DURATION,) * hours.ndim, hours)
 
 
 def hours_of(data: Data, call: str, least: int = 1) -> xr.Variable:
-    """The data's own durations, of which there must be so many, all different."""
+    """Give the data's durations in hours. They must all differ, and be ``least`` or more."""
     if DURATION not in data.coords or data[DURATION].dims not in ((), (DURATION,)):
         raise InputError(
             f"{call} needs a coordinate 'duration', and these data have none. Take "
@@ -86,7 +90,7 @@ def hours_of(data: Data, call: str, least: int = 1) -> xr.Variable:
 
 
 def are_depths(data: Data, units: object) -> bool:
-    """Whether the values add up over their duration. Intensities and flows are means over it."""
+    """Tell whether the values add up over their duration, and are not means as intensities are."""
     kind, statistic = kind_of(units), data[DURATION].attrs.get("statistic")
     if kind in ("depth", "length", "volume", "intensity", "speed", "flow"):
         # Means of amounts for each step keep the units of the amounts.
@@ -102,28 +106,32 @@ def are_depths(data: Data, units: object) -> bool:
 
 
 def convert_extremes(sample: xr.DataArray, units: str | None) -> xr.DataArray:
-    """For ``to_units=``. Their durations also turn depths into intensities, and back."""
-    own = sample.attrs.get("units")
-    if DURATION not in sample.coords or {kind_of(own), kind_of(units)} != {"depth", "intensity"}:
+    """Convert extremes to other units. Their durations turn depths into intensities, and back."""
+    stated_units = sample.attrs.get("units")
+    if DURATION not in sample.coords or {kind_of(stated_units), kind_of(units)} != {
+        "depth",
+        "intensity",
+    }:
         return convert_units(sample, units)
-    hours, depths = hours_of(sample, "to_units="), are_depths(sample, own)
-    if depths != (kind_of(own) == "depth"):  # means for each step, of an unknown length
+    hours, depths = hours_of(sample, "to_units="), are_depths(sample, stated_units)
+    if depths != (kind_of(stated_units) == "depth"):  # means for each step, of an unknown length
         return convert_units(sample, units)
-    found = convert_units(sample, "mm" if depths else "mm/h")
-    values = (found.variable * hours ** (-1 if depths else 1)).data
-    found = found.copy(data=values).assign_attrs(units="mm/h" if depths else "mm")
+    converted = convert_units(sample, "mm" if depths else "mm/h")
+    values = (converted.variable * hours ** (-1 if depths else 1)).data
+    converted = converted.copy(data=values).assign_attrs(units="mm/h" if depths else "mm")
     labels = sample[DURATION].variable.copy()
     if "statistic" in labels.attrs:
         labels.attrs["statistic"] = "mean" if depths else "sum"
-    return convert_units(found.assign_coords({DURATION: labels}), units)
+    return convert_units(converted.assign_coords({DURATION: labels}), units)
 
 
 def _units_of(array: xr.DataArray) -> str | None:
+    """Give the units of an array of durations, from its attribute or else from its long name."""
     named = _UNITS_IN_NAME.search(str(array.attrs.get("long_name", "")))
     return array.attrs.get("units") or (named[1] if named else None)
 
 
-def _hours(values: Array, units: str | None, name: str) -> Array:
+def _convert_to_hours(values: Array, units: str | None, name: str) -> Array:
     if values.dtype.kind == "m":
         hours = values / _HOUR
     elif values.dtype.kind in "iuf" and (to_hours := conversion(units, "h")):
@@ -135,7 +143,7 @@ def _hours(values: Array, units: str | None, name: str) -> Array:
             name,
         )
     else:
-        each = (str(own) if isinstance(own, str) else own for own in values.flat)
+        each = (str(span) if isinstance(span, str) else span for span in values.flat)
         hours = np.reshape([duration_in_microseconds(d, name) for d in each], values.shape) / 3.6e9
     if not np.all((hours > 0) & (hours < np.inf)):
         raise InputError(f"Each {name} must be a time span longer than zero.", name)

@@ -3,8 +3,6 @@
 A series' step is read from runs of evenly spaced values, and may change along the record. A value
 stands for the time since the one before it, unless that is clearly more than a step: then a gap
 lies between them, and it stands for one step. So extra readings shorten intervals, and break none.
-
-Moving sums along the first axis.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -32,7 +30,8 @@ _TILE = 1024
 class Timeline(NamedTuple):
     """A time axis. All times and lengths are in its usual steps."""
 
-    ends: Array
+    #: When the interval of each row ends.
+    end_times: Array
     #: The length of each row's interval, if the data state it. Otherwise it is empty.
     lengths: Array
     #: Values that lie further apart than this are visits, and show no step.
@@ -80,16 +79,18 @@ def _find_lone_values(values: Array, stride: int) -> Array:
 def find_runs(flags: Array, length: int) -> Array:
     """Give the positions at which so many true flags in a row begin."""
     true = np.flatnonzero(flags)
-    starts, ends = true[: 1 - length], true[length - 1 :]
-    return starts[ends - starts < length]
+    starts, stops = true[: 1 - length], true[length - 1 :]
+    return starts[stops - starts < length]
 
 
 def window_sums(values: Array, timeline: Timeline, window: float, are_amounts: bool) -> Array:
     """Sum a series over the window that ends at each value. States count by their time."""
     sums, rows = np.full(len(values), np.nan), np.flatnonzero(~np.isnan(values))
     lengths, _ = intervals_of(rows, timeline, are_amounts)
-    known = values[rows].astype(float)
-    sums[rows] = _slide(known, timeline.ends[rows], lengths, float(window), are_amounts)
+    readings = values[rows].astype(float)
+    sums[rows] = _slide_window(
+        readings, timeline.end_times[rows], lengths, float(window), are_amounts
+    )
     return sums
 
 
@@ -110,14 +111,17 @@ def sum_to_one_step(totals: Array, timeline: Timeline) -> Array:
     if np.all(np.abs(lengths - step) <= JITTER * step):
         return kept_steps
 
-    known, ends = totals[rows].astype(float), timeline.ends[rows]
-    sums, is_finer = _slide(known, ends, lengths, step, True), steps < (1 - JITTER) * step
+    readings, end_times = totals[rows].astype(float), timeline.end_times[rows]
+    sums, is_finer = (
+        _slide_window(readings, end_times, lengths, step, True),
+        steps < (1 - JITTER) * step,
+    )
     # Sliding windows would catch more than the longer steps do, so keep to their time of day.
-    periods = np.ceil((ends - ends[steps == step][-1] - _SLACK * steps) / step)
+    periods = np.ceil((end_times - end_times[steps == step][-1] - _SLACK * steps) / step)
     sums[is_finer & (np.diff(periods, append=np.inf) == 0)] = np.nan
     # A reading out of turn fills no step, and may still be the greatest.
     is_stray = np.isnan(sums) & ~is_finer & (lengths <= (1 + JITTER) * step)
-    totals[rows] = np.where(is_stray, known, sums)
+    totals[rows] = np.where(is_stray, readings, sums)
     return kept_steps
 
 
@@ -125,11 +129,11 @@ def intervals_of(rows: Array, timeline: Timeline, are_amounts: bool) -> tuple[Ar
     """Give the length of the interval of a series' values in these rows, and its step there."""
     if len(timeline.lengths):
         return timeline.lengths[rows], timeline.lengths[rows]
-    ends = timeline.ends[rows]
-    spacing = np.diff(ends, prepend=-np.inf)
-    steps, in_runs = _routine_steps(ends, timeline.longest_step, timeline.longest_burst)
-    if 0 < in_runs < _LEAST_IN_RUNS * len(ends):
-        steps, _ = _routine_steps(ends, np.quantile(spacing[1:], 0.25), timeline.longest_burst)
+    end_times = timeline.end_times[rows]
+    spacing = np.diff(end_times, prepend=-np.inf)
+    steps, in_runs = _routine_steps(end_times, timeline.longest_step, timeline.longest_burst)
+    if 0 < in_runs < _LEAST_IN_RUNS * len(end_times):
+        steps, _ = _routine_steps(end_times, np.quantile(spacing[1:], 0.25), timeline.longest_burst)
     usual = np.where(np.isnan(steps), 1, steps)
     lengths = np.where((spacing > 0) & (spacing <= (1 + JITTER) * usual), spacing, usual)
     if are_amounts:  # if they are stamped at their start, this is the first of a longer step
@@ -138,19 +142,21 @@ def intervals_of(rows: Array, timeline: Timeline, are_amounts: bool) -> tuple[Ar
 
 
 @compiled
-def _routine_steps(ends: Array, longest_step: float, longest_burst: float) -> tuple[Array, int]:
+def _routine_steps(
+    end_times: Array, longest_step: float, longest_burst: float
+) -> tuple[Array, int]:
     """Give the step that holds up to each value. Between two runs it is the longer of theirs.
 
     Also gives the number of intervals in runs.
     """
-    runs = _even_runs(ends, longest_step)
-    steps = np.full(len(ends), np.nan)
+    runs = _even_runs(end_times, longest_step)
+    steps = np.full(len(end_times), np.nan)
     for i, (_, last, step) in enumerate(runs):
         start = runs[i - 1][1] + 1 if i else 0
-        stop = runs[i + 1][0] + 1 if i + 1 < len(runs) else len(ends)
+        stop = runs[i + 1][0] + 1 if i + 1 < len(runs) else len(end_times)
         for later in range(i + 1, len(runs)):
             first, _, later_step = runs[later]
-            if ends[first] - ends[last] > longest_burst:
+            if end_times[first] - end_times[last] > longest_burst:
                 break
             if later_step >= (1 - JITTER) * step:
                 stop = first + 1
@@ -161,12 +167,15 @@ def _routine_steps(ends: Array, longest_step: float, longest_burst: float) -> tu
 
 
 @compiled
-def _even_runs(ends: Array, longest_step: float) -> list[tuple[int, int, float]]:
+def _even_runs(end_times: Array, longest_step: float) -> list[tuple[int, int, float]]:
     """Find the first and the last value, and the step, of each run of equal intervals."""
     runs, first = [], 0
-    for last in range(1, len(ends)):
-        step = (ends[last] - ends[first]) / (last - first)
-        if last + 1 < len(ends) and abs(ends[last + 1] - ends[last] - step) <= JITTER * step:
+    for last in range(1, len(end_times)):
+        step = (end_times[last] - end_times[first]) / (last - first)
+        if (
+            last + 1 < len(end_times)
+            and abs(end_times[last + 1] - end_times[last] - step) <= JITTER * step
+        ):
             continue
         if last - first >= SHORTEST_RUN and 0 < step <= (1 + JITTER) * longest_step:
             runs.append((first, last, step))
@@ -175,23 +184,25 @@ def _even_runs(ends: Array, longest_step: float) -> list[tuple[int, int, float]]
 
 
 @compiled
-def _slide(values: Array, ends: Array, lengths: Array, window: float, are_amounts: bool) -> Array:
+def _slide_window(
+    values: Array, end_times: Array, lengths: Array, window: float, are_amounts: bool
+) -> Array:
     """Sum one series over each window that its intervals fill. Only a state's can be cut.
 
     Nothing is subtracted, so a dry spell sums to exactly 0: a window is the terms from its
     ``first`` to a ``pivot``, summed backwards once, and the ``recent`` ones after that.
     """
     terms = values if are_amounts else values * lengths
-    starts = ends - lengths
+    starts = end_times - lengths
     sums, to_pivot = np.full(len(values), np.nan), np.zeros(len(values) + 1)
     opening, first, pivot, recent = 0, 0, -1, 0.0
     for i in range(len(values)):
         if np.isnan(lengths[i]):
             opening = first = i + 1
             continue
-        if i and not abs(starts[i] - ends[i - 1]) <= _SLACK * lengths[i]:
+        if i and not abs(starts[i] - end_times[i - 1]) <= _SLACK * lengths[i]:
             opening = first = i
-        start, slack = ends[i] - window, 0.0
+        start, slack = end_times[i] - window, 0.0
         while first <= i:
             slack = _SLACK * min(lengths[first], lengths[i])
             if starts[first] >= start - slack:
@@ -213,17 +224,17 @@ def _slide(values: Array, ends: Array, lengths: Array, window: float, are_amount
 
 
 def moving_sum(values: Any, length: int) -> Any:
-    """The sum of the ``length`` rows that end at each row, of a NumPy or a dask array."""
+    """Sum the ``length`` rows that end at each row, of a NumPy or a dask array."""
     values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
     if length == 1:
         return values
     if isinstance(values, np.ndarray):
-        return _by_doubling(values, length)
+        return _sum_by_doubling(values, length)
     depth = {0: (length - 1, 0)}
-    return values.map_overlap(_by_doubling, depth, "none", length=length, meta=values._meta)
+    return values.map_overlap(_sum_by_doubling, depth, "none", length=length, meta=values._meta)
 
 
-def _by_doubling(values: Array, length: int) -> Array:
+def _sum_by_doubling(values: Array, length: int) -> Array:
     """Join sums of 1, 2, 4, ... rows. Nothing is subtracted, so a dry spell sums to exactly 0."""
     result = np.full_like(values, np.nan)
     total, rows = result[length - 1 :], max(len(values) - length + 1, 0)

@@ -1,7 +1,7 @@
 """The intervals of time that a raw series' values stand for, and sums over windows of time.
 
 On an even axis a window is a number of rows, which is quick and suits any chunks. An uneven axis,
-and a station with a longer step than its axis, need the intervals of `interval_kernels`.
+and a station with a longer step than its axis, need the intervals of `time_interval_kernels`.
 """
 
 from collections.abc import Callable, Hashable
@@ -68,13 +68,13 @@ class TimeIntervals:
         are_amounts = statistic == "sum" if are_amounts is None else are_amounts
         needs_bounds = are_amounts and not (blocks.in_months or has_given_step)
         bounds = stated_intervals(series, time) if needs_bounds else None
-        ends, lengths = blocks.times, np.empty(0)
+        end_times, lengths = blocks.times, np.empty(0)
         if bounds is not None:
             _refuse_partial_totals(np.median(bounds[1] - bounds[0]), blocks.step)
-            ends, lengths = bounds[1], (bounds[1] - bounds[0]) / blocks.step
-        ends = (ends - ends[0]) / blocks.step
+            end_times, lengths = bounds[1], (bounds[1] - bounds[0]) / blocks.step
+        end_times = (end_times - end_times[0]) / blocks.step
         timeline = Timeline(
-            ends, lengths, blocks.longest / blocks.step, _LONGEST_BURST / blocks.step
+            end_times, lengths, blocks.longest / blocks.step, _LONGEST_BURST / blocks.step
         )
         is_even = blocks.in_months or _is_even(timeline)
         # Longer steps than a day are rare, and a search for them would join all chunks in time.
@@ -89,14 +89,14 @@ class TimeIntervals:
             steps: float = whole_number(duration, "A duration in time steps", 1)
         else:
             steps = duration_in_microseconds(duration, "duration") / self.step
-            is_too_short = steps < np.diff(self.timeline.ends).min(initial=1)
+            is_too_short = steps < np.diff(self.timeline.end_times).min(initial=1)
             if self.in_months or is_too_short or (self.is_even and steps % 1):
                 step = "months" if self.in_months else timedelta(microseconds=self.step)
                 raise InputError(
                     f"The duration {duration!r} is no whole number of time steps ({step}). Give a "
                     "multiple, or a number of steps."
                 )
-        if steps > self.timeline.ends[-1] + 1:
+        if steps > self.timeline.end_times[-1] + 1:
             raise InputError(f"The duration {duration!r} is longer than the record.")
         return steps
 
@@ -139,13 +139,14 @@ class TimeIntervals:
     def _sum_rows(self, values: Array, window: int) -> Array:
         """Sum NumPy or dask rows. A window over absent rows is missing."""
         sums = moving_sum(values, window)
-        breaks = np.cumsum(np.abs(np.diff(self.timeline.ends, prepend=-1) - 1) > JITTER)
+        breaks = np.cumsum(np.abs(np.diff(self.timeline.end_times, prepend=-1) - 1) > JITTER)
         is_broken = breaks != breaks[np.maximum(np.arange(len(breaks)) - window + 1, 0)]
         if not is_broken.any():
             return sums
         return np.where(is_broken.reshape(-1, *(1,) * (sums.ndim - 1)), np.nan, sums)
 
     def _sum_intervals(self, values: Array, window: float) -> Array:
+        """Sum times × sites over a window, by intervals at the sites that have their own step."""
         sites = self._sites_with_own_steps(values)
         sums = self._sum_rows(values, int(window)) if self.is_even else values
         sums = sums.copy("K") if len(sites) else sums
@@ -156,7 +157,7 @@ class TimeIntervals:
         return sums
 
     def _sum_to_one_step(self, values: Array) -> tuple[Array, Array]:
-        """Also give each site's shortest, usual and longest step."""
+        """Sum each site's totals to one step, and give its shortest, usual and longest step."""
         sites, steps = self._sites_with_own_steps(values), np.ones((3, values.shape[1]))
         values = values.copy("K") if len(sites) else values
         for site in sites:
@@ -164,6 +165,7 @@ class TimeIntervals:
         return values, steps
 
     def _sum_and_tell(self, values: Array) -> Array:
+        """Sum each site's totals to one step, and warn if the step of any changes."""
         values, (shortest, _, longest) = self._sum_to_one_step(values)
         if (has_changed := shortest < (1 - JITTER) * longest).any():
             step = span_as_text(
@@ -206,7 +208,7 @@ def _refuse_partial_totals(length: float, spacing: float) -> None:
 
 def _is_even(timeline: Timeline) -> bool:
     """Tell whether no row comes early, and none begins a run with a longer step."""
-    spacing = np.diff(timeline.ends)
+    spacing = np.diff(timeline.end_times)
     if (spacing < 1 - JITTER).any():
         return False
     if len(timeline.lengths):

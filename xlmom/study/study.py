@@ -15,7 +15,7 @@ from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
 from xlmom.core.user_files import protect_inputs
 from xlmom.io.writers import sheets
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.io.writers.study_folder import protect_user_files, staged_study
 from xlmom.language import say, term
 from xlmom.plots.text import label_of
@@ -118,7 +118,7 @@ class Study:
 
     def write_file(self, path: Path) -> None:
         """Write the page, the workbook or the table of results, as the name's ending says."""
-        with staged(path.parent) as scratch:
+        with staging_folder(path.parent) as scratch:
             self._write(scratch / path.name)
 
     def write(self, folder: Path) -> list[str]:

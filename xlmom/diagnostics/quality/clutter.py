@@ -32,7 +32,7 @@ def flag_annual_grid(maxima: xr.DataArray, time: Hashable) -> xr.Dataset:
     is_impossible = (values < 0) & is_nonnegative(names_of(maxima), units)
     fault = xr.where(is_code, CODE, is_impossible * IMPOSSIBLE)
     untested = xr.full_like(fault, NOT_TESTED)
-    ranged = untested.where(values.isnull(), xr.where(fault > 0, FAILURE, GOOD))
+    range_flags = untested.where(values.isnull(), xr.where(fault > 0, FAILURE, GOOD))
     spatial = untested
     if is_rain(maxima):
         is_tested = values.notnull() & (fault == 0)
@@ -50,8 +50,8 @@ def flag_annual_grid(maxima: xr.DataArray, time: Hashable) -> xr.Dataset:
         )
         spatial = untested.where(~is_tested, xr.where(is_clutter, FAILURE, GOOD))
         fault = fault.where(~is_clutter, CLUTTER)
-    flags = {"range_flag": ranged, "step_flag": untested, "persistence_flag": untested}
-    flags |= {"spatial_flag": spatial, "flag": np.maximum(ranged, spatial), "fault": fault}
+    flags = {"range_flag": range_flags, "step_flag": untested, "persistence_flag": untested}
+    flags |= {"spatial_flag": spatial, "flag": np.maximum(range_flags, spatial), "fault": fault}
     meanings = {code: name for name, code in SEVERITIES.items()}
     attrs = {name: flag_values(name.replace("_", " "), meanings) for name in flags}
     attrs["fault"] = flag_values("why the value is surely false", dict(enumerate(FAULTS)))

@@ -15,10 +15,10 @@ _NO_INSTRUMENT = 1e15
 _LEAST_STUCK = 7
 
 
-def plain_faults(
+def find_site_faults(
     values: Array,
-    ranged: Array,
-    persistent: Array,
+    range_flags: Array,
+    persistence_flags: Array,
     codes: Array,
     fastest: float,
     steps: int,
@@ -29,74 +29,84 @@ def plain_faults(
     A failure of the range test from 0 to ``fastest`` is possible. ``steps`` fill a window of the
     persistence test, and are 0 if that was left out.
     """
-    x, ranged, persistent = map(_rows, (values, ranged, persistent))
+    x, range_flags, persistence_flags = map(_as_rows, (values, range_flags, persistence_flags))
     fault = np.zeros(x.shape, np.int8)
-    _of_each_site(x, ranged, persistent, fault, codes, fastest, steps, calm)
+    _mark_faults(x, range_flags, persistence_flags, fault, codes, fastest, steps, calm)
     return fault.reshape(values.shape)
 
 
-def still_in_wind(values: Array, others: Array, steps: int, calm: float) -> Array:
-    """Calms of a window or more, through winds in which the site is otherwise seldom calm.
+def find_false_calms(values: Array, neighbour_anomalies: Array, steps: int, calm: float) -> Array:
+    """Find calms of a window or more, through winds in which the site is otherwise seldom calm.
 
-    ``others`` is positive where the neighbours have more than their usual wind.
+    ``neighbour_anomalies`` are positive where the neighbours have more than their usual wind.
     """
-    found = np.zeros(values.shape, bool)
-    _still(_rows(values), _rows(others), _rows(found), max(steps, _LEAST_STUCK), calm)
-    return found
+    is_false_calm = np.zeros(values.shape, bool)
+    _mark_false_calms(
+        _as_rows(values),
+        _as_rows(neighbour_anomalies),
+        _as_rows(is_false_calm),
+        max(steps, _LEAST_STUCK),
+        calm,
+    )
+    return is_false_calm
 
 
-def _rows(array: Array) -> Array:
+def _as_rows(array: Array) -> Array:
     return np.ascontiguousarray(array).reshape(-1, array.shape[-1])
 
 
 @compiled
-def _still(x: Array, others: Array, found: Array, steps: int, calm: float) -> None:
+def _mark_false_calms(
+    x: Array, neighbour_anomalies: Array, is_false_calm: Array, steps: int, calm: float
+) -> None:
+    """Fill in `find_false_calms` for sites × times, one run of calms after another."""
     for i in range(len(x)):
         windy, missed = 0, 0
         for t, v in enumerate(x[i]):
-            windy += (others[i, t] > 0) & (v == v)
-            missed += (others[i, t] > 0) & (v <= calm)
-        start, count, own = 0, 0, 0
+            windy += (neighbour_anomalies[i, t] > 0) & (v == v)
+            missed += (neighbour_anomalies[i, t] > 0) & (v <= calm)
+        start, count, missed_in_run = 0, 0, 0
         for t in range(x.shape[1] + 1):
             if t < x.shape[1] and not x[i, t] > calm:
                 count += x[i, t] <= calm
-                own += (others[i, t] > 0) & (x[i, t] <= calm)
+                missed_in_run += (neighbour_anomalies[i, t] > 0) & (x[i, t] <= calm)
                 continue
-            seldom = 4 * (missed - own) < windy - own
-            if count >= steps and own >= max(count / 5, _LEAST_STUCK) and seldom:
+            seldom = 4 * (missed - missed_in_run) < windy - missed_in_run
+            if count >= steps and missed_in_run >= max(count / 5, _LEAST_STUCK) and seldom:
                 for s in range(start, t):
-                    found[i, s] = x[i, s] <= calm
-            start, count, own = t + 1, 0, 0
+                    is_false_calm[i, s] = x[i, s] <= calm
+            start, count, missed_in_run = t + 1, 0, 0
 
 
 @compiled
-def _of_each_site(
+def _mark_faults(
     x: Array,
-    ranged: Array,
-    persistent: Array,
+    range_flags: Array,
+    persistence_flags: Array,
     fault: Array,
     codes: Array,
     fastest: float,
     steps: int,
     calm: float,
 ) -> None:
+    """Write each site's impossible values, codes and stuck runs into ``fault``."""
     for i in range(len(x)):
         least, most = np.inf, -np.inf
         for t, v in enumerate(x[i]):
-            is_invalid = (ranged[i, t] == FAILURE) & ((v < 0) | (v > fastest))
+            is_invalid = (range_flags[i, t] == FAILURE) & ((v < 0) | (v > fastest))
             if is_invalid | (abs(v) > _NO_INSTRUMENT):
                 fault[i, t] = IMPOSSIBLE
             elif v == v:
                 least, most = min(least, v), max(most, v)
         for code in codes:
             if least - 1 < code < most + 1:
-                _code(x[i], fault[i], code, codes)
+                _mark_code(x[i], fault[i], code, codes)
         if steps:
-            _stuck(x[i], persistent[i], fault[i], steps, calm)
+            _mark_stuck(x[i], persistence_flags[i], fault[i], steps, calm)
 
 
 @compiled
-def _code(x: Array, fault: Array, code: float, codes: Array) -> None:
+def _mark_code(x: Array, fault: Array, code: float, codes: Array) -> None:
     """Mark a code that is far beyond the other values, or more common than all within a tenth."""
     same, close, beyond, single = 0, 0, 0, codes.astype(np.float32)
     for t, v in enumerate(x):
@@ -113,15 +123,17 @@ def _code(x: Array, fault: Array, code: float, codes: Array) -> None:
 
 
 @compiled
-def _stuck(x: Array, persistent: Array, fault: Array, steps: int, calm: float) -> None:
-    """Runs of one value, and of windows with a warning. Unlike a window, a run begins anywhere."""
+def _mark_stuck(x: Array, persistence_flags: Array, fault: Array, steps: int, calm: float) -> None:
+    """Mark long runs of one value, or of windows with a warning. A run may begin at any time."""
     start, last, count, warned = 0, 0, 0, False
     for t in range(len(x) + 1):
         if t < len(x):
             if np.isnan(x[t]) or fault[t] != NONE:
                 continue
-            if count and (x[t] == x[last] or min(persistent[t], persistent[last]) >= WARNING):
-                last, count, warned = t, count + 1, warned or persistent[t] >= WARNING
+            if count and (
+                x[t] == x[last] or min(persistence_flags[t], persistence_flags[last]) >= WARNING
+            ):
+                last, count, warned = t, count + 1, warned or persistence_flags[t] >= WARNING
                 continue
         if count >= _LEAST_STUCK and (warned or (count >= steps and x[last] > calm)):
             for s in range(start, last + 1):

@@ -23,12 +23,12 @@ from xlmom.diagnostics.quality import fault_kernels, kernels, spells
 from xlmom.diagnostics.quality.clutter import flag_annual_grid, is_annual_grid
 from xlmom.diagnostics.quality.kernels import Plan
 from xlmom.diagnostics.quality.limits import (
-    OF_TEST,
+    LIMITS_OF_TEST,
     SEVERITIES,
     TESTS,
     Limits,
+    choose_tests,
     fastest_possible,
-    settled,
 )
 from xlmom.language import say
 from xlmom.samples.calendar import DAY, Duration, duration_in_microseconds
@@ -56,20 +56,21 @@ def quality_flags(
     dim: str | None,
     var: str | None,
 ) -> xr.Dataset:
+    """Run the tests on each value, and give their flags, the final flag and the fault."""
     series, dims = choose_sample(data, dim, var, keep_codes=True)
     if tests is None and is_annual_grid(series, dims):
         return flag_annual_grid(series, dims[0])
     series, dates, time = sort_by_time(series, dims)
-    tests, limits = settled(preset, tests, given, series.attrs.get("units"))
+    tests, limits = choose_tests(preset, tests, given, series.attrs.get("units"))
     times, clock = elapsed_microseconds(series, time), microseconds(dates)
     step = usual_step(times) if len(times) > 1 else DAY
     # A day, as in the source, unless that holds too few values to show a stuck sensor.
-    window = _duration(limits.window, "window", DAY if 4 * step <= DAY else 5 * step)
-    gap = _duration(limits.max_gap, "max_gap", step * 3 // 2)
+    window = _duration_or_default(limits.window, "window", DAY if 4 * step <= DAY else 5 * step)
+    gap = _duration_or_default(limits.max_gap, "max_gap", step * 3 // 2)
     sites: list[Hashable] = []
     spatial = None
     if "spatial" in tests:
-        sites, spatial, limits = _neighbours(series, time, limits)
+        sites, spatial, limits = _find_neighbours(series, time, limits)
     valid, plausible = (
         (-np.inf, np.inf) if r is None else r for r in (limits.valid, limits.plausible)
     )
@@ -86,20 +87,20 @@ def quality_flags(
         else None,
         spatial,
     )
-    used = limits.of(limits._fields) | {"vouch": int(limits.vouch)}  # NetCDF has no booleans
-    used |= {
+    settings = limits.of(limits._fields) | {"vouch": int(limits.vouch)}  # NetCDF has no booleans
+    settings |= {
         "window": str(timedelta(microseconds=window)),
         "max_gap": str(timedelta(microseconds=gap)),
     }
 
     dtype = np.result_type(series.dtype, np.float32)
     values = series.variable.transpose(..., *sites, time).astype(dtype, copy=False)
-    run = partial(_on_block, plan=plan, site_ndim=len(sites))
+    run = partial(_flag_block, plan=plan, site_ndim=len(sites))
     if values.chunks is None:
-        found = run(values.data, times, clock)
+        severities = run(values.data, times, clock)
     else:
         rows = np.unique(clock // window, return_counts=True)[1].max()
-        found = _lazily(run, values, sites, times, clock, rows if plan.persistence else 1)
+        severities = _flag_lazily(run, values, sites, times, clock, rows if plan.persistence else 1)
 
     meanings = {code: name for name, code in SEVERITIES.items()}
     flags = {}
@@ -108,11 +109,11 @@ def quality_flags(
         attrs |= attrs_for(describe_sample(series), attrs["long_name"])
         del attrs["units"]
         if test in tests:
-            own = (*OF_TEST[test], *_SETTINGS.get(test, ()))
-            attrs |= {key: used[key] for key in own if key in used}
-        flags[name] = xr.Variable(values.dims, found[number], attrs).transpose(*series.dims)
-    ranged, persistent = (
-        xr.Variable(values.dims, found[i]) for i in (kernels.RANGE, kernels.PERSISTENCE)
+            setting_names = (*LIMITS_OF_TEST[test], *_SETTINGS.get(test, ()))
+            attrs |= {key: settings[key] for key in setting_names if key in settings}
+        flags[name] = xr.Variable(values.dims, severities[number], attrs).transpose(*series.dims)
+    range_flags, persistence_flags = (
+        xr.Variable(values.dims, severities[i]) for i in (kernels.RANGE, kernels.PERSISTENCE)
     )
     if is_unknown(series) and sites:
         warn(
@@ -122,13 +123,16 @@ def quality_flags(
             )
         )
     fastest = fastest_possible(given, preset, series.attrs.get("units"))
-    fault = _find_faults(series, values, ranged, persistent, times, sites, plan, fastest)
+    fault = _find_faults(
+        series, values, range_flags, persistence_flags, times, sites, plan, fastest
+    )
     flags["fault"] = fault.transpose(*series.dims)
-    about = describe_sample(series) | {"preset": preset or "none", "tests": " ".join(tests)}
-    return xr.Dataset(flags, series.coords, about)
+    flag_attrs = describe_sample(series) | {"preset": preset or "none", "tests": " ".join(tests)}
+    return xr.Dataset(flags, series.coords, flag_attrs)
 
 
 def checked_flags(flags: object, call: str) -> xr.Dataset:
+    """Return the flags, after refusing anything that `quality_flags` did not make."""
     if not isinstance(flags, xr.Dataset) or not set(NAMES) <= set(flags.data_vars):
         raise InputError(f"{call}() needs the Dataset that .lmom.quality_flags() gives.")
     if "fault" not in flags:
@@ -136,14 +140,14 @@ def checked_flags(flags: object, call: str) -> xr.Dataset:
     return refuse_empty(flags)
 
 
-def _duration(given: Duration | None, name: str, default: int) -> int:
-    return default if given is None else duration_in_microseconds(given, name)
+def _duration_or_default(duration: Duration | None, name: str, default: int) -> int:
+    return default if duration is None else duration_in_microseconds(duration, name)
 
 
-def _neighbours(
+def _find_neighbours(
     series: xr.DataArray, time: Hashable, limits: Limits
 ) -> tuple[list[Hashable], kernels.Neighbours, Limits]:
-    """The sites' dimensions, their neighbours, and the limits with the scale that was taken."""
+    """Give the sites' dimensions, their neighbours, and the limits with Barnes's scale set."""
     purpose = (
         "The spatial test (to leave it out, give "
         f"{option('tests', ['range', 'step', 'persistence'])})"
@@ -157,33 +161,34 @@ def _neighbours(
     order = placed
     if count:
         tree = KDTree(points[placed])
-        (km, found), order = tree.query(points[placed], count + 1), placed[tree.indices]
+        (km, nearest), order = tree.query(points[placed], count + 1), placed[tree.indices]
         # Among sites at one point, a site need not come first in its own list.
-        others = np.argsort(found == np.arange(len(placed))[:, None], axis=1, kind="stable")
-        km, found = (np.take_along_axis(a, others[:, :count], 1) for a in (km, found))
+        others = np.argsort(nearest == np.arange(len(placed))[:, None], axis=1, kind="stable")
+        km, nearest = (np.take_along_axis(a, others[:, :count], 1) for a in (km, nearest))
         km = km if horizontal_coords(series)[0].kind == "projected" else arc_of(km)
         spacing = Stations(np.unique(points[placed], axis=0)).spacing()
         if limits.barnes_km is None:
             limits = limits._replace(barnes_km=barnes_scale(spacing) ** 0.5)
-        scale, reach = (
+        scale, radius = (
             limits.barnes_km or 1e-6,
             np.inf if limits.radius_km is None else limits.radius_km,
         )
-        near[placed] = np.where(km <= reach, placed[found], -1)
+        near[placed] = np.where(km <= radius, placed[nearest], -1)
         weights[placed] = np.exp(np.maximum((km[:, :1] ** 2 - km**2) / scale**2, _LEAST_LOG_WEIGHT))
     rules = limits.min_spread or 0.0, limits.min_neighbours, bool(limits.vouch)
     return list(sizes), kernels.Neighbours(near, weights, order, *rules), limits
 
 
-def _on_block(
+def _flag_block(
     values: Array, times: Array, clock: Array, plan: kernels.Plan, site_ndim: int
 ) -> Array:
+    """Run the tests on an array whose last axes are the sites' and time."""
     sites = values.shape[-1 - site_ndim : -1] if plan.spatial else values.shape[:-1]
     rows = values.reshape(-1, np.prod(sites, dtype=int), values.shape[-1])
-    return kernels.flags(rows, times, clock, plan).reshape(5, *values.shape)
+    return kernels.run_tests(rows, times, clock, plan).reshape(5, *values.shape)
 
 
-def _lazily(
+def _flag_lazily(
     run: Callable[[Array, Array, Array], Array],
     values: xr.Variable,
     sites: list[Hashable],
@@ -191,7 +196,7 @@ def _lazily(
     clock: Array,
     depth: int,
 ) -> Array:
-    """Each chunk holds all sites, and borrows ``depth`` rows from either side in time."""
+    """Run the tests on chunks that hold all sites, and borrow ``depth`` rows on either side."""
     import dask.array as da
 
     time, last = values.dims[-1], values.ndim - 1
@@ -217,8 +222,8 @@ def _lazily(
 def _find_faults(
     series: xr.DataArray,
     values: xr.Variable,
-    ranged: xr.Variable,
-    persistent: xr.Variable,
+    range_flags: xr.Variable,
+    persistence_flags: xr.Variable,
     times: Array,
     sites: Sequence[Hashable],
     plan: Plan,
@@ -230,34 +235,44 @@ def _find_faults(
     if plan.persistence:
         steps, calm = max(plan.persistence.window // step, 1), plan.persistence.calm
     plain = partial(
-        fault_kernels.plain_faults, codes=codes_for(series), fastest=fastest, steps=steps, calm=calm
+        fault_kernels.find_site_faults,
+        codes=codes_for(series),
+        fastest=fastest,
+        steps=steps,
+        calm=calm,
     )
-    fault = _over([time], plain, [values, ranged, persistent], np.int8)
+    fault = _apply_kernel([time], plain, [values, range_flags, persistence_flags], np.int8)
     if is_speed(series):
-        logs = [_over([time], spells.anomalies, [values, fault], np.float32)]
+        logs = [_apply_kernel([time], spells.anomalies, [values, fault], np.float32)]
         if plan.spatial and sites:
-            mean = partial(spells.of_neighbours, near=plan.spatial.near[:, :_NEIGHBOURS_OF_SPELLS])
-            logs.append(_over(sites, mean, logs, np.float32))
+            mean = partial(
+                spells.average_neighbours, near=plan.spatial.near[:, :_NEIGHBOURS_OF_SPELLS]
+            )
+            logs.append(_apply_kernel(sites, mean, logs, np.float32))
             if steps and calm >= 0:
-                still = partial(fault_kernels.still_in_wind, steps=steps, calm=calm)
-                dead = _over([time], still, [values, logs[1]], bool) & (fault == fault_kernels.NONE)
+                still = partial(fault_kernels.find_false_calms, steps=steps, calm=calm)
+                dead = _apply_kernel([time], still, [values, logs[1]], bool) & (
+                    fault == fault_kernels.NONE
+                )
                 fault = fault.where(~dead, np.int8(fault_kernels.STUCK))
-        wrong = _over([time], partial(spells.in_wrong_units, times=times, step=step), logs, bool)
+        wrong = _apply_kernel(
+            [time], partial(spells.find_wrong_units, times=times, step=step), logs, bool
+        )
         fault = fault.where(~wrong, np.int8(fault_kernels.WRONG_UNITS))
-    fault = fault.chunk(ranged.chunksizes) if ranged.chunks else fault
+    fault = fault.chunk(range_flags.chunksizes) if range_flags.chunks else fault
     attrs = flag_values("why the value is surely false", dict(enumerate(fault_kernels.FAULTS)))
     return xr.Variable(fault.dims, fault.data, attrs)
 
 
-def _over(
+def _apply_kernel(
     dims: Sequence[Hashable],
     kernel: Callable[..., Array],
     inputs: Sequence[xr.Variable],
     dtype: DTypeLike,
 ) -> xr.Variable:
-    """A result of the inputs' shape, from a kernel that needs all of ``dims`` as its last axes."""
+    """Apply a kernel that keeps the inputs' shape, and needs all of ``dims`` as its last axes."""
     first = in_one_chunk(inputs[0], dims)
-    found = xr.apply_ufunc(
+    output = xr.apply_ufunc(
         kernel,
         *(v.chunk(first.chunksizes) if first.chunks else v for v in inputs),
         input_core_dims=[dims] * len(inputs),
@@ -265,4 +280,4 @@ def _over(
         output_dtypes=[dtype],
         dask="parallelized",
     )
-    return found.transpose(*first.dims)
+    return output.transpose(*first.dims)

@@ -18,7 +18,7 @@ TESTS = ("range", "step", "persistence", "spatial")
 SEVERITIES = {"not_tested": -1, "good": 0, "suspect": 1, "warning": 2, "failure": 3}
 
 #: For each test: the limits that are in the data's units, of which it needs one.
-OF_TEST = {
+LIMITS_OF_TEST = {
     "range": ("valid", "plausible"),
     "step": ("max_step",),
     "persistence": ("min_std", "min_change"),
@@ -29,7 +29,7 @@ Range = tuple[float, float]
 
 
 class Limits(NamedTuple):
-    """As `quality_flags` describes them, in the data's units. None is not set."""
+    """The arguments of `quality_flags` that set its tests, in the data's units. None is not set."""
 
     valid: Range | None = None
     plausible: Range | None = None
@@ -47,10 +47,11 @@ class Limits(NamedTuple):
     vouch: bool = True
 
     def of(self, names: Iterable[str]) -> Attrs:
+        """Give those of the named limits that are set."""
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
 
-_IN_UNITS = [name for names in OF_TEST.values() for name in names]
+_IN_UNITS = [name for names in LIMITS_OF_TEST.values() for name in names]
 
 # In m/s: tables 3.3 and 3.4 of Gonçalves (2007), whose one limit of persistence serves both tests.
 _PRESETS = {
@@ -66,21 +67,21 @@ _PRESETS = {
 _FASTEST_POSSIBLE = 120
 
 
-def fastest_possible(given: Limits, preset: str | None, units: object) -> float:
+def fastest_possible(user_limits: Limits, preset: str | None, units: object) -> float:
     """Give the speed up to which a value that fails the range test may be real.
 
     A preset's range is that of one region, so it only flags. The user's own range is final.
     """
-    if preset is None or given.valid is not None:
+    if preset is None or user_limits.valid is not None:
         return -np.inf
     return _FASTEST_POSSIBLE / size_of(units, "speed", "A preset")
 
 
-def settled(
+def choose_tests(
     preset: str | None, tests: str | Sequence[str] | None, limits: Limits, units: object
 ) -> tuple[list[str], Limits]:
-    """The tests to run, and their limits in the data's units."""
-    limits = _in_own_units(limits, units)
+    """Give the tests to run and their limits: the user's, and otherwise the preset's."""
+    limits = _convert_limits(limits, units)
     if preset is not None:
         one_of(preset, "preset", _PRESETS)
         purpose = (
@@ -88,31 +89,36 @@ def settled(
             "and it"
         )
         unit = size_of(units, "speed", purpose)
-        own: Attrs = {
+        preset_limits: Attrs = {
             name: np.divide(v, unit) for name, v in _PRESETS[preset].of(_IN_UNITS).items()
         }
-        limits = _PRESETS[preset]._replace(**own | limits.of(limits._fields))
-    given = limits.of([*_IN_UNITS, "calm", "radius_km", "barnes_km"])
-    given.update({name: _checked(name, value) for name, value in given.items()})
+        limits = _PRESETS[preset]._replace(**preset_limits | limits.of(limits._fields))
+    numeric_limits = limits.of([*_IN_UNITS, "calm", "radius_km", "barnes_km"])
+    numeric_limits.update(
+        {name: _check_limit(name, value) for name, value in numeric_limits.items()}
+    )
     least = whole_number(limits.min_neighbours, "min_neighbours", 2)
     whole_number(limits.max_neighbours, "max_neighbours", least)
 
-    able = [test for test in TESTS if limits.of(OF_TEST[test])]
-    chosen = able if tests is None else [tests] if isinstance(tests, str) else list(tests)
+    possible_tests = [test for test in TESTS if limits.of(LIMITS_OF_TEST[test])]
+    chosen = possible_tests if tests is None else [tests] if isinstance(tests, str) else list(tests)
     for test in chosen:
         one_of(test, "test", TESTS)
-        if test not in able:
-            options = " or ".join(map(option, OF_TEST[test]))
-            raise InputError(f"The {test} test needs a preset, or {options}.", OF_TEST[test][0])
+        if test not in possible_tests:
+            options = " or ".join(map(option, LIMITS_OF_TEST[test]))
+            raise InputError(
+                f"The {test} test needs a preset, or {options}.", LIMITS_OF_TEST[test][0]
+            )
     if not chosen:
         raise InputError(
             f"There is nothing to test. Give a preset, or limits such as {option('valid')}.",
             "valid",
         )
-    return chosen, limits._replace(**given)
+    return chosen, limits._replace(**numeric_limits)
 
 
 def severity_of(severity: int | str) -> int:
+    """Give the code of a severity that the user has named or numbered."""
     code = SEVERITIES.get(severity) if isinstance(severity, str) else severity
     if code not in (1, 2, 3):
         raise InputError(
@@ -121,16 +127,20 @@ def severity_of(severity: int | str) -> int:
     return int(code)
 
 
-def _in_own_units(limits: Limits, units: object) -> Limits:
-    found: Attrs = {}
-    for name, given in limits.of([*_IN_UNITS, "calm", "radius_km", "barnes_km"]).items():
-        is_level = name in (*OF_TEST["range"], "calm")
-        found[name] = numbers_in(given, "km" if name.endswith("_km") else units, name, not is_level)
-    return limits._replace(**found)
+def _convert_limits(limits: Limits, units: object) -> Limits:
+    """Convert the limits that come with units to those of the data, and distances to km."""
+    converted: Attrs = {}
+    for name, limit in limits.of([*_IN_UNITS, "calm", "radius_km", "barnes_km"]).items():
+        is_level = name in (*LIMITS_OF_TEST["range"], "calm")
+        converted[name] = numbers_in(
+            limit, "km" if name.endswith("_km") else units, name, not is_level
+        )
+    return limits._replace(**converted)
 
 
-def _checked(name: str, value: ArrayLike) -> Array | float:
-    if name in OF_TEST["range"]:
+def _check_limit(name: str, value: ArrayLike) -> Array | float:
+    """Return a limit as a number or a range, and refuse one that is neither."""
+    if name in LIMITS_OF_TEST["range"]:
         if np.shape(value) != (2,) or not np.diff(value)[0] > 0:
             raise InputError(f"{name} must be a pair (least, greatest), not {value!r}.", name)
         return np.array(value, float)

@@ -1,4 +1,4 @@
-"""Which values go, and which of those that stay are in doubt."""
+"""Mask flagged values, and mark those that stay in doubt."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeAlias
@@ -23,37 +23,40 @@ Events: TypeAlias = (
 
 
 class Policy(NamedTuple):
+    """The user's choice of what to mask: from which severity, and which single events."""
+
     #: None masks what is surely false.
     severity: int | str | None
     keep: Events | None
     reject: Events | None
 
-    def applied(
+    def judge(
         self, series: xr.DataArray, flags: xr.Dataset, time: Hashable
     ) -> tuple[xr.Variable, xr.Variable]:
-        """The values to mask, and those that stay although nothing bears them out."""
-        kept, rejected = (_chosen(events, series, time) for events in (self.keep, self.reject))
+        """Mark the values to mask, and those that stay although nothing bears them out."""
+        kept, rejected = (_mark_events(events, series, time) for events in (self.keep, self.reject))
         if kept.chunks is None and rejected.chunks is None and (kept & rejected).any():
             raise InputError("An event is both kept and rejected. Choose one.")
         flag, false = flags["flag"].variable, flags["fault"].variable > NONE
         confirmed = flags["confirmed"].variable.astype(bool) if "confirmed" in flags else np.False_
         bad = false if self.severity is None else (flag >= severity_of(self.severity)) & ~confirmed
         masked = (bad & ~kept) | rejected
-        spatial, ranged, step = (
+        spatial, range_flags, step = (
             flags[f"{test}_flag"].variable for test in ("spatial", "range", "step")
         )
         # Lying two standard deviations from the neighbours is, by itself, common.
-        alone = (spatial >= WARNING) | (((ranged > GOOD) | (step > GOOD)) & (spatial != GOOD))
+        alone = (spatial >= WARNING) | (((range_flags > GOOD) | (step > GOOD)) & (spatial != GOOD))
         return masked, ((alone & ~confirmed) | false) & ~masked & ~kept
 
 
 def mask_flagged(data: Data, flags: xr.Dataset, policy: Policy, var: str | None) -> Data:
-    series, flags, time = paired(data, flags, var, "mask_flagged")
-    masked, doubtful = policy.applied(series, flags, time)
+    """Turn the values that the policy rules out into gaps, and mark those that stay in doubt."""
+    series, flags, time = align_flags(data, flags, var, "mask_flagged")
+    masked, doubtful = policy.judge(series, flags, time)
     result = series.copy(data=series.variable.where(~masked).transpose(*series.dims).data)
     mark = with_attrs(doubtful, {"long_name": "flagged, but kept as a possible storm"})
-    known = series.variable.notnull()
-    share = (masked & known).sum([time]) / known.sum([time]).clip(min=1)
+    has_value = series.variable.notnull()
+    share = (masked & has_value).sum([time]) / has_value.sum([time]).clip(min=1)
     share = with_attrs(share, {"long_name": "share of values that were masked", "units": "1"})
     result = result.drop_encoding().assign_coords({DOUBTFUL: mark, "masked_share": share})
     if policy.keep is not None and policy.severity is None:
@@ -61,9 +64,10 @@ def mask_flagged(data: Data, flags: xr.Dataset, policy: Policy, var: str | None)
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
-def paired(
+def align_flags(
     data: Data, flags: xr.Dataset, var: str | None, call: str
 ) -> tuple[xr.DataArray, xr.Dataset, Hashable]:
+    """Give the series, its flags in the same order, and the dimension of time."""
     dims = sample_dims(checked_flags(flags, call), None)
     series = choose_sample(data, dims, var, keep_codes=True)[0]
     if set(series.dims) != set(flags["flag"].dims):
@@ -71,17 +75,18 @@ def paired(
             f"The flags run along {quote(flags['flag'].dims)}, and the data along "
             f"{quote(series.dims)}. Select the same sites in both."
         )
-    return series, in_order_of(flags, series).transpose(*series.dims), dims[0]
+    return series, order_flags_like(flags, series).transpose(*series.dims), dims[0]
 
 
-def in_order_of(flags: xr.Dataset, series: xr.DataArray) -> xr.Dataset:
-    """The flags in the order of the series."""
+def order_flags_like(flags: xr.Dataset, series: xr.DataArray) -> xr.Dataset:
+    """Put the flags' sites and dates in the order of the series."""
     return xr.Dataset(
         {name: match_labels(flags[name], series).variable for name in flags}
     ).assign_coords({dim: series[dim].variable for dim in series.dims if dim in series.coords})
 
 
-def _chosen(events: Events | None, series: xr.DataArray, time: Hashable) -> xr.Variable:
+def _mark_events(events: Events | None, series: xr.DataArray, time: Hashable) -> xr.Variable:
+    """Turn a mask, a table or a list of events into a mask over the series."""
     if isinstance(events, xr.DataArray):
         if events.dtype != bool or not set(events.dims) <= set(series.dims):
             raise InputError(f"A mask of events must be boolean, along {quote(series.dims)}.")

@@ -1,4 +1,4 @@
-"""What to do with the flags: count them, and weigh those that matter."""
+"""Count the quality flags, and weigh those that change a return level."""
 
 from typing import cast
 
@@ -13,7 +13,7 @@ from xlmom.core.gap_codes import NOT_MISSING
 from xlmom.diagnostics.quality.fault_kernels import FAULTS
 from xlmom.diagnostics.quality.flags import NAMES, checked_flags
 from xlmom.diagnostics.quality.limits import SEVERITIES, TESTS
-from xlmom.diagnostics.quality.masking import Policy, in_order_of, paired
+from xlmom.diagnostics.quality.masking import Policy, align_flags, order_flags_like
 from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.model import Model
 from xlmom.models.values import return_level
@@ -23,6 +23,7 @@ from xlmom.samples.sample import Sample
 
 
 def flag_counts(data: Data) -> xr.DataArray:
+    """Count each site's values by test and by severity."""
     flags = checked_flags(data, "flag_counts")
     time = sample_dims(flags, None)
     stacked = flags[NAMES].to_dataarray("test").assign_coords(test=[*TESTS, "final"])
@@ -41,9 +42,13 @@ def review(
     min_coverage: float | None,
     var: str | None,
 ) -> pd.DataFrame:
-    series, flags, _ = paired(data, flags, var, "review")
+    """List the flagged values that would be block maxima, with their effect on a return level."""
+    series, flags, _ = align_flags(data, flags, var, "review")
     series, dates, time = sort_by_time(series, sample_dims(flags, None))
-    series, flags = series.transpose(..., time), in_order_of(flags, series).transpose(..., time)
+    series, flags = (
+        series.transpose(..., time),
+        order_flags_like(flags, series).transpose(..., time),
+    )
     # The review shows what each flagged value would do if it counted, a code too.
     with_codes = {NOT_MISSING: "all"}
     series = series.assign_attrs(with_codes)
@@ -54,7 +59,7 @@ def review(
             block_extremes(values, "max", freq, coverage, None, None, None, "sum", str(time), None),
         )
 
-    masked = policy.applied(series, flags, time)[0]
+    masked = policy.judge(series, flags, time)[0]
     flagged = (flags["flag"].variable > 0) | (flags["fault"].variable > 0) | masked
     parts = {
         "counted": maxima(series, min_coverage).notnull(),

@@ -21,7 +21,7 @@ _VALUES_FOR_MEDIAN = 4000
 
 
 class Search(NamedTuple):
-    """What makes a spell sure. The benchmark's real records fall short of each."""
+    """The limits from which a spell is surely in wrong units. Real records fall short of each."""
 
     factor: float
     days: int
@@ -43,7 +43,7 @@ _AGAINST_ITSELF = (Search(3.6, 14, 4.0),)
 
 
 def anomalies(values: Array, fault: Array) -> Array:
-    """The logarithm of each sound value over its site's median. Zero is the same in any unit."""
+    """Give the logarithm of each sound value over its site's median, with NaN for zeros."""
     with np.errstate(all="ignore"):
         logs = np.log(values, dtype=np.float32)
     np.copyto(logs, np.nan, where=(fault != 0) | (values == 0))
@@ -51,38 +51,42 @@ def anomalies(values: Array, fault: Array) -> Array:
     return logs
 
 
-def of_neighbours(own: Array, near: Array) -> Array:
-    """The mean of each site's neighbours. Here the sites' axes are the last."""
-    rows = np.ascontiguousarray(own.reshape(-1, len(near)).T)
-    return _mean_of(rows, np.ascontiguousarray(near)).T.reshape(own.shape)
+def average_neighbours(site_anomalies: Array, near: Array) -> Array:
+    """Average the anomalies of each site's neighbours. Here the sites' axes are the last."""
+    rows = np.ascontiguousarray(site_anomalies.reshape(-1, len(near)).T)
+    return _average_rows(rows, np.ascontiguousarray(near)).T.reshape(site_anomalies.shape)
 
 
-def in_wrong_units(own: Array, others: Array | None = None, *, times: Array, step: int) -> Array:
-    """From the `anomalies` of each site, and those `of_neighbours`."""
-    rows = own.reshape(-1, own.shape[-1]).copy()
-    found, searches = np.zeros(rows.shape, bool), [(rows, search) for search in _AGAINST_ITSELF]
-    if others is not None:
-        apart = rows - others.reshape(rows.shape)
-        apart -= _medians(apart)[:, None]
-        searches = [(apart, search) for search in _AGAINST_NEIGHBOURS] + searches
+def find_wrong_units(
+    site_anomalies: Array, neighbour_anomalies: Array | None = None, *, times: Array, step: int
+) -> Array:
+    """Mark the spells in wrong units, from the `anomalies` of the sites and of their neighbours."""
+    rows = site_anomalies.reshape(-1, site_anomalies.shape[-1]).copy()
+    is_wrong, searches = np.zeros(rows.shape, bool), [(rows, search) for search in _AGAINST_ITSELF]
+    if neighbour_anomalies is not None:
+        differences = rows - neighbour_anomalies.reshape(rows.shape)
+        differences -= _medians(differences)[:, None]
+        searches = [(differences, search) for search in _AGAINST_NEIGHBOURS] + searches
     for series, search in searches:
         least = max(search.days * DAY // step, _LEAST_VALUES)
-        for site, sign, start, stop in _raised(series, np.log(search.factor), least):
+        for site, sign, start, stop in _find_plateaus(series, np.log(search.factor), least):
             lasts = times[stop - 1] - times[start] + step
             if lasts >= least * step:
                 stormlike = sign > 0 and lasts < _LONGEST_STORM
-                height = _height(sign * series[site], start, stop, least, search, stormlike)
+                height = _plateau_height(sign * series[site], start, stop, least, search, stormlike)
                 # The site itself must have moved, and not its neighbours.
                 if sign * _median(rows[site, start:stop]) > height / 4:
-                    found[site, start:stop] |= ~np.isnan(rows[site, start:stop])
+                    is_wrong[site, start:stop] |= ~np.isnan(rows[site, start:stop])
                     rows[site, start:stop] = series[site, start:stop] = np.nan
-    return found.reshape(own.shape)
+    return is_wrong.reshape(site_anomalies.shape)
 
 
-def _height(d: Array, start: int, stop: int, least: int, search: Search, stormlike: bool) -> float:
-    """How far d is raised from start to stop; NaN if weather could do that."""
-    before, inside, after = (part[~np.isnan(part)] for part in np.split(d, [start, stop]))
-    others = np.concatenate([d[:start], d[stop:]])
+def _plateau_height(
+    logs: Array, start: int, stop: int, least: int, search: Search, stormlike: bool
+) -> float:
+    """Measure how far the logs are raised from start to stop. Give NaN if weather could do that."""
+    before, inside, after = (part[~np.isnan(part)] for part in np.split(logs, [start, stop]))
+    others = np.concatenate([logs[:start], logs[stop:]])
     usual, length = _median(others), min(stop - start, len(others) // 4)
     height = _median(inside) - usual
     if length < least // 2 or not height > 0.8 * np.log(search.factor):
@@ -102,9 +106,9 @@ def _height(d: Array, start: int, stop: int, least: int, search: Search, stormli
 
 
 def _medians(values: Array) -> Array:
-    """Of a long series, from values at a stride that keeps no step with the hours of the day."""
-    some = values[..., :: values.shape[-1] // _VALUES_FOR_MEDIAN // 6 * 6 + 1]
-    ordered = np.sort(some.reshape(-1, some.shape[-1]), axis=1)
+    """Give the medians along the last axis. Long series are thinned, over all hours of the day."""
+    subsample = values[..., :: values.shape[-1] // _VALUES_FOR_MEDIAN // 6 * 6 + 1]
+    ordered = np.sort(subsample.reshape(-1, subsample.shape[-1]), axis=1)
     last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=1, keepdims=True) - 1, 0)
     return at_ranks(ordered, last / 2, last).reshape(values.shape[:-1])
 
@@ -114,7 +118,8 @@ def _median(values: Array) -> float:
 
 
 @compiled
-def _mean_of(rows: Array, near: Array) -> Array:
+def _average_rows(rows: Array, near: Array) -> Array:
+    """Average, for each row, the rows that ``near`` lists for it, skipping their gaps."""
     mean, count = np.zeros_like(rows), np.zeros_like(rows[0])
     for i in range(len(rows)):
         total = mean[i]
@@ -130,12 +135,12 @@ def _mean_of(rows: Array, near: Array) -> Array:
 
 
 @compiled
-def _raised(rows: Array, shift: float, least: int) -> list[tuple[int, int, int, int]]:
-    """The site, sign, start and stop of stretches that lie nearer to ± shift than to 0.
+def _find_plateaus(rows: Array, shift: float, least: int) -> list[tuple[int, int, int, int]]:
+    """List the site, sign, start and stop of stretches that lie nearer to ± shift than to 0.
 
     They end at the peaks of Page's (1954) cumulative sum.
     """
-    found = []
+    plateaus = []
     for site in range(len(rows)):
         row, means = rows[site], _block_means(rows[site], least // 2)
         for sign in (1, -1):
@@ -144,26 +149,26 @@ def _raised(rows: Array, shift: float, least: int) -> list[tuple[int, int, int, 
                 worth_it |= sign * mean > shift / 2
             t = 0
             while worth_it and t < len(row):
-                start, stop, total, peak, seen, known = t, t, 0.0, 0.0, 0, 0
+                start, stop, total, peak, count, count_at_peak = t, t, 0.0, 0.0, 0, 0
                 while t < len(row):
                     if not np.isnan(row[t]):
                         total += min(max(sign * row[t] - shift / 2, -shift), shift)
-                        seen += 1
+                        count += 1
                     t += 1
                     if total > peak:
-                        stop, peak, known = t, total, seen
+                        stop, peak, count_at_peak = t, total, count
                     if total <= max(peak - least * shift / 2, 0):
                         break
-                if known >= max(least // 2, _LEAST_VALUES):
+                if count_at_peak >= max(least // 2, _LEAST_VALUES):
                     t = stop
-                    if peak > 0.1 * shift * known:
-                        found.append((site, sign, start, stop))
-    return found
+                    if peak > 0.1 * shift * count_at_peak:
+                        plateaus.append((site, sign, start, stop))
+    return plateaus
 
 
 @compiled
 def _block_means(values: Array, size: int) -> Array:
-    """NaN for a block of which under a quarter is known."""
+    """Average blocks of ``size`` values. A block with under a quarter of its values gives NaN."""
     means = np.empty(len(values) // size)
     for block in range(len(means)):
         total, count = 0.0, 0

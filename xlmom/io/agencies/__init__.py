@@ -531,16 +531,16 @@ LAYOUTS = (
 
 def recognise_layout(lines: Iterable[str], source: str) -> tuple[Layout, int]:
     """Find a file's layout from its first lines, and the number of the line with its header."""
-    seen, starts, rows, at = [], [], 0, 0
+    head, starts, rows, at = [], [], 0, 0
     for number, line in enumerate(normalise_lines([line]) for line in lines):
         if "," in line or not line.startswith("#"):
             starts.append((number, at))
-        seen.append(line)
+        head.append(line)
         at += len(line) + 1
         rows += not line.startswith("#") and bool(re.search(r"\d\d", line))
         if rows > _ENOUGH_ROWS:
             break
-    text = "\n".join(seen)
+    text = "\n".join(head)
     for layout in LAYOUTS:
         header = re.compile(layout.header, re.IGNORECASE | re.MULTILINE)
         number, at = next((start for start in starts if header.match(text, start[1])), (-1, 0))

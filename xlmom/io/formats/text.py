@@ -77,6 +77,7 @@ def recode_as_utf8(raw: bytes, source: str, options: Options) -> bytes:
 
 
 def _detect_encoding(raw: bytes) -> str | None:
+    """Name the encoding that fits the bytes, or return None if none of the usual ones does."""
     # Tables are no prose, so none is rejected as a mess, and valid UTF-8 is always taken as such.
     matches = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1)
     names = [match.encoding for match in matches]

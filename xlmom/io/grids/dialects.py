@@ -189,6 +189,7 @@ def arrange_stations(data: xr.Dataset) -> xr.Dataset:
 
 
 def _names_with(data: xr.Dataset, attribute: str) -> list[str]:
+    """List the variables that have an attribute."""
     return [str(name) for name, variable in data.variables.items() if attribute in variable.attrs]
 
 

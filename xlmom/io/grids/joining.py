@@ -74,6 +74,7 @@ def _label_sites(parts: Parts) -> tuple[Hashable, Parts]:
 
 
 def _only_counts(index: pd.Index | None) -> bool:
+    """Tell whether an index is absent, or merely counts from 0 or 1."""
     return index is None or any(index.equals(pd.RangeIndex(i, i + len(index))) for i in (0, 1))
 
 
@@ -268,6 +269,7 @@ def _settle_overlap(
 
 
 def _time_dim(part: xr.Dataset) -> Hashable | None:
+    """Return the dimension that has dates, if there is one."""
     return next((dim for dim in part.dims if indexed_dates(part, dim) is not None), None)
 
 

@@ -23,7 +23,7 @@ _BYTES_OF_TYPE = dict(enumerate([1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8], start=1))
 
 
 class _Store(xr.backends.NetCDF4DataStore):
-    """Unlike its parent, it takes weak references."""
+    """A store of xarray's that, unlike its parent, takes weak references."""
 
 
 _IN_USE: WeakValueDictionary[tuple[object, ...], _Store] = WeakValueDictionary()
@@ -118,10 +118,12 @@ class _Header:
             self.skip(_BYTES_OF_TYPE[self.number(4)] * self.number())
 
     def number(self, width: int = 0) -> int:
+        """Read a whole number of ``width`` bytes, by default of the version's usual width."""
         raw = self.file.read(width or self.width)
         if len(raw) < (width or self.width):
             raise EOFError
         return int.from_bytes(raw)
 
     def skip(self, size: int) -> None:
+        """Skip so many bytes, and the padding that fills them to a multiple of four."""
         self.file.seek(size + -size % 4, os.SEEK_CUR)

@@ -164,12 +164,12 @@ def _find_gaps(name: str, variable: xr.Variable, path: Path, options: Options) -
     """Collect the codes and the valid range of a variable."""
     stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
     precision = 1e-7 if np.float32 in (stored, variable.dtype) else 0
-    described = xr.DataArray(name=name, attrs=variable.attrs)
-    undeclared = [code for code in implausible_codes(described) if code not in options.codes]
+    template = xr.DataArray(name=name, attrs=variable.attrs)
+    undeclared = [code for code in implausible_codes(template) if code not in options.codes]
     half_step = _packing_step(variable) / 2
     codes = [(code, max(half_step, precision * abs(code))) for code in options.codes]
     # Packing moves a code. Only where nothing real lies near it can that be allowed for.
-    nonnegative = is_nonnegative(names_of(described), variable.attrs.get("units"))
+    nonnegative = is_nonnegative(names_of(template), variable.attrs.get("units"))
     codes += [
         (code, max(min(half_step, -code / 10) if nonnegative else 0, 1e-7 * abs(code)))
         for code in undeclared

@@ -179,4 +179,5 @@ def _find_chosen(table: Table, options: Options) -> list[int]:
 
 
 def _is_text(column: Column) -> bool:
+    """Tell whether most of a column's cells begin with a word."""
     return bool(column.matches(r"^\pL{2}")[column.codes].mean() > 0.5)

@@ -60,5 +60,6 @@ def read_times(table: Table, parts: Mapping[str, Column], options: Options) -> t
 
 
 def _are_excel_days(column: Column) -> bool:
+    """Tell whether a column holds Excel's numbers of days, which have five digits."""
     pattern = r"^\d{5}([.,]\d+)?$"
     return bool(column.take(np.arange(1)).matches(pattern).all() and column.matches(pattern).all())

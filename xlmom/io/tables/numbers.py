@@ -23,6 +23,7 @@ _CODES = (-99999, -9999, -9999.9, -9999.99, -999, -999.9, -999.99, -99.9, -99.99
 
 
 def _number_pattern(decimal: str, thousands: str) -> str:
+    """Make the pattern of a number with this decimal mark and this thousands separator."""
     whole = rf"([1-9]\d{{0,2}}(\{thousands}\d{{3}})+|\d+)"
     return rf"^[-+]?({whole}(\{decimal}\d*)?|\{decimal}\d+)([eE][-+]?\d+)?$"
 
@@ -40,6 +41,7 @@ class _Readings(NamedTuple):
 
     @property
     def words(self) -> Array:
+        """Which texts are neither a number nor a gap."""
         return np.isnan(self.point) & np.isnan(self.comma) & ~self.gap
 
     @property
@@ -162,6 +164,7 @@ def _parse_angle(text: str) -> float:
 
 
 def _is_gap(column: Column, options: Options) -> Array:
+    """Tell for each distinct text whether it is a usual word for a gap, or one of the user's."""
     codes = pa.array([str(code) for code in options.missing], pa.string())
     return column.matches(_WORDS) | pc.is_in(column.texts, codes).to_numpy(zero_copy_only=False)
 
@@ -219,6 +222,7 @@ def _choose_reading(
 
 
 def _word_error(table: Table, column: Column, words: Array) -> InputError:
+    """Make the error for the first word in a column of numbers."""
     word = column.text(int(words[column.codes].argmax()))[:60]
     cause = f"is no number. Correct it, or if it marks a gap, give {option('missing', word)}."
     return table.fault_in(column, words, cause, "missing")

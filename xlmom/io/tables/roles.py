@@ -226,4 +226,5 @@ def _dates_repeat(table: Table, roles: dict[str, int]) -> bool:
 
 
 def _matching_share(column: Column, pattern: str) -> float:
+    """Return the share of a column's rows that hold a pattern."""
     return float(np.mean(column.matches(pattern)[column.codes]))

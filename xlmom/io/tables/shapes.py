@@ -85,6 +85,7 @@ def name_by_parameter(records: Records) -> Records:
 
 
 def _is_yearly(records: Records) -> bool:
+    """Tell whether the records have about one date a year."""
     years = records.times.astype("M8[Y]").astype(int)
     return len(pd.unique(years)) > 0.5 * len(pd.unique(records.times))
 

@@ -53,6 +53,7 @@ class Column(NamedTuple):
         return pc.match_substring_regex(self.texts, pattern).to_numpy(zero_copy_only=False)
 
     def may_span_lines(self) -> bool:
+        """Tell quickly whether any text may hold a line break."""
         return _least_byte(self.texts) <= ord("\n")
 
     def blank(self) -> Array:
@@ -60,6 +61,7 @@ class Column(NamedTuple):
         return pc.binary_length(self.texts).to_numpy() == 0
 
     def text(self, row: int) -> str:
+        """Return the text in a row."""
         return self.texts[self.codes[row]].as_py()
 
     def take(self, rows: Array) -> "Column":
@@ -111,6 +113,7 @@ class Table:
         )
 
     def take(self, rows: Array) -> "Table":
+        """Keep the rows that a mask marks."""
         if rows.all():
             return self
         return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])

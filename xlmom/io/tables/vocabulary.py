@@ -181,4 +181,5 @@ def is_aside(header: str) -> bool:
 
 
 def _takes_units(name: str) -> bool:
+    """Tell whether a name is that of a quantity, after which brackets can only hold units."""
     return bool(_QUANTITIES.search(simplify(name)))

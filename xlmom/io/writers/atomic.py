@@ -19,7 +19,7 @@ _PREFIX, _NEW, _EARLIER, _LOCK = ".partial-xlmom-", "new", "earlier", "lock"
 
 
 @contextmanager
-def staged(folder: Path, outdated: Iterable[Path] = ()) -> Iterator[Path]:
+def staging_folder(folder: Path, outdated: Iterable[Path] = ()) -> Iterator[Path]:
     """Yield a scratch folder, whose files move into ``folder`` once all of them are written.
 
     The ``outdated`` files go at that moment, also if no new file takes their place.

@@ -83,10 +83,10 @@ def _drop_stale_links(data: xr.Dataset) -> xr.Dataset:
     """Copy the data without their source's encoding, or links to variables that are gone."""
     data = data.reset_index([n for n in data.dims if data.get_index(n).nlevels > 1]).copy()
     for variable in data.variables.values():
-        moved = {
+        links = {
             k: variable.encoding[k] for k in ("bounds", "grid_mapping") if k in variable.encoding
         }
-        attrs = moved | variable.attrs
+        attrs = links | variable.attrs
         for key in _LINKS:
             if not set(str(attrs.get(key)).split()) <= set(data.variables):
                 attrs.pop(key, None)
@@ -175,16 +175,17 @@ def as_mapping(crs: pyproj.CRS) -> Attrs:
 
 def _rescale_crs(crs: pyproj.CRS, metres: float) -> pyproj.CRS:
     """Return the same coordinate system with axes in units of so many metres."""
-    described = crs.to_json_dict()
-    inner = described.get("source_crs", described)
+    definition = crs.to_json_dict()
+    inner = definition.get("source_crs", definition)
     inner.pop("id", None)
     name = "kilometre" if metres == 1000 else "metre"
     for axis in inner["coordinate_system"]["axis"]:
         axis["unit"] = {"type": "LinearUnit", "name": name, "conversion_factor": metres}
-    return pyproj.CRS.from_json_dict(described)
+    return pyproj.CRS.from_json_dict(definition)
 
 
 def _is_dated(variable: xr.Variable) -> bool:
+    """Tell whether a variable holds dates, of NumPy's or of another calendar."""
     if variable.dtype.kind == "O" and variable.size and variable.chunks is None:
         return hasattr(variable.to_numpy().flat[0], "calendar")
     return variable.dtype.kind == "M"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
-from xlmom.io.writers.atomic import staged
+from xlmom.io.writers.atomic import staging_folder
 from xlmom.language import say
 
 MANIFEST = ".xlmom-study.json"
@@ -28,7 +28,7 @@ def staged_study(
     The file that this study ``repeated`` stays as it is, and stays on the list.
     """
     outdated: list[Path] = []
-    with staged(folder, outdated) as scratch:
+    with staging_folder(folder, outdated) as scratch:
         yield scratch
         checksums = {path.name: file_checksum(path) for path in sorted(scratch.iterdir())}
         protect_user_files(folder, checksums)
