@@ -26,11 +26,10 @@ STORMS = [
     fields.gaussian(np.exp(-fields.distances(SIDE) / 5)),
 ]
 OF_BOUNDS = {
-    influence: {"UNSEEN": (0.15, 0.35, 0.6)},
+    influence: {"UNSEEN": (0.35, 0.6, 0.9)},
     sampling_errors: {
-        "NOISE": (0.6, 0.8, 1.0, 1.4),
+        "NOISE": (0.3, 0.6, 1.0),
         "CORRELATION": (0.3, 0.6, 0.8),
-        "SHIFT": (-0.1, 0.15, 0.4),
         "PER_SKEWNESS": (2, 4, 6),
     },
     table_limits: {"NOTABLE_LCV": (0.25, 0.75, 1.5), "NOTABLE_T3": (1.5, 2.5, 4)},

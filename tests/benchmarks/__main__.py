@@ -14,6 +14,7 @@ SUITES = (
     "bounds",
     "command",
     "coverage",
+    "parts",
     "unlike_sites",
     "real_bounds",
     "adaptive",

@@ -24,9 +24,9 @@ _PARENTS = 37
 _LONGEST, _LARGEST = 90, 16
 _DRAWS_AT_ONCE = 128
 # The error in the logarithm of the effective number of sites: its spread, its correlation with
-# the error of the shape, its mean, and how that falls for heavy tails, whose greatest storms count
+# the error of the shape, and how its mean falls for heavy tails, whose greatest storms count
 # for more than their ranks show. tools/tune_dependence.py derives them.
-NOISE, CORRELATION, SHIFT, PER_SKEWNESS = 1.0, 0.6, 0.15, 4.0
+NOISE, CORRELATION, PER_SKEWNESS = 0.6, 0.6, 4.0
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ def simulate_region_statistics(
     if effective_sites == 1:
         return site
     offsets = _mean_of_sites(parents, n, effective_sites)
-    noise = np.exp(NOISE * _scores(parents, offsets) + SHIFT - PER_SKEWNESS * _heaviness(parents))
+    noise = np.exp(NOISE * _scores(parents, offsets) - PER_SKEWNESS * _heaviness(parents))
     sites = 1 + (effective_sites - 1) / (1 - shared + shared / noise)
     wider = np.sqrt(effective_sites / sites, dtype=np.float32)
     # Widening could make the L-scale of a heavy tail negative. No region errs more than a site can.

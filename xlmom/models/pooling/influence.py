@@ -29,7 +29,7 @@ _UNIT = 128
 _LCV, _T3, _PROBABILITY = 0.2, 0.24, 0.98
 # Ranks do not show that a great storm's size is shared too. That adds about this much to the
 # variance that dependence causes. tools/tune_dependence.py derives it.
-UNSEEN = 0.35
+UNSEEN = 0.6
 _TILE, _YEAR = 128, "__year__"
 # Longer samples are ranked faster by sorting than by counting.
 _LONGEST_COUNTED = 160
