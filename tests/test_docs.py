@@ -54,11 +54,11 @@ def results_of(code, name):
             yield from ((text, new) for key, new in names.items() if new is not before.get(key))
 
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("docs/tutorials/*.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("docs/[tv]*/*.md")]
 
 
 @pytest.mark.parametrize(
-    "page", sorted(p for p in PAGES if blocks(p, "python") or commands(p)), ids=lambda p: p.stem
+    "page", sorted(p for p in PAGES if blocks(p, "python") or commands(p)), ids=lambda p: f"{p.parent.name}/{p.stem}"
 )
 @pytest.mark.filterwarnings("ignore:A ratio of temperatures")
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
@@ -80,7 +80,7 @@ def test_the_parana_page_shows_what_its_example_computes():
     table = runpy.run_path(str(ROOT / "examples/parana.py"))["table"]
     for station, (region, seen, default, thesis, _) in table.iterrows():
         row = f"| {station} | {region} | {seen:.1f} | {default:.1f} | {thesis:.1f} |"
-        assert row in read(ROOT / "docs/parana.md")
+        assert row in read(ROOT / "docs/validation/parana.md")
 
 
 def test_the_reference_has_every_public_name_once():
@@ -91,9 +91,9 @@ def test_the_reference_has_every_public_name_once():
     assert sorted(listed) == sorted({*public, *accessors, *xlmom.__all__, FAMILY})
 
 
-def test_the_guide_explains_every_status():
+def test_the_manual_explains_every_status():
     for bit in Status:
-        assert f"| {bit.value} | `{Status.describe(bit)}` |" in read(ROOT / "docs/guide.md")
+        assert f"| {bit.value} | `{Status.describe(bit)}` |" in read(ROOT / "docs/status.md")
 
 
 def test_the_site_shows_what_a_block_prints_and_draws(tmp_path):
