@@ -58,7 +58,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("docs/[
 
 
 @pytest.mark.parametrize(
-    "page", sorted(p for p in PAGES if blocks(p, "python") or commands(p)), ids=lambda p: f"{p.parent.name}/{p.stem}"
+    "page",
+    sorted(p for p in PAGES if blocks(p, "python") or commands(p)),
+    ids=lambda p: f"{p.parent.name}/{p.stem}",
 )
 @pytest.mark.filterwarnings("ignore:A ratio of temperatures")
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):

@@ -158,7 +158,14 @@ def _add_other_errors(
         return columns
     site = own_record(task.model, match.procedure, task.fit, task.simulation)
     unpooled = _unpooled_limits(task, site, periods)
-    return extend_limits(columns, unpooled, site.weight, task.probabilities)
+    if (power := task.model.power) == 1:
+        return extend_limits(columns, unpooled, site.weight, task.probabilities)
+    names = limit_names(task.probabilities)
+    pooled, alone = (
+        {name: limits[name] ** power for name in names} for limits in (columns, unpooled)
+    )
+    extended = extend_limits(pooled, alone, site.weight, task.probabilities)
+    return columns | {name: limit ** (1 / power) for name, limit in extended.items()}
 
 
 def _unpooled_limits(task: Task, site: OwnRecord, periods: xr.Variable) -> Variables:
