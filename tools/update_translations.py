@@ -1,4 +1,4 @@
-"""Sort the catalogues, and give each an empty entry for every sentence that it lacks.
+"""Sort the catalogues, drop stale sentences, and add an empty entry for each that is lacking.
 
 The sentences are the literal texts of ``say`` and ``text``, and the words in the tables below.
 """
@@ -17,7 +17,8 @@ from xlmom.study.topics import PLANT_TOPICS, TOPICS, durations, model, plant
 
 PACKAGE = Path(xlmom.__file__).parent
 TABLES = [
-    *(verdicts.STATUSES, verdicts.SCREENS, model.METHODS, model.LIMITS, model.RULES),
+    *(verdicts.STATUSES, verdicts.SCREENS, verdicts.ADVICE, verdicts.SCREEN_ADVICE),
+    *(model.METHODS, model.LIMITS, model.RULES),
     *(plant.ENERGIES, plant.MODELS, plant.PERSISTENCE, plant.LIMITS),
     *(durations.MODELS, durations.PARAMETERS, trend_labels.CHANGES),
 ]
@@ -47,13 +48,27 @@ def sentences() -> set[str]:
     return texts - {""}
 
 
+def is_stale(text: str, constants: str) -> bool:
+    """Tell a sentence that the package no longer has. Short names may be those of users' data."""
+    return len(text.split()) > 4 and text not in constants
+
+
+def all_constants() -> str:
+    """Join every literal text of the package."""
+    trees = (ast.parse(file.read_text(encoding="utf-8")) for file in PACKAGE.rglob("*.py"))
+    nodes = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    return "\n".join([*(str(node.value) for node in nodes), *sentences()])
+
+
 def read_catalogue(language: str) -> polib.POFile:
     return polib.pofile(PACKAGE / "language" / f"{language}.po", wrapwidth=0)
 
 
 if __name__ == "__main__":
+    constants = all_constants()
     for language in LANGUAGES[1:]:
         catalogue = read_catalogue(language)
+        catalogue[:] = [entry for entry in catalogue if not is_stale(entry.msgid, constants)]
         for text in sentences() - {entry.msgid for entry in catalogue}:
             catalogue.append(polib.POEntry(msgid=text))
         catalogue.sort(key=lambda entry: entry.msgid)

@@ -46,8 +46,8 @@ def test_a_report_of_several_gauges(tmp_path, monkeypatch, capacity, head, rows)
     for name in "r.html", "r.csv":
         FLOWS.lmom.report(plant, tmp_path / name)
     words = Page((tmp_path / "r.html").read_text(encoding="utf-8")).words
-    assert "Over 10 % of the record is missing: 3 sites (A, B and C)." in words
-    assert "No environmental flow is left in the river, so the energies are too high." in words
+    assert "Over 10 % of the record is missing: 3 sites (A, B and C). Compare" in " ".join(words)
+    assert "so the energies are too high. Give environmental_flow=." in " ".join(words)
     table = pd.read_csv(tmp_path / "r.csv")
     assert len(table) == rows
     assert_allclose(np.sort(table["firm (kW)"]), np.sort(plant.firm_energy, None), rtol=1e-6)

@@ -33,7 +33,7 @@ def test_the_report_opens_and_prints_in_a_browser(study, tmp_path):
     page = Page(chromium(tmp_path, "--dump-dom", (tmp_path / "r.html").as_uri()))
     assert set(NAMES) <= set(page.texts)
     assert page.texts.count("A & <B>") == 2
-    assert not {"script", "b", "i"} & set(page.tags)
+    assert (page.tags.count("script"), {"b", "i"} & set(page.tags)) == (2, set())
     assert len(page.links) == 7
     assert all(link.startswith("data:image/png") for link in page.links)
     assert "No result, for lack of data: station empty." in page.texts

@@ -86,7 +86,11 @@ def simulated_radar_maxima(seed: int = 0) -> RadarArchive:
     }
     return RadarArchive(
         xr.DataArray(
-            radar_rain, {"year": years[-_RADAR_YEARS:], **grid}, ("year", *dims), "rain", mapped
+            radar_rain,
+            {"year": years[-_RADAR_YEARS:], **grid},
+            ("year", *dims),
+            "rain",
+            mapped | {"source": "simulated radar"},
         ),
         xr.DataArray(measured, labels | sites, ("year", "station"), "rain", attrs),
         xr.Dataset(truth, grid, {"source": "simulated"}),

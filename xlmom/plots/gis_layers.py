@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from xlmom.core.choose import one_of
 from xlmom.core.errors import InputError, option
 from xlmom.core.projections import LON_LAT, units_per_step
+from xlmom.core.quantities import is_flow
 from xlmom.core.sites import Horizontal, unwrap_longitudes
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Polygons
@@ -72,7 +73,7 @@ def _layers(wish: VectorOptions, fields: list[xr.DataArray], place: Horizontal) 
     if sites == "stations":
         unfit = any(station_surface.why_marks(field, place) for field in fields)
     else:
-        unfit = any(grids.loses_data(field.to_numpy().astype(float)) for field in fields)
+        unfit = any(is_flow(f) or grids.loses_data(f.to_numpy().astype(float)) for f in fields)
     if unfit:
         return [sites]
     return ["isolines"] if wish.is_geojson else ["isolines", "bands", *[sites][: sites != "cells"]]

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from xlmom.core.choose import Data, match_labels, one_of, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.places import arc_of, points_of
+from xlmom.core.quantities import is_flow
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array, Polygons
 from xlmom.language import number, say
@@ -103,7 +104,7 @@ def style_of(panels: list[xr.DataArray], frame: Frame, look: MapOptions) -> tupl
     arrays = [panel.to_numpy() for panel in panels]
     is_constant = all(np.nanmin(own) == np.nanmax(own) for own in arrays)
     lossy = is_constant or arrays[0].dtype.kind != "f" or any(map(grids.loses_data, arrays))
-    return CELLS if lossy else BANDS, None
+    return CELLS if lossy or is_flow(panels[0]) else BANDS, None
 
 
 def area_of(field: xr.DataArray, frame: Frame, look: MapOptions, style: str) -> Area:

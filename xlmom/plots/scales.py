@@ -20,7 +20,8 @@ Extend = Literal["neither", "min", "max", "both"]
 
 _ERROR = re.compile(r"\b(rmse|error|p.value)\b")
 _CHANGE = re.compile(r"\b(change|difference|trend|slope|rate|anomaly)\b")
-_RATIO = re.compile(r"after over before|probability.ratio|^ratio$")
+_RATIO = re.compile(r"after over before|probability.ratio|over counterfactual|^ratio$")
+_PROBABILITY_RATIO = re.compile(r"probability.ratio|over counterfactual")
 _HEAT = re.compile(r"\b(temperatur\w*|heat|tas(max|min)?|t2m|t(max|min))\b")
 # From the finest to the coarsest: the steps of a logarithmic scale within a power of ten.
 _LOG_STEPS = ([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1])
@@ -71,6 +72,7 @@ def scale_of(field: xr.DataArray, values: Array, wish: ScaleOptions) -> Scale:
     if center is not None and not np.isfinite(center):
         raise InputError(f"{option('center')} takes a number, not {center!r}.", "center")
     center = _center_of(field, values) if center is None else float(center)
+    side = 0
     levels = numbers_in(wish.levels, units, "levels")
     whole_number(
         abs(levels) if isinstance(levels, int | np.integer) else np.size(levels), "levels", 0
@@ -88,11 +90,19 @@ def scale_of(field: xr.DataArray, values: Array, wish: ScaleOptions) -> Scale:
         edges = _log_edges(low, high, max(int(levels), 2), center)
     else:
         low, high = _limits(values, wish.robust) if len(values) else (least, most)
+        # Half of a diverging scale would go unused.
+        if (
+            center is not None
+            and wish.center is None
+            and least < most
+            and not least < center < most
+        ):
+            side, center = (1 if most > center else -1), None
         edges = _even_edges(low, high, max(int(levels), 1), center)
     below, above = bool(least < edges[0]), bool(most > edges[-1])
     extend: Extend = ("both" if above else "min") if below else "max" if above else "neither"
     classes = np.r_[[-np.inf][:below], edges, [np.inf][:above]]
-    return Scale(edges, extend, _colours(field, classes, center, wish.cmap))
+    return Scale(edges, extend, _colours(field, classes, center, side, wish.cmap))
 
 
 def is_logarithmic(field: xr.DataArray, values: Array, scale: str | None) -> bool:
@@ -107,7 +117,9 @@ def is_logarithmic(field: xr.DataArray, values: Array, scale: str | None) -> boo
             )
         return scale == "log"
     words = _words(field)
-    suits = is_flow(field) or _is_period(field) or "probability ratio" in words
+    suits = is_flow(field) or _is_period(field)
+    if _PROBABILITY_RATIO.search(words) and not _ERROR.search(words):
+        return bool(len(positive) and not (values < 0).any())
     if (
         _RATIO.search(words)
         and not _ERROR.search(words)
@@ -190,12 +202,23 @@ def _log_edges(low: float, high: float, count: int, center: float | None) -> Arr
 
 
 def _colours(
-    field: xr.DataArray, classes: Array, center: float | None, cmap: str | Colormap | None
+    field: xr.DataArray,
+    classes: Array,
+    center: float | None,
+    side: int,
+    cmap: str | Colormap | None,
 ) -> Array:
-    """The darkest would hide lines and stations, and the palest would pass for a gap."""
+    """Colour the classes. ``side`` is the sign of a change that has only one, and else 0.
+
+    The darkest colours would hide lines and stations, and the palest would pass for a gap.
+    """
     if isinstance(cmap, str) and cmap not in colormaps:
         raise InputError(f"matplotlib has no colour map {cmap!r}. Try viridis or YlOrRd.", "cmap")
     count = len(classes) - 1
+    if side:
+        is_red = (side > 0) != _is_period(field)
+        palette = colormaps.get_cmap(cmap or ("Reds" if is_red else "Blues"))
+        return palette(np.linspace(0.08, 0.84, count)[::side])
     if center is None:
         palette = colormaps.get_cmap(cmap or ("YlOrRd" if _is_heat(field) else "YlGnBu"))
         return palette(np.linspace(0.06, 0.84, count))

@@ -3,14 +3,15 @@
 import base64
 import gc
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from io import BytesIO
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from xlmom.core.types import Array
 from xlmom.language import say, term
 from xlmom.study.numbers import as_text
 
@@ -71,20 +72,46 @@ class Table:
         return list(zip(*(as_text(column) for _, column in shown.items()), strict=True))
 
 
-@dataclass(frozen=True)
+class View(NamedTuple):
+    """Where a map lies in its picture. Each box holds its lower left and upper right corner."""
+
+    #: In the coordinates of the map's axes.
+    limits: Array
+    #: As shares of the picture's width and height.
+    box: Array
+
+    def locate(self, points: Array) -> Array:
+        """Turn points on the axes into shares of the picture, from its top left corner."""
+        within = (points - self.limits[0]) / (self.limits[1] - self.limits[0])
+        return (self.box[0] + within * (self.box[1] - self.box[0])) * [1, -1] + [0, 1]
+
+
+@dataclass(frozen=True, eq=False)
 class Picture:
     kind: ClassVar[str] = "picture"
     png: bytes
     #: In pixels of the screen.
     width: int
     caption: str
+    #: Of a picture that has one pair of axes.
+    view: View | None = None
 
     @property
     def source(self) -> str:
         return f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
 
 
-Block = Text | Items | Facts | Table | Picture
+@dataclass(frozen=True, eq=False)
+class ClickMap:
+    """A map that answers a click. Its ``content`` is what ``lookup.js`` reads."""
+
+    kind: ClassVar[str] = "click_map"
+    picture: Picture
+    content: Mapping[str, Any]
+    is_printed: bool = True
+
+
+Block = Text | Items | Facts | Table | Picture | ClickMap
 
 
 def text(sentence: str, **values: object) -> Text:
@@ -93,30 +120,39 @@ def text(sentence: str, **values: object) -> Text:
 
 
 def picture(draw: Callable[[], Drawn], caption: str, dpi: int = 130) -> Picture | Text:
-    """Too few sites for one figure should not cost the whole report."""
+    """Draw a figure. One that the data do not allow is left out, with the reason."""
     try:
-        return Picture(*_png(draw, dpi), caption)
+        png, width, *view = _png(draw, dpi)
     except ValueError as error:
         return Text(say("A figure is left out. {cause}", cause=term(str(error))), aside=True)
+    return Picture(png, width, caption, *view)
 
 
-def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int]:
-    """With its width on a screen."""
+def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int, View | None]:
+    """Give a figure as PNG, its width on a screen, and where its axes lie."""
     from matplotlib import pyplot
 
     before, png = set(pyplot.get_fignums()), BytesIO()
     try:
         with pyplot.ioff():
-            figure = figure_of(draw())
+            figure = figure_of(drawn := draw())
             figure.savefig(png, format="png", dpi=dpi)
         width = round(figure.get_figwidth() * 90)
-        del figure
+        view = _view_of(drawn)
+        del figure, drawn
     finally:
         for own in set(pyplot.get_fignums()) - before:
             pyplot.close(own)
     if png.tell() > _LARGE:  # the closed map of a large grid holds hundreds of MB in cycles
         gc.collect()
-    return png.getvalue(), width
+    return png.getvalue(), width, view
+
+
+def _view_of(drawn: Any) -> View | None:
+    if not hasattr(drawn, "get_xlim"):
+        return None
+    limits = np.transpose([drawn.get_xlim(), drawn.get_ylim()])
+    return View(limits, drawn.get_position().get_points().copy())
 
 
 def _unbroken(header: str) -> str:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
 
 from xlmom.core.errors import InputError
+from xlmom.core.quantities import is_flow
 from xlmom.language import say
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
@@ -48,6 +49,11 @@ def main_map(case: Case) -> Drawn:
     hatch = verdicts.heterogeneous(case) if is_tested else None
     label = say("definitely heterogeneous") if is_tested else None
     return Plots(field).isolines(clip=case.options.clip, hatch=hatch, hatch_label=label)
+
+
+def map_style(case: Case) -> Literal["cells"] | None:
+    """Keep to cells for all that follows from a river's flow, such as its change or its shape."""
+    return "cells" if case.is_grid and is_flow(case.sample) else None
 
 
 def map_panels(case: Case, field: xr.DataArray, along: str) -> Drawn:

@@ -1,7 +1,10 @@
 """The report of a study, as one page of HTML that needs no other file."""
 
+import base64
+import hashlib
 from dataclasses import replace
 from functools import cache
+from importlib.resources import files
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
@@ -61,5 +64,8 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["say"] = say
+    # The page's policy lets this one script run, and no other.
+    script = (files("xlmom.study") / "templates/lookup.js").read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment.globals |= {"say": say, "script": script, "script_hash": digest}
     return environment.get_template("page.html")

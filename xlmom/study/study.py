@@ -21,6 +21,7 @@ from xlmom.language import say, term
 from xlmom.plots.text import label_of
 from xlmom.samples.spans import DURATION
 from xlmom.study import inputs, page, tables
+from xlmom.study.blocks import Picture, Text
 from xlmom.study.case import Case, compute_levels, split_cases
 from xlmom.study.flags import Options
 from xlmom.study.topic import MainTopic, SomeTopic, Topic, find_topic, main_topic
@@ -83,6 +84,12 @@ class Study:
     def is_listable(self) -> bool:
         """Whether the workbook has room for a row for each site."""
         return sum(int(case.has_data.sum()) for case in self.cases) <= _MOST_SITES
+
+    @cached_property
+    def main_picture(self) -> Picture | Text | None:
+        """The picture of the first page: that of the last topic that has one."""
+        offers = (topic.main_picture for topic in reversed(self.topics))
+        return next((picture for picture in offers if picture is not None), None)
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -41,18 +41,44 @@ STATUSES = {
     Status.OUT_OF_RANGE: "No result, since a value lies outside the family's range",
     Status.NO_MAXIMUM: "No result, since the likelihood has no maximum",
     Status.BELOW_THRESHOLD: "A level lies short of the threshold of the peaks",
-    Status.IMPOSSIBLE_VALUE: "A value behind the fit is impossible: check for codes of gaps",
-    Status.IMPOSSIBLE_LEVEL: "A level is impossible for this quantity: try another family",
+    Status.IMPOSSIBLE_VALUE: "A value behind the fit is impossible",
+    Status.IMPOSSIBLE_LEVEL: "A level is impossible for this quantity",
     Status.NOT_ANNUAL: "The values are too many or too persistent to be annual, or lack a season",
     Status.SEASONAL: "No result, since the extremes differ by season: fit annual ones",
     Status.AWAY_FROM_THRESHOLD: "Peaks start far from their threshold, so it was estimated",
     Status.OUTSIDE_FITTED_RANGE: "The level lies outside the range that was fitted",
     Status.DEPTH_FALLS_WITH_DURATION: "In some year a longer duration has less rain than a shorter",
-    Status.DURATION_MODEL_MISFIT: "The model misses the values of a duration: fit it alone",
+    Status.DURATION_MODEL_MISFIT: "The model misses the values of a duration",
     Status.IMPLAUSIBLE_TAIL: "No result, since the likelihood runs to an implausible tail",
-    Status.WIDE_BOUNDS: "The record is too short to set a useful bound: pool sites",
+    Status.WIDE_BOUNDS: "The record is too short to set a useful bound",
     Status.CLUTTER: "The cell is unlike all around it, and takes the rain of its surroundings",
     Status.UNBOUNDED: "The data set no limit, so a bound is infinite",
+}
+#: What to do about each status that puts a number in doubt.
+ADVICE = {
+    Status.OBSERVED_ABOVE_UPPER_BOUND: "Check that value, or fit a family without that bound.",
+    Status.OBSERVED_BELOW_LOWER_BOUND: "Check that value, or fit a family without that bound.",
+    Status.SIMULATIONS_FAILED: "Fit a family with fewer parameters, or by L-moments.",
+    Status.ESTIMATE_OUTSIDE_BOUNDS: "Design by the bounds, or fit by L-moments.",
+    Status.LITTLE_POOLING: "Pool sites that lie further apart.",
+    Status.HETEROGENEOUS: "Check the sites' data, and pool fewer of them.",
+    Status.BELOW_THRESHOLD: "Lower the threshold, or use only longer periods.",
+    Status.IMPOSSIBLE_VALUE: "Check the units, and look for codes of gaps.",
+    Status.IMPOSSIBLE_LEVEL: "Try another family.",
+    Status.NOT_ANNUAL: "Give the series with its dates, so that annual extremes can be taken.",
+    Status.AWAY_FROM_THRESHOLD: "Take the peaks again from the series.",
+    Status.OUTSIDE_FITTED_RANGE: "Check it against another source before you design by it.",
+    Status.DEPTH_FALLS_WITH_DURATION: "Check those years and the units.",
+    Status.DURATION_MODEL_MISFIT: "Fit that duration alone.",
+    Status.WIDE_BOUNDS: "Pool more sites, or add years.",
+    Status.CLUTTER: "Check it against a gauge, or mask it.",
+    Status.UNBOUNDED: "Pool more sites, or add years.",
+}
+SCREEN_ADVICE = {
+    "trend": "Look for a change of instrument or catchment, or fit with a covariate.",
+    "change point": "Look in the site's history, and keep only the years that are like today's.",
+    "serial correlation": "The bounds are too narrow. Start the year in the quiet season, or set "
+    "peaks further apart.",
 }
 SCREENS = {
     "trend": "The extremes show a significant trend",
@@ -92,16 +118,17 @@ def warnings_of(case: Case) -> Iterator[str]:
     late = [bit for bit in raised if bit & (FAULTS | _MINOR)]
     yield from _doubts(case)
     for bit in (bit for bit in raised if bit not in late):
-        yield from where(case, say(STATUSES[bit]), bits & bit)
+        yield from where(case, say(STATUSES[bit]), bits & bit, term(ADVICE.get(bit, "")))
     if case.is_regional:
         yield from _of_regions(case)
     for name, screen in case.screens.items():
-        yield from where(case, say(SCREENS[name]), screen["significant"])
+        yield from where(case, say(SCREENS[name]), screen["significant"], say(SCREEN_ADVICE[name]))
     yield from _beyond_record(case)
     yield from _vague(case)
     count = case.moments["n"].variable  # the fit's own count leaves out zeros
     short = (fit["n"] > 0) & (count < _SHORT_RECORD * fit["per_year"])
-    yield from where(case, say("The record has under {years} years", years=_SHORT_RECORD), short)
+    text = say("The record has under {years} years", years=_SHORT_RECORD)
+    yield from where(case, text, short, say("Add years if you can, and design with the bounds."))
     for bit in late:
         holds = _beyond_chance(case, bits & bit > 0) if bit & _MINOR else bits & bit
         yield from where(case, say(STATUSES[bit]), holds)
@@ -115,24 +142,34 @@ def _vague(case: Case) -> Iterator[str]:
             period=number(case.mapped_period),
         )
         is_size = (nonnegative_of(case.fit) == 1) & (own["estimate"].variable > 0)
-        yield from where(case, text, (own["upper"] > 3 * own["estimate"]) & is_size)
+        yield from where(
+            case,
+            text,
+            (own["upper"] > 3 * own["estimate"]) & is_size,
+            say(ADVICE[Status.WIDE_BOUNDS]),
+        )
 
 
 def _of_regions(case: Case) -> Iterator[str]:
+    """Warn of regions that are heterogeneous or that no family fits, and of discordant sites."""
     fit = case.fit
     if not case.is_adaptive:
         yield from _of_tests(case)
-    text = say("The site is discordant from its region (check its data)")
-    yield from where(case, text, _beyond_chance(case, fit["discordant"], _DISCORDANT_BY_CHANCE))
+    discordant = _beyond_chance(case, fit["discordant"], _DISCORDANT_BY_CHANCE)
+    text = say("The site is discordant from its region")
+    yield from where(case, text, discordant, say("Check its data."))
 
 
 def _of_tests(case: Case) -> Iterator[str]:
+    """Warn of regions that fail the tests of H and Z."""
     fit = case.fit
-    advice = "consider dividing it" if case.has_regions else "consider fewer neighbours"
-    text = say("The region is definitely heterogeneous ({advice})", advice=say(advice))
-    yield from where(case, text, heterogeneous(case))
+    advice = say("Regroup its sites." if case.has_regions else "Pool fewer neighbours.")
+    yield from where(
+        case, say("The region is definitely heterogeneous"), heterogeneous(case), advice
+    )
     misfit = _beyond_chance(case, (abs(fit["Z"]) > CRITICAL_Z).all("candidate"))
-    yield from where(case, say("No candidate family fits the region"), misfit)
+    advice = say("Check the data, or fit the kappa or the Wakeby.")
+    yield from where(case, say("No candidate family fits the region"), misfit, advice)
 
 
 def heterogeneous(case: Case) -> xr.DataArray:
@@ -158,7 +195,9 @@ def _beyond_record(case: Case) -> Iterator[str]:
             "The level for {periods} years lies far beyond the record",
             periods=words.listing(map(number, own)),
         )
-        yield from where(case, text, beyond.sel(return_period=own[0], drop=True))
+        yield from where(
+            case, text, beyond.sel(return_period=own[0], drop=True), say(ADVICE[Status.WIDE_BOUNDS])
+        )
 
 
 def _doubts(case: Case) -> Iterator[str]:
@@ -179,13 +218,13 @@ def _doubts(case: Case) -> Iterator[str]:
             said.append(
                 say("More sites with such values: {count}. The report lists all.", count=more)
             )
-        yield " ".join(said)
+        yield " ".join([*said, say("Check them against other records.")])
 
 
-def where(case: Case, text: str, holds: xr.DataArray) -> Iterator[str]:
-    """The text with the sites at which it holds, if there are any."""
+def where(case: Case, text: str, holds: xr.DataArray, advice: str = "") -> Iterator[str]:
+    """Give a text with the sites at which it holds, if there are any, and what to do about it."""
     if holds.variable.fillna(0).any():
-        yield at_sites(text, holds, case.fit["family"], case.has_data)
+        yield f"{at_sites(text, holds, case.fit['family'], case.has_data)} {advice}".strip()
 
 
 def at_sites(text: str, holds: xr.DataArray, sites: xr.DataArray, has_data: xr.DataArray) -> str:

@@ -147,6 +147,11 @@ class Atlas(Topic):
         arguments = {k: v for k, v in self._arguments.items() if k not in _CHECK_ONLY}
         return self.study.data.lmom.atlas(self.study.fit, self.lead.periods, **arguments)
 
+    @property
+    def attributes(self) -> list[str]:
+        """The names of what guides the index value."""
+        return np.atleast_1d(self._arguments["attributes"] or []).tolist()
+
     @cached_property
     def check(self) -> xr.Dataset:
         """What the atlas gives at each station when that station is left out."""
@@ -172,8 +177,8 @@ class Atlas(Topic):
     def facts(self) -> Iterator[tuple[str, str]]:
         arguments = self._arguments
         parts = [say("The index value is kriged, and short records count for less")]
-        if attributes := arguments["attributes"]:
-            names = words.listing(map(term, np.atleast_1d(attributes).tolist()))
+        if self.attributes:
+            names = words.listing(map(term, self.attributes))
             parts.append(say("it is guided by {names}", names=names))
         if arguments["common_period"]:
             parts.append(say("it is corrected to the years of the whole network"))
@@ -189,11 +194,12 @@ class Atlas(Topic):
         caveats = {
             Status.OUTSIDE_GAUGED_RANGE: lambda share: say(
                 "{share} of the atlas lies outside the stations' hull or the range of their "
-                "attributes.",
+                "attributes. The levels there are extrapolated: check them against other sources.",
                 share=share,
             ),
             Status.RADAR_FILLED: lambda share: say(
-                "In {share} of the atlas the radar had clutter or a blocked beam, and was filled.",
+                "In {share} of the atlas the radar had clutter or a blocked beam, and was filled. "
+                "Check the levels there against a gauge.",
                 share=share,
             ),
         }
@@ -216,7 +222,8 @@ class Atlas(Topic):
         if stats.binom.cdf(held, tried, self.options.level) < _UNLIKELY:
             yield say(
                 "The bounds held at only {held} of {count} left-out stations, so those of the "
-                "atlas are too narrow.",
+                "atlas are too narrow. Look for faulty stations among those that were missed, or "
+                "give attributes such as terrain.",
                 held=held,
                 count=tried,
             )
@@ -235,7 +242,7 @@ class Atlas(Topic):
             lambda: figures.map_panels(case, ends, "bound"), words.captioned(case, caption)
         )
         if len(case.periods) > 1:
-            levels = self._part(self.grid, case)["estimate"]
+            levels = self.part(self.grid, case)["estimate"]
             caption = words.captioned(case, say("All return periods, on one colour scale"))
             yield picture(lambda: figures.map_panels(case, levels, "return_period"), caption)
         yield text(
@@ -278,14 +285,15 @@ class Atlas(Topic):
     @cached_property
     def _lead(self) -> tuple[xr.Dataset, xr.Dataset]:
         grid, check = (
-            self._part(own, self.lead).sel(return_period=self.lead.mapped_period)
+            self.part(own, self.lead).sel(return_period=self.lead.mapped_period)
             for own in (self.grid, self.check)
         )
         return grid, check
 
     @staticmethod
-    def _part(found: xr.Dataset, case: Case) -> xr.Dataset:
-        return found.sel({dim: label.to_numpy() for dim, label in case.labels.items()})
+    def part(whole: xr.Dataset, case: Case) -> xr.Dataset:
+        """Select one case of the grid, or of its check."""
+        return whole.sel({dim: label.to_numpy() for dim, label in case.labels.items()})
 
     def _main_map(self) -> Drawn:
         clip, stations = self.options.clip, self.lead.fit["param_scale"]
@@ -297,7 +305,7 @@ class Atlas(Topic):
         return f"{number(float(error), '.2g')} {words.units(self.lead)}".strip()
 
     def _errors(self, case: Case) -> pd.DataFrame:
-        check = self._part(self.check, case)
+        check = self.part(self.check, case)
         rows = {say("index value"): (check["index_rms_error"], check["index_held"])}
         for period in case.periods:
             own = check.sel(return_period=period)
@@ -312,7 +320,7 @@ class Atlas(Topic):
         )
 
     def _stations(self, case: Case) -> pd.DataFrame:
-        check = self._part(self.check, case)
+        check = self.part(self.check, case)
         pairs = {say("index value"): (check["station_index"], check["index_value"])}
         for period in case.periods:
             own = check.sel(return_period=period)

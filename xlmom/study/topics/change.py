@@ -251,7 +251,10 @@ class Change(Topic):
         own = self.lead.part_of(self.changes).sel(return_period=self.lead.mapped_period)
         hatch = own.get("significant")
         return Plots(own["estimate"]).isolines(
-            clip=self.options.clip, center=0, hatch=hatch, hatch_label=say("significant")
+            clip=self.options.clip,
+            style=figures.map_style(self.lead),
+            hatch=hatch,
+            hatch_label=say("significant"),
         )
 
     def _both_maps(self) -> Drawn:

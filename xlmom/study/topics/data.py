@@ -23,7 +23,8 @@ class Data(Topic):
     def warnings(self) -> Iterator[str]:
         """Values that their file marks as doubtful, and that the reader kept."""
         kept = strip_folders(str(self.study.data.attrs.get(DOUBTS, ""))).splitlines()
-        yield from kept[:_MOST_WARNED]
+        advice = say("Check whether they belong in the fit.")
+        yield from (f"{note} {advice}" for note in kept[:_MOST_WARNED])
         if more := len(kept[_MOST_WARNED:]):
             yield say("More notes on doubtful values that were kept: {count}.", count=more)
 

@@ -136,7 +136,11 @@ class Durations(Topic):
     def warnings(self) -> Iterator[str]:
         yield from (block.text for block in self.answer() if isinstance(block, Text))
         if (self.study.levels["status"] & int(Status.MOVED_TO_OTHER_DURATION)).any():
-            yield say("Some levels or bounds crossed those of another duration, and were raised.")
+            yield say(
+                "Some levels or bounds crossed those of another duration, and were raised. "
+                "Fit one model for all, with {model}.",
+                model=option("duration_model", "koutsoyiannis"),
+            )
         if self._check is not None:
             rows = self._by_duration(self._check["outside"].where(self._check["ratio"] > 0))
             often = [name for name, row in rows.items() if _mean(row) > _OFTEN]

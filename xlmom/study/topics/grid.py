@@ -85,7 +85,7 @@ class Grid(Topic):
             is_trend = field.name == "trend"
             Plots(field).isolines(
                 levels=7,
-                center=0 if is_trend else None,
+                style=figures.map_style(self.lead),
                 clip=self.options.clip,
                 hatch=self.lead.screens["trend"]["significant"] if is_trend else None,
                 hatch_label=say("significant"),

@@ -21,6 +21,7 @@ from xlmom.study.numbers import as_text, number_style, percent, spread, with_end
 from xlmom.study.study import Study
 from xlmom.study.topic import MainTopic, Topic, fit_options
 from xlmom.study.topics.change import Change
+from xlmom.study.topics.lookup import Lookup
 
 FIT, LEVELS = "fit.nc", "return_levels.nc"
 
@@ -81,8 +82,11 @@ class Overview(MainTopic):
 
     def front(self) -> Iterator[Block]:
         yield _summary(self.study)
-        offers = (topic.main_picture for topic in reversed(self.study.topics))
-        yield next(picture for picture in offers if picture is not None)
+        lookup, drawn = self.study.topic(Lookup), self.study.main_picture
+        if lookup and lookup.click_map and lookup.click_map.picture is drawn:
+            yield lookup.click_map
+        elif drawn:
+            yield drawn
         if self.study.levels["estimate"].isnull().all():
             yield text("No site has a result: see the warnings.")
         else:

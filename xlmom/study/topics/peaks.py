@@ -142,7 +142,11 @@ class Peaks(Topic):
 
     def warnings(self) -> Iterator[str]:
         if self._separation() == 0:
-            yield say("The peaks have no separation, so one event may count several times.")
+            yield say(
+                "The peaks have no separation, so one event may count several times. "
+                "Give {separation}.",
+                separation=option("separation"),
+            )
         if (self._of_all(_rate) > _MOST_A_YEAR).any():
             yield say(
                 "There are over {count} events a year: try a rarer threshold.", count=_MOST_A_YEAR

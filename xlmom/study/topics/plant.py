@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xlmom.core.choose import Data
-from xlmom.core.errors import InputError
+from xlmom.core.errors import InputError, option
 from xlmom.core.status import Status
 from xlmom.flows.energy import System
 from xlmom.language import number, say, term
@@ -233,7 +233,11 @@ class Plant(MainTopic):
                 remark = say("The result has the status '{name}'", name=tables.status_name(code))
                 yield self.river.at_sites(remark, status == code)
         if "left_in_river" not in plant:
-            yield say("No environmental flow is left in the river, so the energies are too high.")
+            yield say(
+                "No environmental flow is left in the river, so the energies are too high. "
+                "Give {flow}.",
+                flow=option("environmental_flow"),
+            )
         elif (dry := (plant["left_in_river"] >= plant["q95"])).any():
             remark = say(
                 "The environmental flow is at least Q95, so an isolated plant has no firm energy"
@@ -241,7 +245,8 @@ class Plant(MainTopic):
             yield self.river.at_sites(remark, dry.any(self._choices(dry)))
         if np.allclose(plant.attrs["system_coefficients"], _BICCAS.coefficients()):
             yield say(
-                "The firm energy is for the system of southern Brazil as of 2003 (Bicca 2003)."
+                "The firm energy is for the system of southern Brazil as of 2003 (Bicca 2003). "
+                "For another, give its coefficients to firm_energy()."
             )
 
     def front(self) -> Iterator[Block]:

@@ -81,16 +81,17 @@ class River(Topic):
         yield from ((subject, words.capital(fact)) for subject, fact in facts.items() if fact)
 
     def warnings(self) -> Iterator[str]:
+        advice = say("Compare the energy with that from a longer, complete record nearby.")
         if (short := (self.years > 0) & (self.years < _SHORT_RECORD)).any():
             remark = say("The record has under {years} years", years=_SHORT_RECORD)
-            yield self.at_sites(remark, short)
+            yield f"{self.at_sites(remark, short)} {advice}"
         shares = {say("Over {share} of the record is missing", share=percent(_MUCH)): self._gaps}
         if "filled_share" in self.study.fit.coords:
             remark = say("Over {share} of the flows come from other gauges", share=percent(_MUCH))
             shares[remark] = self.study.fit["filled_share"]
         for remark, share in shares.items():
             if (share > _MUCH).any():
-                yield self.at_sites(remark, share > _MUCH)
+                yield f"{self.at_sites(remark, share > _MUCH)} {advice}"
 
     def body(self) -> Iterator[Block]:
         yield picture(self._duration_curve, self.caption(say("Flow-duration curve")))

@@ -81,7 +81,9 @@ class Sectors(Topic):
                 total=int(own.count()),
             )
         if lacking := int((self._factors["all_directions"].notnull() & own.isnull()).sum()):
-            yield say("Sectors without a level of their own: {count}.", count=lacking)
+            yield say(
+                "Sectors without a level of their own: {count}. Try fewer sectors.", count=lacking
+            )
 
     def body(self) -> Iterator[Block]:
         if self.main_picture is None:

@@ -121,7 +121,8 @@ class Trend(Topic):
         for fit in (self.study.fit, self.other):
             if (fit["status"].fillna(0).astype(int) & far).any():
                 yield say(
-                    "The levels for {climate} are extrapolated: the record covers only {covered}.",
+                    "The levels for {climate} are extrapolated: the record covers only {covered}. "
+                    "Check them against a climate model.",
                     climate=climate_text(fit),
                     covered=climate_text(fit, ("least", "greatest")),
                 )
