@@ -90,7 +90,8 @@ class Browser:
         while True:
             while b"\0" not in self.unread:
                 assert select.select([self.process.stdout], [], [], 120)[0], "Chromium hangs"
-                assert (chunk := self.process.stdout.read(2**20)), "Chromium has ended"
+                chunk = self.process.stdout.read(2**20)
+                assert chunk, "Chromium has ended"
                 self.unread += chunk
             text, _, self.unread = self.unread.partition(b"\0")
             if (answer := json.loads(text)).get("id") == self.count:

@@ -12,7 +12,7 @@ from xlmom.study import blocks, page, verdicts
 from xlmom.study.analysis import study_fit
 
 KM = {dim: (dim, np.arange(6.0), {"units": "km"}) for dim in "yx"}
-RAIN = gev_sample(year=12, y=6, x=6).assign_coords(KM, year=2001 + np.arange(12))
+RAIN = gev_sample(year=12, y=6, x=6).assign_coords(**KM, year=2001 + np.arange(12))
 RAIN = RAIN.rename("rain").assign_attrs(units="mm")
 
 

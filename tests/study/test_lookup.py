@@ -73,7 +73,7 @@ def test_a_grid_by_duration_answers_clicks_keys_and_coordinates(browser, tmp_pat
     )
     table = saved_table(browser)
     assert_allclose(table.filter(like="(mm)"), cell.values.reshape(4, 3), rtol=1e-6)
-    assert table.case.tolist() == ["1 h", "1 h", "24 h", "24 h"]
+    assert table.duration.tolist() == ["1 h", "1 h", "24 h", "24 h"]
     assert table.status.tolist() == ["ok"] * 4
     shown = re.findall(r"[\d.]+(?= \(| –|\))", browser.text("lookup-table").partition("status")[2])
     assert_allclose(np.array(shown, float), cell.values.ravel(), atol=0.051)
@@ -106,11 +106,12 @@ def test_a_station_of_an_atlas_gives_its_own_fit_and_says_why_the_map_differs(br
     for text in "antonina", f"{station.lat.item()}, {station.lon.item()}":
         place, note = look_up(browser, text)
         assert place.startswith("Antonina")
-        assert f"The map has {mapped:.1f} for 50 years here. Its 8 values give a lower" in note
+        assert f"The map has {mapped:.1f} for 50 years here." in note
+        assert f"Its {station.gust.count().item()} values give a lower level" in note
     expected = xlmom.read(tmp_path / "return_levels.nc").sel(station="Antonina")[BOUNDED].to_array()
     assert_allclose(saved_table(browser).filter(like="(m s"), expected.T, rtol=1e-6)
     words = " ".join(Page((tmp_path / "report.html").read_text("utf-8")).words)
-    assert re.search(r"departs from the station's own level at \d sites \(Antonina", words)
+    assert re.search(r"departs from the station's own level at \d sites? \(Antonina", words)
 
     look_up(browser, "-24.7, -51.9")
     expected = grid[BOUNDED].sel(lat=-24.7, lon=-51.9, method="nearest").to_array()

@@ -85,6 +85,10 @@ class Topic:
         """Give warnings. One that puts a number in doubt says what to do about it."""
         return ()
 
+    def further_cases(self) -> dict[str, Case]:
+        """Give more rows for the table of a place on the map, by name."""
+        return {}
+
     def facts(self) -> Iterable[tuple[str, str]]:
         """Give rows of "What was analysed": a subject, and a sentence."""
         return ()

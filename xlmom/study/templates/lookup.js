@@ -155,7 +155,8 @@
       }
       const statuses = [...new Set(row.map(({ status }) => status))];
       const where = (status) => content.periodNames.filter((_, p) => row[p].status === status).join(", ");
-      add(line, "td", {}, statuses.length > 1 ? statuses.map((s) => `${where(s)}: ${s}`).join("; ") : statuses[0]);
+      const told = statuses.length > 1 ? statuses.map((s) => `${where(s)}: ${s}`).join("; ") : statuses[0];
+      add(line, "td", {}, told.replaceAll("_", " "));
     });
   }
 

@@ -40,8 +40,8 @@ class Departures(Topic):
         if count := len(self._table):
             names = list(self._table.iloc[:_MOST_NAMED, 0]) + ["…"] * (count > _MOST_NAMED)
             yield text(
-                "The map departs from the station's own level at {sites} ({names}). The tables "
-                "hold each station's own, and the report says why they differ.",
+                "The map departs from the station's own level at {sites} ({names}). A later "
+                "section says why.",
                 sites=words.sites(count, False),
                 names=", ".join(map(str, names)),
             )

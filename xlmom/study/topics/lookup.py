@@ -16,7 +16,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.places import arc_of, cartesian, kilometres_in
 from xlmom.core.sites import horizontal_coords
 from xlmom.core.types import Array
-from xlmom.language import number, say
+from xlmom.language import number, say, term
 from xlmom.study import tables, words
 from xlmom.study.blocks import Block, ClickMap, Picture
 from xlmom.study.case import Case
@@ -27,7 +27,7 @@ from xlmom.study.topics.departures import Departures
 from xlmom.study.topics.levels import Levels
 
 #: The numbers of a grid may take this many bytes of the page. A larger grid is thinned.
-MOST_BYTES = 4_000_000
+MOST_BYTES = 8_000_000
 
 
 class _Places(NamedTuple):
@@ -64,12 +64,15 @@ class Lookup(Topic):
         return ClickMap(drawn, self._content(drawn))
 
     def _content(self, drawn: Picture) -> dict[str, Any]:
-        lead, cases, atlas = self.lead, self.study.cases, self.study.topic(Atlas)
+        lead, atlas = self.lead, self.study.topic(Atlas)
+        rows = [(case.name, case) for case in self.study.cases]
+        rows += [] if atlas else [r for t in self.study.topics for r in t.further_cases().items()]
+        cases = [case for _, case in rows]
         fitted = [case.levels for case in cases]
         mapped = [atlas.part(atlas.grid, case) for case in cases] if atlas else fitted
         columns = [name for name in ("estimate", "lower", "upper") if name in mapped[0]]
         chart = _Chart(mapped[0]["estimate"].isel(return_period=0), drawn)
-        layers, content = [], self._labels(columns, chart)
+        layers, content = [], self._labels(columns, chart) | {"cases": [name for name, _ in rows]}
         if not lead.is_grid:
             layers.append(chart.places(fitted, columns))
             departures = self.study.topic(Departures)
@@ -113,7 +116,6 @@ class Lookup(Topic):
             "kilometres": chart.kilometres,
             "periods": lead.periods,
             "periodNames": list(map(tables.period_name, lead.periods)),
-            "cases": [case.name for case in self.study.cases],
             "style": number_style(self.study.levels["estimate"].to_numpy()),
             "axes": axes,
             "columns": [
@@ -129,7 +131,7 @@ class Lookup(Topic):
                 "empty": say("There is no value at this place."),
                 "unread": say("Give two numbers in this order, or a station's name:"),
                 "place": say("place"),
-                "case": say("case"),
+                "case": ", ".join(term(str(dim)) for dim in lead.labels),
                 "period": say("return period (years)"),
                 "status": say("status"),
             },

@@ -52,6 +52,9 @@ class Storms(Topic):
             caption = tables.in_units(together.lead, say("Return levels"))
             yield Table(together.join_tables(tables.levels), caption)
 
+    def further_cases(self) -> dict[str, Case]:
+        return {words.captioned(case, say(self.heading)): case for case in self._together.cases}
+
     def sheets(self) -> dict[str, pd.DataFrame]:
         if not self.study.is_listable:
             return {}
