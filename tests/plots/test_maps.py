@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import xlmom
 from tests.support import daily_flows, shared
-from xlmom.language import catalogue, speaking
+from xlmom.language import speaking, term
 from xlmom.plots import basemap, grids, map_panels, scales, station_surface, text
 
 GUSTS = xlmom.datasets.parana_gusts().gust.mean("time")
@@ -218,4 +218,5 @@ def test_sentences_from_tables_have_their_portuguese():
     causes = [GUSTS[:2], GUSTS.assign_attrs(units="cfs"), GUSTS * np.inf, GUSTS * 0]
     said = {station_surface.why_marks(own, grids.place_of(own)) for own in causes}
     said |= {*text._COMPOUNDS, *text._OF_A_CHANGE.values(), *map_panels._METHODS.values()}
-    assert said - set(catalogue("pt")) == set()
+    with speaking("pt"):
+        assert {sentence for sentence in said if term(sentence) == sentence} == set()
