@@ -4,8 +4,10 @@ import inspect
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import xlmom
 from tests.support import chunked, nothing_computed
@@ -74,3 +76,28 @@ def test_quality_control_finds_the_clutter_in_a_grid_of_annual_maxima():
     xr.testing.assert_identical(lazy.compute(), flags)
     rivers = radar.rename("flow").assign_attrs(units="m3/s", long_name="flow", standard_name="")
     assert not (rivers.lmom.quality_flags().fault == 5).any()
+
+
+def test_the_summary_has_the_numbers_of_the_fit_and_the_words_of_the_report(tmp_path):
+    gusts = GUSTS.gust.where((GUSTS.station != "Lapa") | (GUSTS.time.dt.year > 2003))
+    fit = gusts.lmom.regional_fit("region", "gev")
+    text = " ".join(repr(fit.lmom.summary()).split())
+    assert f"{fit.index_value.median():.3g} (from {fit.index_value.min():.3g}" in text
+    gusts.lmom.report(fit, tmp_path / "tables.xlsx", nsim=0)
+    report = str([sheet.values for sheet in pd.read_excel(tmp_path / "tables.xlsx", None).values()])
+    for shared in "5 regions", "Regional L-moments, of sites with 5 values or more":
+        assert shared in text
+        assert shared in report
+    assert "too_short at 1 site. No result, since the record is too short." in text
+
+
+@pytest.mark.parametrize(
+    ("shape", "extreme", "words"),
+    [(-0.3, "max", "heavy upper"), (0.3, "max", "light upper"), (-0.3, "min", "heavy lower")],
+)
+def test_the_summary_says_what_the_shape_means(shape, extreme, words):
+    values = stats.genextreme.rvs(shape, size=200, random_state=0) * (-1) ** (extreme == "min")
+    data = xr.DataArray(values, dims="year", name="<b>anomaly</b>")
+    summary = data.lmom.fit("gev", extreme=extreme).lmom.summary()
+    assert words in repr(summary)
+    assert "&lt;b&gt;anomaly" in summary._repr_html_()

@@ -37,7 +37,7 @@ CALLS = {
     },
     MOMENTS: {"Fit": "regional_fit fit", "Draw": "plot.ratio_diagram"},
     FIT: {
-        "Understand it": "regions growth_curve accuracy",
+        "Understand it": "summary regions growth_curve accuracy",
         "Design values": "return_level return_period exceedance_probability direction_factors",
         "Distribution": "quantile cdf pdf censored_moments to_scipy",
         "Climate and duration": "at change",

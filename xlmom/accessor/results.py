@@ -12,6 +12,7 @@ from xlmom.accessor.base import Calls, warned
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError
+from xlmom.core.outline import Outline
 from xlmom.core.types import Polygons
 from xlmom.core.units import convert_units
 from xlmom.models import mixed, values
@@ -23,6 +24,35 @@ from xlmom.spatial.interpolate import Method, interpolate
 
 
 class ResultCalls(Calls):
+    def summary(self) -> Outline:
+        """Say in a few lines what was fitted to what. It computes a lazy fit.
+
+        Returns
+        -------
+        Outline
+            The records, the method, the parameters, the tests, and each status with what to do
+            about it. It shows as text, or in a notebook as a table. Over many sites, a number is
+            their median, with their range.
+
+        See Also
+        --------
+        regions, report
+
+        Examples
+        --------
+        >>> xlmom.datasets.parana_gusts().sel(station="Lapa").lmom.fit("gum").lmom.summary()
+        A fit to the maxima of gust (m s⁻¹), 1998 to 2005
+        Records       8 values at a site
+        Distribution  Gumbel
+                      location: 18.7
+                      scale: 2.13
+        Estimation    L-moments
+        Status        Nothing speaks against the fit.
+        """
+        from xlmom.study.summary import summary
+
+        return summary(self._data)
+
     def regions(self) -> xr.Dataset:
         """One row for each labelled region of a regional fit, along ``region``.
 

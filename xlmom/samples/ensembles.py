@@ -57,8 +57,7 @@ def ensemble(
     array([2000, 2001, 2002, 2003])
     """
     if isinstance(runs, xr.DataTree):
-        leaves = {leaf.relative_to(runs): leaf.to_dataset() for leaf in runs.leaves}
-        return ensemble(leaves, dim, var=var)
+        runs = {leaf.relative_to(runs): leaf.to_dataset() for leaf in runs.leaves}
     if not isinstance(runs, Mapping) or not runs:
         raise InputTypeError("Give the runs by name, as in {'A': first, 'B': second}.")
     arrays = {name: _index_by_year(name, run, var) for name, run in runs.items()}

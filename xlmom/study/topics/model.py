@@ -9,11 +9,12 @@ import xarray as xr
 from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.language import number, say
 from xlmom.models.family_choice import FALLBACKS
+from xlmom.models.fit import Fit
 from xlmom.models.saved import Part
 from xlmom.study import words
-from xlmom.study.case import Case
 from xlmom.study.flags import Flag, Flags
 from xlmom.study.topic import Topic
+from xlmom.uncertainty.interval import Method
 
 METHODS = {
     "lmoments": "L-moments",
@@ -67,7 +68,9 @@ class Model(Topic):
         ]
         facts = {
             say("Distribution"): words.sentences([self._families(), *choices]),
-            say("Estimation"): words.sentences(_estimation(case, part) for case, part in parts),
+            say("Estimation"): words.sentences(
+                describe_estimation(case.view, part) for case, part in parts
+            ),
             say("Bounds"): words.capital(self._bounds()),
         }
         yield from ((subject, fact) for subject, fact in facts.items() if fact)
@@ -96,9 +99,9 @@ class Model(Topic):
         if "lower" not in self.study.levels:
             return say("None were computed")
         level = number(100 * self.options.level)
-        if self.lead.view.covariates and not self.lead.view.has_trend_errors:
+        if self.study.levels.attrs.get("method") == Method.PROFILE:
             return say(
-                "{level} %, by profile likelihood. They take the family and the form of the trend "
+                "{level} %, by profile likelihood. They take the family and the form of any trend "
                 "to be right",
                 level=level,
             )
@@ -121,7 +124,8 @@ class Model(Topic):
         )
 
 
-def _estimation(case: Case, part: Part) -> str:
+def describe_estimation(view: Fit, part: Part) -> str:
+    """Say by which method, and with which options, one part of a fit was estimated."""
     model, estimator = part.model, part.model.estimator
     if model.regional:
         count = model.regional.min_count
@@ -136,6 +140,6 @@ def _estimation(case: Case, part: Part) -> str:
         facts.append(say("plotting positions (j {a}) / (n {b})", a=a, b=b))
     if model.power != 1:
         facts.append(say("the values are raised to the power {power}", power=number(model.power)))
-    if (case.view.zero_fraction > 0).any():
+    if (view.zero_fraction > 0).any():
         facts.append(say("zeros keep the share that they have in the sample"))
     return "; ".join(facts)

@@ -13,6 +13,7 @@ from xlmom.core.sites import horizontal_coords
 from xlmom.language import number, say, term
 from xlmom.models.family_choice import FamilyChoice
 from xlmom.models.pooling.partial import is_poolable
+from xlmom.models.pooling.regional import Regional
 from xlmom.models.saved import Part
 from xlmom.regions.adaptive import Adaptive
 from xlmom.regions.forming import clusters
@@ -184,13 +185,18 @@ def _attribute(data: xr.Dataset, text: str) -> xr.Variable:
 def _pooling(case: Case, part: Part) -> str:
     if not part.model.regional:
         return "" if case.is_one_site else say("None: each site is fitted to its own values")
-    if isinstance(adaptive := part.regional.region, Adaptive):
+    return describe_rule(part.regional) or _of_labels(case)
+
+
+def describe_rule(regional: Regional) -> str:
+    """Say how each site finds the sites that it pools. Labelled regions have no such rule."""
+    if isinstance(adaptive := regional.region, Adaptive):
         fact = say("Adaptive: each site borrows from others as far as the data allow")
         guides = words.listing(map(term, adaptive.names)) if adaptive.names else ""
         return fact + (guides and say("; guided by {names}", names=guides))
-    rule = part.regional.neighbourhood
+    rule = regional.neighbourhood
     if rule is None:
-        return _of_labels(case)
+        return ""
     if isinstance(rule, Window):
         fact = say("Each cell with the {size} × {size} cells around it", size=rule.size)
     elif isinstance(rule, Radius):
