@@ -84,7 +84,8 @@ def test_the_summary_has_the_numbers_of_the_fit_and_the_words_of_the_report(tmp_
     text = " ".join(repr(fit.lmom.summary()).split())
     assert f"{fit.index_value.median():.3g} (from {fit.index_value.min():.3g}" in text
     gusts.lmom.report(fit, tmp_path / "tables.xlsx", nsim=0)
-    report = str([sheet.values for sheet in pd.read_excel(tmp_path / "tables.xlsx", None).values()])
+    sheets = pd.read_excel(tmp_path / "tables.xlsx", None, engine="openpyxl")
+    report = str([sheet.values for sheet in sheets.values()])
     for shared in "5 regions", "Regional L-moments, of sites with 5 values or more":
         assert shared in text
         assert shared in report

@@ -56,11 +56,10 @@ def ensemble(
     >>> xlmom.ensemble({"A": run("2000", "noleap"), "B": run("2001", "360_day")}).year.values
     array([2000, 2001, 2002, 2003])
     """
-    if isinstance(runs, xr.DataTree):
-        runs = {leaf.relative_to(runs): leaf.to_dataset() for leaf in runs.leaves}
-    if not isinstance(runs, Mapping) or not runs:
+    named = _name_leaves(runs) if isinstance(runs, xr.DataTree) else runs
+    if not isinstance(named, Mapping) or not named:
         raise InputTypeError("Give the runs by name, as in {'A': first, 'B': second}.")
-    arrays = {name: _index_by_year(name, run, var) for name, run in runs.items()}
+    arrays = {name: _index_by_year(name, run, var) for name, run in named.items()}
     first = next(iter(arrays.values()))
     if dim in first.dims:
         raise InputError(f"The runs have a dimension {dim!r} already. Give another dim=.", "dim")
@@ -70,7 +69,7 @@ def ensemble(
         convert_units(run, first.attrs.get("units")).assign_attrs(first.attrs)
         for run in arrays.values()
     ]
-    names = xr.DataArray(np.array(list(runs), object), dims=[dim], name=dim)
+    names = xr.DataArray(np.array(list(named), object), dims=[dim], name=dim)
     parts = [run.drop_vars([n for n in run.coords if not _is_shared(n, parts)]) for run in parts]
     return xr.concat(parts, names, coords="minimal", compat="override", join="outer").rename(
         first.name
@@ -85,6 +84,11 @@ def _is_shared(name: object, parts: list[xr.DataArray]) -> bool:
         name in part.coords and part[name].variable.equals(parts[0][name].variable)
         for part in parts
     )
+
+
+def _name_leaves(tree: xr.DataTree) -> Mapping[str, Data]:
+    """Give the Dataset of each leaf, under its path in the tree."""
+    return {leaf.relative_to(tree): leaf.to_dataset() for leaf in tree.leaves}
 
 
 def _index_by_year(name: str, data: Data, var: str | None) -> xr.DataArray:
