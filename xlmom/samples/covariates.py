@@ -1,6 +1,6 @@
-"""Covariates: what the user gives, the form in which a fit keeps them, and one for each value.
+"""Check the user's covariates, put them in the form that a fit stores, and match them to values.
 
-A kept covariate runs along ``fitted_year`` (or ``_month``, ``_day``, ``_minute``), labelled by
+A stored covariate runs along ``fitted_year`` (or ``_month``, ``_day``, ``_minute``), labelled by
 numbers that mean the same in every calendar, or else along ``fitted_position``. Other dimensions of
 the sample, such as members, become ``fitted_<dimension>``.
 """
@@ -26,24 +26,26 @@ Covariates: TypeAlias = str | xr.DataArray | xr.Dataset | Mapping[str, xr.DataAr
 
 FITTED = "fitted_"
 _STEPS, _POSITION = ("year", "month", "day", "minute"), FITTED + "position"
-#: The dimensions along which a kept covariate may run in time.
+#: The dimensions along which a stored covariate may run in time.
 OF_TIME = (*(FITTED + step for step in _STEPS), _POSITION)
 # Below this, the least eigenvalue of their correlations says that covariates repeat each other.
 _REPEATED = 1e-8
 
 
-def covariates_by_name(given: Covariates, data: Data | None = None) -> dict[str, xr.DataArray]:
-    """A name stands for that variable or coordinate of the data."""
-    if isinstance(given, str) and data is not None:
-        known = data.variables if isinstance(data, xr.Dataset) else data.coords
-        if given not in known:
-            raise InputError(f"The data hold no covariate {given!r}. They have: {quote(known)}.")
-        given = data[given]
+def covariates_by_name(covariates: Covariates, data: Data | None = None) -> dict[str, xr.DataArray]:
+    """Give each covariate as numbers under its name. A text names a variable of the data."""
+    if isinstance(covariates, str) and data is not None:
+        variables = data.variables if isinstance(data, xr.Dataset) else data.coords
+        if covariates not in variables:
+            raise InputError(
+                f"The data hold no covariate {covariates!r}. They have: {quote(variables)}."
+            )
+        covariates = data[covariates]
     pairs: Mapping[Hashable, object]
-    if isinstance(given, xr.DataArray | pd.Series):
-        pairs = {given.name: given}
-    elif isinstance(given, Mapping):
-        pairs = dict(given.items())
+    if isinstance(covariates, xr.DataArray | pd.Series):
+        pairs = {covariates.name: covariates}
+    elif isinstance(covariates, Mapping):
+        pairs = dict(covariates.items())
     else:
         raise InputTypeError(
             "Give covariates as a named DataArray, a Dataset or a dict, as in {'warming': values}.",
@@ -58,23 +60,28 @@ def covariates_by_name(given: Covariates, data: Data | None = None) -> dict[str,
                 "it one, as in {'warming': values}.",
                 "covariates",
             )
-    return {str(name): _numeric(str(name), own) for name, own in pairs.items()}
+    return {str(name): _as_numbers(str(name), values) for name, values in pairs.items()}
 
 
-def prepare_covariates(given: Covariates, sample: Sample) -> dict[str, xr.DataArray]:
-    """The covariates over the span of the sample, once they are checked against it."""
+def prepare_covariates(covariates: Covariates, sample: Sample) -> dict[str, xr.DataArray]:
+    """Give the covariates as a fit stores them, after checking them against the sample."""
     sample.needed_values("A fit with covariates")
-    if isinstance(given, str) and given == "year" and given not in sample.data.coords:
-        given = _years_of(sample)
-    found = {
-        name: _kept(name, own, sample)
-        for name, own in covariates_by_name(given, sample.data).items()
+    if (
+        isinstance(covariates, str)
+        and covariates == "year"
+        and covariates not in sample.data.coords
+    ):
+        covariates = _years_of(sample)
+    stored = {
+        name: _to_stored_form(name, covariate, sample)
+        for name, covariate in covariates_by_name(covariates, sample.data).items()
     }
-    _check(covariates_on_values(found, sample), sample)
-    return found
+    _check_covariates(covariates_on_values(stored, sample), sample)
+    return stored
 
 
 def _years_of(sample: Sample) -> xr.DataArray:
+    """Make a covariate of the sample's own years."""
     if not (labels := time_labels(sample.data, time_of(sample))):
         raise InputError("covariates='year' needs a sample with dates or years.", "covariates")
     years = np.unique(labels["year"])
@@ -82,11 +89,11 @@ def _years_of(sample: Sample) -> xr.DataArray:
 
 
 def covariates_on_values(covariates: Mapping[str, xr.DataArray], sample: Sample) -> Variables:
-    """Kept covariates along `VALUE`. NaN where they lack a label."""
-    data, time, found = sample.data, time_of(sample), {}
+    """Give the stored covariates for each value along `VALUE`, with NaN where they lack one."""
+    data, time, by_value = sample.data, time_of(sample), {}
     sizes = {dim: data.sizes[dim] for dim in sample.dims}
-    for name, own in covariates.items():
-        for dim in (dim for dim in map(str, own.dims) if dim.startswith(FITTED)):
+    for name, covariate in covariates.items():
+        for dim in (dim for dim in map(str, covariate.dims) if dim.startswith(FITTED)):
             source: Hashable = dim.removeprefix(FITTED)
             labels: Array | None
             if dim == _POSITION:
@@ -100,28 +107,28 @@ def covariates_on_values(covariates: Mapping[str, xr.DataArray], sample: Sample)
                     f"These data lack the labels by which {name!r} was matched. Give the sample "
                     "from which the fit was made."
                 )
-            own = _at_labels(own, dim, labels, source)
-        sites = {dim: size for dim, size in own.sizes.items() if dim not in sizes}
-        found[name] = stack_values(own.variable.set_dims(sites | sizes), sample.dims)
-    return found
+            covariate = _select_labels(covariate, dim, labels, source)
+        sites = {dim: size for dim, size in covariate.sizes.items() if dim not in sizes}
+        by_value[name] = stack_values(covariate.variable.set_dims(sites | sizes), sample.dims)
+    return by_value
 
 
 def observed_time(sample: Sample) -> xr.Variable:
-    """For peaks: the time for which each place along `VALUE` was observed."""
+    """Give the time that was observed for each place along `VALUE`, in a sample of peaks."""
     observed = sample.data["observed"].variable
     sizes = {**observed.sizes, **{dim: sample.data.sizes[dim] for dim in sample.dims}}
     return stack_values(observed.set_dims(sizes), sample.dims)
 
 
 def time_of(sample: Sample) -> Hashable:
-    """Of the dimensions of the sample, the one that is time."""
+    """Tell which of the sample's dimensions is time."""
     data, dims = sample.data, sample.dims
-    found = [dim for dim in dims if is_time(dim, data[dim].variable) or dim == "year"]
-    return (found or [dim for dim in dims if time_labels(data, dim)] or dims[::-1])[0]
+    named_as_time = [dim for dim in dims if is_time(dim, data[dim].variable) or dim == "year"]
+    return (named_as_time or [dim for dim in dims if time_labels(data, dim)] or dims[::-1])[0]
 
 
 def time_labels(data: Data, dim: Hashable) -> dict[str, Array] | None:
-    """Such as 2019 and 201907, for each of the steps that the axis resolves."""
+    """Label an axis by numbers such as 2019 and 201907, for each step that it resolves."""
     if lists_years(data, dim):
         return {"year": data[dim].to_numpy().astype(np.int64)}
     if (dates := date_index(data, dim)) is not None and not dates.hasnans:
@@ -136,56 +143,62 @@ def time_labels(data: Data, dim: Hashable) -> dict[str, Array] | None:
     return None
 
 
-def _numeric(name: str, given: object) -> xr.DataArray:
-    if not isinstance(given, xr.DataArray):
-        given = xr.DataArray(given if isinstance(given, pd.Series) else np.asarray(given))
-    if given.dtype.kind not in "iufb":
+def _as_numbers(name: str, covariate: object) -> xr.DataArray:
+    if not isinstance(covariate, xr.DataArray):
+        covariate = xr.DataArray(
+            covariate if isinstance(covariate, pd.Series) else np.asarray(covariate)
+        )
+    if covariate.dtype.kind not in "iufb":
         raise InputTypeError(
-            f"The covariate {name!r} holds {given.dtype}, not numbers. For a trend in time, give "
-            "the year, as in {'year': data.time.dt.year}.",
+            f"The covariate {name!r} holds {covariate.dtype}, not numbers. For a trend in time, "
+            "give the year, as in {'year': data.time.dt.year}.",
             "covariates",
         )
-    return without_pint(given)
+    return without_pint(covariate)
 
 
-def _kept(name: str, given: xr.DataArray, sample: Sample) -> xr.DataArray:
+def _to_stored_form(name: str, covariate: xr.DataArray, sample: Sample) -> xr.DataArray:
+    """Cut a covariate to the sample's times and sites, along the dimensions that a fit stores."""
     data, time, sites = sample.data, time_of(sample), sample.template
     if name in {*sites.dims, *sites.coords}:
         raise InputError(f"{name!r} names a coordinate of the sites. Rename the covariate.")
     others = [dim for dim in sample.dims if dim != time]
-    own = [dim for dim in given.dims if dim not in (*sites.dims, *others)]
-    if len(own) > 1:
+    time_dims = [dim for dim in covariate.dims if dim not in (*sites.dims, *others)]
+    if len(time_dims) > 1:
         raise InputError(
-            f"The covariate {name!r} runs along {quote(own)}, of which only one can be the time. "
-            "Select or average along the others.",
+            f"The covariate {name!r} runs along {quote(time_dims)}, of which only one can be the "
+            "time. Select or average along the others.",
             "covariates",
         )
-    given = given.copy(data=given.data.astype(float))
-    if own:
-        given = _in_time(name, given, own[0], data, time)
+    covariate = covariate.copy(data=covariate.data.astype(float))
+    if time_dims:
+        covariate = _match_in_time(name, covariate, time_dims[0], data, time)
     labelled = {dim: data.indexes[dim] for dim in others if dim in data.indexes}
     try:
-        given = match_labels(given, sites)
-        for dim in set(others) & set(given.dims):
+        covariate = match_labels(covariate, sites)
+        for dim in set(others) & set(covariate.dims):
             like = xr.DataArray(np.empty(data.sizes[dim]), dims=[dim])
             like = like.assign_coords({dim: labelled[dim]} if dim in labelled else {})
-            given = match_labels(given, like).assign_coords({dim: like[dim].to_numpy()})
-            given = given.rename({dim: f"{FITTED}{dim}"})
+            covariate = match_labels(covariate, like).assign_coords({dim: like[dim].to_numpy()})
+            covariate = covariate.rename({dim: f"{FITTED}{dim}"})
     except InputError as error:
         raise InputError(f"The covariate {name!r} is not of these sites. {error}") from None
-    coords = {dim: given[dim].to_numpy() for dim in given.dims if str(dim).startswith(FITTED)}
-    attrs = {"long_name": name} | {
-        k: given.attrs[k] for k in ("long_name", "units") if k in given.attrs
+    coords = {
+        dim: covariate[dim].to_numpy() for dim in covariate.dims if str(dim).startswith(FITTED)
     }
-    return xr.DataArray(given.data, coords, given.dims, attrs=attrs)
+    attrs = {"long_name": name} | {
+        k: covariate.attrs[k] for k in ("long_name", "units") if k in covariate.attrs
+    }
+    return xr.DataArray(covariate.data, coords, covariate.dims, attrs=attrs)
 
 
-def _in_time(
-    name: str, given: xr.DataArray, dim: Hashable, data: Data, time: Hashable
+def _match_in_time(
+    name: str, covariate: xr.DataArray, dim: Hashable, data: Data, time: Hashable
 ) -> xr.DataArray:
-    own, wanted = time_labels(given, dim), time_labels(data, time)
-    if own and wanted:
-        step = _step_of(own)
+    """Give a covariate at the sample's times, by its dates, its labels or else its positions."""
+    covariate_labels, wanted = time_labels(covariate, dim), time_labels(data, time)
+    if covariate_labels and wanted:
+        step = _step_of(covariate_labels)
         if step not in wanted or _STEPS.index(step) > _STEPS.index(_step_of(wanted) or "minute"):
             raise InputError(
                 f"The covariate {name!r} has several values in a {_step_of(wanted) or 'year'}, or "
@@ -193,59 +206,72 @@ def _in_time(
                 "covariates",
             )
         labels = np.unique(wanted[step])
-        given = _at_labels(given.assign_coords({dim: own[step]}), dim, labels, FITTED + step)
-        return given.assign_coords({FITTED + step: labels})
-    if dim in given.indexes and time in data.indexes:
-        positions = given.indexes[dim].drop_duplicates(keep=False).get_indexer(data.indexes[time])
-        if not given.indexes[dim].is_unique or (positions < 0).any():
+        covariate = _select_labels(
+            covariate.assign_coords({dim: covariate_labels[step]}), dim, labels, FITTED + step
+        )
+        return covariate.assign_coords({FITTED + step: labels})
+    if dim in covariate.indexes and time in data.indexes:
+        positions = (
+            covariate.indexes[dim].drop_duplicates(keep=False).get_indexer(data.indexes[time])
+        )
+        if not covariate.indexes[dim].is_unique or (positions < 0).any():
             raise InputError(
                 f"The covariate {name!r} does not cover the sample: its labels along {dim!r} are "
                 f"not those of {time!r}. Label both by years or dates.",
                 "covariates",
             )
-        given = given.isel({dim: positions})
-    elif given.sizes[dim] != data.sizes[time]:
+        covariate = covariate.isel({dim: positions})
+    elif covariate.sizes[dim] != data.sizes[time]:
         raise InputError(
-            f"The covariate {name!r} has {given.sizes[dim]} values along {dim!r}, and the sample "
-            f"{data.sizes[time]} along {time!r}. Label both by years or dates.",
+            f"The covariate {name!r} has {covariate.sizes[dim]} values along {dim!r}, and the "
+            f"sample {data.sizes[time]} along {time!r}. Label both by years or dates.",
             "covariates",
         )
     step = _step_of(wanted or {})
     fitted = FITTED + step if step else _POSITION
     labels = wanted[step] if wanted and step else np.arange(data.sizes[time])
-    dims = [fitted if own == dim else own for own in given.dims]
-    coords = {own: index for own, index in given.indexes.items() if own != dim and own in dims}
-    return xr.DataArray(given.data, coords | {fitted: labels}, dims, attrs=given.attrs)
+    dims = [fitted if other == dim else other for other in covariate.dims]
+    coords = {key: index for key, index in covariate.indexes.items() if key != dim and key in dims}
+    return xr.DataArray(covariate.data, coords | {fitted: labels}, dims, attrs=covariate.attrs)
 
 
 def _step_of(labels: Mapping[str, Array]) -> str:
-    """The longest step in which there is never more than one value, if there is one."""
-    return next((step for step, own in labels.items() if len(np.unique(own)) == len(own)), "")
+    """Name the longest step that never holds more than one value, or give "" if there is none."""
+    return next(
+        (step for step, numbers in labels.items() if len(np.unique(numbers)) == len(numbers)), ""
+    )
 
 
-def _at_labels(array: xr.DataArray, dim: Hashable, labels: Array, name: Hashable) -> xr.DataArray:
-    """Along a dimension of this name, which has no index."""
+def _select_labels(
+    array: xr.DataArray, dim: Hashable, labels: Array, name: Hashable
+) -> xr.DataArray:
+    """Select labels along ``dim``, with NaN for absent ones, as a plain dimension ``name``."""
     positions = array.indexes[dim].get_indexer(labels)
-    found = array.variable.isel({dim: positions})
+    selected = array.variable.isel({dim: positions})
     if (positions < 0).any():
-        found = found.where(xr.Variable([dim], positions >= 0))
-    coords = {own: array.indexes[own] for own in array.dims if own != dim and own in array.indexes}
-    dims = [name if own == dim else own for own in array.dims]
-    return xr.DataArray(found.data, coords, dims, attrs=array.attrs)
+        selected = selected.where(xr.Variable([dim], positions >= 0))
+    coords = {
+        other: array.indexes[other]
+        for other in array.dims
+        if other != dim and other in array.indexes
+    }
+    dims = [name if other == dim else other for other in array.dims]
+    return xr.DataArray(selected.data, coords, dims, attrs=array.attrs)
 
 
-def _check(covariates: Variables, sample: Sample) -> None:
-    """Faults of all sites. Those of some, and of lazy covariates, get a ``status`` in the fit."""
+def _check_covariates(covariates: Variables, sample: Sample) -> None:
+    """Refuse covariates that fail at all sites. Other faults get a ``status`` in the fit."""
     rows = {}
-    for name, own in covariates.items():
-        if own.chunks is not None:
+    for name, covariate in covariates.items():
+        if covariate.chunks is not None:
             continue
-        rows[name] = own.to_numpy().reshape(-1, own.sizes[VALUE])
-        known = np.isfinite(rows[name])
-        if (lacking := _with_values(~known.any(axis=0), sample)).any():
+        rows[name] = covariate.to_numpy().reshape(-1, covariate.sizes[VALUE])
+        has_value = np.isfinite(rows[name])
+        if (lacking := _with_values(~has_value.any(axis=0), sample)).any():
             raise InputError(
                 f"The covariate {name!r} does not cover the sample: it lacks "
-                f"{_times(lacking, sample)}. Extend it, or select the years that it covers.",
+                f"{_describe_times(lacking, sample)}. Extend it, or select the years that it "
+                "covers.",
                 "covariates",
             )
         if not np.any(np.fmax.reduce(rows[name], axis=1) > np.fmin.reduce(rows[name], axis=1)):
@@ -271,27 +297,29 @@ def _check(covariates: Variables, sample: Sample) -> None:
 
 
 def _with_values(places: Array, sample: Sample) -> Array:
-    """Of some places along `VALUE`, those where any site has a value."""
+    """Keep those of the marked places along `VALUE` at which any site has a value."""
     values = sample.needed_values("A fit with covariates")
     if not places.any():
         return places
     if values.chunks is not None:  # only the members of an ensemble are expected to leave gaps
-        return places & _everywhere(places, sample)
-    seen = observed_time(sample) > 0 if sample.peaks else values.notnull()
-    return places & seen.any([dim for dim in seen.dims if dim != VALUE]).to_numpy()
+        return places & _marked_in_all_members(places, sample)
+    is_observed = observed_time(sample) > 0 if sample.peaks else values.notnull()
+    return places & is_observed.any([dim for dim in is_observed.dims if dim != VALUE]).to_numpy()
 
 
-def _everywhere(places: Array, sample: Sample) -> Array:
+def _marked_in_all_members(places: Array, sample: Sample) -> Array:
+    """Keep the marks along `VALUE` at those times that are marked for every member."""
     shape = [sample.data.sizes[dim] for dim in sample.dims]
     others = tuple(i for i, dim in enumerate(sample.dims) if dim != time_of(sample))
     return np.broadcast_to(places.reshape(shape).all(others, keepdims=True), shape).ravel()
 
 
-def _times(places: Array, sample: Sample) -> str:
+def _describe_times(places: Array, sample: Sample) -> str:
+    """Write the years or positions of the marked places along `VALUE`, for a message."""
     data, time = sample.data, time_of(sample)
     shape = [data.sizes[dim] for dim in sample.dims]
     along = np.unravel_index(np.flatnonzero(places), shape)[sample.dims.index(time)]
     labels = time_labels(data, time)
-    found = np.unique(labels["year"][along] if labels else along)
-    text = ", ".join(map(str, found)) if len(found) < 5 else f"{found[0]}, …, {found[-1]}"
+    times = np.unique(labels["year"][along] if labels else along)
+    text = ", ".join(map(str, times)) if len(times) < 5 else f"{times[0]}, …, {times[-1]}"
     return f"values in {text}" if labels else f"the positions {text}"

@@ -20,7 +20,7 @@ from xlmom.samples.sample import VALUE, Sample
 
 
 def has_dry_blocks(sample: Sample) -> bool:
-    """Whether a zero would mean that nothing happened: no flow, no rain, or no storm of a kind."""
+    """Tell whether a zero means that nothing happened: no flow, no rain, or no such storm."""
     is_split = bool({STORM_TYPE, "sector"} & set(sample.table.coords))
     return not sample.peaks and (is_split or nonnegative_in(sample.described))
 
@@ -45,17 +45,17 @@ def set_zeros_aside(sample: Sample) -> Sample:
         sample, values=values.where((values != 0) | (share == 1)), known_columns=columns
     )
     if not nonnegative_in(sample.described):  # else a negative value has a status already
-        sample = _out_of_range(sample, columns["sample_min"] < 0)
+        sample = _flag_out_of_range(sample, columns["sample_min"] < 0)
     return replace(sample, zero_fraction=share)
 
 
 def refuse_zeros(sample: Sample) -> Sample:
     """Give no fit to the sites with zeros, for models that cannot set those aside."""
     least = sample.columns.get("sample_min")
-    return sample if least is None else _out_of_range(sample, least == 0)
+    return sample if least is None else _flag_out_of_range(sample, least == 0)
 
 
-def _out_of_range(sample: Sample, where: xr.Variable) -> Sample:
+def _flag_out_of_range(sample: Sample, where: xr.Variable) -> Sample:
     if where.chunks is None and not where.any():
         return sample
     faults = flag(where, Status.OUT_OF_RANGE) | (0 if sample.faults is None else sample.faults)
