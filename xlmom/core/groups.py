@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,8 @@ from xlmom.core.types import Array
 GROUP, BIN = "__group__", "__bin__"
 #: Takes sites × steps, each site's weight and row, and adds their terms to those rows of totals.
 Accumulator = Callable[[Array, Array, Array, Array], None]
+# For more sites than this, a plain sum is much faster than one by codes.
+_FEW_SITES = 10_000
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,14 @@ class Groups:
         codes = self._codes_like(where).where(where, self.count).transpose(*where.dims)
         return {name: _spread(variable, codes) for name, variable in variables.items()}
 
+    @cached_property
+    def _is_one_large_group(self) -> bool:
+        return self.count == 1 and self.codes.size > _FEW_SITES and not self.codes.data.any()
+
     def _total(self, variable: xr.Variable) -> xr.Variable:
+        if self._is_one_large_group:
+            total = variable.sum(self.codes.dims, skipna=False, dtype=float)
+            return xr.Variable((*total.dims, GROUP), np.where([True, False], total.data[..., None], 0))
         if _at_hand(variable) and variable.dims == self.codes.dims:
             codes, weights = self.codes.data.ravel(), variable.data.ravel()
             return xr.Variable(GROUP, np.bincount(codes, weights, self.count + 1))

@@ -33,6 +33,13 @@ class Scale(NamedTuple):
         return coarse if self.spread is None else self.spread @ coarse
 
 
+class _Taps(NamedTuple):
+    """A filter along one axis: for each result, the nodes that it reads and their weights."""
+
+    nodes: Array
+    weights: Array
+
+
 def network_scale(nodes: int, widening: Array | float = np.nan) -> Scale:
     """The last scale, whose one coarse node is the whole network."""
     ones = np.ones((nodes, 1), np.float32)
@@ -76,11 +83,9 @@ def lattice_scale(shape: tuple[int, ...], number: int) -> Scale:
     """
     widening = lattice_radius(number + 1) - lattice_radius(number)
     if number == 0:
-        rows, columns = (_smoothing(size) for size in shape)
-        return Scale(sparse.kron(rows, columns, "csr"), None, widening)
-    rows, columns = (_doubling(size) for size in shape)
-    spread = sparse.kron(rows, columns, "csr")
-    return Scale(sparse.csr_array(spread.T / np.float32(4)), spread, widening)
+        return Scale(_on_both_axes(*map(_smoothing, shape), shape), None, widening)
+    spread = _on_both_axes(*map(_doubling, shape), halved(shape))
+    return Scale(sparse.csr_array(spread.T) / np.float32(4), spread, widening)
 
 
 def lattice_radius(scales: int) -> float:
@@ -92,14 +97,23 @@ def halved(shape: tuple[int, ...], times: int = 1) -> tuple[int, ...]:
     return tuple(-(-size // 2**times) for size in shape)
 
 
-def _smoothing(size: int) -> sparse.csr_array:
-    kernel = 2 * np.eye(size) + np.eye(size, k=1) + np.eye(size, k=-1)
-    return sparse.csr_array(kernel / 4, dtype=np.float32)
+def _on_both_axes(rows: _Taps, columns: _Taps, shape: tuple[int, ...]) -> sparse.csr_array:
+    """Give the Kronecker product of two filters on nodes of this shape. SciPy's is far slower."""
+    nodes = rows.nodes[:, None, :, None] * shape[1] + columns.nodes[:, None]
+    weights = rows.weights[:, None, :, None] * columns.weights[:, None]
+    count = len(rows.nodes) * len(columns.nodes)
+    starts = np.arange(count + 1, dtype=np.int32) * (nodes.size // count)
+    return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), (count, shape[0] * shape[1]))
 
 
-def _doubling(size: int) -> sparse.csr_array:
-    """Linear interpolation from nodes that each lie between two of ``size`` finer ones."""
-    fine, count = np.arange(size), (size + 1) // 2
-    nearer, farther = fine // 2, np.clip(fine // 2 + 2 * (fine % 2) - 1, 0, count - 1)
-    weights = np.repeat(np.array([0.75, 0.25], np.float32), size)
-    return sparse.csr_array((weights, (np.tile(fine, 2), np.r_[nearer, farther])), (size, count))
+def _smoothing(size: int) -> _Taps:
+    nodes = np.arange(size, dtype=np.int32)[:, None] + np.array([-1, 0, 1], np.int32)
+    weights = np.array([0.25, 0.5, 0.25], np.float32) * ((nodes >= 0) & (nodes < size))
+    return _Taps(nodes.clip(0, size - 1), weights)
+
+
+def _doubling(size: int) -> _Taps:
+    """Interpolate linearly from nodes that each lie between two of ``size`` finer ones."""
+    fine = np.arange(size, dtype=np.int32)
+    farther = np.clip(fine // 2 + 2 * (fine % 2) - 1, 0, (size - 1) // 2)
+    return _Taps(np.c_[fine // 2, farther], np.tile(np.array([0.75, 0.25], np.float32), (size, 1)))
