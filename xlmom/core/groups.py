@@ -76,7 +76,9 @@ class Groups:
     def _total(self, variable: xr.Variable) -> xr.Variable:
         if self._is_one_large_group:
             total = variable.sum(self.codes.dims, skipna=False, dtype=float)
-            return xr.Variable((*total.dims, GROUP), np.where([True, False], total.data[..., None], 0))
+            return xr.Variable(
+                (*total.dims, GROUP), np.where([True, False], total.data[..., None], 0)
+            )
         if _at_hand(variable) and variable.dims == self.codes.dims:
             codes, weights = self.codes.data.ravel(), variable.data.ravel()
             return xr.Variable(GROUP, np.bincount(codes, weights, self.count + 1))

@@ -8,6 +8,10 @@ from xlmom.regions.adaptive.pyramid import Records
 
 #: The jackknife's variances are 1 + this / n times too high. ``tools/tune_adaptive.py`` derives it.
 EXCESS_VARIANCE = (0.0, 2.1, 5.9)
+# The innermost loops run over so many sites, without branches, and so fill wide registers.
+_TILE = 64
+_compiled = compiled_with(fastmath={"reassoc", "contract", "arcp"})
+_ZERO, _ONE, _TWO, _THREE = map(np.float32, range(4))
 
 
 def jackknife(
@@ -32,7 +36,7 @@ def jackknife(
     return Records(moments, parts, counts)
 
 
-@compiled_with(fastmath={"reassoc", "contract", "arcp"})
+@_compiled
 def _leave_each_out(
     values: Array,
     years: Array,
@@ -43,61 +47,109 @@ def _leave_each_out(
     parts: Array,
     counts: Array,
 ) -> None:
-    """l2 and l3 are means over pairs and triples (Hosking 1990), so no sorting is needed.
+    """Fill the last three arguments, a tile of sites at a time."""
+    shape = values.shape[1], _TILE
+    x, year = np.empty(shape, np.float32), np.empty(shape, np.int32)
+    pairs, triples = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    changes, scratch = np.empty((3, *shape), np.float32), np.empty((2, *shape), np.float32)
+    means, n = np.empty(_TILE), np.empty(_TILE, np.float32)
+    for start in range(0, len(values), _TILE):
+        rows = _load_tile(values[start : start + _TILE], years, x, year, means, n)
+        _sum_differences(x[:rows], n, scratch[0], scratch[1], pairs, triples)
+        l2, t3, centres = _omit_each(x[:rows], means, n, pairs, triples, true_zero, changes)
+        for c in range(min(_TILE, len(values) - start)):
+            is_usable = n[c] >= min_count and abs(means[c]) < np.inf and l2[c] > 0
+            if not is_usable or (true_zero and means[c] <= 0):
+                continue
+            site = start + c
+            counts[site], moments[site, 0] = n[c], means[c]
+            moments[site, 1], moments[site, 2] = l2[c], t3[c]
+            for k in range(3):
+                factor = np.float32(np.sqrt((n[c] - 1) / (n[c] + excess[k])))
+                for i in range(int(n[c])):
+                    parts[site, k, year[i, c]] += (centres[k, c] - changes[k, i, c]) * factor
 
-    A pair counts (high − low) / 2, and a triple (high − 2 middle + low) / 3. The sums over those
-    that hold each value have no branches, so that they run on many values at once.
+
+@_compiled
+def _load_tile(values: Array, years: Array, x: Array, year: Array, means: Array, n: Array) -> int:
+    """Put each site's departures from its mean in a column, and NaN below. Give the longest."""
+    rows, n[:], means[:] = 0, 0, 0
+    for c in range(len(values)):
+        count, total = 0, 0.0
+        for column in range(values.shape[1]):
+            if not np.isnan(values[c, column]):
+                count, total = count + 1, total + values[c, column]
+        rows, n[c], means[c], count = max(rows, count), count, total / max(count, 1), 0
+        for column in range(values.shape[1]):
+            if not np.isnan(values[c, column]):
+                x[count, c], year[count, c] = values[c, column] - means[c], years[column]
+                count += 1
+    for c in range(_TILE):
+        for i in range(int(n[c]), rows):
+            x[i, c] = np.nan
+    return rows
+
+
+@_compiled
+def _sum_differences(
+    x: Array, n: Array, if_higher: Array, if_lower: Array, pairs: Array, triples: Array
+) -> None:
+    """Sum over the pairs and the triples that hold each value, which needs no sorting.
+
+    l2 and l3 are means of (high − low) / 2 and of (high − 2 middle + low) / 3 (Hosking 1990).
     """
-    zero, half, one, two = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
-    length = values.shape[1]
-    x, columns = np.empty(length, np.float32), np.empty(length, np.int64)
-    ranks, pairs = np.empty(length, np.float32), np.empty(length, np.float32)
-    triples, changes = np.empty(length, np.float32), np.empty((3, length), np.float32)
-    for site in range(len(values)):
-        n, mean = 0, 0.0
-        for column in range(length):
-            if not np.isnan(values[site, column]):
-                columns[n] = column
-                mean += values[site, column]
-                n += 1
-        if n < min_count or not abs(mean) < np.inf or (true_zero and mean <= 0):
-            continue
-        mean /= n
-        for i in range(n):
-            x[i] = values[site, columns[i]] - mean
-            ranks[i], pairs[i], triples[i] = -half, zero, zero
-        for j in range(n):
-            other = x[j]
-            for i in range(n):
-                ranks[i] += (half if other < x[i] else zero) + (half if other <= x[i] else zero)
-        for j in range(n):
-            other, below, above = x[j], ranks[j], np.float32(n - 1) - ranks[j]
-            if_higher, if_lower = below - one - two * above, above - one - two * below
-            for i in range(n):
-                difference = other - x[i]
-                pairs[i] += abs(difference)
-                triples[i] += difference * (if_higher if difference > 0 else if_lower)
-        all_pairs, all_triples = zero, zero
-        for i in range(n):
-            all_pairs += pairs[i] / two
-            all_triples += triples[i] / np.float32(3)
-        if all_pairs == 0:
-            continue
-        l1, l2 = np.float32(mean), all_pairs / np.float32(n * (n - 1))
-        counts[site], moments[site, 0], moments[site, 1] = n, mean, l2
-        moments[site, 2] = 2 * all_triples / ((n - 2) * all_pairs)
-        for i in range(n):
+    lead = np.empty(_TILE, np.float32)  # how many more values lie below than above
+    for j in range(len(x)):
+        lead[:] = 0
+        for i in range(len(x)):
+            for c in range(_TILE):
+                difference = x[j, c] - x[i, c]
+                lead[c] += (_ONE if difference > 0 else _ZERO) - (_ONE if difference < 0 else _ZERO)
+        for c in range(_TILE):
+            below, above = (n[c] - _ONE + lead[c]) / _TWO, (n[c] - _ONE - lead[c]) / _TWO
+            if_higher[j, c] = below - _ONE - _TWO * above
+            if_lower[j, c] = above - _ONE - _TWO * below
+    of_pairs, of_triples = np.empty(_TILE, np.float32), np.empty(_TILE, np.float32)
+    for i in range(len(x)):
+        of_pairs[:], of_triples[:] = 0, 0
+        for j in range(len(x)):
+            for c in range(_TILE):
+                difference = x[j, c] - x[i, c]
+                up = difference if difference > 0 else _ZERO
+                down = difference if difference < 0 else _ZERO
+                of_pairs[c] += up - down
+                of_triples[c] += up * if_higher[j, c] + down * if_lower[j, c]
+        for c in range(_TILE):
+            pairs[i, c], triples[i, c] = of_pairs[c], of_triples[c]
+
+
+@_compiled
+def _omit_each(
+    x: Array, means: Array, n: Array, pairs: Array, triples: Array, true_zero: bool, changes: Array
+) -> tuple[Array, Array, Array]:
+    """Fill in the statistics without each value. Give l2, t3, and the mean of those changes."""
+    all_pairs, all_triples = np.zeros(_TILE, np.float32), np.zeros(_TILE, np.float32)
+    l1, l2, t3 = np.empty(_TILE, np.float32), np.empty(_TILE, np.float32), np.empty(_TILE)
+    centres = np.zeros((3, _TILE), np.float32)
+    for i in range(len(x)):
+        for c in range(_TILE):
+            all_pairs[c] += pairs[i, c] / _TWO
+            all_triples[c] += triples[i, c] / _THREE
+    for c in range(_TILE):
+        l1[c], l2[c] = means[c], all_pairs[c] / (n[c] * (n[c] - _ONE))
+        t3[c] = 2 * all_triples[c] / ((n[c] - 2) * all_pairs[c])
+    for i in range(len(x)):
+        for c in range(_TILE):
             # 2 (a − b) / (a + b) stands for log(a / b), and stays finite if a is 0.
-            shift = -x[i] / np.float32(n - 1)
-            of_mean = two * shift / max(two * l1 + shift, l1)
-            rest = max(all_pairs - pairs[i], np.float32(1e-4) * all_pairs)
-            scale = rest / np.float32((n - 1) * (n - 2))
-            changes[0, i] = of_mean if true_zero else shift
-            changes[1, i] = two * (scale - l2) / (scale + l2) - (of_mean if true_zero else zero)
-            changes[2, i] = two * (all_triples - triples[i]) / (np.float32(n - 3) * rest)
+            shift = -x[i, c] / (n[c] - _ONE)
+            of_mean = _TWO * shift / max(_TWO * l1[c] + shift, l1[c])
+            rest = max(all_pairs[c] - pairs[i, c], np.float32(1e-4) * all_pairs[c])
+            scale = rest / ((n[c] - _ONE) * (n[c] - _TWO))
+            of_scale = _TWO * (scale - l2[c]) / (scale + l2[c])
+            changes[0, i, c] = of_mean if true_zero else shift
+            changes[1, i, c] = of_scale - of_mean if true_zero else of_scale
+            changes[2, i, c] = _TWO * (all_triples[c] - triples[i, c]) / ((n[c] - _THREE) * rest)
         for k in range(3):
-            centre, factor = zero, np.float32(np.sqrt((n - 1) / (n + excess[k])))
-            for i in range(n):
-                centre += changes[k, i] / np.float32(n)
-            for i in range(n):
-                parts[site, k, years[columns[i]]] += (centre - changes[k, i]) * factor
+            for c in range(_TILE):
+                centres[k, c] += changes[k, i, c] / n[c] if i < n[c] else _ZERO
+    return l2, t3, centres

@@ -157,12 +157,16 @@ def pool_grid(method: Method, spacing: float, *arrays: Any) -> Any:
     learned = task(_learn)(summaries, tiles, shape, method.prior)
     if lazy and len(tiles) > 1:
         splits = split_all([recompute_after(array, learned) for array in arrays])
-    blocks = []
-    for split, tile in zip(splits, tiles, strict=True):
-        block = task(_rebuild)(split, tile, learned, spacing, sum(method.rows))
-        size = (sum(method.rows), *(part.stop - part.start for part in tile.core))
-        blocks.append(da.from_delayed(block, size, float) if lazy else block)
-    return np.block([blocks[start : start + across] for start in range(0, len(blocks), across)])
+    rows, pairs = sum(method.rows), zip(splits, tiles, strict=True)
+    blocks = (task(_rebuild)(split, tile, learned, spacing, rows) for split, tile in pairs)
+    if lazy:
+        sizes = [(rows, *tile.core_nodes(0).shape) for tile in tiles]
+        parts = [da.from_delayed(*pair, float) for pair in zip(blocks, sizes, strict=True)]
+        return da.block([parts[start : start + across] for start in range(0, len(parts), across)])
+    results = np.empty((rows, *shape))
+    for tile, block in zip(tiles, blocks, strict=True):
+        results[:, *tile.window][:, *tile.core] = block
+    return results
 
 
 def _tiles(shape: tuple[int, ...]) -> list[Tile]:

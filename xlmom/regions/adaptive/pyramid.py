@@ -253,14 +253,16 @@ def _batches(nodes: int) -> list[slice]:
 
 def _relief(departure: Array, mean: Array) -> Array:
     """The covariance of a map's values around each node."""
-    values = np.ascontiguousarray(departure.T, float)
-    products = mean @ outer(values).reshape(-1, len(departure)).T
+    count, values = departure.shape[1], departure.astype(float)
+    first, second = np.triu_indices(count)
     # Weights in single precision do not quite add up to 1, which a small variance would show.
-    total = mean @ np.ones(len(departure)) + 1e-300
-    means = np.ascontiguousarray((mean @ values.T).T) / total
-    relief = products.T.reshape(len(values), len(values), -1) / total - outer(means)
+    terms = np.column_stack([np.ones(len(values)), values, values[:, first] * values[:, second]])
+    total, *sums = (mean @ terms).T
+    means = np.array(sums) / (total + 1e-300)
+    relief = np.empty((count, count, len(total)), np.float32)
+    relief[first, second] = relief[second, first] = means[count:] - means[first] * means[second]
     diagonal(relief)[:] = abs(diagonal(relief))
-    return relief.astype(np.float32, order="C")
+    return relief
 
 
 def pool_level(

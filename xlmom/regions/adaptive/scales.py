@@ -99,10 +99,11 @@ def halved(shape: tuple[int, ...], times: int = 1) -> tuple[int, ...]:
 
 def _on_both_axes(rows: _Taps, columns: _Taps, shape: tuple[int, ...]) -> sparse.csr_array:
     """Give the Kronecker product of two filters on nodes of this shape. SciPy's is far slower."""
-    nodes = rows.nodes[:, None, :, None] * shape[1] + columns.nodes[:, None]
-    weights = rows.weights[:, None, :, None] * columns.weights[:, None]
+    taps = list(np.ndindex(rows.nodes.shape[1], columns.nodes.shape[1]))
+    nodes = np.stack([rows.nodes[:, [i]] * shape[1] + columns.nodes[:, j] for i, j in taps], -1)
+    weights = np.stack([rows.weights[:, [i]] * columns.weights[:, j] for i, j in taps], -1)
     count = len(rows.nodes) * len(columns.nodes)
-    starts = np.arange(count + 1, dtype=np.int32) * (nodes.size // count)
+    starts = np.arange(count + 1, dtype=np.int32) * len(taps)
     return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), (count, shape[0] * shape[1]))
 
 
