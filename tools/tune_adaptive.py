@@ -11,6 +11,7 @@ from functools import partial
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from tests.benchmarks import adaptive_cases as cases
@@ -46,7 +47,9 @@ def measure_samples():
 def trials():
     """For each constant, the patches that change it."""
     for name, module in SCALARS.items():
-        for value in getattr(module, name) * np.array([0.5, 2]):
+        for value in getattr(module, name) * np.array(
+            [0.8, 1.25] if name == "OVERLAP" else [0.5, 2]
+        ):
             yield name, value, patch.object(module, name, float(value))
     for name in ("RAIN_AND_FLOODS", "GUSTS"):
         for change in (-0.02, 0), (0.02, 0), (0, -0.02), (0, 0.02):
@@ -62,24 +65,26 @@ def trials():
 
 
 def scores():
-    predictive = partial(adaptive, wanted=("estimate", "predictive"))
-    saved, ratio = np.mean([cases.skill(predictive, n, 12)["predictive"] for n in cases.TUNING], 0)
+    saved, ratio = np.mean([cases.skill(adaptive, n, 12)["predictive"] for n in cases.TUNING], 0)
     halves = [cases.radar(hours).isel(x=slice(100)) for hours in (1, 24)]
-    radar = [cases.odd_against_even(predictive, half)[0] for half in halves]
-    levels = np.log(predictive(halves[0], [100.0]).estimate[0].to_numpy())
+    radar = [cases.odd_against_even(adaptive, half)[0] for half in halves]
+    estimate = partial(adaptive, predictive=False)
+    levels = np.log(estimate(halves[0], [100.0]).estimate[0].to_numpy())
     false_hills = (abs(levels - ndimage.uniform_filter(levels, 21)) > 0.08).sum()
-    fields = [
-        cases.errors_on_field(adaptive, case, storms, repeats=8, seed=0)
-        for case in cases.FEATURES
-        for storms in cases.STORMS
-    ]
-    bias, rms, held = (
-        [field[key] for field in fields] for key in ("bias", "rms", "held_at_feature")
-    )
+    fields = pd.DataFrame(
+        {
+            (case, storms): cases.errors_on_field(estimate, case, storms, repeats=16, seed=0)
+            for case in cases.FIELDS
+            for storms in cases.STORMS
+        }
+    ).T
+    shared = fields.drop("independent", level=1)
     return (
         f"saved {saved:.2f} %, exceeded {ratio:.2f}, radar {radar[0]:.3f} {radar[1]:.3f}, "
-        f"cells of false hills {false_hills}, "
-        f"worst bias {np.abs(bias).max():.1f} %, rms {np.mean(rms):.2f} %, held {min(held):.0f} %"
+        f"cells of false hills {false_hills}, worst bias {fields.bias.abs().max():.1f} %, "
+        f"rms {fields.rms.mean():.2f} %, "
+        f"held {shared.held.min():.1f} to {shared.held.max():.1f} %, "
+        f"at features {shared.held_at_feature[list(cases.FEATURES)].min():.0f} %"
     )
 
 

@@ -11,9 +11,9 @@ import xarray as xr
 
 import xlmom
 from tests.benchmarks import adaptive_cases as cases
-from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, heading, peak_megabytes
+from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, heading, watched
 
-SEED, REPEATS = 1, 20
+SEED, REPEATS = 1, 60
 
 
 def fit(sample, region=None, **options):
@@ -94,15 +94,26 @@ def speed_rows():
         "level": lambda: fit(grid).lmom.return_level(100),
         "bounds": partial(grid.lmom.bounds, fit(grid), 100),
     }
-    took = best_times(works, repeats=1)
+    took = best_times(works, repeats=2)
     yield Row("a million cells, with a level", "`np.sort`", took["level"], took["sort"], 40)
     yield Row("its bounds", "`np.sort`", took["bounds"], took["sort"], 40)
-    took = best_times({rows: lazy_work(rows) for rows in (1000, 10_000)}, repeats=1)
-    yield Row("ten million lazy cells", "one million", took[10_000], took[1000], 12)
-    few, many = (peak_megabytes(lazy_work(rows)) for rows in (1000, 10_000))
-    yield Row("their peak memory", "one million", many, few, 3, unit="MB")
+    tested = partial(grid.lmom.regional_fit, sites=["y", "x"])
+    yield Row("the fit with the network's H and Z", "`np.sort`", seconds(tested), took["sort"])
+    predictive = partial(works["bounds"], predictive=True)
+    yield Row("bounds with a predictive level", "`np.sort`", seconds(predictive), took["sort"])
+
+
+def growth_rows():
+    lazy_work(300)()
+    few, many = (watched(lazy_work(rows)) for rows in (512, 5120))
+    yield Row("five million lazy cells", "half a million", many[0], few[0], 12)
+    yield Row("their peak memory", "half a million", many[1], few[1], 3, unit="GB")
+
+
+def seconds(work):
+    return watched(work)[0]
 
 
 def rows():
-    for table in (skill_rows, radar_rows, field_rows, speed_rows):
+    for table in (skill_rows, radar_rows, field_rows, speed_rows, growth_rows):
         yield from table()
