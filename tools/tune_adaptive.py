@@ -22,6 +22,7 @@ from xlmom.regions.adaptive import jackknife, lmoments, pyramid, shrinkage
 SCALARS = {
     "RARE": shrinkage,
     "EDGE": shrinkage,
+    "CALM": shrinkage,
     "MOST_FREEDOM": shrinkage,
     "CORRELATION_VARIANCE": shrinkage,
     "FREEDOM": pyramid,

@@ -122,13 +122,16 @@ class Partial(Regional):
         posterior = _by_name(self._pool_lmoments(sample, pools.dims), like)
         inputs = {name: posterior.pop(name) for name in (*STATISTICS, "clutter")}
         inputs |= {name: columns[name] for name in RECORDS} | {"site_status": site["status"]}
-        inputs |= {name: network[name] for name in ("n_sites", "discordancy")}
         settings = {"extreme": sample.extreme, "scaling": layout.SCALINGS[self.scaling]}
         settings |= {"lower_bound": 0} if sample.peaks else {}
         inputs |= {name: xr.Variable((), value) for name, value in settings.items()}
         moments = ["index_value", "lcv" if self.by_index else "index_scale", "t3"]
-        outputs = layout.OUTPUTS | floats([*moments, "discordancy_critical"]) | {"discordant": bool}
+        outputs = layout.OUTPUTS | floats(moments)
         fitted |= cellwise(_fit_sites, inputs, outputs, choice=choice, by_index=self.by_index)
+        # Apart from the curves, so that lazy levels do not wait for the tests of the network.
+        inputs = {name: network[name] for name in ("n_sites", "discordancy")}
+        outputs = floats(["discordancy_critical"]) | {"discordant": bool}
+        fitted |= cellwise(_mark_discordant, inputs, outputs, ratios=self._settings.ratios)
         fitted |= {"site_mean": columns["l1"], "site_lscale": columns["l2"]}
         fitted |= {"site_t3": columns["t3"], "n": columns["n"].copy()}
         if self.by_index:
@@ -193,9 +196,12 @@ def _fit_sites(site: Cells, choice: FamilyChoice, by_index: bool) -> Cells:
     fit = dict(fit_first_that_holds(kernels, site))
     status = fit["status"] | site["site_status"].astype(STATUS_TYPE)
     status |= flag((status == 0) & np.isnan(site["mean"]), Status.INFEASIBLE)
-    critical = critical_discordancy(site["n_sites"], 3 if by_index else 2)
-    fit |= {"discordancy_critical": critical, "discordant": site["discordancy"] > critical}
     return fit | {"status": status | flag(site["clutter"] == 1, Status.CLUTTER)}
+
+
+def _mark_discordant(site: Cells, ratios: int) -> Cells:
+    critical = critical_discordancy(site["n_sites"], ratios)
+    return {"discordancy_critical": critical, "discordant": site["discordancy"] > critical}
 
 
 def _fit_family(code: int, by_index: bool, site: Cells) -> Cells:

@@ -19,6 +19,9 @@ from xlmom.core.types import Array
 RARE = 5e-4
 #: The variance that a step gains, as a multiple of the coarser map's variance around it.
 EDGE = 0.5
+#: `Variation.caution` falls by this much times the share of a site's noise that a step holds. A
+#: step between sites that share their storms is what few storms leave, and so the most skewed.
+CALM = 0.25
 #: However many the steps are, their noise is known no better than from so many values.
 MOST_FREEDOM = 1000.0
 #: The prior variance of a correlation between true steps.
@@ -108,6 +111,7 @@ def learn(steps: Steps, freedom: float, variations: tuple[Variation, ...]) -> La
     squares = (residuals - np.median(residuals, axis=1, keepdims=True)) ** 2
     usual_square = np.median(squares, axis=1, keepdims=True) / special.chdtri(1, 0.5)
     chance = 1.0 * (squares > 16 * np.maximum(usual_square, diagonal(wary))).any(axis=0)
+    caution = np.c_[prior.caution - CALM * np.minimum(np.diag(noise), 1)]
     for _ in range(3):
         share, usual = weight @ chance, weight * (1 + 1e-6 - chance)
         usual /= usual.sum()
@@ -119,7 +123,7 @@ def learn(steps: Steps, freedom: float, variations: tuple[Variation, ...]) -> La
         excess = (products - wary - ordinary[..., None]) @ (freedom * weight * chance)
         feature = (_positive(excess) + np.diag(prior.feature**2)) / (freedom * share + 1)
         matrices = noise[..., None], ordinary[..., None], (ordinary + feature)[..., None]
-        law = Law(slopes, centre, *matrices, share, np.c_[prior.caution])
+        law = Law(slopes, centre, *matrices, share, caution)
         chance = feature_chance(evidence_of_feature(steps, law), share)
     return Law(*(np.asarray(field, steps.values.dtype) for field in law))  # type: ignore[arg-type]
 
