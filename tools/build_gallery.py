@@ -8,6 +8,8 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib import pyplot
 from matplotlib.transforms import Bbox
 from PIL import Image
@@ -85,6 +87,7 @@ def figures():
     year = winds.gust.sel(station="Hobart", time="2015")
     yield "flags", year.lmom.plot.flags(flags), bureau
     yield from trends()
+    yield from pooling()
 
 
 def trends():
@@ -95,6 +98,17 @@ def trends():
     anomaly = xlmom.read(REAL / "atlas/series/global_temperature.csv").anomaly_K
     fit = heat.compute().lmom.fit("gev", "ml", covariates=anomaly.rolling(time=4).mean())
     yield "moving_levels", fit.lmom.plot.moving_levels(heat), "ERA5 and NASA GISTEMP"
+
+
+def pooling():
+    rain = xlmom.read(REAL / "fields/radklim_max.nc").rain.isel(duration=0, drop=True).compute()
+    rain.attrs["long_name"] = "hourly rain"
+    ways = {"Window(5)": xlmom.Window(5), "Adaptive()": xlmom.Adaptive()}
+    levels = [rain.lmom.regional_fit(way, nsim=0).lmom.return_level(100) for way in ways.values()]
+    both = xr.concat([level.drop_vars("status") for level in levels], pd.Index(ways, name="region"))
+    steps = [20, 30, 35, 38, 40, 42, 45, 50, 60, 80, 120]
+    axes = both.lmom.plot.isolines(col="region", levels=steps)
+    yield "radar_pooling", axes[0], "DWD, RADKLIM (Winterrath and others 2018)"
 
 
 def padded(figure):

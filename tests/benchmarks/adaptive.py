@@ -35,31 +35,39 @@ def index_flood(region, sample, periods):
 
 
 def skill_rows():
-    yield heading(
-        "network", "score saved, %", "by the plain estimate", "by the best other", "exceeded"
-    )
+    names = "score saved, %", "by the estimate", "by the best other", "exceeded", "the estimate"
+    yield heading("network", *names)
     others = [partial(index_flood, r) for r in ("all", xlmom.Nearest(20), xlmom.Nearest(50))]
+
+    def line(name, scores, missed):
+        cells = [f"{score:.{1 if i < 3 else 2}f}" for i, score in enumerate(scores)]
+        return Line([name, *cells], missed)
+
     held_out = []
     for name in (*cases.HELD_OUT, "paris_heat"):
-        scores = cases.skill(adaptive, name)
-        (saved, ratio), plain = scores["predictive"], scores["estimate"][0]
+        skill = cases.skill(adaptive, name)
+        (saved, ratio), (plain, plain_ratio) = skill["predictive"], skill["estimate"]
         best = np.nanmax([cases.skill(other, name)["estimate"][0] for other in others])
-        cells = [name, f"{saved:.1f}", f"{plain:.1f}", f"{best:.1f}", f"{ratio:.2f}"]
-        light_tail = name in ("aus_gust", "paris_heat")
-        yield Line(cells, not saved >= best - 3 or (light_tail and ratio < 0.5))
-        held_out += [(saved, plain, best, ratio)] * (name in cases.HELD_OUT)
-    saved, plain, best, ratio = np.mean(held_out, axis=0)
-    cells = ["mean without heat", f"{saved:.1f}", f"{plain:.1f}", f"{best:.1f}", f"{ratio:.2f}"]
-    yield Line(cells, not (saved >= 27 and 0.85 <= ratio <= 1.2))
+        scores, light_tail = (
+            (saved, plain, best, ratio, plain_ratio),
+            "gust" in name or "heat" in name,
+        )
+        yield line(name, scores, not saved >= best - 3 or (light_tail and ratio < 0.5))
+        held_out += [scores] * (name in cases.HELD_OUT)
+    means = np.mean(held_out, axis=0)
+    yield line("mean without heat", means, not (means[0] >= 27 and 0.85 <= means[3] <= 1.2))
 
 
 def radar_rows():
-    yield heading("radar, odd against even years", "rms of the log ratio", "exceeded")
+    yield heading("radar", "maps differ by", "exceeded", "`Window(5)`: differ by", "exceeded")
+    window = partial(index_flood, xlmom.Window(5))
     for hours, most in (1, 0.17), (24, 0.13):
         for part, columns in ("whole tile", slice(None)), ("eastern half", slice(100, None)):
-            rms, ratio = cases.odd_against_even(adaptive, cases.radar(hours).isel(x=columns))
-            missed = part == "whole tile" and not rms <= most  # the target is for the whole
-            yield Line([f"{hours} h, {part}", f"{rms:.3f}", f"{ratio:.2f}"], missed)
+            rain = cases.radar(hours).isel(x=columns)
+            scores = cases.odd_against_even(adaptive, rain)
+            scores += cases.odd_against_even(window, rain, "estimate")
+            missed = part == "whole tile" and not scores[0] <= most  # the target is for the whole
+            yield Line([f"{hours} h, {part}", *(f"{score:.2f}" for score in scores)], missed)
 
 
 def field_rows():

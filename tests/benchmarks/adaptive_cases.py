@@ -167,10 +167,10 @@ def radar(hours):
     return rain.isel(duration=[1, 6, 24].index(hours), drop=True).transpose(..., "year")
 
 
-def odd_against_even(method, rain):
+def odd_against_even(method, rain, kind="predictive"):
     """The rms of the log ratio of two halves' 100-year maps, and their exceedances in the other."""
     halves = [rain.isel(year=slice(first, None, 2)) for first in (0, 1)]
-    maps = [method(half, [100.0]).predictive.squeeze("return_period") for half in halves]
+    maps = [method(half, [100.0])[kind].squeeze("return_period") for half in halves]
     exceeded = [
         (half > level).where(half.notnull() & level.notnull()).mean()
         for half, level in zip(halves[::-1], maps, strict=True)

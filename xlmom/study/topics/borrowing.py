@@ -29,8 +29,8 @@ class Borrowing(Topic):
         yield Table(join(_medians), say("Borrowing: the median over the sites"))
         if not case.is_grid:
             yield Table(join(_by_site), say("Each site's own and pooled statistics"))
-        elif case.is_placed:
-            caption = say("The share that each cell takes from others")
+        elif case.is_placed and case.fit["reach_mean"].notnull().any():
+            caption = say("How much of its mean each cell takes from others, and from how far")
             yield picture(self._maps, words.captioned(case, caption))
         if verdicts.heterogeneity(case.fit).notnull().any():
             yield text(
@@ -42,17 +42,17 @@ class Borrowing(Topic):
             yield Table(join(tables.families), say("Goodness of fit"))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
-        makers = {say("Borrowing"): _by_site} if self.study.is_listable else {}
+        makers = {say("Borrowing"): _with_reach} if self.study.is_listable else {}
         makers |= {say("Regions"): tables.regions, say("Families"): tables.families}
         return {name: self.study.join_tables(make) for name, make in makers.items()}
 
     def _maps(self) -> Drawn:
-        figure, places = figures.map_sheet(2)
-        for ax, name in zip(places, STATISTICS, strict=False):
-            share = 100 * self.lead.fit[f"borrowed_{name}"]
-            share = share.assign_attrs(long_name=say("borrowed"), units="%")
-            title = words.capital(_name(name))
-            Plots(share).isolines(levels=7, clip=self.options.clip, title=title, ax=ax)
+        fit, (figure, places) = self.lead.fit, figures.map_sheet(2)
+        share = (100 * fit["borrowed_mean"]).assign_attrs(long_name=say("borrowed"), units="%")
+        reach = fit["reach_mean"].assign_attrs(long_name=say("reach"))
+        for ax, field in zip(places, (share, reach), strict=True):
+            title = words.capital(field.attrs["long_name"])
+            Plots(field).isolines(levels=5, clip=self.options.clip, title=title, ax=ax)
         return figure
 
 
@@ -89,3 +89,9 @@ def _by_site(case: Case) -> pd.DataFrame:
         columns[say("pooled {statistic}", statistic=label)] = fit[pooled]
         columns[f"{_name(statistic)}, {say('borrowed')} (%)"] = 100 * fit[f"borrowed_{statistic}"]
     return tables.per_site(case, columns)
+
+
+def _with_reach(case: Case) -> pd.DataFrame:
+    headers = {f"{_name(name)}, {say('reach')} (km)": f"reach_{name}" for name in STATISTICS}
+    reach = tables.per_site(case, {header: case.fit[name] for header, name in headers.items()})
+    return _by_site(case).join(reach[list(headers)])
