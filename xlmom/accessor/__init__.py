@@ -1,7 +1,5 @@
 """The ``.lmom`` accessor: each call is a signature, a docstring and a delegation."""
 
-import xarray as xr
-
 from xlmom.accessor.assumptions import AssumptionCalls
 from xlmom.accessor.atlas import AtlasCalls
 from xlmom.accessor.climatology import ClimatologyCalls
@@ -19,8 +17,6 @@ from xlmom.accessor.wind import WindCalls
 from xlmom.plots.accessor import PlotAccessor
 
 
-@xr.register_dataset_accessor("lmom")
-@xr.register_dataarray_accessor("lmom")
 class LmomAccessor(
     SeriesCalls,
     FitCalls,

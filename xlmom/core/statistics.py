@@ -11,6 +11,8 @@ from xlmom.core.types import Array
 
 # As a share of a sum of squares: what the rounding of a transform may leave.
 _ROUNDING = 1e-12
+# Longer columns are ranked faster by sorting than by counting.
+_LONGEST_COUNTED = 200
 
 
 def midranks(values: Array) -> Array:
@@ -18,6 +20,28 @@ def midranks(values: Array) -> Array:
     from scipy.stats import rankdata  # slow to import
 
     return rankdata(np.asarray(values, float), axis=-1, nan_policy="omit")
+
+
+def count_lesser(columns: Array) -> Array:
+    """Count for each value those in its column that are less. A gap has none."""
+    if len(columns) > _LONGEST_COUNTED:
+        from scipy.stats import rankdata  # slow to import
+
+        ranks = rankdata(columns, "min", axis=0, nan_policy="omit")
+        return np.ascontiguousarray(np.nan_to_num(ranks - 1), np.int32)
+    lesser = np.zeros(columns.shape, np.int32)
+    _compare_rows(columns, lesser)
+    return lesser
+
+
+@compiled
+def _compare_rows(columns: Array, lesser: Array) -> None:
+    for i in range(len(columns)):
+        row, counts = columns[i], lesser[i]
+        for j in range(len(columns)):
+            other = columns[j]
+            for c in range(len(row)):
+                counts[c] += other[c] < row[c]
 
 
 @compiled

@@ -23,7 +23,7 @@ _SHARED = {
     "significant": ("significant at the false discovery rate", "1"),
     "n": ("number of values", "1"),
 }
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**20
 
 
 class _Series(NamedTuple):
@@ -34,7 +34,9 @@ class _Series(NamedTuple):
     times: Array
 
 
-def trend(data: Data, fdr: float, dim: str | None, var: str | None) -> xr.Dataset:
+def trend(
+    data: Data, fdr: float, dim: str | None, var: str | None, slopes: bool = True
+) -> xr.Dataset:
     """Test each series for a trend by Mann and Kendall, and give Sen's slope."""
     series = _sort_series(data, dim, var)
     yearly = date_index(series.values, series.dim) is not None or str(series.dim).lower() == "year"
@@ -44,7 +46,12 @@ def trend(data: Data, fdr: float, dim: str | None, var: str | None) -> xr.Datase
         "slope": (f"Sen's slope for each {step}", f"{units} year-1" if units and yearly else None),
     }
     return _run_screen(
-        stationarity_kernels.mann_kendall, series, descriptions, fdr, times=series.times
+        stationarity_kernels.mann_kendall,
+        series,
+        descriptions,
+        fdr,
+        times=series.times,
+        slopes=slopes,
     )
 
 

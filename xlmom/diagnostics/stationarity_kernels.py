@@ -55,10 +55,17 @@ class Serial(NamedTuple):
     status: Array
 
 
-def mann_kendall(values: Array, times: Array) -> Trend:
-    """Run Kendall's (1975) test by the normal approximation, and give Sen's (1968) slope."""
+def mann_kendall(values: Array, times: Array, slopes: bool = True) -> Trend:
+    """Run Kendall's (1975) test by the normal approximation, and give Sen's (1968) slope.
+
+    The ``slopes`` take nine tenths of the time. Without them, that result may be NaN.
+    """
     ranks, squares, n, status = _rank_rows(values)
-    score, untied, slope = _compare_pairs(values, times)
+    if slopes or values.shape[1] > _LONGEST_COUNTED:
+        score, untied, slope = _compare_pairs(values, times)
+    else:
+        score, untied = _count_pairs(np.ascontiguousarray(values.T)).astype(float)
+        slope = np.full(len(values), np.nan)
     pairs = n * (n - 1.0) / 2
     # The usual sum over groups of ties, written in what is at hand.
     variance = (squares + untied) / 3
@@ -72,20 +79,22 @@ def mann_kendall(values: Array, times: Array) -> Trend:
 
 def pettitt(values: Array, nsim: int, seed: int) -> Jump:
     """Run Pettitt's (1979) test by shuffling, as his p-value is too cautious in short series."""
-    ranks, _, n, status = _rank_rows(values)
+    ranks, squares, n, status = _rank_rows(values)
     statistic, position, jump = _greatest_jump(values, ranks)
     p_value = np.full(len(values), np.nan)
     doubt = status | _flag_persistence(values, ranks, status)
     for size in np.unique(n[doubt == 0]):
         rows = np.flatnonzero((n == size) & (doubt == 0))
         # The chances depend only on the ties, so rows that have none share them.
-        ties = np.sort(np.where(np.isnan(values[rows]), size, ranks[rows]), axis=1)[:, :size]
-        tied = (ties[:, 1:] == ties[:, :-1]).any(axis=1)
+        tied = squares[rows] < (float(size) ** 3 - size) / 3 - 1
+        is_gap = np.isnan(values[rows[tied]])
+        ties = np.sort(np.where(is_gap, size, ranks[rows[tied]]), axis=1)[:, :size]
         whole = np.int16 if size <= _LONGEST_IN_16_BITS else np.int64
-        ties, observed = ties[tied].astype(whole), statistic[rows].astype(whole)
+        ties, observed = ties.astype(whole), statistic[rows].astype(whole)
         counts = np.zeros(len(rows), int)
         for shuffles in _shuffles(size, nsim, seed):
-            counts[tied] += _count_exceedances(ties, observed[tied], shuffles)
+            if tied.any():
+                counts[tied] += _count_exceedances(ties, observed[tied], shuffles)
             if not tied.all():
                 usual = np.sort(np.abs(np.cumsum(2 * shuffles + 1 - size, axis=1)).max(axis=1))
                 counts[~tied] += len(usual) - np.searchsorted(usual, observed[~tied])
@@ -171,25 +180,48 @@ def _sum_neighbour_products(values: Array, ranks: Array, adjacent: Array) -> Arr
             paired = adjacent[i - 1] & (x[i] == x[i]) & (x[i - 1] == x[i - 1])
             total, fourth = total + paired * float(r[i]) * r[i - 1], fourth + float(r[i]) ** 4
             pairs, chained, before = pairs + paired, chained + (paired & before), paired
-        out[:, row] = total, float(pairs), float(chained), fourth
+        out[0, row], out[1, row], out[2, row], out[3, row] = total, pairs, chained, fourth
     return out
 
 
 @compiled
+def _count_pairs(columns: Array) -> Array:
+    """Give each column's rising less its falling pairs, and its untied pairs."""
+    out = np.zeros((2, columns.shape[1]), np.int32)
+    for start in range(0, columns.shape[1], _ROWS_AT_ONCE):
+        score, untied = out[0, start : start + _ROWS_AT_ONCE], out[1, start:]
+        for i in range(len(columns)):
+            for j in range(i):
+                earlier, later = columns[j, start:], columns[i, start:]
+                for c in range(len(score)):
+                    rises, falls = later[c] > earlier[c], later[c] < earlier[c]
+                    score[c] += np.int32(rises) - np.int32(falls)
+                    untied[c] += rises | falls
+    return out
+
+
 def _compare_pairs(values: Array, times: Array) -> Array:
     """Give each row's rising less its falling pairs, its untied pairs, and its median slope."""
-    out, (x, t) = np.full((3, len(values)), np.nan), np.empty((2, len(times)))
+    out, is_known = np.full((3, len(values)), np.nan), np.isfinite(values)
+    _compare_short_rows(values, times, out)
+    for row in np.flatnonzero(is_known.sum(axis=1) > _LONGEST_PAIRED):
+        known = is_known[row]
+        out[:, row] = _count_slopes(values[row, known].astype(float), times[known].astype(float))
+    return out
+
+
+@compiled
+def _compare_short_rows(values: Array, times: Array, out: Array) -> None:
+    x, t = np.empty(len(times)), np.empty(len(times))
     slopes = np.empty(min(len(times), _LONGEST_PAIRED) ** 2 // 2)
     for row in range(len(values)):
         n = 0
         for i in range(len(times)):
             x[n], t[n] = values[row, i], times[i]
             n += np.isfinite(x[n])
-        if n > _LONGEST_PAIRED:
-            out[:, row] = _count_slopes(x[:n], t[:n])
-        elif n > 1:
-            out[:, row] = _list_slopes(x[:n], t[:n], slopes[: n * (n - 1) // 2])
-    return out
+        if 1 < n <= _LONGEST_PAIRED:
+            results = _list_slopes(x[:n], t[:n], slopes[: n * (n - 1) // 2])
+            out[0, row], out[1, row], out[2, row] = results
 
 
 @compiled
@@ -238,7 +270,6 @@ def _median(values: Array) -> float:
     return (pivot + next_above) / 2
 
 
-@compiled
 def _count_slopes(x: Array, t: Array) -> tuple[float, float, float]:
     """Compare a long series' pairs by bisection: slopes below s are pairs that fall in x − s t."""
     pairs, falling, rising = (

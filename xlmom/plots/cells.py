@@ -1,6 +1,7 @@
 """A grid drawn cell by cell, so that none is lost."""
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch, PathPatch
@@ -16,6 +17,35 @@ from xlmom.plots.scales import Scale
 # In points. The cells of a river are drawn at least this wide.
 _LEAST_WIDTH = 3
 _MOST_WIDENED = 20_000
+_LEAST_THINNED = 100
+
+
+def stride_for(cell_points: float) -> int:
+    """Give the step between the cells that a picture can show, if each is so many points wide.
+
+    It is 1 unless matplotlib's ``savefig.dpi`` states the resolution.
+    """
+    dpi = rcParams["savefig.dpi"]
+    return (
+        1
+        if isinstance(dpi, str) or not cell_points > 0
+        else max(int(1.5 * 72 / (dpi * cell_points)), 1)
+    )
+
+
+def stride_of(grid: Grid, frame: Frame, point: float) -> int:
+    """Give `stride_for` of a grid on axes where a point is this long. A river keeps every cell."""
+    if min(grid.values.shape) < _LEAST_THINNED or np.isfinite(grid.values).mean() <= 0.25:
+        return 1
+    row, column = np.array(grid.values.shape) // 2
+    rows, columns = [row, row + 1, row], [column, column, column + 1]
+    x, y = (
+        (grid.x[columns], grid.y[rows])
+        if grid.x.ndim == 1
+        else (c[rows, columns] for c in grid[:2])
+    )
+    middle, *neighbours = frame(x, y)
+    return stride_for(np.linalg.norm(neighbours - middle, axis=1).max() / point)
 
 
 def mesh_of(grid: Grid, frame: Frame) -> tuple[Array, Array]:
@@ -34,6 +64,20 @@ def mesh_of(grid: Grid, frame: Frame) -> tuple[Array, Array]:
     mesh = frame(x, y)
     torn = frame.torn(mesh)
     return np.nan_to_num(mesh), np.where(torn[1:, 1:] | torn[:-1, :-1], np.nan, grid.values)
+
+
+def outline_of(grid: Grid, frame: Frame) -> Array:
+    """Give corners of cells on the axes that reach as far as all do."""
+    if grid.x.ndim == 2 or not frame.seamless:
+        return mesh_of(grid, frame)[0]
+    # The outer two rows and columns set the edge, and a few between them its bends.
+    rows, columns = (
+        np.unique(np.r_[0, 1, n - 2, n - 1, np.linspace(0, n - 1, 100).astype(int)].clip(0, n - 1))
+        for n in grid.values.shape
+    )
+    return mesh_of(Grid(grid.x[columns], grid.y[rows], grid.values[np.ix_(rows, columns)]), frame)[
+        0
+    ]
 
 
 def draw(

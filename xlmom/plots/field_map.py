@@ -167,7 +167,7 @@ def _view(found: list[Panel], frame: Frame, clip: Area, drawn_as: str) -> Array:
     grid = surfaces[0]
     known = np.any([~np.isnan(each.values) for each in surfaces], 0)
     if drawn_as == CELLS:
-        view = maps.view_of(cells.mesh_of(grid, frame)[0], 0)
+        view = maps.view_of(cells.outline_of(grid, frame), 0)
     else:
         view = maps.view_of(frame(*map_panels.some_cells(grid, 60)[:2]), 0)
     if known.mean() < 0.25:  # a river, or an atlas whose stations reach little of its grid
@@ -209,10 +209,11 @@ def _draw(ax: Axes, layer: Panel, sheet: _Sheet) -> None:
     keys: list[Artist] = []
     lines, points = None, np.empty((0, 2))
     if grid and drawn_as == CELLS:
-        mesh, values = cells.mesh_of(grid, frame)
+        stride = cells.stride_of(grid, frame, point)
+        mesh, values = cells.mesh_of(grid.thin(stride), frame)
         keys += cells.draw(ax, mesh, values, area, scale, point)
         if marked is not None:
-            chosen = grids.of_grid(marked, frame.middle, False).values > 0
+            chosen = grids.of_grid(marked, frame.middle, False).thin(stride).values > 0
             cells.hatch(ax, mesh, chosen & ~np.isnan(values), area, _HATCH)
     elif grid:
         lines = isolines.draw(ax, grid, frame, area, scale)

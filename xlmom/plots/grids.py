@@ -24,6 +24,11 @@ class Grid(NamedTuple):
     y: Array
     values: Array
 
+    def thin(self, stride: int) -> "Grid":
+        """Keep every n-th row and column, from the middle of the first n."""
+        step = slice(stride // 2, None, stride)
+        return Grid(*(array[(step,) * array.ndim] for array in self))
+
 
 def place_of(field: xr.DataArray | xr.Dataset) -> Horizontal:
     """A grid's own coordinates where a mapping explains them, else latitude and longitude."""

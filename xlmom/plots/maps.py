@@ -14,7 +14,7 @@ from xlmom.plots import basemap, style, text
 from xlmom.plots.frame import Area, Frame
 
 _MARGIN = 0.12
-_LONGEST_SIDE = 7  # inches
+LONGEST_SIDE = 7  # inches
 #: In inches, to the left of a new map and to its right, with a colour bar and without.
 _LEFT, _RIGHT = 0.85, {True: 1.35, False: 0.3}
 
@@ -41,7 +41,7 @@ def axes_for(
     if ax is not None:
         return style.axes_for(ax, frame.projection)
     shape = np.clip((view[3] - view[1]) / (view[2] - view[0]), 0.3, 2)
-    width = min(_LONGEST_SIDE, _LONGEST_SIDE / shape)
+    width = min(LONGEST_SIDE, LONGEST_SIDE / shape)
     heading, footing = (own.count("\n") for own in _wrapped(title, notes, width))
     left, right, top = _LEFT, _RIGHT[bar], 0.45 + 0.2 * heading
     bottom = 0.6 + 0.14 * (footing + (bool(notes) and frame.projection is None))

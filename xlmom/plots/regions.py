@@ -1,6 +1,7 @@
 """Maps of regions and discordant sites, and of other classes."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
@@ -34,6 +35,9 @@ def classes(
     clip: Polygons | None,
 ) -> Axes:
     """Of truth values, texts, or CF's flags such as a status. The rarest of many are lumped."""
+    if field.ndim == 2 and clip is None and field.dtype.kind in "biu":
+        points = 72 * (ax.bbox.width / ax.figure.dpi if ax else maps.LONGEST_SIDE)
+        field = _rarest_of_blocks(field, cells.stride_for(points / max(field.shape)))
     values = field.to_numpy()
     known = field.notnull().to_numpy()
     codes, which, counts = np.unique(values[known], return_inverse=True, return_counts=True)
@@ -44,6 +48,19 @@ def classes(
     title = text.title(field) if title is None else text.literal(title)
     odd = np.zeros(values.shape, bool)
     return _drawn(field.copy(data=labels), odd, names, ax, title, say("no value"), clip)
+
+
+def _rarest_of_blocks(field: xr.DataArray, stride: int) -> xr.DataArray:
+    """Thin a grid of classes, so that each block shows the rarest class that it holds."""
+    if stride == 1 or min(field.shape) < 2 * stride:
+        return field
+    which, codes = pd.factorize(field.to_numpy().ravel())
+    order = np.argsort(-np.bincount(which), kind="stable")
+    rarity = np.argsort(order)[which].reshape(field.shape)
+    starts = [np.arange(0, size, stride) for size in field.shape]
+    for axis, first in enumerate(starts):
+        rarity = np.maximum.reduceat(rarity, first, axis)
+    return field[::stride, ::stride].copy(data=codes[order][rarity])
 
 
 def _meaning(code: np.generic, field: xr.DataArray) -> str:

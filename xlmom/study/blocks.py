@@ -134,7 +134,7 @@ def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int, View | None]:
 
     before, png = set(pyplot.get_fignums()), BytesIO()
     try:
-        with pyplot.ioff():
+        with pyplot.ioff(), pyplot.rc_context({"savefig.dpi": dpi}):
             figure = figure_of(drawn := draw())
             figure.savefig(png, format="png", dpi=dpi)
         width = round(figure.get_figwidth() * 90)

@@ -134,7 +134,7 @@ class Case:
         series = _in_a_row(self.alike[0]) if are_peaks(self.sample) else self.alike[1]
         seed = self.options.seed
         return {
-            "trend": stationarity.trend(series, FDR, TIME, None),
+            "trend": stationarity.trend(series, FDR, TIME, None, slopes=False),
             "change point": stationarity.change_point(series, FDR, 1999, seed, TIME, None),
             "serial correlation": stationarity.serial_correlation(series, FDR, TIME, None),
         }

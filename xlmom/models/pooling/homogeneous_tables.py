@@ -64,6 +64,22 @@ def shared_null(
     return null, biases
 
 
+def find_stand_ins(t3: Array, t4: Array) -> tuple[Array, Array]:
+    """Mark where `parent` takes the logistic, and where it has any result.
+
+    Well within the limits of t4 there is always a kappa, and above them none, so only the rest
+    needs solving.
+    """
+    least, most = _kurtosis_limits(t3)
+    position = (t4 - least) / (most - least)
+    stands_in, known = position > 1, np.ones(len(t3), bool)
+    doubtful = ~((abs(t3) < 0.8) & (position > 0.25) & (abs(position - 1) > 1e-3))
+    if doubtful.any():
+        params, stands_in[doubtful] = parent(t3[doubtful], t4[doubtful])
+        known[doubtful] = ~np.isnan(params[0])
+    return stands_in, known
+
+
 @compiled
 def _count_members(lengths: Array, weights: Array) -> tuple[Array, float, float]:
     """Count each region's members, and find the shortest and the longest record of all."""
@@ -179,8 +195,9 @@ def _combine(
     """Give each region's `NULL`, with the bias of t4 for its mean, and then the three biases."""
     null, by_length = np.empty((11, len(lcv))), np.empty((len(ladder), _SIZE))
     site, (p, alike) = np.empty((weights.shape[1], _SIZE)), np.empty((2, weights.shape[1]))
+    work = np.empty(9)
     for i in range(len(lcv)):
-        by_length[:] = 0
+        by_length.fill(0.0)
         for rung in range(len(ladder)):
             for corner in range(8):
                 for s in range(_SIZE):
@@ -194,7 +211,9 @@ def _combine(
                     p[kinds], alike[kinds] = weight / total, 0
                     kinds += 1
                 alike[kinds - 1] += 1
-        null[:, i] = _combine_sites(site[:kinds], p[:kinds], alike[:kinds])
+        results = _combine_sites(site[:kinds], p[:kinds], alike[:kinds], work)
+        for k in range(len(null)):
+            null[k, i] = results[k]
     return null
 
 
@@ -214,15 +233,19 @@ def _interpolate_length(by_length: Array, ladder: Array, n: float, lcv: float, s
 
 
 @compiled
-def _combine_sites(site: Array, p: Array, alike: Array) -> tuple[float, ...]:
+def _combine_sites(site: Array, p: Array, alike: Array, work: Array) -> tuple[float, ...]:
     """Give one column of `_combine`, for ``alike`` sites of each kind with a share of p each."""
-    regional, square = np.zeros(6), np.empty(3)
+    work.fill(0.0)
+    regional, square = work[:6], work[6:]
     for j in range(len(p)):
         for s in range(3):
             regional[s] += alike[j] * p[j] * site[j, s]
             regional[3 + s] += alike[j] * p[j] ** 2 * site[j, 3 + s]
     # Offsets from a shared mean are not independent: N of them have N − 1 degrees of freedom.
-    tied = 1 / (1 - (alike * p * p).sum())
+    overlap = 0.0
+    for j in range(len(p)):
+        overlap += alike[j] * p[j] * p[j]
+    tied = 1 / (1 - overlap)
     q = q_variance = q_third = v2 = v2_variance = v3 = v3_variance = 0.0
     for j in range(len(p)):
         for s in range(3):  # the mean square of the site's offset from the regional ratio

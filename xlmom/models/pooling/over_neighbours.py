@@ -16,7 +16,7 @@ from xlmom.core.types import Array, Cells
 from xlmom.distributions.glo import logistic_kurtosis
 from xlmom.models.pooling import influence, neighbour_sums, shared_errors
 from xlmom.models.pooling.homogeneous import NULL, parent, simulate, simulate_biases
-from xlmom.models.pooling.homogeneous_tables import shared_null
+from xlmom.models.pooling.homogeneous_tables import find_stand_ins, shared_null
 from xlmom.models.pooling.members import RATIOS
 from xlmom.models.pooling.pools import (
     AVERAGES,
@@ -194,6 +194,9 @@ def _dependent_null(
     out, targets = np.full((len(SIMULATED), size), np.nan), around.own()
     out[-1] = 0  # the status
     all_lengths, influences = map(np.ascontiguousarray, (around.columns[0], around.series))
+    of_windows = None
+    if (grid := around.grid) and rule.taper is None and (shape := _window_of(grid, size)):
+        of_windows = shared_errors.window_sharing(grid.series, grid.columns[0], *shape)
     for members in around.members:
         lengths = all_lengths[members.sites]
         tapers = rule._tapers(members) * (lengths > 0)
@@ -201,9 +204,12 @@ def _dependent_null(
         biases = _biases(ratios, lengths, weights, settings)
         run = partial(_simulate, lengths=lengths, weights=weights, settings=settings, coarse=True)
         null = shared_errors.simulate_without_bias(run, ratios, biases)
-        sharing = shared_errors.neighbourhood_sharing(
-            influences, all_lengths, members.sites, tapers
-        )
+        if of_windows is None:
+            sharing = shared_errors.neighbourhood_sharing(
+                influences, all_lengths, members.sites, tapers
+            )
+        else:
+            sharing = of_windows.reshape(-1, size)[:, members.targets]
         null[:-1] = shared_errors.correct_for_sharing(null[:-1], sharing, biases[1])
         out[:, members.targets] = null
         advance(len(members.targets))
@@ -219,13 +225,18 @@ def _biases(centres: Array, lengths: Array, weights: Array, settings: Settings) 
     return shared_null(centres, stands_in, lengths, weights, settings.nsim, settings.seed, True)[1]
 
 
+def _window_of(grid: Grid, size: int) -> tuple[int, int] | None:
+    """Give the height and the width of neighbourhoods that are all one whole window."""
+    widths = grid.half_widths
+    is_window = np.all(2 * widths == grid.columns.shape[2] - size // len(widths))
+    return (widths.shape[1], 2 * int(widths[0, 0]) + 1) if is_window else None
+
+
 def _pool_grid(grid: Grid, ratios: int, averages: Array, effective: Array) -> None:
     widths, rows = grid.half_widths, len(grid.half_widths)
     out = averages.reshape(len(averages), rows, -1)
-    if np.all(2 * widths == grid.columns.shape[2] - out.shape[2]):
-        neighbour_sums.pool_windows(
-            grid.columns, widths.shape[1], 2 * widths[0, 0] + 1, ratios, out
-        )
+    if shape := _window_of(grid, len(effective)):
+        neighbour_sums.pool_windows(grid.columns, *shape, ratios, out)
     else:
         neighbour_sums.pool_runs(grid.columns, widths, ratios, out)
     if grid.series.size:
@@ -238,14 +249,14 @@ def _simulate(
 ) -> Array:
     """Give `SIMULATED` × regions, for independent members from a parent with these ratios."""
     lcv, t3, t4 = centres
-    params, stands_in = parent(t3, t4)
+    stands_in, known = find_stand_ins(t3, t4)
     null = np.full((len(NULL), len(lcv)), np.nan)
-    known = ~np.isnan(params[0])
     # With two or three sites the shared way is rough, and the exact one is cheap.
     alone = known & (settings.exact | np.isin(np.count_nonzero(weights, axis=1), (2, 3)))
-    for i in np.flatnonzero(alone):
+    parents = parent(t3[alone], t4[alone])[0].T if alone.any() else []
+    for i, params in zip(np.flatnonzero(alone), parents, strict=True):
         used = weights[i] > 0
-        region = params[:, i], lcv[i], lengths[i, used], weights[i, used]
+        region = params, lcv[i], lengths[i, used], weights[i, used]
         null[:, i] = simulate(*region, settings.nsim, settings.seed)
     if (rest := known & ~alone).any():
         at = slice(None) if rest.all() else rest

@@ -6,8 +6,8 @@ many directions the rest can vary. That corrects the simulation of independent s
 copula. Each site's influences are scaled to length 1, so a real difference in L-CV hardly shows.
 
 1. `ratio_influences` gives each site's influences, as whole numbers.
-2. `add_sites` or `neighbourhood_sharing` adds them up over a region. Without a taper the sums are
-   exact, and so the same in any order and under any chunking.
+2. `add_sites`, `window_sharing` or `neighbourhood_sharing` adds them up over a region. Without a
+   taper the sums are exact, and so the same in any order and under any chunking.
 3. `measure_sharing` turns the sums into factors on the variances of independent sites.
 4. `correct_for_sharing` applies those to the result of `simulate_without_bias`.
 """
@@ -20,6 +20,7 @@ import xarray as xr
 
 from xlmom.core.apply import Along, Variables, along
 from xlmom.core.compiled import compiled, compiled_with
+from xlmom.core.statistics import count_lesser
 from xlmom.core.types import Array
 from xlmom.distributions.glo import logistic_kurtosis
 from xlmom.samples.sample import VALUE, Sample
@@ -31,6 +32,8 @@ _PAIRINGS = 4
 _OF_WEIGHTS = 7
 # The rows of `measure_sharing`.
 _MEASURES = 3 * _RATIOS + 2
+# Cells whose values, and cells of a row whose sums, stay in the cache together.
+_CELLS_AT_ONCE, _STRIP = 400, 64
 # Less scatter than this is the rounding of the influences.
 _LEAST_SCATTER = 1e-7
 # What V1, V2 and V3 gain in relative variance. First for each 1 / degrees of freedom, which is 0.5
@@ -55,47 +58,66 @@ def _site_influences(
     values: Array, weight: Array, lcv: Array, t3: Array, t4: Array, years: Array
 ) -> Array:
     out = np.zeros((len(values), years.max() + 1, _RATIOS), np.int16)
-    _influences(np.ascontiguousarray(values), np.array([weight, lcv, t3, t4]), years, out)
+    sites = np.stack([weight, lcv, t3, t4], axis=1).astype(float, copy=False)
+    for start in range(0, len(values), _CELLS_AT_ONCE):
+        some = slice(start, start + _CELLS_AT_ONCE)
+        block = np.array(values[some].T, float, order="C")
+        _fill_influences(block, count_lesser(block), sites[some], years, out[some])
     return out.reshape(len(values), _RATIOS * out.shape[1])
 
 
 @compiled
-def _influences(values: Array, sites: Array, years: Array, out: Array) -> None:
-    """Fill ``out``. A value's influence on an L-moment is the integral of a polynomial in F."""
-    x, year = np.empty(len(years)), np.empty(len(years), np.intp)
-    sums, counts = np.empty(out.shape[1:]), np.empty(out.shape[1])
-    for i in np.flatnonzero(sites[0]):
-        n, (_, lcv, t3, t4) = 0, sites[:, i]
-        for j in range(len(years)):
-            x[n], year[n] = values[i, j], years[j]
-            n += not np.isnan(x[n])
-        order = np.argsort(x[:n])
-        sums[:], counts[:] = 0, 0
+def _fill_influences(values: Array, lesser: Array, sites: Array, years: Array, out: Array) -> None:
+    """Fill ``out`` from values × cells, and the count of lesser values for each.
+
+    A value's influence on an L-moment is the integral of a polynomial in F.
+    """
+    length, year_count = len(years), out.shape[1]
+    ordered, integrals = np.empty(length), np.empty((length, _RATIOS))
+    sums, counts = np.empty((_RATIOS, year_count)), np.empty(year_count)
+    for cell in range(len(out)):
+        if sites[cell, 0] == 0:
+            continue
+        n, lcv, t3, t4 = 0, sites[cell, 1], sites[cell, 2], sites[cell, 3]
+        ordered.fill(np.nan)  # ties leave all but the first of their ranks empty
+        for j in range(length):
+            if values[j, cell] == values[j, cell]:
+                ordered[np.uint32(lesser[j, cell])] = values[j, cell]
+                n += 1
         a = b = c = 0.0
+        last, spacing = ordered[0], 2 / n
         for rank in range(n):
-            j, u = order[rank], 2 * rank / n - 1
-            step = x[j] - x[order[max(rank - 1, 0)]]
+            x, u = max(last, ordered[rank]), rank * spacing - 1
+            step, last = x - last, x
             a += step * (u - lcv)
             b += step * (1.5 * u * u - 0.5 - t3 * u)
             c += step * u * (2.5 * u * u - 1.5 - t4)
-            sums[year[j], 0] += a
-            sums[year[j], 1] += b
-            sums[year[j], 2] += c
-            counts[year[j]] += 1
+            integrals[rank, 0], integrals[rank, 1], integrals[rank, 2] = a, b, c
+        sums.fill(0.0)
+        counts.fill(0.0)
+        for j in range(length):
+            if values[j, cell] == values[j, cell]:
+                year, position = np.uint32(years[j]), np.uint32(lesser[j, cell])
+                counts[year] += 1
+                for ratio in range(_RATIOS):
+                    sums[ratio, year] += integrals[position, ratio]
         for ratio in range(_RATIOS):
-            _centre_and_scale(sums[:, ratio], counts, out[i, :, ratio])
+            factor = _centre(sums[ratio], counts, n)
+            for t in range(year_count):
+                out[cell, t, ratio] = np.rint(factor * sums[ratio, t])
 
 
-@compiled
-def _centre_and_scale(sums: Array, counts: Array, out: Array) -> None:
-    mean, square, whole = sums.sum() / counts.sum(), 0.0, 0.0
+@compiled_with(fastmath={"reassoc", "contract"})
+def _centre(sums: Array, counts: Array, n: int) -> float:
+    """Take the mean of the values off the years' sums, and give the factor that scales those."""
+    total = whole = square = 0.0
     for t in range(len(sums)):
-        whole += sums[t] ** 2
+        total, whole = total + sums[t], whole + sums[t] * sums[t]
+    mean = total / n
+    for t in range(len(sums)):
         sums[t] -= counts[t] * mean
-        square += sums[t] ** 2
-    factor = 32767 / np.sqrt(square) if square > 1e-20 * whole else 0.0
-    for t in range(len(sums)):
-        out[t] = np.rint(factor * sums[t])
+        square += sums[t] * sums[t]
+    return 32767 / np.sqrt(square) if square > 1e-20 * whole else 0.0
 
 
 def simulate_without_bias(
@@ -147,9 +169,10 @@ def count_sums(influences: int) -> int:
 @compiled
 def add_sites(influences: Array, lengths: Array, regions: Array, sums: Array) -> None:
     """Add each site's influences to the row of ``sums`` that its region has."""
-    lags, scratch = _lags(influences.shape[1]), np.empty(2 * influences.shape[1])
-    for i in np.flatnonzero(lengths):
-        _add_site(influences[i], lengths[i], 1.0, lags, scratch, sums[regions[i]])
+    lags, scratch = _lags(influences.shape[1]), _scratch(influences.shape[1])
+    for i in range(len(lengths)):
+        if lengths[i] > 0:
+            _add_site(influences[i], lengths[i], 1.0, lags, scratch, sums[regions[i]])
 
 
 @compiled
@@ -159,7 +182,7 @@ def neighbourhood_sharing(influences: Array, lengths: Array, index: Array, taper
     One neighbourhood has most members of the last, so only those that come and go are added.
     """
     size, sharing = influences.shape[1], np.empty((_MEASURES, len(index)))
-    lags, scratch, sums = _lags(size), np.empty(2 * size), np.zeros(count_sums(size))
+    lags, scratch, sums = _lags(size), _scratch(size), np.zeros(count_sums(size))
     # For each site, the last neighbourhood that had it at its full weight.
     last_in = np.full(len(lengths), -2)
     for i in range(len(index)):
@@ -186,6 +209,35 @@ def neighbourhood_sharing(influences: Array, lengths: Array, index: Array, taper
 
 
 @compiled
+def window_sharing(influences: Array, lengths: Array, height: int, width: int) -> Array:
+    """Give `measure_sharing` of whole windows, for rows × cells with a margin that it lacks.
+
+    Each column of a window gains one site and loses one from row to row, and the window one column
+    from cell to cell. So the cost does not grow with its size.
+    """
+    rows, cells, size = len(lengths) - height + 1, lengths.shape[1] - width + 1, influences.shape[2]
+    sharing, lags, scratch = np.full((_MEASURES, rows, cells), np.nan), _lags(size), _scratch(size)
+    for left in range(0, cells, _STRIP):
+        columns = np.zeros((min(_STRIP, cells - left) + width - 1, count_sums(size)))
+        for row in range(len(lengths)):
+            sums = np.zeros(columns.shape[1])
+            for i in range(len(columns)):
+                column, cell = columns[i], left + i
+                for at, sign in ((row, 1.0), (row - height, -1.0)):
+                    if at >= 0 and lengths[at, cell] > 0:
+                        site = influences[at, cell]
+                        _add_site(site, lengths[at, cell], sign, lags, scratch, column)
+                if row < height - 1:
+                    continue
+                leaving, share = columns[max(i - width, 0)], 1.0 if i >= width else 0.0
+                for t in range(len(sums)):
+                    sums[t] += column[t] - share * leaving[t]
+                if i >= width - 1 and lengths[row - height // 2, cell - width // 2] > 0:
+                    _measure(sums, lags, scratch, sharing[:, row - height + 1, cell - width + 1])
+    return sharing
+
+
+@compiled
 def measure_sharing(sums: Array) -> Array:
     """Compare the errors of regions with those of independent sites, from regions × sums.
 
@@ -194,10 +246,16 @@ def measure_sharing(sums: Array) -> Array:
     correlation, over the sites, of two years. Two more rows count the sites and their mean years.
     """
     size = (sums.shape[1] - _OF_WEIGHTS) // (_PAIRINGS + 2)
-    sharing, lags, scratch = np.empty((_MEASURES, len(sums))), _lags(size), np.empty(2 * size)
+    sharing, lags, scratch = np.empty((_MEASURES, len(sums))), _lags(size), _scratch(size)
     for i in range(len(sums)):
         _measure(sums[i], lags, scratch, sharing[:, i])
     return sharing
+
+
+@compiled
+def _scratch(size: int) -> Array:
+    """Give the room that `_add_site` and `_measure` work in."""
+    return np.empty(6 * size)
 
 
 @compiled
@@ -235,24 +293,37 @@ def _add_site(
 @compiled
 def _measure(sums: Array, lags: Array, scratch: Array, out: Array) -> None:
     """Fill ``out`` with one region's column of `measure_sharing`."""
-    count, tapers, squares, lengths, total, weighted_squares, weighted_cubes = sums[:_OF_WEIGHTS]
+    count, tapers, squares, lengths = sums[0], sums[1], sums[2], sums[3]
+    total, weighted_squares, weighted_cubes = sums[4], sums[5], sums[6]
     # For independent sites: the mean variance of a site's ratio, and that of the regional one.
     of_site, of_mean = tapers / total, weighted_squares / total**2
     by_chance = squares / total**2 - 2 * weighted_cubes / total**3 + of_mean**2
     by_chance /= (of_site - of_mean) ** 2
-    size, share = len(scratch) // 2, 1 / total
-    errors, mean, variance = sums[_OF_WEIGHTS:], scratch[:size], scratch[size:]
+    size, share, errors = len(scratch) // 6, 1 / total, sums[_OF_WEIGHTS:]
+    # The means and the variances are held twice in a row, so that a lag needs no wrapping.
+    mean, variance, squared = scratch[: 2 * size], scratch[2 * size :], errors[size:]
+    covariance, product = scratch[4 * size :], scratch[5 * size :]
     for t in range(size):
         mean[t] = share * errors[t]
-        variance[t] = share * errors[size + t] - mean[t] ** 2
+        variance[t] = share * squared[t] - mean[t] * mean[t]
+    mean_again, variance_again = mean[size:], variance[size:]
+    for t in range(size):
+        mean_again[t], variance_again[t] = mean[t], variance[t]
+    scratch[4 * size :].fill(0.0)
+    for k in range(1, len(lags)):
+        paired, later = errors[(k + 1) * size :], mean[lags[k] :]
+        for t in range(size):
+            offset = share * paired[t] - mean[t] * later[t]
+            covariance[t] += offset * offset
+        later = variance[lags[k] :]
+        for t in range(size):
+            product[t] += variance[t] * later[t]
     for r in range(_RATIOS):
         shared = scatter = covariances = variances = 0.0
-        for t in range(r, size, _RATIOS):
-            shared, scatter = shared + mean[t] ** 2, scatter + variance[t]
-            for k in range(1, len(lags)):
-                other = t + lags[k] - size * (t + lags[k] >= size)
-                covariances += (share * errors[(k + 1) * size + t] - mean[t] * mean[other]) ** 2
-                variances += variance[t] * variance[other]
+        for year in range(size // _RATIOS):
+            at = np.uint32(_RATIOS * year + r)
+            shared, scatter = shared + mean[at] * mean[at], scatter + variance[at]
+            covariances, variances = covariances + covariance[at], variances + product[at]
         unit = (shared + scatter) / of_site  # 0 if there is one year, which shows nothing
         differ = scatter > _LEAST_SCATTER * shared and variances > 0
         out[r] = shared / (unit * of_mean) if unit else 1.0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from xlmom.core.choose import quote
 from xlmom.core.errors import InputError, option
@@ -219,7 +219,7 @@ class Atlas(Topic):
                 levels=span(own.to_numpy().ravel(), words.units(self.lead)),
             )
         held, tried = int(check["index_held"].sum()), int(check["index_held"].count())
-        if stats.binom.cdf(held, tried, self.options.level) < _UNLIKELY:
+        if special.bdtr(held, tried, self.options.level) < _UNLIKELY:
             yield say(
                 "The bounds held at only {held} of {count} left-out stations, so those of the "
                 "atlas are too narrow. Look for faulty stations among those that were missed, or "

@@ -1,10 +1,11 @@
 """What a grid shows as maps, where stations have tables."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import xarray as xr
 
+from xlmom.diagnostics import stationarity
 from xlmom.language import number, say
 from xlmom.models.fit import Fit
 from xlmom.models.layout import nonnegative_of
@@ -12,9 +13,12 @@ from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.samples.excess import are_peaks
 from xlmom.study import figures, tables, words
 from xlmom.study.blocks import Block, Drawn, Text, picture, text
+from xlmom.study.case import FDR, TIME
 from xlmom.study.numbers import span
 from xlmom.study.topic import Topic
 from xlmom.study.topics.levels import shape_notes
+
+_MOST_SLOPES = 100_000
 
 
 class Grid(Topic):
@@ -72,12 +76,22 @@ class Grid(Topic):
             yield say("Trend"), self.lead.screens["trend"]["tau"].rename("trend")
         elif self.lead.is_dated:
             units = self.lead.sample.attrs.get("units")
-            slope = (10 * self.lead.screens["trend"]["slope"]).drop_attrs(deep=False)
+            series = self.lead.alike[1].isel(self._thinning)
+            slope = (10 * stationarity.trend(series, FDR, TIME, None)["slope"]).drop_attrs(
+                deep=False
+            )
             about = {"long_name": "trend in ten years", "units": units or "1"}
             if (nonnegative_of(fit) == 1).all():  # so that a brook's shows beside a river's
-                mean = self.lead.moments["l1"].variable
+                mean = self.lead.moments["l1"].isel(self._thinning).variable
                 slope, about["units"] = 100 * slope / mean.where(mean > 0), "%"
             yield say("Trend"), slope.assign_attrs(about).rename("trend")
+
+    @property
+    def _thinning(self) -> dict[Hashable, slice]:
+        """The rows and columns whose slopes are mapped. More would be slow, and not show."""
+        has_data = self.lead.has_data
+        stride = max(round((int(has_data.sum()) / _MOST_SLOPES) ** 0.5), 1)
+        return {dim: slice(None, None, stride) for dim in has_data.dims}
 
     def _sheet(self, fields: dict[str, xr.DataArray]) -> Drawn:
         figure, places = figures.map_sheet(len(fields))
