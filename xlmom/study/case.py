@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -47,6 +48,8 @@ FDR = 0.05
 # The bounds of up to this many sites are also simulated along the plotted curves.
 _MOST_FOR_CURVES = 2000
 _CURVE = [1.02, 1.1, 1.5, 2, 5, 10, 20, 50, 100, 200]
+#: From this many values on, a sample is worked in chunks of this size, on all cores.
+LARGE = 2**22
 _NOT_SITES = (DURATION, STORM_TYPE, "sector")
 
 
@@ -229,6 +232,18 @@ def split_cases(
         results = fit.isel(positions), curves.isel(positions)
         cases.append(Case(options, *sample, *results, labels, positions, steady[:2]))
     return fit, _select_periods(curves, cases[0].periods), cases
+
+
+def in_bands(values: xr.DataArray) -> xr.DataArray:
+    """Chunk a large grid by rows, so that dask works on it with all cores and little memory."""
+    places = horizontal_coords(values)
+    if values.size <= LARGE or not places or len(places[0].dims) < 2:
+        return values
+    rows = next(dim for dim in values.dims if dim in places[0].dims)
+    step = max(values.sizes[rows] * LARGE // values.size, 1)
+    chunks = [step if dim == rows else -1 for dim in values.dims]
+    # A name of its own spares dask a checksum of all values.
+    return values.copy(deep=False, data=da.from_array(values.data, chunks, name=False))
 
 
 def compute_levels(

@@ -4,14 +4,18 @@ import re
 from collections.abc import Iterator, Mapping
 from io import BytesIO
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xlsxwriter
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE, _DIGITS = 50_000, 7
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -27,24 +31,42 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def _csv_parts(table: pd.DataFrame) -> Iterator[str]:
-    """Yield CSV in pieces. This is faster than pandas, which matters for the rows of a grid."""
+    """Yield CSV in pieces. Arrow is far faster than pandas, and lets other threads run."""
+    import pyarrow as pa  # slow to import
+    import pyarrow.compute as pc
+
     yield ",".join(map(_format_cell, table.columns)) + "\n"
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        columns = [
-            _format_column(column) for _, column in table[start : start + _ROWS_AT_ONCE].items()
-        ]
-        # A blank line would be no row.
-        yield "".join((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
+        columns = [_format_column(c) for _, c in table[start : start + _ROWS_AT_ONCE].items()]
+        rows = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
+        rows = pc.if_else(pc.equal(rows, ""), '""', rows)  # a blank line would be no row
+        yield pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")[0].as_py() + "\n"
 
 
-def _format_column(column: pd.Series) -> list[str]:
+def _format_column(column: pd.Series) -> "pa.Array":
     """Write a column's cells, with seven digits for numbers and nothing for gaps."""
+    import pyarrow as pa
+
     if column.dtype.kind == "f":
-        numbers = tuple(column.to_numpy(float, na_value=np.nan).tolist())
-        return ("%.7g," * len(numbers) % numbers).replace("nan", "").split(",")[:-1]
+        numbers = _round_to_digits(column.to_numpy(float, na_value=np.nan))
+        return pa.array(numbers, from_pandas=True).cast(pa.string())
     which, distinct = pd.factorize(column)
     texts = distinct.astype(str) if column.dtype.kind == "M" else map(_format_cell, distinct)
-    return np.array([*texts, ""], object)[which].tolist()
+    return pa.array(list(texts), pa.string()).take(pa.array(which, mask=which < 0))
+
+
+def _round_to_digits(numbers: np.ndarray) -> np.ndarray:
+    """Round to `_DIGITS` significant digits, so that the shortest text has no more."""
+    with np.errstate(all="ignore"):
+        decimals = _DIGITS - 1 - np.floor(np.log10(abs(numbers)))
+        power = 10 ** abs(decimals)
+        rounded = np.where(
+            decimals < 0, np.rint(numbers / power) * power, np.rint(numbers * power) / power
+        )
+    # Greater powers of ten are not exact.
+    extreme = np.flatnonzero(abs(decimals) > 22)
+    rounded[extreme] = [float(f"{number:.{_DIGITS}g}") for number in numbers[extreme]]
+    return rounded
 
 
 def _format_cell(value: object) -> str:

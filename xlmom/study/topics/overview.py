@@ -15,7 +15,7 @@ from xlmom.language import number, say, term
 from xlmom.models.layout import nonnegative_of
 from xlmom.study import tables, words
 from xlmom.study.blocks import Block, Table, Text, text
-from xlmom.study.case import Case
+from xlmom.study.case import Case, in_bands
 from xlmom.study.flags import Flag, Flags, Options, file_or_area
 from xlmom.study.numbers import as_text, number_style, percent, spread, with_ends
 from xlmom.study.study import Study
@@ -63,8 +63,9 @@ class Overview(MainTopic):
             whole_number(getattr(options, count), count, 0)
 
     def fit(self, sample: xr.DataArray) -> xr.Dataset:
-        call = sample.lmom.fit if self.options.command == "fit" else sample.lmom.regional_fit
-        fit = call(**fit_options(sample, self.peers))
+        calls = in_bands(sample).lmom
+        call = calls.fit if self.options.command == "fit" else calls.regional_fit
+        fit = call(**fit_options(sample, self.peers)).compute()
         scale = fit.get("param_scale", fit.get("base_scale"))
         if scale is not None and scale.isnull().all():
             causes = Status.describe(np.bitwise_or.reduce(fit["status"].to_numpy().ravel()))
