@@ -302,6 +302,7 @@ class UncertaintyCalls(Calls):
         by_sector: tuple[Data, xr.Dataset] | None = None,
         against: Mapping[str, float] | None = None,
         mean_interval: Numbers | None = None,
+        predictive: bool | None = None,
         var: str | None = None,
     ) -> None:
         """Write the study of these extremes and their fit. It computes dask data.
@@ -338,6 +339,8 @@ class UncertaintyCalls(Calls):
             For a fit with a trend, the covariates' values to compare with. By default their first.
         mean_interval : float or list, optional
             Adds the levels for these mean intervals between events, in years.
+        predictive : bool, optional
+            Whether to add the predictive level of `bounds`. By default, for up to 100,000 sites.
 
         See Also
         --------
@@ -364,6 +367,6 @@ class UncertaintyCalls(Calls):
             "later": later,
         }
         options |= {"series": series, "atlas": atlas, "sizes": sizes, "by_sector": by_sector}
-        options |= {"against": against, "mean_interval": mean_interval}
+        options |= {"against": against, "mean_interval": mean_interval, "predictive": predictive}
         with speaking(language):
             write_report(self._data, fit, Path(path), var, **options)

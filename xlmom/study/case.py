@@ -48,6 +48,8 @@ FDR = 0.05
 # The bounds of up to this many sites are also simulated along the plotted curves.
 _MOST_FOR_CURVES = 2000
 _CURVE = [1.02, 1.1, 1.5, 2, 5, 10, 20, 50, 100, 200]
+#: Up to this many sites, the workbook lists them and the predictive level is computed.
+MOST_SITES = 100_000
 #: From this many values on, a sample is worked in chunks of this size, on all cores.
 LARGE = 2**22
 _NOT_SITES = (DURATION, STORM_TYPE, "sector")
@@ -136,11 +138,13 @@ class Case:
     def screens(self) -> dict[str, xr.Dataset]:
         series = _in_a_row(self.alike[0]) if are_peaks(self.sample) else self.alike[1]
         seed = self.options.seed
-        return {
+        screens = {
             "trend": stationarity.trend(series, FDR, TIME, None, slopes=False),
             "change point": stationarity.change_point(series, FDR, 1999, seed, TIME, None),
             "serial correlation": stationarity.serial_correlation(series, FDR, TIME, None),
         }
+        kept = ("p_value", "significant", "tau")
+        return {name: tests[[k for k in kept if k in tests]] for name, tests in screens.items()}
 
     def part_of(self, whole: SomeData) -> SomeData:
         """This study's share of something that was computed for the whole fit."""
@@ -216,7 +220,7 @@ def split_cases(
         seen = values[dims[0]][known.argmax() : len(known) - known[::-1].argmax()]
         fit = fit.assign_attrs(sample_period=period_of(seen, dims) or fit.attrs["sample_period"])
     curves = compute_levels(data, fit, periods, options, var, values)
-    if options.nsim:
+    if has_predictive_levels(fit, options):
         asked = _predictive_periods(fit, options)
         levels = compute_levels(data, fit, asked, options, var, values, predictive=True)
         curves["predictive"] = levels["predictive"].reset_coords(drop=True)
@@ -270,9 +274,15 @@ def compute_levels(
         if is_selected or len(data.dims) > values.ndim or is_joint:
             values = choose_sample(data, dims, var)[0].compute()  # its other sites and durations
         simulation = Simulation(options.nsim, options.seed)
-        levels = bounds(
-            values, fit, periods, options.level, simulation, dims, predictive=predictive
+        values = in_bands(values)
+        banded = (
+            fit.chunk({d: c for d, c in values.chunksizes.items() if d in fit.dims})
+            if values.chunks
+            else fit
         )
+        levels = bounds(
+            values, banded, periods, options.level, simulation, dims, predictive=predictive
+        ).compute()
     if (statistic := separate_durations(fit)) is None:
         return levels
     return uncross_bounds(levels, fit["extreme"].variable, statistic)
@@ -285,6 +295,12 @@ def _has_few_sites(fit: xr.Dataset) -> bool:
 
 def _mapped_period(periods: list[float]) -> float:
     return 50 if 50 in periods else periods[-1]
+
+
+def has_predictive_levels(fit: xr.Dataset, options: Options) -> bool:
+    """Tell whether they are computed. On a large grid they would double a study's time."""
+    is_cheap = int(fit["param_scale"].count()) <= MOST_SITES
+    return bool(options.nsim) and (is_cheap if options.predictive is None else options.predictive)
 
 
 def _predictive_periods(fit: xr.Dataset, options: Options) -> list[float]:

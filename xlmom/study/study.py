@@ -1,10 +1,13 @@
 """The study, which Python and the commands both build, and its files."""
 
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -22,13 +25,11 @@ from xlmom.plots.text import label_of
 from xlmom.samples.spans import DURATION
 from xlmom.study import inputs, page, tables
 from xlmom.study.blocks import Picture, Text
-from xlmom.study.case import Case, compute_levels, split_cases
+from xlmom.study.case import MOST_SITES, Case, compute_levels, split_cases
 from xlmom.study.flags import Options
 from xlmom.study.topic import MainTopic, SomeTopic, Topic, find_topic, main_topic
 
 REPORT, WORKBOOK, STUDY_FILE = "report.html", "tables.xlsx", "study.toml"
-#: A workbook lists the sites of a grid up to this many.
-_MOST_SITES = 100_000
 
 
 @dataclass(eq=False)
@@ -83,7 +84,7 @@ class Study:
     @property
     def is_listable(self) -> bool:
         """Whether the workbook has room for a row for each site."""
-        return sum(int(case.has_data.sum()) for case in self.cases) <= _MOST_SITES
+        return sum(int(case.has_data.sum()) for case in self.cases) <= MOST_SITES
 
     @cached_property
     def main_picture(self) -> Picture | Text | None:
@@ -132,13 +133,31 @@ class Study:
         """Write all files in place of those of the folder's last study, and give their names."""
         repeated = self.options.repeats
         with staged_study(folder, inputs.list_inputs(self.options), repeated) as scratch:
-            for name in REPORT, WORKBOOK, self.main.table_file:
-                self._write(scratch / name)
-            for topic in self.topics:
+            if self.is_listable:
+                self._write_results(scratch)
+                self._write(scratch / REPORT)
+            else:
+                self._write_side_by_side(scratch)
+            self._write(scratch / WORKBOOK)
+            for topic in (topic for topic in self.topics if topic is not self.main):
                 topic.write_files(scratch)
             names = sorted(path.name for path in scratch.iterdir())
             check_folder(folder, names, self.options)
         return names
+
+    def _write_results(self, folder: Path) -> None:
+        self.main.write_files(folder)
+        self._write(folder / self.main.table_file)
+
+    def _write_side_by_side(self, folder: Path) -> None:
+        """Draw the page while another thread screens a large grid and writes its results."""
+        # Both threads change the filters of warnings, and may restore them in the wrong order.
+        with catch_warnings(), ThreadPoolExecutor(1) as helper:
+            screens = helper.submit(copy_context().run, lambda: [c.screens for c in self.cases])
+            results = helper.submit(copy_context().run, self._write_results, folder)
+            _ = self.main_picture, screens.result()
+            self._write(folder / REPORT)
+            results.result()
 
     def _write(self, path: Path) -> None:
         if path.suffix.lower() == ".csv":
@@ -149,12 +168,12 @@ class Study:
             path.write_text(page.page(self), encoding="utf-8")
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
-        book, warnings = dict[str, pd.DataFrame](), list(self.warnings)
+        book, texts = dict[str, pd.DataFrame](), list(self.warnings)
         if self.is_listable:
             book[say(self.main.table_sheet)] = self.main.table()
         else:
-            warnings.append(say("The grid has too many cells to list. See the NetCDF files."))
-        book[say("Warnings")] = pd.DataFrame({say("Warnings"): pd.Series(warnings, dtype=object)})
+            texts.append(say("The grid has too many cells to list. See the NetCDF files."))
+        book[say("Warnings")] = pd.DataFrame({say("Warnings"): pd.Series(texts, dtype=object)})
         book[say("What was analysed")] = tables.of_facts(self.facts)
         for topic in self.topics:
             book |= topic.sheets()

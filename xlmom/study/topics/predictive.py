@@ -1,30 +1,51 @@
 """The predictive levels, and how they differ from the estimates."""
 
+from argparse import BooleanOptionalAction
 from collections.abc import Iterator
 
 import pandas as pd
 
+from xlmom.core.errors import option
 from xlmom.language import say
 from xlmom.study import tables
 from xlmom.study.blocks import Block, Table, text
 from xlmom.study.case import Case
+from xlmom.study.flags import Flag, Flags
 from xlmom.study.numbers import number_style, spread, with_ends
 from xlmom.study.topic import Topic
 
 
 class Predictive(Topic):
     heading = "Predictive levels"
+    flags = Flags(
+        "design values",
+        [
+            Flag(
+                "--predictive",
+                "add the predictive level (for up to 100,000 sites)",
+                action=BooleanOptionalAction,
+            ),
+        ],
+    )
 
     def applies(self) -> bool:
-        return "predictive" in self.study.levels
+        return "lower" in self.study.levels and self.options.predictive is not False
 
     def answer(self) -> Iterator[Block]:
+        if "predictive" not in self.study.levels:
+            yield text(
+                "For the predictive level of so many sites, give {flag}.",
+                flag=option("predictive", True),
+            )
+            return
         yield text(
             "The estimate is the fitted curve's level. The predictive level also allows for the "
             "error of the fit, so that it is passed as seldom as its return period says."
         )
 
     def body(self) -> Iterator[Block]:
+        if "predictive" not in self.study.levels:
+            return
         yield text(
             "A fit to a limited record errs, so over many sites its T-year estimate is passed more "
             "often than once in T years. The predictive level is the one whose chance, averaged "
