@@ -56,7 +56,8 @@ def axes_for(
     """Given axes that lack the projection are replaced by ones that have it."""
     if ax is None:
         return new_figure(*size).add_subplot(projection=projection)
-    if projection is None or hasattr(ax, "projection") or ax.name == projection:
+    is_named = isinstance(projection, str) and ax.name == projection  # pyproj compares slowly
+    if projection is None or hasattr(ax, "projection") or is_named:
         return ax
     figure, place, box = ax.figure, ax.get_subplotspec(), ax.get_position()
     ax.remove()

@@ -136,7 +136,7 @@ def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int, View | None]:
     try:
         with pyplot.ioff(), pyplot.rc_context({"savefig.dpi": dpi}):
             figure = figure_of(drawn := draw())
-            figure.savefig(png, format="png", dpi=dpi)
+            figure.savefig(png, format="png", dpi=dpi, pil_kwargs={"compress_level": 4})
         width = round(figure.get_figwidth() * 90)
         view = _view_of(drawn)
         del figure, drawn

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -35,6 +34,7 @@ from xlmom.samples.excess import are_peaks
 from xlmom.samples.kinds import STORM_TYPE
 from xlmom.samples.lmoments import LMomentEstimator, moments
 from xlmom.samples.spans import DURATION, as_spans, hours_of
+from xlmom.study.bands import Bands, gather
 from xlmom.study.doubts import weigh_doubts
 from xlmom.study.flags import Options
 from xlmom.uncertainty import belonging
@@ -50,8 +50,6 @@ _MOST_FOR_CURVES = 2000
 _CURVE = [1.02, 1.1, 1.5, 2, 5, 10, 20, 50, 100, 200]
 #: Up to this many sites, the workbook lists them and the predictive level is computed.
 MOST_SITES = 100_000
-#: From this many values on, a sample is worked in chunks of this size, on all cores.
-LARGE = 2**22
 _NOT_SITES = (DURATION, STORM_TYPE, "sector")
 
 
@@ -238,18 +236,6 @@ def split_cases(
     return fit, _select_periods(curves, cases[0].periods), cases
 
 
-def in_bands(values: xr.DataArray) -> xr.DataArray:
-    """Chunk a large grid by rows, so that dask works on it with all cores and little memory."""
-    places = horizontal_coords(values)
-    if values.size <= LARGE or not places or len(places[0].dims) < 2:
-        return values
-    rows = next(dim for dim in values.dims if dim in places[0].dims)
-    step = max(values.sizes[rows] * LARGE // values.size, 1)
-    chunks = [step if dim == rows else -1 for dim in values.dims]
-    # A name of its own spares dask a checksum of all values.
-    return values.copy(deep=False, data=da.from_array(values.data, chunks, name=False))
-
-
 def compute_levels(
     data: Data,
     fit: xr.Dataset,
@@ -274,15 +260,11 @@ def compute_levels(
         if is_selected or len(data.dims) > values.ndim or is_joint:
             values = choose_sample(data, dims, var)[0].compute()  # its other sites and durations
         simulation = Simulation(options.nsim, options.seed)
-        values = in_bands(values)
-        banded = (
-            fit.chunk({d: c for d, c in values.chunksizes.items() if d in fit.dims})
-            if values.chunks
-            else fit
+        bands = Bands.of(values)
+        banded = bands.cut(values), bands.cut(fit)
+        levels = gather(
+            bounds(*banded, periods, options.level, simulation, dims, predictive=predictive)
         )
-        levels = bounds(
-            values, banded, periods, options.level, simulation, dims, predictive=predictive
-        ).compute()
     if (statistic := separate_durations(fit)) is None:
         return levels
     return uncross_bounds(levels, fit["extreme"].variable, statistic)

@@ -7,8 +7,10 @@ has changed since, is the user's.
 import hashlib
 import json
 import logging
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from xlmom.core.choose import quote
@@ -17,6 +19,8 @@ from xlmom.io.writers.atomic import staging_folder
 from xlmom.language import say
 
 MANIFEST = ".xlmom-study.json"
+# In seconds: the coarsest clock of any file system, and a little more.
+_TICK = 3
 
 
 @contextmanager
@@ -77,5 +81,15 @@ def _is_unchanged(path: Path, checksums: dict[str, str]) -> bool:
 
 def file_checksum(path: Path) -> str:
     """Give the SHA-256 of a file, in hexadecimal."""
+    stat = path.stat()
+    # A change within one tick of the clock would not show in the times.
+    is_settled = time.time() - max(stat.st_mtime, stat.st_ctime) > _TICK
+    read = _checksum_of if is_settled else _checksum_of.__wrapped__
+    return read(path.absolute(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+@lru_cache(maxsize=64)
+def _checksum_of(path: Path, *state: int) -> str:
+    """Read a file only once while its state stays the same."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

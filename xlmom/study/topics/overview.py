@@ -14,8 +14,9 @@ from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.language import number, say, term
 from xlmom.models.layout import nonnegative_of
 from xlmom.study import tables, words
+from xlmom.study.bands import Bands, gather
 from xlmom.study.blocks import Block, Table, Text, text
-from xlmom.study.case import Case, in_bands
+from xlmom.study.case import Case
 from xlmom.study.flags import Flag, Flags, Options, file_or_area
 from xlmom.study.numbers import as_text, number_style, percent, spread, with_ends
 from xlmom.study.study import Study
@@ -63,9 +64,9 @@ class Overview(MainTopic):
             whole_number(getattr(options, count), count, 0)
 
     def fit(self, sample: xr.DataArray) -> xr.Dataset:
-        calls = in_bands(sample).lmom
+        calls = Bands.of(sample).cut(sample).lmom
         call = calls.fit if self.options.command == "fit" else calls.regional_fit
-        fit = call(**fit_options(sample, self.peers)).compute()
+        fit = gather(call(**fit_options(sample, self.peers)))
         scale = fit.get("param_scale", fit.get("base_scale"))
         if scale is not None and scale.isnull().all():
             causes = Status.describe(np.bitwise_or.reduce(fit["status"].to_numpy().ravel()))
