@@ -13,6 +13,7 @@ SUITES = (
     "agreement",
     "bounds",
     "command",
+    "start",
     "coverage",
     "parts",
     "unlike_sites",

@@ -1,6 +1,7 @@
 """``xlmom regional`` on a million cells, from the file to the report."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,8 +14,8 @@ import xarray as xr
 
 from tests.benchmarks.harness import Row, annual_maxima, apart, best_times
 
-OPTIONS = "--window 7 --return-period 10 50 100"
-# Just too many cells for the workbook to list, so that both studies do the same work.
+OPTIONS = "--return-period 10 50 100"
+# Just too many cells for the workbook to list, so that it needs the same kernels.
 FEW = 101
 
 
@@ -22,12 +23,14 @@ def rows():
     with tempfile.TemporaryDirectory() as folder:
         # Apart, since a child's peak memory starts from its parent's.
         sorts = {rows: apart(write, Path(folder) / f"{rows}.nc", rows) for rows in (FEW, 1000)}
-        study(folder, FEW)  # compiles
-        (small, _), (large, peak) = study(folder, FEW), study(folder, 1000)
-    work = "`xlmom regional --window 7` with bounds, maps and report, two cores"
-    yield Row(work, "`np.sort`", large, sorts[1000], at_most=500)
-    yield Row("its peak memory", "the limit", peak, 2, at_most=1, unit="GB")
-    yield Row("the same command", "101,000 cells", large, small, at_most=12)
+        for pooling, most in {"--window 7": 110, "": 160}.items():
+            study(folder, FEW, pooling)  # compiles
+            seconds, peak = study(folder, 1000, pooling)
+            work = (
+                f"`{f'xlmom regional {pooling}'.strip()}` with bounds, maps and report, two cores"
+            )
+            yield Row(work, "`np.sort`", seconds, sorts[1000], at_most=most)
+            yield Row("its peak memory", "the limit", peak, 1, at_most=1, unit="GB")
 
 
 def write(path, rows):
@@ -42,9 +45,11 @@ def write(path, rows):
     return best_times({"sort": partial(np.sort, grid.values)})["sort"]
 
 
-def study(folder, rows):
+def study(folder, rows, pooling):
     """Seconds, and the most resident gigabytes."""
     line = [sys.executable, "-m", "xlmom", "regional", f"{rows}.nc", *OPTIONS.split()]
+    line += pooling.split()
+    shutil.rmtree(Path(folder) / "results", ignore_errors=True)
     start = time.perf_counter()
     with subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)

@@ -38,7 +38,7 @@ def at_site():
     took["sort"] = min(took["sort"], best_times({0: works["sort"]})[0])
 
     yield Row("`moments()`", "`np.sort`", took["moments"], took["sort"], at_most=1.3)
-    yield Row("GEV fit and 100-year level", "`np.sort`", took["gev"], took["sort"], at_most=1.5)
+    yield Row("GEV fit and 100-year level", "`np.sort`", took["gev"], took["sort"], at_most=1.3)
     for name in layouts:
         yield Row(f"GEV, {name}", "clean", took[name], took["gev"], at_most=1.5)
         yield Row(f"`moments()`, {name}", "clean", took[f"moments, {name}"], took["moments"], 1.5)

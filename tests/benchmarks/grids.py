@@ -36,8 +36,13 @@ def windows(grid):
             21: partial(levels, grid, 21),
         }
     )
-    yield Row("`Window(7)`", "`np.sort`", took[7], took["sort"], at_most=4)
+    yield Row("`Window(7)`", "`np.sort`", took[7], took["sort"], at_most=3)
     yield Row("`Window(21)`", "`Window(7)`", took[21], took[7], at_most=1.3)
+    seeds = count()  # so that no simulation is taken from the cache
+    tested = partial(grid.lmom.regional_fit, xlmom.Window(7))
+    took |= best_times({"tested": lambda: tested(seed=next(seeds))}, repeats=2)
+    work = "`Window(7)` with H and Z that allow for shared storms"
+    yield Row(work, "`np.sort`", took["tested"], took["sort"], at_most=30)
     took |= best_times({"nearest": partial(placed, xlmom.Nearest(49))}, repeats=1)
     yield Row("`Nearest(49)`", "`Window(7)`", took["nearest"], took[7])
 

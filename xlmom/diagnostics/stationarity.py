@@ -23,7 +23,7 @@ _SHARED = {
     "significant": ("significant at the false discovery rate", "1"),
     "n": ("number of values", "1"),
 }
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE = 2**19
 
 
 class _Series(NamedTuple):

@@ -66,6 +66,8 @@ def faults_of_row(row: Cells, needed: int) -> Array:
 
 def _faults(n: Array, l2: Array, needed: int) -> Array:
     """Flag the samples that are empty, shorter than is needed, or constant."""
+    if n.size and n.min() >= max(needed, 1) and l2.all():  # the usual case, and far cheaper
+        return np.zeros(n.shape, STATUS_TYPE)
     present = n > 0
     return (
         flag(~present, Status.NO_DATA)
