@@ -38,6 +38,7 @@ SUITES = (
     "reading",
     "durations",
     "design_rain",
+    "historic_floods",
 )
 
 

@@ -11,6 +11,8 @@ from xlmom.core.types import Dims
 from xlmom.models import defaults
 from xlmom.models.compare import Criterion, Models, compare, default_rule
 from xlmom.models.durations.term import DurationModel
+from xlmom.models.estimators import bulletin
+from xlmom.models.estimators.bulletin import LowOutliers, RegionalSkew
 from xlmom.models.estimators.estimator import Estimator
 from xlmom.models.model import Model
 from xlmom.models.pooling.partial import Partial
@@ -21,8 +23,9 @@ from xlmom.regions.labels import Regions
 from xlmom.regions.neighbourhood import Neighbourhood
 from xlmom.samples import lmoments
 from xlmom.samples.caveats import warn_of_status, with_impossible_values
-from xlmom.samples.censored import censored_lmoments, limits_of
+from xlmom.samples.censored import censored_lmoments
 from xlmom.samples.covariates import Covariates
+from xlmom.samples.historic import Historic, censoring_limits, historic_limits
 from xlmom.samples.positions import plotting_positions
 from xlmom.samples.sample import Sample
 
@@ -133,6 +136,9 @@ class FitCalls(Calls):
         lower_bound: float | xr.DataArray | None = None,
         censored_below: float | xr.DataArray | None = None,
         censored_above: float | xr.DataArray | None = None,
+        historic: Historic | None = None,
+        regional_skew: RegionalSkew | None = None,
+        low_outliers: LowOutliers = "mgbt",
         zeros: bool | None = None,
         plotting_position: str | None = None,
         extreme: Extreme | None = None,
@@ -155,7 +161,8 @@ class FitCalls(Calls):
             ``"lmoments"`` for any family. Others have ``"ml"``, ``"moments"``, ``"log_moments"``,
             ``"least_squares"``, ``"sneyers"``, ``"harris"``, ``"blue"``, ``"stedinger"`` or
             ``"independent_storms"``; the docs have the table. ``"gml"`` is the likelihood with
-            Martins and Stedinger's prior on the shape of ``gev`` or ``gpa``.
+            Martins and Stedinger's prior on the shape of ``gev`` or ``gpa``. ``"ema"`` fits
+            ``lp3`` by the expected moments of Bulletin 17C.
         duration_model : {"simple_scaling", "koutsoyiannis", "multiscaling"}, optional
             Fit one model to all of the dimension ``duration``: for ``gev`` and ``gum``, by
             ``"lmoments"`` or ``"ml"``. `at` then gives any duration.
@@ -172,7 +179,18 @@ class FitCalls(Calls):
         lower_bound : float or DataArray, optional
             A known bound for ``exp gpa ln3 wak wei``. For `peaks` it is their threshold.
         censored_below, censored_above : float or DataArray, optional
-            Values at or beyond these limits are known only to be so.
+            Values at or beyond these limits are known only to be so. The limits may vary in time.
+            The data's coordinates ``interval_lower`` and ``interval_upper`` give other intervals.
+        historic : dict, optional
+            As ``{(1890, 1929): 18000}``: in those years every flood from that level up is in the
+            sample, and a year without a value stayed below it. A level may differ by site. It
+            replaces what a USGS file declares, and needs ``"ema"``, ``"ml"`` or ``"gml"``.
+        regional_skew : (float, float), optional
+            For ``"ema"``: the regional skew of the logarithms, and its mean square error. Each may
+            be a DataArray along the sites.
+        low_outliers : "mgbt", float, DataArray or None
+            For ``"ema"``: floods are censored below the threshold of the multiple Grubbs–Beck
+            test, or below this one. With None only zeros are.
         zeros : bool, optional
             Fit the positive values, and give zero the probability that it has in the sample. That
             is the default for a flow, rain or speed. False fits zeros as any other value.
@@ -210,10 +228,17 @@ class FitCalls(Calls):
         sample = Sample.of(
             self._data, dim, var, lmoments.LMomentEstimator(estimator, a, b), extreme, per_year
         )
-        limits = limits_of(sample.template, censored_below, censored_above, lower_bound)
+        limits = censoring_limits(sample, censored_below, censored_above, lower_bound)
+        limits |= historic_limits(sample, historic)
+        limits |= bulletin.check_options(sample, method, regional_skew, low_outliers)
+        dist = dist or ("lp3" if method == bulletin.METHOD else None)
+        model = Model(defaults.choose_family(dist, sample), Estimator(method, plotting_position))
+        sample = replace(sample, limits=limits)
+        if duration_model is None:
+            sample = defaults.choose_intervals(model, sample, zeros, covariates is not None)
         model, sample = defaults.add_terms(
-            Model(defaults.choose_family(dist, sample), Estimator(method, plotting_position)),
-            replace(sample, limits=limits),
+            model,
+            sample,
             power=power,
             zeros=zeros,
             covariates=covariates,

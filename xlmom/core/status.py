@@ -62,6 +62,7 @@ class Status(IntFlag):
     WIDE_BOUNDS = 2**35
     UNBOUNDED = 2**36
     CLUTTER = 2**37
+    INTERVALS_UNUSED = 2**40
 
     @classmethod
     def describe(cls, status: int) -> str:

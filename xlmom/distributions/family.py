@@ -28,6 +28,10 @@ class LMoments(NamedTuple):
     t5: Array
 
 
+#: The standard distributions that `LogDensity.base` may name.
+GUMBEL_BASE, LOGISTIC_BASE, PEARSON_BASE = 1, 2, 3
+
+
 class LogDensity(NamedTuple):
     """−log f = log α − k y + linear y + quadratic y² / 2 + exponential exp(−y) + constant.
 
@@ -41,6 +45,14 @@ class LogDensity(NamedTuple):
     constant: float = 0.0
     #: From this k on, the likelihood grows without limit.
     greatest_shape: float = np.inf
+    #: The distribution of y, or the Pearson III of the standardised value. A family that names one
+    #: can be fitted to intervals, and needs no coefficients.
+    base: int = 0
+
+    @property
+    def has_coefficients(self) -> bool:
+        """Whether the formula above holds, so that its derivatives are known."""
+        return bool(self.linear or self.quadratic)
 
 
 class ScipyForm(NamedTuple):

@@ -9,7 +9,15 @@ from functools import cache, partial
 import numpy as np
 
 from xlmom.core.types import Array
-from xlmom.distributions.family import Family, LMoments, LogDensity, Moments, Parameters, ScipyForm
+from xlmom.distributions.family import (
+    GUMBEL_BASE,
+    Family,
+    LMoments,
+    LogDensity,
+    Moments,
+    Parameters,
+    ScipyForm,
+)
 from xlmom.distributions.interpolant import (
     SKEWNESS_REACH,
     Interpolant,
@@ -43,7 +51,7 @@ class ExtremeValue(Family):
     name, long_name, code = "gev", "generalised extreme-value", 2
     parameters = ("location", "scale", "shape")
     shape_step, shape_limit = -0.15, 1.5
-    log_density = LogDensity(linear=1.0, exponential=1.0, greatest_shape=1.0)
+    log_density = LogDensity(linear=1.0, exponential=1.0, greatest_shape=1.0, base=GUMBEL_BASE)
     mirrors_minima = True
 
     def _fit(self, moments: LMoments) -> Parameters:

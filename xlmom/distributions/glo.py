@@ -4,7 +4,15 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.types import Array
-from xlmom.distributions.family import Family, LMoments, Moments, Parameters, ScipyForm
+from xlmom.distributions.family import (
+    LOGISTIC_BASE,
+    Family,
+    LMoments,
+    LogDensity,
+    Moments,
+    Parameters,
+    ScipyForm,
+)
 from xlmom.distributions.special import bend, log_complement, unbend
 
 
@@ -24,6 +32,8 @@ def _mean_and_lscale(k: Array) -> tuple[Array, Array]:
 class Logistic(Family):
     name, long_name, code = "glo", "generalised logistic", 3
     parameters = ("location", "scale", "shape")
+    shape_step, shape_limit = -0.15, 0.95
+    log_density = LogDensity(base=LOGISTIC_BASE)
 
     def _fit(self, moments: LMoments) -> Parameters:
         k = -moments.t3

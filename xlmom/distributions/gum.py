@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from xlmom.core.types import Array
-from xlmom.distributions.family import Family, LMoments, LogDensity, Moments, Parameters, ScipyForm
+from xlmom.distributions.family import (
+    GUMBEL_BASE,
+    Family,
+    LMoments,
+    LogDensity,
+    Moments,
+    Parameters,
+    ScipyForm,
+)
 from xlmom.distributions.special import LOG2, ratios_from_maxima
 
 
@@ -13,7 +21,7 @@ class Gumbel(Family):
     name, long_name, code = "gum", "Gumbel", 1
     parameters = ("location", "scale")
     mirrors_minima = True
-    log_density = LogDensity(linear=1.0, exponential=1.0)
+    log_density = LogDensity(linear=1.0, exponential=1.0, base=GUMBEL_BASE)
 
     def _fit(self, moments: LMoments) -> Parameters:
         alpha = moments.l2 / LOG2

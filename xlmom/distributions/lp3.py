@@ -8,7 +8,14 @@ import numpy as np
 from scipy import special
 
 from xlmom.core.types import Array
-from xlmom.distributions.family import Family, LMoments, Moments, Parameters
+from xlmom.distributions.family import (
+    PEARSON_BASE,
+    Family,
+    LMoments,
+    LogDensity,
+    Moments,
+    Parameters,
+)
 from xlmom.distributions.pe3 import PearsonIII
 
 _LOGARITHM = PearsonIII()
@@ -62,6 +69,7 @@ class LogPearsonIII(Family):
     logarithmic = ("location", "scale")
     shape_step, shape_limit = 0.5, 4.0
     of_logarithms = True
+    log_density = LogDensity(base=PEARSON_BASE)  # of the logarithms
 
     def _fit(self, moments: LMoments) -> Parameters:
         solved = _solve(np.ravel(moments.l2 / moments.l1), np.ravel(moments.t3))

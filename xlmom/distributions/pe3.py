@@ -55,8 +55,17 @@ def gamma_density(x: Array, shape: Array) -> Array:
     return np.exp(special.xlogy(shape - 1, x) - x - special.gammaln(shape))
 
 
+@cache
+def _coefficients(derivative: int) -> list[Array]:
+    """List the terms of `_SERIES` or of a derivative, with the highest powers first."""
+    return [term.deriv(derivative).coef[::-1] for term in _SERIES[::-1]]
+
+
 def _series(z: Array, skew: Array, derivative: int = 0) -> Array:
-    return np.asarray(sum(term.deriv(derivative)(z) * skew**i for i, term in enumerate(_SERIES)))
+    total = np.zeros(())
+    for coefficients in _coefficients(derivative):
+        total = total * skew + np.polyval(coefficients, z)
+    return total
 
 
 def _normal_score(z: Array, skew: Array) -> Array:
@@ -103,7 +112,7 @@ def _standard_quantile(log_p: Array, skew: Array) -> Array:
     return z
 
 
-def _standard_tails(z: Array, skew: Array) -> tuple[Array, Array]:
+def standard_tails(z: Array, skew: Array) -> tuple[Array, Array]:
     """F and 1 − F, for mean 0 and standard deviation 1."""
     z, skew = np.broadcast_arrays(z, skew)
     near = np.abs(skew) < NEARLY_NORMAL
@@ -117,6 +126,17 @@ def _standard_tails(z: Array, skew: Array) -> tuple[Array, Array]:
     return below, above
 
 
+def standard_density(z: Array, skew: Array) -> Array:
+    """Give the density for mean 0 and standard deviation 1. It is NaN beyond a bound."""
+    z, skew = np.broadcast_arrays(z, skew)
+    shape, near = 4 / skew**2, np.abs(skew) < NEARLY_NORMAL
+    density = np.array(gamma_density(shape + 2 * z / skew, shape) * 2 / np.abs(skew))
+    if near.any():
+        score = _normal_score(z[near], skew[near])
+        density[near] = normal_density(score) / _series(score, skew[near], 1)
+    return density
+
+
 def _quadrature_nodes(size: Array) -> Iterator[tuple[Array, Array, Array]]:
     """Even steps in the logarithm of the gamma variable, for a positive skewness."""
     size = np.maximum(size, 1e-30)
@@ -124,7 +144,7 @@ def _quadrature_nodes(size: Array) -> Iterator[tuple[Array, Array, Array]]:
     stretch = np.maximum(size**2 / 4, 1)
     for u in np.arange(-34, 10, 0.2):
         z = 2 / size * (np.expm1(pace * u) * stretch + (stretch - 1))
-        yield *_standard_tails(z, size), np.exp(pace * u)
+        yield *standard_tails(z, size), np.exp(pace * u)
 
 
 @cache
@@ -162,14 +182,10 @@ class PearsonIII(Family):
         return mean + sd * lower, mean + sd * upper
 
     def _log_cdf(self, x: Array, mean: Array, sd: Array, skew: Array) -> Array:
-        return log_of_tails(*_standard_tails((x - mean) / sd, skew))
+        return log_of_tails(*standard_tails((x - mean) / sd, skew))
 
     def _pdf(self, x: Array, mean: Array, sd: Array, skew: Array) -> Array:
-        z, shape = (x - mean) / sd, 4 / skew**2
-        score = _normal_score(z, skew)
-        near = normal_density(score) / _series(score, skew, 1)
-        far = gamma_density(shape + 2 * z / skew, shape) * 2 / np.abs(skew)
-        return np.where(np.abs(skew) < NEARLY_NORMAL, near, far) / sd
+        return standard_density((x - mean) / sd, skew) / sd
 
     def scipy_form(self, mean: Array, sd: Array, skew: Array) -> ScipyForm:
         return ScipyForm("pearson3", (skew,), mean, sd)

@@ -11,6 +11,7 @@ from xlmom.core.choose import confirm_stations, quote
 from xlmom.core.errors import InputError, option
 from xlmom.core.gap_codes import NOT_MISSING, describe_masked, mask_outlying_codes
 from xlmom.io.agencies import COMPANIONS
+from xlmom.io.agencies.usgs_peaks import declare_periods
 from xlmom.io.crs import System, assign_crs
 from xlmom.io.files import File, expand_paths, list_files, read_tables, read_tables_at
 from xlmom.io.gauges import LISTED, fill_dry_steps, fill_unreported_gusts, take_step_amounts
@@ -114,6 +115,7 @@ def _read_table_files(files: Sequence[File], has_sites: bool, options: Options) 
     if len({part.parameter for part in parts}) > 1:
         parts = list(map(name_by_parameter, parts))
     data = arrange_records(_name_after_files(parts, has_sites, options), options)
+    data = declare_periods(data, parts[0].source)
     if not any(data[name].notnull().any() for name in data.data_vars if name != LISTED):
         raise InputError(f"{parts[0].source} holds only gaps. Give a file with values.")
     data = fill_unreported_gusts(_mask_gap_codes(data, options), options)

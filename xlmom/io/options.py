@@ -48,6 +48,8 @@ class Options:
     not_missing: Sequence[float] = ()
     #: Whether the user says that the columns of numbers are stations.
     stations_across: bool = False
+    #: Whether the USGS's regulated and urbanised peaks are kept.
+    regulated: bool = False
     #: The name of the file that is being read.
     source: str = ""
     #: Those of `headers` that some table has had so far.

@@ -32,6 +32,7 @@ def read(
     sheet: str | None = None,
     encoding: str | None = None,
     wet_only: str | timedelta | None = None,
+    regulated: bool = False,
     crs: "str | int | pyproj.CRS | None" = None,
     language: Literal["en", "pt"] | None = None,
 ) -> xr.Dataset:
@@ -81,6 +82,8 @@ def read(
     wet_only : str or timedelta, optional
         The time step, such as ``"1D"``, of a record that lists only its wet steps. Between a
         station's first and last date, the steps that it does not list become 0.
+    regulated : bool
+        Keep the peaks that the USGS marks as regulated or urbanised (codes 6 and C).
     crs : str, int or pyproj.CRS, optional
         The coordinate system of ``x`` and ``y``, such as ``"EPSG:31982"``. It becomes the grid
         mapping ``crs``. They are in its own units, unless their headers say otherwise.
@@ -128,6 +131,6 @@ def read(
         ) from None
     if stations_across := roles.get("station") in ("headers", ["headers"]):
         roles["station"] = []
-    options = Options(roles, decimal, *others, headers, real_values, stations_across)
+    options = Options(roles, decimal, *others, headers, real_values, stations_across, regulated)
     with speaking(language or current.get()):
         return read_dataset(path, stations, units, crs, options)

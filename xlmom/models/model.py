@@ -107,7 +107,7 @@ class Model:
 
     def procedure(self, sample: Sample, fit: xr.Dataset) -> Procedure:
         """Give the steps that led from this sample to this fit, ready for simulated values."""
-        sample = sample if sample.limits else self.estimator.restore_limits(sample, fit)
+        sample = self.estimator.restore_limits(sample, fit)
         if not self.terms:
             return self.pooling.procedure(self, sample, fit)
         return self.terms[0].procedure(replace(self, terms=self.terms[1:]), sample, fit)

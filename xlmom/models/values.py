@@ -28,7 +28,7 @@ from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
 # A return period is far beyond the record if it is more than this many times as long.
 _FAR_BEYOND = 5
 _OF_ONE_BLOCK = (curves.quantile, curves.cdf, curves.pdf)
-_RECORD = ("n", "n_pooled", "n_sites", "effective_sites", "zero_fraction")
+_RECORD = ("n", "n_years", "n_pooled", "n_sites", "effective_sites", "zero_fraction")
 
 
 def return_level(data: Data, return_period: Numbers, consistent: bool = True) -> xr.DataArray:
@@ -241,6 +241,7 @@ def _status(fit: Cells) -> Cells:
         status |= flag(short & (status & int(FAULTS) == 0), Status.BELOW_THRESHOLD)
     if "period" in fit:
         count = np.fmax(fit.get("n_pooled", np.nan), fit.get("n", np.nan))
+        count = np.fmax(count, fit.get("n_years", np.nan))
         count /= 1 - np.nan_to_num(fit.get("zero_fraction", 0))
         if "n_sites" in fit:
             effective = fit.get("effective_sites", np.nan)

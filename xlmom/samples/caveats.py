@@ -183,6 +183,14 @@ def warn_of_status(status: xr.Variable | None, among: int = -1) -> None:
             "other {extreme}.",
             extreme=option("extreme"),
         ),
+        Status.INTERVALS_UNUSED: say(
+            "The data hold historic floods or intervals that this fit cannot use, so it takes the "
+            "gauged values as they are stated. To use them all, fit each site on its own with "
+            "{ema} or {ml}, to values that have changed by no more than a factor since they were "
+            "read.",
+            ema=option("method", "ema"),
+            ml=option("method", "ml"),
+        ),
     }
     for bit, text in texts.items():
         if present & bit:

@@ -80,6 +80,12 @@ def prepare_covariates(covariates: Covariates, sample: Sample) -> dict[str, xr.D
     return stored
 
 
+def align_series(name: str, series: xr.DataArray, sample: Sample) -> xr.Variable:
+    """Match a series to the sample as a covariate is matched, and give it along `VALUE`."""
+    sample.needed_values(f"A {name} that varies in time")
+    return covariates_on_values({name: _to_stored_form(name, series, sample)}, sample)[name]
+
+
 def _years_of(sample: Sample) -> xr.DataArray:
     """Make a covariate of the sample's own years."""
     if not (labels := time_labels(sample.data, time_of(sample))):
@@ -298,7 +304,7 @@ def _check_covariates(covariates: Variables, sample: Sample) -> None:
 
 def _with_values(places: Array, sample: Sample) -> Array:
     """Keep those of the marked places along `VALUE` at which any site has a value."""
-    values = sample.needed_values("A fit with covariates")
+    values = sample.known_values("A fit with covariates")
     if not places.any():
         return places
     if values.chunks is not None:  # only the members of an ensemble are expected to leave gaps

@@ -27,6 +27,7 @@ from xlmom.samples.caveats import (
 from xlmom.samples.excess import Peaks, are_peaks, calendar_years, negate_columns, signed_power
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
 from xlmom.samples.lmoments import DESCRIPTIONS, LMomentEstimator, sample_with_moments
+from xlmom.samples.perception import Intervals, flag_declared_intervals
 
 #: The one dimension along which a `Sample` holds its values.
 VALUE = "__value__"
@@ -51,7 +52,8 @@ class Sample:
     peaks: Peaks | None = None
     #: The calendar year of each value, for peaks.
     years: Array | None = None
-    #: A known ``lower_bound``, or ``censored_below`` and ``censored_above``.
+    #: What a call states of the values, such as a ``lower_bound``, the limits of censoring, or
+    #: historic periods. A fit holds them, so that it can be repeated.
     limits: Variables = field(default_factory=dict)
     #: By name, as `covariates.kept` gives them.
     covariates: dict[str, xr.DataArray] = field(default_factory=dict)
@@ -65,6 +67,8 @@ class Sample:
     known_columns: Variables | None = None
     #: Bits of ``status`` that doubt the values as the user gave them, and leave their numbers.
     caveats: xr.Variable | None = None
+    #: For an estimator that takes them in place of the values.
+    intervals: Intervals[xr.Variable] | None = None
 
     @classmethod
     def of(
@@ -109,6 +113,8 @@ class Sample:
             sample = sample.without_impossible(columns["sample_max"] > records)
         if caveats is not None and nonnegative_in(sample.described) and "sample_min" in columns:
             sample = sample.without_impossible(has_stray_negative(columns))
+        if values is not None and (unused := flag_declared_intervals(array, dims)) is not None:
+            sample = sample.with_caveats(unused)
         if not are_peaks(table):
             return sample
         if per_year is not None:
@@ -127,13 +133,13 @@ class Sample:
             name: column.where(~sites, empty.get(name, np.nan)).astype(column.dtype)
             for name, column in self.columns.items()
         }
-        caveats = flag(sites, Status.IMPOSSIBLE_VALUE)
-        return replace(
-            self,
-            values=None if self.values is None else self.values.where(~sites),
-            known_columns=columns,
-            caveats=caveats if self.caveats is None else self.caveats | caveats,
-        )
+        values = None if self.values is None else self.values.where(~sites)
+        sample = replace(self, values=values, known_columns=columns)
+        return sample.with_caveats(flag(sites, Status.IMPOSSIBLE_VALUE))
+
+    def with_caveats(self, bits: xr.Variable) -> "Sample":
+        """Give the sample with these bits of ``status`` too."""
+        return replace(self, caveats=bits if self.caveats is None else self.caveats | bits)
 
     def _as_peaks(self, years: Array | None) -> "Sample":
         sign, observed = self.extreme, self.table["observed"].variable
@@ -177,6 +183,10 @@ class Sample:
             raise InputError(f"{purpose} needs the sample itself, not a table of its L-moments.")
         return self.values
 
+    def known_values(self, purpose: str) -> xr.Variable:
+        """Give the values, or else the lower ends of the intervals, which cover more years."""
+        return self.intervals.lower if self.intervals else self.needed_values(purpose)
+
     def by_year(self) -> xr.Variable:
         """Values that pair off between sites: of peaks, which seldom do, each year's greatest."""
         values = self.needed_values("The dependence between sites")
@@ -205,7 +215,9 @@ class Sample:
         limits = {name: signed_power(limit, power) for name, limit in self.limits.items()}
         powered = self.with_values(abs(values.astype(float)) ** power)
         peaks = self.peaks and replace(self.peaks, power=power)
-        return replace(powered, peaks=peaks, limits=limits, power=power, faults=negative)
+        intervals = self.intervals and self.intervals.transform(partial(signed_power, power=power))
+        faults = negative if self.faults is None else negative | self.faults
+        return replace(powered, peaks=peaks, limits=limits, power=power, faults=faults, intervals=intervals)
 
 
 def stack_values(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:

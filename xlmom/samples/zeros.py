@@ -16,6 +16,7 @@ from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.samples.kinds import STORM_TYPE
 from xlmom.samples.lmoment_kernels import OUTPUTS, sample_lmoments
+from xlmom.samples.perception import Intervals
 from xlmom.samples.sample import VALUE, Sample
 
 
@@ -46,7 +47,19 @@ def set_zeros_aside(sample: Sample) -> Sample:
     )
     if not nonnegative_in(sample.described):  # else a negative value has a status already
         sample = _flag_out_of_range(sample, columns["sample_min"] < 0)
+    if sample.intervals:
+        sample = replace(sample, intervals=_drop_dry_years(sample.intervals, share))
     return replace(sample, zero_fraction=share)
+
+
+def _drop_dry_years(years: Intervals[xr.Variable], share: xr.Variable) -> Intervals[xr.Variable]:
+    """Leave out the zeros, and the same share of historic years, evenly among the quiet ones."""
+    is_historic = ~years.is_gauged & years.upper.notnull()
+    is_quiet = ~years.is_gauged & (years.lower == -np.inf)
+    pace = share * is_historic.sum(VALUE) / is_quiet.sum(VALUE).clip(min=1)
+    expected = is_quiet.cumsum(VALUE) * pace
+    is_dry = (years.upper == 0) | (is_quiet & (expected.round() > (expected - pace).round()))
+    return years.transform(lambda column: column.where(~is_dry))
 
 
 def refuse_zeros(sample: Sample) -> Sample:

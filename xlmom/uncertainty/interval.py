@@ -36,6 +36,7 @@ class Method(StrEnum):
     SIMULATION = "simulation"
     PROFILE = "profile likelihood"
     POSTERIOR = "posterior"
+    BULLETIN = "Bulletin 17C"
 
 
 class Interval(NamedTuple):
@@ -144,6 +145,8 @@ def choose_method(model: Model, fit: xr.Dataset, simulation: Simulation) -> Meth
                 "simulation",
             )
         return Method.TABLES
+    if model.estimator.reads_intervals:
+        return Method.PROFILE if is_by_likelihood(model) else Method.BULLETIN
     if model.trend and is_by_likelihood(model):
         return Method.PROFILE
     if simulation.way == "exact":

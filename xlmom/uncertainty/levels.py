@@ -18,6 +18,7 @@ from xlmom.models.layout import covariates_of, inputs_of, nonnegative_of
 from xlmom.models.trends.moving import climate_of, held
 from xlmom.uncertainty.belonging import Match, check_pooled_sites
 from xlmom.uncertainty.durations import limits_across_durations, maxima_of
+from xlmom.uncertainty.bulletin import limits_of_bulletin
 from xlmom.uncertainty.interval import Limits, Method, Question, Task
 from xlmom.uncertainty.own_record import OwnRecord, extend_limits, own_record
 from xlmom.uncertainty.posterior import limits_from_posterior
@@ -123,7 +124,9 @@ def _by_profile(task: Task, periods: xr.Variable, level: xr.Variable) -> Limits:
     climate = {f"at_{name}": task.fit.variables[f"at_{name}"] for name in covariates_of(task.fit)}
     kernel = partial(_profile_level, probabilities=task.probabilities)
     columns = run_profile(task, kernel, climate | {"argument": periods}, [HEAVY_TAIL])
-    return Limits(columns | {HEAVY_TAIL: columns[HEAVY_TAIL] > 0}, task.match.mismatched)
+    has_tail_index = not task.model.family.distribution.of_logarithms  # else the shape is a skew
+    is_heavy = (columns[HEAVY_TAIL] > 0) & has_tail_index
+    return Limits(columns | {HEAVY_TAIL: is_heavy}, task.match.mismatched)
 
 
 def _by_posterior(task: Task, periods: xr.Variable, level: xr.Variable) -> Limits:
@@ -145,6 +148,7 @@ METHODS: dict[Method, Callable[[Task, xr.Variable, xr.Variable], Limits]] = {
     Method.SIMULATION: _by_simulation,
     Method.PROFILE: _by_profile,
     Method.POSTERIOR: _by_posterior,
+    Method.BULLETIN: limits_of_bulletin,
 }
 
 

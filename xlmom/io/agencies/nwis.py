@@ -13,30 +13,20 @@ import pyarrow.compute as pc
 
 from xlmom.core.date_texts import assemble_dates
 from xlmom.core.errors import InputError
-from xlmom.core.extremes import BLOCK_EXTREME
 from xlmom.core.types import Array
+from xlmom.io.agencies.usgs_peaks import add_peaks
 from xlmom.io.options import Options
 from xlmom.io.tables.dates import read_times
 from xlmom.io.tables.numbers import parse_matrix
 from xlmom.io.tables.records import Records
 from xlmom.io.tables.sites import read_attributes
 from xlmom.io.tables.table import Column, NoSeriesError, Table, make_table
-from xlmom.language import say, term
+from xlmom.language import say
 
 _FLOW = "00060"
 _PARAMETERS = {_FLOW: ("flow", "ft3 s-1"), "00065": ("stage", "ft"), "00045": ("rain", "in")}
 _GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Rat", "Mnt", "Fld", "Dry", "ZFl", "Pr", "-999999")
 _NO_FLOW = "^(ZFl|Dry)$"
-_NOT_SYSTEMATIC = "[7O]"
-_PEAK_CODES = {
-    "1": "are daily means",
-    "3": "come from a dam failure",
-    "4": "are less than their value",
-    "5": "are regulated or diverted to an unknown degree",
-    "6": "are regulated",
-    "8": "are greater than their value",
-    "C": "are changed by towns, mines, farms or channels",
-}
 #: The newer service's words for the codes of a peak.
 _QUALIFIERS = {
     "MAXDAILYMEAN": "1",
@@ -118,7 +108,7 @@ def read_rdb(table: Table, options: Options) -> list[Records]:
     options, site = replace(options, missing=(*options.missing, *_GAPS)), columns["site_no"]
     dates = (_read_water_years if are_peaks else _read_standard_times)(table, columns, options)
     records = Records(table.source, site.texts.to_pylist(), site.codes, *dates, {}, {}, table.lines)
-    (_add_peaks if are_peaks else _add_series)(records, table, columns, options)
+    (add_peaks if are_peaks else _add_series)(records, table, columns, options)
     return [records]
 
 
@@ -151,6 +141,8 @@ def _read_as_rdb(table: Table, code: str, options: Options) -> list[Records]:
             columns["water_year"]._replace(header="peak_dt"),
             value._replace(header="peak_va"),
         ]
+        if since := columns.get("peak_since"):
+            recast.append(since._replace(header="year_last_pk"))
         if marks:
             words = (re.findall("[A-Z]+", text.upper()) for text in marks.texts.to_pylist())
             codes = [
@@ -218,52 +210,6 @@ def _read_standard_times(
             say("{source}: the times are now local standard time all year.", source=table.source)
         )
     return times, codes
-
-
-def _add_peaks(
-    records: Records, table: Table, columns: Mapping[str, Column], options: Options
-) -> None:
-    """Add the peaks. Historic ones are known because they were large, so they are kept apart."""
-    flows = records.values["flow"] = parse_matrix(table, [columns["peak_va"]], options)[:, 0]
-    records.attrs["flow"] = {
-        "long_name": "annual peak flow",
-        "units": "ft3 s-1",
-        BLOCK_EXTREME: "max",
-    }
-    if (column := columns.get("peak_cd")) is None:
-        return
-    records.beside["peak_code"] = np.array(column.texts.to_pylist(), str)[column.codes]
-    records.attrs["peak_code"] = {"long_name": "the USGS's qualification codes of the peak"}
-    apart = column.matches(_NOT_SYSTEMATIC)[column.codes] & ~np.isnan(flows)
-    if apart.any():
-        records.beside["historic_flow"] = np.where(apart, flows, np.nan)
-        records.attrs["historic_flow"] = {
-            "long_name": "peak outside the systematic record",
-            "units": "ft3 s-1",
-        }
-        options.note(
-            say(
-                "{source}: {count} peaks of up to {greatest:,.0f} ft3/s lie outside the "
-                "systematic record (codes 7 and O). They are in 'historic_flow', and are not "
-                "fitted.",
-                source=table.source,
-                count=apart.sum(),
-                greatest=flows[apart].max(),
-            )
-        )
-        flows[apart] = np.nan
-    for code, meaning in _PEAK_CODES.items():
-        if count := column.matches(code)[column.codes][~np.isnan(flows)].sum():
-            options.note(
-                say(
-                    "{source}: kept {count} peaks that {meaning} (code {code}).",
-                    source=table.source,
-                    count=count,
-                    meaning=term(meaning),
-                    code=code,
-                ),
-                is_doubt=True,
-            )
 
 
 def _add_series(

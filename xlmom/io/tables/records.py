@@ -96,7 +96,7 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
         rows = np.array([numbers[name] for name in part.stations or [""]])[part.station_codes]
         positions = start + part.time_codes
         places.append(rows * len(times) + (positions if columns is None else columns[positions]))
-    data = xr.Dataset(coords={"station": np.array(names, str), "time": _to_nanoseconds(times)})
+    data = xr.Dataset(coords={"station": np.array(names, str), "time": to_nanoseconds(times)})
     if any(part.may_be_variables for part in parts):
         data["station"].attrs[MAY_BE_VARIABLES] = 1
     for name in variables:
@@ -134,10 +134,10 @@ def arrange_records(parts: Sequence[Records], options: Options) -> xr.Dataset:
     if (step := parts[0].step) is not None and all(part.step == step for part in parts):
         data.coords[TIME_START] = (
             "time",
-            _to_nanoseconds(times - step),
+            to_nanoseconds(times - step),
             {"long_name": "start of time step"},
         )
-        data.coords[TIME_END] = "time", _to_nanoseconds(times), {"long_name": "end of time step"}
+        data.coords[TIME_END] = "time", to_nanoseconds(times), {"long_name": "end of time step"}
     if options.wet_only is not None:
         listed = np.zeros((len(names), len(times)), bool)
         for at in places:
@@ -208,7 +208,7 @@ def _scatter(parts: Sequence[tuple[Array, Array]], size: int) -> Array:
     return flat
 
 
-def _to_nanoseconds(times: Array) -> Array:
+def to_nanoseconds(times: Array) -> Array:
     """Convert dates to nanoseconds, which all of xarray takes, if they lie in that range."""
     fits = times.dtype.kind == "M" and np.datetime64("1678") < times[0] <= times[
         -1

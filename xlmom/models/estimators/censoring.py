@@ -17,40 +17,42 @@ _NODES, _WEIGHTS = special.roots_legendre(48)
 _REACH = 8.0
 
 
-def uncensored(row: Cells, below: Array, above: Array, family: Family, extreme: int) -> Cells:
-    """``l1 l2 t3``. ``below`` and ``above`` are the shares that are censored."""
-    scaled = "location" not in family.parameters
-    shaped = len(family.parameters) == 3
+def uncensor_lmoments(
+    row: Cells, below: Array, above: Array, family: Family, extreme: int
+) -> Cells:
+    """Give the whole distribution's ``l1 l2 t3``, from the shares censored below and above."""
+    starts_at_zero = "location" not in family.parameters
+    has_shape = len(family.parameters) == 3
 
-    def standard(free: Array) -> Cells:
-        """L-moments in which only the ratio that sets the family's shape is free."""
-        ones = np.ones_like(free)
-        moments = {"l1": ones, "l2": free} if scaled else {"l1": 0 * ones, "l2": ones}
-        return moments | {"t3": free, "t4": ones, "t5": ones}
+    def standard(ratio: Array) -> Cells:
+        """Give L-moments in which only the ratio that sets the family's shape is free."""
+        ones = np.ones_like(ratio)
+        moments = {"l1": ones, "l2": ratio} if starts_at_zero else {"l1": 0 * ones, "l2": ones}
+        return moments | {"t3": ratio, "t4": ones, "t5": ones}
 
-    def censored(free: Array, below: Array, above: Array) -> Array:
-        return _censored_lmoments(family, extreme, standard(free), below, above)
+    def censor(ratio: Array, below: Array, above: Array) -> Array:
+        return _censored_lmoments(family, extreme, standard(ratio), below, above)
 
-    def excess(free: Array, below: Array, above: Array, wanted: Array) -> Array:
-        l1, l2, l3 = censored(free, below, above)
-        return (l2 / l1 if scaled else l3 / l2) - wanted
+    def misfit(ratio: Array, below: Array, above: Array, target: Array) -> Array:
+        l1, l2, l3 = censor(ratio, below, above)
+        return (l2 / l1 if starts_at_zero else l3 / l2) - target
 
-    free = np.zeros(len(below))
-    if scaled or shaped:
-        least = 1e-6 if scaled else family.least_skewness
-        args = below, above, row["l2"] / row["l1"] if scaled else row["t3"]
-        free = elementwise.find_root(
-            excess, (least, 0.85), args=args, tolerances={"xatol": 1e-10}
+    ratio = np.zeros(len(below))
+    if starts_at_zero or has_shape:
+        least = 1e-6 if starts_at_zero else family.least_skewness
+        args = below, above, row["l2"] / row["l1"] if starts_at_zero else row["t3"]
+        ratio = elementwise.find_root(
+            misfit, (least, 0.85), args=args, tolerances={"xatol": 1e-10}
         ).x
-    (l1, l2, _), whole = censored(free, below, above), standard(free)
+    (l1, l2, _), whole = censor(ratio, below, above), standard(ratio)
     factor = row["l2"] / l2
-    return {"l1": row["l1"] + factor * (whole["l1"] - l1), "l2": factor * whole["l2"], "t3": free}
+    return {"l1": row["l1"] + factor * (whole["l1"] - l1), "l2": factor * whole["l2"], "t3": ratio}
 
 
 def _censored_lmoments(
     family: Family, extreme: int, moments: Cells, below: Array, above: Array
 ) -> Array:
-    """λ1 to λ3, by Gauss's rule over the normal scores between the limits."""
+    """Give λ1 to λ3 of the censored distribution, by Gauss's rule over normal scores."""
     fit = fit_family(family, moments, extreme)
     params = [fit[f"param_{role}"] for role in family.parameters]
     low, high = np.maximum(special.ndtri(below), -_REACH), np.minimum(-special.ndtri(above), _REACH)

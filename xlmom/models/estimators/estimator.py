@@ -14,16 +14,20 @@ from xlmom.core.status import STATUS_TYPE
 from xlmom.core.types import Array, Cells
 from xlmom.distributions import FAMILIES
 from xlmom.distributions.family import Family
-from xlmom.models.estimators import kernels
+from xlmom.models.estimators import bulletin, kernels
 from xlmom.models.estimators.likelihood import reject_implausible_tails
+from xlmom.models.estimators.maximum_likelihood import PRIORS
 from xlmom.models.estimators.methods import METHODS, NAMES, Method
 from xlmom.models.family_choice import FamilyChoice, fit_first_that_holds
 from xlmom.models.layout import LIMITS, OUTPUTS, PARAMETERS
 from xlmom.models.parts import Recipe, without_defaults
-from xlmom.samples import lmoment_kernels, lmoments
+from xlmom.models.trends.likelihood import Specification, maximise_at_sites
+from xlmom.models.trends.trend import Trend
+from xlmom.samples import historic, lmoment_kernels, lmoments
 from xlmom.samples.positions import POSITIONS
 from xlmom.samples.sample import VALUE, Sample
 
+WAYS_TO_FIT_INTERVALS = "the method 'ema', or 'ml' with 'gev', 'gum', 'glo' or 'lp3'"
 _OF_LIKELIHOOD = (*PARAMETERS, "log_likelihood")
 
 
@@ -34,10 +38,12 @@ class Estimator:
     method: str = "lmoments"
     #: The plotting positions of least squares.
     positions: str | None = None
-    #: Which of `LIMITS` the sample has.
+    #: The names of the sample's limits.
     limits: tuple[str, ...] = ()
     #: How the sample's L-moments are estimated.
     moments: lmoments.LMomentEstimator = field(default_factory=lmoments.LMomentEstimator)
+    #: Whether it reads the sample's intervals in place of its values.
+    reads_intervals: bool = False
 
     def __post_init__(self) -> None:
         if self.positions is not None:
@@ -60,12 +66,16 @@ class Estimator:
 
     def for_sample(self, sample: Sample) -> Self:
         """Give the estimator with the limits and the kind of L-moments that a sample has."""
-        return replace(self, limits=tuple(sample.limits), moments=sample.estimator)
+        limits, reads = tuple(sample.limits), sample.intervals is not None
+        return replace(self, limits=limits, moments=sample.estimator, reads_intervals=reads)
 
     def restore_limits(self, sample: Sample, fit: xr.Dataset) -> Sample:
-        """Give a sample the limits that a fit was made with."""
-        limits = {name: fit.variables[name] for name in self.limits}
-        return replace(sample, limits=limits) if limits else sample
+        """Give a sample the limits and the intervals that a fit was made with."""
+        if self.limits and not sample.limits:
+            sample = replace(sample, limits={name: fit.variables[name] for name in self.limits})
+        if self.reads_intervals and sample.intervals is None:
+            return historic.attach_intervals(sample)
+        return sample
 
     def method_for(self, family: Family) -> Method | None:
         """Look up the method for a family. L-moments, which all families take, have no entry."""
@@ -76,6 +86,15 @@ class Estimator:
         method = self.method_for(family)
         return family.takes_a_bound and (method is None or method.takes_a_bound)
 
+    def takes_intervals(self, family: Family) -> bool:
+        """Whether it can use intervals and historic periods."""
+        method = self.method_for(family)
+        return method is not None and method.takes_intervals
+
+    def can_censor(self, family: Family) -> bool:
+        """Whether it can censor L-moments at one pair of limits a site."""
+        return self.method == "lmoments" and _has_one_shape_at_most(family)
+
     def takes_storms(self, family: Family) -> bool:
         """Whether it takes storms, and gives the distribution of annual extremes."""
         method = self.method_for(family)
@@ -83,7 +102,7 @@ class Estimator:
 
     def has_free_tail(self, family: Family) -> bool:
         """Whether nothing keeps its likelihood from running to a tail without a mean."""
-        return self.method == "ml" and family.name in ("gev", "gpa")
+        return self.method == "ml" and family.name in ("gev", "glo", "gpa")
 
     def check_family(self, family: Family) -> None:
         """Refuse a family that does not have this method."""
@@ -116,6 +135,8 @@ class Estimator:
             ]
             estimates = cellwise(partial(fit_first_that_holds, fits), row, OUTPUTS)
             return estimates | {"n": row["n"].copy()}
+        if sample.intervals:
+            return self._estimate_from_intervals(family, sample)
         per_site = dict(sample.limits)
         if sample.faults is not None:
             per_site["status"] = sample.faults
@@ -161,6 +182,7 @@ class Estimator:
         """Give the choices that a saved fit must hold."""
         positions = 0 if self.positions is None else 1 + list(POSITIONS).index(self.positions)
         codes = {"method": (NAMES.index(self.method), 0), "positions": (positions, 0)}
+        codes["intervals"] = int(self.reads_intervals), 0
         recipe = without_defaults(codes) | dict.fromkeys(self.limits, 1.0)
         if self.moments.name != "unbiased":
             recipe["position_a"], recipe["position_b"] = self.moments.positions
@@ -173,12 +195,21 @@ class Estimator:
         if "position_a" in recipe:
             a, b = recipe["position_a"], recipe["position_b"]
             moments = lmoments.LMomentEstimator("plotting_position", a, b)
+        limits = *LIMITS, historic.PERIODS, *historic.historic_periods(recipe), *bulletin.OPTIONS
         return cls(
             NAMES[int(recipe.get("method", 0))],
             [None, *POSITIONS][int(recipe.get("positions", 0))],
-            tuple(name for name in LIMITS if name in recipe),
+            tuple(name for name in limits if name in recipe),
             moments,
+            "intervals" in recipe,
         )
+
+    def _estimate_from_intervals(self, family: Family, sample: Sample) -> Variables:
+        if self.method == bulletin.METHOD:
+            return bulletin.estimate(sample)
+        specification = Specification(family, Trend(), PRIORS[self.method], sample.extreme)
+        estimates = maximise_at_sites(specification, sample)
+        return {name: estimates[name] for name in (*OUTPUTS, "log_likelihood", "n", "n_years")}
 
     def _check_sample(self, family: Family, sample: Sample) -> None:
         method, limits = self.method_for(family), sample.limits
@@ -188,13 +219,15 @@ class Estimator:
                 f"lower_bound= goes with {quote(able)}, by (L-)moments or 'ml'.", "lower_bound"
             )
         has_zeros = sample.zero_fraction is not None
-        if "censored_below" in limits and (
-            not _has_one_shape_at_most(family) or method or has_zeros or len(limits) > 2
+        if method and method.estimate is None and not sample.intervals:
+            raise InputError(f"{self.method!r} serves only in fit(). Leave it out here.", "method")
+        if ("censored_below" in limits and not sample.intervals) and (
+            not self.can_censor(family) or has_zeros or len(limits) > 2
         ):
             unable = [other.name for other in FAMILIES if not _has_one_shape_at_most(other)]
             raise InputError(
                 "Censored samples are fitted by L-moments, without lower_bound= or zeros=, to any "
-                f"family but {quote(unable)}.",
+                f"family but {quote(unable)}. Or give {WAYS_TO_FIT_INTERVALS}.",
                 "censored_below",
             )
         if method and sample.needed_values("This fit").sizes[VALUE] > method.longest:

@@ -8,6 +8,8 @@ With the weights of its `Term`, the products add up to three sums for each value
 That covers shifts, proportional change and power laws. The shape is constant. Values and covariates
 should be of about unit size, since steps are limited to 0.3. It stops when less than a tolerance
 can be gained, and takes that last step. Cells with no maximum get NaN.
+
+The derivatives of an interval, and of a density without coefficients, are central differences.
 """
 
 import math
@@ -21,6 +23,7 @@ from xlmom.core.elementary import exp, log
 from xlmom.core.status import Status
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import LogDensity
+from xlmom.models.estimators.masses import log_mass
 
 #: No tail in nature is heavier than a GEV's or a Pareto distribution's of this shape. Its
 #: L-skewness is about 0.8, and at −1 it has no mean. A likelihood runs there when a record is
@@ -28,6 +31,9 @@ from xlmom.distributions.family import LogDensity
 HEAVIEST_SHAPE = -0.8
 
 _TOLERANCE, _LONGEST_STEP, _MOST_STEPS, _MOST_HALVINGS = 1e-9, 0.3, 60, 20
+_DIFFERENCE = 1e-4
+# The places of the kernel's constants, after the four coefficients of the density.
+_GREATEST_SHAPE, _BASE, _PRIOR_A, _PRIOR_B, _STOP, _ANALYTIC = range(4, 10)
 
 # Values are worked in blocks, in rows of one flat array. Fixed offsets show the compiler that the
 # rows do not overlap, which it must know in order to vectorise.
@@ -40,7 +46,7 @@ _BLOCK = 128
 
 
 class Term(NamedTuple):
-    """How one parameter acts."""
+    """The row of the basis that a parameter multiplies, and its weight in each of the sums."""
 
     basis: int = 0
     location: float = 0.0
@@ -52,6 +58,8 @@ LOCATION, LOG_SCALE = Term(location=1.0), Term(log_scale=1.0)
 
 
 class Optimum(NamedTuple):
+    """The maximum of each cell's likelihood."""
+
     #: Cells × (the terms' parameters, then any shape).
     parameters: Array
     #: Without the prior.
@@ -68,14 +76,18 @@ def maximise(
     covariates: Array | None = None,
     prior: tuple[float, float] = (1.0, 1.0),
     tolerance: float = _TOLERANCE,
+    upper: Array | None = None,
 ) -> Optimum:
-    """For cells × values with gaps, and covariates as (cells or 1) × covariates × values.
+    """Maximise the likelihood of cells × values, which may have gaps.
+
+    Covariates are (cells or 1) × covariates × values. With ``upper``, the values are the lower
+    ends of intervals.
 
     A ``start`` with one column more than there are terms has a shape; else the shape is 0. Unless
     it is (1, 1), ``prior`` holds the parameters of a beta distribution of 0.5 + shape.
     """
     point, cost, _, information = _search(
-        density, terms, start, values, covariates, prior, tolerance
+        density, terms, start, values, covariates, prior, tolerance, upper
     )
     return Optimum(point, -cost, information)
 
@@ -87,16 +99,19 @@ def evaluate(
     values: Array,
     covariates: Array | None = None,
     prior: tuple[float, float] = (1.0, 1.0),
+    upper: Array | None = None,
 ) -> tuple[Array, Array, Array]:
-    """At these points: −log of the likelihood and the prior, its gradient and its Hessian."""
-    _, cost, gradient, hessian = _search(density, terms, points, values, covariates, prior, 0)
+    """Give −log of the likelihood and the prior at these points, its gradient and its Hessian."""
+    _, cost, gradient, hessian = _search(
+        density, terms, points, values, covariates, prior, 0, upper
+    )
     with np.errstate(all="ignore"):
         cost = cost - log_prior(points[:, -1], prior)
     return np.where(np.isnan(cost), np.inf, cost), gradient, hessian
 
 
 def reject_implausible_tails(fit: Cells, shape: Array, results: Iterable[str]) -> dict[str, Array]:
-    """The fit with NaN for its ``results``, and a status, where the shape is too heavy."""
+    """Blank the ``results`` of a fit, and set a status, where the shape is too heavy."""
     implausible = shape < HEAVIEST_SHAPE
     rejected = {name: np.where(implausible, np.nan, fit[name]) for name in results}
     status = np.where(implausible, Status.IMPLAUSIBLE_TAIL, fit["status"])
@@ -104,7 +119,7 @@ def reject_implausible_tails(fit: Cells, shape: Array, results: Iterable[str]) -
 
 
 def log_prior(shape: Array, prior: tuple[float, float]) -> Array:
-    """Less its constant."""
+    """Give the logarithm of the prior on the shape, less its constant."""
     if prior == (1, 1):
         return 0 * shape
     return (prior[0] - 1) * np.log(0.5 + shape) + (prior[1] - 1) * np.log(0.5 - shape)
@@ -118,16 +133,19 @@ def _search(
     covariates: Array | None,
     prior: tuple[float, float],
     tolerance: float,
+    upper: Array | None,
 ) -> tuple[Array, Array, Array, Array]:
-    """With a tolerance of 0, the points stay where they are."""
+    """Give the best points, their cost, gradient and Hessian. A tolerance of 0 takes no step."""
     point = np.array(start, float, order="C")
     cost, gradient = np.empty(len(point)), np.empty(point.shape)
     information = np.empty((*point.shape, point.shape[1]))
     covariates = np.empty((1, 0, values.shape[1])) if covariates is None else covariates
     # Copies have one layout and are writable, so that the kernel compiles once.
     arrays = (np.require(a, float, ["C", "W"]) for a in (values, covariates, np.array(terms)))
-    constants = np.array([*density, *prior, tolerance], float)
-    _minimise_all(*arrays, constants, point, cost, gradient, information)  # type: ignore[call-arg]
+    constants = np.array([*density, *prior, tolerance, density.has_coefficients], float)
+    if upper is not None or not density.has_coefficients:
+        upper = np.require(values if upper is None else upper, float, ["C", "W"])
+    _minimise_all(*arrays, upper, constants, point, cost, gradient, information)  # type: ignore[call-arg]
     return point, cost, gradient, information
 
 
@@ -136,57 +154,65 @@ def _minimise_all(
     values: Array,
     covariates: Array,
     terms: Array,
+    uppers: Array | None,
     constants: Array,
     points: Array,
     costs: Array,
     gradients: Array,
     information: Array,
 ) -> None:
-    size = points.shape[1]
+    """Search each cell in place. Without ``uppers``, the code for intervals is not compiled."""
+    size, upper = points.shape[1], np.empty(values.shape[1])
     x, basis = np.empty(values.shape[1]), np.ones((covariates.shape[1] + 1, values.shape[1]))
     work = np.empty(_END)
-    step, trial, stays = np.empty(size), np.empty(size), constants[7] == 0
+    step, trial, stays = np.empty(size), np.empty(size), constants[_STOP] == 0
     root = np.empty((size, size))
     for cell in range(len(values)):
-        n, own = 0, min(cell, len(covariates) - 1)
+        n, source = 0, min(cell, len(covariates) - 1)
         for t in range(values.shape[1]):
             if not np.isnan(values[cell, t]):
                 x[n] = values[cell, t]
+                if uppers is not None:
+                    upper[n] = uppers[cell, t]
                 for row in range(covariates.shape[1]):
-                    basis[row + 1, n] = covariates[own, row, t]
+                    basis[row + 1, n] = covariates[source, row, t]
                 n += 1
-        point, gradient, hessian, found = points[cell], gradients[cell], information[cell], stays
-        cost = _evaluate(point, x, basis, n, terms, constants, work, gradient, hessian)
+        point, gradient, hessian = points[cell], gradients[cell], information[cell]
+        problem, converged = (x, upper, basis, n, terms, constants), stays
+        cost = _evaluate(point, problem, uppers, work, gradient, hessian)
         for _ in range(_MOST_STEPS if cost < np.inf and not stays else 0):
             convex = _newton_step(gradient, hessian, root, step)
             gain = longest = 0.0
             for p in range(size):
                 gain, longest = gain - gradient[p] * step[p] / 2, max(longest, abs(step[p]))
-            found = convex and gain < constants[7]
-            share, tried = min(_LONGEST_STEP / longest, 1.0), cost - gain
+            converged = convex and gain < constants[_STOP]
+            share, trial_cost = min(_LONGEST_STEP / longest, 1.0), cost - gain
             for _ in range(_MOST_HALVINGS):
                 for p in range(size):
                     trial[p] = point[p] + share * step[p]
-                if not found:
-                    tried = _evaluate(trial, x, basis, n, terms, constants, work, gradient, hessian)
-                if tried <= cost + _TOLERANCE:
+                if not converged:
+                    trial_cost = _evaluate(trial, problem, uppers, work, gradient, hessian)
+                if trial_cost <= cost + _TOLERANCE:
                     break
                 share /= 2
             else:
                 break
-            cost = tried
+            cost = trial_cost
             for p in range(size):
                 point[p] = trial[p]
-            if found:
+            if converged:
                 break
-        costs[cell] = cost - _penalty(point[-1], constants)[0] if found else np.nan
-        for p in range(0 if found else size):
+        costs[cell] = cost - _penalty(point[-1], constants)[0] if converged else np.nan
+        for p in range(0 if converged else size):
             point[p] = np.nan
 
 
 @compiled
 def _newton_step(gradient: Array, hessian: Array, root: Array, step: Array) -> bool:
-    """By Cholesky's method. Where the cost is not convex, the diagonal is raised until it is."""
+    """Solve for the step by Cholesky's method, and say whether the cost is convex.
+
+    Where it is not, the diagonal is raised until it is.
+    """
     size, raised = len(step), 0.0
     for _ in range(40):
         convex = True
@@ -216,8 +242,8 @@ def _newton_step(gradient: Array, hessian: Array, root: Array, step: Array) -> b
 
 @inlined
 def _penalty(k: float, constants: Array) -> tuple[float, float, float]:
-    """−log of the prior, less its constant, and two derivatives."""
-    a, b, low, high = constants[5] - 1, constants[6] - 1, 0.5 + k, 0.5 - k
+    """Give −log of the prior, less its constant, and two derivatives."""
+    a, b, low, high = constants[_PRIOR_A] - 1, constants[_PRIOR_B] - 1, 0.5 + k, 0.5 - k
     if a == 0 and b == 0:
         return 0.0, 0.0, 0.0
     return -a * math.log(low) - b * math.log(high), b / high - a / low, a / low**2 + b / high**2
@@ -226,16 +252,14 @@ def _penalty(k: float, constants: Array) -> tuple[float, float, float]:
 @compiled
 def _evaluate(
     point: Array,
-    x: Array,
-    basis: Array,
-    n: int,
-    terms: Array,
-    constants: Array,
+    problem: tuple[Array, Array, Array, int, Array, Array],
+    uppers: Array | None,
     work: Array,
     gradient: Array,
     hessian: Array,
 ) -> float:
-    """The negative log-likelihood, and its derivatives in place. Infinite where impossible."""
+    """Give the cost, which is infinite where impossible, and write its derivatives in place."""
+    x, upper, basis, n, terms, constants = problem
     size = len(point)
     k = point[-1] if size > len(terms) else 0.0
     for p in range(size):
@@ -247,16 +271,18 @@ def _evaluate(
         count = min(_BLOCK, n - start)
         _predict(point, basis, start, count, terms, work)
         _differentiate(x[start:], count, k, constants, work)
+        if uppers is not None:
+            _difference(x[start:], upper[start:], count, k, constants, work)
         cost += _chain(basis, start, count, terms, work, gradient, hessian)
     for p in range(size):
         for q in range(p):
             hessian[q, p] = hessian[p, q]
-    return cost if k < constants[4] and cost < np.inf else np.inf
+    return cost if k < constants[_GREATEST_SHAPE] and cost < np.inf else np.inf
 
 
 @compiled_with(fastmath={"contract"})
 def _predict(point: Array, basis: Array, start: int, count: int, terms: Array, work: Array) -> None:
-    """Each value's location, the factor of growth in it, its log scale, and 1 / scale."""
+    """Write each value's location, the factor of growth in it, its log scale, and 1 / scale."""
     location = growth = log_scale = 0.0
     growth_varies = scale_varies = False
     for p in range(len(terms)):
@@ -289,7 +315,7 @@ def _predict(point: Array, basis: Array, start: int, count: int, terms: Array, w
 
 @compiled_with(fastmath={"contract"})
 def _differentiate(x: Array, count: int, k: float, constants: Array, work: Array) -> None:
-    """Each value's cost, and its derivatives by the location m, the log scale s and the shape k."""
+    """Write each value's cost, and its derivatives by the location m, log scale s and shape k."""
     linear, quadratic, exponential, constant = (
         constants[0],
         constants[1],
@@ -319,12 +345,54 @@ def _differentiate(x: Array, count: int, k: float, constants: Array, work: Array
         slope, bend = linear - k + quadratic * y - decay, quadratic + decay
         g_z, g_zz = slope * y_z, (bend + slope * k) * y_z * y_z
         g_zk = (bend * y_k - 1 + slope * z * y_z) * y_z
-        own = (linear - k + quadratic * y * 0.5) * y + decay + constant
-        work[_COST + t] = work[_LOG_SCALE + t] + own
+        standard_cost = (linear - k + quadratic * y * 0.5) * y + decay + constant
+        work[_COST + t] = work[_LOG_SCALE + t] + standard_cost
         work[_M + t], work[_S + t], work[_K + t] = -r * g_z, 1 - z * g_z, slope * y_k - y
         work[_MM + t], work[_MS + t] = r * r * g_zz, r * (z * g_zz + g_z)
         work[_SS + t], work[_MK + t], work[_SK + t] = z * (z * g_zz + g_z), -r * g_zk, -z * g_zk
         work[_KK + t] = (bend * y_k - 2) * y_k + slope * y_kk
+
+
+@compiled
+def _difference(
+    lower: Array, upper: Array, count: int, k: float, constants: Array, work: Array
+) -> None:
+    """Write what `_differentiate` does, for the values that its formula does not cover."""
+    base, h = constants[_BASE], _DIFFERENCE
+    previous = np.nan, np.nan, np.nan
+    for t in range(count):
+        is_exact, r = lower[t] == upper[t], work[_PRECISION + t]
+        if is_exact and constants[_ANALYTIC]:
+            previous = np.nan, np.nan, np.nan
+            continue
+        a, b = (lower[t] - work[_LOCATION + t]) * r, (upper[t] - work[_LOCATION + t]) * r
+        if (a, b, r) == previous:  # as are most years of a historic period
+            for row in range(_COST, _LEFT, _BLOCK):
+                work[row + t] = work[row + t - 1]
+            continue
+        previous, middle = (a, b, r), -log_mass(base, a, b, k)
+        m, mm = _slope_and_bend(base, a, b, k, middle, h, 0.0, 0.0)
+        s, ss = _slope_and_bend(base, a, b, k, middle, 0.0, h, 0.0)
+        by_k, kk = _slope_and_bend(base, a, b, k, middle, 0.0, 0.0, h)
+        ms = (_slope_and_bend(base, a, b, k, middle, h, h, 0.0)[1] - mm - ss) / 2
+        mk = (_slope_and_bend(base, a, b, k, middle, h, 0.0, h)[1] - mm - kk) / 2
+        sk = (_slope_and_bend(base, a, b, k, middle, 0.0, h, h)[1] - ss - kk) / 2
+        # A point whose neighbours are impossible counts as impossible too.
+        work[_COST + t] = middle + is_exact * work[_LOG_SCALE + t] + 0 * (ms + mk + sk)
+        work[_M + t], work[_S + t], work[_K + t] = r * m, s + is_exact, by_k
+        work[_MM + t], work[_SS + t], work[_KK + t] = r * r * mm, ss, kk
+        work[_MS + t], work[_MK + t], work[_SK + t] = r * ms, r * mk, sk
+
+
+@compiled
+def _slope_and_bend(
+    base: float, a: float, b: float, k: float, middle: float, dm: float, ds: float, dk: float
+) -> tuple[float, float]:
+    """Give two derivatives of the cost of the interval from a to b, along one step."""
+    shrink = math.exp(-ds)
+    ahead = -log_mass(base, (a - dm) * shrink, (b - dm) * shrink, k + dk)
+    behind = -log_mass(base, (a + dm) / shrink, (b + dm) / shrink, k - dk)
+    return (ahead - behind) / (2 * _DIFFERENCE), (ahead + behind - 2 * middle) / _DIFFERENCE**2
 
 
 @compiled_with(fastmath={"contract", "reassoc"})

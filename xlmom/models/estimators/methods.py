@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 from xlmom.distributions import distribution
 from xlmom.distributions.family import Family, Parameters
-from xlmom.models.estimators import classical as c
+from xlmom.models.estimators import classical
 from xlmom.models.estimators import maximum_likelihood as ml
 
 
 class Method(NamedTuple):
-    estimate: c.Estimate
+    """One way to fit one family, with its traits."""
+
+    #: None for a method that only reads intervals.
+    estimate: classical.Estimate | None
     #: The names of what it gives after the parameters.
     extras: tuple[str, ...] = ()
     #: Whether it searches for a maximum, which it may not find.
@@ -21,6 +24,9 @@ class Method(NamedTuple):
     takes_a_bound: bool = False
     #: Whether it takes storms, and gives the distribution of annual extremes.
     of_storms: bool = False
+    #: Whether it takes intervals and historic periods.
+    takes_intervals: bool = False
+    #: The most values that a site may have.
     longest: float = float("inf")
 
 
@@ -37,74 +43,84 @@ NAMES = (
     "stedinger",
     "independent_storms",
     "gml",
+    "ema",
 )
 _LINE, _LIKELIHOOD = ("characteristic_product", "residual_sd"), ("log_likelihood",)
-EXTRAS = _LINE + _LIKELIHOOD
 
 
-def _searched(estimate: c.Estimate) -> Method:
-    return Method(estimate, _LIKELIHOOD, iterated=True, takes_a_bound=True)
+def _by_search(estimate: classical.Estimate, takes_intervals: bool = False) -> Method:
+    """Describe an estimator that searches for the greatest likelihood, and gives that too."""
+    return Method(
+        estimate, _LIKELIHOOD, iterated=True, takes_a_bound=True, takes_intervals=takes_intervals
+    )
 
 
-def _maximised(name: str, estimate: c.Estimate) -> Method:
-    """From an estimator that gives only the parameters of greatest likelihood."""
+def _location_scale(name: str, prior: tuple[float, float] = ml.FLAT) -> Method:
+    return _by_search(partial(ml.location_scale, distribution(name), prior=prior), True)
+
+
+def _by_formula(name: str, estimate: classical.Estimate) -> Method:
+    """Describe an estimator that gives only the parameters of greatest likelihood."""
     with_likelihood = partial(_with_likelihood, distribution(name), estimate)
     return Method(with_likelihood, _LIKELIHOOD, takes_a_bound=True)
 
 
-def _with_likelihood(family: Family, estimate: c.Estimate, batch: c.Batch) -> Parameters:
+def _with_likelihood(
+    family: Family, estimate: classical.Estimate, batch: classical.Batch
+) -> Parameters:
     params = estimate(batch)
     return *params, family.log_likelihood(batch.x, *params)
 
 
 _GUMBEL = {
-    "moments": Method(c.gumbel_moments),
-    "least_squares": Method(c.gumbel_least_squares),
-    "sneyers": Method(c.sneyers),
-    "ml": _searched(partial(ml.unbounded, distribution("gum"))),
+    "moments": classical.gumbel_moments,
+    "least_squares": classical.gumbel_least_squares,
+    "sneyers": classical.sneyers,
 }
-_FRECHET = {name: Method(c.as_frechet(method.estimate)) for name, method in _GUMBEL.items()}
+_FRECHET_LIKELIHOOD = classical.as_frechet(partial(ml.location_scale, distribution("gum")))
 
 #: Each family's methods, besides ``"lmoments"``, which all have.
 METHODS: dict[str, dict[str, Method]] = {
-    "gum": _GUMBEL
+    "gum": {name: Method(estimate) for name, estimate in _GUMBEL.items()}
     | {
-        "harris": Method(c.harris, _LINE),
-        "blue": Method(c.blue, _LINE[:1], longest=2000),  # it solves a system of this order
-        "independent_storms": Method(c.independent_storms, _LINE, of_storms=True),
+        "ml": _location_scale("gum"),
+        "harris": Method(classical.harris, _LINE),
+        "blue": Method(classical.blue, _LINE[:1], longest=2000),  # it solves a system of this order
+        "independent_storms": Method(classical.independent_storms, _LINE, of_storms=True),
     },
-    "fre": _FRECHET | {"ml": _maximised("fre", _FRECHET["ml"].estimate)._replace(iterated=True)},
-    "gev": {
-        "ml": _searched(partial(ml.unbounded, distribution("gev"))),
-        "gml": _searched(partial(ml.unbounded, distribution("gev"), prior=ml.MARTINS_STEDINGER)),
-    },
+    "fre": {name: Method(classical.as_frechet(estimate)) for name, estimate in _GUMBEL.items()}
+    | {"ml": _by_formula("fre", _FRECHET_LIKELIHOOD)._replace(iterated=True)},
+    "gev": {"ml": _location_scale("gev"), "gml": _location_scale("gev", ml.MARTINS_STEDINGER)},
+    "glo": {"ml": _location_scale("glo")},
     "gpa": {
-        "ml": _searched(ml.pareto),
-        "gml": _searched(partial(ml.pareto, prior=ml.MARTINS_STEDINGER)),
+        "ml": _by_search(ml.pareto),
+        "gml": _by_search(partial(ml.pareto, prior=ml.MARTINS_STEDINGER)),
     },
-    "exp": {"ml": _maximised("exp", c.exponential_likelihood)},
+    "exp": {"ml": _by_formula("exp", classical.exponential_likelihood)},
     "nor": {
-        "moments": Method(c.normal_moments),
-        "least_squares": Method(c.normal_least_squares),
-        "ml": _maximised("nor", c.normal_likelihood),
+        "moments": Method(classical.normal_moments),
+        "least_squares": Method(classical.normal_least_squares),
+        "ml": _by_formula("nor", classical.normal_likelihood),
     },
     "ln2": {
-        "moments": Method(c.lognormal_moments),
-        "least_squares": Method(c.of_logarithms(c.normal_least_squares)),
-        "ml": _maximised("ln2", c.of_logarithms(c.normal_likelihood)),
+        "moments": Method(classical.lognormal_moments),
+        "least_squares": Method(classical.of_logarithms(classical.normal_least_squares)),
+        "ml": _by_formula("ln2", classical.of_logarithms(classical.normal_likelihood)),
     },
     "ln3": {
-        "moments": Method(c.lognormal3_moments, takes_a_bound=True),
-        "stedinger": Method(c.stedinger),
-        "ml": _searched(ml.lognormal),
+        "moments": Method(classical.lognormal3_moments, takes_a_bound=True),
+        "stedinger": Method(classical.stedinger),
+        "ml": _by_search(ml.lognormal),
     },
-    "pe3": {"moments": Method(c.pearson_moments)},
+    "pe3": {"moments": Method(classical.pearson_moments)},
     "gam": {
-        "moments": Method(c.gamma_moments),
-        "ml": _maximised("gam", c.gamma_likelihood)._replace(positive=True),
+        "moments": Method(classical.gamma_moments),
+        "ml": _by_formula("gam", classical.gamma_likelihood)._replace(positive=True),
     },
     "lp3": {
-        "moments": Method(c.log_pearson_moments),
-        "log_moments": Method(c.log_pearson_log_moments),
+        "moments": Method(classical.log_pearson_moments),
+        "log_moments": Method(classical.log_pearson_log_moments),
+        "ml": _by_search(ml.log_pearson, takes_intervals=True),
+        "ema": Method(None, takes_intervals=True),
     },
 }

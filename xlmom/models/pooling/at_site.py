@@ -9,11 +9,14 @@ import xarray as xr
 
 from xlmom.core.apply import Variables, cellwise
 from xlmom.distributions import distribution
+from xlmom.distributions.family import Family
 from xlmom.models import statistics
+from xlmom.models.estimators import bulletin
 from xlmom.models.estimators.estimator import observed_years
 from xlmom.models.layout import AT_SITE, PARAMETERS, assemble
 from xlmom.models.parts import Pooling
 from xlmom.models.statistics import Procedure
+from xlmom.samples.historic import describe_periods
 from xlmom.samples.sample import Sample
 
 if TYPE_CHECKING:
@@ -27,6 +30,8 @@ _OPTIONAL: dict[str, tuple[str, str | None]] = {
     "characteristic_product": ("location over scale", "1"),
     "residual_sd": ("weighted residual standard deviation of the reduced variate", "1"),
     "log_likelihood": ("log-likelihood", "1"),
+    **bulletin.RESULTS,
+    **bulletin.OPTIONS,
 }
 
 
@@ -45,10 +50,7 @@ class AtSite(Pooling):
             years = {"years": observed_years(sample)}
             estimates |= cellwise(lambda site: np.round(site["years"]), years, {"n": np.int32})
             sample = replace(sample, peaks=None, per_year=1.0, extreme=sample.peaks.sign)
-        fit = assemble(estimates, sample, AT_SITE, _OPTIONAL)
-        for role in ("location", "scale") if family.of_logarithms else family.logarithmic:
-            fit[f"param_{role}"].attrs.pop("units", None)
-        return fit
+        return assemble_at_site(estimates, sample, family)
 
     def procedure(self, model: "Model", sample: Sample, fit: xr.Dataset) -> Procedure:
         estimator, family = model.estimator, model.family.distribution
@@ -57,17 +59,27 @@ class AtSite(Pooling):
         codes = xr.Variable((), (distribution("exp") if of_storms else family).code)
         codes = fit.variables["family"] if model.family.fallback else codes
         settings = statistics.settings_of(sample, fit, codes)
+        estimates = estimator.estimate(model.family, sample)
         if estimator.method == "lmoments":
             form, summarise = statistics.LMOMENTS, partial(_lmoment_statistics, model, settings)
+            observed = summarise(sample)
         else:
             form, summarise = statistics.AFFINE, partial(_parameter_statistics, model)
-        estimates = estimator.estimate(model.family, sample)
+            observed = _parameter_statistics(model, sample, estimates)
         repeated = {name: estimates[name] for name in ("n", *PARAMETERS)}
         if of_storms:
             del repeated["n"]
         elif sample.peaks:
             repeated["per_year"] = sample.peaks.rate
-        return Procedure(sample, summarise, summarise(sample), form, settings, repeated)
+        return Procedure(sample, summarise, observed, form, settings, repeated)
+
+
+def assemble_at_site(estimates: Variables, sample: Sample, family: Family) -> xr.Dataset:
+    """Make the fit of sites on their own, from their estimates and limits."""
+    fit = assemble(estimates, sample, AT_SITE, _OPTIONAL | describe_periods(sample.limits))
+    for role in ("location", "scale") if family.of_logarithms else family.logarithmic:
+        fit[f"param_{role}"].attrs.pop("units", None)
+    return fit
 
 
 def _lmoment_statistics(model: "Model", settings: Variables, sample: Sample) -> Variables:
@@ -76,8 +88,10 @@ def _lmoment_statistics(model: "Model", settings: Variables, sample: Sample) -> 
     return statistics.of_lmoments(lmoments, settings, len(family.parameters) > 3)
 
 
-def _parameter_statistics(model: "Model", sample: Sample) -> Variables:
-    site = statistics.of_parameters(model.estimator.estimate(model.family, sample))
+def _parameter_statistics(
+    model: "Model", sample: Sample, estimates: Variables | None = None
+) -> Variables:
+    site = statistics.of_parameters(estimates or model.estimator.estimate(model.family, sample))
     if model.estimator.takes_storms(model.family.distribution) and sample.peaks:
         rate = sample.peaks.rate.where(sample.peaks.rate > 0)
         site["location"] = site["location"] - site["scale"] * np.log(rate)

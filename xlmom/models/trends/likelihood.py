@@ -5,24 +5,28 @@ there follow the log rate and its coefficients, whose Poisson likelihood is a se
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from xlmom.core.apply import Variables, floats
 from xlmom.core.matrices import apply_matrices, invert_matrices
 from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.distributions.family import Family
 from xlmom.models.estimators import likelihood
 from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, Optimum, Term
-from xlmom.models.layout import AT_SITE, PARAMETERS
+from xlmom.models.layout import AT_SITE, OUTPUTS, PARAMETERS
 from xlmom.models.trends import inference
+from xlmom.models.trends.described import RANGE
 from xlmom.models.trends.moving import CENTRE
-from xlmom.models.trends.records import Records, mean_over
+from xlmom.models.trends.records import Records, mean_over, of_records
 from xlmom.models.trends.trend import FREQUENCY_RATE, RATE, SCALE_RATE, SHIFT, Trend
 from xlmom.samples.lmoment_kernels import faults_of_row
+from xlmom.samples.sample import VALUE, Sample
 
 _WEIGHTS = {SHIFT: (1.0, 0.0, 0.0), RATE: (0.0, 1.0, 1.0), SCALE_RATE: (0.0, 0.0, 1.0)}
+_ROW = ("n", "l1", "l2", "t3", "sample_min", "sample_max", "status")
 _MOST_STEPS = 40
 # Newton's last step leaves far less than this to gain. The stationary fit only serves the test.
 _TOLERANCE, _FOR_THE_TEST = 1e-6, 1e-2
@@ -41,6 +45,32 @@ class Specification:
         return [*PARAMETERS, CENTRE, *own, inference.STATISTIC, inference.P_VALUE, "log_likelihood"]
 
 
+def row_of_sites(sample: Sample) -> Variables:
+    """Give what a `Likelihood` needs to know of each site, besides its records."""
+    row = {name: sample.columns[name] for name in _ROW}
+    if peaks := sample.peaks:
+        row |= {"threshold": peaks.origin, "per_year": peaks.rate}
+    if sample.intervals:
+        row["n"] = (row["n"] > 0) * sample.intervals.has_flood().sum(VALUE).astype(np.int32)
+    return row
+
+
+def maximise_at_sites(specification: Specification, sample: Sample) -> Variables:
+    """Give each site's `Likelihood.fit`, its counts, and the range of its covariates."""
+    covariates, row = specification.trend.covariates, row_of_sites(sample)
+    names = [*specification.outputs(), *(f"{key}_{name}" for name in covariates for key in RANGE)]
+    names += ["per_year", "threshold"] if sample.peaks else []
+    outputs = floats(names) | OUTPUTS | {"extreme": np.int8, "scaling": np.int8}
+    estimates = of_records(partial(_maximum, specification), sample, covariates, row, outputs)
+    if sample.intervals:
+        estimates["n_years"] = sample.intervals.upper.count(VALUE).astype(np.int32)
+    return estimates | {"n": row["n"].copy()}
+
+
+def _maximum(specification: Specification, records: Records, cells: Cells) -> Cells:
+    return records.described() | Likelihood(specification, records, cells).fit()
+
+
 class Likelihood:
     """``cells`` is each one's row of L-moments; for peaks, with ``threshold`` and ``per_year``."""
 
@@ -49,14 +79,19 @@ class Likelihood:
         self.family, self.trend = specification.family, specification.trend
         self.of_peaks, self.shaped = "threshold" in cells, "shape" in self.family.parameters
         #: Minima are fitted as the maxima of the negated values. Troughs come negated.
-        self.sign = 1 if self.of_peaks else specification.extreme
+        self.sign = specification.extreme if self.family.mirrors_minima else 1
+        #: The effect that moves the location. In logarithms, a proportional change does.
+        self.shift = RATE if self.family.of_logarithms else SHIFT
 
         departures = records.departures()
         self.spreads = np.sqrt(mean_over(departures**2, records.present))
         self.basis = np.nan_to_num(departures / self.spreads[..., None]).swapaxes(0, 1)
         self.free = [LOG_SCALE] if self.of_peaks else [LOCATION, LOG_SCALE]
         self.terms = self.free + [
-            Term(1 + self.trend.covariates.index(name), *_WEIGHTS[effect])
+            Term(
+                1 + self.trend.covariates.index(name),
+                *_WEIGHTS[SHIFT if effect == self.shift else effect],
+            )
             for effect, name in self.trend.coefficients
             if effect != FREQUENCY_RATE
         ]
@@ -65,17 +100,24 @@ class Likelihood:
         self.places = list(range(len(self.free), len(self.terms)))
         self.places += [self.size + 1 + i for i in range(len(self.trend.places(FREQUENCY_RATE)[0]))]
 
-        location, self.unit, self.first_shape = self._first_guess()
-        self.origin = 0 * location if self.trend.has(RATE) else location
+        ends = [records.values] if records.upper is None else [records.values, records.upper]
+        if self.family.of_logarithms:
+            ends = [np.log(np.maximum(end, 0)) for end in ends]
+        location, self.unit, self.first_shape = self._first_guess(ends[-1])
+        self.origin = 0 * location if self.trend.has(RATE) and self.shift != RATE else location
         self.first_location = (location - self.origin) / self.unit
-        self.z = records.values * (self.sign / self.unit)[:, None]
-        self.z -= (self.origin / self.unit)[:, None]
+        factor, offset = (self.sign / self.unit)[:, None], (self.origin / self.unit)[:, None]
+        #: The standardised values, or the lower ends of the intervals and then their upper ones.
+        self.z, *upper = (end * factor - offset for end in ends[:: self.sign])
+        self.upper = upper[0] if upper else None
 
     @cached_property
     def faults(self) -> Array:
         found = faults_of_row(self.row, self.size + 1) | self.records.faults()
         if self.trend.has(RATE):
             found = found | flag(self.row["sample_min"] < 0, Status.OUT_OF_RANGE)
+        if self.family.of_logarithms:
+            found = found | flag(self.row["sample_min"] <= 0, Status.OUT_OF_RANGE)
         present = self.records.present[:, None]
         for effect in {coefficient.effect for coefficient in self.trend.coefficients}:
             own = self.basis[:, self.trend.places(effect)[1]] * present
@@ -90,16 +132,18 @@ class Likelihood:
         values = np.column_stack(start)
         values[self.faults > 0] = np.nan
         density, prior = self.family.declared_density(), self.model.prior
-        return likelihood.maximise(density, self.free, values, self.z, None, prior, _FOR_THE_TEST)
+        return likelihood.maximise(
+            density, self.free, values, self.z, None, prior, _FOR_THE_TEST, self.upper
+        )
 
     @cached_property
     def optimum(self) -> Optimum:
         """With the rate of peaks, whose log-likelihood is counted from that of a constant one."""
-        found = self._maximised(self._from_stationary(), self.z, self.basis)
+        found = self._maximised(self._from_stationary(), slice(None))
         again = np.flatnonzero(np.isnan(found.log_likelihood) & (self.faults == 0))
         if len(again):
             start = self._from_least_squares(again)
-            other = self._maximised(start, self.z[again], _rows(self.basis, again))
+            other = self._maximised(start, again)
             for whole, part in zip(found, other, strict=True):
                 whole[again] = part
         if not self.of_peaks:
@@ -120,7 +164,7 @@ class Likelihood:
         points = np.where(failed, np.nan, points.T)
         found = self.parameters(points, slice(None))
         found["status"] = np.where(faults, faults, flag(failed, Status.NO_MAXIMUM))
-        found["log_likelihood"] = log_likelihood - n * np.log(self.unit) + 0 * points[0]
+        found["log_likelihood"] = log_likelihood - self._log_stretch() + 0 * points[0]
 
         freedom, count = n - self.size, len(self.places)
         reach = inference.student((1 + inference.LEVEL) / 2, freedom) * np.sqrt(n / freedom)
@@ -136,6 +180,8 @@ class Likelihood:
         found[inference.P_VALUE] = inference.beyond(
             statistic * (freedom + count / 2 - 1) / n, count
         )
+        if self.family.of_logarithms:  # its shape is a skew
+            return found
         results = self.model.outputs()
         return likelihood.reject_implausible_tails(found, found["param_shape"], results)
 
@@ -144,7 +190,8 @@ class Likelihood:
         unit, count = self.unit[rows], points.shape[1]
         location = self.origin[rows] + unit * (0 * points[0] if self.of_peaks else points[0])
         found = dict.fromkeys(PARAMETERS, np.full(count, np.nan))
-        found |= {"param_location": location, CENTRE: self.model.extreme * location}
+        sign = self.model.extreme if self.of_peaks else self.sign
+        found |= {"param_location": location, CENTRE: sign * location}
         found["param_scale"] = unit * np.exp(points[len(self.free) - 1])
         if self.shaped:
             found["param_shape"] = points[self.size - 1]
@@ -162,9 +209,9 @@ class Likelihood:
 
     def cost(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
         """−log of the likelihood and the prior, with its gradient and Hessian; cells come last."""
-        density, basis = self.family.declared_density(), _rows(self.basis, rows)
+        density, (z, basis, upper) = self.family.declared_density(), self._select(rows)
         cost, gradient, hessian = likelihood.evaluate(
-            density, self.terms, points[: self.size].T, self.z[rows], basis, self.model.prior
+            density, self.terms, points[: self.size].T, z, basis, self.model.prior, upper
         )
         found = cost, gradient.T, hessian.transpose(1, 2, 0)
         if not self.of_peaks:
@@ -176,16 +223,33 @@ class Likelihood:
     def _units(self) -> list[Array]:
         """What turns each coefficient of a point into that of the fit."""
         return [
-            (self.sign * self.unit if effect == SHIFT else np.ones(len(self.unit)))
+            (self.sign * self.unit if effect == self.shift else np.ones(len(self.unit)))
             / self.spreads[self.trend.covariates.index(name)]
             for effect, name in self.trend.coefficients
         ]
 
-    def _maximised(self, start: Array, z: Array, basis: Array) -> Optimum:
-        density = self.family.declared_density()
+    def _select(self, rows: Array | slice) -> tuple[Array, Array, Array | None]:
+        """Give the values, the basis and any upper ends of some cells."""
+        upper = None if self.upper is None else self.upper[rows]
+        return self.z[rows], _rows(self.basis, rows), upper
+
+    def _maximised(self, start: Array, rows: Array | slice) -> Optimum:
+        density, (z, basis, upper) = self.family.declared_density(), self._select(rows)
         return likelihood.maximise(
-            density, self.terms, start, z, basis, self.model.prior, _TOLERANCE
+            density, self.terms, start, z, basis, self.model.prior, _TOLERANCE, upper
         )
+
+    @cached_property
+    def _is_exact(self) -> Array:
+        values, upper = self.records.values, self.records.upper
+        return ~np.isnan(values) if upper is None else np.equal(values, upper)
+
+    def _log_stretch(self) -> Array:
+        """Give what the log-likelihood of the standardised values has over that of the values."""
+        if self.upper is None and not self.family.of_logarithms:
+            return np.asarray(self.row["n"] * np.log(self.unit))
+        slopes = self.unit[:, None] * (self.records.values if self.family.of_logarithms else 1)
+        return np.asarray(np.where(self._is_exact, np.log(slopes), 0).sum(axis=1))
 
     def _gain(self) -> Array:
         """What the trend adds to the logarithm of the likelihood and the prior."""
@@ -194,9 +258,13 @@ class Likelihood:
         shapes = full.parameters[:, self.size - 1], plain.parameters[:, -1]
         return gain + np.subtract(*(likelihood.log_prior(shape, prior) for shape in shapes))
 
-    def _first_guess(self) -> tuple[Array, Array, Array]:
+    def _first_guess(self, values: Array) -> tuple[Array, Array, Array]:
         """The location, scale and shape by L-moments, with a bound that leaves room for all."""
         row, sign = self.row, self.sign
+        if self.family.of_logarithms:
+            is_known = np.isfinite(values) & (self.records.values > 0)
+            mean = mean_over(values, is_known)
+            return mean, np.sqrt(mean_over((values - mean[:, None]) ** 2, is_known)), 0 * mean
         if self.of_peaks:
             location, excess = row["threshold"], row["l1"] - row["threshold"]
             shape = np.clip(excess / row["l2"] - 2, -0.45, 0.4)
@@ -205,6 +273,8 @@ class Likelihood:
             skewness = np.clip(sign * row["t3"], -0.07, 0.5)
             location, scale, *rest = self.family.fit(sign * row["l1"], row["l2"], skewness)
             shape = np.clip(rest[0], -0.45, 0.45) if rest else 0 * scale
+        if self.records.upper is not None:  # the L-moments know nothing of historic floods
+            return location, scale, 0 * shape
         ends = ((sign * row[name] - location) / scale for name in ("sample_min", "sample_max"))
         return location, scale, shape / np.maximum(np.maximum(*(shape * z for z in ends)) / 0.8, 1)
 
@@ -215,7 +285,7 @@ class Likelihood:
         start[:, : len(self.free)] = free[:, : len(self.free)]
         if self.shaped:
             start[:, -1] = free[:, -1]
-        if len(self.places) == 1 and self.trend.has(SHIFT):
+        if len(self.places) == 1 and self.trend.has(SHIFT) and self.upper is None:
             bounded = np.fmax(np.minimum(self.z, 1), -2)  # gaps become −2, and have no weight
             weights = self.basis[:, 0] * self.records.present
             slope = np.einsum("ct,ct->c", weights, bounded) / self.row["n"]
@@ -227,7 +297,8 @@ class Likelihood:
         start, z = np.zeros((len(rows), self.size)), self.z[rows]
         if self.of_peaks:
             return start
-        own, columns = self.trend.places(SHIFT)
+        z = np.where(self._is_exact[rows], z, np.nan)
+        own, columns = self.trend.places(self.shift)
         mean = np.nanmean(z, axis=1)
         residuals = z - mean[:, None]
         if own:
@@ -278,7 +349,7 @@ class Likelihood:
         return np.where(longest < 1e-6, points, np.nan), found
 
 
-def _rows(array: Array, rows: Array) -> Array:
+def _rows(array: Array, rows: Array | slice) -> Array:
     return array if len(array) == 1 else array[rows]
 
 

@@ -12,7 +12,7 @@ from xlmom.core.types import Array, Cells
 from xlmom.samples.covariates import covariates_on_values, observed_time
 from xlmom.samples.sample import VALUE, Sample
 
-_VALUES, _EXPOSURE = "__values__", "__exposure__"
+_VALUES, _UPPER, _EXPOSURE = "__values__", "__upper__", "__exposure__"
 
 
 class Records:
@@ -20,6 +20,8 @@ class Records:
 
     def __init__(self, series: Cells, names: Sequence[str]) -> None:
         self.values, self.exposure = series[_VALUES], series.get(_EXPOSURE)
+        #: Of intervals, whose lower ends are the values.
+        self.upper = series.get(_UPPER)
         self.covariates = {name: series[name] for name in names}
 
     @cached_property
@@ -81,7 +83,9 @@ def of_records(
     outputs: Outputs,
 ) -> Variables:
     """Run a kernel on the sample with these of its covariates."""
-    series: dict[str, xr.Variable] = {_VALUES: sample.needed_values("A fit with covariates")}
+    series: dict[str, xr.Variable] = {_VALUES: sample.known_values("A fit with covariates")}
+    if sample.intervals:
+        series[_UPPER] = sample.intervals.upper
     series |= covariates_on_values({name: sample.covariates[name] for name in names}, sample)
     if sample.peaks:
         series[_EXPOSURE] = observed_time(sample)

@@ -16,14 +16,15 @@ from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.language import say
 from xlmom.models import layout
-from xlmom.models.estimators.maximum_likelihood import FLAT, MARTINS_STEDINGER
-from xlmom.models.layout import AT_SITE, OUTPUTS, PARAMETERS
+from xlmom.models.estimators.maximum_likelihood import PRIORS
+from xlmom.models.layout import PARAMETERS
 from xlmom.models.parts import Recipe, Term
+from xlmom.models.pooling.at_site import assemble_at_site
 from xlmom.models.pooling.pools import Pools
 from xlmom.models.statistics import Procedure
 from xlmom.models.trends import holding, inference, regression
 from xlmom.models.trends.described import RANGE, descriptions
-from xlmom.models.trends.likelihood import Likelihood, Specification
+from xlmom.models.trends.likelihood import Specification, maximise_at_sites, row_of_sites
 from xlmom.models.trends.moving import (
     CENTRE,
     between,
@@ -47,8 +48,6 @@ from xlmom.samples.spans import DURATION
 if TYPE_CHECKING:
     from xlmom.models.model import Model
 
-_PRIORS = {"ml": FLAT, "gml": MARTINS_STEDINGER}
-_ROW = ("n", "l1", "l2", "t3", "sample_min", "sample_max", "status")
 _MOVED = "__moved__"
 
 
@@ -79,10 +78,12 @@ class TrendTerm(Term):
 
     def check(self, model: "Model") -> None:
         method = model.estimator.method
-        if model.power != 1 or model.estimator.limits:
-            wrong = "power" if model.power != 1 else model.estimator.limits[0]
+        limits = model.estimator.limits
+        limits = tuple({*limits} & {"lower_bound"}) if model.estimator.reads_intervals else limits
+        if model.power != 1 or limits:
+            wrong = "power" if model.power != 1 else limits[0]
             raise InputError(f"A fit with covariates takes no {option(wrong)}.", wrong)
-        if method != "lmoments" and method not in _PRIORS:
+        if method != "lmoments" and method not in PRIORS:
             raise InputError(
                 f"With covariates, the method is 'lmoments', 'ml' or 'gml', not {method!r}.",
                 "method",
@@ -118,12 +119,16 @@ class TrendTerm(Term):
     def procedure(self, rest: "Model", sample: Sample, fit: xr.Dataset) -> Procedure:
         """Give the steps for the values in the fit's climate, without the error of the trend."""
         sample = self._with_covariates(sample, fit)
-        procedure = replace(super().procedure(rest, sample, fit), original=sample)
+        if sample.intervals:  # they are not moved: their bounds need only the original
+            procedure = replace(rest.procedure(sample, fit), original=sample)
+        else:
+            procedure = replace(super().procedure(rest, sample, fit), original=sample)
         if not is_by_likelihood(rest):
             return procedure
         climate = {k: v for k, v in trend_variables(fit).items() if k.startswith("at_")}
-        repeated = cellwise(_in_climate, self._maximise(rest, sample) | climate, floats(PARAMETERS))
-        return replace(procedure, repeated=repeated | {"n": sample.columns["n"]})
+        estimates = self._maximise(rest, sample)
+        repeated = cellwise(_in_climate, estimates | climate, floats(PARAMETERS))
+        return replace(procedure, repeated=repeated | {"n": estimates["n"]})
 
     def recipe(self) -> dict[str, float]:
         return self.trend.recipe()
@@ -149,7 +154,7 @@ class TrendTerm(Term):
         moved = of_records(kernel, sample, self.trend.covariates, trend, outputs)
         values = xr.Variable((*moved["values"].dims[:-1], VALUE), moved["values"].data)
         peaks = sample.peaks and replace(sample.peaks, rate=sample.peaks.rate * moved["frequency"])
-        return replace(sample.with_values(values), peaks=peaks)
+        return replace(sample.with_values(values), peaks=peaks, intervals=None)
 
     def _check_sample(self, rest: "Model", sample: Sample) -> None:
         if rest.regional:
@@ -159,8 +164,9 @@ class TrendTerm(Term):
             not family.log_density or family.takes_a_bound != bool(sample.peaks)
         ):
             raise InputError(
-                "With covariates, the likelihood fits 'gev' and 'gum' to block extremes, and 'gpa' "
-                f"to peaks. For {family.name} here, give {option('method', 'lmoments')}.",
+                "With covariates, the likelihood fits 'gev', 'gum', 'glo' and 'lp3' to block "
+                f"extremes, and 'gpa' to peaks. "
+                f"For {family.name} here, give {option('method', 'lmoments')}.",
                 "method",
             )
         if not family.shifts and not self.trend.is_only(RATE) and not sample.peaks:
@@ -179,19 +185,13 @@ class TrendTerm(Term):
             )
 
     def _maximise(self, rest: "Model", sample: Sample) -> Variables:
-        specification, row = specify_likelihood(rest, self.trend, sample)
-        names = [*specification.outputs(), *self._ranges]
-        names += ["per_year", "threshold"] if sample.peaks else []
-        outputs = floats(names) | OUTPUTS | {"extreme": np.int8, "scaling": np.int8}
-        kernel = partial(_maximum, specification)
-        return of_records(kernel, sample, self.trend.covariates, row, outputs)
+        return maximise_at_sites(specify_likelihood(rest, self.trend, sample)[0], sample)
 
     def _fit_by_likelihood(self, rest: "Model", sample: Sample) -> tuple[xr.Dataset, Variables]:
-        estimates = self._maximise(rest, sample) | {"n": sample.columns["n"].copy()}
+        estimates = self._maximise(rest, sample) | sample.limits
         if sample.peaks:
             sample = replace(sample, peaks=replace(sample.peaks, rate=estimates["per_year"]))
-        optional = {"log_likelihood": ("log-likelihood", "1")}
-        fit = layout.assemble(estimates, sample, AT_SITE, optional)
+        fit = assemble_at_site(estimates, sample, rest.family.distribution)
         if not self.trend.has(SCALE_RATE):
             del estimates[CENTRE]
         return fit, estimates
@@ -243,18 +243,16 @@ class TrendTerm(Term):
 
 def is_by_likelihood(model: "Model") -> bool:
     """Whether a model's trend is estimated together with its distribution."""
-    return model.estimator.method in _PRIORS
+    return model.estimator.method in PRIORS
 
 
 def specify_likelihood(
     model: "Model", trend: Trend, sample: Sample
 ) -> tuple[Specification, Variables]:
     """Give the form of a `Likelihood`, and what it needs to know of each site."""
-    row = {name: sample.columns[name] for name in _ROW}
-    if peaks := sample.peaks:
-        row |= {"threshold": peaks.origin, "per_year": peaks.rate}
-    prior, extreme = _PRIORS[model.estimator.method], peaks.sign if peaks else sample.extreme
-    return Specification(model.family.distribution, trend, prior, extreme), row
+    extreme = sample.peaks.sign if sample.peaks else sample.extreme
+    prior = PRIORS[model.estimator.method]
+    return Specification(model.family.distribution, trend, prior, extreme), row_of_sites(sample)
 
 
 def _share_climate(
@@ -270,10 +268,6 @@ def _share_climate(
     # A duration that is lacking or short is no fault of the site, if another one serves.
     out_of_range = (status & int(Status.OUT_OF_RANGE)).max(DURATION)
     return shared, status.max(DURATION) * ~weight.any(DURATION) | out_of_range
-
-
-def _maximum(specification: Specification, records: Records, cells: Cells) -> Cells:
-    return records.described() | Likelihood(specification, records, cells).fit()
 
 
 def _in_climate(fit: Cells) -> Cells:
