@@ -10,6 +10,7 @@ from pathlib import Path
 import polib
 
 import xlmom
+from xlmom.io.agencies import usgs_peaks
 from xlmom.language import LANGUAGES
 from xlmom.plots import trend_labels
 from xlmom.study import verdicts, words
@@ -20,7 +21,7 @@ TABLES = [
     *(verdicts.STATUSES, verdicts.SCREENS, verdicts.ADVICE, verdicts.SCREEN_ADVICE),
     *(model.METHODS, model.LIMITS, model.RULES),
     *(plant.ENERGIES, plant.MODELS, plant.PERSISTENCE, plant.LIMITS),
-    *(durations.MODELS, durations.PARAMETERS, trend_labels.CHANGES),
+    *(durations.MODELS, durations.PARAMETERS, trend_labels.CHANGES, usgs_peaks.PEAK_CODES),
 ]
 
 

@@ -12,7 +12,8 @@ from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, headi
 from xlmom.models.estimators.methods import METHODS
 
 MODELS = [(name, m) for name, table in METHODS.items() for m in table if m != "independent_storms"]
-ITERATED = [(name, "ml") for name in ("gum", "fre", "gev", "gpa", "ln3")] + [("lp3", "lmoments")]
+ITERATED = [(name, "ml") for name in ("gum", "fre", "gev", "glo", "gpa", "ln3", "lp3")]
+ITERATED += [("lp3", "lmoments"), ("lp3", "ema")]
 ITERATED += [("gev", "gml"), ("gpa", "gml")]
 CELLS, PEER_CELLS = 100_000, 100
 

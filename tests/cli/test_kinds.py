@@ -75,7 +75,7 @@ def test_values_that_their_file_doubts_are_among_the_warnings(reported):
     rows = [f"USGS\t01\t{1980 + i}-03-01\t{900 + i * i}\t{'6' if i > 9 else ''}" for i in range(30)]
     header = ["agency_cd\tsite_no\tpeak_dt\tpeak_va\tpeak_cd", "5s\t15s\t10d\t8s\t33s"]
     Path("peaks.rdb").write_text("\n".join(header + rows))
-    printed, words = reported("fit peaks.rdb --nsim 0")
+    printed, words = reported("fit peaks.rdb --nsim 0 --regulated")
     assert "kept 20 peaks that are regulated" in printed.partition("Warnings")[2]
     assert words.index("kept 20 peaks") < words.index("What was analysed", words.index("Warnings"))
 

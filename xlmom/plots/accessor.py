@@ -304,7 +304,9 @@ class PlotAccessor:
         Parameters
         ----------
         sample : DataArray or Dataset, optional
-            The whole sample of the fit. Its values stand at Gringorten's plotting positions.
+            The whole sample of the fit. Its values stand at Gringorten's plotting positions,
+            or with historic floods and intervals at Hirsch and Stedinger's. A fit by Bulletin 17C
+            is drawn on log-probability paper.
         site : label or dict, optional
             As for ``.sel()``.
         bounds : bool or Dataset

@@ -4,6 +4,7 @@ import json
 from collections.abc import Hashable, Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -18,9 +19,10 @@ from xlmom.distributions import distribution
 from xlmom.language import number, say, term
 from xlmom.models.durations.layout import HOURS, nearest_values
 from xlmom.models.fit import Fit, checked_fit
+from xlmom.models.flood_record import flood_record, follows_bulletin, reads_intervals
 from xlmom.models.trends.climates import covariates_of, in_climate
 from xlmom.models.values import cdf, pdf, quantile, return_level
-from xlmom.plots import style, text
+from xlmom.plots import floods, style, text
 from xlmom.samples.excess import are_peaks, observed_years
 from xlmom.samples.positions import means_and_variances, position_of
 from xlmom.samples.spans import DURATION, hours_in
@@ -48,15 +50,27 @@ def return_levels(
 ) -> Axes:
     fit = checked_fit(data, "return_level")
     one, values = one_site(fit, sample, site, var, "return_levels")
+    record = None
+    if sample is not None and reads_intervals(one) and one["extreme"] != MINIMA:
+        record = flood_record(one, *site_values(fit, one, sample, site, var, "return_levels"), True)
     if bounds is True and sample is not None:
         labelled = all(dim in one.coords for dim in fit["family"].dims)
         bounds = bounds_of(sample, one if labelled else fit, PERIODS, level, Simulation(), var=var)
     band = _at(bounds, one).compute() if isinstance(bounds, xr.Dataset) else None
     ax = style.axes_for(ax)
     longest = PERIODS[-1] if band is None else float(band["return_period"].max())
-    if values is not None:
+    shortest, is_bulletin = PERIODS[0], follows_bulletin(one)
+    if is_bulletin:
+        ax.set_yscale("log")
+    periods = np.empty(0)
+    if record is not None:
+        periods = _periods_of(one, 1 - record["exceedance"].to_numpy())
+        floods.draw_floods(ax, record, pd.Series(periods))
+        floods.draw_thresholds(ax, one, record)
+    elif values is not None:
         periods, x = observed_periods(one, values)
-        shown, longest = periods >= PERIODS[0], max(longest, periods.max(initial=0) * 1.2)
+        # Of several values a year, most are too common to have a return period.
+        shown = periods >= (1 if _is_annual(one) else shortest)
         ax.plot(
             periods[shown],
             x[shown],
@@ -66,17 +80,32 @@ def return_levels(
             zorder=3,
             label=observed_label(one),
         )
-    periods = np.unique(np.r_[PERIODS[longest > PERIODS], np.geomspace(2, longest, 40)])
+    longest = max(longest, np.nanmax(periods, initial=0) * 1.2)
+    if _is_annual(one):
+        shortest = min(shortest, 1 + 0.7 * (np.nanmin(periods, initial=2) - 1))
+    periods = np.unique(np.r_[shortest, PERIODS[longest > PERIODS], np.geomspace(2, longest, 40)])
     curve = return_level(one, periods)
     ax.plot(periods, curve, color=style.COLOURS[0], label=family_name(one))
     if band is not None:
         label = say("{level} % bounds", level=number(100 * band.attrs.get("level", level)))
         ends = band["return_period"], band["lower"], band["upper"]
         style.fill_bounds(ax, *ends, color=style.COLOURS[0], alpha=0.18, label=label)
-    period_axis(ax, longest)
-    return style.finished(
-        ax, say("return period (years)"), sample_label(fit), style.site_title(one)
-    )
+    (floods.exceedance_axis if is_bulletin else period_axis)(ax, longest, shortest)
+    if is_bulletin:
+        _show_all_floods(ax, record)
+    label = say("annual exceedance probability (%)" if is_bulletin else "return period (years)")
+    return style.finished(ax, label, sample_label(fit), style.site_title(one))
+
+
+def _is_annual(one: xr.Dataset) -> bool:
+    return not Fit(one).is_of_peaks and float(one["per_year"]) == 1
+
+
+def _show_all_floods(ax: Axes, record: pd.DataFrame | None) -> None:
+    """End a logarithmic axis below the least flood. The lower bound may run far beneath it."""
+    if record is not None:
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], record["upper"][record["upper"] > 0].min() / 2.5))
+    style.plain_log_axis(ax.yaxis)
 
 
 def one_site(
@@ -136,8 +165,12 @@ def _at(data: style.Either, one: xr.Dataset) -> style.Either:
 def observed_periods(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array]:
     """The return periods of a site's plotting positions, and its values in their order."""
     x, p = observed_points(one, values)
+    return _periods_of(one, p), x
+
+
+def _periods_of(one: xr.Dataset, p: Array) -> Array:
     safe, rate = 1 - p if one["extreme"] == MINIMA else p, float(one["per_year"])
-    return -1 / np.expm1(rate * (safe - 1 if Fit(one).is_of_peaks else np.log(safe))), x
+    return -1 / np.expm1(rate * (safe - 1 if Fit(one).is_of_peaks else np.log(safe)))
 
 
 class _PeriodTicks(Locator):
@@ -156,7 +189,7 @@ class _PeriodTicks(Locator):
         return sorted(tick for tick, _, _ in kept)
 
 
-def period_axis(ax: Axes, longest: float) -> None:
+def period_axis(ax: Axes, longest: float, shortest: float = PERIODS[0]) -> None:
     """On Gumbel's scale, where that family is a straight line."""
 
     def forward(period: Array) -> Array:
@@ -165,7 +198,7 @@ def period_axis(ax: Axes, longest: float) -> None:
     ax.set_xscale(
         "function", functions=(forward, lambda y: -1 / np.expm1(-np.exp(-np.clip(y, -3, 27))))
     )
-    ax.set_xlim(PERIODS[0], longest)
+    ax.set_xlim(shortest, longest)
     ax.xaxis.set(major_locator=_PeriodTicks(), minor_locator=NullLocator())
     ax.xaxis.set_major_formatter(style.plain_numbers())
 
@@ -180,7 +213,11 @@ def sample_label(fit: xr.Dataset) -> str:
 
 
 def observed_points(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array]:
-    """In order, with their probabilities: Gringorten's, or for storms those of their method."""
+    """In order, with their probabilities: Gringorten's, unless the fit's method has its own."""
+    if reads_intervals(one) and not covariates_of(one) and one["extreme"] != MINIMA:
+        exact = flood_record(one, values, values.dims).query("lower == upper")
+        exact = exact.sort_values("exceedance", ascending=False)
+        return exact["lower"].to_numpy(), 1 - exact["exceedance"].to_numpy()
     x = np.sort(values.to_numpy()[np.isfinite(values.to_numpy())])
     if not are_storms(one, values):
         return x, position_of(np.arange(1, len(x) + 1), len(x), "gringorten")

@@ -103,7 +103,7 @@ def _harris(one: xr.Dataset, values: xr.DataArray, ax: Axes) -> Axes:
     power, paper = float(one.get("power", 1)), _MINIMA if one["extreme"] == MINIMA else _GUMBEL
     power = 1 if np.isnan(power) else power
     mean, variance = mean_variates(one, values)
-    x = observed_points(one, values)[0] ** power
+    x = np.sort(values.to_numpy()[np.isfinite(values.to_numpy())]) ** power
     ax.errorbar(
         mean,
         x,

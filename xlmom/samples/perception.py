@@ -147,7 +147,7 @@ def exceedance_positions(years: Intervals[Array]) -> Array:
     is_known, is_seen = ~np.isnan(years.upper), years.lower > -np.inf
     floods = np.where(years.upper < np.inf, (years.lower + years.upper) / 2, years.lower)
     positions, above, ceiling = np.full(len(floods), np.nan), 0.0, np.inf
-    for threshold in np.unique(years.seen_from[is_known])[::-1]:
+    for threshold in np.unique([-np.inf, *years.seen_from[is_known]])[::-1]:
         between = np.flatnonzero(is_seen & (floods >= threshold) & (floods < ceiling))
         is_below = np.where(is_seen, floods < threshold, years.upper <= threshold)
         share = len(between) / max(len(between) + np.count_nonzero(is_below), 1)
@@ -155,4 +155,7 @@ def exceedance_positions(years: Intervals[Array]) -> Array:
         descending = between[np.argsort(-floods[between], kind="stable")]
         positions[descending] = above + (1 - above) * share * ranks
         above, ceiling = above + (1 - above) * share, threshold
+        # Gauged years that are known only to lie below share the chance that is left.
+        hidden = np.flatnonzero(years.is_gauged & ~is_seen & (years.upper == threshold))
+        positions[hidden] = above + (1 - above) * np.arange(1, len(hidden) + 1) / (len(hidden) + 1)
     return positions

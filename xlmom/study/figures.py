@@ -11,6 +11,7 @@ import xarray as xr
 from xlmom.core.errors import InputError
 from xlmom.core.quantities import is_flow
 from xlmom.language import say
+from xlmom.models.flood_record import reads_intervals
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.plots.text import literal
@@ -96,7 +97,8 @@ def return_levels(case: Case, sites: list[dict[str, int]], titles: Sequence[str]
 
 def return_levels_on(ax: Axes, case: Case, at: dict[str, int]) -> Axes:
     bounds = case.curves.isel(at) if "lower" in case.curves else False
-    return Plots(case.fit.isel(at)).return_levels(case.alike[0].isel(at), bounds=bounds, ax=ax)
+    sample = case.sample if reads_intervals(case.fit) else case.alike[0]
+    return Plots(case.fit.isel(at)).return_levels(sample.isel(at), bounds=bounds, ax=ax)
 
 
 def map_sheet(count: int) -> tuple[Figure, list[Axes]]:

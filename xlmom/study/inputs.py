@@ -23,7 +23,7 @@ from xlmom.io.read import read
 from xlmom.study.flags import Flag, Flags, Options, Source, pair
 
 _READING = "decimal dayfirst date_format century missing not_missing duplicates sheet encoding"
-_READER_OPTIONS = [*_READING.split(), "wet_only", "crs"]
+_READER_OPTIONS = [*_READING.split(), "wet_only", "crs", "regulated"]
 
 SCHEDULER = Flag(
     "--scheduler", "of a dask cluster; or threads, processes or synchronous", metavar="ADDRESS"
@@ -97,6 +97,7 @@ INPUT_FLAGS = Flags(
             default="error",
         ),
         Flag("--wet-only", "as 1D: the steps that are not listed were dry", metavar="STEP"),
+        Flag("--regulated", "keep the USGS's regulated and urbanised peaks", action="store_true"),
         Flag("--sheet", "of a workbook"),
         Flag("--encoding", "if not UTF-8, UTF-16 or Windows-1252"),
         SCHEDULER,

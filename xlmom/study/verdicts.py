@@ -53,6 +53,7 @@ STATUSES = {
     Status.WIDE_BOUNDS: "The record is too short to set a useful bound",
     Status.CLUTTER: "The cell is unlike all around it, and takes the rain of its surroundings",
     Status.UNBOUNDED: "The data set no limit, so a bound is infinite",
+    Status.INTERVALS_UNUSED: "This fit leaves out historic floods, or takes intervals as exact",
 }
 #: What to do about each status that puts a number in doubt.
 ADVICE = {

@@ -119,10 +119,7 @@ class TrendTerm(Term):
     def procedure(self, rest: "Model", sample: Sample, fit: xr.Dataset) -> Procedure:
         """Give the steps for the values in the fit's climate, without the error of the trend."""
         sample = self._with_covariates(sample, fit)
-        if sample.intervals:  # they are not moved: their bounds need only the original
-            procedure = replace(rest.procedure(sample, fit), original=sample)
-        else:
-            procedure = replace(super().procedure(rest, sample, fit), original=sample)
+        procedure = replace(super().procedure(rest, sample, fit), original=sample)
         if not is_by_likelihood(rest):
             return procedure
         climate = {k: v for k, v in trend_variables(fit).items() if k.startswith("at_")}
@@ -146,6 +143,15 @@ class TrendTerm(Term):
         return replace(sample, covariates=series)
 
     def _shift_to_climate(self, sample: Sample, trend: Variables, pooled: bool) -> Sample:
+        if intervals := sample.intervals:
+            plain = replace(sample, intervals=None)
+
+            def shift(levels: xr.Variable) -> xr.Variable:
+                shifted = self._shift_to_climate(plain.with_values(levels), trend, pooled)
+                return shifted.needed_values("This")
+
+            moved_sample = self._shift_to_climate(plain, trend, pooled)
+            return replace(moved_sample, intervals=intervals.transform(shift))
         values = sample.needed_values("A fit with covariates")
         single = values.dtype == np.float32 and pooled and self.trend.is_only(RATE)
         dtype = np.float32 if single else np.float64
@@ -154,7 +160,7 @@ class TrendTerm(Term):
         moved = of_records(kernel, sample, self.trend.covariates, trend, outputs)
         values = xr.Variable((*moved["values"].dims[:-1], VALUE), moved["values"].data)
         peaks = sample.peaks and replace(sample.peaks, rate=sample.peaks.rate * moved["frequency"])
-        return replace(sample.with_values(values), peaks=peaks, intervals=None)
+        return replace(sample.with_values(values), peaks=peaks)
 
     def _check_sample(self, rest: "Model", sample: Sample) -> None:
         if rest.regional:

@@ -28,6 +28,7 @@ METHODS = {
     "blue": "Lieblein's best linear unbiased estimator",
     "stedinger": "Stedinger's method",
     "independent_storms": "the method of independent storms",
+    "ema": "the expected moments of Bulletin 17C",
 }
 LIMITS = {
     "lower_bound": "the lower bound is given",
@@ -51,12 +52,14 @@ class Model(Topic):
                 "regions the best)",
                 metavar="FAMILY",
             ),
-            Flag("--method", "as ml or harris (lmoments)", only="fit", default="lmoments"),
+            Flag(
+                "--method", "as ml or harris (lmoments; with historic floods ema or ml)", only="fit"
+            ),
         ],
     )
 
     def fit_options(self, sample: xr.DataArray) -> dict[str, Any]:
-        method = {"method": self.options.method} if self.options.command == "fit" else {}
+        method = {"method": self.options.method} if self.options.method else {}
         return {"dist": self.options.dist} | method
 
     def facts(self) -> Iterator[tuple[str, str]]:
@@ -99,7 +102,10 @@ class Model(Topic):
         if "lower" not in self.study.levels:
             return say("None were computed")
         level = number(100 * self.options.level)
-        if self.study.levels.attrs.get("method") == Method.PROFILE:
+        method = self.study.levels.attrs.get("method")
+        if method == Method.BULLETIN:
+            return say("{level} %, the confidence limits of Bulletin 17C", level=level)
+        if method == Method.PROFILE:
             return say(
                 "{level} %, by profile likelihood. They take the family and the form of any trend "
                 "to be right",
@@ -134,7 +140,7 @@ def describe_estimation(view: Fit, part: Part) -> str:
         facts = [say(METHODS.get(estimator.method, estimator.method))]
     if estimator.positions:
         facts.append(say("plotting positions of {name}", name=estimator.positions.title()))
-    facts += [say(LIMITS[name]) for name in estimator.limits]
+    facts += [say(LIMITS[name]) for name in estimator.limits if name in LIMITS]
     if estimator.moments.name != "unbiased":
         a, b = (number(value, "+g") for value in estimator.moments.positions)
         facts.append(say("plotting positions (j {a}) / (n {b})", a=a, b=b))

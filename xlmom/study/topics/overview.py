@@ -12,6 +12,7 @@ from xlmom.core.errors import InputError
 from xlmom.core.status import Status
 from xlmom.io.writers.netcdf import write_netcdf
 from xlmom.language import number, say, term
+from xlmom.models.flood_record import follows_bulletin
 from xlmom.models.layout import nonnegative_of
 from xlmom.study import tables, words
 from xlmom.study.bands import Bands, gather
@@ -151,6 +152,10 @@ def range_table(study: Study) -> Table:
             caption += say(", with {level} % bounds", level=level)
         return Table(frame, caption, list(map(tables.period_name, case.periods)))
     columns = _of_one_site(case) if case.is_one_site else _of_many_sites(case)
+    if follows_bulletin(case.fit):
+        columns = {
+            say("exceedance probability (%)"): [number(100 / t) for t in case.periods]
+        } | columns
     frame = pd.DataFrame({say("return period (years)"): list(map(number, case.periods))} | columns)
     return Table(frame, caption, list(columns))
 

@@ -14,6 +14,7 @@ from xlmom.study.blocks import Block, Facts
 from xlmom.study.flags import FORMAT, Flag, Flags
 from xlmom.study.study import STUDY_FILE
 from xlmom.study.topic import Topic
+from xlmom.uncertainty.interval import Method
 
 _LIBRARIES = ("xarray", "numpy", "scipy", "numba", "pandas", "dask", "matplotlib", "cartopy")
 
@@ -62,7 +63,8 @@ class Settings(Topic):
             yield say("Command"), options.line
         if made.get("nsim"):
             yield say("Tests of fit"), _simulations(made["nsim"], made.get("seed", 0))
-        if "lower" in self.study.levels and not self.study.cases[0].is_adaptive:
+        method = self.study.levels.attrs.get("method", "")
+        if Method.TABLES in method or Method.SIMULATION in method:
             yield say("Bounds"), _simulations(options.nsim, options.seed)
         yield _versions()
 
