@@ -1,14 +1,15 @@
 """Bulletin 17C against PeakFQ, its speed, and the coverage of bounds with historic floods."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import xarray as xr
 from scipy import special, stats
 
-import xlmom  # noqa: F401
 from tests.benchmarks.harness import Line, Row, best_times, heading
 from tests.floods import peakfq_cases, peakfq_errors, simulate_floods
+from xlmom.models.estimators.moment_errors import Design
 
 PARENTS = {
     "gev": stats.genextreme(-0.1, 100, 25).ppf,
@@ -28,21 +29,28 @@ def rows():
 
 
 def agreement():
-    """Give the greatest differences. A run with the older weighting differs where it censors."""
+    """Give the greatest differences. The weighting of 7.4 takes all years to speak for the skew."""
     yield heading("runs of PeakFQ 7.5.1", "moments", "quantiles", "limits", "other thresholds")
     groups = {}
     for name, case in peakfq_cases().items():
         for run in case["peakfq_7_5_1"]:
-            fit, errors = peakfq_errors(case, run)
-            worst = [np.abs(errors[key]).max() for key in ("moments", "estimate", "lower", "upper")]
-            worst.append(fit.low_outlier_threshold != run["low_outlier_threshold"])
-            group = f"{name}, weighted as in 7.4" if run["weighting"] == "B17C" else "default"
-            groups.setdefault(group, []).append(worst)
+            if run["weighting"] != "B17C":
+                groups.setdefault("default", []).append(_worst(case, run))
+                continue
+            groups[f"{name}, weighted as in 7.4"] = [_worst(case, run)]
+            with mock.patch.object(Design, "skew_information", lambda *_: 1):
+                groups.setdefault("those, with its weights", []).append(_worst(case, run))
     for group, table in groups.items():
         moments, quantiles, *limits, other = np.max(table, axis=0)
         cells = [f"{moments:.1e}", f"{quantiles:.3%}", f"{max(limits):.2%}", f"{other:.0f}"]
         missed = moments > 1e-4 or quantiles > 1e-3 or max(limits) > 0.02 or other
         yield Line([f"{group} ({len(table)})", *cells], missed and group == "default")
+
+
+def _worst(case, run):
+    fit, errors = peakfq_errors(case, run)
+    worst = [np.abs(errors[key]).max() for key in ("moments", "estimate", "lower", "upper")]
+    return [*worst, fit.low_outlier_threshold != run["low_outlier_threshold"]]
 
 
 def speed():

@@ -79,7 +79,7 @@ def test_usgs_peaks_fall_in_water_years():
     found = xlmom.read(real("flow/usgs_peaks.rdb")).flow.loc["01594440"]
     assert found.time.dt.year.values.tolist() == list(range(2000, 2020))
     assert found.loc["2004-01-01"] == 5790  # of 12 December 2003
-    assert found.lmom.fit("gev").per_year == 1
+    assert found.lmom.fit("lp3", "ema").per_year == 1
 
 
 def test_usgs_daily_values_of_two_sites(tmp_path):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -97,5 +98,5 @@ def test_each_station_keeps_its_own_period(tmp_path):
     flow = xlmom.read(tmp_path).flow
     assert flow.lmom.fit("lp3", "ema").n_years.values.tolist() == [87, 40, 0]
     with pytest.warns(UserWarning, match="cannot use"):
-        status = flow.lmom.regional_fit("all", "gev", 0).status
+        status = flow.lmom.regional_fit(xr.zeros_like(flow.station, int), "gev", 0).status
     assert (status & Status.INTERVALS_UNUSED > 0).values.tolist() == [True, False, False]

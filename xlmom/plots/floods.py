@@ -1,5 +1,7 @@
 """Historic floods, intervals and low outliers: on probability paper, and through the years."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -31,14 +33,20 @@ def draw_floods(ax: Axes, record: pd.DataFrame, along: pd.Series) -> None:
     ):
         if (rows := rows & is_shown).any():
             size = 3.5 if marker == "o" and not look else 4.5
-            marks = {"color": colour, "markersize": size, "zorder": 3, "label": label, **look}
+            marks: dict[str, Any] = {
+                "color": colour,
+                "markersize": size,
+                "zorder": 3,
+                "label": label,
+                **look,
+            }
             ax.plot(along[rows], level[rows], marker, **marks)
     if (rows := (lower < upper) & np.isfinite(upper - lower)).any():
         half = (upper - lower)[rows] / 2
-        bars = {"fmt": "none", "ecolor": _HISTORIC, "capsize": 2.5, "zorder": 3}
+        bars: dict[str, Any] = {"fmt": "none", "ecolor": _HISTORIC, "capsize": 2.5, "zorder": 3}
         ax.errorbar(along[rows], lower[rows] + half, half, label=say("interval"), **bars)
     if is_logarithmic and (rows := upper == 0).any():
-        on_edge = {"transform": ax.get_xaxis_transform(), "label": say("no flow")}
+        on_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "label": say("no flow")}
         ax.plot(along[rows], np.full(rows.sum(), 0.015), "x", color=_OUTLIER, ms=4, **on_edge)
 
 
@@ -77,7 +85,7 @@ def timeline(site: xr.Dataset, record: pd.DataFrame, label: str, ax: Axes | None
     floor = min(0, record["lower"][np.isfinite(record["lower"])].min())
     for i, (first, last, level) in enumerate(historic_spans(record)):
         name = "" if i else say("below the threshold of perception")
-        look = {"color": _HISTORIC, "alpha": 0.15, "linewidth": 0, "label": name}
+        look: dict[str, Any] = {"color": _HISTORIC, "alpha": 0.15, "linewidth": 0, "label": name}
         ax.fill_between([first - 0.5, last + 0.5], floor, level, **look)
     _draw_outlier_threshold(ax, site)
     ax.set_ylim(bottom=floor)

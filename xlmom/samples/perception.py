@@ -150,7 +150,7 @@ def exceedance_positions(years: Intervals[Array]) -> Array:
     for threshold in np.unique([-np.inf, *years.seen_from[is_known]])[::-1]:
         between = np.flatnonzero(is_seen & (floods >= threshold) & (floods < ceiling))
         is_below = np.where(is_seen, floods < threshold, years.upper <= threshold)
-        share = len(between) / max(len(between) + np.count_nonzero(is_below), 1)
+        share = len(between) / max(len(between) + int(is_below.sum()), 1)
         ranks = np.arange(1, len(between) + 1) / (len(between) + 1)
         descending = between[np.argsort(-floods[between], kind="stable")]
         positions[descending] = above + (1 - above) * share * ranks

@@ -20,7 +20,8 @@ from xlmom.models.estimators.classical import bobee_ratio
 from xlmom.models.estimators.methods import METHODS
 from xlmom.samples.positions import blue_weights, covariances, means_and_variances
 
-MODELS = [(name, m) for name, table in METHODS.items() for m in table if m != "independent_storms"]
+APART = ("independent_storms", "ema")  # they take other samples, and have tests of their own
+MODELS = [(name, m) for name, table in METHODS.items() for m in table if m not in APART]
 MODELS += [(name, "lmoments") for name in FAMILIES]
 X = gev_sample(time=30).values
 
@@ -255,7 +256,7 @@ def test_bounds_repeat_the_method(name, method, options):
         ({"dist": "gum", "plotting_position": "hazen"}, "only with method='least_squares'"),
         ({"dist": "gum", "method": "independent_storms"}, r"peaks\(\) first"),
         ({"dist": "gum", "power": 0}, "power must be"),
-        ({"dist": "gev", "method": "ml", "censored_above": 30}, "fitted by L-moments"),
+        ({"dist": "nor", "method": "ml", "censored_above": 30}, "fitted by L-moments"),
         ({"dist": "gev", "censored_below": 30, "censored_above": 20}, "must be less than"),
         ({"dist": "gpa", "lower_bound": [0, 1]}, "must be a number, or a DataArray"),
     ],
