@@ -38,7 +38,7 @@ def agreement():
                 groups.setdefault("default", []).append(_worst(case, run))
                 continue
             groups[f"{name}, weighted as in 7.4"] = [_worst(case, run)]
-            with mock.patch.object(Design, "skew_information", lambda *_: 1):
+            with mock.patch.object(Design, "skew_information", return_value=1):
                 groups.setdefault("those, with its weights", []).append(_worst(case, run))
     for group, table in groups.items():
         moments, quantiles, *limits, other = np.max(table, axis=0)

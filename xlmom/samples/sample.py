@@ -217,7 +217,9 @@ class Sample:
         peaks = self.peaks and replace(self.peaks, power=power)
         intervals = self.intervals and self.intervals.transform(partial(signed_power, power=power))
         faults = negative if self.faults is None else negative | self.faults
-        return replace(powered, peaks=peaks, limits=limits, power=power, faults=faults, intervals=intervals)
+        return replace(
+            powered, peaks=peaks, limits=limits, power=power, faults=faults, intervals=intervals
+        )
 
 
 def stack_values(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:

@@ -17,8 +17,8 @@ from xlmom.models.estimators.likelihood import HEAVIEST_SHAPE
 from xlmom.models.layout import covariates_of, inputs_of, nonnegative_of
 from xlmom.models.trends.moving import climate_of, held
 from xlmom.uncertainty.belonging import Match, check_pooled_sites
-from xlmom.uncertainty.durations import limits_across_durations, maxima_of
 from xlmom.uncertainty.bulletin import limits_of_bulletin
+from xlmom.uncertainty.durations import limits_across_durations, maxima_of
 from xlmom.uncertainty.interval import Limits, Method, Question, Task
 from xlmom.uncertainty.own_record import OwnRecord, extend_limits, own_record
 from xlmom.uncertainty.posterior import limits_from_posterior
