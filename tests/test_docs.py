@@ -62,7 +62,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("docs/[
     sorted(p for p in PAGES if blocks(p, "python") or commands(p)),
     ids=lambda p: f"{p.parent.name}/{p.stem}",
 )
-@pytest.mark.filterwarnings("ignore:A ratio of temperatures")
+@pytest.mark.filterwarnings("ignore:A ratio of temperatures", "ignore:The data hold historic")
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(report, "page", lambda study: "")  # slow to draw, and tested elsewhere

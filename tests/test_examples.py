@@ -43,6 +43,7 @@ def test_the_hydro_study_runs_on_the_ivai(run, tmp_path):
 
 
 def test_quality_control_saves_the_design_gust_from_a_spike_and_keeps_a_downburst(run):
-    found = run("wind_quality.py")
+    with pytest.warns(UserWarning, match="999.9 in 'the data' as codes for a gap"):
+        found = run("wind_quality.py")
     assert found["errors"]["checked"] < found["errors"]["raw"] / 3
     assert found["checked"].max() == 38

@@ -14,7 +14,7 @@ from xlmom.io.agencies import usgs_peaks
 from xlmom.language import LANGUAGES
 from xlmom.plots import trend_labels
 from xlmom.study import verdicts, words
-from xlmom.study.topics import PLANT_TOPICS, TOPICS, durations, model, plant
+from xlmom.study.topics import PLANT_TOPICS, TOPICS, design_storm, durations, model, plant, ungauged
 
 PACKAGE = Path(xlmom.__file__).parent
 TABLES = [
@@ -22,6 +22,7 @@ TABLES = [
     *(model.METHODS, model.LIMITS, model.RULES),
     *(plant.ENERGIES, plant.MODELS, plant.PERSISTENCE, plant.LIMITS),
     *(durations.MODELS, durations.PARAMETERS, trend_labels.CHANGES, usgs_peaks.PEAK_CODES),
+    *(design_storm.METHODS, ungauged.STATUSES),
 ]
 
 

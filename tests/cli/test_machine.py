@@ -107,7 +107,7 @@ def test_csv_is_utf_8_on_any_console(monkeypatch):
 def test_data_with_no_sites(capsys, command):
     GUSTS[:0].to_netcdf("a.nc")
     assert main([command, "a.nc"]) == 1
-    message = "xlmom: a.nc holds no values: there is nothing along 'station'.\n"
+    message = "xlmom: a.nc holds no values: there is nothing along 'station'. Save it again.\n"
     assert capsys.readouterr().err == message
 
 

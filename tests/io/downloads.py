@@ -531,7 +531,7 @@ DOWNLOADS = {
         "peaks.csv",
         "monitoring_location_id,parameter_code,value,time,water_year,qualifier",
         _peaks(
-            "USGS-01594440,00060,{v},{y}-03-01,{y},['REGULATED']\n"
+            "USGS-01594440,00060,{v},{y}-03-01,{y},['REVISED']\n"
             "USGS-01594440,00065,99,{y}-03-01,{y},",
             "USGS-01594440,00060,900,1936-03-01,1936,\"['DAYUNKNOWN', 'HISTORIC']\"",
         ),

@@ -74,3 +74,9 @@ def test_a_thinned_map_keeps_a_rare_class():
         (150, 150),
         [1, 22499],
     )
+
+
+def test_variables_that_are_one_lazy_array_are_all_filled():
+    lazy = xr.DataArray(np.arange(6.0), dims="x").chunk(2) + 1
+    gathered = bands.gather(xr.Dataset(dict.fromkeys("abcdef", lazy)))
+    assert_array_equal(gathered.to_dataarray(), [[1, 2, 3, 4, 5, 6]] * 6)

@@ -8,6 +8,7 @@ from xlmom.accessor.base import Calls
 from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.types import Dims
+from xlmom.models.design_storms import design_storm
 from xlmom.models.durations.equation import idf_equation
 from xlmom.samples.calendar import Duration
 from xlmom.samples.ratios import duration_ratios
@@ -176,3 +177,58 @@ class DurationCalls(Calls):
         [900.0, 0.2, 12.0, 0.8]
         """
         return idf_equation(self._data, var)
+
+    def design_storm(
+        self,
+        return_period: Numbers,
+        duration: Duration,
+        step: Duration,
+        *,
+        method: Literal["alternating_block", "chicago", "euler2"] = "alternating_block",
+        peak: float | None = None,
+        areal_factor: Numbers = 1,
+    ) -> xr.DataArray:
+        """The rain in each step of a design storm, from a fit across durations.
+
+        For a fit with a trend, choose the climate with `at` first.
+
+        Parameters
+        ----------
+        return_period
+            As in `return_level`.
+        duration, step : str or timedelta
+            The length of the storm, and of each of its steps. If the durations were fitted without
+            a ``duration_model``, both must lie within them.
+        method : {"alternating_block", "chicago", "euler2"}
+            Alternating blocks set the increments of depth on each side of the peak in turn. The
+            Chicago storm is continuous, and holds the design depth in every window around its
+            peak. Euler's type II rises to the peak with the greatest increments.
+        peak : float, optional
+            Where the peak lies, as a share of the duration. By default 0.5, 0.375 and 0.3.
+        areal_factor : float, list or DataArray
+            Reduces the rain at a point to that over a catchment. It scales every step.
+
+        Returns
+        -------
+        DataArray
+            The depth of each step along ``time``, which is the step's start. A fit of intensities
+            gives mm. The ``status`` covers the durations from the step to the whole storm.
+
+        See Also
+        --------
+        at, idf_equation, report
+
+        References
+        ----------
+        Chow, Maidment and Mays (1988), and Keifer and Chu (1957).
+
+        Examples
+        --------
+        >>> hourly = xlmom.datasets.simulated_radar().rain.isel(y=0, x=0).compute()
+        >>> rain = hourly.lmom.block_maxima(months=[6, 7, 8], duration=["1h", "3h", "6h", "24h"])
+        >>> fit = rain.lmom.fit(duration_model="koutsoyiannis")
+        >>> storm = fit.lmom.design_storm(10, "6h", "1h")
+        >>> storm.sizes["time"], int(storm.argmax("time"))
+        (6, 2)
+        """
+        return design_storm(self._data, return_period, duration, step, method, peak, areal_factor)

@@ -1,6 +1,6 @@
 """Calls on daily flows, for a run-of-river plant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import xarray as xr
@@ -10,6 +10,7 @@ from xlmom.core.arguments import Numbers
 from xlmom.core.choose import Data
 from xlmom.core.types import Dims
 from xlmom.flows import annual, energy, moments, parameters, seasonality
+from xlmom.flows.dependable import EfficiencyCurve
 from xlmom.flows.energy import Errors
 from xlmom.flows.record import Record
 from xlmom.spatial.interpolate import Method
@@ -198,7 +199,7 @@ class FlowCalls(Calls):
         self,
         capacity: Numbers,
         head: Numbers,
-        efficiency: Numbers = 0.85,
+        efficiency: Numbers | Mapping[float, float] = 0.85,
         *,
         lower: Numbers | None = None,
         relative: bool = False,
@@ -208,6 +209,7 @@ class FlowCalls(Calls):
         model: FlowModel | None = None,
         factor_ratio: FactorRatio = None,
         persistence: Persistence = None,
+        system: Literal["southern_brazil"] | None = None,
         alpha: float = 1.793,
         beta: float = 0.533,
         phi: float = 0.183,
@@ -219,11 +221,11 @@ class FlowCalls(Calls):
         dim: str | None = None,
         var: str | None = None,
     ) -> xr.Dataset:
-        """The mean, firm and secondary energy of a plant, from flows or `flow_parameters`.
+        """The mean, dependable and firm energy of a plant, from flows or `flow_parameters`.
 
         Flows may be in m³/s, l/s or cfs; without units they count as m³/s. Energies are mean
-        powers in kW: times 8.76, they are MWh a year. The system's defaults are Bicca's (2003),
-        for southern and south-eastern Brazil.
+        powers in kW: times 8.76, they are MWh a year. Firm energy belongs to a power system,
+        whose defaults are Bicca's (2003) for southern and south-eastern Brazil.
 
         Parameters
         ----------
@@ -232,8 +234,9 @@ class FlowCalls(Calls):
             adds the dimension ``capacity``.
         head : float, list or DataArray
             The net head, in m.
-        efficiency : float, list or DataArray
-            Of turbine and generator.
+        efficiency : float, list, DataArray or dict
+            Of turbine and generator. A dict gives it by the share of the capacity, up to 1, as
+            ``{0.2: 0.7, 0.6: 0.9, 1: 0.88}``. Below its first share the turbine stands still.
         environmental_flow : float, list or DataArray, optional
             What stays in the river before the turbines take any, in the flows' units, as
             ``0.5 * flows.lmom.flow_duration(0.95)``. It comes back as ``left_in_river``.
@@ -243,6 +246,9 @@ class FlowCalls(Calls):
         correlation : float, list or DataArray, optional
             Of the plant's annual energy with the system's. By default Bicca's, which rises with
             the capacity from 0.08 to 0.462.
+        system : {"southern_brazil"}, optional
+            Says that the plant joins the default system. Reports and plots show the firm energy
+            only with this, or with another of the system's arguments, storage or a correlation.
         alpha, beta, phi, system_storage : float
             The system's storage-yield curve, α exp(−β a), its seasonal storage over its firm
             energy, and a, its storage between years in standard deviations.
@@ -264,9 +270,10 @@ class FlowCalls(Calls):
         Returns
         -------
         Dataset
-            ``installed_power mean_energy annual_energy_std``; ``firm_energy``, which the plant adds
-            to a large system; ``secondary_energy``, the rest of the mean; ``isolated_firm_energy``,
-            from Q95; ``capacity_factor system_correlation turbine_flow``; and `usable_flow`'s.
+            ``installed_power mean_energy annual_energy_std``; of flows, ``dependable_energy``,
+            which nine years in ten reach; ``firm_energy``, which the plant adds to a large system;
+            ``secondary_energy``, the rest of the mean; ``isolated_firm_energy``, from Q95;
+            ``capacity_factor system_correlation turbine_flow``; and `usable_flow`'s.
 
         See Also
         --------
@@ -296,11 +303,18 @@ class FlowCalls(Calls):
             var,
             environmental_flow,
         )
-        plant = {"head": head, "efficiency": efficiency, "storage": storage}
-        system = energy.System(alpha, beta, phi, system_storage, system_std, coefficients)
-        return energy.firm_energy(
-            self._data, request, plant | {"correlation": correlation}, system, errors, level
-        )
+        curve = None
+        if isinstance(efficiency, Mapping):
+            curve = EfficiencyCurve.of(efficiency)
+            efficiency = curve.efficiencies[-1]
+        plant = {
+            "head": head,
+            "efficiency": efficiency,
+            "storage": storage,
+            "correlation": correlation,
+        }
+        grid = energy.System(alpha, beta, phi, system_storage, system_std, coefficients)
+        return energy.firm_energy(self._data, request, plant, curve, grid, system, errors, level)
 
     def censoring_ratios(
         self,

@@ -40,7 +40,7 @@ CALLS = {
         "Understand it": "summary regions growth_curve accuracy",
         "Design values": "return_level return_period exceedance_probability direction_factors",
         "Distribution": "quantile cdf pdf censored_moments to_scipy",
-        "Climate and duration": "at change",
+        "Climate and duration": "at change design_storm",
         "Draw": "plot.return_levels plot.probability_paper plot.density plot.growth_curves "
         "plot.regions plot.idf plot.moving_levels plot.climates plot.trend",
     },

@@ -294,7 +294,7 @@ class UncertaintyCalls(Calls):
         language: Literal["en", "pt"] = "en",
         title: str | None = None,
         clip: Polygons | None = None,
-        places: Mapping[str, tuple[float, float]] | None = None,
+        places: Mapping[str, tuple[float, float]] | Data | str | os.PathLike[str] | None = None,
         later: tuple[Data, xr.Dataset] | None = None,
         series: xr.DataArray | None = None,
         atlas: bool | Mapping[str, object] = False,
@@ -303,6 +303,7 @@ class UncertaintyCalls(Calls):
         against: Mapping[str, float] | None = None,
         mean_interval: Numbers | None = None,
         predictive: bool | None = None,
+        storm: Mapping[str, object] | None = None,
         var: str | None = None,
     ) -> None:
         """Write the study of these extremes and their fit. It computes dask data.
@@ -321,9 +322,11 @@ class UncertaintyCalls(Calls):
         title : str, optional
         clip : polygons, optional
             For the maps.
-        places : dict, optional
-            Names with their (latitude, longitude), at which a grid is tabulated; or with their
-            (x, y), if it has no latitudes.
+        places : Dataset, path or dict, optional
+            For stations, ungauged places with their attributes, or a table of them. The report is
+            then of those places, and ``atlas={"attributes": [...]}`` chooses among the attributes.
+            For a grid, names with their (latitude, longitude), at which it is tabulated; or with
+            their (x, y), if it has no latitudes.
         later : (data, fit), optional
             Those of a later period. The report then leads with the change, as in `change_bounds`.
         series : DataArray, optional
@@ -341,6 +344,9 @@ class UncertaintyCalls(Calls):
             Adds the levels for these mean intervals between events, in years.
         predictive : bool, optional
             Whether to add the predictive level of `bounds`. By default, for up to 100,000 sites.
+        storm : dict, optional
+            Arguments of `design_storm`, as ``{"duration": "1h", "step": "5min"}``. The report
+            draws the storm, and a folder gets its files for SWMM.
 
         See Also
         --------
@@ -369,4 +375,4 @@ class UncertaintyCalls(Calls):
         options |= {"series": series, "atlas": atlas, "sizes": sizes, "by_sector": by_sector}
         options |= {"against": against, "mean_interval": mean_interval, "predictive": predictive}
         with speaking(language):
-            write_report(self._data, fit, Path(path), var, **options)
+            write_report(self._data, fit, Path(path), var, storm=storm, **options)

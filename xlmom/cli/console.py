@@ -20,7 +20,7 @@ _MOST_PRINTED = 60
 
 def show_study(study: Study) -> None:
     """Print the results, each topic's answer and the warnings."""
-    answers = (block for topic in study.topics for block in topic.answer())
+    answers = (block for topic in study.shown for block in topic.answer())
     paragraphs = [
         f"{block.caption}\n{as_table(block.frame)}" if isinstance(block, Table) else block.text
         for block in (*study.main.console(), *answers)

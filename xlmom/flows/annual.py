@@ -8,7 +8,6 @@ import xarray as xr
 from xlmom.core.apply import Along, Variables, along, by_signature, cellwise, fields_of, floats
 from xlmom.core.arguments import Numbers, as_argument, require, with_coords_of
 from xlmom.core.choose import Data, match_labels, one_of
-from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option, warn
 from xlmom.core.metadata import Attrs, attrs_for, table_of
 from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
@@ -225,9 +224,7 @@ def _empirical(record: Record, natural: Variables, limits: Variables) -> Variabl
 
 
 def _observed(record: Record, natural: Variables, limits: Variables) -> Variables:
-    dates = date_index(record.series, record.time)
-    year = record.positions // record.per_year if dates is None else np.asarray(dates.year)
-    options = {"year": year - year[0], "per_year": record.per_year}
+    options = {"year": record.years, "per_year": record.per_year}
     spread = record.reduced(empirical.annual_spread, floats(["annual_std"]), limits, **options)
     return correlograms.observed(record, limits) | spread
 

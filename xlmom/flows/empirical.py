@@ -11,8 +11,8 @@ from xlmom.core.statistics import at_ranks
 from xlmom.core.status import Status, flag, unless
 from xlmom.core.types import Array
 
-# A year with fewer of its steps has no annual mean.
-_WHOLE_YEAR = 0.9
+#: A year with fewer of its steps has no annual mean.
+WHOLE_YEAR = 0.9
 
 
 class Moments(NamedTuple):
@@ -126,7 +126,7 @@ def annual_means(
         some = slice(start, start + 64)
         flows = usable(values[row[some]], lower[some], upper[some])
         means, _, counts = by_group(flows, year, year[-1] + 1)
-        found[some] = np.where(counts >= _WHOLE_YEAR * per_year, means, np.nan)
+        found[some] = np.where(counts >= WHOLE_YEAR * per_year, means, np.nan)
     return found
 
 

@@ -1,4 +1,4 @@
-"""Fill's (1989) incremental firm energy, as Bicca (2003) gives it."""
+"""A plant's energy, with Fill's (1989) incremental firm energy as Bicca (2003) gives it."""
 
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -15,6 +15,7 @@ from xlmom.core.status import Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import numbers_in
 from xlmom.flows import annual, empirical
+from xlmom.flows.dependable import EfficiencyCurve, summarise_months, summarise_years
 from xlmom.flows.parameters import in_cubic_metres
 from xlmom.flows.record import Record
 
@@ -28,6 +29,7 @@ _CORRELATIONS = [0.08, 0.28, 0.374, 0.41, 0.44, 0.462]
 _ENERGIES: dict[str, tuple[str, str | None]] = {
     "installed_power": ("installed power", "kW"),
     "mean_energy": ("mean energy", "kW"),
+    "dependable_energy": ("annual mean energy of nine years in ten", "kW"),
     "annual_energy_std": ("standard deviation of annual mean energy", "kW"),
     "firm_energy": ("incremental firm energy", "kW"),
     "secondary_energy": ("secondary energy", "kW"),
@@ -87,14 +89,23 @@ class System(NamedTuple):
         return added / (np.sqrt(self.std**2 + added) + self.std)
 
 
+#: The systems that have a name. Bicca's (2003) is that of southern and south-eastern Brazil.
+SYSTEMS = {"southern_brazil": System(1.793, 0.533, 0.183, 1.183, 8.081e6)}
+
+
 def firm_energy(
     data: Data,
     request: annual.FlowRequest,
     plant: dict[str, Numbers | None],
+    curve: EfficiencyCurve | None,
     system: System,
+    system_name: str | None,
     errors: Errors,
     level: float,
 ) -> xr.Dataset:
+    """Give the energies of a plant. With a ``curve``, its efficiency is that at full load."""
+    if system_name is not None:
+        one_of(system_name, "system", SYSTEMS)
     system = system._replace(std=numbers_in(system.std, "kW", "system_std"))
     numbers = [*system[:-1], *system.coefficients()]
     if len(numbers) != 8 or not all(0 <= value < np.inf for value in numbers) or system.std == 0:
@@ -111,7 +122,14 @@ def firm_energy(
     flows, described, coords, record = annual.usable(data, request, "capacity")
     known = flows | {name: argument.variable for name, argument in given.items()}
     unit = in_cubic_metres(described)
-    found = flows | by_signature(_energies, known, floats(_ENERGIES), unit=unit, system=system)
+    if record is not None:
+        known |= summarise_years(record, {end: flows[end] for end in ("lower", "upper")}, curve)
+    elif curve is not None:
+        raise InputError("A curve of efficiency needs flows. Give one number.", "efficiency")
+    settings = {"unit": unit, "system": system, "curve": curve}
+    found = flows | by_signature(_energies, known, floats(_ENERGIES), **settings)
+    if record is None:
+        del found["dependable_energy"]
     if errors is not None:
         factors = _error_factors(errors)
         if factors is None:
@@ -126,12 +144,42 @@ def firm_energy(
     table = table_of(found, _ENERGIES | _LIMITS | annual.DESCRIPTIONS | left, described, coords)
     stated = {"persistence": request.persistence, "errors": errors}
     stated = {k: v if isinstance(v, str) else "given" for k, v in stated.items() if v is not None}
+    if curve is not None:
+        table.attrs |= {name: list(points) for name, points in curve._asdict().items()}
+    concerns_system = "correlation" in given or np.any(given["storage"].chunks or given["storage"])
+    if system_name or concerns_system or system not in SYSTEMS.values():
+        table.attrs["system"] = system_name or "given"
     return table.assign_attrs(  # for the report to state
         stated | ({"level": level} if stated.get("errors") == "record" else {}),
         flow_model=request.model or "default",
         system_coefficients=list(map(float, system.coefficients())),
         system_std=float(system.std),
     )
+
+
+def monthly_energy(record: Record, plant: xr.Dataset) -> xr.Dataset:
+    """Give the ``mean`` and the ``dependable`` power in each month, from a plant and its flows."""
+    left = plant["left_in_river"].variable if "left_in_river" in plant else 0
+    rest = xr.DataArray((record.series.variable - left).clip(min=0), record.series.coords)
+    lower = (
+        plant["lower"].variable.to_base_variable()
+        if "lower" in plant.coords
+        else xr.Variable((), 0)
+    )
+    if "lower" in plant.coords and plant["capacity"].attrs.get("units") == "1":
+        lower = lower * plant["mean_flow"].variable
+    limits = {"lower": lower, "upper": plant["turbine_flow"].variable}
+    flows = summarise_months(record._replace(series=rest), limits, curve_of(plant))
+    fall = _GRAVITY * in_cubic_metres(record.described) * plant["efficiency"] * plant["head"]
+    months = xr.Dataset(flows, plant.coords).assign_coords(month=np.arange(1, 13))
+    return (months * fall).where(plant["mean_energy"].notnull())
+
+
+def curve_of(plant: xr.Dataset) -> EfficiencyCurve | None:
+    """Give the curve of efficiency that a plant was computed with, if any."""
+    if "loads" not in plant.attrs:
+        return None
+    return EfficiencyCurve(*(tuple(plant.attrs[name]) for name in EfficiencyCurve._fields))
 
 
 def _energies(
@@ -146,12 +194,17 @@ def _energies(
     storage: Array,
     unit: float,
     system: System,
+    curve: EfficiencyCurve | None,
     correlation: Array | None = None,
     left_in_river: Array | float = 0,
+    dependable_flow: Array | float = np.nan,
+    mean_gain: Array | float = 1,
+    spread_gain: Array | float = 1,
 ) -> Cells:
     """Gives those of `_ENERGIES`."""
     fall = _GRAVITY * efficiency * head
-    mean, spread, installed = (fall * unit * flow for flow in (censored_mean, annual_std, upper))
+    flows = censored_mean * mean_gain, annual_std * spread_gain, upper
+    mean, spread, installed = (fall * unit * flow for flow in flows)
     size = 1 - 1 / (1 + upper / mean_flow)
     usual = np.interp(size, 1 - 1 / (1 + _MULTIPLES), _CORRELATIONS)
     rho = usual if correlation is None else correlation
@@ -160,9 +213,11 @@ def _energies(
     firm = k1 * mean - k2 * rise + k3 * fall * storage * 1e6 / _SECONDS_IN_YEAR
     spare = np.maximum(q95 - left_in_river, 0)
     assured = np.where(spare < lower, 0, np.minimum(spare, upper))
+    assured = assured if curve is None else curve.weigh(assured, upper)
     return {
         "installed_power": installed,
         "mean_energy": mean,
+        "dependable_energy": fall * unit * dependable_flow + 0 * mean,
         "annual_energy_std": spread,
         "firm_energy": firm,
         "secondary_energy": mean - firm,

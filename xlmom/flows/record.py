@@ -43,6 +43,13 @@ class Record(NamedTuple):
         return int(self.positions[-1]) + 1
 
     @property
+    def years(self) -> Array:
+        """The calendar year of each value, counted from the first."""
+        dates = calendar.date_index(self.series, self.time)
+        year = self.positions // self.per_year if dates is None else np.asarray(dates.year)
+        return year - year[0]
+
+    @property
     def described(self) -> Attrs:
         return describe_sample(self.series)
 

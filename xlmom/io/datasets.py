@@ -22,7 +22,7 @@ from xlmom.io.tables.general import read_records
 from xlmom.io.tables.records import Records, arrange_records
 from xlmom.io.tables.roles import find_column
 from xlmom.io.tables.shapes import name_by_parameter
-from xlmom.io.tables.sites import join_companion, join_stations
+from xlmom.io.tables.sites import arrange_places, join_companion, join_stations
 from xlmom.io.tables.table import NoSeriesError, Table
 from xlmom.language import say, term
 
@@ -75,6 +75,14 @@ def read_dataset(
         if doubts := [note for note, is_doubt in options.notes.items() if is_doubt]:
             data.attrs[DOUBTS] = "\n".join(doubts)
     return data
+
+
+def read_places(path: Paths, options: Options) -> xr.Dataset:
+    """Read a table of places with their attributes, as coordinates along ``place``."""
+    tables = [table for file in expand_paths(path) for table, _ in read_tables_at(file, options)]
+    if len(tables) != 1:
+        raise InputError(f"The places must be one table, and these are {len(tables)}.", "places")
+    return arrange_places(tables[0], options)
 
 
 def _read_files(files: Sequence[File], has_sites: bool, options: Options) -> xr.Dataset:

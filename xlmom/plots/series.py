@@ -23,6 +23,7 @@ from xlmom.plots import style, text
 
 _ENERGIES = {
     "mean_energy": "mean",
+    "dependable_energy": "nine years in ten",
     "firm_energy": "firm, in a large system",
     "secondary_energy": "secondary",
     "isolated_firm_energy": "firm, isolated",
@@ -65,7 +66,11 @@ def energy(data: Data, ax: Axes | None) -> Axes:
         style.only(data, ["capacity"], "energy").sortby("capacity").compute(),
         style.axes_for(ax),
     )
-    for i, (name, label) in enumerate(_ENERGIES.items()):
+    hidden = () if "system" in plant.attrs else ("firm_energy", "secondary_energy")
+    shown = {
+        name: label for name, label in _ENERGIES.items() if name in plant and name not in hidden
+    }
+    for i, (name, label) in enumerate(shown.items()):
         ax.plot(
             plant["installed_power"],
             plant[name],

@@ -1,6 +1,6 @@
 """Design values between the stations, on labelled data."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -112,7 +112,7 @@ class Network:
         self._route = route
         self._source = source = fit if source is None else with_places_as_coords(source)
         own_group = request.own_group and not request.by_region
-        self._guides = guides = read_guides(
+        self.guides = guides = read_guides(
             data, fit, None if source is fit else source, request.attributes, own_group
         )
         self.settings = Settings(
@@ -142,7 +142,7 @@ class Network:
         self.fit = fit if request.combine is None else fit.isel({request.combine: 0}, drop=True)
 
     def _describe_stations(self) -> Variables:
-        place, guides = self._route.target, self._guides
+        place, guides = self._route.target, self.guides
         rows = xr.apply_ufunc(
             partial(_stack_columns, Transform.identity(place)),
             place.x.variable.to_base_variable(),
@@ -172,7 +172,7 @@ class Network:
 
     def predict(self, surfaces: xr.Variable, extent: Extent, respaced: bool = False) -> xr.Dataset:
         """Give the levels at the places. ``respaced`` if their attributes are on another grid."""
-        places, source, guides = extent.places, self._route.source, self._guides
+        places, source, guides = extent.places, self._route.source, self.guides
         periods = self.periods.size
         if clashing := set(surfaces.dims) & set(source.dims):
             raise InputError(
@@ -213,6 +213,23 @@ class Network:
         if statistic := separate_durations(self.fit):
             return uncross_bounds(result, self.fit["extreme"].variable.max(self.dims), statistic)
         return result
+
+    def list_places(self, places: Data, problem: Mapping[Hashable, int]) -> Places:
+        """Give a list of places as the `Surface` of one problem takes them."""
+        source, guides = self._route.source, self.guides
+        x, y, fill_variance, *attributes = (
+            variable.isel(problem, missing_dims="ignore").set_dims(source.x.sizes).to_numpy()
+            for variable in (
+                *(coord.variable.to_base_variable() for coord in (source.x, source.y)),
+                *(g.at_places for g in (guides.fill_variance, *guides.drifts, *guides.traits)),
+            )
+        )
+        rows, traits = np.hsplit(
+            _stack_columns(self._route.transform, x, y, *attributes), [self.width]
+        )
+        has_regions = self.settings.by_region and "region" in variable_names(places)
+        region = np.broadcast_to(places["region"], x.shape) if has_regions else None
+        return Places(rows, traits, fill_variance, region)
 
     def name_periods(self, results: Variables) -> Variables:
         """Put the periods first, along the dimension that they were given with, if any."""

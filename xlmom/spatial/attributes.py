@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 from scipy.spatial import KDTree
 
 from xlmom.core.attributes import Attribute
@@ -25,6 +26,7 @@ _AREA = re.compile(r"((drainage|catchment|basin|upstream|dtm)[_ ]?)?area([_ ]?km
 # A grid's values at the stations differ from their own by less than this factor, or have other
 # units. A foot is 3.3 times less than a metre, and an inch 2.5 times more than a centimetre.
 _OTHER_UNITS = 2.0
+_MOST_STATIONS = 0.8
 
 
 class Guide(NamedTuple):
@@ -47,6 +49,8 @@ class Guides(NamedTuple):
     trait_scales: tuple[float, ...]
     #: The variance of a radar's filled cells.
     fill_variance: Guide
+    #: What each of the ``drifts`` is.
+    attributes: list[Attribute]
 
 
 def read_guides(
@@ -73,9 +77,31 @@ def read_guides(
     if at is not None and radar.NAME in names:
         fill_variance = _fill_variance(fit, at) or fill_variance
     read = partial(_read_guide, data, fit, at)
-    return Guides(
-        list(map(read, drifts)), area, list(map(read, traits)), (*scales.values(),), fill_variance
-    )
+    guides = list(map(read, drifts)), area, list(map(read, traits))
+    return Guides(*guides, (*scales.values(),), fill_variance, drifts)
+
+
+def shared_attributes(stations: Data, places: Data) -> list[str]:
+    """Name the numeric attributes that the places and most stations have, but for their positions.
+
+    One is taken by its logarithm if that is less skewed. A river's area is always used, so it is
+    not named.
+    """
+    place = horizontal_coords(stations)[0]
+    pairs = [*horizontal_coords(stations), *horizontal_coords(places)]
+    skipped = {"region", *places.dims, *(coord.name for p in pairs for coord in (p.x, p.y))}
+    names = []
+    for name in (str(name) for name in variable_names(places) if name not in skipped):
+        gauged, given = get_attribute(stations, name), get_attribute(places, name)
+        if gauged is None or given is None or set(gauged.dims) != set(place.dims):
+            continue
+        values = gauged.to_numpy()[gauged.notnull().to_numpy()].astype(float)
+        is_known = len(values) >= _MOST_STATIONS * gauged.size and given.count() and np.ptp(values)
+        if is_known and not _AREA.fullmatch(name):
+            has_log = min(values.min(), float(given.min())) > 0
+            is_log = has_log and abs(stats.skew(np.log(values))) < abs(stats.skew(values))
+            names.append(f"log({name})" if is_log else name)
+    return names
 
 
 def variable_names(data: Data) -> list[Hashable]:

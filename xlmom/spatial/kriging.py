@@ -40,6 +40,17 @@ class Prediction(NamedTuple):
     variance: Array
 
 
+class Regression(NamedTuple):
+    """The kriged value at one place, as a regression and a correction from the stations nearby."""
+
+    intercept: float
+    slopes: Array
+    slope_errors: Array
+    #: Those of the stations' residuals from the regression. They add up to less than 1 far away.
+    weights: Array
+    correction: float
+
+
 class Covariance(NamedTuple):
     """The model of a patch, for standardised values and distances as shares of the patch's size."""
 
@@ -56,13 +67,18 @@ class Covariance(NamedTuple):
         sill, correlation_range, nugget = np.exp(parameters[:3])
         return cls(sill, correlation_range, nugget, parameters[3], np.exp(parameters[4:]))
 
-    def between(self, distance: Array, attributes: Array, others: Array) -> Array:
-        """Give the covariances between two sets of places, without the nugget."""
+    def at_distance(self, distance: Array) -> Array:
+        """Give the covariances of the correlated part."""
         steps = distance * (-1 / self.range)
         covariance = np.exp(steps)
         steps *= -self.sill * self.smoothness  # in place, since a map spends its time here
         steps += self.sill
         covariance *= steps
+        return covariance
+
+    def between(self, distance: Array, attributes: Array, others: Array) -> Array:
+        """Give the covariances between two sets of places, without the nugget."""
+        covariance = self.at_distance(distance)
         covariance += attributes * self.slope_variances @ others.T + _VARIANCE_OF_LEVEL
         return covariance
 
@@ -87,7 +103,7 @@ class Patch:
         self.covariance = _fit_covariance(scores, *layout)
         root = linalg.cholesky(self.covariance.of_stations(*layout), lower=True)
         self._whitener = linalg.solve_triangular(root, np.eye(len(root)), lower=True).T
-        self._white_scores = scores @ self._whitener
+        self._white_scores, self._noise = scores @ self._whitener, layout[2]
 
     def predict(self, places: Array) -> Prediction:
         """Krige the value at each place."""
@@ -104,6 +120,20 @@ class Patch:
         variance += model.sill + model.nugget + _VARIANCE_OF_LEVEL
         return Prediction(self._level + self._scale * mean, self._scale**2 * variance)
 
+    def explain(self, place: Array) -> Regression:
+        """Split the prediction at one place into its parts (Cressie 1993, section 3.4.5)."""
+        model, dual = self.covariance, self._whitener @ self._white_scores
+        prior, to_units = model.slope_variances, self._scale / self._spread
+        slopes = prior * (dual @ self._attributes) * to_units
+        variances = prior - prior**2 * ((self._attributes.T @ self._whitener) ** 2).sum(axis=1)
+        level = self._level + self._scale * _VARIANCE_OF_LEVEL * dual.sum()
+        points = np.vstack([place[:3] / self._size, self._points])
+        correlated = model.at_distance(cdist(points, self._points))
+        weights = linalg.solve(correlated[1:] + np.diag(self._noise + model.nugget), correlated[0])
+        errors = np.sqrt(variances.clip(min=0)) * to_units
+        correction = self._scale * correlated[0] @ dual
+        return Regression(level - slopes @ self._centre, slopes, errors, weights, correction)
+
     def residuals(self) -> Array:
         """Give each value less what the others predict under the same model (Dubrule 1983)."""
         return self._scale * (self._whitener @ self._white_scores) / (self._whitener**2).sum(axis=1)
@@ -117,7 +147,7 @@ class Kriging:
 
     def __init__(self, stations: Stations, values: Array, noise: Array) -> None:
         self._stations, self._patch_of = stations, np.zeros(len(values), np.intp)
-        self._patches = []
+        self._patches, self._members = [], []
         #: Each station's value less what the other stations predict.
         self.residuals = np.empty(len(values))
         everyone = np.arange(len(values))
@@ -127,6 +157,7 @@ class Kriging:
             members = np.union1d(core, rim)
             patch = Patch(stations.rows[members], values[members], noise[members])
             self._patches.append(patch)
+            self._members.append(members)
             self._patch_of[core] = number
             self.residuals[core] = patch.residuals()[np.searchsorted(members, core)]
 
@@ -134,15 +165,31 @@ class Kriging:
         """Krige the value at each place. ``nearest`` saves a search for six or more stations."""
         if len(self._patches) == 1:
             return self._patches[0].predict(places)
-        km, neighbours = nearest or self._stations.nearest(places, _BLENDED)
-        weights = fading_weights(km[:, : _BLENDED + 1], softness=0.1)
-        weights /= weights.sum(axis=1, keepdims=True)
-        patches, blend = self._patch_of[neighbours[:, :_BLENDED]], np.zeros((2, len(places)))
+        patches, weights = self._weigh_patches(places, nearest)
+        blend = np.zeros((2, len(places)))
         for number in np.flatnonzero(np.bincount(patches.ravel())):
             share = np.einsum("ij,ij->i", weights, patches == number)
             reached = np.flatnonzero(share)
             blend[:, reached] += share[reached] * self._patches[number].predict(places[reached])
         return Prediction(*blend)
+
+    def explain(self, place: Array) -> Regression:
+        """Give the parts of the prediction at one place, with a weight for every station."""
+        (patches,), (shares,) = self._weigh_patches(place[None], None)
+        parts = []
+        for number in patches:
+            part, weights = self._patches[number].explain(place), np.zeros(len(self.residuals))
+            weights[self._members[number]] = part.weights
+            parts.append(part._replace(weights=weights))
+        return Regression(*(shares @ np.array(field) for field in zip(*parts, strict=True)))
+
+    def _weigh_patches(
+        self, places: Array, nearest: tuple[Array, Array] | None
+    ) -> tuple[Array, Array]:
+        """Give the patches of each place's nearest stations, and their shares in its blend."""
+        km, neighbours = nearest or self._stations.nearest(places, _BLENDED)
+        weights = fading_weights(km[:, : _BLENDED + 1], softness=0.1)
+        return self._patch_of[neighbours[:, :_BLENDED]], weights / weights.sum(axis=1)[:, None]
 
 
 def _split(points: Array, members: Array) -> Iterator[Array]:

@@ -11,7 +11,7 @@ from xlmom.core.status import FAULTS, STATUS_TYPE, Status, flag
 from xlmom.core.types import Array
 from xlmom.spatial.gauges import Gauges
 from xlmom.spatial.growth import Curve, GrowthCurves
-from xlmom.spatial.kriging import Kriging
+from xlmom.spatial.kriging import Kriging, Regression
 from xlmom.spatial.stations import Stations, fading_weights, find_nearest
 
 _FEWEST_VALUES, _PLACES_AT_ONCE = 4, 2**15
@@ -126,6 +126,14 @@ class Surface:
                 batch = batch[near]
                 levels.put(batch, self._levels_at(places.select(batch), km[near], neighbours[near]))
         return levels
+
+    def explain(self, place: Places) -> tuple[Regression, Array]:
+        """Give the regression of one place's index value, and each station's share in its curve."""
+        regression, column = self.kriging.explain(place.rows[0]), self._settings.area_column
+        if self.by_ratio and column is not None:
+            regression.slopes[column - 3] += 1  # flows were kriged per unit of area
+        nearest = self._stations.nearest(place.rows, self._curves.neighbours)
+        return regression, self._curve_weights(place, *nearest).toarray()[0]
 
     def _levels_at(self, places: Places, km: Array, neighbours: Array) -> Levels:
         kriged = self.kriging.predict(places.rows, (km, neighbours))

@@ -67,8 +67,7 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
             "No place lies in a region with a usable station. To take the nearest station's "
             "region, drop the coordinate 'region' from the places."
         )
-    has_one_curve = part.model.family.fixed and part.regional.by_index and has_index_value(fit)
-    if request.own_group and isinstance(part.regional.region, Nearest) and has_one_curve:
+    if request.own_group and pools_groups(fit):
         groups = find_groups(data, fit, extent.places, "ungauged", request.dim, request.var)
         group_fit = _fit_groups(groups, fit, part, result["index_value"].variable)
         result = _move_to(result, return_level(group_fit, request.return_period))
@@ -79,6 +78,13 @@ def ungauged(data: Data, fit: xr.Dataset, request: Request) -> xr.Dataset:
     return result.assign(
         index_error=((), error, attrs_for(fit.attrs, f"leave-one-out error of the {name}", units))
     )
+
+
+def pools_groups(fit: xr.Dataset) -> bool:
+    """Tell whether a place can have a pooling group of its own under this regional fit."""
+    part = Fit(fit).regional_part("ungauged")
+    has_one_curve = part.model.family.fixed and part.regional.by_index and has_index_value(fit)
+    return isinstance(part.regional.region, Nearest) and bool(has_one_curve)
 
 
 def _fit_groups(groups: Groups, fit: xr.Dataset, part: Part, index: xr.Variable) -> xr.Dataset:

@@ -1,7 +1,8 @@
 """The two ways to a study: from a command's files, and from a sample and a fit in Python."""
 
+import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import xarray as xr
 from xlmom import datasets
 from xlmom.core.choose import Data
 from xlmom.core.user_files import protect_inputs
+from xlmom.io.options import Options as ReaderOptions
 from xlmom.study import inputs
 from xlmom.study.study import REPORT, WORKBOOK, Study, check_folder, is_folder
 from xlmom.study.topic import Topic, fit_sample, main_topic, take_sample
@@ -40,6 +42,13 @@ def study_files(topics: Sequence[Topic], announce: Callable[[str], None]) -> Stu
 
 def study_fit(data: Data, fit: xr.Dataset, var: str | None = None, **given: Any) -> Study:
     """Build the study of a sample and its fit, or of flows and their energy."""
+    if isinstance(given.get("places"), str | os.PathLike):
+        from xlmom.io.datasets import read_places  # loads pyarrow
+
+        given["places"] = read_places(given["places"], ReaderOptions())
+    if isinstance(given.get("places"), xr.Dataset | xr.DataArray):
+        atlas = given["atlas"] if isinstance(given.get("atlas"), Mapping) else {}
+        given |= {"atlas": {**atlas, "at": given["places"]}, "places": None}
     is_plant = isinstance(fit, xr.Dataset) and "firm_energy" in fit
     topics = create_topics(PLANT_TOPICS if is_plant else TOPICS, given | {"command": None})
     study = main_topic(topics).analyse(data, fit, var)

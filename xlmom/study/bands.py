@@ -54,9 +54,11 @@ def gather(result: xr.Dataset) -> xr.Dataset:
     lazy = {name: variable for name, variable in result.variables.items() if variable.chunks}
     if not lazy or dask.base.get_scheduler() not in (None, dask.threaded.get):
         return result.compute()
-    arrays = [np.empty(variable.shape, variable.dtype) for variable in lazy.values()]
-    da.store([variable.data for variable in lazy.values()], arrays, lock=False)
+    # Dask would fill only one of two targets whose sources are the same array.
+    sources = {variable.data.name: variable.data for variable in lazy.values()}
+    arrays = {key: np.empty(source.shape, source.dtype) for key, source in sources.items()}
+    da.store(list(sources.values()), list(arrays.values()), lock=False)
     result = result.copy()
-    for name, array in zip(lazy, arrays, strict=True):
-        result.variables[name].data = array
+    for name, variable in lazy.items():
+        result.variables[name].data = arrays[variable.data.name]
     return result

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -18,8 +19,11 @@ from xlmom.core.choose import (
 )
 from xlmom.core.errors import InputError, option
 from xlmom.io.files import expand_paths
+from xlmom.io.options import Options as ReaderOptions
 from xlmom.io.options import describe_unit_conflict
 from xlmom.io.read import read
+from xlmom.io.tables.vocabulary import SITE_ROLES
+from xlmom.spatial.attributes import get_attribute
 from xlmom.study.flags import Flag, Flags, Options, Source, pair
 
 _READING = "decimal dayfirst date_format century missing not_missing duplicates sheet encoding"
@@ -51,11 +55,11 @@ INPUT_FLAGS = Flags(
         Flag("--units", "of the values, if the file lacks them"),
         Flag(
             "--select",
-            "as station=A,B or time=1990..2020",
+            "as station=A,B or time=1990..2020; or by an attribute, as suitable=yes or area=..500",
             type=pair,
             action="append",
             default=[],
-            metavar="DIM=LABELS",
+            metavar="NAME=VALUES",
         ),
         Flag(
             "--column",
@@ -152,6 +156,20 @@ def read_companion(path: str, options: Options, column: str | None = None) -> xr
             given[error.option] = getattr(options, error.option)
 
 
+def read_places(path: str, options: Options) -> xr.Dataset:
+    """Read a table of places, whose columns may be named as those of the stations are."""
+    from xlmom.io import datasets  # loads pyarrow
+
+    columns = {role: header for role, header in options.column if role in SITE_ROLES and header}
+    reading = ReaderOptions(columns, missing=options.missing, encoding=options.encoding)
+    try:
+        return datasets.read_places(path, reading)
+    except InputError as error:
+        if error.option != "decimal":
+            raise
+        return datasets.read_places(path, replace(reading, decimal=options.decimal))
+
+
 def choose_series(data: xr.Dataset, options: Options) -> xr.DataArray:
     """Give the chosen variable, without the dimensions that have one label."""
     series, time = choose_sample(data, None, variable_name(data, options), keep_codes=True)
@@ -194,17 +212,12 @@ def spare_inputs(options: Options, outputs: Iterable[Path]) -> None:
 def select_all(data: SomeData, options: Options) -> SomeData:
     """Make each selection of ``--select``."""
     for dim, labels in options.select:
-        data = _select(data, dim, labels)
+        data = (_select if dim in data.dims else _select_by_attribute)(data, dim, labels)
     return data
 
 
 def _select(data: SomeData, dim: str, text: str) -> SomeData:
     """Select the labels A,B or the range A..B along a dimension."""
-    if dim not in data.dims:
-        raise InputError(
-            f"{option('select')}: the data have no dimension {dim!r}, but {quote(data.dims)}.",
-            "select",
-        )
     kind = data[dim].dtype.kind
     try:
         if ".." in text:
@@ -226,3 +239,35 @@ def _select(data: SomeData, dim: str, text: str) -> SomeData:
             "select",
         )
     return cast(SomeData, selection)
+
+
+def _select_by_attribute(data: SomeData, name: str, text: str) -> SomeData:
+    """Keep the sites whose attribute is one of A,B, or lies in the range A..B."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords
+    attributes = [str(key) for key in variables if data[key].ndim == 1 and key not in data.dims]
+    if name not in attributes:
+        raise InputError(
+            f"{option('select')}: the data have no dimension {name!r}, but {quote(data.dims)}"
+            + (f", and the attributes {quote(attributes)}." if attributes else "."),
+            "select",
+        )
+    values = data[name].to_numpy()
+    try:
+        if values.dtype.kind not in "iuf":
+            wanted = [label.strip().lower() for label in (text, *text.split(","))]
+            kept = np.isin(np.char.lower(values.astype(str)), wanted)
+        elif ".." in text:
+            low, high = text.split("..")
+            # A code for a gap, such as −999, lies in no range.
+            values = np.asarray(get_attribute(data, name))
+            kept = (values >= float(low or "-inf")) & (values <= float(high or "inf"))
+        else:
+            kept = np.isin(values, np.array(text.split(","), values.dtype))
+    except ValueError:
+        kept = np.zeros(0, bool)
+    if not kept.any():
+        examples = quote(list(dict.fromkeys(map(str, values)))[:5])
+        raise InputError(
+            f"{option('select')}: no site has the {name} {text!r}. Some have {examples}.", "select"
+        )
+    return cast(SomeData, data.isel({data[name].dims[0]: kept}))

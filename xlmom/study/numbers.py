@@ -46,7 +46,7 @@ def spread(values: np.ndarray) -> np.ndarray:
     return np.quantile(known, [0, 0.5, 1]) if len(known) else np.full(3, np.nan)
 
 
-def span(values: np.ndarray, units: str = "", style: str | None = None) -> str:
+def span(values: np.ndarray | float, units: str = "", style: str | None = None) -> str:
     """As in "3.1 – 4.0 mm"; one number if they are alike."""
     ends = spread(np.atleast_1d(values))[::2]
     texts = dict.fromkeys(as_text(pd.Series(ends), style or number_style(ends[1:])))

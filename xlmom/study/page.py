@@ -25,9 +25,9 @@ _MOST_IN_FRONT, _LINE = 9, 95
 
 def page(study: "Study") -> str:
     """Lay out the first page, which ends with the first warnings, and each topic's section."""
-    front = [*study.main.front(), *(block for topic in study.topics for block in topic.answer())]
+    front = [*study.main.front(), *(block for topic in study.shown for block in topic.answer())]
     chapters: list[tuple[str, list[Block]]] = [(say("What was analysed"), [Facts(study.facts)])]
-    chapters += [(say(t.heading), blocks) for t in study.topics if (blocks := list(t.body()))]
+    chapters += [(say(t.heading), blocks) for t in study.shown if (blocks := list(t.body()))]
     lines = accumulate(1 + len(warning) // _LINE for warning in study.warnings)
     count = max(sum(line <= _MOST_IN_FRONT for line in lines), 1)
     first, rest = study.warnings[:count], study.warnings[count:]

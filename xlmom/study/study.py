@@ -70,7 +70,12 @@ class Study:
     @property
     def main(self) -> MainTopic:
         """The topic that says what kind of study this is."""
-        return main_topic(self.topics)
+        return main_topic(reversed(self.topics))
+
+    @property
+    def shown(self) -> list[Topic]:
+        """The topics that have their answer, warnings and section on the page."""
+        return list(filter(self.main.shows, self.topics))
 
     @cached_property
     def lead(self) -> Case:
@@ -94,8 +99,8 @@ class Study:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """The warnings of all topics."""
-        return list(dict.fromkeys(text for topic in self.topics for text in topic.warnings()))
+        """The warnings of the topics that are shown."""
+        return list(dict.fromkeys(text for topic in self.shown for text in topic.warnings()))
 
     @cached_property
     def facts(self) -> list[tuple[str, str]]:

@@ -110,7 +110,7 @@ class Topic:
 
 
 class MainTopic(Topic):
-    """The topic that says what kind of study this is. Each study has one."""
+    """A topic that says what kind of study this is. The first fits, and the last one reports."""
 
     #: Of the CSV file and of the workbook's first sheet, which both hold `table`.
     table_file: ClassVar[str]
@@ -123,6 +123,10 @@ class MainTopic(Topic):
     def analyse(self, data: Data, fit: xr.Dataset, var: str | None) -> "Study":
         """Check that the fit is of these data, and compute what all topics share."""
         raise NotImplementedError
+
+    def shows(self, topic: Topic) -> bool:
+        """Tell whether the page has a topic's answer, warnings and section, or only its facts."""
+        return True
 
     def title(self) -> str:
         """Give the title for a report whose user gave none."""
@@ -147,7 +151,7 @@ def find_topic(topics: Iterable[Topic], kind: type[SomeTopic]) -> SomeTopic | No
 
 
 def main_topic(topics: Iterable[Topic]) -> MainTopic:
-    """Find the main topic."""
+    """Find the first main topic."""
     return next(topic for topic in topics if isinstance(topic, MainTopic))
 
 

@@ -20,7 +20,7 @@ _SHORT_RECORD = 15
 _MANY = 100
 # Of homogeneous neighbourhoods, up to these shares fail by chance: see docs/reports.md.
 _BY_CHANCE, _DISCORDANT_BY_CHANCE = 0.15, 0.06
-_MINOR = Status.PARETO_FOR_WAKEBY | Status.LOGISTIC_FOR_KAPPA
+MINOR = Status.PARETO_FOR_WAKEBY | Status.LOGISTIC_FOR_KAPPA
 
 STATUSES = {
     Status.NO_DATA: "No result, for lack of data",
@@ -74,6 +74,7 @@ ADVICE = {
     Status.WIDE_BOUNDS: "Pool more sites, or add years.",
     Status.CLUTTER: "Check it against a gauge, or mask it.",
     Status.UNBOUNDED: "Pool more sites, or add years.",
+    Status.INTERVALS_UNUSED: "Fit each site alone, by likelihood or by Bulletin 17C.",
 }
 SCREEN_ADVICE = {
     "trend": "Look for a change of instrument or catchment, or fit with a covariate.",
@@ -116,7 +117,7 @@ def warnings_of(case: Case) -> Iterator[str]:
     raised = [bit for bit in STATUSES if bit & present]
     if case.is_grid and Status.NO_DATA in raised:  # a mask is no fault
         raised.remove(Status.NO_DATA)
-    late = [bit for bit in raised if bit & (FAULTS | _MINOR)]
+    late = [bit for bit in raised if bit & (FAULTS | MINOR)]
     yield from _doubts(case)
     for bit in (bit for bit in raised if bit not in late):
         yield from where(case, say(STATUSES[bit]), bits & bit, term(ADVICE.get(bit, "")))
@@ -131,7 +132,7 @@ def warnings_of(case: Case) -> Iterator[str]:
     text = say("The record has under {years} years", years=_SHORT_RECORD)
     yield from where(case, text, short, say("Add years if you can, and design with the bounds."))
     for bit in late:
-        holds = _beyond_chance(case, bits & bit > 0) if bit & _MINOR else bits & bit
+        holds = _beyond_chance(case, bits & bit > 0) if bit & MINOR else bits & bit
         yield from where(case, say(STATUSES[bit]), holds)
 
 

@@ -107,6 +107,37 @@ def join_stations(data: xr.Dataset, table: Table, options: Options) -> xr.Datase
     return data.assign_coords({name: c for name, c in coords.items() if name not in data.data_vars})
 
 
+def arrange_places(table: Table, options: Options) -> xr.Dataset:
+    """Turn a table with a row for each place into coordinates along ``place``."""
+    options = replace(options, source=table.source)
+    roles = find_roles(table, options)
+    if not ({"lat", "lon"} <= set(roles) or {"x", "y"} <= set(roles)):
+        raise InputError(
+            f"{table.source}: the places need the columns lat and lon, or x and y, and it has "
+            f"{quote(column.header for column in table.columns[:12])}. Rename two of them.",
+            "places",
+        )
+    others = [
+        i for i in range(len(table.columns)) if i not in map(roles.get, vocabulary.SITE_ROLES)
+    ]
+    # Without a column of stations, the first one with words holds the names.
+    worded = (i for i in others if table.columns[i].matches(r"\pL").mean() > 0.5)
+    key = roles.get("station", next(worded, None))
+    north = table.columns[roles["lat"] if "lat" in roles else roles["y"]]
+    table = drop_notes(table, ~north.blank()[north.codes], options)
+    names = [str(row + 1) for row in range(len(table.lines))]
+    if key is not None:
+        names = list(np.array(read_labels(table.columns[key]), object)[table.columns[key].codes])
+    if (repeated := pd.Index(names).duplicated()).any():
+        row = int(repeated.argmax())
+        raise table.fault(row, f"a second place is called {names[row]!r}. Give each its own name.")
+    spare, codes = [i for i in others if i != key], np.arange(len(names))
+    attributes = read_attributes(table, roles, spare, names, codes, options)
+    coords = {name: make_site_coord(v, names, attrs) for name, (v, attrs) in attributes.items()}
+    coords.pop("place", None)
+    return xr.Dataset(coords=coords | {"station": names}).rename(station="place")
+
+
 def join_companion(data: xr.Dataset, table: Table, options: Options) -> xr.Dataset:
     """Add missing places from a table that came with the data, by each station's last row."""
     roles = find_roles(table, options)

@@ -5,6 +5,7 @@ the exponent is known better than those means show, and is pooled as a statistic
 site's tilt against the network's curve. A duration that a site lacks follows from that tilt.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -125,4 +126,5 @@ def smooth_errors(
         squares = average(pooled[name] ** 2), (misfit**2).fillna(0).mean(DURATION)
         errors[name] = squares[0].where(~(squares[1] > squares[0]), squares[1]) ** 0.5
     errors[LEAST_MEAN_ERROR] = errors.pop("mean_error")
-    return errors | {EXPONENT_ERROR: pooled[EXPONENT_ERROR], CENTRE: np.e ** average(log(hours))}
+    centre = math.e ** average(log(hours))
+    return errors | {EXPONENT_ERROR: pooled[EXPONENT_ERROR], CENTRE: centre}

@@ -1,6 +1,6 @@
 """Pooling over neighbourhoods, which give every site a region of its own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
@@ -253,7 +253,7 @@ def _simulate(
     null = np.full((len(NULL), len(lcv)), np.nan)
     # With two or three sites the shared way is rough, and the exact one is cheap.
     alone = known & (settings.exact | np.isin(np.count_nonzero(weights, axis=1), (2, 3)))
-    parents = parent(t3[alone], t4[alone])[0].T if alone.any() else []
+    parents: Iterable[Array] = parent(t3[alone], t4[alone])[0].T if alone.any() else ()
     for i, params in zip(np.flatnonzero(alone), parents, strict=True):
         used = weights[i] > 0
         region = params, lcv[i], lengths[i, used], weights[i, used]

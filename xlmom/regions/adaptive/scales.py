@@ -83,8 +83,8 @@ def lattice_scale(shape: tuple[int, ...], number: int) -> Scale:
     """
     widening = lattice_radius(number + 1) - lattice_radius(number)
     if number == 0:
-        return Scale(_on_both_axes(*map(_smoothing, shape), shape), None, widening)
-    spread = _on_both_axes(*map(_doubling, shape), halved(shape))
+        return Scale(_on_both_axes([*map(_smoothing, shape)], shape), None, widening)
+    spread = _on_both_axes([*map(_doubling, shape)], halved(shape))
     return Scale(sparse.csr_array(spread.T) / np.float32(4), spread, widening)
 
 
@@ -97,8 +97,9 @@ def halved(shape: tuple[int, ...], times: int = 1) -> tuple[int, ...]:
     return tuple(-(-size // 2**times) for size in shape)
 
 
-def _on_both_axes(rows: _Taps, columns: _Taps, shape: tuple[int, ...]) -> sparse.csr_array:
+def _on_both_axes(filters: list[_Taps], shape: tuple[int, ...]) -> sparse.csr_array:
     """Give the Kronecker product of two filters on nodes of this shape. SciPy's is far slower."""
+    rows, columns = filters
     taps = list(np.ndindex(rows.nodes.shape[1], columns.nodes.shape[1]))
     nodes = np.stack([rows.nodes[:, [i]] * shape[1] + columns.nodes[:, j] for i, j in taps], -1)
     weights = np.stack([rows.weights[:, [i]] * columns.weights[:, j] for i, j in taps], -1)

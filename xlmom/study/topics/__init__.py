@@ -12,12 +12,14 @@ from xlmom.study.topics import (
     covariates,
     data,
     departures,
+    design_storm,
     durations,
     floods,
     grid,
     intervals,
     levels,
     lookup,
+    low_flows,
     model,
     overview,
     peaks,
@@ -30,12 +32,14 @@ from xlmom.study.topics import (
     river,
     sample,
     screening,
+    seasons,
     sectors,
     settings,
     sizes,
     sliding,
     storms,
     trend,
+    ungauged,
     wind,
     worksheet,
 )
@@ -55,10 +59,13 @@ TOPICS: list[type[Topic]] = [
     predictive.Predictive,
     lookup.Lookup,
     floods.Floods,
+    low_flows.LowFlows,
     atlas.Atlas,
+    ungauged.Ungauged,
     departures.Departures,
     storms.Storms,
     durations.Durations,
+    design_storm.DesignStorm,
     intervals.Intervals,
     change.Change,
     covariates.Covariates,
@@ -73,7 +80,7 @@ TOPICS: list[type[Topic]] = [
     worksheet.Worksheet,
     settings.Settings,
 ]
-PLANT_TOPICS: list[type[Topic]] = [river.River, plant.Plant, settings.Settings]
+PLANT_TOPICS: list[type[Topic]] = [river.River, plant.Plant, seasons.Seasons, settings.Settings]
 
 
 def create_topics(kinds: Sequence[type[Topic]], given: Mapping[str, object]) -> list[Topic]:

@@ -26,7 +26,7 @@ from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.spatial import radar
 from xlmom.spatial.places import with_places_as_coords
-from xlmom.study import figures, tables, words
+from xlmom.study import figures, inputs, tables, words
 from xlmom.study.blocks import Block, Drawn, Picture, Table, Text, picture, text
 from xlmom.study.case import Case
 from xlmom.study.flags import Flag, Flags, Source
@@ -64,8 +64,16 @@ class Atlas(Topic):
                 metavar="FILE",
             ),
             Flag(
+                "--places",
+                "a table of places with their attributes, to report on in place of a grid",
+                exclusive=True,
+                dest="places_file",
+                type=Source,
+                metavar="FILE",
+            ),
+            Flag(
                 "--attributes",
-                "variables of --terrain, as elevation or log:rain (its only one)",
+                "as elevation or log:rain (the terrain's only one; all that --places shares)",
                 nargs="+",
                 metavar="NAME",
             ),
@@ -117,8 +125,8 @@ class Atlas(Topic):
             raise InputError(f"{option('reach')} takes a positive number of km.", "reach")
         if options.radar_site and not options.radar:
             raise InputError(f"{option('radar_site')} needs {option('radar')}.", "radar_site")
-        if options.attributes and not options.terrain:
-            raise InputError(f"{option('attributes')} needs {option('terrain')}.", "attributes")
+        if options.attributes and not (options.terrain or options.places_file):
+            raise InputError(f"--attributes needs {option('terrain')} or {option('places_file')}.")
         if options.radar:
             self._at = (
                 read(options.radar).lmom.radar_index(options.radar_site).compute().to_dataset()
@@ -132,30 +140,61 @@ class Atlas(Topic):
             self._at = _with_logarithms(self._at, options.pool_by or [])
         if self._at is not None and len(required_horizontal(self._at, option("terrain")).dims) != 2:
             raise InputError(
-                f"{option('terrain')} takes a grid, and this is a list of places.", "terrain"
+                f"{option('terrain')} takes a grid. For a list, use {option('places_file')}.",
+                "terrain",
             )
         names = [name.removeprefix("log:") for name in options.attributes or self._attributes or []]
+        if options.places_file:
+            places = inputs.read_places(options.places_file, options)
+            self._at = _with_logarithms(places, options.pool_by or [])
+            self._attributes = options.attributes and list(map(_in_python, options.attributes))
+            names = list(map(str, places.coords))
         own = [name for name in names if name in data.data_vars and name != series.name]
         return series.assign_coords({name: data[name].variable for name in own})
 
     def applies(self) -> bool:
+        return self._is_asked and self.places is None
+
+    @property
+    def _is_asked(self) -> bool:
         return self.options.command is not None or self.options.atlas not in (None, False)
+
+    @cached_property
+    def places(self) -> xr.Dataset | None:
+        """The places to report on along one dimension, if there are such and no grid.
+
+        Their x and y are in the stations' units, unless they state others.
+        """
+        at = self.arguments["at"] if self._is_asked else None
+        if not isinstance(at, xr.Dataset | xr.DataArray):
+            return None
+        at = with_places_as_coords(
+            at if isinstance(at, xr.Dataset) else at.to_dataset(name=at.name or "value")
+        )
+        dims = required_horizontal(at, "A place").dims
+        for name in set("xy") & set(at.coords) & set(self.study.fit.coords):
+            at = at.assign_coords(
+                {name: at[name].assign_attrs(self.study.fit[name].attrs | at[name].attrs)}
+            )
+        if not dims:
+            return at.reset_coords().expand_dims(place=["1"]).set_coords(list(at.coords))
+        return at.compute() if len(dims) == 1 else None
 
     @cached_property
     def grid(self) -> xr.Dataset:
         """The levels and bounds between the stations."""
-        arguments = {k: v for k, v in self._arguments.items() if k not in _CHECK_ONLY}
+        arguments = {k: v for k, v in self.arguments.items() if k not in _CHECK_ONLY}
         return self.study.data.lmom.atlas(self.study.fit, self.lead.periods, **arguments)
 
     @property
     def attributes(self) -> list[str]:
         """The names of what guides the index value."""
-        return np.atleast_1d(self._arguments["attributes"] or []).tolist()
+        return np.atleast_1d(self.arguments["attributes"] or []).tolist()
 
     @cached_property
     def check(self) -> xr.Dataset:
         """What the atlas gives at each station when that station is left out."""
-        arguments = {k: v for k, v in self._arguments.items() if k not in _GRID_ONLY}
+        arguments = {k: v for k, v in self.arguments.items() if k not in _GRID_ONLY}
         return self.study.data.lmom.cross_validate(self.study.fit, self.lead.periods, **arguments)
 
     @cached_property
@@ -175,7 +214,7 @@ class Atlas(Topic):
         )
 
     def facts(self) -> Iterator[tuple[str, str]]:
-        arguments = self._arguments
+        arguments = self.arguments
         parts = [say("The index value is kriged, and short records count for less")]
         if self.attributes:
             names = words.listing(map(term, self.attributes))
@@ -218,15 +257,7 @@ class Atlas(Topic):
                 "levels are {levels}. Design by its bounds, not by its pattern.",
                 levels=span(own.to_numpy().ravel(), words.units(self.lead)),
             )
-        held, tried = int(check["index_held"].sum()), int(check["index_held"].count())
-        if special.bdtr(held, tried, self.options.level) < _UNLIKELY:
-            yield say(
-                "The bounds held at only {held} of {count} left-out stations, so those of the "
-                "atlas are too narrow. Look for faulty stations among those that were missed, or "
-                "give attributes such as terrain.",
-                held=held,
-                count=tried,
-            )
+        yield from doubt_bounds(check, self.options.level)
 
     def body(self) -> Iterator[Block]:
         case, (grid, check) = self.lead, self._lead
@@ -267,7 +298,7 @@ class Atlas(Topic):
             self.grid.lmom.export(folder / RASTER)
 
     @cached_property
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """The arguments of ``atlas`` and ``cross_validate``, from the flags or from Python."""
         options = self.options
         names = "level seed clip spacing_km folds by_region own_group common_period"
@@ -333,6 +364,19 @@ class Atlas(Topic):
         return tables.per_site(case, columns)
 
 
+def doubt_bounds(check: xr.Dataset, level: float) -> Iterator[str]:
+    """Warn if the bounds held at too few of the stations that were left out."""
+    held, tried = int(check["index_held"].sum()), int(check["index_held"].count())
+    if special.bdtr(held, tried, level) < _UNLIKELY:
+        yield say(
+            "The bounds held at only {held} of {count} left-out stations, so those of the "
+            "atlas are too narrow. Look for faulty stations among those that were missed, or "
+            "give attributes such as terrain.",
+            held=held,
+            count=tried,
+        )
+
+
 def _has(grid: xr.Dataset, bit: Status) -> xr.DataArray:
     return (grid["status"] & int(bit) > 0).reset_coords(drop=True)
 
@@ -352,7 +396,7 @@ def _terrain(path: Path) -> xr.Dataset:
 
 def _with_logarithms(terrain: xr.Dataset, pool_by: list[str]) -> xr.Dataset:
     """Add the logarithms by which the stations are pooled, under the names that those have."""
-    names = [name for name in map(str, terrain.data_vars) if f"log:{name}" in pool_by]
+    names = [name for name in map(str, terrain.variables) if f"log:{name}" in pool_by]
     positive = {name: terrain[name].where(terrain[name] > 0) for name in names}
     logs = {f"log_{name}": (grid.dims, np.log(grid.data)) for name, grid in positive.items()}
     return terrain.assign(logs)

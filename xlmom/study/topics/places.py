@@ -68,10 +68,10 @@ class Places(Topic):
         return sample
 
     def applies(self) -> bool:
-        return bool(self._places)
+        return bool(self.places)
 
     def warnings(self) -> Iterator[str]:
-        for place in (place for place in self._places if place.is_moved):
+        for place in (place for place in self.places if place.is_moved):
             yield say(
                 "{name} lies in a cell without data. Its levels are those of a cell {km} km away.",
                 name=place.name,
@@ -87,7 +87,7 @@ class Places(Topic):
             caption = say("Change in the {period}-year level", period=number(case.mapped_period))
             yield Table(table, caption, list(table.columns[-4:]))
         yield Table(self.study.join_tables(self._cells), say("The nearest cells with data"))
-        shown = [own for own in self._places if case.fit["param_scale"].isel(own.at).notnull()]
+        shown = [own for own in self.places if case.fit["param_scale"].isel(own.at).notnull()]
         shown = shown[: figures.MOST_CURVES]
         yield picture(
             lambda: figures.return_levels(case, [p.at for p in shown], [p.name for p in shown]),
@@ -98,16 +98,17 @@ class Places(Topic):
         return {say("Places"): self.study.join_tables(self._sheet)}
 
     @cached_property
-    def _places(self) -> list[Place]:
+    def places(self) -> list[Place]:
+        """The named places, each with its nearest cell."""
         return _locate(self.lead, dict(self.options.places)) if self.options.places else []
 
     @property
     def _at(self) -> dict[str, xr.DataArray]:
-        dims = self._places[0].at
-        return {d: xr.DataArray([own.at[d] for own in self._places], dims="place") for d in dims}
+        dims = self.places[0].at
+        return {d: xr.DataArray([own.at[d] for own in self.places], dims="place") for d in dims}
 
     def _named(self, table: pd.DataFrame) -> pd.DataFrame:
-        names = pd.DataFrame({say("place"): [place.name for place in self._places]})
+        names = pd.DataFrame({say("place"): [place.name for place in self.places]})
         return names.join(table.reset_index(drop=True))
 
     def _levels(self, case: Case) -> pd.DataFrame:
@@ -132,7 +133,7 @@ class Places(Topic):
         }
         status = case.levels["status"].isel(self._at).transpose("return_period", "place")
         bits = np.bitwise_or.reduce(status.to_numpy())
-        columns[say("distance (km)")] = np.array([own.km for own in self._places])
+        columns[say("distance (km)")] = np.array([own.km for own in self.places])
         columns[say("values")] = case.fit["n"].isel(self._at).values
         columns[say("status")] = np.array(list(map(tables.status_name, bits)))
         return self._named(pd.DataFrame(columns))

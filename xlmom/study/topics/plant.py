@@ -12,14 +12,14 @@ import xarray as xr
 from xlmom.core.choose import Data
 from xlmom.core.errors import InputError, option
 from xlmom.core.status import Status
-from xlmom.flows.energy import System
+from xlmom.flows.energy import SYSTEMS, curve_of
 from xlmom.language import number, say, term
 from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.plots.text import pretty_units, with_units
 from xlmom.study import tables, words
 from xlmom.study.blocks import Block, Table, picture, text
-from xlmom.study.flags import Flag, Flags
+from xlmom.study.flags import Flag, Flags, pair
 from xlmom.study.numbers import percent, span
 from xlmom.study.study import Study
 from xlmom.study.topic import MainTopic
@@ -31,6 +31,7 @@ ENERGIES = {
     "annual_std": "annual sd",
     "installed_power": "installed",
     "mean_energy": "mean",
+    "dependable_energy": "nine years in ten",
     "firm_energy": "firm",
     "secondary_energy": "secondary",
     "isolated_firm_energy": "isolated",
@@ -53,22 +54,17 @@ LIMITS = {
     "bicca": "The worst errors of the lognormal model in Bicca (2003)",
     "given": "From given errors of the mean and the annual spread",
 }
-_IN_FRONT = (
-    "turbine_flow",
-    "installed_power",
-    "mean_energy",
-    "firm_energy",
-    "isolated_firm_energy",
-)
-_BICCAS = System(1.793, 0.533, 0.183, 1.183, 8.081e6)
-_HOURS_IN_YEAR = 8766
+_OF_SYSTEM = ("firm_energy", "secondary_energy")
+#: The energy in MWh of a year at a mean power of 1 kW.
+_MWH_IN_YEAR = 8.766
 
 
 def energies(plant: xr.Dataset, relative: bool = False) -> pd.DataFrame:
     """A row for each site and capacity. Cells of a grid that have no data are left out."""
     like = plant["firm_energy"].transpose(..., "capacity", missing_dims="ignore")
-    columns = {_header(plant, name): plant[name] for name in ENERGIES}
-    columns |= _limits(plant, "mean_energy") | _limits(plant, "firm_energy")
+    names = [name for name in ENERGIES if "system" in plant.attrs or name not in _OF_SYSTEM]
+    columns = {_header(plant, name): plant[name] for name in names}
+    columns |= {header: end for name in names for header, end in _limits(plant, name).items()}
     if "left_in_river" in plant:
         columns[_in_units(plant, "left_in_river", "environmental flow")] = plant["left_in_river"]
     if "filled_share" in plant.coords:
@@ -98,6 +94,16 @@ def _flow(text: str) -> Flow:
     raise ArgumentTypeError(f"{text!r} is no flow such as 4.5, Q95 or 50%Q95")
 
 
+def _efficiency(text: str) -> float | dict[float, float]:
+    """Read an efficiency such as 0.85, or a curve such as 0.2=0.7,0.6=0.9,1=0.88."""
+    try:
+        if "=" not in text:
+            return float(text)
+        return {float(load): float(value) for load, value in map(pair, text.split(","))}
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not of the form 0.85 or 0.2=0.7,1=0.88") from None
+
+
 class Plant(MainTopic):
     heading = "Energy"
     commands = ("flows",)
@@ -107,7 +113,12 @@ class Plant(MainTopic):
             Flag(
                 "--head", "net head (1, for energy per metre)", type=float, default=1, metavar="M"
             ),
-            Flag("--efficiency", "of turbine and generator (0.85)", type=float, default=0.85),
+            Flag(
+                "--efficiency",
+                "of turbine and generator (0.85); or by share of capacity, as 0.2=0.7,1=0.88",
+                type=_efficiency,
+                default=0.85,
+            ),
             Flag(
                 "--multiples",
                 "capacities over mean flow (0.3 0.5 1 1.5 3 5)",
@@ -137,6 +148,15 @@ class Plant(MainTopic):
                 type=_flow,
                 metavar="Q",
             ),
+            Flag("--system", "adds the firm energy in this power system", choices=list(SYSTEMS)),
+            Flag(
+                "--coefficients",
+                "of another system, with --system-std",
+                type=float,
+                nargs=3,
+                metavar=("K1", "K2", "K3"),
+            ),
+            Flag("--system-std", "of that system's annual mean energy", type=float, metavar="KW"),
             Flag("--storage", "active storage (0)", type=float, default=0, metavar="HM3"),
             Flag("--correlation", "with the system's annual energy", type=float, metavar="RHO"),
             Flag(
@@ -160,8 +180,15 @@ class Plant(MainTopic):
 
     def fit(self, sample: xr.DataArray) -> xr.Dataset:
         options, left = self.options, self.options.environmental_flow
-        names = "head efficiency lower storage correlation model persistence errors"
+        names = "head efficiency lower storage correlation model persistence errors system"
         arguments = {name: getattr(options, name) for name in names.split()}
+        if (options.coefficients is None) != (options.system_std is None):
+            raise InputError(f"Give {option('coefficients')} and {option('system_std')} together.")
+        if options.coefficients:
+            arguments |= {
+                "coefficients": tuple(options.coefficients),
+                "system_std": options.system_std,
+            }
         if left is not None:
             unit = 1 if left.exceedance is None else sample.lmom.flow_duration(left.exceedance)
             arguments["environmental_flow"] = left.size * unit
@@ -185,7 +212,7 @@ class Plant(MainTopic):
         caption = say(
             "Energy in mean kW. Net head {head} m, efficiency {efficiency}",
             head=number(self.options.head),
-            efficiency=number(self.options.efficiency),
+            efficiency=self._describe_efficiency(),
         )
         yield Table(self.table().dropna(subset=say("mean") + " (kW)"), caption)
 
@@ -203,25 +230,16 @@ class Plant(MainTopic):
         return energies(self.plant, self._is_relative)
 
     def facts(self) -> Iterator[tuple[str, str]]:
-        plant = self.plant
-        k1, k2, k3 = (number(k, ".3f") for k in plant.attrs["system_coefficients"])
         found = {
             "Net head": self._given("head", "m"),
-            "Efficiency": self._given("efficiency"),
+            "Efficiency": self._describe_efficiency(),
             "Environmental flow": self._left(),
             "Least usable flow": self._given("lower", self._units_of("lower")),
-            "Storage": self._given("storage", "hm³"),
-            "Usable flow": say(MODELS.get(plant.attrs["flow_model"], MODELS["default"])),
+            "Storage": self._given("storage", "hm³") if self._has_system else "",
+            "Usable flow": say(MODELS.get(self.plant.attrs["flow_model"], MODELS["default"])),
             "Persistence": self._stated("persistence", PERSISTENCE),
             "Limits on the energy": self._stated("errors", LIMITS),
-            "Firm energy": say(
-                "What the plant adds to a large system (Fill 1989), with K1 = {k1}, K2 = {k2} and "
-                "K3 = {k3}. The system's annual energy has a standard deviation of {std} MW, and "
-                "a correlation of {correlation} with the plant's",
-                **{"k1": k1, "k2": k2, "k3": k3},
-                std=number(plant.attrs["system_std"] / 1000, ".0f"),
-                correlation=span(plant["system_correlation"].to_numpy()),
-            ),
+            "Firm energy": self._describe_system() if self._has_system else "",
         }
         yield from ((say(topic), words.capital(fact)) for topic, fact in found.items() if fact)
 
@@ -243,37 +261,75 @@ class Plant(MainTopic):
                 "The environmental flow is at least Q95, so an isolated plant has no firm energy"
             )
             yield self.river.at_sites(remark, dry.any(self._choices(dry)))
-        if np.allclose(plant.attrs["system_coefficients"], _BICCAS.coefficients()):
+        is_biccas = np.allclose(
+            plant.attrs["system_coefficients"], SYSTEMS["southern_brazil"].coefficients()
+        )
+        if is_biccas and plant.attrs.get("system") == "given":
             yield say(
                 "The firm energy is for the system of southern Brazil as of 2003 (Bicca 2003). "
-                "For another, give its coefficients to firm_energy()."
+                "For another, give {coefficients}.",
+                coefficients=option("coefficients"),
             )
 
     def front(self) -> Iterator[Block]:
         first = self.river.shown
         yield text(
-            "The mean flow is {mean}, and Q95 is {q95}. Energies are mean powers.",
+            "The mean flow is {mean}, and Q95 is {q95}.",
             mean=span(first["mean_flow"].to_numpy(), pretty_units(self.river.units)),
             q95=span(first["q95"].to_numpy(), pretty_units(self.river.units)),
         )
-        yield picture(Plots(first).energy, self.river.caption(say("Energy against capacity")), 150)
-        columns = {_header(first, name): first[name] for name in _IN_FRONT}
-        columns |= _limits(first, "firm_energy")
-        columns[say("MWh a year")] = first["mean_energy"] * _HOURS_IN_YEAR / 1000
+        columns = {
+            _header(first, name): first[name] for name in ("turbine_flow", "installed_power")
+        }
+        for name in "mean_energy", "dependable_energy":
+            columns[f"{say(ENERGIES[name])} (MWh)"] = first[name] * _MWH_IN_YEAR
         columns[f"{say('capacity factor')} (%)"] = 100 * first["capacity_factor"]
-        yield Table(pd.DataFrame(columns), self.river.caption(say("Energy for each capacity")))
+        if self._has_system:
+            columns |= {_header(first, "firm_energy"): first["firm_energy"]}
+            columns |= _limits(first, "firm_energy")
+        yield Table(pd.DataFrame(columns), self.river.caption(say("Energy in a year")))
 
     def body(self) -> Iterator[Block]:
         yield text(
-            "The usable flow is what the turbines take on average. Firm energy is what the plant "
-            "adds to a large system, and secondary energy the rest of the mean. An isolated plant "
-            "can promise only the energy that it has at Q95."
+            "Energies in kW are mean powers. The usable flow is what the turbines take on average. "
+            "An isolated plant can promise only the energy that it has at Q95."
         )
+        if self._has_system:
+            yield text(
+                "Firm energy is what the plant adds to a large system, and secondary energy the "
+                "rest of the mean."
+            )
+        caption = self.river.caption(say("Energy against capacity"))
+        yield picture(Plots(self.river.shown).energy, caption, 150)
         table = self.table()
-        if self.river.is_one_case:
-            shown = [_header(self.plant, name) for name in _IN_FRONT[1:]]
-            table = table.drop(columns=[*shown, say("status")]).loc[:, lambda t: t.nunique() > 1]
+        if self.river.is_one_case and len(table) > 1:
+            table = table.drop(columns=[say("status")]).loc[:, lambda t: t.nunique() > 1]
         yield Table(table, say("Usable flow and energy"))
+
+    @property
+    def _has_system(self) -> bool:
+        return "system" in self.plant.attrs
+
+    def _describe_system(self) -> str:
+        attrs = self.plant.attrs
+        k1, k2, k3 = (number(k, ".3f") for k in attrs["system_coefficients"])
+        return say(
+            "What the plant adds to a large system (Fill 1989), with K1 = {k1}, K2 = {k2} and "
+            "K3 = {k3}. The system's annual energy has a standard deviation of {std} MW, and "
+            "a correlation of {correlation} with the plant's",
+            **{"k1": k1, "k2": k2, "k3": k3},
+            std=number(attrs["system_std"] / 1000, ".0f"),
+            correlation=span(self.plant["system_correlation"].to_numpy()),
+        )
+
+    def _describe_efficiency(self) -> str:
+        if (curve := curve_of(self.plant)) is None:
+            return self._given("efficiency")
+        points = (
+            say("{efficiency} at {load}", efficiency=number(efficiency), load=percent(load))
+            for load, efficiency in zip(*curve, strict=True)
+        )
+        return say("{points} of the capacity", points=words.listing(points))
 
     @property
     def _is_relative(self) -> bool:

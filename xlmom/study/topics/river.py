@@ -120,7 +120,7 @@ class River(Topic):
 
     @cached_property
     def shown(self) -> xr.Dataset:
-        first = self.study.fit.isel(self._position)
+        first = self.study.fit.isel(self.position)
         return first.sortby(first["turbine_flow"])
 
     @property
@@ -135,12 +135,12 @@ class River(Topic):
         return verdicts.at_sites(remark, holds, self.years, self.years > 0)
 
     def caption(self, caption: str) -> str:
-        labels = [label_of(self.study.fit[dim][at]) for dim, at in self._position.items()]
+        labels = [label_of(self.study.fit[dim][at]) for dim, at in self.position.items()]
         return caption if self.is_one_case else f"{caption} ({', '.join(labels)})"
 
     @cached_property
-    def _position(self) -> dict[Hashable, int]:
-        """Of the first site, head and so on that has a result."""
+    def position(self) -> dict[Hashable, int]:
+        """The position of the first site, head and so on that has a result."""
         known = self.study.fit["mean_energy"].notnull().any("capacity")
         at = np.unravel_index(known.to_numpy().argmax(), known.shape)
         return dict(zip(known.dims, map(int, at), strict=True))
@@ -168,7 +168,7 @@ class River(Topic):
 
     def _duration_curve(self) -> Drawn:
         first = self.shown
-        ax = Plots(self.record.series.isel(self._position, missing_dims="ignore")).flow_duration()
+        ax = Plots(self.record.series.isel(self.position, missing_dims="ignore")).flow_duration()
         lines = {say("mean flow"): first["mean_flow"]}
         lines |= (
             {say("environmental flow"): first["left_in_river"]} if "left_in_river" in first else {}

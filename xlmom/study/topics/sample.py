@@ -12,15 +12,18 @@ from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError, option
 from xlmom.core.extremes import MINIMA, extreme_code, stated_extreme
 from xlmom.core.per_year import blocks_per_year
+from xlmom.core.quantities import is_flow
 from xlmom.core.units import kind_of
 from xlmom.core.user_files import strip_folders
 from xlmom.language import number, say, term
 from xlmom.plots.text import label_of, with_units
 from xlmom.samples.calendar import MONTHS
+from xlmom.samples.dry_season import choose_year_start
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.incomplete import NEARLY_WHOLE
 from xlmom.samples.spans import DURATION, convert_extremes
 from xlmom.study import tables, words
+from xlmom.study.blocks import Block, Text
 from xlmom.study.flags import TO_UNITS, Flag, Flags, Options
 from xlmom.study.numbers import percent, span, spread
 from xlmom.study.topic import Topic
@@ -56,7 +59,7 @@ class Sample(Topic):
             ),
             Flag(
                 "--year-start",
-                "10 for water years from October",
+                "10 for water years from October (1; for low flows, far from the dry season)",
                 type=int,
                 choices=range(1, 13),
                 metavar="MONTH",
@@ -91,6 +94,8 @@ class Sample(Topic):
         ],
     )
 
+    _is_year_chosen = False
+
     def take_sample(self, series: xr.DataArray) -> xr.DataArray:
         options, (time,) = self.options, sample_dims(series, None)
         duration = window_of(series, options)
@@ -106,13 +111,16 @@ class Sample(Topic):
                 )
             return convert_extremes(series, options.to_units)
         windows = {"months": options.months, "duration": duration, "statistic": options.statistic}
-        freq = f"YS-{MONTHS[options.year_start - 1]}" if options.year_start else "YS"
         coverage, step = options.min_coverage, options.step
         are_dated, are_minima = self._are_dated_extremes(series, time), options.extreme == "min"
         if are_dated:
             coverage, step = 0, step or "1D"
         if are_dated and (stated := stated_extreme(series, [time], are_blocks=True)) is not None:
             are_minima = extreme_code(options.extreme, xr.DataArray(stated))[0] == MINIMA
+        start = options.year_start
+        if are_minima and is_flow(series) and not (start or options.months or are_dated):
+            start, self._is_year_chosen = choose_year_start(series, time), True
+        freq = f"YS-{MONTHS[start - 1]}" if start else "YS"
         reduce = series.lmom.block_minima if are_minima else series.lmom.block_maxima
         sample = reduce(freq, coverage, step=step, to_units=options.to_units, **windows).compute()
         if sample.count() == 0:
@@ -155,6 +163,10 @@ class Sample(Topic):
             "Parts": self._parts(),
         }
         yield from ((say(topic), words.capital(fact)) for topic, fact in found.items() if fact)
+
+    def answer(self) -> Iterator[Block]:
+        if self._is_year_chosen:
+            yield Text(f"{self._year()}.")
 
     def warnings(self) -> Iterator[str]:
         """Those that a command heard on its way. A status has a warning of its own."""
@@ -199,9 +211,15 @@ class Sample(Topic):
     def _year(self) -> str:
         if (first := words.first_month(self.lead)) is None or words.season(self.lead):
             return ""
+        ends = {"first": words.month(first), "last": words.month(first - 1)}
+        if self._is_year_chosen:
+            return say(
+                "Each year runs from {first} to {last}, since in these data low flows are rarest "
+                "at that turn",
+                **ends,
+            )
         if first == 1:
             return say("Calendar years")
-        ends = {"first": words.month(first), "last": words.month(first - 1)}
         if kind_of(self.lead.sample.attrs.get("units")) in ("temperature", "speed"):
             return say("Years from {first} to {last}", **ends)
         return say("Water years from {first} to {last}", **ends)
