@@ -39,6 +39,8 @@ SUITES = (
     "durations",
     "design_rain",
     "historic_floods",
+    "low_flows",
+    "ungauged",
 )
 
 

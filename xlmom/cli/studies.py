@@ -10,6 +10,8 @@ from xlmom.study import analysis, inputs
 from xlmom.study.study import is_folder
 from xlmom.study.topics import create_topics
 
+_MOST_NAMED = 16
+
 
 def run(arguments: Namespace) -> None:
     """Run ``demo``, ``fit``, ``regional``, ``atlas`` or ``flows``."""
@@ -39,6 +41,7 @@ def run(arguments: Namespace) -> None:
             return
         console.show_study(study)
         if folder:
-            console.show(
-                "", say("Wrote {names} to {folder}", names=", ".join(names), folder=folder)
-            )
+            listed = ", ".join(names[:_MOST_NAMED])
+            if more := names[_MOST_NAMED:]:
+                listed += say(" and {count:,} more", count=len(more))
+            console.show("", say("Wrote {names} to {folder}", names=listed, folder=folder))

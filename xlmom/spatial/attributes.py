@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 from scipy.spatial import KDTree
 
 from xlmom.core.attributes import Attribute
@@ -81,11 +80,11 @@ def read_guides(
     return Guides(*guides, (*scales.values(),), fill_variance, drifts)
 
 
-def shared_attributes(stations: Data, places: Data) -> list[str]:
+def shared_attributes(stations: Data, places: Data, of_flows: bool) -> list[str]:
     """Name the numeric attributes that the places and most stations have, but for their positions.
 
-    One is taken by its logarithm if that is less skewed. A river's area is always used, so it is
-    not named.
+    Floods grow as powers of their attributes, so for flows the positive ones are logarithms. A
+    river's area is always used, so it is not named.
     """
     place = horizontal_coords(stations)[0]
     pairs = [*horizontal_coords(stations), *horizontal_coords(places)]
@@ -98,8 +97,7 @@ def shared_attributes(stations: Data, places: Data) -> list[str]:
         values = gauged.to_numpy()[gauged.notnull().to_numpy()].astype(float)
         is_known = len(values) >= _MOST_STATIONS * gauged.size and given.count() and np.ptp(values)
         if is_known and not _AREA.fullmatch(name):
-            has_log = min(values.min(), float(given.min())) > 0
-            is_log = has_log and abs(stats.skew(np.log(values))) < abs(stats.skew(values))
+            is_log = of_flows and min(values.min(), float(given.min())) > 0
             names.append(f"log({name})" if is_log else name)
     return names
 

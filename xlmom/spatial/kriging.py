@@ -6,11 +6,13 @@ A large network is cut into overlapping patches, each with its own model, which 
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
+from threadpoolctl import ThreadpoolController
 
 from xlmom.core.types import Array
 from xlmom.spatial.stations import Stations, fading_weights
@@ -155,7 +157,9 @@ class Kriging:
         for number, core in enumerate(cores):
             rim = stations.tree.query(stations.points[core], min(_RIM, len(values)))[1]
             members = np.union1d(core, rim)
-            patch = Patch(stations.rows[members], values[members], noise[members])
+            # On matrices this small, the threads of NumPy and SciPy only get in each other's way.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                patch = Patch(stations.rows[members], values[members], noise[members])
             self._patches.append(patch)
             self._members.append(members)
             self._patch_of[core] = number
@@ -190,6 +194,11 @@ class Kriging:
         km, neighbours = nearest or self._stations.nearest(places, _BLENDED)
         weights = fading_weights(km[:, : _BLENDED + 1], softness=0.1)
         return self._patch_of[neighbours[:, :_BLENDED]], weights / weights.sum(axis=1)[:, None]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _split(points: Array, members: Array) -> Iterator[Array]:

@@ -33,7 +33,7 @@ METHODS = {
     "chicago": "the Chicago method",
     "euler2": "Euler's type II",
 }
-_MOST_SITES = 30
+_MOST_SITES = 100
 _ARGUMENTS = ("duration", "step", "method", "peak", "areal_factor")
 
 

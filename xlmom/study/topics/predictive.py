@@ -37,11 +37,11 @@ class Predictive(Topic):
                 "For the predictive level of so many sites, give {flag}.",
                 flag=option("predictive", True),
             )
-            return
-        yield text(
-            "The estimate is the fitted curve's level. The predictive level also allows for the "
-            "error of the fit, so that it is passed as seldom as its return period says."
-        )
+        elif len(self.study.cases) == 1:  # else the first page has no room for it
+            yield text(
+                "The estimate is the fitted curve's level. The predictive level also allows for "
+                "the error of the fit, so that it is passed as seldom as its return period says."
+            )
 
     def body(self) -> Iterator[Block]:
         if "predictive" not in self.study.levels:

@@ -14,7 +14,7 @@ from xlmom.plots import style
 from xlmom.plots.text import pretty_units, with_units
 from xlmom.study import tables, words
 from xlmom.study.blocks import Block, Drawn, Table, Text, picture
-from xlmom.study.numbers import span
+from xlmom.study.numbers import as_text, number_style, span
 from xlmom.study.topic import Topic
 from xlmom.study.topics.river import River
 
@@ -37,12 +37,14 @@ class Seasons(Topic):
         months = self._months.isel(self._river.position).sel(capacity=plant["capacity"])
         flow = span(plant["turbine_flow"].to_numpy(), pretty_units(self._river.units))
         caption = self._river.caption(say("Energy by month, for a capacity of {flow}", flow=flow))
-        rows = {
-            _short_name(m): [float(months[name].sel(month=m)) for name in _LABELS]
-            for m in range(1, 13)
+        energies = months[list(_LABELS)].to_dataarray().transpose("month", ...).to_numpy()
+        digits = number_style(energies[:, 0])
+        columns = {
+            _short_name(month): as_text(pd.Series(pair), digits)
+            for month, pair in enumerate(energies, start=1)
         }
-        table = pd.DataFrame({"MWh": [say(label) for label in _LABELS.values()]} | rows)
-        yield Table(table, caption)
+        labels = {"MWh": [say(label) for label in _LABELS.values()]}
+        yield Table(pd.DataFrame(labels | columns), caption, list(columns))
         yield picture(lambda: _draw_months(months), caption)
         yield Text(
             say(

@@ -19,7 +19,7 @@ from xlmom.plots import style
 from xlmom.plots.accessor import PlotAccessor as Plots
 from xlmom.plots.text import literal
 from xlmom.spatial.atlas import Request
-from xlmom.spatial.attributes import shared_attributes
+from xlmom.spatial.attributes import is_of_flows, shared_attributes
 from xlmom.spatial.donors import Borrowing, Donors, estimate_places, find_donors
 from xlmom.spatial.validation import cross_validate
 from xlmom.study import tables, verdicts, words
@@ -95,6 +95,10 @@ class Ungauged(MainTopic):
             share=percent(coverage),
         )
 
+    def facts(self) -> Iterator[tuple[str, str]]:
+        fact = say("Their bounds add the error of the index value to that of the growth curve")
+        yield say("Places"), fact
+
     def warnings(self) -> Iterator[str]:
         status = self._levels["status"].transpose(self._dim, ...)
         bits = np.bitwise_or.reduce(status.to_numpy().reshape(len(self._names), -1), axis=1)
@@ -151,14 +155,13 @@ class Ungauged(MainTopic):
     def _request(self) -> Request:
         given, places = self._atlas.arguments, self._atlas.places
         assert places is not None
-        attributes = given["attributes"]
+        if (attributes := given["attributes"]) is None:
+            attributes = shared_attributes(self.study.data, places, is_of_flows(self.study.fit))
         names = "level radius_km by_region own_group common_period var"
         return Request(
             return_period=self.lead.periods,
             at=places,
-            attributes=shared_attributes(self.study.data, places)
-            if attributes is None
-            else attributes,
+            attributes=attributes,
             simulation=Simulation(given.get("nsim", 500), given["seed"]),
             **{name: given[name] for name in names.split()},
         )
@@ -236,7 +239,9 @@ class Ungauged(MainTopic):
             count=min(len(table), _MOST_GAUGES),
             total=len(table),
         )
-        yield Table(table.head(_MOST_GAUGES), f"{name}. {caption}")
+        weights = list(table.columns[-2:])
+        table[weights] = table[weights].map(lambda weight: number(weight, ".1f"))
+        yield Table(table.head(_MOST_GAUGES), f"{name}. {caption}", weights)
 
     def _tabulate_levels(self, case: Case) -> pd.DataFrame:
         levels = Atlas.part(self._levels, case)
