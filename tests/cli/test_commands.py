@@ -133,7 +133,7 @@ def test_a_grid_on_a_cluster(run):
 def test_flows(table):
     flows = daily_flows(years=4)
     flows.to_netcdf("q.nc")
-    found = table("flows q.nc --head 20 --capacity 5 10 --out t.xlsx")
+    found = table("flows q.nc --head 20 --capacity 5 10 --system southern_brazil --out t.xlsx")
     assert_allclose(
         found["firm (kW)"],
         flows.lmom.firm_energy([5, 10], 20).firm_energy.values.ravel(),
@@ -150,7 +150,9 @@ def test_flows_say_how_much_was_filled(table):
     flows[0, :487] = np.nan
     flows.to_netcdf("q.nc")
     for method in "flow_duration", "mean_ratio":
-        found = table(f"flows q.nc --capacity 5 --fill --fill-method {method}")
+        found = table(
+            f"flows q.nc --capacity 5 --fill --system southern_brazil --fill-method {method}"
+        )
         plant = flows.lmom.fill_gaps(method=method).lmom.firm_energy(5, 1)
         assert_allclose(found["firm (kW)"], plant.firm_energy, rtol=1e-6)
         assert_allclose(found["filled (%)"], [100 / 3, 0], rtol=1e-6)

@@ -29,7 +29,10 @@ def test_a_download_is_fitted_as_it_is(name, table, tmp_path, monkeypatch):
     monkeypatch.setattr(Study, "write", lambda *_: [])
     monkeypatch.setattr(inputs, "read", lambda *a, **k: seen.append(xlmom.read(*a, **k)) or seen[0])
     levels = table(
-        "fit --dist gum --nsim 0 --return-period 20", "--var", own.variable, own.written(tmp_path)
+        "fit --dist gum --nsim 0 --return-period 20 --historic none",
+        "--var",
+        own.variable,
+        own.written(tmp_path),
     )
     level = levels.filter(like="20-year").iloc[0, 0]
     assert_allclose(level, gumbel_level(PEAKS.to_numpy(), 20), rtol=1e-6)

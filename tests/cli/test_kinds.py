@@ -136,7 +136,10 @@ def test_members_and_masked_values_are_reported(reported):
 def test_a_plant_states_its_model_and_lists_its_limits(reported):
     flows = daily_flows(years=6, sites=1)
     flows.to_netcdf("q.nc")
-    words = reported("flows q.nc --capacity 5 9 --model ln3 --persistence power --errors record")[1]
+    words = reported(
+        "flows q.nc --system southern_brazil --capacity 5 9 "
+        "--model ln3 --persistence power --errors record"
+    )[1]
     plant = flows[0].lmom.firm_energy([5, 9], 1, model="ln3", persistence="power", errors="record")
     assert_allclose(sheet("Energy")["firm, lower (kW)"], plant.firm_energy_lower)
     for said in "with a lower bound", "A power law", "length of the record":

@@ -95,7 +95,7 @@ def test_plots_of_flows():
     assert_allclose(labelled(r.lmom.plot.correlogram())["B"].get_ydata(), r.loc["B"])
     share, flow = labelled(flows.lmom.plot.flow_duration())["A"].get_data()
     assert_allclose(100 * (flows[0].values > flow[:, None]).mean(axis=1), share, atol=0.1)
-    plant = flows[0].lmom.firm_energy([9, 3], 10)
+    plant = flows[0].lmom.firm_energy([9, 3], 10, system="southern_brazil")
     assert_allclose(
         labelled(plant.lmom.plot.energy())["secondary"].get_ydata(), plant.secondary_energy[::-1]
     )

@@ -117,7 +117,9 @@ def test_composites_seasons_and_components(ax):
 
 
 def test_the_limits_of_the_energy_are_shaded(ax):
-    plant = daily_flows(years=3)[0].lmom.firm_energy([9, 18], 10, errors="bicca")
+    plant = daily_flows(years=3)[0].lmom.firm_energy(
+        [9, 18], 10, errors="bicca", system="southern_brazil"
+    )
     heights = plant.lmom.plot.energy(ax=ax).collections[1].get_paths()[0].vertices[:, 1]
     assert_allclose(
         np.unique(heights), np.sort([*plant.firm_energy_lower, *plant.firm_energy_upper])
