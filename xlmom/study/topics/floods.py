@@ -176,7 +176,8 @@ class Floods(Topic):
             return None
         family = distribution(options.dist or ("lp3" if CODE in sample.coords else "gev"))
         is_declared = flag_declared_intervals(sample, sample.dims) is not None
-        has_history = bool(arguments.get("historic")) or is_declared
+        has_history = bool(arguments["historic"]) if "historic" in arguments else is_declared
+        has_history |= bool({LOWER, UPPER} & set(sample.coords))
         is_free = not options.covariates and not options.zeros
         if family.name == "lp3" and is_free and (has_history or CODE in sample.coords):
             return METHOD
