@@ -123,7 +123,7 @@ class PersistenceCalls(Calls):
         >>> xr.DataArray([1, 0.5], {"lag": [0, 1]}).lmom.persistence("ar1", 3).values
         array([1.   , 0.5  , 0.25 , 0.125])
         """
-        return correlograms.modelled(self._data, model, max_lag, pooled, sites)
+        return correlograms.fit_persistence(self._data, model, max_lag, pooled, sites)
 
     def censored_correlogram(
         self,
@@ -165,7 +165,9 @@ class PersistenceCalls(Calls):
         >>> natural.lmom.censored_correlogram(flows.lmom.fit("ln2"), upper=20).values.round(2)
         array([1.  , 0.91, 0.84])
         """
-        return correlograms.censored(self._data, fit, upper, lower, relative, method, seed)
+        return correlograms.censor_correlogram(
+            self._data, fit, upper, lower, relative, method, seed
+        )
 
     def cross_correlation(
         self, lag: int = 0, *, sites: Dims = None, dim: str | None = None, var: str | None = None

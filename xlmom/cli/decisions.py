@@ -30,14 +30,14 @@ def with_decisions(
         pd.Timestamp(d).isoformat() if dates.dtype.kind == "M" else d.isoformat() for d in dates
     ]
     events = [
-        _spaced(_AT.join(["value", *map(str, labels)]))
+        _single_spaces(_AT.join(["value", *map(str, labels)]))
         for labels in zip(*sites, stamps, strict=True)
     ]
     return review.assign(**{EVENT: events, DECISION: [made.get(event, "") for event in events]})
 
 
 def read_decisions(path: Path) -> dict[str, str]:
-    """For each event that has one, "keep" or "reject"."""
+    """Read "keep" or "reject" for each event that has a decision."""
     made: dict[str, str] = {}
     for table, _ in read_tables_at(path, Options({"value": [EVENT, DECISION]})):
         columns = {column.header.strip().lower(): column for column in table.columns}
@@ -48,7 +48,10 @@ def read_decisions(path: Path) -> dict[str, str]:
                 "decisions",
             )
         for row in range(len(table.lines)):
-            event, word = _spaced(columns[EVENT].text(row)), columns[DECISION].text(row).lower()
+            event, word = (
+                _single_spaces(columns[EVENT].text(row)),
+                columns[DECISION].text(row).lower(),
+            )
             if word and word not in _WORDS:
                 raise table.fault(row, f"{word!r} is no decision. Write keep, reject or nothing.")
             if word and not event:
@@ -85,18 +88,18 @@ def events_to(
     places: dict[str, tuple[object, ...]] = {"value": ()}
     for dim in dims[:-1]:
         places = {
-            _AT.join([name, _spaced(str(label))]): (*labels, label)
+            _AT.join([name, _single_spaces(str(label))]): (*labels, label)
             for name, labels in places.items()
             for label in series[dim].to_numpy()
         }
-    found = []
-    for event in (event for event, own in made.items() if own == word):
+    events = []
+    for event in (event for event, decision in made.items() if decision == word):
         place, _, date = event.rpartition(_AT)
         if place not in places:
             raise InputError(f"The data have no {event!r}. Are these decisions for other data?")
-        found.append((*places[place], date))
-    return found
+        events.append((*places[place], date))
+    return events
 
 
-def _spaced(text: str) -> str:
+def _single_spaces(text: str) -> str:
     return " ".join(text.split())

@@ -20,7 +20,8 @@ _OF_STATIONS = ("name", "lat", "lon", "x", "y", "elevation", "area", "region")
 
 
 def run(arguments: Namespace) -> None:
-    with _collected() as notes, console.use_scheduler(arguments.scheduler):
+    """Print what the reader makes of the files."""
+    with _collect_notes() as notes, console.use_scheduler(arguments.scheduler):
         data = inputs.open_data(arguments)
         sizes = ", ".join(f"{dim} {size:,}" for dim, size in data.sizes.items())
         lines = [f"Dimensions: {sizes}", *_of_places(data), *_of_variables(data, arguments)]
@@ -29,8 +30,8 @@ def run(arguments: Namespace) -> None:
 
 
 @contextmanager
-def _collected() -> Iterator[list[str]]:
-    """The reader's notes are a part of the answer here."""
+def _collect_notes() -> Iterator[list[str]]:
+    """Collect the reader's notes, which here are a part of the answer."""
     notes, log = list[str](), logging.getLogger("xlmom")
 
     def keep(record: logging.LogRecord) -> bool:
@@ -47,9 +48,9 @@ def _collected() -> Iterator[list[str]]:
 def _of_places(data: xr.Dataset) -> list[str]:
     if "station" not in data.dims:
         ranges = [
-            f"{name} {_range(own)}"
-            for name, own in data.coords.items()
-            if own.dtype.kind == "f" and own.size and not {"time"} & set(own.dims)
+            f"{name} {_range(coord)}"
+            for name, coord in data.coords.items()
+            if coord.dtype.kind == "f" and coord.size and not {"time"} & set(coord.dims)
         ]
         return [f"Coordinates: {', '.join(ranges)}"] if ranges else []
     names = [
@@ -67,43 +68,46 @@ def _of_variables(data: xr.Dataset, arguments: Namespace) -> list[str]:
         time = sample_dims(data, None)[0]
     except InputError:  # a fit, or a map
         time = None
-    found: dict[Hashable, Overview] = {}
+    overviews: dict[Hashable, Overview] = {}
     others = []
     for name in names:
         if chosen and time is not None:
             choose_sample(data, None, chosen)  # it raises for an unknown name
-        if name in data and time in data[name].dims and len(found) < _MOST_VARIABLES:
-            found[name] = summarise_series(data[name], time, _GREATEST)
+        if name in data and time in data[name].dims and len(overviews) < _MOST_VARIABLES:
+            overviews[name] = summarise_series(data[name], time, _GREATEST)
         elif name in data and data[name].ndim:
             others.append(str(name))
     lines = []
-    if found:
+    if overviews:
         rows = [
-            _summary(inputs.describe(data[name], arguments), own) for name, own in found.items()
+            _summary(inputs.describe(data[name], arguments), overview)
+            for name, overview in overviews.items()
         ]
-        greatest = [row for name, own in found.items() for row in _greatest(name, own)]
+        greatest = [
+            row for name, overview in overviews.items() for row in _greatest(name, overview)
+        ]
         lines += ["", "Variables", console.as_table(pd.DataFrame(rows))]
         lines += ["", "Greatest values", console.as_table(pd.DataFrame(greatest).fillna(""))]
-    for name, own in found.items():
-        if own.sites["values"].ndim == 1 and own.sites["values"].size > 1:
-            if len(found) > 1:
+    for name, overview in overviews.items():
+        if overview.sites["values"].ndim == 1 and overview.sites["values"].size > 1:
+            if len(overviews) > 1:
                 lines += ["", f"{option('var', name)} shows a variable station by station."]
                 break
-            lines += ["", f"{name} at each site", console.as_table(_by_site(own))]
+            lines += ["", f"{name} at each site", console.as_table(_by_site(overview))]
     return lines + (["", f"Other variables: {', '.join(others)}"] if others else [])
 
 
-def _summary(series: xr.DataArray, own: Overview) -> dict[str, str]:
+def _summary(series: xr.DataArray, overview: Overview) -> dict[str, str]:
     about = str(series.attrs.get("long_name", ""))
     return {
         "variable": str(series.name),
         "meaning": "" if about == series.name else about[:40],
         "units": str(series.attrs.get("units", "none")),
-        "step": own.axis.step,
-    } | _counts(own, own.sites)
+        "step": overview.axis.step,
+    } | _counts(overview, overview.sites)
 
 
-def _counts(own: Overview, sites: xr.Dataset) -> dict[str, str]:
+def _counts(overview: Overview, sites: xr.Dataset) -> dict[str, str]:
     """Gaps are the steps without a value between each site's first and last."""
     has = sites["values"].to_numpy() > 0
     if not has.any():
@@ -116,8 +120,8 @@ def _counts(own: Overview, sites: xr.Dataset) -> dict[str, str]:
     )
     gaps = int(expected.sum() - values.sum())
     return {
-        "first": own.axis.text(first.min()),
-        "last": own.axis.text(last.max()),
+        "first": overview.axis.text(first.min()),
+        "last": overview.axis.text(last.max()),
         "values": f"{values.sum():,}",
         "gaps": f"{gaps:,} ({100 * gaps / expected.sum():.1f} %)",
         "least": _text(least.min()),
@@ -125,19 +129,19 @@ def _counts(own: Overview, sites: xr.Dataset) -> dict[str, str]:
     }
 
 
-def _greatest(name: Hashable, own: Overview) -> Iterator[dict[str, str]]:
-    for value, at, site in own.greatest:
-        where = {str(dim): _text(own.sites[dim].to_numpy()[i]) for dim, i in site.items()}
-        yield {"variable": str(name), "value": _text(value), "date": own.axis.text(at)} | where
+def _greatest(name: Hashable, overview: Overview) -> Iterator[dict[str, str]]:
+    for value, at, site in overview.greatest:
+        where = {str(dim): _text(overview.sites[dim].to_numpy()[i]) for dim, i in site.items()}
+        yield {"variable": str(name), "value": _text(value), "date": overview.axis.text(at)} | where
 
 
-def _by_site(own: Overview) -> pd.DataFrame:
-    (dim,) = own.sites["values"].dims
+def _by_site(overview: Overview) -> pd.DataFrame:
+    (dim,) = overview.sites["values"].dims
     rows = []
-    for i, label in enumerate(own.sites[dim].to_numpy()):
-        site = own.sites.isel({dim: i})
-        date = own.axis.text(int(site["when"])) if site["values"] else ""
-        rows.append({str(dim): _text(label)} | _counts(own, site) | {"on": date})
+    for i, label in enumerate(overview.sites[dim].to_numpy()):
+        site = overview.sites.isel({dim: i})
+        date = overview.axis.text(int(site["when"])) if site["values"] else ""
+        rows.append({str(dim): _text(label)} | _counts(overview, site) | {"on": date})
     return pd.DataFrame(rows)
 
 

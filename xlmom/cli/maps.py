@@ -23,6 +23,7 @@ _BOUNDS = ("lower", "upper", "rmse")
 
 
 def run(arguments: Namespace) -> None:
+    """Draw or export a saved fit or result."""
     kind = arguments.out.suffix.lower()
     if kind not in _PICTURES + gis.ENDINGS:
         raise InputError(
@@ -65,11 +66,11 @@ def _export(field: xr.DataArray, data: xr.Dataset, arguments: Namespace, is_chan
     fields = field.to_dataset().assign_attrs({k: v for k, v in data.attrs.items() if k == "level"})
     for name in _BOUNDS if field.name == "estimate" and arguments.var is None else ():
         if name in data:
-            own = _field(data, name, arguments).assign_attrs(
+            companion = _field(data, name, arguments).assign_attrs(
                 {"units": arguments.units} if arguments.units else {}
             )
             fields[name] = convert_units(
-                own, arguments.to_units, is_change or name == "rmse"
+                companion, arguments.to_units, is_change or name == "rmse"
             ).variable
     options = {name: getattr(arguments, name) for name in ("clip", "radius_km", "layers")}
     chosen = fields if len(fields) > 1 else field

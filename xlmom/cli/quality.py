@@ -29,6 +29,7 @@ _IN_UNITS = ("value", "unflagged_maximum", "level_with", "level_without", "chang
 
 
 def run(arguments: Namespace) -> None:
+    """Flag the observations, and write the flags, the review and the masked data."""
     inputs.spare_inputs(
         arguments, (arguments.out / name for name in (FLAGS, MASKED, REVIEW, COUNTS))
     )

@@ -69,7 +69,7 @@ def read_study(run: Namespace) -> Namespace:
         if _may_be_path(flags[key]):
             value = _each(value, lambda text, key=key: _resolve(str(text), flags[key], folder))
         if key == "files":
-            words[:0] = _listed(value)
+            words[:0] = _as_list(value)
         else:
             words += _as_words(flags[key], value, path)
     arguments = parse([study["command"], *words])
@@ -141,10 +141,10 @@ def _as_words(flag: Flag, value: object, path: Path) -> list[str]:
     if flag.is_switch:
         return [flag.name] if value else [f"--no-{flag.key}"] * (action is BooleanOptionalAction)
     words = []
-    for use in _listed(value) if action == "append" else [value]:
+    for use in _as_list(value) if action == "append" else [value]:
         texts = [
             np.format_float_positional(x, trim="-") if isinstance(x, float) else str(x)
-            for x in _listed(use)
+            for x in _as_list(use)
         ]
         if takes_several and any(text.startswith("--") for text in texts):
             raise InputError(f"{path}: a value of {flag.key!r} cannot begin with '--'.")
@@ -152,7 +152,7 @@ def _as_words(flag: Flag, value: object, path: Path) -> list[str]:
     return words
 
 
-def _listed(value: Any) -> Sequence[Any]:
+def _as_list(value: Any) -> Sequence[Any]:
     return value if isinstance(value, list) else [value]
 
 

@@ -26,7 +26,7 @@ class Attribute(NamedTuple):
 
     @classmethod
     def named(cls, text: str) -> "Attribute":
-        """``"log(area)"`` stands for the logarithm of ``area``."""
+        """Read a name, in which ``"log(area)"`` stands for the logarithm of ``area``."""
         log = re.fullmatch(r"log\((.+)\)", str(text))
         return cls(log[1], True) if log else cls(text)
 

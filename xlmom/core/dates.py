@@ -29,7 +29,7 @@ def date_index(data: xr.Dataset | xr.DataArray, dim: Hashable) -> DateIndex | No
 
 
 def read_dates(data: xr.Dataset | xr.DataArray, dim: Hashable) -> DateIndex | None:
-    """As `date_index`, but what looks like dates and cannot be read raises."""
+    """Give the dates along a dimension, and refuse what looks like dates and cannot be read."""
     if (dates := indexed_dates(data, dim)) is not None or lists_years(data, dim):
         return dates
     if (stamps := dates_along(data, dim)) is None:
@@ -139,7 +139,7 @@ def microseconds(dates: DateIndex) -> Array:
 
 
 def elapsed_microseconds(series: xr.DataArray, time: Hashable) -> Array:
-    """As `microseconds`, but on a clock that does not jump to summer time."""
+    """Give the times in microseconds, on a clock that does not jump to summer time."""
     if getattr(series.indexes.get(time), "tz", None) is not None:
         return microseconds(series.indexes[time].tz_convert(None))
     return microseconds(date_index(series, time))

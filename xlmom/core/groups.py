@@ -117,7 +117,7 @@ class Groups:
 
 
 def _at_hand(variable: xr.Variable) -> bool:
-    """For a few stations xarray's overhead is most of the work, even that of ``chunks``."""
+    """Tell whether values are in memory. For a few stations, even ``chunks`` is slow to ask."""
     return isinstance(variable.data, np.ndarray)
 
 

@@ -29,7 +29,7 @@ def mask_unusable(data: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
 
 
 def _unusable_by_meaning(flags: xr.Variable) -> list[xr.Variable]:
-    """For each meaning that rules a value out, say where the flags have it."""
+    """Say where the flags have each meaning that rules a value out."""
     meanings = str(flags.attrs.get("flag_meanings", "")).split()
     masks = np.ravel(flags.attrs.get("flag_masks", [-1] * len(meanings)))
     codes = np.ravel(flags.attrs.get("flag_values", masks))

@@ -68,7 +68,7 @@ def is_nonnegative(names: object, units: object) -> bool:
 
 
 def nonnegative_in(described: Mapping[Any, Any]) -> bool:
-    """From the attributes of a table or a fit. Those of version 0.1.0 have only name and units."""
+    """Tell from a table's or a fit's attributes whether its values cannot be negative."""
     if NONNEGATIVE in described:
         return bool(described[NONNEGATIVE])
     return is_nonnegative(described.get("sample_name", ""), described.get("sample_units"))
@@ -142,7 +142,7 @@ def is_rain(series: xr.DataArray) -> bool:
 
 
 def is_speed(series: xr.DataArray) -> bool:
-    """By its units, or without them by its name."""
+    """Tell whether a series is a speed: by its units, or without them by its name."""
     if units := series.attrs.get("units"):
         return kind_of(units) == "speed"
     words = _words(names_of(series))

@@ -73,10 +73,10 @@ def distribution(name: str | int) -> Family:
     30.1
     """
     try:
-        found = _BY_NAME.get(_spelling(name)) if isinstance(name, str) else _BY_CODE.get(int(name))
+        match = _BY_NAME.get(_spelling(name)) if isinstance(name, str) else _BY_CODE.get(int(name))
     except (TypeError, ValueError):
-        found = None
-    if found is None:
+        match = None
+    if match is None:
         known = ", ".join(f"{family.name} ({family.long_name})" for family in FAMILIES)
         raise InputError(f"Unknown family {name!r}. Choose one of: {known}.", "dist")
-    return found
+    return match

@@ -134,20 +134,20 @@ class Family(ABC):
         """
         moments = LMoments(*_as_arrays(l1, l2, t3, t4, t5))
         if lower_bound is None:
-            return self._fitted(self._fit, moments, len(self.parameters))
+            return self._fit_where_usable(self._fit, moments, len(self.parameters))
         if not self.takes_a_bound:
             raise InputError(f"{self.name} has no lower bound to fix. Omit lower_bound.")
         bound, *excess = _as_arrays(lower_bound, moments.l1 - np.asarray(lower_bound), *moments[1:])
-        zero, *rest = self._fitted(
+        zero, *rest = self._fit_where_usable(
             self._fit_above_zero, LMoments(*excess), len(self.parameters) - 1
         )
         return zero + bound, *rest
 
     def fit_mirrored(self, moments: LMoments) -> Parameters:
         """The parameters of the `mirror` of values that have these L-moments."""
-        return self._fitted(self._fit_mirrored, moments, len(self.parameters))
+        return self._fit_where_usable(self._fit_mirrored, moments, len(self.parameters))
 
-    def _fitted(
+    def _fit_where_usable(
         self, fit: Callable[[LMoments], Parameters], moments: LMoments, order: int
     ) -> Parameters:
         with np.errstate(all="ignore"):
@@ -159,7 +159,7 @@ class Family(ABC):
 
     def lmoments(self, *params: ArrayLike) -> LMoments:
         """``l1 l2 t3 t4 t5`` of the distribution; NaN where its mean does not exist."""
-        arrays = self._checked(params)
+        arrays = self._check_parameters(params)
         with np.errstate(all="ignore"):
             moments = self._lmoments(*arrays)
             usable = self.usable(arrays) & np.isfinite(moments[0])
@@ -176,7 +176,7 @@ class Family(ABC):
 
     def pdf(self, x: ArrayLike, *params: ArrayLike) -> Array:
         """The density at ``x``: 0 beyond a bound."""
-        values, arrays = np.asarray(x, dtype=float), self._checked(params)
+        values, arrays = np.asarray(x, dtype=float), self._check_parameters(params)
         with np.errstate(all="ignore"):
             lower, upper = self.support(*arrays)
             density = self._pdf(values, *arrays)
@@ -185,20 +185,20 @@ class Family(ABC):
 
     def to_scipy(self, *params: ArrayLike) -> Any:
         """The same distribution as a frozen ``scipy.stats`` one. Raises where SciPy has none."""
-        return self.scipy_form(*self._checked(params)).freeze()
+        return self.scipy_form(*self._check_parameters(params)).freeze()
 
     def quantile_of_log(self, log_p: ArrayLike, *params: ArrayLike) -> Array:
-        logs, arrays = np.asarray(log_p, dtype=float), self._checked(params)
+        logs, arrays = np.asarray(log_p, dtype=float), self._check_parameters(params)
         with np.errstate(all="ignore"):
             usable = self.usable(arrays) & (logs <= 0)
             return nan_unless(usable, self._quantile(logs, *arrays))
 
     def log_of_cdf(self, x: ArrayLike, *params: ArrayLike) -> Array:
-        values, arrays = np.asarray(x, dtype=float), self._checked(params)
+        values, arrays = np.asarray(x, dtype=float), self._check_parameters(params)
         with np.errstate(all="ignore"):
             return np.where(self.usable(arrays), self._log_cdf(values, *arrays), np.nan)
 
-    def _checked(self, params: tuple[ArrayLike, ...]) -> Parameters:
+    def _check_parameters(self, params: tuple[ArrayLike, ...]) -> Parameters:
         if len(params) != len(self.parameters):
             raise InputTypeError(
                 f"{self.name} takes {len(self.parameters)} parameters "
@@ -249,7 +249,7 @@ class Family(ABC):
         raise NotImplementedError
 
     def log_likelihood(self, x: Array, *params: Array) -> Array:
-        """Of each row of values, at the parameters that maximise it. Some need only those."""
+        """Give the log-likelihood of each row of values, at the parameters that maximise it."""
         return np.log(self._pdf(x, *(param[:, None] for param in params))).sum(axis=1)
 
     def caveats(self, *params: Array) -> Array | int:
@@ -278,6 +278,7 @@ class Family(ABC):
 
 
 def nan_unless(usable: Array, values: Array) -> Array:
+    """Give the values where they are usable, and else NaN."""
     if np.shape(values) == np.shape(usable) and usable.all():
         return np.array(values)
     return np.where(usable, values, np.nan)

@@ -17,6 +17,7 @@ from xlmom.distributions.special import bend, log_complement, unbend
 
 
 def logistic_kurtosis(t3: Array) -> Array:
+    """Give the L-kurtosis of the generalised logistic with this L-skewness."""
     return (1 + 5 * t3**2) / 6
 
 

@@ -50,7 +50,7 @@ class ThreeInterpolants:
 def invert_monotonic(
     function: Callable[[Array], Array], targets: Array, low: float, high: float
 ) -> Array:
-    """Where a monotonic function meets each target, to rounding (Chandrupatla 1997)."""
+    """Find where a monotonic function meets each target, to rounding (Chandrupatla 1997)."""
     return elementwise.find_root(lambda x, y: function(x) - y, (low, high), args=(targets,)).x
 
 
@@ -72,7 +72,7 @@ def _evaluate_in_place(x: Array, coefficients: Array, start: float, stop: float)
 
 @compiled_with(fastmath={"contract"})
 def _evaluate_three(x: Array, coefficients: Array, start: float, stop: float) -> Array:
-    found, panels = np.empty((3, len(x))), len(coefficients)
+    values, panels = np.empty((3, len(x))), len(coefficients)
     per_unit = panels / (stop - start)
     for i in range(len(x)):
         inside = start <= x[i] <= stop
@@ -84,5 +84,5 @@ def _evaluate_three(x: Array, coefficients: Array, start: float, stop: float) ->
             a = a * local + coefficients[panel, term, 0]
             b = b * local + coefficients[panel, term, 1]
             c = c * local + coefficients[panel, term, 2]
-        found[0, i], found[1, i], found[2, i] = a, b, c
-    return found
+        values[0, i], values[1, i], values[2, i] = a, b, c
+    return values

@@ -56,9 +56,9 @@ def _solve(lcv: Array, t3: Array) -> Array:
             (error[:, at] - _misfit(here - h[:, None], goal)) * 1e6 for h in np.eye(2) * 1e-6
         )
         trial = here + step[at] * np.array([b * f - d * e, c * e - a * f]) / (a * d - b * c)
-        found = _misfit(trial, goal)
-        better = (found**2).sum(axis=0) < e * e + f * f
-        point[:, at[better]], error[:, at[better]] = trial[:, better], found[:, better]
+        misfit = _misfit(trial, goal)
+        better = (misfit**2).sum(axis=0) < e * e + f * f
+        point[:, at[better]], error[:, at[better]] = trial[:, better], misfit[:, better]
         step[at] = np.where(better, np.minimum(2 * step[at], 1), step[at] / 4)
     return np.where(np.abs(error).max(axis=0) <= 1e-9, point, np.nan)
 

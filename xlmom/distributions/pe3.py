@@ -52,6 +52,7 @@ def gamma_quantile(log_p: Array, shape: Array) -> Array:
 
 
 def gamma_density(x: Array, shape: Array) -> Array:
+    """Give the density of the gamma distribution with the scale 1."""
     return np.exp(special.xlogy(shape - 1, x) - x - special.gammaln(shape))
 
 

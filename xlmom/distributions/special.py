@@ -43,6 +43,7 @@ def log_of_tails(below: Array, above: Array) -> Array:
 
 
 def normal_density(z: Array) -> Array:
+    """Give the density of the standard normal distribution."""
     return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 

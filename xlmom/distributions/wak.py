@@ -26,8 +26,8 @@ def _rise(y: Array, alpha: Array, beta: Array, gamma: Array, delta: Array) -> Ar
     return np.where(second == np.inf, np.inf, first + second)
 
 
-def _reduced(x: Array, xi: Array, *shapes: Array) -> Array:
-    """−log(1 − F(x))."""
+def _reduced_variate(x: Array, xi: Array, *shapes: Array) -> Array:
+    """Solve for −log(1 − F(x))."""
 
     def excess(log_y: Array, height: Array, *shapes: Array) -> Array:
         return np.minimum(_rise(np.exp(log_y), *shapes), 1e300) - height
@@ -114,11 +114,11 @@ class Wakeby(Family):
         return xi + _rise(-log_complement(log_p), *shapes)
 
     def _log_cdf(self, x: Array, *params: Array) -> Array:
-        return log_complement(-_reduced(x, *params))
+        return log_complement(-_reduced_variate(x, *params))
 
     def _pdf(self, x: Array, *params: Array) -> Array:
         _, alpha, beta, gamma, delta = params
-        y = _reduced(x, *params)
+        y = _reduced_variate(x, *params)
         return 1 / (alpha * np.exp((1 - beta) * y) + gamma * np.exp((1 + delta) * y))
 
     def standard_member(self, *params: Array) -> Parameters:

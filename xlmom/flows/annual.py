@@ -63,15 +63,17 @@ class Usable(NamedTuple):
 
 
 def usable_flow(data: Data, request: FlowRequest) -> xr.Dataset:
-    found = usable(data, request, "upper")
-    return table_of(found.variables, DESCRIPTIONS, found.described, found.coords)
+    """Give the mean usable flow, and the spread of its annual means."""
+    flows = usable(data, request, "upper")
+    return table_of(flows.variables, DESCRIPTIONS, flows.described, flows.coords)
 
 
 def usable(data: Data, request: FlowRequest, name: str) -> Usable:
+    """Compute the usable flow by the requested model. ``name`` is that of the upper limit."""
     model, record, ratio = request.model, None, request.factor_ratio
     if isinstance(data, xr.Dataset) and "specific_mean" in data.variables:
         one_of(model or "lognormal", "model for flow parameters", ["lognormal"])
-        found, described, coords = parameters.as_flows(data)
+        river, described, coords = parameters.as_flows(data)
         ratio = parameters.own_ratio(data) if ratio is None else ratio
     else:
         one_of(model := model or "empirical", "model", _MODELS)
@@ -87,10 +89,10 @@ def usable(data: Data, request: FlowRequest, name: str) -> Usable:
                 "persistence",
             )
         record = Record.of(data, request.dim, request.var)
-        found, described, coords = parameters.summary(record), record.described, record.coords
+        river, described, coords = parameters.summary(record), record.described, record.coords
         if model == "ln3":
-            found |= _with_a_bound(record, found["status"])
-    natural = {name: found[name] for name in ("mean_flow", "q95")}
+            river |= _with_a_bound(record, river["status"])
+    natural = {name: river[name] for name in ("mean_flow", "q95")}
     if request.environmental_flow is not None:
         if record is None or model not in ("empirical", "observed"):
             raise InputError(
@@ -105,23 +107,27 @@ def usable(data: Data, request: FlowRequest, name: str) -> Usable:
 
     if isinstance(ratio, str):
         one_of(ratio, "factor_ratio", ["gaussian_core"])
-        own = _through_core(_natural(data, record, request.persistence), found, limits)
+        turbines = _through_core(_natural(data, record, request.persistence), river, limits)
     elif ratio is not None:
         if record is not None or request.persistence is not None:
-            found["variance_factor"] = _factor_of(_natural(data, record, request.persistence))
-        multiple = limits["upper"] / found["mean_flow"].clip(min=1e-300)
-        own = _daily_lognormal(found, limits)
-        own["variance_factor"] = found["variance_factor"] * parameters.ratio_at(
+            river["variance_factor"] = _factor_of(_natural(data, record, request.persistence))
+        multiple = limits["upper"] / river["mean_flow"].clip(min=1e-300)
+        turbines = _daily_lognormal(river, limits)
+        turbines["variance_factor"] = river["variance_factor"] * parameters.ratio_at(
             ratio, multiple, data
         )
     else:
         assert record is not None
-        own = _MODELS[str(model)](record, found, limits)
+        turbines = _MODELS[str(model)](record, river, limits)
         if request.persistence is not None:
             modelled = _factor_of(_natural(data, record, request.persistence))
-            own["variance_factor"] = own["variance_factor"] * modelled / _factor(record, NO_LIMITS)
-    spread = by_signature(_spread, own | {"natural_status": found["status"]}, fields_of(_Spread))
-    variables = found | own | spread | limits | natural
+            turbines["variance_factor"] = (
+                turbines["variance_factor"] * modelled / _factor(record, NO_LIMITS)
+            )
+    spread = by_signature(
+        _spread, turbines | {"natural_status": river["status"]}, fields_of(_Spread)
+    )
+    variables = river | turbines | spread | limits | natural
     return Usable(variables, described, given.added_to(coords), record)
 
 
@@ -151,7 +157,7 @@ def _spread(
     variance_factor: Array | float = np.nan,
     annual_std: Array | float = np.nan,
 ) -> _Spread:
-    """Each of the variance factor and the annual spread, from the other."""
+    """Complete the variance factor and the annual spread, each from the other."""
     std, natural = censored_std, natural_status.astype(STATUS_TYPE)
     spread = np.where(np.isnan(annual_std), std * np.sqrt(variance_factor), annual_std)
     spread = np.where(std == 0, 0, spread)
@@ -176,17 +182,21 @@ def _natural(data: Data, record: Record | None, given: str | xr.DataArray | None
     if given is not None and not isinstance(given, str):
         steps = 365 if record is None else record.per_year
         r = correlograms.natural(given, "usable_flow", steps - 1).isel(lag=slice(steps))
-        return _weighed(xr.Variable(r.dims, match_labels(r, data).data), observed)
+        return _warn_of_low_spread(xr.Variable(r.dims, match_labels(r, data).data), observed)
     if observed is None:
         raise InputError(
             "The Gaussian core and the models of persistence need a correlogram, which parameters "
             f"lack. Give one as {option('persistence')}.",
             "persistence",
         )
-    return observed if given is None else _weighed(correlograms.of_model(observed, given), observed)
+    return (
+        observed
+        if given is None
+        else _warn_of_low_spread(correlograms.of_model(observed, given), observed)
+    )
 
 
-def _weighed(modelled: xr.Variable, observed: xr.Variable | None) -> xr.Variable:
+def _warn_of_low_spread(modelled: xr.Variable, observed: xr.Variable | None) -> xr.Variable:
     if observed is not None and observed.chunks is None and modelled.chunks is None:
         ratio = _factor_of(modelled) / _factor_of(observed)
         if low := int((ratio < _LEAST_SPREAD**2).sum()):
@@ -212,21 +222,23 @@ def _with_a_bound(record: Record, status: xr.Variable) -> Variables:
         .add(ZerosTerm())
         .fit(Sample.of(flows, [record.time]))
     )
-    found = cellwise(
+    lognormal = cellwise(
         partial_moments.as_lognormal, inputs_of(fit), fields_of(partial_moments.Lognormal)
     )
     faults = (fit["status"].variable & int(FAULTS)) * (status == 0)
-    return found | {"status": status | faults}
+    return lognormal | {"status": status | faults}
 
 
 def _empirical(record: Record, natural: Variables, limits: Variables) -> Variables:
-    return correlograms.observed(record, limits) | {"variance_factor": _factor(record, limits)}
+    return correlograms.observed_moments(record, limits) | {
+        "variance_factor": _factor(record, limits)
+    }
 
 
-def _observed(record: Record, natural: Variables, limits: Variables) -> Variables:
+def _from_annual_means(record: Record, natural: Variables, limits: Variables) -> Variables:
     options = {"year": record.years, "per_year": record.per_year}
-    spread = record.reduced(empirical.annual_spread, floats(["annual_std"]), limits, **options)
-    return correlograms.observed(record, limits) | spread
+    spread = record.reduce_time(empirical.annual_spread, floats(["annual_std"]), limits, **options)
+    return correlograms.observed_moments(record, limits) | spread
 
 
 def _daily_lognormal(natural: Variables, limits: Variables) -> Variables:
@@ -258,7 +270,7 @@ def _seasonal(record: Record, natural: Variables, limits: Variables) -> Variable
     twice = xr.Variable("lag", np.r_[1, np.full(n - 1, 2)])
     # A flow that is always capped has no correlogram, and needs none.
     terms = (products["products"] * r * twice).where(
-        correlograms.observed(record, limits)["censored_std"] != 0, 0
+        correlograms.observed_moments(record, limits)["censored_std"] != 0, 0
     )
     variance = terms.sum("lag", skipna=False) / n**2
     overall = mean.mean("day", skipna=False)
@@ -279,7 +291,7 @@ def _of_day(daily_mean: Array, daily_std: Array, lower: Array, upper: Array) -> 
 
 _MODELS = {
     "empirical": _empirical,
-    "observed": _observed,
+    "observed": _from_annual_means,
     "lognormal": _lognormal,
     "ln3": _lognormal,
     "seasonal": _seasonal,

@@ -52,7 +52,7 @@ def correlogram(
     pearson: bool = False,
     season: Array | None = None,
 ) -> Correlogram:
-    """With ``season``, of the departures from the mean of each season."""
+    """Correlate the usable flows at each lag; with ``season``, their departures from its means."""
     span = positions[-1] + 1
     length = fft.next_fast_len(int(span + max_lag), real=True)
     correlation, pairs = np.empty((2, len(row), max_lag + 1))
@@ -60,8 +60,10 @@ def correlogram(
     for start in range(0, len(row), step):
         some = slice(start, start + step)
         raw = values[row[some]]
-        own = faults(raw)
-        status[some] = np.where(own, own, faults_of_limits(lower[some], upper[some]))
+        value_faults = faults(raw)
+        status[some] = np.where(
+            value_faults, value_faults, faults_of_limits(lower[some], upper[some])
+        )
         flows = usable(raw, lower[some], upper[some])
         if season is not None:
             flows -= by_group(flows, season, season.max() + 1)[0][:, season]
@@ -117,11 +119,12 @@ def _correlations(flows: Array, max_lag: int, length: int, pearson: bool) -> tup
 
 
 def first_order(r: Array, max_lag: int) -> FirstOrder:
+    """Give the correlogram of an autoregression of order 1."""
     return FirstOrder(r[:, 1:2] ** np.arange(max_lag + 1) + 0 * r[:, :1], r[:, 1])
 
 
 def second_order(r: Array, max_lag: int) -> SecondOrder:
-    """By the Yule–Walker equations. NaN where no stationary process has these two correlations."""
+    """Give the correlogram of order 2 by Yule and Walker, or NaN if it is not stationary."""
     phi2 = (r[:, 2] - r[:, 1] ** 2) / (1 - r[:, 1] ** 2)
     phi2 = np.where(np.abs(phi2) < 1, phi2, np.nan)
     phi1, model = r[:, 1] * (1 - phi2), [1 + 0 * phi2, r[:, 1] + 0 * phi2]
@@ -181,14 +184,14 @@ def simulated_first_order(
     r: Array, row: Array, mean: Array, std: Array, lower: Array, upper: Array, noise: Array
 ) -> Array:
     """The correlogram of a censored normal AR(1) process, driven by the same noise everywhere."""
-    found, steps = np.empty((len(row), r.shape[1])), np.arange(len(noise))
+    correlations, steps = np.empty((len(row), r.shape[1])), np.arange(len(noise))
     for start in range(0, len(row), 16):
         some = slice(start, start + 16)
         flows = mean[some, None] + std[some, None] * _first_order_process(r[row[some], 1], noise)
-        found[some] = correlogram(
+        correlations[some] = correlogram(
             flows, np.arange(len(flows)), lower[some], upper[some], steps, r.shape[1] - 1
         ).correlation
-    return found
+    return correlations
 
 
 def _hermite_coefficients(curve: partial_moments.Lognormal, lower: Array, upper: Array) -> Array:
@@ -198,12 +201,12 @@ def _hermite_coefficients(curve: partial_moments.Lognormal, lower: Array, upper:
     flows = np.exp(mu + sigma * ends)
     jump = np.where(ends[0] > -37, lower, 0)
     inner = np.exp(mu + sigma**2 / 2) * partial_moments.normal_between(*(ends - sigma))
-    before, hermite, found = 0 * ends, normal_density(ends), []
+    before, hermite, coefficients = 0 * ends, normal_density(ends), []
     for j in range(1, _HERMITE_TERMS + 1):
-        found.append((sigma * inner + jump * hermite[0]) / j**0.5)
+        coefficients.append((sigma * inner + jump * hermite[0]) / j**0.5)
         inner = (sigma * inner + flows[0] * hermite[0] - flows[1] * hermite[1]) / j**0.5
         before, hermite = hermite, (ends * hermite - (j - 1) ** 0.5 * before) / j**0.5
-    return np.array(found)
+    return np.array(coefficients)
 
 
 @compiled

@@ -53,18 +53,20 @@ _BICCA_CLASSES = (0.55, 0.65, 0.75, 0.85, 0.95)
 def correlogram(
     record: Record, max_lag: int, limits: FlowLimits, estimator: str, level: float
 ) -> xr.DataArray:
+    """Give the correlogram of a record, with the limits of independent values."""
     one_of(estimator, "estimator", ("standard", "pearson"))
-    absolute = limits.absolute(lambda: observed(record, NO_LIMITS)["censored_mean"])
-    found = correlations(record, max_lag, absolute, pearson=estimator == "pearson")
+    absolute = limits.absolute(lambda: observed_moments(record, NO_LIMITS)["censored_mean"])
+    lags = correlations(record, max_lag, absolute, pearson=estimator == "pearson")
     # Anderson (1942), for independent values.
-    pairs = found["pairs"].where(found["pairs"] > 1)
+    pairs = lags["pairs"].where(lags["pairs"] > 1)
     reach = special.ndtri((1 + require_share(level, "level")) / 2) * (pairs - 1) ** 0.5
-    found |= {"limit_lower": (-1 - reach) / pairs, "limit_upper": (reach - 1) / pairs}
-    return _labelled(found, _OF_SAMPLE, limits.added_to(record.coords), record.described)
+    lags |= {"limit_lower": (-1 - reach) / pairs, "limit_upper": (reach - 1) / pairs}
+    return _label_correlogram(lags, _OF_SAMPLE, limits.added_to(record.coords), record.described)
 
 
-def observed(record: Record, limits: Variables) -> Variables:
-    return record.reduced(empirical.censored_moments, empirical.MOMENTS, limits)
+def observed_moments(record: Record, limits: Variables) -> Variables:
+    """Give the censored moments of a record."""
+    return record.reduce_time(empirical.censored_moments, empirical.MOMENTS, limits)
 
 
 def correlations(
@@ -74,6 +76,7 @@ def correlations(
     pearson: bool = False,
     season: Array | None = None,
 ) -> Variables:
+    """Give a record's correlations and their numbers of pairs, up to a lag."""
     if whole_number(max_lag, "max_lag", 0) >= record.span:
         raise InputError(
             f"{option('max_lag', max_lag)} lies beyond the record, which has {record.span} steps. "
@@ -88,7 +91,7 @@ def correlations(
         "pearson": pearson,
         "season": season,
     }
-    return record.reduced(correlogram_kernels.correlogram, outputs, limits, **options)
+    return record.reduce_time(correlogram_kernels.correlogram, outputs, limits, **options)
 
 
 def factor_of(correlation: xr.Variable, n: int) -> xr.Variable:
@@ -98,33 +101,35 @@ def factor_of(correlation: xr.Variable, n: int) -> xr.Variable:
 
 
 def variance_factor(data: Data, n: int) -> xr.DataArray:
-    r = _checked(data, "variance_factor", whole_number(n, "n", 1) - 1)
-    found = {"variance_factor": factor_of(r.variable, n)}
+    """Give the variance of a mean of n steps over that of one, from a correlogram."""
+    r = _require_correlogram(data, "variance_factor", whole_number(n, "n", 1) - 1)
+    factors = {"variance_factor": factor_of(r.variable, n)}
     name = f"variance of a mean of {n} steps over that of one"
-    return table_of(found, {"variance_factor": (name, "1")}, _described(r), _coords(r))[
+    return table_of(factors, {"variance_factor": (name, "1")}, _describe_grid(r), _coords(r))[
         "variance_factor"
     ]
 
 
-def modelled(
+def fit_persistence(
     data: Data, model: str, max_lag: int | None, pooled: bool | Sequence[float], sites: Dims
 ) -> xr.DataArray:
+    """Fit a model of persistence to a correlogram."""
     one_of(model, "model", _MODELS)
     parameters = _MODELS[model][1]
-    r = _checked(data, "persistence", len(parameters))
+    r = _require_correlogram(data, "persistence", len(parameters))
     max_lag = r.sizes["lag"] - 1 if max_lag is None else whole_number(max_lag, "max_lag", 1)
     if pooled is False:
-        found = _fitted(r.variable, model, max_lag)
+        modelled_lags = _fit_model(r.variable, model, max_lag)
     elif model == "power":
-        found = _fit_pooled_power_law(r, pooled, max_lag, sites)
+        modelled_lags = _fit_pooled_power_law(r, pooled, max_lag, sites)
         parameters = parameters | _OF_CLASSES
     else:
         raise InputError(f"pooled= goes with {option('model', 'power')}.", "pooled")
-    found["status"] = _status(r, found, Status.INFEASIBLE)
-    return _labelled(found, parameters, _coords(r), _described(r))
+    modelled_lags["status"] = _status(r, modelled_lags, Status.INFEASIBLE)
+    return _label_correlogram(modelled_lags, parameters, _coords(r), _describe_grid(r))
 
 
-def _fitted(r: xr.Variable, model: str, max_lag: int) -> Variables:
+def _fit_model(r: xr.Variable, model: str, max_lag: int) -> Variables:
     kernel, parameters = _MODELS[model]
     outputs = {"correlation": Along("lag", max_lag + 1), **floats(parameters)}
     given = xr.Variable(["given lag" if dim == "lag" else dim for dim in r.dims], r.data)
@@ -132,18 +137,20 @@ def _fitted(r: xr.Variable, model: str, max_lag: int) -> Variables:
 
 
 def of_model(r: xr.Variable, model: str) -> xr.Variable:
+    """Give the correlations of a model that is fitted to these."""
     one_of(model, "persistence", _MODELS)
-    return _fitted(r, model, r.sizes["lag"] - 1)["correlation"]
+    return _fit_model(r, model, r.sizes["lag"] - 1)["correlation"]
 
 
 def natural(data: Data, call: str, max_lag: int) -> xr.DataArray:
-    r = _checked(data, call, max_lag)
+    """Check that data are the correlogram of flows that are not censored."""
+    r = _require_correlogram(data, call, max_lag)
     if "upper" in r.coords or "lower" in r.coords:
         raise InputError("This correlogram is censored already. Give that of the natural flows.")
     return r
 
 
-def censored(
+def censor_correlogram(
     data: Data,
     fit: xr.Dataset,
     upper: Numbers,
@@ -152,6 +159,7 @@ def censored(
     method: str,
     seed: int,
 ) -> xr.DataArray:
+    """Give the correlogram of the usable flow, from that of the natural flow and a fit."""
     one_of(method, "method", ("gaussian_core", "ar1"))
     r = natural(data, "censored_correlogram", 1)
     fit = checked_fit(fit, "censored_correlogram")
@@ -164,7 +172,7 @@ def censored(
         cells |= {"mean": whole["censored_mean"], "std": whole["censored_std"]}
         outputs = {"correlation": Along("lag", r.sizes["lag"])}
         kernel = correlogram_kernels.simulated_first_order
-        found = along(kernel, r.variable, ["lag"], outputs, cells, noise=noise)
+        lags = along(kernel, r.variable, ["lag"], outputs, cells, noise=noise)
     else:
         lognormal = cellwise(
             partial_moments.as_lognormal, inputs_of(fit), fields_of(partial_moments.Lognormal)
@@ -174,19 +182,20 @@ def censored(
                 f"The Gaussian core needs a fit of 'ln2' or 'ln3', without {option('power')}.",
                 "power",
             )
-        found = {"correlation": through_core(r.variable, lognormal | cells)}
-    found["status"] = _status(r, found, Status.INFEASIBLE) | whole["status"]
-    return _labelled(found, {}, limits.added_to(_coords(r)), _described(r))
+        lags = {"correlation": through_core(r.variable, lognormal | cells)}
+    lags["status"] = _status(r, lags, Status.INFEASIBLE) | whole["status"]
+    return _label_correlogram(lags, {}, limits.added_to(_coords(r)), _describe_grid(r))
 
 
 def through_core(r: xr.Variable, cells: Variables) -> xr.Variable:
+    """Carry correlations to the usable flow, through the normal logarithms of the flows."""
     outputs = {"correlation": Along("lag", r.sizes["lag"])}
     return along(correlogram_kernels.through_gaussian_core, r, ["lag"], outputs, cells)[
         "correlation"
     ]
 
 
-def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:
+def _require_correlogram(data: Data, call: str, max_lag: int) -> xr.DataArray:
     if not isinstance(data, xr.DataArray) or "lag" not in data.dims:
         raise InputError(f"{call}() needs a correlogram. Call .lmom.correlogram() first.")
     lags = data["lag"].to_numpy()
@@ -197,13 +206,13 @@ def _checked(data: Data, call: str, max_lag: int) -> xr.DataArray:
     return refuse_empty(data)
 
 
-def _status(r: xr.DataArray, found: Variables, cause: Status) -> xr.Variable:
-    own = r["status"].variable if "status" in r.coords else xr.Variable((), STATUS_TYPE(0))
-    failed = found["correlation"].isnull().any("lag") & (own & int(FAULTS) == 0)
-    return flag(failed, cause) | own
+def _status(r: xr.DataArray, lags: Variables, cause: Status) -> xr.Variable:
+    earlier = r["status"].variable if "status" in r.coords else xr.Variable((), STATUS_TYPE(0))
+    failed = lags["correlation"].isnull().any("lag") & (earlier & int(FAULTS) == 0)
+    return flag(failed, cause) | earlier
 
 
-def _described(r: xr.DataArray) -> Attrs:
+def _describe_grid(r: xr.DataArray) -> Attrs:
     return {"sample_grid_mapping": r.attrs["grid_mapping"]} if "grid_mapping" in r.attrs else {}
 
 
@@ -211,14 +220,18 @@ def _coords(r: xr.DataArray) -> xr.Coordinates:
     return coords_without(r, ["lag", *_OWN])
 
 
-def _labelled(
-    found: Variables, extras: dict[str, str], coords: xr.Coordinates, described: Attrs
+def _label_correlogram(
+    variables: Variables, extras: dict[str, str], coords: xr.Coordinates, described: Attrs
 ) -> xr.DataArray:
-    lags = np.arange(found["correlation"].sizes["lag"])
-    own = {name: with_attrs(found[name], attrs_for({}, label)) for name, label in extras.items()}
-    own["lag"] = xr.Variable("lag", lags, {"long_name": "lag in time steps"})
-    coords = coords.assign(own)
-    return table_of(found, {"correlation": ("correlation", "1")}, described, coords)["correlation"]
+    lags = np.arange(variables["correlation"].sizes["lag"])
+    added = {
+        name: with_attrs(variables[name], attrs_for({}, label)) for name, label in extras.items()
+    }
+    added["lag"] = xr.Variable("lag", lags, {"long_name": "lag in time steps"})
+    coords = coords.assign(added)
+    return table_of(variables, {"correlation": ("correlation", "1")}, described, coords)[
+        "correlation"
+    ]
 
 
 def _fit_pooled_power_law(
@@ -239,16 +252,16 @@ def _fit_pooled_power_law(
 
 
 def _by_class(r: Array, edges: Array, max_lag: int) -> tuple[Array, ...]:
-    """By least squares on the logarithms of the positive correlations. It stops at 1."""
+    """Fit a power law to each class of gauges, by least squares on the positive correlations."""
     classes = np.where(np.isnan(r[:, 1]), np.nan, np.digitize(r[:, 1], edges))
     c, d, explained = np.full((3, len(r)), np.nan)
-    for own in (classes == number for number in range(len(edges) + 1)):
-        site, lag = np.nonzero(r[own, 1:] > 0)
+    for members in (classes == number for number in range(len(edges) + 1)):
+        site, lag = np.nonzero(r[members, 1:] > 0)
         if len(np.unique(lag)) > 1:
-            x, y = np.log(lag + 1), np.log(r[own][site, lag + 1])
+            x, y = np.log(lag + 1), np.log(r[members][site, lag + 1])
             (xx, xy), (_, yy) = np.cov(x, y)
-            d[own], explained[own] = xy / xx, xy**2 / (xx * yy)
-            c[own] = np.exp(y.mean() - xy / xx * x.mean())
+            d[members], explained[members] = xy / xx, xy**2 / (xx * yy)
+            c[members] = np.exp(y.mean() - xy / xx * x.mean())
     model = np.minimum(c[:, None] * np.arange(max_lag + 1.0) ** d[:, None], 1)
     model[:, 0] = 1 + 0 * c
     return model, c, d, classes, explained

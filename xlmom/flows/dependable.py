@@ -65,7 +65,7 @@ class Years(NamedTuple):
 def summarise_years(record: Record, limits: Variables, curve: EfficiencyCurve | None) -> Variables:
     """Give the fields of `Years`, from the whole calendar years."""
     options = {"year": record.years, "per_year": record.per_year, "curve": curve}
-    return record.reduced(_summarise_years, fields_of(Years), limits, **options)
+    return record.reduce_time(_summarise_years, fields_of(Years), limits, **options)
 
 
 def summarise_months(record: Record, limits: Variables, curve: EfficiencyCurve | None) -> Variables:
@@ -75,7 +75,7 @@ def summarise_months(record: Record, limits: Variables, curve: EfficiencyCurve |
     month = 12 * record.years + np.asarray(dates.month) - 1
     outputs = dict.fromkeys(["mean", "dependable"], Along("month", 12))
     options = {"month": month, "per_year": record.per_year, "curve": curve}
-    return record.reduced(_summarise_months, outputs, limits, **options)
+    return record.reduce_time(_summarise_months, outputs, limits, **options)
 
 
 def _summarise_years(

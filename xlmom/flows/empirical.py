@@ -47,6 +47,7 @@ MOMENTS, SUMMARY = fields_of(Moments), fields_of(Summary)
 
 
 def faults(values: Array) -> Array:
+    """Give the status of each row of flows."""
     least, greatest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     return (
         flag(np.isnan(least), Status.NO_DATA)
@@ -57,6 +58,7 @@ def faults(values: Array) -> Array:
 
 
 def faults_of_limits(lower: Array, upper: Array) -> Array:
+    """Flag limits that are unknown or cross."""
     unknown = np.isnan(lower) | np.isnan(upper)
     return flag(unknown, Status.NO_DATA) | flag(lower > upper, Status.OUT_OF_RANGE)
 
@@ -74,28 +76,30 @@ def usable(values: Array, lower: Array, upper: Array) -> Array:
 def censored_moments(
     values: Array, row: Array, lower: Array, upper: Array, truncated: bool = False
 ) -> Moments:
+    """Give the mean and the standard deviation of the usable flows."""
     values = np.ascontiguousarray(values, np.result_type(values, np.float32))
     row, lower, upper = map(np.array, (row, lower, upper))
     mean, std, fraction = _moments(values, row, lower, upper, truncated)
-    own = faults(values)[row]
-    status = np.where(own, own, faults_of_limits(lower, upper))
+    value_faults = faults(values)[row]
+    status = np.where(value_faults, value_faults, faults_of_limits(lower, upper))
     short = flag(np.isnan(std) & (status == 0), Status.TOO_SHORT)
     return Moments._make([*unless(status, mean, std, fraction), status | short])
 
 
 def summary(values: Array) -> Summary:
-    """With the lognormal of greatest likelihood for the positive flows."""
+    """Summarise each row of flows, with the likeliest lognormal of the positive ones."""
     ordered, status = np.sort(values.astype(float), axis=1), faults(values)
     mean, std, n = mean_and_std(ordered)
     log_mean, log_std, wet = mean_and_std(np.log(np.where(ordered > 0, ordered, np.nan)), lost=0)
-    q95 = _exceeded(ordered, n, np.array([0.95]))[:, 0]
-    found = unless(status, mean, std / mean, log_mean, log_std, 1 - wet / n, q95)
-    return Summary._make([*found, status])
+    q95 = _flows_exceeded(ordered, n, np.array([0.95]))[:, 0]
+    statistics = unless(status, mean, std / mean, log_mean, log_std, 1 - wet / n, q95)
+    return Summary._make([*statistics, status])
 
 
 def flow_duration(values: Array, exceedance: Array) -> DurationCurve:
+    """Give the flows that are exceeded for these shares of the time."""
     ordered, status = np.sort(values.astype(float), axis=1), faults(values)
-    flows = _exceeded(ordered, np.count_nonzero(~np.isnan(ordered), axis=1), exceedance)
+    flows = _flows_exceeded(ordered, np.count_nonzero(~np.isnan(ordered), axis=1), exceedance)
     return DurationCurve(np.where(status[:, None], np.nan, flows), status)
 
 
@@ -105,6 +109,7 @@ def by_group(values: Array, groups: Array, size: int) -> tuple[Array, Array, Arr
 
 
 def seasonal_moments(values: Array, day: Array, days: int) -> Seasons:
+    """Give the mean and the standard deviation on each day of the year."""
     (mean, std, _), status = by_group(values, day, days), faults(values)
     mean[status != 0] = std[status != 0] = np.nan
     status |= flag(np.isnan(std).any(axis=1) & (status == 0), Status.TOO_SHORT)
@@ -114,6 +119,7 @@ def seasonal_moments(values: Array, day: Array, days: int) -> Seasons:
 def annual_spread(
     values: Array, row: Array, lower: Array, upper: Array, year: Array, per_year: int
 ) -> Array:
+    """Give the standard deviation of the usable flow's annual means."""
     return mean_and_std(annual_means(values, row, lower, upper, year, per_year))[1]
 
 
@@ -121,31 +127,32 @@ def annual_means(
     values: Array, row: Array, lower: Array, upper: Array, year: Array, per_year: int
 ) -> Array:
     """Cells × years, with NaN for a year that is not whole."""
-    found = np.empty((len(row), year[-1] + 1))
+    by_year = np.empty((len(row), year[-1] + 1))
     for start in range(0, len(row), 64):
         some = slice(start, start + 64)
         flows = usable(values[row[some]], lower[some], upper[some])
         means, _, counts = by_group(flows, year, year[-1] + 1)
-        found[some] = np.where(counts >= WHOLE_YEAR * per_year, means, np.nan)
-    return found
+        by_year[some] = np.where(counts >= WHOLE_YEAR * per_year, means, np.nan)
+    return by_year
 
 
 def mean_and_std(values: Array, lost: int = 1) -> tuple[Array, Array, Array]:
+    """Give each row's mean, standard deviation and count. ``lost`` are degrees of freedom."""
     n = np.count_nonzero(~np.isnan(values), axis=1)
     mean = np.nansum(values, axis=1) / n
     squares = np.nansum((values - mean[:, None]) ** 2, axis=1)
     return mean, np.sqrt(np.where(n > lost, squares / (n - lost), np.nan)), n
 
 
-def _exceeded(ordered: Array, n: Array, exceedance: Array) -> Array:
-    """Linear between Weibull's plotting positions."""
+def _flows_exceeded(ordered: Array, n: Array, exceedance: Array) -> Array:
+    """Read sorted flows between Weibull's plotting positions."""
     last = np.maximum(n - 1, 0)[:, None]
     return at_ranks(ordered, np.clip((1 - exceedance) * (n[:, None] + 1) - 1, 0, last), last)
 
 
 @compiled
 def _moments(values: Array, row: Array, lower: Array, upper: Array, truncated: bool) -> Array:
-    found = np.full((3, len(row)), np.nan)
+    moments = np.full((3, len(row)), np.nan)
     for cell in range(len(row)):
         low, high, centre = lower[cell], upper[cell], 0.0
         for _ in range(2):  # the second time about the mean, which keeps the variance's digits
@@ -159,11 +166,11 @@ def _moments(values: Array, row: Array, lower: Array, upper: Array, truncated: b
                         total, squares = total + offset, squares + offset * offset
             n = seen - cut * truncated
             centre += total / n
-        found[0, cell], found[2, cell] = centre, cut / seen
+        moments[0, cell], moments[2, cell] = centre, cut / seen
         if n > 1:
             variance = (squares - total * total / n) / (n - 1)
-            found[1, cell] = np.sqrt(variance) if variance > (1e-15 * centre) ** 2 else 0.0
-    return found
+            moments[1, cell] = np.sqrt(variance) if variance > (1e-15 * centre) ** 2 else 0.0
+    return moments
 
 
 @compiled

@@ -127,21 +127,21 @@ def firm_energy(
     elif curve is not None:
         raise InputError("A curve of efficiency needs flows. Give one number.", "efficiency")
     settings = {"unit": unit, "system": system, "curve": curve}
-    found = flows | by_signature(_energies, known, floats(_ENERGIES), **settings)
+    energies = flows | by_signature(_energies, known, floats(_ENERGIES), **settings)
     if record is None:
-        del found["dependable_energy"]
+        del energies["dependable_energy"]
     if errors is not None:
         factors = _error_factors(errors)
         if factors is None:
-            found |= _effective_years_of(record, {end: flows[end] for end in ("lower", "upper")})
+            energies |= _effective_years_of(record, {end: flows[end] for end in ("lower", "upper")})
         options = {"factors": factors, "level": require_share(level, "level"), "system": system}
-        limits = by_signature(_limits, found, floats(_LIMITS), **options)
+        limits = by_signature(_limits, energies, floats(_LIMITS), **options)
         if isinstance(errors, str) and errors == "bicca":
             limits = _restrict_to_biccas_range(limits, flows)
-        found |= limits
+        energies |= limits
     coords = with_coords_of(coords, *given.values())
     left = {"left_in_river": ("environmental flow", None)}
-    table = table_of(found, _ENERGIES | _LIMITS | annual.DESCRIPTIONS | left, described, coords)
+    table = table_of(energies, _ENERGIES | _LIMITS | annual.DESCRIPTIONS | left, described, coords)
     stated = {"persistence": request.persistence, "errors": errors}
     stated = {k: v if isinstance(v, str) else "given" for k, v in stated.items() if v is not None}
     if curve is not None:
@@ -201,7 +201,7 @@ def _energies(
     mean_gain: Array | float = 1,
     spread_gain: Array | float = 1,
 ) -> Cells:
-    """Gives those of `_ENERGIES`."""
+    """Compute the variables of `_ENERGIES`."""
     fall = _GRAVITY * efficiency * head
     flows = censored_mean * mean_gain, annual_std * spread_gain, upper
     mean, spread, installed = (fall * unit * flow for flow in flows)
@@ -239,7 +239,7 @@ def _limits(
     system: System,
     years: Array | None = None,
 ) -> Cells:
-    """Gives those of `_LIMITS`. Known errors add up at their worst, and those of chance do not."""
+    """Compute `_LIMITS`. Known errors add up at their worst, and those of chance do not."""
     (k1, k2, _), spread = system.coefficients(), annual_energy_std
     if factors is None:
         assert years is not None
@@ -260,16 +260,16 @@ def _error_factors(errors: Errors) -> Array | None:
         one_of(errors, "errors", ("record", "bicca"))
         return np.array(_BICCA_ERRORS) if errors == "bicca" else None
     try:
-        found = 1 + np.array(errors, float)
+        factors = 1 + np.array(errors, float)
     except (TypeError, ValueError):
-        found = np.empty(0)
-    if found.shape != (2, 2) or not ((found * [1, -1] <= [1, -1]) & (found > 0)).all():
+        factors = np.empty(0)
+    if factors.shape != (2, 2) or not ((factors * [1, -1] <= [1, -1]) & (factors > 0)).all():
         raise InputError(
             "errors must be 'record', 'bicca', or how far below and above their estimates the mean "
             f"and the annual spread may lie, as ((-0.05, 0.05), (-0.2, 0.2)). Got {errors!r}.",
             "errors",
         )
-    return found
+    return factors
 
 
 def _restrict_to_biccas_range(limits: Variables, flows: Variables) -> Variables:
@@ -295,11 +295,11 @@ def _effective_years_of(record: Record | None, limits: Variables) -> Variables:
     if "filled" in series.coords:
         record = record._replace(series=series.where(~series["filled"].variable.astype(bool)))
     options = {"year": record.positions // record.per_year, "per_year": record.per_year}
-    return record.reduced(_effective_years, floats(["years"]), limits, **options)
+    return record.reduce_time(_effective_years, floats(["years"]), limits, **options)
 
 
 def _half_width(years: Array, level: float) -> Array:
-    """Of Student's bounds on a mean, in standard deviations of one year."""
+    """Give the half width of Student's bounds on a mean, in standard deviations of one year."""
     return np.where(years > 2, special.stdtrit(years - 1, (1 + level) / 2) / np.sqrt(years), np.nan)
 
 

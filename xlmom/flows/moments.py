@@ -31,6 +31,7 @@ def censored_moments(
     dim: Dims,
     var: str | None,
 ) -> xr.Dataset:
+    """Give the moments of the flow within limits, from a record or from a fit."""
     if isinstance(data, xr.Dataset) and "family" in data.variables:
         fit = refuse_empty(checked_fit(data, "censored_moments"))
         described, coords = fit.attrs, coords_without(fit["family"], [])
@@ -46,29 +47,35 @@ def censored_moments(
             return along(kernel, series.variable, dims, outputs, limits, truncated=truncated)
 
     limits = FlowLimits.of(upper, lower, relative, data, described).of_flows()
-    found = moments(limits.absolute(lambda: moments(NO_LIMITS)["censored_mean"]), bool(truncated))
-    return table_of(found, DESCRIPTIONS, described, limits.added_to(coords))
+    censored = moments(
+        limits.absolute(lambda: moments(NO_LIMITS)["censored_mean"]), bool(truncated)
+    )
+    return table_of(censored, DESCRIPTIONS, described, limits.added_to(coords))
 
 
 def of_fit(fit: xr.Dataset, limits: Variables, truncated: bool = False) -> Variables:
-    found = cellwise(
+    """Give the censored moments of a fitted distribution."""
+    censored = cellwise(
         partial_moments.of_fit, inputs_of(fit) | limits, empirical.MOMENTS, truncated=truncated
     )
-    own = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
-    return found | {"status": found["status"].where(own & int(FAULTS) == 0, 0) | own}
+    fit_status = fit["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
+    return censored | {
+        "status": censored["status"].where(fit_status & int(FAULTS) == 0, 0) | fit_status
+    }
 
 
 def flow_duration(
     data: Data, exceedance: Numbers | None, dim: Dims, var: str | None
 ) -> xr.DataArray:
+    """Give the flow that is exceeded for each share of the time."""
     series, dims = choose_flows(data, dim, var)
     exceedance = in_units(exceedance, "1", "exceedance")
     given = np.arange(1, 100) / 100 if exceedance is None else np.asarray(exceedance)
     shares = as_argument(given, "exceedance", attrs_for({}, "share of time exceeded"))
     require(shares, lambda v: (v >= 0) & (v <= 1), "exceedance is a share, such as 0.95 for Q95")
     outputs = {"flow": Along("exceedance", shares.size), "status": STATUS_TYPE}
-    found = along(empirical.flow_duration, series.variable, dims, outputs, exceedance=given.ravel())
+    curve = along(empirical.flow_duration, series.variable, dims, outputs, exceedance=given.ravel())
     if shares.ndim == 0:
-        found["flow"] = found["flow"].isel(exceedance=0)
+        curve["flow"] = curve["flow"].isel(exceedance=0)
     coords = coords_without(series, dims).assign(exceedance=shares["exceedance"].variable)
-    return table_of(found, {"flow": ("flow", None)}, describe_sample(series), coords)["flow"]
+    return table_of(curve, {"flow": ("flow", None)}, describe_sample(series), coords)["flow"]

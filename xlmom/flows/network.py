@@ -25,6 +25,7 @@ Transfer = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
+    """Correlate each site's flows with those of each other, at a lag."""
     if whole_number(lag, "lag", 0) >= record.span:
         raise InputError(
             f"{option('lag', lag)} lies beyond the record, which has {record.span} steps.", "lag"
@@ -32,7 +33,7 @@ def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
     dims, square, coords = pairs_of_sites(record.series, record.time, sites)
     later = np.flatnonzero(np.isin(record.positions - lag, record.positions))
     earlier = np.flatnonzero(np.isin(record.positions + lag, record.positions))
-    found = across_sites(
+    between_sites = across_sites(
         partial(_between, earlier=earlier, later=later),
         record.series.variable,
         dims,
@@ -40,9 +41,9 @@ def cross_correlation(record: Record, lag: int, sites: Dims) -> xr.DataArray:
         {"correlation": (square, np.float64), "pairs": (square, np.int32)}
         | {"status": (square, STATUS_TYPE)},
     )
-    pairs = with_attrs(found["pairs"], attrs_for({}, "pairs of values"))
+    pairs = with_attrs(between_sites["pairs"], attrs_for({}, "pairs of values"))
     coords = coords.assign(pairs=pairs)
-    return table_of(found, {"correlation": ("correlation", "1")}, {}, coords)["correlation"]
+    return table_of(between_sites, {"correlation": ("correlation", "1")}, {}, coords)["correlation"]
 
 
 def _between(values: Array, earlier: Array, later: Array) -> tuple[Array, Array, Array]:
@@ -67,6 +68,7 @@ def fill_gaps(
     method: str,
     sites: Dims,
 ) -> Data:
+    """Fill each gauge's gaps from the gauges that follow it best."""
     one_of(method, "method", _TRANSFERS)
     if not 0 <= min_correlation <= 1:
         raise InputError(f"min_correlation must lie between 0 and 1, not {min_correlation!r}.")
@@ -78,7 +80,7 @@ def fill_gaps(
             raise InputError(f"within must name a coordinate of the sites: {quote(series.coords)}.")
         labels = series[within].variable
     kernel = partial(
-        _filled,
+        _fill_from_donors,
         transfer=_TRANSFERS[method],
         labels=labels.set_dims(sizes).to_numpy().ravel(),
         min_correlation=min_correlation,
@@ -97,23 +99,23 @@ def fill_gaps(
         if {"filled", "donor"} <= set(series.coords)
         else xr.Variable((), np.int32(-1))
     )
-    found = across_sites(kernel, given.where(earlier < 0), dims, record.time, outputs)
-    flow = found["flow"].where(earlier < 0, given).transpose(*series.dims)
-    donor = found["donor"].where(earlier < 0, earlier).transpose(*series.dims)
+    filling = across_sites(kernel, given.where(earlier < 0), dims, record.time, outputs)
+    flow = filling["flow"].where(earlier < 0, given).transpose(*series.dims)
+    donor = filling["donor"].where(earlier < 0, earlier).transpose(*series.dims)
     result = series.copy(data=flow.data).drop_encoding()
     result = result.assign_coords(
         filled=with_attrs(donor >= 0, {"long_name": "filled from another gauge"}),
         donor=with_attrs(donor, {"long_name": "position of the donor; -1 for none"}),
-        status=with_attrs(found["status"], status_attrs()),
+        status=with_attrs(filling["status"], status_attrs()),
     )
     result = with_filled_share(result, [record.time])
     return result.to_dataset().assign_attrs(data.attrs) if isinstance(data, xr.Dataset) else result
 
 
-def _filled(
+def _fill_from_donors(
     values: Array, transfer: Transfer, labels: Array, min_correlation: float, min_overlap: int
 ) -> tuple[Array, Array, Array]:
-    """The flows, their donors and each site's status. The best-correlated donor goes first."""
+    """Give the flows, their donors and each site's status. The best-correlated donor goes first."""
     status = empirical.faults(values)
     flows = np.where(status[:, None], np.nan, values.astype(float))
     r, pairs = statistics.cross_correlation(flows, flows)
@@ -135,35 +137,35 @@ def _filled(
     return filled, donor, status
 
 
-def _by_mean_ratio(own: Array, donor: Array) -> tuple[Array, Array]:
+def _by_mean_ratio(target: Array, donor: Array) -> tuple[Array, Array]:
     """Bicca's (2003) way."""
-    common = ~np.isnan(own + donor)
-    ratio = own.sum(axis=1, where=common) / donor.sum(axis=1, where=common)
-    return donor * ratio[:, None], np.zeros(own.shape, bool)
+    common = ~np.isnan(target + donor)
+    ratio = target.sum(axis=1, where=common) / donor.sum(axis=1, where=common)
+    return donor * ratio[:, None], np.zeros(target.shape, bool)
 
 
-def _by_flow_duration(own: Array, donor: Array) -> tuple[Array, Array]:
+def _by_flow_duration(target: Array, donor: Array) -> tuple[Array, Array]:
     """The flow that was exceeded as often as the donor's, on their common dates.
 
     This is equipercentile infilling (Harvey, Dixon and Hannaford 2010). Below its curve a donor
     says little, since its rating may have moved.
     """
-    common = ~np.isnan(own + donor)
-    ours, theirs = (np.sort(np.where(common, flows, np.nan), axis=1) for flows in (own, donor))
+    common = ~np.isnan(target + donor)
+    ours, theirs = (np.sort(np.where(common, flows, np.nan), axis=1) for flows in (target, donor))
     return _read_across(donor, theirs, ours, common.sum(axis=1)), donor < theirs[:, :1]
 
 
 @compiled
 def _read_across(flows: Array, theirs: Array, ours: Array, counts: Array) -> Array:
     """Linear between two sorted curves; level below them, and in proportion above."""
-    found = np.empty(flows.shape)
+    transferred = np.empty(flows.shape)
     for i, n in enumerate(counts):
         x = np.unique(theirs[i, :n])
         # Equal flows, such as a dry spell's, take their middle rank.
         first, after = np.searchsorted(theirs[i, :n], x), np.searchsorted(theirs[i, :n], x, "right")
         y = ours[i][(first + after) // 2]
-        found[i] = np.interp(flows[i], x, y) * np.maximum(flows[i] / x[-1], 1)
-    return found
+        transferred[i] = np.interp(flows[i], x, y) * np.maximum(flows[i] / x[-1], 1)
+    return transferred
 
 
 _TRANSFERS = {"flow_duration": _by_flow_duration, "mean_ratio": _by_mean_ratio}

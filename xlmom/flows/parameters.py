@@ -45,7 +45,8 @@ _AREAS = ("area", "drainage_area")
 
 
 def summary(record: Record) -> Variables:
-    return record.reduced(empirical.summary, empirical.SUMMARY)
+    """Give the mean, Q95 and the lognormal of a record."""
+    return record.reduce_time(empirical.summary, empirical.SUMMARY)
 
 
 def year_of_lags(record: Record, limits: Variables, season: Array | None = None) -> xr.Variable:
@@ -55,42 +56,45 @@ def year_of_lags(record: Record, limits: Variables, season: Array | None = None)
             f"The spread of annual means needs two years of flows or more, and the record has "
             f"{record.span} steps, of which {record.per_year} make a year."
         )
-    found = correlograms.correlations(record, record.per_year - 1, limits, season=season)
-    sound = found["status"] & int(Status.NEGATIVE_FLOW) == 0
-    return found["correlation"].where(sound & (found["pairs"].isel(lag=0) >= 2 * record.per_year))
+    lags = correlograms.correlations(record, record.per_year - 1, limits, season=season)
+    sound = lags["status"] & int(Status.NEGATIVE_FLOW) == 0
+    return lags["correlation"].where(sound & (lags["pairs"].isel(lag=0) >= 2 * record.per_year))
 
 
 def censoring_ratios(record: Record, multiples: Sequence[float], region: Labels) -> xr.Dataset:
-    found, coords = _ratios(record, summary(record), multiples, region)
-    return table_of(found, RATIOS, record.described, coords)
+    """Give the factors by which capacities change the persistence."""
+    ratios, coords = _ratios(record, summary(record), multiples, region)
+    return table_of(ratios, RATIOS, record.described, coords)
 
 
 def flow_parameters(data: Data, record: Record, area: Area, region: Labels) -> xr.Dataset:
+    """Give a gauge's parameters per km², which can be carried to other places."""
     natural = summary(record)
-    found, coords = _ratios(record, natural, MULTIPLES, region)
+    parameters, coords = _ratios(record, natural, MULTIPLES, region)
     km2 = _area(area, data, record.series.isel({record.time: 0}, drop=True))
     specific = 1000 * in_cubic_metres(record.described) / km2
-    found = natural | found
-    found["specific_mean"] = natural["mean_flow"] * specific
-    found["specific_q95"] = natural["q95"] * specific
-    found["log_mean"] = natural["log_mean"] + np.log(specific)
-    found["status"] = found["status"] | flag(km2.isnull(), Status.NO_DATA)
+    parameters = natural | parameters
+    parameters["specific_mean"] = natural["mean_flow"] * specific
+    parameters["specific_q95"] = natural["q95"] * specific
+    parameters["log_mean"] = natural["log_mean"] + np.log(specific)
+    parameters["status"] = parameters["status"] | flag(km2.isnull(), Status.NO_DATA)
     coords = coords.assign(area=xr.Variable(km2.dims, km2.data, SITE_ATTRS["area"]))
-    return table_of(found, DESCRIPTIONS, record.described | {"sample_units": "m3 s-1"}, coords)
+    return table_of(parameters, DESCRIPTIONS, record.described | {"sample_units": "m3 s-1"}, coords)
 
 
 def transfer(data: Data, at: Data, area: Area, method: str) -> xr.Dataset:
-    gauges = _checked(data)
-    found = {
+    """Interpolate the gauges' parameters to places, and give those their areas."""
+    gauges = _require_parameters(data)
+    at_places = {
         name: interpolate(gauges[name], at, method, np.inf, None)
         for name in DESCRIPTIONS
         if name in gauges
     }
-    like = found["specific_mean"]
+    like = at_places["specific_mean"]
     km2 = _area(area, at, like)
     gauged = _area(None, gauges, gauges["specific_mean"])
     outside = flag((km2 < gauged.min()) | (km2 > gauged.max()), Status.OUTSIDE_GAUGED_RANGE)
-    variables = {name: array.variable for name, array in found.items()}
+    variables = {name: array.variable for name, array in at_places.items()}
     variables["status"] = like["status"].variable | outside | flag(km2.isnull(), Status.NO_DATA)
     coords = coords_without(like, ["status", "leave_one_out_error"])
     coords = coords.assign(area=xr.Variable(km2.dims, km2.data, SITE_ATTRS["area"]))
@@ -101,19 +105,22 @@ def transfer(data: Data, at: Data, area: Area, method: str) -> xr.Dataset:
 
 def as_flows(data: xr.Dataset) -> tuple[Variables, Attrs, xr.Coordinates]:
     """What `summary` gives for a record, in m³/s."""
-    given = {name: v.variable for name, v in _checked(data).items() if name in DESCRIPTIONS}
+    given = {
+        name: v.variable for name, v in _require_parameters(data).items() if name in DESCRIPTIONS
+    }
     unit = _area(None, data, data["specific_mean"]) / 1000
     dry = given.get("zero_fraction", 0 * given["log_std"])
     score = xr.apply_ufunc(special.ndtri, (1 - 0.95 / (1 - dry)).clip(min=0), dask="allowed")
     q95 = given.get("specific_q95", np.exp(given["log_mean"] + score * given["log_std"]))
     status = data["status"].variable if "status" in data.variables else xr.Variable((), 0)
-    found = given | {"mean_flow": given["specific_mean"] * unit, "q95": q95 * unit}
-    found |= {"log_mean": given["log_mean"] + np.log(unit), "zero_fraction": dry, "status": status}
+    flows = given | {"mean_flow": given["specific_mean"] * unit, "q95": q95 * unit}
+    flows |= {"log_mean": given["log_mean"] + np.log(unit), "zero_fraction": dry, "status": status}
     described = {"sample_units": "m3 s-1", "sample_name": "flow"}
-    return found, described, coords_without(data, ["multiple", "status"])
+    return flows, described, coords_without(data, ["multiple", "status"])
 
 
 def own_ratio(data: xr.Dataset) -> xr.DataArray:
+    """Give the parameters' own curve of ``factor_ratio``, and refuse those that lack one."""
     if "factor_ratio" not in data:
         raise InputError(
             "These parameters do not say how censoring changes the variance factor. Give "
@@ -158,17 +165,17 @@ def _ratios(
     given = as_argument(np.ravel(multiples), "multiple", attrs_for({}, "capacity over mean flow"))
     require(given, lambda v: (v > 0) & (v < np.inf), "A multiple must be a positive number")
     capacity = natural["mean_flow"] * xr.Variable("multiple", given.data)
-    plain, capped = (year_of_lags(record, NO_LIMITS | own) for own in ({}, {"upper": capacity}))
+    plain, capped = (year_of_lags(record, NO_LIMITS | cap) for cap in ({}, {"upper": capacity}))
     factor, censored = (correlograms.factor_of(r, record.per_year) for r in (plain, capped))
-    found = {
+    ratios = {
         "factor_ratio": censored / factor,
         "correlation_ratio": capped.sum("lag", skipna=False) / plain.sum("lag", skipna=False),
     }
     if region is not None:
-        found = {name: _region_mean(ratio, region, record) for name, ratio in found.items()}
+        ratios = {name: _region_mean(ratio, region, record) for name, ratio in ratios.items()}
     short = flag(factor.isnull() & (natural["status"] == 0), Status.TOO_SHORT)
-    found |= {"variance_factor": factor, "status": natural["status"] | short}
-    return found, record.coords.assign(multiple=given["multiple"].variable)
+    ratios |= {"variance_factor": factor, "status": natural["status"] | short}
+    return ratios, record.coords.assign(multiple=given["multiple"].variable)
 
 
 def _region_mean(ratio: xr.Variable, region: Labels, record: Record) -> xr.Variable:
@@ -186,7 +193,7 @@ def _region_mean(ratio: xr.Variable, region: Labels, record: Record) -> xr.Varia
     return groups.spread({"mean": mean}, filled_like(ratio, True, bool))["mean"]
 
 
-def _checked(data: Data) -> xr.Dataset:
+def _require_parameters(data: Data) -> xr.Dataset:
     missing = [name for name in _NEEDED if name not in getattr(data, "data_vars", ())]
     if missing or not isinstance(data, xr.Dataset):
         raise InputError(
@@ -197,7 +204,7 @@ def _checked(data: Data) -> xr.Dataset:
 
 
 def _area(area: Area, data: Data, sites: xr.DataArray) -> xr.Variable:
-    """In km², which an area without units is taken to have."""
+    """Give the drainage areas in km², which an area without units is taken to have."""
     known = data.variables if isinstance(data, xr.Dataset) else data.coords
     if area is None or isinstance(area, str):
         names = [name for name in ([area] if area else _AREAS) if name in known]

@@ -60,6 +60,7 @@ def of_lognormal(
     bound: Array | float = 0,
     truncated: bool = False,
 ) -> Moments:
+    """Give the censored moments of a lognormal distribution, in closed form."""
     parts = Lognormal(log_mean, log_std, np.asarray(bound)).parts
     return _usable(parts, bound + np.exp(log_mean), lower, upper, zero_fraction, truncated)
 
@@ -68,21 +69,21 @@ def of_fit(fit: Cells, truncated: bool = False) -> Moments:
     """``fit`` has the limits ``lower`` and ``upper`` among its columns."""
     log_mean, log_std, bound = as_lognormal(fit)
     lower, upper, dry = fit["lower"], fit["upper"], fit.get("zero_fraction", np.zeros(len(log_std)))
-    found = of_lognormal(log_mean, log_std, lower, upper, dry, bound, truncated)
+    moments = of_lognormal(log_mean, log_std, lower, upper, dry, bound, truncated)
     others = np.flatnonzero(np.isnan(log_mean) & (fit["family"] > 0))
     for start in range(0, len(others), _CELLS_AT_ONCE):
         some = others[start : start + _CELLS_AT_ONCE]
         wet = {name: column[some] for name, column in fit.items() if name != "zero_fraction"}
         median = quantile_of_logit(wet | {"argument": np.zeros(len(some))})
         parts = partial(_integrated_parts, wet)
-        own = _usable(parts, median, lower[some], upper[some], dry[some], truncated)
-        for column, values in zip(found, own, strict=True):
+        integrated = _usable(parts, median, lower[some], upper[some], dry[some], truncated)
+        for column, values in zip(moments, integrated, strict=True):
             column[some] = values
-    return found
+    return moments
 
 
 def as_lognormal(fit: Cells) -> Lognormal:
-    """In the data's units. ``log_mean`` is NaN where the fit is no lognormal."""
+    """Give a fit as a lognormal in the data's units. ``log_mean`` is NaN for other families."""
     closed = np.isin(fit["family"], [family.code for family in FAMILIES if family.lognormal])
     three = np.isin(fit["family"], [family.code for family in FAMILIES if family.shifts])
     closed &= np.isnan(fit.get("power", np.nan)) & np.isnan(fit.get("threshold", np.nan))

@@ -57,13 +57,14 @@ class Record(NamedTuple):
     def coords(self) -> xr.Coordinates:
         return coords_without(self.series, [self.time])
 
-    def reduced(
+    def reduce_time(
         self,
         kernel: Callable[..., KernelResult],
         outputs: Outputs,
         per_cell: Variables | None = None,
         **options: object,
     ) -> Variables:
+        """Run a kernel along the time of each site."""
         return along(kernel, self.series.variable, [self.time], outputs, per_cell, **options)
 
 
@@ -118,12 +119,13 @@ class FlowLimits(NamedTuple):
 
 
 def choose_flows(data: Data, dim: Dims, var: str | None) -> tuple[xr.DataArray, list[Hashable]]:
+    """Choose the series of flows and its time, with the share of it that was filled."""
     series, dims = choose_sample(data, dim, var)
     return with_filled_share(series, dims), dims
 
 
 def with_filled_share(series: xr.DataArray, dims: list[Hashable]) -> xr.DataArray:
-    """With a coordinate of the sites, which results inherit. It follows any choice of dates."""
+    """Add the share of each site's values that were filled, as a coordinate."""
     if "filled" not in series.coords:
         return series
     known = series.variable.notnull()

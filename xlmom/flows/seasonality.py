@@ -31,26 +31,28 @@ _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
 def seasonal_moments(data: Data, test: str | None, dim: str | None, var: str | None) -> xr.Dataset:
+    """Give the mean and spread of each day of the year, and test the months for seasons."""
     record = Record.of(data, dim, var)
     descriptions: dict[str, tuple[str, str | None]] = {
         "daily_mean": ("mean flow on the day", None),
         "daily_std": ("standard deviation of flow on the day", None),
     }
     coords = record.coords.assign(day=np.arange(1, record.per_year + 1))
-    found = by_day(record) | ({} if test is None else _test_months(record, test))
-    return table_of(found, descriptions | _OF_TESTS, record.described, coords)
+    seasons = by_day(record) | ({} if test is None else _test_months(record, test))
+    return table_of(seasons, descriptions | _OF_TESTS, record.described, coords)
 
 
 def by_day(record: Record) -> Variables:
+    """Give the mean and the standard deviation of a record on each day of the year."""
     curve = Along("day", record.per_year)
     outputs = {"daily_mean": curve, "daily_std": curve, "status": STATUS_TYPE}
-    return record.reduced(
+    return record.reduce_time(
         empirical.seasonal_moments, outputs, day=day_of_year(record), days=record.per_year
     )
 
 
 def day_of_year(record: Record) -> Array:
-    """From 0. In a year of 365 days, 29 February counts as the 28th."""
+    """Number the days of the year from 0. In a year of 365 days, 29 February is the 28th."""
     dates = date_index(record.series, record.time)
     if dates is None or not 360 <= record.per_year <= 366:
         raise InputError("Seasons by day of the year need daily flows with their dates.")
@@ -65,7 +67,7 @@ def _test_months(record: Record, test: str) -> Variables:
     dates = date_index(record.series, record.time)
     assert dates is not None
     month = 12 * np.asarray(dates.year - dates.year[0]) + np.asarray(dates.month) - 1
-    return record.reduced(_tests, floats(_OF_TESTS), month=month, rotate=test == "rotation")
+    return record.reduce_time(_tests, floats(_OF_TESTS), month=month, rotate=test == "rotation")
 
 
 def _tests(values: Array, month: Array, rotate: bool) -> Cells:
@@ -80,9 +82,9 @@ def _tests(values: Array, month: Array, rotate: bool) -> Cells:
         p = _by_rotation(sums, observed)
     else:
         p = np.array([special.fdtrc(11, days - 12, observed[0]), special.chdtrc(11, observed[1])])
-    found = np.array([observed[0], p[0], observed[1], p[1]])
-    found[np.isnan(observed.repeat(2, axis=0)) | (empirical.faults(values) != 0)] = np.nan
-    return dict(zip(_OF_TESTS, found, strict=True))
+    results = np.array([observed[0], p[0], observed[1], p[1]])
+    results[np.isnan(observed.repeat(2, axis=0)) | (empirical.faults(values) != 0)] = np.nan
+    return dict(zip(_OF_TESTS, results, strict=True))
 
 
 def _statistics(count: Array, total: Array, squares: Array) -> Array:

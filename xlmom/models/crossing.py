@@ -68,7 +68,10 @@ def uncross_bounds(bounds: xr.Dataset, extreme: xr.Variable, statistic: str) -> 
 
 
 def with_rising_depths(bounds: xr.Dataset, depths: bool) -> xr.Dataset:
-    """As `uncross_bounds`, for the maxima of rain. Intensities count by their depths."""
+    """Raise the levels and bounds of rain that fall with the duration.
+
+    Intensities count as depths.
+    """
     hours = 1 if depths else hours_in(bounds[DURATION])
     totals = bounds[["estimate", "lower", "upper"]] * hours
     totals = uncross_bounds(totals, xr.Variable((), MAXIMA), "sum")

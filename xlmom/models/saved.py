@@ -109,7 +109,7 @@ def _blocks(columns: dict[str, xr.Variable]) -> Iterator[list[Array]]:
 
 
 def _distinct_rows(columns: list[Array]) -> Array:
-    """With infinity for NaN, which would equal nothing."""
+    """Give the different rows of some columns, with infinity for NaN, which would equal nothing."""
     if columns[0].size == 0:
         return np.empty((0, len(columns)))
     if all(not any(c.strides) or c.min() == c.max() for c in columns):

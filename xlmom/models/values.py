@@ -20,7 +20,7 @@ from xlmom.distributions import NO_FAMILY, distribution
 from xlmom.models import curves
 from xlmom.models.crossing import statistic_of, uncross_answers
 from xlmom.models.durations.layout import DEPTHS
-from xlmom.models.durations.repair import repaired
+from xlmom.models.durations.repair import hold_depths
 from xlmom.models.fit import checked_fit
 from xlmom.models.layout import INDEX, inputs_of, nonnegative_of
 from xlmom.samples.caveats import raise_to_zero, with_impossible_levels
@@ -185,7 +185,7 @@ def _evaluate(
     inputs = {key: array.variable for key, array in given.items()}
     inputs |= inputs_of(fit)
     result = cellwise(_as_cells, inputs, {"result": np.float64}, function=kernel)["result"]
-    result, moved = repaired(result, kernel, inputs, fit)
+    result, moved = hold_depths(result, kernel, inputs, fit)
 
     coords = coords_without(fit, set(fit.dims) - set(fit["family"].dims))
     coords = with_coords_of(coords, *given.values())

@@ -870,9 +870,9 @@ class PlotAccessor:
         >>> flags = gusts.lmom.quality_flags(tests=["range", "step"])
         >>> ax = gusts.lmom.plot.flags(flags)
         """
-        from xlmom.plots.series import flagged
+        from xlmom.plots.series import flagged_series
 
-        return flagged(self._data, flags, var, ax)
+        return flagged_series(self._data, flags, var, ax)
 
     def availability(self, *, var: str | None = None, ax: Axes | None = None) -> Axes:
         """Which stations of a sample or a series have values when; for many sites, how many.

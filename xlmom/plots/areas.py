@@ -26,6 +26,7 @@ def points_in(place: Horizontal) -> Array:
 def clip_of(
     clip: Polygons, field: xr.DataArray | xr.Dataset, place: Horizontal
 ) -> shapely.Geometry:
+    """Give the area of a clip in the coordinates of a field."""
     area, x, y = (
         clip_area(clip, field, place),
         np.asarray(place.x, float),

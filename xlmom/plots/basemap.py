@@ -24,7 +24,7 @@ _STEPS_ACROSS = 500
 
 
 def lines(west: float, south: float, east: float, north: float) -> dict[str, Array]:
-    """Those near a box, as fine as a map of it can show, with a row of NaN after each line."""
+    """Give the borders near a box, as fine as its map can show, with NaN after each line."""
     points, sizes, sides, countries, _ = earth.borders()
     states = earth.states_in(west - 1, south - 1, east + 1, north + 1)
     near, size = np.isin(sides, states).any(axis=1), max(east - west, north - south)
@@ -35,17 +35,19 @@ def lines(west: float, south: float, east: float, north: float) -> dict[str, Arr
     spans = np.ptp(earth.borders().boxes.reshape(-1, 2, 2), axis=1).max(axis=1)
     usual = np.bincount(countries, spans) / np.bincount(countries)
     inner &= (usual[countries[sides[:, 0]]] > size / 9) & (size < _WIDEST_FOR_STATES)
-    starts, found = np.cumsum(sizes) - sizes, {}
+    starts, by_layer = np.cumsum(sizes) - sizes, {}
     for layer, chosen in layers.items():
-        own = sizes[chosen & near]
-        ends = np.cumsum(own)
-        picked = np.repeat(starts[chosen & near] - ends + own, own) + np.arange(own.sum())
-        found[layer] = _thinned(points[picked], own, size / _STEPS_ACROSS)
-    return found
+        lengths = sizes[chosen & near]
+        ends = np.cumsum(lengths)
+        picked = np.repeat(starts[chosen & near] - ends + lengths, lengths) + np.arange(
+            lengths.sum()
+        )
+        by_layer[layer] = _thin_lines(points[picked], lengths, size / _STEPS_ACROSS)
+    return by_layer
 
 
-def _thinned(points: Array, sizes: Array, step: float) -> Array:
-    """A point for each step along the lines, without islands that are smaller than a few."""
+def _thin_lines(points: Array, sizes: Array, step: float) -> Array:
+    """Keep a point for each step along the lines, and drop islands that are smaller than a few."""
     if not len(sizes):
         return np.empty((0, 2))
     last = np.cumsum(sizes) - 1
@@ -62,10 +64,12 @@ def _thinned(points: Array, sizes: Array, step: float) -> Array:
 
 
 def draw(ax: Axes, frame: Frame) -> None:
-    """On axes that have their limits."""
+    """Draw the borders and the graticule, on axes that have their limits."""
     if frame.projection is None:
         ax.set_aspect("equal")
-        style.finished(ax, text.quantity(frame.place.x), text.quantity(frame.place.y), legend=False)
+        style.finish_axes(
+            ax, text.quantity(frame.place.x), text.quantity(frame.place.y), legend=False
+        )
         ax.grid(False)
         return
     mesh = np.meshgrid(*(np.linspace(a, b, 41) for a, b in (ax.get_xlim(), ax.get_ylim())))
@@ -74,9 +78,9 @@ def draw(ax: Axes, frame: Frame) -> None:
     west, east, south, north = (f(v) for v in (lon, lat) for f in (np.nanmin, np.nanmax))
     if east - west > 330:
         west, east = -180, 180
-    found = lines(west, south, east, north)
+    borders = lines(west, south, east, north)
     for layer, (colour, width) in _STYLES.items():
-        x, y = found[layer].T
+        x, y = borders[layer].T
         near = (y > south - 3) & (y < north + 3)
         near[near] = (x[near] - west + 3) % 360 < east - west + 6
         kept = near | np.roll(near, 1)  # one more, to become the break after each run
@@ -87,7 +91,7 @@ def draw(ax: Axes, frame: Frame) -> None:
 
 
 def scale_bar(ax: Axes, frame: Frame) -> None:
-    """At the lower left, unless the map has no one scale."""
+    """Draw a scale bar at the lower left, unless the map has no one scale."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     x, y, quarter = (
         left + 0.04 * (right - left),

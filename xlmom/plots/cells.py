@@ -103,10 +103,16 @@ def draw(
         maps.cut(drawn, ax, area)
     keys = []
     for value, (label, colour) in maps.INFINITE.items():
-        if (own := values == value).any():
+        if (is_infinite := values == value).any():
             sparse = known.sum() <= 0.25 * values.size
             _patches(
-                ax, grids.quads(mesh, own), colour, stroke if sparse else 0.1, area, label, sparse
+                ax,
+                grids.quads(mesh, is_infinite),
+                colour,
+                stroke if sparse else 0.1,
+                area,
+                label,
+                sparse,
             )
             keys.append(Patch(color=colour, label=say(label)))
     if keys and not known.all():
@@ -115,6 +121,7 @@ def draw(
 
 
 def hatch(ax: Axes, mesh: Array, marked: Array, area: Area, pattern: str) -> None:
+    """Hatch the marked cells."""
     corners = grids.quads(mesh, marked)
     outline = PathPatch(Path.make_compound_path_from_polys(corners), fill=False, hatch=pattern)
     outline.set(

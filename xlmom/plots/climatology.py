@@ -17,6 +17,7 @@ _MOST_NAMED_SITES = 60
 
 
 def composite(data: Data, ax: Axes | None) -> Axes:
+    """Plot a composite against the time from its events."""
     if not isinstance(data, xr.DataArray) or "offset" not in data.dims:
         raise InputError("plot.composite() needs the result of .lmom.composite().")
     lines, ax = list(style.curves(data, "offset")), style.axes_for(ax)
@@ -27,10 +28,11 @@ def composite(data: Data, ax: Axes | None) -> Axes:
         ax.plot(hours / 24 if in_days else hours, line, label=label or None, marker=marker, **look)
     ax.axvline(0, color="0.4", linewidth=0.6)
     label = say("days from the event") if in_days else say("hours from the event")
-    return style.finished(ax, label, text.quantity(data), style.site_title(data))
+    return style.finish_axes(ax, label, text.quantity(data), style.site_title(data))
 
 
 def seasons(data: Data, ax: Axes | None) -> Axes:
+    """Plot percentiles or daily moments through the year or the day."""
     names = data.data_vars if isinstance(data, xr.Dataset) else ()
     by = next((dim for dim in (*_GROUPS, "day") if dim in data.dims), None)
     if (
@@ -58,10 +60,11 @@ def seasons(data: Data, ax: Axes | None) -> Axes:
     quantity = text.literal(text.with_units(name, one.attrs.get("sample_units")))
     label = say("day of the year") if by == "day" else term(by)
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1.01, 1))
-    return style.finished(ax, label, quantity, style.site_title(one), legend=False)
+    return style.finish_axes(ax, label, quantity, style.site_title(one), legend=False)
 
 
 def components(data: Data, show: str, ax: Axes | None) -> Axes:
+    """Plot the explained variance, the loadings or the scores of principal components."""
     one_of(show, "show", ("explained", "loading", "score"))
     if not isinstance(data, xr.Dataset) or show not in data or "component" not in data.coords:
         raise InputError("plot.components() needs the result of .lmom.principal_components().")
@@ -74,17 +77,17 @@ def components(data: Data, show: str, ax: Axes | None) -> Axes:
         )
     shown = shown.compute()
     if show == "explained":
-        return _explained(shown, style.axes_for(ax))
+        return _draw_explained(shown, style.axes_for(ax))
     return (_loadings if show == "loading" else _scores)(shown, along[0], ax)
 
 
-def _explained(shares: xr.DataArray, ax: Axes) -> Axes:
+def _draw_explained(shares: xr.DataArray, ax: Axes) -> Axes:
     x, percent = shares["component"].to_numpy(), 100 * shares.to_numpy()
     ax.bar(x, percent, color=style.COLOURS[0], label=say("each"))
     ax.plot(x, percent.cumsum(), "o-", color=style.COLOURS[1], label=say("together"))
     ax.set_ylim(0, 100)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return style.finished(ax, say("component"), say("variance explained (%)"))
+    return style.finish_axes(ax, say("component"), say("variance explained (%)"))
 
 
 def _loadings(loading: xr.DataArray, site: str, ax: Axes | None) -> Axes:
@@ -98,7 +101,7 @@ def _loadings(loading: xr.DataArray, site: str, ax: Axes | None) -> Axes:
         ax.set_xticks(x, map(text.literal, loading[site].to_numpy()), rotation=90, size=7)
     ax.axhline(0, color="0.4", linewidth=0.6)
     ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1.01, 1))
-    return style.finished(ax, "", say("correlation with the component"), legend=False)
+    return style.finish_axes(ax, "", say("correlation with the component"), legend=False)
 
 
 def _scores(score: xr.DataArray, time: str, ax: Axes | None) -> Axes:
@@ -110,4 +113,4 @@ def _scores(score: xr.DataArray, time: str, ax: Axes | None) -> Axes:
         x = years_along(score, time)
     for i, (label, line) in enumerate(style.curves(score, time)):
         ax.plot(x, line, label=label, linewidth=1, **style.line_style(i))
-    return style.finished(ax, "", say("standardised score"))
+    return style.finish_axes(ax, "", say("standardised score"))

@@ -39,10 +39,11 @@ def idf(
     var: str | None,
     ax: Axes | None,
 ) -> Axes:
+    """Plot one site's levels against the duration."""
     fitted = hours_of(data, "idf()", 2).to_numpy()
     if isinstance(data, xr.Dataset) and "family" in data:
         fit = checked_fit(data, "idf")
-        picked = _picked(fit["family"], site)
+        picked = _site_labels(fit["family"], site)
         periods = periods_for(fit, _PERIODS if return_period is None else return_period)
         table = _of_fit(fit, picked, sample if bounds else None, periods, level, var)
     else:
@@ -50,12 +51,12 @@ def idf(
         table = data if is_bounds else only_array(data, None).to_dataset(name="estimate")  # type: ignore[assignment]
         if _PERIOD not in table.coords:
             raise InputError("plot.idf() needs a fit, or its return levels or bounds.")
-        picked = _picked(table["estimate"], site)
-        table = _selected(table, picked)[
+        picked = _site_labels(table["estimate"], site)
+        table = _select(table, picked)[
             ["estimate", *["lower", "upper"] * (bounds and "lower" in table)]
         ]
         if return_period is not None:
-            table = _selected(table, {_PERIOD: return_period})
+            table = _select(table, {_PERIOD: return_period})
     table = style.only(
         table if _PERIOD in table.dims else table.expand_dims(_PERIOD), [DURATION, _PERIOD], "idf"
     )
@@ -77,7 +78,7 @@ def idf(
         label = say("{level} % bounds", level=number(100 * table.attrs.get("level", level)))
         ax.fill_between([], [], color="0.3", alpha=0.2, linewidth=0, label=label)
     if sample is not None:
-        _observed(ax, sample, table, picked, power, var)
+        _draw_maxima(ax, sample, table, picked, power, var)
     ax.set_yscale("log")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], np.nanmin(columns["estimate"]) / 3))
     style.plain_log_axis(ax.yaxis)
@@ -85,10 +86,11 @@ def idf(
     if power:
         units = units and _per_hour(units, power)
     name = text.literal(text.with_units(say("depth" if depths else "intensity"), units))
-    return style.finished(ax, say("duration"), name, style.site_title(table))
+    return style.finish_axes(ax, say("duration"), name, style.site_title(table))
 
 
 def duration_check(data: Data, ax: Axes | None) -> Axes:
+    """Plot the levels of a model across durations over those of separate fits."""
     if not isinstance(data, xr.Dataset) or not {"joint", "separate"} <= set(data.data_vars):
         raise InputError("plot.duration_check() needs the result of .lmom.duration_check(fit).")
     check = data if _PERIOD in data.dims else data.expand_dims(_PERIOD)
@@ -97,9 +99,9 @@ def duration_check(data: Data, ax: Axes | None) -> Axes:
     many = np.prod([ratios.sizes[dim] for dim in sites]) > 1
     if many:
         shares = {"joint": 0.5, "lower": 0.1, "upper": 0.9}
-        found = ratios["joint"].dropna(DURATION, how="all")
+        joint = ratios["joint"].dropna(DURATION, how="all")
         ratios = xr.Dataset(
-            {k: found.quantile(p, sites).drop_vars("quantile") for k, p in shares.items()}
+            {k: joint.quantile(p, sites).drop_vars("quantile") for k, p in shares.items()}
         )
     else:
         ratios = ratios.squeeze(sites)
@@ -120,7 +122,7 @@ def duration_check(data: Data, ax: Axes | None) -> Axes:
     ax.axhline(1, color="black", linewidth=0.8)
     _duration_axis(ax, hours)
     title = "" if many else style.site_title(ratios)
-    return style.finished(ax, say("duration"), say("joint level over separate level"), title)
+    return style.finish_axes(ax, say("duration"), say("joint level over separate level"), title)
 
 
 def _of_fit(
@@ -131,21 +133,26 @@ def _of_fit(
     level: float,
     var: str | None,
 ) -> xr.Dataset:
-    """One model is drawn at many durations. Sites without labels are selected last."""
+    """Tabulate a fit's levels, those of one model at many durations."""
     labelled = all(dim in fit.coords for dim in picked)
-    fit = _selected(fit, picked) if labelled or sample is None else fit
+    fit = _select(fit, picked) if labelled or sample is None else fit
     if Fit(fit).has_duration_model:
-        own = hours_of(fit, "idf()").to_numpy()
+        fitted_hours = hours_of(fit, "idf()").to_numpy()
         fit = layout.at(
-            fit, {DURATION: np.unique(as_spans(np.geomspace(min(own), max(own), _POINTS)))}
+            fit,
+            {
+                DURATION: np.unique(
+                    as_spans(np.geomspace(min(fitted_hours), max(fitted_hours), _POINTS))
+                )
+            },
         )
     if sample is None:
         return return_level(fit, periods).to_dataset(name="estimate")
-    found = bounds_of(sample, fit, periods, level, Simulation(), var=var)
-    return found if labelled else _selected(found, picked)
+    table = bounds_of(sample, fit, periods, level, Simulation(), var=var)
+    return table if labelled else _select(table, picked)
 
 
-def _picked(like: xr.DataArray, site: Site) -> Mapping[Hashable, object]:
+def _site_labels(like: xr.DataArray, site: Site) -> Mapping[Hashable, object]:
     dims = [dim for dim in like.dims if dim not in (DURATION, _PERIOD)]
     if site is not None and not isinstance(site, dict) and len(dims) != 1:
         raise InputError(f"site= needs a dict of labels along {quote(dims)}.")
@@ -155,7 +162,7 @@ def _picked(like: xr.DataArray, site: Site) -> Mapping[Hashable, object]:
     return picked
 
 
-def _selected(data: style.Either, labels: Mapping[Hashable, object]) -> style.Either:
+def _select(data: style.Either, labels: Mapping[Hashable, object]) -> style.Either:
     try:
         return data.sel(labels)
     except KeyError:
@@ -167,12 +174,12 @@ def _in_order(table: xr.Dataset, power: int) -> tuple[Array, dict[Hashable, Arra
     hours = hours_of(table, "This plot").to_numpy()
     order = np.argsort(hours)
     return hours[order], {
-        name: (own.transpose(DURATION, _PERIOD).to_numpy() * hours[:, None] ** power)[order]
-        for name, own in table.items()
+        name: (column.transpose(DURATION, _PERIOD).to_numpy() * hours[:, None] ** power)[order]
+        for name, column in table.items()
     }
 
 
-def _observed(
+def _draw_maxima(
     ax: Axes,
     sample: Data,
     table: xr.Dataset,
@@ -180,10 +187,10 @@ def _observed(
     power: int,
     var: str | None,
 ) -> None:
-    """All maxima, and their own level for each period that the record reaches."""
+    """Draw all maxima, and their observed level for each period that the record reaches."""
     series, time = choose_sample(sample, None, var)
     labels = {d: table[d].variable for d in series.dims if d in table.coords and table[d].ndim == 0}
-    series = _selected(series, {d: v for d, v in picked.items() if d in series.dims} | labels)
+    series = _select(series, {d: v for d, v in picked.items() if d in series.dims} | labels)
     series = style.only(series, [DURATION, *time], "idf").transpose(DURATION, ...)
     hours = hours_of(series, "idf()").to_numpy()
     values = series.to_numpy().reshape(len(hours), -1) * hours[:, None] ** power
@@ -193,9 +200,9 @@ def _observed(
         return
     ax.plot([], [], "o", color="0.3", markersize=4, label=say("observed, at that period"))
     for at, row in zip(hours, values, strict=True):
-        if len(own := np.sort(row[np.isfinite(row)])) > 1:
-            p = position_of(np.arange(1, len(own) + 1), len(own), "gringorten")
-            levels = np.interp(1 - 1 / table[_PERIOD].to_numpy(), p, own, np.nan, np.nan)
+        if len(maxima := np.sort(row[np.isfinite(row)])) > 1:
+            p = position_of(np.arange(1, len(maxima) + 1), len(maxima), "gringorten")
+            levels = np.interp(1 - 1 / table[_PERIOD].to_numpy(), p, maxima, np.nan, np.nan)
             for i, own_level in enumerate(levels):
                 ax.plot(at, own_level, "o", markersize=4, color=style.line_style(i)["color"])
 
@@ -210,9 +217,9 @@ def _duration_axis(ax: Axes, hours: Array) -> None:
     ax.set_xscale("log")
     ticks: list[float] = []
     room = np.log(hours.max() / hours.min()) / _MOST_TICKS
-    for own in (hours.min(), *hours[np.isin(hours, [1, 24])], hours.max(), *np.sort(hours)):
-        if np.all(abs(np.log(own / np.array(ticks))) >= room):
-            ticks.append(own)
+    for tick in (hours.min(), *hours[np.isin(hours, [1, 24])], hours.max(), *np.sort(hours)):
+        if np.all(abs(np.log(tick / np.array(ticks))) >= room):
+            ticks.append(tick)
     ticks.sort()
     ax.set_xticks(ticks, [text.span_text(span) for span in as_spans(np.array(ticks))])
     ax.xaxis.set_minor_locator(NullLocator())

@@ -56,6 +56,7 @@ def field_map(
     col_wrap: int | None,
     ax: Axes | Sequence[Axes] | Array | None,
 ) -> Axes | Array:
+    """Map a field, or a panel for each of its labels along ``col``."""
     if col is not None and col not in field.dims:
         raise InputError(
             f"{option('col', col)} is no dimension. The data have: {quote(field.dims)}.", "col"
@@ -77,15 +78,15 @@ def field_map(
         raise InputError("There is nothing to map: no site has a value. See the fit's status.")
     look = look._replace(names=False) if col and look.names is None else look
     frame = Frame(field, grids.place_of(field), getattr(given and given[0], "projection", None))
-    sheet, found, notes = _prepared(field, panels, frame, look)
+    sheet, layers, notes = _prepare_sheet(field, panels, frame, look)
     title = text.title(field) if look.title is None else text.literal(look.title)
     if col is None:
         axes = [maps.axes_for(given[0] if given else None, frame, sheet.view, True, title, notes)]
     else:
-        axes = [style.axes_for(own, frame.projection) for own in given]
+        axes = [style.axes_for(panel_ax, frame.projection) for panel_ax in given]
         axes = axes or _panels(len(panels), col_wrap, frame, sheet.view, title, notes)
-    for own, layer in zip(axes, found, strict=True):
-        _draw(own, layer, sheet)
+    for panel_ax, layer in zip(axes, layers, strict=True):
+        _draw(panel_ax, layer, sheet)
 
     edges, figure = sheet.scale.edges, axes[0].figure
     bar: dict[str, Any] = {
@@ -104,39 +105,39 @@ def field_map(
         maps.caption(axes[0], title, notes)
         return axes[0]
     figure.colorbar(ax=axes, shrink=0.8, aspect=30, **bar).minorticks_off()
-    for own, label in zip(axes, field[col], strict=True):
-        own.set_title(text.label_of(label), size="medium", y=1)
+    for panel_ax, label in zip(axes, field[col], strict=True):
+        panel_ax.set_title(text.label_of(label), size="medium", y=1)
     if given:
         maps.caption(axes[-1], None, notes)
-    legends = filter(None, (own.get_legend() for own in axes))
+    legends = filter(None, (panel_ax.get_legend() for panel_ax in axes))
     for legend in sorted(legends, key=lambda legend: -len(legend.get_texts()))[1:]:
         legend.remove()
     return np.array(axes, object)
 
 
-def _prepared(
+def _prepare_sheet(
     field: xr.DataArray, panels: list[xr.DataArray], frame: Frame, look: MapOptions
 ) -> tuple[_Sheet, list[Panel], str]:
-    """All that can fail comes before any figure is opened. Also the notes below the map."""
+    """Work out the map and its notes, so that all that can fail comes before a figure is opened."""
     drawn_as, why = map_panels.style_of(panels, frame, look)
     outlined = look.clip is not None and not is_land(look.clip)
     area = map_panels.area_of(panels[0], frame, look, drawn_as)
-    found = map_panels.layers_of(panels, frame, look, drawn_as, area)
+    layers = map_panels.layers_of(panels, frame, look, drawn_as, area)
     if look.hatch is not None:
-        map_panels.marked(panels[0], look.hatch)
-    values = np.concatenate([layer.shown() for layer in found])
+        map_panels.mark_hatched(panels[0], look.hatch)
+    values = np.concatenate([layer.shown() for layer in layers])
     scale = scales.scale_of(field, values, look.scale)
     if look.style is None and drawn_as == BANDS and panels[0].ndim == 2:
-        surfaces = [layer.surface.values for layer in found if layer.surface]
+        surfaces = [layer.surface.values for layer in layers if layer.surface]
         if any(grids.is_rough(grid, scale.edges) for grid in surfaces):
-            drawn_as, found = CELLS, map_panels.layers_of(panels, frame, look, CELLS, area)
+            drawn_as, layers = CELLS, map_panels.layers_of(panels, frame, look, CELLS, area)
     clip = frame.area(area) if outlined else None
-    view = _view(found, frame, clip, drawn_as)
+    view = _view(layers, frame, clip, drawn_as)
 
-    notes = [*([say(why)] if why else []), *map_panels.provenance(found)]
+    notes = [*([say(why)] if why else []), *map_panels.provenance(layers)]
     if look.stations is not None:
         notes += map_panels.distance_to(map_panels.sites_of(look.stations, frame)[0], panels[0])
-    if map_panels.smooths(found, scale.edges):
+    if map_panels.smooths(layers, scale.edges):
         low, high = (marks.as_text(float(end)) for end in (field.min(), field.max()))
         sentence = "The surface smooths the stations' own values, which run from {low} to {high}."
         notes.append(say(sentence, low=low, high=high))
@@ -144,26 +145,26 @@ def _prepared(
         points = marks.marks_of(panels[0], frame)
         if beyond := int(((points < view[:2]) | (points > view[2:])).any(axis=1).sum()):
             notes.append(say("Stations beyond the frame: {count}.", count=beyond))
-    if scale.extend != "neither" and not map_panels.smooths(found, scale.edges):
+    if scale.extend != "neither" and not map_panels.smooths(layers, scale.edges):
         finite = values[np.isfinite(values)]
         low, high = (marks.as_text(end) for end in (finite.min(), finite.max()))
         notes.append(say("The values run from {low} to {high}.", low=low, high=high))
-    return _Sheet(frame, view, clip, scale, drawn_as, look), found, " ".join(notes)
+    return _Sheet(frame, view, clip, scale, drawn_as, look), layers, " ".join(notes)
 
 
-def _view(found: list[Panel], frame: Frame, clip: Area, drawn_as: str) -> Array:
-    """It shows all of a clip, and the stations outside it unless that would dwarf it."""
-    field, box = found[0].field, None if clip is None else np.reshape(clip.bounds, (2, 2))
+def _view(layers: list[Panel], frame: Frame, clip: Area, drawn_as: str) -> Array:
+    """Give a view of all of a clip, and of the stations outside it unless that would dwarf it."""
+    field, box = layers[0].field, None if clip is None else np.reshape(clip.bounds, (2, 2))
     if field.ndim == 1:
         points = marks.marks_of(field, frame)
         if box is None and drawn_as == MARKS:
             return maps.view_of(points)
         if box is None:
-            painted = [frame.area(layer.area).bounds for layer in found if layer.area]
+            painted = [frame.area(layer.area).bounds for layer in layers if layer.area]
             return maps.view_of(np.vstack([np.reshape(painted, (-1, 2)), points]), 0.05)
         apart = np.maximum(box[0] - points, points - box[1]).max(axis=1)
         return maps.view_of(np.vstack([box, points[apart < 0.5 * np.ptp(box, axis=0).max()]]), 0.05)
-    surfaces = [layer.surface for layer in found if layer.surface]
+    surfaces = [layer.surface for layer in layers if layer.surface]
     grid = surfaces[0]
     known = np.any([~np.isnan(each.values) for each in surfaces], 0)
     if drawn_as == CELLS:
@@ -191,9 +192,9 @@ def _panels(
     width = min(5, 5 / shape, 12 / across)
     wide = across * (width + 0.4) + 1
     figure = style.new_figure(wide, down * (width * shape + 0.6) + 0.8)
-    figure.suptitle(text.wrapped(title, 10 * wide))
+    figure.suptitle(text.wrap_evenly(title, 10 * wide))
     if notes:
-        figure.supxlabel(text.wrapped(notes, 16 * wide), x=0.01, ha="left", **maps.NOTE)
+        figure.supxlabel(text.wrap_evenly(notes, 16 * wide), x=0.01, ha="left", **maps.NOTE)
     return [
         figure.add_subplot(down, across, i + 1, projection=frame.projection) for i in range(count)
     ]
@@ -204,7 +205,7 @@ def _draw(ax: Axes, layer: Panel, sheet: _Sheet) -> None:
     field, grid = layer.field, layer.surface
     area = None if layer.area is None or grid is None else frame.area(layer.area)
     point = (view[2] - view[0]) / maps.points_wide(ax, view)
-    marked = None if look.hatch is None else map_panels.marked(field, look.hatch)
+    marked = None if look.hatch is None else map_panels.mark_hatched(field, look.hatch)
     marked = marked if marked is not None and marked.any() else None
     keys: list[Artist] = []
     lines, points = None, np.empty((0, 2))
@@ -256,7 +257,9 @@ def _draw(ax: Axes, layer: Panel, sheet: _Sheet) -> None:
     maps.furnish(ax, frame, view)
     maps.legend(ax, keys, points, area)
     if lines is not None:
-        bar = [np.asarray(own.get_xydata()).mean(0) for own in ax.lines if own.get_gid() == "scale"]
+        bar = [
+            np.asarray(line.get_xydata()).mean(0) for line in ax.lines if line.get_gid() == "scale"
+        ]
         label_lines(ax, lines, np.vstack([points, *bar]), area, maps.points_wide(ax, view))
 
 
@@ -265,7 +268,7 @@ def _in_view(points: Array, view: Array) -> Array:
 
 
 def _spread(marked: xr.DataArray, layer: Panel, frame: Frame) -> grids.Grid:
-    """On the layer's surface. Between stations, the nearest one decides."""
+    """Spread marks over a layer's surface. Between stations, the nearest one decides."""
     grid = layer.surface
     assert grid is not None
     if marked.ndim == 2:

@@ -48,6 +48,7 @@ def return_levels(
     var: str | None,
     ax: Axes | None,
 ) -> Axes:
+    """Plot one site's levels against the return period, with its observations and bounds."""
     fit = checked_fit(data, "return_level")
     one, values = one_site(fit, sample, site, var, "return_levels")
     record = None
@@ -94,7 +95,7 @@ def return_levels(
     if is_bulletin:
         _show_all_floods(ax, record)
     label = say("annual exceedance probability (%)" if is_bulletin else "return period (years)")
-    return style.finished(ax, label, sample_label(fit), style.site_title(one))
+    return style.finish_axes(ax, label, sample_label(fit), style.site_title(one))
 
 
 def _is_annual(one: xr.Dataset) -> bool:
@@ -111,9 +112,10 @@ def _show_all_floods(ax: Axes, record: pd.DataFrame | None) -> None:
 def one_site(
     fit: xr.Dataset, sample: Data | None, site: Site, var: str | None, call: str
 ) -> tuple[xr.Dataset, xr.DataArray | None]:
+    """Select the fit of one site, and its values in the fit's climate."""
     dims = list(fit["family"].dims)
     try:
-        chosen = fit.sel(_picked(fit, site))
+        chosen = fit.sel(_site_labels(fit, site))
     except KeyError:
         raise InputError(f"The fit has no site {site!r}.") from None
     if chosen["family"].size != 1:
@@ -129,8 +131,8 @@ def one_site(
 def site_values(
     fit: xr.Dataset, one: xr.Dataset, sample: Data, site: Site, var: str | None, call: str
 ) -> tuple[xr.DataArray, list[Hashable]]:
-    """As they were observed, and the dimensions along which they run."""
-    picked, (series, time) = _picked(fit, site), choose_sample(sample, None, var)
+    """Give one site's values as they were observed, and the dimensions along which they run."""
+    picked, (series, time) = _site_labels(fit, site), choose_sample(sample, None, var)
     pooled = json.loads(fit.attrs.get("sample_dims", "[]")) if covariates_of(fit) else []
     time = pooled if pooled and set(pooled) <= set(series.dims) else time
     if (
@@ -145,7 +147,7 @@ def site_values(
     return style.only(series, time, call).compute(), time
 
 
-def _picked(fit: xr.Dataset, site: Site) -> Mapping[Hashable, Hashable]:
+def _site_labels(fit: xr.Dataset, site: Site) -> Mapping[Hashable, Hashable]:
     dims = list(fit["family"].dims)
     if site is not None and not isinstance(site, dict) and len(dims) != 1:
         raise InputError(f"site= needs a dict of labels along {quote(dims)}.")
@@ -153,6 +155,7 @@ def _picked(fit: xr.Dataset, site: Site) -> Mapping[Hashable, Hashable]:
 
 
 def observed_label(fit: xr.Dataset) -> str:
+    """Name the observations for a legend."""
     return say("observed, in this climate" if covariates_of(fit) else "observed")
 
 
@@ -190,7 +193,7 @@ class _PeriodTicks(Locator):
 
 
 def period_axis(ax: Axes, longest: float, shortest: float = PERIODS[0]) -> None:
-    """On Gumbel's scale, where that family is a straight line."""
+    """Put the periods on Gumbel's scale, where that family is a straight line."""
 
     def forward(period: Array) -> Array:
         return -np.log(-np.log1p(-1 / np.clip(period, 1 + 1e-9, 1e12)))
@@ -204,16 +207,18 @@ def period_axis(ax: Axes, longest: float, shortest: float = PERIODS[0]) -> None:
 
 
 def family_name(one: xr.Dataset) -> str:
+    """Name the family of one site's fit."""
     return term(distribution(int(one["family"])).long_name)
 
 
 def sample_label(fit: xr.Dataset) -> str:
+    """Label an axis of the fit's values."""
     name = term(fit.attrs.get("sample_name", "value"))
     return text.literal(text.with_units(name, fit.attrs.get("sample_units")))
 
 
 def observed_points(one: xr.Dataset, values: xr.DataArray) -> tuple[Array, Array]:
-    """In order, with their probabilities: Gringorten's, unless the fit's method has its own."""
+    """Give the sorted values with their probabilities, Gringorten's or the fit's own."""
     if reads_intervals(one) and not covariates_of(one) and one["extreme"] != MINIMA:
         exact = flood_record(one, values, values.dims).query("lower == upper")
         exact = exact.sort_values("exceedance", ascending=False)
@@ -251,6 +256,7 @@ def density(
     var: str | None,
     ax: Axes | None,
 ) -> Axes:
+    """Plot one site's density or distribution function, with its observations."""
     one, values = one_site(checked_fit(data, "pdf"), sample, site, var, "density")
     if values is not None and are_storms(one, values) and not cumulative:
         raise InputError(
@@ -274,4 +280,4 @@ def density(
     ax.plot(levels, curve, color=style.COLOURS[0], label=family_name(one))
     ax.set_ylim(bottom=0)
     label = say("non-exceedance probability") if cumulative else say("probability density")
-    return style.finished(ax, sample_label(one), label, style.site_title(one))
+    return style.finish_axes(ax, sample_label(one), label, style.site_title(one))

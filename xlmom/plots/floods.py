@@ -89,7 +89,7 @@ def timeline(site: xr.Dataset, record: pd.DataFrame, label: str, ax: Axes | None
         ax.fill_between([first - 0.5, last + 0.5], floor, level, **look)
     _draw_outlier_threshold(ax, site)
     ax.set_ylim(bottom=floor)
-    style.finished(ax, say("year"), label, style.site_title(site), legend=False)
+    style.finish_axes(ax, say("year"), label, style.site_title(site), legend=False)
     ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3)
     return ax
 

@@ -40,18 +40,18 @@ class Frame:
         crs = crs_of(place, field)
         if place.kind == "geographic":
             self.source = LON_LAT if crs == projections.LON_LAT else ccrs.CRS(crs)
-            self.projection = given or self._suited(np.unique(x), y)
+            self.projection = given or self._choose_projection(np.unique(x), y)
             return
         if crs is None:
             self.source = self.projection = None
             return
         self.unit = units_per_step(place, crs)
         if place.kind == "rotated":
-            self.source, x = _rotated(crs.to_cf(), 0), unwrap_longitudes(np.unique(x))
+            self.source, x = _rotated_pole(crs.to_cf(), 0), unwrap_longitudes(np.unique(x))
             if given is None:  # centred on the grid, which may lie across its own 180°
                 west, east = np.nanmin(x), np.nanmax(x)
                 self.middle = 0.0 if east - west > 340 else float(west + east) / 2
-                given = _rotated(crs.to_cf(), self.middle)
+                given = _rotated_pole(crs.to_cf(), self.middle)
         else:
             self.source = ccrs.Projection(crs)
             size = 4 * (max(np.nanmax(v) - np.nanmin(v) for v in (x, y)) or 1)
@@ -61,7 +61,7 @@ class Frame:
             self.source.bounds = tuple(side * self.unit for side in sides)
         self.projection = given or self.source
 
-    def _suited(self, lon: Array, lat: Array) -> ccrs.Projection:
+    def _choose_projection(self, lon: Array, lat: Array) -> ccrs.Projection:
         lon, south, north = unwrap_longitudes(lon), np.nanmin(lat), np.nanmax(lat)
         width, middle = np.nanmax(lon) - np.nanmin(lon), (np.nanmax(lon) + np.nanmin(lon)) / 2
         if width <= _WIDEST_LOCAL and north - south <= _WIDEST_LOCAL:
@@ -88,7 +88,9 @@ class Frame:
         if self.projection is self.source:
             return np.stack([x, y], -1) * self.unit
         if self.source is not LON_LAT:
-            x, y = np.moveaxis(_moved(x * self.unit, y * self.unit, self.source, LON_LAT), -1, 0)
+            x, y = np.moveaxis(
+                _reproject(x * self.unit, y * self.unit, self.source, LON_LAT), -1, 0
+            )
         return self.from_earth(x, y)
 
     def area(self, shape: shapely.Geometry) -> shapely.Geometry:
@@ -99,9 +101,9 @@ class Frame:
             return shapely.union_all([turned & world for turned in turns])
 
         def moved(points: Array) -> Array:
-            if not np.isfinite(found := self(*points.T)).all():
+            if not np.isfinite(projected := self(*points.T)).all():
                 raise off_the_map_error()
-            return found
+            return projected
 
         parts = shapely.transform(shapely.get_parts(densify([shape])), moved)
         if not self.seamless:  # those across the edge of the projection would smear
@@ -122,11 +124,11 @@ class Frame:
         return torn
 
     def from_earth(self, lon: Array, lat: Array) -> Array:
-        return _moved(lon, lat, LON_LAT, self.projection)
+        return _reproject(lon, lat, LON_LAT, self.projection)
 
     def to_earth(self, x: Array, y: Array) -> Array:
-        """From the coordinates of the axes."""
-        return _moved(x, y, self.projection, LON_LAT)
+        """Turn coordinates of the axes into longitudes and latitudes."""
+        return _reproject(x, y, self.projection, LON_LAT)
 
     def kilometres(self, x: float, y: float, length: float) -> float:
         """The true length of a level line on the axes; NaN if it is unknown."""
@@ -139,7 +141,7 @@ class Frame:
             return np.nan
 
 
-def _rotated(mapping: dict[str, float], middle: float) -> ccrs.Projection:
+def _rotated_pole(mapping: dict[str, float], middle: float) -> ccrs.Projection:
     return ccrs.RotatedPole(
         mapping["grid_north_pole_longitude"],
         mapping["grid_north_pole_latitude"],
@@ -147,6 +149,6 @@ def _rotated(mapping: dict[str, float], middle: float) -> ccrs.Projection:
     )
 
 
-def _moved(x: Array, y: Array, source: ccrs.CRS, target: ccrs.CRS) -> Array:
+def _reproject(x: Array, y: Array, source: ccrs.CRS, target: ccrs.CRS) -> Array:
     points = target.transform_points(source, np.ravel(x), np.ravel(y))[:, :2]
     return np.where(np.isfinite(points), points, np.nan).reshape(*np.shape(x), 2)

@@ -36,6 +36,7 @@ def export(
     var: str | None,
     layers: str | Sequence[str] | None,
 ) -> None:
+    """Write a field for a GIS, in the format that the path's ending names."""
     kind = path.suffix.lower()
     if kind not in ENDINGS:
         raise InputError(
@@ -59,13 +60,13 @@ def export(
                 write_geotiff(grid, grids.place_of(grid), crs, file, grid.attrs | about)
             return
         wish = gis_layers.VectorOptions(layers, levels, clip, method, radius_km, kind in GEOJSON)
-        found, crs = gis_layers.to_layers(fields, wish)
+        shapes, crs = gis_layers.to_layers(fields, wish)
         if kind in GEOJSON:
-            write_geojson(found, file)
+            write_geojson(shapes, file)
             return
         if path.is_file() and path.stat().st_size:
-            copy_geopackage(path, file, found)
-        write_geopackage(found, crs, file, about)
+            copy_geopackage(path, file, shapes)
+        write_geopackage(shapes, crs, file, about)
 
 
 def _fields(data: Data, var: str | None) -> xr.Dataset:
@@ -80,10 +81,14 @@ def _fields(data: Data, var: str | None) -> xr.Dataset:
             "var",
         )
     data = data.set_coords(
-        [n for n, own in data.data_vars.items() if is_mapping(own) or n == "status"]
+        [n for n, variable in data.data_vars.items() if is_mapping(variable) or n == "status"]
     )
     sites = set(grids.place_of(data).dims)
-    names = [n for n, own in data.items() if sites <= set(own.dims) and own.dtype.kind in "biuf"]
+    names = [
+        n
+        for n, variable in data.items()
+        if sites <= set(variable.dims) and variable.dtype.kind in "biuf"
+    ]
     if not names:
         raise InputError(f"None of {quote(data.data_vars)} has a number for each site.", "var")
     return data[sorted(names, key=lambda name: name != "estimate")]

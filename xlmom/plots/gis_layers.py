@@ -42,25 +42,25 @@ def to_layers(fields: xr.Dataset, wish: VectorOptions) -> tuple[dict[str, Layer]
     """Isolines and bands are of the first variable. Cells and stations hold all."""
     fields = fields.compute()
     place = grids.place_of(fields)
-    own = system_of(fields, place)
-    crs = own if place.kind == "projected" and not wish.is_geojson else pyproj.CRS(4326)
+    data_crs = system_of(fields, place)
+    crs = data_crs if place.kind == "projected" and not wish.is_geojson else pyproj.CRS(4326)
     first = fields[[next(iter(fields.data_vars))]]
     panels = [(labels, field) for _, labels, field in slices(first, place)]
     if not any(field.notnull().any() for _, field in panels):
         raise InputError("There is nothing to map: no site has a value. See the fit's status.")
     names = _layers(wish, [field for _, field in panels], place)
-    found: dict[str, Layer] = {}
+    layers: dict[str, Layer] = {}
     if {"isolines", "bands"} & set(names):
-        found |= _contours(panels, place, wish, names)
+        layers |= _contours(panels, place, wish, names)
     if "cells" in names:
-        found["cells"] = _cells(fields, place, wish.clip)
+        layers["cells"] = _cells(fields, place, wish.clip)
     if "stations" in names:
         points = areas.points_in(place)
         shapes = shapely.points(points)
         shapes[~np.isfinite(points).all(axis=1)] = None
-        found["stations"] = Layer("Point", shapes, _table(fields, place))
-    move = _mover(place, own, crs)
-    return {name: found[name]._replace(shapes=move(found[name].shapes)) for name in names}, crs
+        layers["stations"] = Layer("Point", shapes, _table(fields, place))
+    move = _mover(place, data_crs, crs)
+    return {name: layers[name]._replace(shapes=move(layers[name].shapes)) for name in names}, crs
 
 
 def _layers(wish: VectorOptions, fields: list[xr.DataArray], place: Horizontal) -> list[str]:
@@ -111,13 +111,13 @@ def _contours(
             rows["bands"].append(
                 (_parts(band if within is None else band & within, 2), described | about)
             )
-    found = {}
+    layers = {}
     for name, kind in ("isolines", "MultiLineString"), ("bands", "MultiPolygon"):
         shapes = np.array([shape for shape, _ in rows[name]], object)
         kept = ~shapely.is_empty(shapes)
         table = pd.DataFrame([row for _, row in rows[name]])
-        found[name] = Layer(kind, shapes[kept], table[kept] if len(table) else table)
-    return found
+        layers[name] = Layer(kind, shapes[kept], table[kept] if len(table) else table)
+    return layers
 
 
 def _edges(field: xr.DataArray, wish: VectorOptions) -> Array:
@@ -199,10 +199,10 @@ def _table(
     return pd.DataFrame(table)
 
 
-def _mover(place: Horizontal, own: pyproj.CRS, crs: pyproj.CRS) -> Callable[[Array], Array]:
-    unit = units_per_step(place, own)
+def _mover(place: Horizontal, data_crs: pyproj.CRS, crs: pyproj.CRS) -> Callable[[Array], Array]:
+    unit = units_per_step(place, data_crs)
     to_file = pyproj.Transformer.from_crs(
-        own, LON_LAT if crs.is_geographic else crs, always_xy=True
+        data_crs, LON_LAT if crs.is_geographic else crs, always_xy=True
     )
 
     def move(shapes: Array) -> Array:

@@ -25,7 +25,10 @@ _CELLS_ACROSS, _MOST_ACROSS = 300, 4000
 def to_raster(
     fields: xr.Dataset, clip: Polygons | None, method: str, radius_km: float | None, even: bool
 ) -> tuple[xr.Dataset, pyproj.CRS]:
-    """In the units of the reference system, with the status last; if ``even``, in even steps."""
+    """Give fields as a grid in the units of its system, with the status last.
+
+    ``even`` evens its steps.
+    """
     place = grids.place_of(fields)
     system_of(fields, place)
     if len(place.dims) == 1:
@@ -39,9 +42,11 @@ def to_raster(
         place = grids.place_of(fields)
     if clip is not None:
         within = mark_inside(areas.clip_of(clip, fields, place), place)
-        fields = fields.assign({n: own.where(within) for n, own in fields.items() if n != "status"})
+        fields = fields.assign(
+            {n: field.where(within) for n, field in fields.items() if n != "status"}
+        )
     if even and not _is_even(place):
-        fields = _resampled(fields, place)
+        fields = _resample(fields, place)
         place = grids.place_of(fields)
     crs = system_of(fields, place)
     fields = fields.drop_vars([name for name, coord in fields.coords.items() if is_mapping(coord)])
@@ -56,6 +61,7 @@ def to_raster(
 
 
 def system_of(fields: xr.Dataset, place: Horizontal) -> pyproj.CRS:
+    """Give the coordinate system of fields, and refuse those that have none."""
     crs = crs_of(place, fields)
     if crs is None:
         raise InputError(
@@ -140,19 +146,20 @@ def _is_even(place: Horizontal) -> bool:
         return False
     axes = (np.sort(coord.to_numpy().astype(float)) for coord in place[1:])
     return all(
-        np.abs(own - np.linspace(own[0], own[-1], len(own))).max() < 0.02 * np.ptp(own) / len(own)
-        for own in axes
+        np.abs(ticks - np.linspace(ticks[0], ticks[-1], len(ticks))).max()
+        < 0.02 * np.ptp(ticks) / len(ticks)
+        for ticks in axes
     )
 
 
-def _resampled(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:
-    """On finer, even steps of longitude and latitude, each with the value of the nearest cell."""
+def _resample(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:
+    """Put fields on finer, even steps of longitude and latitude, by the nearest cell."""
     x, y = np.moveaxis(areas.points_in(place), -1, 0)
     lon, lat = transform_points(x, y, place, fields, LON_LAT)
     lon, cells = unwrap_longitudes(lon), cartesian(lon, lat, True)
     sides = [np.linalg.norm(np.gradient(cells, axis=axis), axis=-1) for axis in (0, 1)]
     degrees = min(np.nanmedian(side) for side in sides) / 111.2
-    spans = [(np.nanmin(own) - degrees, np.nanmax(own) + degrees) for own in (lon, lat)]
+    spans = [(np.nanmin(array) - degrees, np.nanmax(array) + degrees) for array in (lon, lat)]
     step = max(degrees / 3, *((b - a) / _MOST_ACROSS for a, b in spans))
     xs, ys = (np.arange(a, b + step, step) for a, b in spans)
     xs, ys = xs[xs < xs[0] + 360], ys[np.abs(ys) <= 90]
@@ -160,11 +167,11 @@ def _resampled(fields: xr.Dataset, place: Horizontal) -> xr.Dataset:
     km, nearest = KDTree(cells.reshape(-1, 3)[placed]).query(cartesian(xs, ys[:, None], True))
     nearest, dims = placed[nearest], ("__row__", "__column__")
     picks = zip(place.dims, np.unravel_index(nearest, lon.shape), strict=True)
-    found = fields.drop_vars(
+    regular = fields.drop_vars(
         [n for n, c in fields.coords.items() if set(c.dims) & set(place.dims) or is_mapping(c)]
-    ).isel({dim: xr.Variable(dims, own) for dim, own in picks})
-    found = found.where(xr.Variable(dims, km <= 0.51 * np.hypot(*sides).ravel()[nearest]))
-    axes = {name: (name, own, SITE_ATTRS[name]) for name, own in (("lat", ys), ("lon", xs))}
+    ).isel({dim: xr.Variable(dims, array) for dim, array in picks})
+    regular = regular.where(xr.Variable(dims, km <= 0.51 * np.hypot(*sides).ravel()[nearest]))
+    axes = {name: (name, array, SITE_ATTRS[name]) for name, array in (("lat", ys), ("lon", xs))}
     note = "Resampled to even steps of longitude and latitude, from the nearest cell."
-    found = found.rename_dims(dict(zip(dims, axes, strict=True))).assign_coords(axes)
-    return found.assign_attrs(resampling=note)
+    regular = regular.rename_dims(dict(zip(dims, axes, strict=True))).assign_coords(axes)
+    return regular.assign_attrs(resampling=note)

@@ -42,6 +42,7 @@ def place_of(field: xr.DataArray | xr.Dataset) -> Horizontal:
 
 
 def one_value_a_site(field: xr.DataArray, col: str | None = None) -> xr.DataArray:
+    """Drop a field's dimensions of one label, and refuse others than the sites' and ``col``."""
     if col in place_of(field).dims:
         raise InputError(f"{option('col', col)} runs over the sites. Choose another.", "col")
     others = [dim for dim in field.dims if dim not in place_of(field).dims and dim != col]
@@ -118,12 +119,13 @@ def _tracer(grid: Grid) -> contourpy.ContourGenerator:
 
 
 def line(grid: Grid, value: float) -> shapely.Geometry:
+    """Trace the isoline of a value."""
     traced = map(np.asarray, _tracer(grid).lines(value))
     return shapely.MultiLineString([points for points in traced if len(points) > 1])
 
 
 def band(grid: Grid, low: float, high: float) -> shapely.Geometry:
-    """Where the values are over ``low``, and up to ``high``."""
+    """Trace the area whose values are over ``low``, and up to ``high``."""
     polygons = []
     for points, offsets in zip(*_tracer(grid).filled(low, high), strict=True):
         shell, *holes = np.split(np.asarray(points), np.asarray(offsets)[1:-1])
@@ -133,7 +135,7 @@ def band(grid: Grid, low: float, high: float) -> shapely.Geometry:
 
 
 def corners(grid: Grid) -> Array:
-    """Of the cells: a row and a column more than they have, with x and y along a last dimension."""
+    """Give the cells' corners, a row and a column more than they have, with x and y last."""
     if grid.x.ndim == 2:
         return corners_of(np.stack(grid[:2], -1))
     step = max(np.abs(np.diff(axis)).max(initial=0) for axis in grid[:2]) or 1
@@ -142,6 +144,7 @@ def corners(grid: Grid) -> Array:
 
 
 def corners_of(centres: Array) -> Array:
+    """Give the corners of cells that have only their centres."""
     return _edges(_edges(centres, 0), 1)
 
 
@@ -152,6 +155,6 @@ def quads(mesh: Array, chosen: Array) -> Array:
 
 
 def _edges(centres: Array, axis: int) -> Array:
-    widths = [(int(own == axis),) * 2 for own in range(centres.ndim)]
+    widths = [(int(other == axis),) * 2 for other in range(centres.ndim)]
     padded = np.moveaxis(np.pad(centres, widths, "reflect", reflect_type="odd"), axis, 0)
     return np.moveaxis((padded[1:] + padded[:-1]) / 2, 0, axis)

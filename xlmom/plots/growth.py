@@ -35,6 +35,7 @@ def growth_curves(
     var: str | None,
     ax: Axes | Sequence[Axes] | Array | None,
 ) -> Axes | Array:
+    """Plot the growth curve of each region, with any observations and bounds."""
     fit = checked_fit(data, "growth_curve").compute()
     regions = regions_of(fit)
     curves = list(style.curves(growth_curve(regions, PERIODS), "return_period"))
@@ -52,34 +53,34 @@ def growth_curves(
     axes = given or (_panels(len(fitted)) if apart else [style.axes_for(None)])
 
     for turn, i in enumerate(fitted):
-        own, (label, curve) = axes[turn if apart else 0], curves[i]
+        panel, (label, curve) = axes[turn if apart else 0], curves[i]
         name = regions["region"].item(i) if regions["family"].ndim == 1 else label
         label = text.literal(f"{text.region_name(name)} ({distribution(codes[i]).name.upper()})")
         look = style.line_style(0 if apart else i)
-        own.plot(PERIODS, curve, label=f"_{label}" if apart else label, zorder=3, **look)
-        own.set_title(label, size="medium")
+        panel.plot(PERIODS, curve, label=f"_{label}" if apart else label, zorder=3, **look)
+        panel.set_title(label, size="medium")
         is_member = Fit(fit).is_adaptive or fit["region"] == name
         members = (fit["param_scale"].notnull() & is_member).to_numpy().ravel()
         if Fit(fit).is_adaptive and len(fitted) == 1:
-            _draw_sites(own, fit, members, look["color"])
+            _draw_sites(panel, fit, members, look["color"])
         if ends is not None:
             key = say("{level} % bounds", level=number(100 * level)) if turn == 0 else None
             band = np.ma.median(np.ma.masked_invalid(ends[..., members]), axis=-1)
-            own.fill_between(_OF_BOUNDS, *band, color=look["color"], alpha=0.18, lw=0, label=key)
+            panel.fill_between(_OF_BOUNDS, *band, color=look["color"], alpha=0.18, lw=0, label=key)
         if factors is not None:
             chosen = np.flatnonzero(members)[:: 1 + members.sum() // _MOST_SITES]
-            points = np.hstack([_observed(fit, factors, site) for site in chosen])
+            points = np.hstack([_observed_factors(fit, factors, site) for site in chosen])
             colour = "black" if apart or len(fitted) == 1 else look["color"]
             key = None if turn else say("observed")
-            own.plot(*points, "o", color=colour, alpha=0.5, ms=2.5, mew=0, label=key)
-    for turn, own in enumerate(axes):
-        period_axis(own, PERIODS[-1])
-        title = own.get_title() if apart else say("Growth curves")
-        style.finished(own, say("return period (years)"), say("growth factor"), title)
+            panel.plot(*points, "o", color=colour, alpha=0.5, ms=2.5, mew=0, label=key)
+    for turn, panel in enumerate(axes):
+        period_axis(panel, PERIODS[-1])
+        title = panel.get_title() if apart else say("Growth curves")
+        style.finish_axes(panel, say("return period (years)"), say("growth factor"), title)
         if apart and not given:
-            own.xaxis.label.set_visible(turn >= len(axes) - _across(len(axes)))
-            own.yaxis.label.set_visible(turn % _across(len(axes)) == 0)
-            own.tick_params(labelsize=8)
+            panel.xaxis.label.set_visible(turn >= len(axes) - _across(len(axes)))
+            panel.yaxis.label.set_visible(turn % _across(len(axes)) == 0)
+            panel.tick_params(labelsize=8)
     return np.array(axes, object) if apart else axes[0]
 
 
@@ -105,7 +106,7 @@ def _panels(count: int) -> list[Axes]:
 def _of_sites(
     fit: xr.Dataset, sample: Data, bounds: bool, level: float, var: str | None
 ) -> tuple[Array, Array | None]:
-    """As growth factors: sites × values, and the two bounds × periods × sites."""
+    """Give the sites' values, and the two bounds × periods × sites, as growth factors."""
     sites, power = list(fit["family"].dims), fit.variables.get("power", 1)
 
     def raised(values: xr.Variable) -> xr.Variable:
@@ -143,7 +144,7 @@ def _limits_of_growth(
     return [estimate + offset for offset in quantiles(answers.offsets, tails_of(level))]
 
 
-def _observed(fit: xr.Dataset, factors: Array, site: int) -> Array:
+def _observed_factors(fit: xr.Dataset, factors: Array, site: int) -> Array:
     names = [name for name in ("extreme", "per_year", "threshold") if name in fit]
     one = xr.Dataset({name: fit[name].to_numpy().flat[site] for name in names})
     return np.array(observed_periods(one, xr.DataArray(factors[site])))

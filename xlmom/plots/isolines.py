@@ -24,20 +24,20 @@ _MOST_LABELS = 45
 
 
 def draw(ax: Axes, grid: Grid, frame: Frame, area: Area, scale: Scale) -> ContourSet:
-    """It gives the lines, to be labelled. ``area`` is on the axes."""
+    """Draw the bands, and give the lines to be labelled. ``area`` is on the axes."""
     paint = {"levels": scale.edges, "colors": scale.colours, "extend": scale.extend}
-    bands = _contoured(Axes.contourf, ax, grid, frame, area, None, **paint)
-    return _contoured(Axes.contour, ax, grid, frame, area, bands, levels=scale.edges, **_STROKES)
+    bands = _contour(Axes.contourf, ax, grid, frame, area, None, **paint)
+    return _contour(Axes.contour, ax, grid, frame, area, bands, levels=scale.edges, **_STROKES)
 
 
 def hatch(ax: Axes, marked: Grid, frame: Frame, area: Area, pattern: str, gid: str) -> None:
-    """Where the values are above one half."""
+    """Hatch the area whose values are above one half."""
     options = {"levels": [0.5, np.inf], "colors": "none", "hatches": [pattern]}
-    drawn = _contoured(Axes.contourf, ax, marked, frame, area, None, **options)
+    drawn = _contour(Axes.contourf, ax, marked, frame, area, None, **options)
     drawn.set(linewidth=0, gid=gid, **maps.HATCHING)
 
 
-def _contoured(
+def _contour(
     draw: Callable[..., ContourSet],
     ax: Axes,
     grid: Grid,
@@ -46,7 +46,7 @@ def _contoured(
     like: ContourSet | None = None,
     **options: object,
 ) -> ContourSet:
-    """Where it can, it contours in the data's coordinates and moves the lines alone to the map.
+    """Contour a grid, if possible in its own coordinates, so that only the lines are projected.
 
     Contours ``like`` earlier ones of the same grid take over their preparation.
     """
@@ -92,7 +92,7 @@ def label_lines(
 
 
 def _longest(contours: ContourSet) -> list[tuple[float, Array]]:
-    found = []
+    pieces = []
     for level, path in zip(contours.levels, contours.get_paths(), strict=True):
         if len(points := np.asarray(path.vertices)) > 1:
             starts = np.flatnonzero(path.codes == Path.MOVETO)
@@ -100,6 +100,6 @@ def _longest(contours: ContourSet) -> list[tuple[float, Array]]:
             so_far = np.r_[0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))]
             lengths = so_far[stops - 1] - so_far[starts]
             for i in np.argsort(-lengths)[:_MOST_LABELS]:
-                found.append((lengths[i], level, points[starts[i] : stops[i]]))
-    found.sort(key=lambda piece: -piece[0])
-    return [(level, points) for length, level, points in found[:_MOST_LABELS] if length > 0]
+                pieces.append((lengths[i], level, points[starts[i] : stops[i]]))
+    pieces.sort(key=lambda piece: -piece[0])
+    return [(level, points) for length, level, points in pieces[:_MOST_LABELS] if length > 0]

@@ -67,11 +67,16 @@ class Panel(NamedTuple):
             return values.ravel()
         # Each station counts, but the surface's many nodes must not make clutter of them.
         place = grids.place_of(self.field)
-        own = self.field.to_numpy()[shapely.intersects_xy(self.area, *areas.points_in(place).T)]
-        return np.r_[own, np.nanquantile(values, np.linspace(0, 1, max(len(own), 9)))]
+        at_stations = self.field.to_numpy()[
+            shapely.intersects_xy(self.area, *areas.points_in(place).T)
+        ]
+        return np.r_[
+            at_stations, np.nanquantile(values, np.linspace(0, 1, max(len(at_stations), 9)))
+        ]
 
 
 def some_cells(grid: Grid, most: int) -> tuple[Array, Array, Array]:
+    """Give x, y and the values of up to so many rows and columns of a grid."""
     rows, columns = (
         np.unique(np.linspace(0, n - 1, most).round().astype(int)) for n in grid.values.shape
     )
@@ -89,7 +94,7 @@ def _within(area: shapely.Geometry, x: Array, y: Array, angles: bool) -> Array:
 
 
 def style_of(panels: list[xr.DataArray], frame: Frame, look: MapOptions) -> tuple[str, str | None]:
-    """Also why, if stations get no isolines."""
+    """Choose between bands, cells and marks, and say why if stations get no isolines."""
     of_stations = len(frame.place.dims) == 1
     if look.style is not None:
         one_of(look.style, "style", (BANDS, MARKS if of_stations else CELLS))
@@ -102,7 +107,7 @@ def style_of(panels: list[xr.DataArray], frame: Frame, look: MapOptions) -> tupl
         why = None if look.method else next(filter(None, causes), None)
         return MARKS if why else BANDS, why
     arrays = [panel.to_numpy() for panel in panels]
-    is_constant = all(np.nanmin(own) == np.nanmax(own) for own in arrays)
+    is_constant = all(np.nanmin(array) == np.nanmax(array) for array in arrays)
     lossy = is_constant or arrays[0].dtype.kind != "f" or any(map(grids.loses_data, arrays))
     return CELLS if lossy or is_flow(panels[0]) else BANDS, None
 
@@ -126,11 +131,12 @@ def _span(frame: Frame) -> float:
 def layers_of(
     panels: list[xr.DataArray], frame: Frame, look: MapOptions, style: str, area: Area
 ) -> list[Panel]:
-    place, found = frame.place, []
+    """Give what each panel shows, with a surface between its stations if it has bands."""
+    place, layers = frame.place, []
     if len(place.dims) == 2 or style == MARKS:
         return [
-            Panel(own, None if style == MARKS else _grid(own, frame, style, area), area)
-            for own in panels
+            Panel(values, None if style == MARKS else _grid(values, frame, style, area), area)
+            for values in panels
         ]
     across = 160 if len(panels) == 1 else 110
     for panel in panels:
@@ -138,10 +144,10 @@ def layers_of(
             made = station_surface.make_surface(
                 panel, area, look.method or "kriging", look.radius_km, across
             )
-            found.append(Panel(panel, made.surface, made.area, made))
+            layers.append(Panel(panel, made.surface, made.area, made))
         else:
-            found.append(Panel(panel, None, area))
-    return found
+            layers.append(Panel(panel, None, area))
+    return layers
 
 
 def _grid(field: xr.DataArray, frame: Frame, style: str, area: Area) -> Grid | None:
@@ -159,25 +165,29 @@ def _grid(field: xr.DataArray, frame: Frame, style: str, area: Area) -> Grid | N
 
 def sites_of(stations: Data, frame: Frame) -> tuple[xr.DataArray, Array]:
     """An array with the stations' coordinates alone, and where they are on the axes."""
-    places = {own.kind: own for own in horizontal_coords(stations) if len(own.dims) == 1}
-    own = places.get(frame.place.kind) or (frame.projection and places.get("geographic"))
-    if not own:
+    places = {
+        position.kind: position
+        for position in horizontal_coords(stations)
+        if len(position.dims) == 1
+    }
+    position = places.get(frame.place.kind) or (frame.projection and places.get("geographic"))
+    if not position:
         raise InputError(
             f"{option('stations')} needs a list of places, with coordinates like the grid's.",
             "stations",
         )
-    coords = {n: c for n, c in stations.coords.items() if set(c.dims) <= set(own.dims)}
-    x, y = (coord.to_numpy().astype(float) for coord in own[1:])
-    place = frame if own.kind == frame.place.kind else frame.from_earth
-    return xr.DataArray(np.zeros(len(x)), coords, own.dims), place(x, y)
+    coords = {n: c for n, c in stations.coords.items() if set(c.dims) <= set(position.dims)}
+    x, y = (coord.to_numpy().astype(float) for coord in position[1:])
+    place = frame if position.kind == frame.place.kind else frame.from_earth
+    return xr.DataArray(np.zeros(len(x)), coords, position.dims), place(x, y)
 
 
 def distance_to(stations: xr.DataArray, field: xr.DataArray) -> list[str]:
-    """Of a grid's values, if its distances are known."""
+    """Say how far a grid's values lie from the stations, if its distances are known."""
     if horizontal_coords(stations)[0].kind != (kind := horizontal_coords(field)[0].kind):
         return []
     try:
-        (points, _), (targets, sizes) = (points_of(own, "A map") for own in (stations, field))
+        (points, _), (targets, sizes) = (points_of(sites, "A map") for sites in (stations, field))
     except InputError:
         return []
     known = field.notnull().transpose(*sizes).to_numpy().ravel() & np.isfinite(targets).all(axis=1)
@@ -195,8 +205,8 @@ def _how_far(km: Array) -> str:
     )
 
 
-def marked(field: xr.DataArray, hatch: xr.DataArray) -> xr.DataArray:
-    """1 at the field's sites that are to be hatched, else 0."""
+def mark_hatched(field: xr.DataArray, hatch: xr.DataArray) -> xr.DataArray:
+    """Give 1 at the field's sites that are to be hatched, and else 0."""
     if isinstance(hatch, xr.DataArray):
         chosen = [dim for dim in hatch.dims if dim in field.coords and dim not in field.dims]
         hatch = hatch.sel({dim: field[dim].variable for dim in chosen})
@@ -220,33 +230,36 @@ def provenance(layers: list[Panel]) -> list[str]:
     made = [layer.between for layer in layers if layer.between]
     if not made:
         return []
-    counts = sorted({own.stations for own in made})
+    counts = sorted({interpolated.stations for interpolated in made})
     count = "–".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
     method = say(_METHODS[made[0].method])
-    found = [say("Interpolated from {count} stations by {method}.", count=count, method=method)]
-    if np.isfinite(errors := [own.error for own in made]).all():
+    notes = [say("Interpolated from {count} stations by {method}.", count=count, method=method)]
+    if np.isfinite(errors := [interpolated.error for interpolated in made]).all():
         ends = dict.fromkeys(number(float(f"{e:.2g}"), ".7g") for e in (min(errors), max(errors)))
         error = f"{'–'.join(ends)} {text.pretty_units(layers[0].field.attrs.get('units'))}".strip()
         error = error.replace(" ", "\N{NO-BREAK SPACE}")
-        found.append(say("A station that is left out is missed by {error} (rms).", error=error))
-    sparsest = min(made, key=lambda own: own.stations)
+        notes.append(say("A station that is left out is missed by {error} (rms).", error=error))
+    sparsest = min(made, key=lambda interpolated: interpolated.stations)
     if sparsest.km is not None:
         within = shapely.contains_xy(sparsest.area, *np.meshgrid(*sparsest.surface[:2]))
         if within.any():
-            found.append(_how_far(sparsest.km[within]))
-    return found
+            notes.append(_how_far(sparsest.km[within]))
+    return notes
 
 
 def smooths(layers: list[Panel], edges: Array) -> bool:
     """Whether a station lies beyond all of its surface, by more than a class."""
     for layer in layers:
         if layer.between:
-            own, made = layer.field.to_numpy(), layer.between.surface.values
-            low, high = (np.searchsorted(edges, [f(own), f(made)]) for f in (np.nanmin, np.nanmax))
+            at_stations, made = layer.field.to_numpy(), layer.between.surface.values
+            low, high = (
+                np.searchsorted(edges, [f(at_stations), f(made)]) for f in (np.nanmin, np.nanmax)
+            )
             if low[0] < low[1] - 1 or high[0] > high[1] + 1:
                 return True
     return False
 
 
 def kilometres(km: float) -> str:
+    """Write a distance with two digits."""
     return marks.as_text(float(f"{km:.2g}"))

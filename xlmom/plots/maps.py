@@ -42,7 +42,7 @@ def axes_for(
         return style.axes_for(ax, frame.projection)
     shape = np.clip((view[3] - view[1]) / (view[2] - view[0]), 0.3, 2)
     width = min(LONGEST_SIDE, LONGEST_SIDE / shape)
-    heading, footing = (own.count("\n") for own in _wrapped(title, notes, width))
+    heading, footing = (lines.count("\n") for lines in _wrap_texts(title, notes, width))
     left, right, top = _LEFT, _RIGHT[bar], 0.45 + 0.2 * heading
     bottom = 0.6 + 0.14 * (footing + (bool(notes) and frame.projection is None))
     figure = style.new_figure(left + width + right, bottom + width * shape + top, "none")
@@ -51,7 +51,7 @@ def axes_for(
 
 
 def points_wide(ax: Axes, view: Array) -> float:
-    """Of the map, which may not fill its axes."""
+    """Give the width of the map in points. It may not fill its axes."""
     box, shape = ax.get_position(original=True), (view[3] - view[1]) / (view[2] - view[0])
     width, height = np.multiply(ax.figure.bbox.size, box.size) * 72 / ax.figure.dpi
     return float(min(width, height / shape))
@@ -61,18 +61,21 @@ def caption(ax: Axes, title: str | None, notes: str) -> None:
     """The title above the map, and the notes below it."""
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     inches = points_wide(ax, np.array([left, bottom, right, top])) / 72
-    heading, footing = _wrapped(title or "", notes, inches)
+    heading, footing = _wrap_texts(title or "", notes, inches)
     if title is not None:
         ax.set_title(heading, y=1)
     if notes:
         ax.set_xlabel("\n".join(filter(None, [ax.get_xlabel(), footing])), **NOTE)
 
 
-def _wrapped(title: str, notes: str, inches: float) -> tuple[str, str]:
-    return text.wrapped(title, 10.5 * (inches + 0.9)), text.wrapped(notes, 16 * (inches + 0.8))
+def _wrap_texts(title: str, notes: str, inches: float) -> tuple[str, str]:
+    return text.wrap_evenly(title, 10.5 * (inches + 0.9)), text.wrap_evenly(
+        notes, 16 * (inches + 0.8)
+    )
 
 
 def cut(artist: Artist, ax: Axes, area: Area) -> None:
+    """Clip what an artist draws to an area."""
     artist.set_in_layout(False)
     if area is not None:
         artist.set_clip_path(path_of(area), ax.transData)
@@ -80,6 +83,7 @@ def cut(artist: Artist, ax: Axes, area: Area) -> None:
 
 
 def furnish(ax: Axes, frame: Frame, view: Array) -> None:
+    """Set a map's limits, and draw its borders and its scale bar."""
     left, bottom, right, top = view
     if frame.projection is not None:
         left, right = np.clip([left, right], *frame.projection.x_limits)
@@ -90,7 +94,7 @@ def furnish(ax: Axes, frame: Frame, view: Array) -> None:
 
 
 def legend(ax: Axes, extra: Sequence[Artist], marks: Array, area: Area = None) -> None:
-    """In the corner where it hides the fewest stations, and the least of the area."""
+    """Put the legend in the corner where it hides the fewest stations and the least area."""
     handles = [*ax.get_legend_handles_labels()[0], *extra]
     if not handles:
         return
@@ -112,6 +116,7 @@ def legend(ax: Axes, extra: Sequence[Artist], marks: Array, area: Area = None) -
 
 
 def path_of(area: shapely.Geometry) -> Path:
+    """Turn the polygons of an area into one path."""
     polygons = [p for p in shapely.get_parts(area) if isinstance(p, shapely.Polygon)]
     rings = shapely.get_rings([shapely.geometry.polygon.orient(p) for p in polygons])
     return Path.make_compound_path(*(Path(np.array(ring.coords), closed=True) for ring in rings))

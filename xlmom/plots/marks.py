@@ -72,7 +72,7 @@ class Names(Artist):
 
 
 def draw(ax: Axes, marks: Array, values: Array, scale: Scale, size: float) -> list[Line2D]:
-    """It gives the keys of the legend. ``size`` is in square points."""
+    """Draw the stations, and give the keys of the legend. ``size`` is in square points."""
     keys = []
     if (finite := np.isfinite(values)).any():
         order = np.flatnonzero(finite)[np.argsort(values[finite])]
@@ -80,9 +80,9 @@ def draw(ax: Axes, marks: Array, values: Array, scale: Scale, size: float) -> li
         scatter(ax, marks[order], "_stations", s=size, gid="stations", **look)
         keys.append(key("o", scale.colours[len(scale.colours) // 2], say("station")))
     for value, (label, colour) in maps.INFINITE.items():
-        if (own := values == value).any():
+        if (is_infinite := values == value).any():
             marker = "^" if value > 0 else "v"
-            scatter(ax, marks[own], "_infinite", s=size, c=colour, marker=marker, gid=label)
+            scatter(ax, marks[is_infinite], "_infinite", s=size, c=colour, marker=marker, gid=label)
             keys.append(key(marker, colour, say(label)))
     if (missing := np.isnan(values)).any():
         look = {"c": "0.25", "marker": "x", "edgecolors": None, "zorder": 3.9}
@@ -104,16 +104,19 @@ def as_text(value: float) -> str:
 
 
 def key(marker: str, colour: object, label: str, size: float = 5.5) -> Line2D:
+    """Make one key of a legend."""
     line = Line2D([], [], linestyle="", marker=marker, markersize=size, label=label)
     line.set(markerfacecolor=colour, markeredgecolor="black", markeredgewidth=0.7)
     return line
 
 
 def marks_of(field: xr.DataArray, frame: Frame) -> Array:
+    """Give the stations' positions on the axes."""
     return frame(*(field[coord.name].to_numpy().astype(float) for coord in frame.place[1:]))
 
 
 def scatter(ax: Axes, marks: Array, label: str, **look: Any) -> None:
+    """Draw marks with a black rim."""
     if len(marks):
         look = {"s": 16, "edgecolors": "black", "linewidths": 0.7, "zorder": 4, **look}
         Axes.scatter(ax, *marks.T, label=label, **look)
@@ -129,7 +132,7 @@ def name_stations(
     radius: float = 2.5,
     numbers: bool = True,
 ) -> None:
-    """With their ``values`` beside the names, if given. ``radius`` is that of the marks.
+    """Write the stations' names, and any ``values``. ``radius`` is that of the marks.
 
     Among isolines, names that are ``numbers`` would pass for values.
     """
@@ -140,7 +143,7 @@ def name_stations(
         )
     coord = names if isinstance(names, str) else "name" if "name" in field.coords else field.dims[0]
     usual = coord in field.coords and field[coord].dims == field.dims and shown.sum() <= _MOST_NAMES
-    usual = usual and (numbers or not all(str(own).isdigit() for own in field[coord].to_numpy()))
+    usual = usual and (numbers or not all(str(name).isdigit() for name in field[coord].to_numpy()))
     named = usual if names is None else names
     labels = list(map(str, field[coord].to_numpy())) if named else [""] * len(marks)
     if values is not None:

@@ -55,6 +55,7 @@ _PROBABILITY_TICKS = (0.5, 0.9, 0.99, 0.1, 0.01, 0.999, 0.001, 0.9999, 0.0001, 0
 def probability_paper(
     data: Data, sample: Data, site: Site, paper: str, var: str | None, ax: Axes | None
 ) -> Axes:
+    """Plot one site's fit and observations on a probability paper."""
     one_of(paper, "paper", [*_PAPERS, "own", "harris"])
     fit = checked_fit(data, "quantile", varying=True)
     if needs_at(fit) and covariates_of(fit):
@@ -83,7 +84,7 @@ def probability_paper(
         ax.set_yscale("log")
         style.plain_log_axis(ax.yaxis)
     label = say("non-exceedance probability")
-    return style.finished(ax, label, sample_label(one), style.site_title(one))
+    return style.finish_axes(ax, label, sample_label(one), style.site_title(one))
 
 
 def _own(one: xr.Dataset) -> Paper:
@@ -118,5 +119,5 @@ def _harris(one: xr.Dataset, values: xr.DataArray, ax: Axes) -> Axes:
     curve = quantile(one, paper.back(line)) ** power
     ax.plot(line, curve, color=style.COLOURS[0], label=family_name(one))
     label = sample_label(one)
-    label = label if power == 1 else f"[{label}]{text.raised(power)}"
-    return style.finished(ax, say("mean reduced variate"), label, style.site_title(one))
+    label = label if power == 1 else f"[{label}]{text.superscript(power)}"
+    return style.finish_axes(ax, say("mean reduced variate"), label, style.site_title(one))

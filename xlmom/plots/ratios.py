@@ -22,6 +22,7 @@ _MOST_POINTS = 20_000
 def ratio_diagram(
     data: Data, region: Labels, dim: Dims, var: str | None, ax: Axes | None, y: str = "t4"
 ) -> Axes:
+    """Plot the sites' L-moment ratios among the curves of the families."""
     one_of(y, "y", ("t4", "lcv"))
     needed = ["t3", y, "n"]
     is_table = isinstance(data, xr.Dataset) and set(needed) <= set(data.data_vars)
@@ -43,19 +44,19 @@ def ratio_diagram(
     many, step = known.sum() > 300, 1 + known.sum() // _MOST_POINTS
     size, alpha = (5, 0.25) if many else (30, 0.7)
     for code, name in enumerate(called):
-        own, look = known & (groups.codes.to_numpy().ravel() == code), style.mark_style(code)
-        if own.any():
+        members, look = known & (groups.codes.to_numpy().ravel() == code), style.mark_style(code)
+        if members.any():
             label = say("sites") if name == ALL_SITES else text.literal(name)
-            dots = t3[own][::step], other[own][::step]
+            dots = t3[members][::step], other[members][::step]
             ax.scatter(*dots, size, alpha=alpha, linewidths=0, label=label, rasterized=many, **look)
-            across, up = (np.average(ratio[own], weights=n[own]) for ratio in (t3, other))
+            across, up = (np.average(ratio[members], weights=n[members]) for ratio in (t3, other))
             ax.scatter(across, up, s=110, edgecolors="black", zorder=4, **look)
     ax.scatter([], [], s=110, c="white", edgecolors="black", label=say("regional mean"))
     ax.set_xlim(min(t3[known].min(), 0) - 0.05, max(t3[known].max(), 0.4) + 0.05)
     low, high = min(other[known].min(), 0), other[known].max()
     ax.set_ylim((low - 0.03, max(high, 0.3) + 0.03) if y == "t4" else (1.15 * low, 1.15 * high))
     label = say("L-kurtosis, t4") if y == "t4" else say("L-CV")
-    return style.finished(ax, say("L-skewness, t3"), label, say("L-moment ratios"))
+    return style.finish_axes(ax, say("L-skewness, t3"), label, say("L-moment ratios"))
 
 
 def _kurtosis_curves(ax: Axes) -> None:
@@ -72,7 +73,7 @@ def _kurtosis_curves(ax: Axes) -> None:
 
 
 def _lcv_curves(ax: Axes) -> None:
-    """Of the families that start at zero, whose L-CV settles their L-skewness."""
+    """Draw the families that start at zero, whose L-CV settles their L-skewness."""
     lcv = np.linspace(0.005, 0.95, 190)
     for dashes, name in zip(_DASHES, ["fre", "ln2", "gam", "wei", "gpa"], strict=True):
         family = distribution(name)

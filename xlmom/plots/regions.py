@@ -20,10 +20,12 @@ _MOST_CLASSES = 14
 
 
 def regions(data: Data, names: bool | str | None, ax: Axes | None) -> Axes:
+    """Map the regions, with their discordant sites."""
     return _drawn(*_labels_and_discordant(data), names, ax, say("Regions"), say("no region"))
 
 
 def is_categorical(field: xr.DataArray) -> bool:
+    """Tell whether a field holds classes, and not amounts."""
     return field.dtype.kind in "bOSUT" or "flag_meanings" in field.attrs
 
 
@@ -34,7 +36,7 @@ def classes(
     title: str | None,
     clip: Polygons | None,
 ) -> Axes:
-    """Of truth values, texts, or CF's flags such as a status. The rarest of many are lumped."""
+    """Map truth values, texts, or CF's flags such as a status. The rarest of many are lumped."""
     if field.ndim == 2 and clip is None and field.dtype.kind in "biu":
         points = 72 * (ax.bbox.width / ax.figure.dpi if ax else maps.LONGEST_SIDE)
         field = _rarest_of_blocks(field, cells.stride_for(points / max(field.shape)))
@@ -66,18 +68,20 @@ def _rarest_of_blocks(field: xr.DataArray, stride: int) -> xr.DataArray:
 def _meaning(code: np.generic, field: xr.DataArray) -> str:
     meanings = field.attrs.get("flag_meanings", "").split()
     if "flag_masks" in field.attrs:
-        found = [
+        matches = [
             m
             for m, bit in zip(meanings, field.attrs["flag_masks"], strict=False)
             if int(code) & bit
         ]
     elif "flag_values" in field.attrs:
-        found = [
-            m for m, own in zip(meanings, field.attrs["flag_values"], strict=False) if code == own
+        matches = [
+            m
+            for m, value in zip(meanings, field.attrs["flag_values"], strict=False)
+            if code == value
         ] or [str(code)]
     else:
         return (say("yes") if code else say("no")) if field.dtype == bool else str(code)
-    said = [term(own).replace("_", " ") for own in found or ["ok"]]
+    said = [term(value).replace("_", " ") for value in matches or ["ok"]]
     return ", ".join(said)
 
 
@@ -147,5 +151,5 @@ def _labels_and_discordant(data: Data) -> tuple[xr.DataArray, Array]:
     if "discordant" not in data:
         raise InputError("plot.regions() needs a regional fit, or a DataArray of labels.")
     odd = grids.one_value_a_site(data["discordant"])
-    own = odd["region"].variable if "region" in odd.coords else xr.Variable((), ALL_SITES)
-    return odd.copy(data=own.set_dims(odd.sizes).to_numpy()), odd.to_numpy() == 1
+    region = odd["region"].variable if "region" in odd.coords else xr.Variable((), ALL_SITES)
+    return odd.copy(data=region.set_dims(odd.sizes).to_numpy()), odd.to_numpy() == 1

@@ -49,7 +49,7 @@ class Scale(NamedTuple):
 
     @property
     def paint(self) -> dict[str, Any]:
-        """As matplotlib's calls take it."""
+        """Give the scale as matplotlib's calls take it."""
         inner = self.colours[self._below : self._below + len(self.edges) - 1]
         cmap = ListedColormap(inner).with_extremes(under=self.colours[0], over=self.colours[-1])
         return {"cmap": cmap, "norm": BoundaryNorm(self.edges, len(inner))}
@@ -106,6 +106,7 @@ def scale_of(field: xr.DataArray, values: Array, wish: ScaleOptions) -> Scale:
 
 
 def is_logarithmic(field: xr.DataArray, values: Array, scale: str | None) -> bool:
+    """Tell whether a map takes a logarithmic scale, as asked or as its values need."""
     positive = values[(values > 0) & (values < np.inf)]
     if scale is not None:
         one_of(scale, "scale", ("linear", "log"))
@@ -163,7 +164,7 @@ def _center_of(field: xr.DataArray, values: Array) -> float | None:
 
 
 def _limits(values: Array, robust: bool) -> tuple[float, float]:
-    """Without the few values that lie further from the bulk than the bulk is wide."""
+    """Give the range of values, without the few that lie further from the bulk than it is wide."""
     if robust and len(values) >= 20:
         some = np.sort(values[:: 1 + len(values) // 50_000])
         left_out = max(int(_CLUTTER * len(some)), 1)
@@ -185,7 +186,7 @@ def _even_edges(low: float, high: float, count: int, center: float | None) -> Ar
 
 
 def _log_edges(low: float, high: float, count: int, center: float | None) -> Array:
-    """From the logarithms of the limits."""
+    """Choose round edges of bands, from the logarithms of the limits."""
     if center is not None:
         reach = min(max(np.log10(center) - low, high - np.log10(center), 0.1), 3)
         factors = _log_edges(0, reach, count // 2 + 1, None)

@@ -37,6 +37,7 @@ _MOST_NAMED_ROWS, _MOST_SPANS = 60, 400
 
 
 def correlogram(data: Data, ax: Axes | None) -> Axes:
+    """Plot correlations against the lag."""
     if not isinstance(data, xr.DataArray) or "lag" not in data.dims:
         raise InputError("plot.correlogram() needs the result of .lmom.correlogram().")
     lines, ax = list(style.curves(data, "lag")), style.axes_for(ax)
@@ -56,10 +57,13 @@ def correlogram(data: Data, ax: Axes | None) -> Axes:
         )
     ax.axhline(0, color="0.4", linewidth=0.6)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    return style.finished(ax, say("lag (time steps)"), say("correlation"), style.site_title(data))
+    return style.finish_axes(
+        ax, say("lag (time steps)"), say("correlation"), style.site_title(data)
+    )
 
 
 def energy(data: Data, ax: Axes | None) -> Axes:
+    """Plot a plant's energies against its installed power."""
     if not isinstance(data, xr.Dataset) or "firm_energy" not in data or "capacity" not in data.dims:
         raise InputError("plot.energy() needs .lmom.firm_energy() for a list of capacities.")
     plant, ax = (
@@ -83,12 +87,13 @@ def energy(data: Data, ax: Axes | None) -> Axes:
             ax.fill_between(*ends, color=style.COLOURS[i], alpha=0.15, linewidth=0)
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
-    return style.finished(
+    return style.finish_axes(
         ax, say("installed power (kW)"), say("energy (mean kW)"), style.site_title(plant)
     )
 
 
 def flow_duration(data: Data, var: str | None, ax: Axes | None) -> Axes:
+    """Plot flows against the share of the time that they are exceeded."""
     if "exceedance" not in data.dims:
         data = moments.flow_duration(data, np.linspace(0.001, 0.999, 999), None, var)
     lines, ax = list(style.curves(only_array(data, var), "exceedance")), style.axes_for(ax)
@@ -105,7 +110,7 @@ def flow_duration(data: Data, var: str | None, ax: Axes | None) -> Axes:
     )
     ax.set(yscale="log", xlim=(0, 100))
     style.plain_log_axis(ax.yaxis)
-    return style.finished(
+    return style.finish_axes(
         ax, say("time exceeded (%)"), text.quantity(lines[0][1]), style.site_title(data)
     )
 
@@ -119,6 +124,7 @@ def wind_rose(
     var: str | None,
     ax: Axes | None,
 ) -> Axes:
+    """Plot how often each speed comes from each direction."""
     series, dims = choose_sample(data, None, var)
     style.only(series, dims, "wind_rose")
     if series.count() == 0:
@@ -130,15 +136,15 @@ def wind_rose(
             for edge in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*span)[:-1]
             if edge > span[0]
         ]
-    found = direction_statistics(Winds(data, direction, sectors, calm, None, var), speeds)
-    found = style.only(found, ["speed", "sector"], "wind_rose").compute()
+    rose = direction_statistics(Winds(data, direction, sectors, calm, None, var), speeds)
+    rose = style.only(rose, ["speed", "sector"], "wind_rose").compute()
     shares, edges = (
-        found["class_frequency"].transpose("speed", ...).to_numpy(),
-        found["speed"].to_numpy(),
+        rose["class_frequency"].transpose("speed", ...).to_numpy(),
+        rose["speed"].to_numpy(),
     )
     ax = style.axes_for(ax, "polar", (6.8, 5.2))
     ax.set(
-        theta_zero_location="N", theta_direction=-1, axisbelow=True, title=style.site_title(found)
+        theta_zero_location="N", theta_direction=-1, axisbelow=True, title=style.site_title(rose)
     )
     for i, colour in enumerate(colormaps["viridis_r"](np.linspace(0.05, 1, len(edges)))):
         label = (
@@ -146,13 +152,13 @@ def wind_rose(
             if i + 1 < len(edges)
             else f"≥ {number(edges[i])}"
         )
-        petals = np.radians(found["sector"]), shares[i], 1.8 * np.pi / sectors, shares[:i].sum(0)
+        petals = np.radians(rose["sector"]), shares[i], 1.8 * np.pi / sectors, shares[:i].sum(0)
         ax.bar(*petals, color=colour, edgecolor="white", linewidth=0.4, label=label)
     ax.set_xticks(np.radians(np.arange(0, 360, 45)), say("N NE E SE S SW W NW").split())
     ax.yaxis.set(major_locator=MaxNLocator(4), major_formatter=PercentFormatter(1, 0))
-    ax.set(rlabel_position=float(found["sector"][int(np.argmin(shares.sum(axis=0)))]))
+    ax.set(rlabel_position=float(rose["sector"][int(np.argmin(shares.sum(axis=0)))]))
     ax.set_xlabel(text.quantity(series))
-    heading = say("calm: {share} %", share=number(100 * float(found["calm"]), ".1f"))
+    heading = say("calm: {share} %", share=number(100 * float(rose["calm"]), ".1f"))
     ax.legend(
         title=heading,
         loc="upper left",
@@ -163,7 +169,8 @@ def wind_rose(
     return ax
 
 
-def flagged(data: Data, flags: xr.Dataset, var: str | None, ax: Axes | None) -> Axes:
+def flagged_series(data: Data, flags: xr.Dataset, var: str | None, ax: Axes | None) -> Axes:
+    """Plot one site's series with its quality flags."""
     series, dims = choose_sample(data, None, var, keep_codes=True)
     series, flag = (
         style.only(series, dims, "flags").sortby(dims).compute(),
@@ -184,18 +191,26 @@ def flagged(data: Data, flags: xr.Dataset, var: str | None, ax: Axes | None) -> 
     low, high = ax.get_ylim()
     reach = np.clip(y, low - 0.3 * (high - low), high + 0.6 * (high - low))
     for code, (name, marker, colour) in _FLAGS.items():
-        if (own := codes == code).any():
-            ax.plot(x[own], reach[own], marker, color=colour, markersize=5, label=say(name))
+        if (is_flagged := codes == code).any():
+            ax.plot(
+                x[is_flagged],
+                reach[is_flagged],
+                marker,
+                color=colour,
+                markersize=5,
+                label=say(name),
+            )
     for i in np.flatnonzero((reach != y) & (codes > 0))[:20]:
         ax.annotate(number(y[i]), (x[i], reach[i]), (5, -3), textcoords="offset points", size=7)
     if dated:
         ax.xaxis.set(
             major_locator=(dates := AutoDateLocator()), major_formatter=ConciseDateFormatter(dates)
         )
-    return style.finished(ax, "", text.quantity(series), style.site_title(series))
+    return style.finish_axes(ax, "", text.quantity(series), style.site_title(series))
 
 
 def availability(data: Data, var: str | None, ax: Axes | None) -> Axes:
+    """Plot when each site has values."""
     series, (time,) = choose_sample(data, None, var)
     sites, years = [dim for dim in series.dims if dim != time], years_along(series, time)
     by_name = len(sites) == 1 and series.sizes[sites[0]] <= _MOST_NAMED_ROWS
@@ -231,7 +246,7 @@ def availability(data: Data, var: str | None, ax: Axes | None) -> Axes:
         MaxNLocator(6 if np.ptp(edges) < 2 else 10, integer=True, steps=[1, 2, 5, 10])
     )
     title = say("Years with a value") if annual else say("Times with values; paler with gaps")
-    return style.finished(ax, say("year"), label, title if by_name or annual else "")
+    return style.finish_axes(ax, say("year"), label, title if by_name or annual else "")
 
 
 def _by_spans(counts: Array, years: Array) -> tuple[Array, Array, bool]:

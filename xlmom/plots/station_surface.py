@@ -38,6 +38,7 @@ class StationSurface(NamedTuple):
 
 
 def known_stations(field: xr.DataArray, place: Horizontal) -> xr.DataArray:
+    """Keep the stations that have a value and a position."""
     return field[np.isfinite(field.to_numpy() + areas.points_in(place).sum(axis=1))]
 
 

@@ -43,6 +43,7 @@ def on_top() -> dict[str, Any]:
 def new_figure(
     width: float, height: float, layout: Literal["compressed", "none"] = "compressed"
 ) -> Figure:
+    """Open a figure of this size in inches."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout=layout)
@@ -67,15 +68,17 @@ def axes_for(
 
 
 def line_style(number: int) -> dict[str, Any]:
+    """Give the colour and the dashes of the line with this number."""
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
 
 
 def mark_style(number: int) -> dict[str, Any]:
+    """Give the colour and the marker of the points with this number."""
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
 
 
 def plain_numbers(form: str = ".10g") -> Formatter:
-    """In the language that holds now, whenever the figure is drawn."""
+    """Format ticks in the language that holds now, whenever the figure is drawn."""
     from matplotlib.ticker import FuncFormatter
 
     spoken = language.current.get()
@@ -88,6 +91,7 @@ def plain_numbers(form: str = ".10g") -> Formatter:
 
 
 def plain_log_axis(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
     low, high = axis.get_view_interval()
@@ -96,7 +100,8 @@ def plain_log_axis(axis: Axis) -> None:
     axis.set_major_formatter(plain_numbers())
 
 
-def finished(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool = True) -> Axes:
+def finish_axes(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool = True) -> Axes:
+    """Give axes their labels, their grid and any legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel, title=title)
     for axis in (ax.xaxis, ax.yaxis):
         if type(axis.get_major_formatter()).__name__ == "ScalarFormatter":
@@ -111,7 +116,7 @@ def finished(ax: Axes, xlabel: str, ylabel: str, title: str = "", legend: bool =
 
 
 def curves(array: xr.DataArray, along: str) -> Iterator[tuple[str, xr.DataArray]]:
-    """Each line of an array, with the labels of its other dimensions."""
+    """Give each line of an array, with the labels of its other dimensions."""
     others = [dim for dim in array.dims if dim != along]
     if np.prod([array.sizes[dim] for dim in others]) > MOST_LINES:
         raise InputError(f"A plot shows up to {MOST_LINES} lines. Select along {quote(others)}.")
@@ -131,9 +136,10 @@ def only(data: Either, kept: Sequence[Hashable], call: str) -> Either:
 
 
 def site_title(data: Data) -> str:
+    """Name the one site that data are of; empty if they do not tell."""
     names = ("name", "station", "site", "location")
-    found = (data[name] for name in names if name in data.coords and data[name].ndim == 0)
-    return next((text.label_of(coord) for coord in found), "")
+    labels = (data[name] for name in names if name in data.coords and data[name].ndim == 0)
+    return next((text.label_of(coord) for coord in labels), "")
 
 
 def fill_bounds(ax: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, **look: Any) -> None:

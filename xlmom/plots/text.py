@@ -39,13 +39,13 @@ _OF_ONE_SAMPLE = re.compile(r"return_period|duration|probability|level|years|sec
 _OF_TIME = re.compile(r"^(?!forecast).*(period|season|month|year|epoch|time)")
 
 
-def wrapped(text: str, width: float) -> str:
-    """In lines of about one length."""
+def wrap_evenly(text: str, width: float) -> str:
+    """Break a text into lines of about one length."""
     lines = []
     for line in text.splitlines():
         even = min(len(line) // -(-max(len(line), 1) // int(width)) + 8, int(width))
         fewest = textwrap.wrap(line, int(width))
-        lines += own if len(own := textwrap.wrap(line, even)) == len(fewest) else fewest
+        lines += balanced if len(balanced := textwrap.wrap(line, even)) == len(fewest) else fewest
     return "\n".join(lines)
 
 
@@ -55,31 +55,35 @@ def literal(text: object) -> str:
 
 
 def pretty_units(units: object) -> str:
-    """As in "m s⁻¹"; empty for a pure number."""
+    """Write units as in "m s⁻¹"; empty for a pure number."""
     text = "" if units in (None, "1") else str(units)
     return re.sub(r"(?<=[A-Za-z])-?\d\b", lambda power: power[0].translate(_SUPERSCRIPTS), text)
 
 
-def raised(power: float) -> str:
+def superscript(power: float) -> str:
+    """Write a power as a superscript."""
     return f"{power:g}".translate(_SUPERSCRIPTS) if power % 1 == 0 else f"^{number(power)}"
 
 
 def with_units(name: object, units: object) -> str:
+    """Add any units to a name, in brackets."""
     return f"{name} ({pretty_units(units)})" if pretty_units(units) else str(name)
 
 
 def name_of(array: xr.DataArray) -> str:
-    return _translated(str(array.attrs.get("long_name") or array.name or "value"))
+    """Give an array's long name in the present language."""
+    return _translate(str(array.attrs.get("long_name") or array.name or "value"))
 
 
-def _translated(name: str) -> str:
+def _translate(name: str) -> str:
     for form, pattern in _PATTERNS.items():
-        if term(name) == name and (found := pattern.fullmatch(name)):
-            return say(form, **found.groupdict() | {"name": _translated(found["name"])})
+        if term(name) == name and (match := pattern.fullmatch(name)):
+            return say(form, **match.groupdict() | {"name": _translate(match["name"])})
     return term(name)
 
 
 def quantity(array: xr.DataArray) -> str:
+    """Label an axis with an array's name and units."""
     return literal(with_units(name_of(array), array.attrs.get("units")))
 
 
@@ -90,6 +94,7 @@ def bar_label(array: xr.DataArray) -> str:
 
 
 def title(array: xr.DataArray) -> str:
+    """Give the title of an array's figure."""
     return literal(heading(array, "\n"))
 
 
@@ -104,7 +109,7 @@ def heading(array: xr.DataArray, joint: str = "; ") -> str:
         forms = {"sum": "sums over {span}", "mean": "means over {span}", "": "duration {span}"}
         details.append(say(forms[window[1] if window else ""], span=duration_of(duration)))
         name = name.replace(window[0], "") if window else name
-    said = _translated(name)
+    said = _translate(name)
     if period is not None and period.size == 1:
         form = (
             "{period}-year {name}"
@@ -113,8 +118,8 @@ def heading(array: xr.DataArray, joint: str = "; ") -> str:
         )
         form = _OF_A_CHANGE.get(name, form)
         said = say(form, period=number(period.item()), name=said)
-    for own in ("level", "years", "sector"):
-        if (coord := array.coords.get(own)) is not None and coord.ndim == 0:
+    for choice in ("level", "years", "sector"):
+        if (coord := array.coords.get(choice)) is not None and coord.ndim == 0:
             details.append(label_of(coord))
     details += _of_sample(array)
     return joint.join(filter(None, [said[:1].upper() + said[1:], ", ".join(details)]))
@@ -128,25 +133,25 @@ def _of_sample(array: xr.DataArray) -> list[str]:
         tells_apart = coord.dtype.kind in "OU" or _OF_TIME.search(str(name))
         if is_label and tells_apart and not _OF_ONE_SAMPLE.fullmatch(str(name)):
             return []
-    attrs, found = array.attrs, []
+    attrs, parts = array.attrs, []
     if attrs.get("sample_extreme") == "min":
-        found.append(say("minima"))
+        parts.append(say("minima"))
     if months := sorted(set(np.ravel(attrs.get("sample_months", [])).tolist())):
-        found.append(season(months))
+        parts.append(season(months))
     spans = [
         _years(attrs[key], "sample_extreme" in attrs, months)
         for key in ("sample_period", "later_period")
         if key in attrs
     ]
     if "later_period" in attrs and len(spans) == 2:
-        found.append(say("from {first} to {last}", first=spans[0], last=spans[1]))
+        parts.append(say("from {first} to {last}", first=spans[0], last=spans[1]))
     elif "sample_period" in attrs:
-        found.append(say("data of {years}", years=spans[0]))
-    return found
+        parts.append(say("data of {years}", years=spans[0]))
+    return parts
 
 
 def season(months: list[int]) -> str:
-    """As in "December to February"."""
+    """Name some months, as in "December to February"."""
     names = [say(MONTHS).split()[month - 1] for month in months]
     firsts = [i for i, month in enumerate(months) if (month - 2) % 12 + 1 not in months]
     if len(firsts) != 1 or len(months) == 1:
@@ -164,6 +169,7 @@ def _years(ends: list[float], of_blocks: bool, months: list[int]) -> str:
 
 
 def duration_of(coord: xr.DataArray) -> str:
+    """Write the duration that a coordinate holds."""
     if "steps" in coord.attrs.get("long_name", ""):
         return say("{count} time steps", count=coord.item())
     try:
@@ -173,7 +179,7 @@ def duration_of(coord: xr.DataArray) -> str:
 
 
 def label_of(coord: xr.DataArray) -> str:
-    """For one value of a coordinate, as a panel's title or in a legend."""
+    """Write one value of a coordinate, for a panel's title or a legend."""
     value = coord.to_numpy().flat[0]
     if coord.name == "return_period":
         return say("{period} years", period=number(value))
@@ -191,12 +197,13 @@ def label_of(coord: xr.DataArray) -> str:
 
 
 def span_text(span: np.timedelta64) -> str:
-    """As in "5 min", "6 h" or "2 days"."""
+    """Write a span as in "5 min", "6 h" or "2 days"."""
     count, unit = span_as_text(span).split()
     return f"{number(float(count))} {say('days') if unit == 'days' else unit}"
 
 
 def region_name(label: object) -> str:
+    """Write the label of a region."""
     if label == ALL_SITES:
         return say("all sites")
     return f"{label:g}" if isinstance(label, float) else str(label)

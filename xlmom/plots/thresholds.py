@@ -24,6 +24,7 @@ _PANELS = {
 def threshold_diagnostics(
     data: Data, chosen: float | None, level: float, ax: Sequence[Axes] | Array | None
 ) -> Array:
+    """Plot how the fit of peaks changes with their threshold."""
     if not isinstance(data, xr.Dataset) or "threshold" not in data.dims or set(_PANELS) - set(data):
         raise InputError(
             "plot.threshold_diagnostics() needs the result of .lmom.threshold_diagnostics()."
@@ -40,18 +41,18 @@ def threshold_diagnostics(
         axes[0].figure.suptitle(": ".join(heading))
     if len(axes) != len(_PANELS):
         raise InputError(f"{option('ax')} needs {len(_PANELS)} axes, one for each panel.", "ax")
-    for own, (name, label) in zip(axes, _PANELS.items(), strict=True):
+    for panel, (name, label) in zip(axes, _PANELS.items(), strict=True):
         x, y, colour = table["threshold"], table[name], style.COLOURS[0]
-        own.plot(x, y, ".-", color=colour, gid=name)
+        panel.plot(x, y, ".-", color=colour, gid=name)
         if (error := table.get(f"{name}_error")) is not None:
             key = say("{level} % bounds", level=number(100 * level))
             ends = y - score * error, y + score * error
-            own.fill_between(x, *ends, color=colour, alpha=0.18, linewidth=0, label=key)
+            panel.fill_between(x, *ends, color=colour, alpha=0.18, linewidth=0, label=key)
         if chosen is not None:
-            own.axvline(chosen, color=style.COLOURS[1], linewidth=1, label=say("threshold"))
+            panel.axvline(chosen, color=style.COLOURS[1], linewidth=1, label=say("threshold"))
         below = text.literal(text.with_units(say("threshold"), units))
         beside = text.literal(text.with_units(say(label), y.attrs.get("units")))
         is_low = ax is not None or name in ("modified_scale", "per_year")
-        style.finished(own, below if is_low else "", beside, legend=own is axes[0])
+        style.finish_axes(panel, below if is_low else "", beside, legend=panel is axes[0])
     axes[-1].set_ylim(bottom=0)
     return axes

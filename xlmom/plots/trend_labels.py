@@ -21,14 +21,16 @@ CHANGES = {
 
 
 def climate_text(held: xr.Dataset, of: tuple[str, str] = ("at", "at")) -> str:
-    """As in "warming 1.3 K"; where the sites differ, with the range."""
+    """Write a climate as in "warming 1.3 K"; where the sites differ, with the range."""
     parts = []
     for name in climates.covariates_of(held):
-        own, last = (held[f"{prefix}_{name}"] for prefix in of)
+        first, last = (held[f"{prefix}_{name}"] for prefix in of)
         ends = dict.fromkeys(
-            number(float(f"{float(end):.4g}"), "g") for end in (own.min(), last.max())
+            number(float(f"{float(end):.4g}"), "g") for end in (first.min(), last.max())
         )
-        parts.append(f"{term(name)} {' – '.join(ends)} {text.pretty_units(own.attrs.get('units'))}")
+        parts.append(
+            f"{term(name)} {' – '.join(ends)} {text.pretty_units(first.attrs.get('units'))}"
+        )
     return ", ".join(part.strip() for part in parts)
 
 
@@ -47,12 +49,15 @@ def in_plain_units(fit: xr.Dataset, coefficient: Coefficient, suffix: str = "") 
 def is_relative(fit: xr.Dataset) -> bool:
     """A change is told in per cent, unless the zero of the scale is arbitrary."""
     has_zero = bool((nonnegative_of(fit) == 1).all())
-    return has_zero or any(own.effect == RATE for own in climates.coefficients_of(fit))
+    return has_zero or any(
+        coefficient.effect == RATE for coefficient in climates.coefficients_of(fit)
+    )
 
 
 def level_change(before: xr.Dataset, after: xr.Dataset, period: Numbers) -> xr.DataArray:
-    found = change(before, after, period, with_ratio=True)
+    """Give the change of a level: in per cent if it is relative, and else as a difference."""
+    changes = change(before, after, period, with_ratio=True)
     if not is_relative(before):
-        return found["difference"]
-    field = 100 * (found["ratio"] - 1)
-    return field.drop_attrs(deep=False).assign_attrs(found["difference"].attrs, units="%")
+        return changes["difference"]
+    field = 100 * (changes["ratio"] - 1)
+    return field.drop_attrs(deep=False).assign_attrs(changes["difference"].attrs, units="%")

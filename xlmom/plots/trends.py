@@ -37,15 +37,16 @@ _MOST_STEPS, _LONGEST_LINE = 400, 45
 def moving_levels(
     data: Data, sample: Data, site: Site, return_period: Numbers, var: str | None, ax: Axes | None
 ) -> Axes:
+    """Plot one site's observations, and its levels as they follow the covariates."""
     fit = _with_trend(data, "moving_levels")
     one = one_site(fit, None, site, var, "moving_levels")[0]
     values, dims = site_values(fit, one, sample, site, var, "moving_levels")
     extreme = "min" if one["extreme"] == MINIMA else "max"
-    own = Sample.of(declare_extreme(values.transpose(*dims), extreme), dims)
-    time, names = time_of(own), climates.covariates_of(fit)
+    record = Sample.of(declare_extreme(values.transpose(*dims), extreme), dims)
+    time, names = time_of(record), climates.covariates_of(fit)
     is_dated = time in values.coords
     times = years_along(values, time) if is_dated else np.arange(1, values.sizes[time] + 1)
-    series = covariates_on_values({name: one[holding.SERIES + name] for name in names}, own)
+    series = covariates_on_values({name: one[holding.SERIES + name] for name in names}, record)
     # With several members, the lines follow their mean.
     path = {
         name: xr.DataArray(
@@ -72,13 +73,15 @@ def moving_levels(
     steps = np.diff(times[order])
     breaks = np.flatnonzero(steps > 5 * np.median(steps)) + 1
     for i, line in enumerate(levels):
-        x, y = (np.insert(np.array(own, float), breaks, np.nan) for own in (times[order], line))
+        x, y = (
+            np.insert(np.array(record, float), breaks, np.nan) for record in (times[order], line)
+        )
         ax.plot(x, y, label=text.label_of(line["return_period"]), **style.line_style(i))
-    ax = style.finished(
+    ax = style.finish_axes(
         ax, say("year") if is_dated else "", sample_label(fit), style.site_title(one)
     )
     ax.xaxis.set_major_formatter("{x:.0f}")
-    return _wrapped(ax)
+    return _wrap_label(ax)
 
 
 def two_climates(
@@ -90,6 +93,7 @@ def two_climates(
     var: str | None,
     ax: Axes | None,
 ) -> Axes:
+    """Plot one site's levels in two climates."""
     fit = _with_trend(data, "climates")
     one, ax = one_site(fit, None, site, var, "climates")[0], style.axes_for(ax)
     values, dims = (
@@ -110,7 +114,7 @@ def two_climates(
         ax.fill_between([], [], color="0.5", alpha=0.25, linewidth=0, label=label)
     period_axis(ax, PERIODS[-1])
     label = say("return period (years)")
-    return _wrapped(style.finished(ax, label, sample_label(fit), style.site_title(one)))
+    return _wrap_label(style.finish_axes(ax, label, sample_label(fit), style.site_title(one)))
 
 
 def trend_field(
@@ -121,10 +125,10 @@ def trend_field(
     if between is not None:
         if len(between) != 2 or coefficient is not None:
             raise InputError("between= takes two climates, and no coefficient.", "between")
-        before, after = (fit_at(fit, own) for own in between)
+        before, after = (fit_at(fit, each) for each in between)
         field, chosen = level_change(before, after, period), None
     else:
-        known = {own.name: own for own in climates.coefficients_of(fit)}
+        known = {each.name: each for each in climates.coefficients_of(fit)}
         if coefficient is None and len(known) > 1:
             raise InputError(f"Choose a coefficient to map: {quote(known)}.", "coefficient")
         one_of(coefficient := coefficient or next(iter(known)), "coefficient", known)
@@ -132,7 +136,7 @@ def trend_field(
     return field, ~climates.significant(fit, fdr, chosen) & field.notnull().variable
 
 
-def _wrapped(ax: Axes) -> Axes:
+def _wrap_label(ax: Axes) -> Axes:
     ax.set_ylabel(textwrap.fill(ax.get_ylabel(), _LONGEST_LINE))
     return ax
 

@@ -16,13 +16,14 @@ _COLUMNS = {
 
 
 def cross_validation(data: Data, show: str, ax: Axes | None) -> Axes:
+    """Plot each station's left-out estimate against its own value."""
     one_of(show, "show", _COLUMNS)
     if not isinstance(data, xr.Dataset) or f"{show}_held" not in data:
         raise InputError("plot.cross_validation() needs the result of .lmom.cross_validate().")
     if others := [dim for dim, size in data[f"{show}_coverage"].sizes.items() if size > 1]:
         raise InputError(f"The plot shows one problem. Select along {quote(others)} with .sel().")
     data = data.squeeze(data[f"{show}_coverage"].dims).compute()
-    own, left_out, lower, upper = (data[name].to_numpy().ravel() for name in _COLUMNS[show])
+    at_station, left_out, lower, upper = (data[name].to_numpy().ravel() for name in _COLUMNS[show])
     held = data[f"{show}_held"].to_numpy().ravel()
     if np.isnan(held).all():
         raise InputError("No station has a left-out estimate. See the result's status.")
@@ -35,9 +36,18 @@ def cross_validation(data: Data, show: str, ax: Axes | None) -> Axes:
     }
     for number_of_style, (value, label) in enumerate(labels.items()):
         these, mark = held == value, style.mark_style(number_of_style)
-        ax.vlines(own[these], lower[these], upper[these], mark["color"], linewidth=0.7, alpha=0.45)
-        ax.plot(own[these], left_out[these], ls="", ms=4, label=f"{label} ({these.sum()})", **mark)
-    values = np.concatenate([own, left_out])[np.tile(np.isfinite(held), 2)]
+        ax.vlines(
+            at_station[these], lower[these], upper[these], mark["color"], linewidth=0.7, alpha=0.45
+        )
+        ax.plot(
+            at_station[these],
+            left_out[these],
+            ls="",
+            ms=4,
+            label=f"{label} ({these.sum()})",
+            **mark,
+        )
+    values = np.concatenate([at_station, left_out])[np.tile(np.isfinite(held), 2)]
     low, high = values.min(), values.max()
     if low > 0 and high > 20 * low:
         ax.set(xscale="log", yscale="log")
@@ -54,4 +64,4 @@ def cross_validation(data: Data, show: str, ax: Axes | None) -> Axes:
     names = say("the station's own"), say("from the other stations")
     xlabel, ylabel = (text.literal(text.with_units(name, units)) for name in names)
     title = say("Index value") if show == "index" else text.title(data["estimate"])
-    return style.finished(ax, xlabel, ylabel, title)
+    return style.finish_axes(ax, xlabel, ylabel, title)

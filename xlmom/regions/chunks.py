@@ -27,7 +27,7 @@ def over_neighbourhoods(
     layout: Layout,
     outputs: Sequence[str],
 ) -> Variables:
-    """As `stacked_over_neighbourhoods`, with a name for each output."""
+    """Run a kernel over each site's neighbourhood, and give its outputs by name."""
     stacked = stacked_over_neighbourhoods(kernel, columns, series, layout, _OUTPUT, len(outputs))
     return {name: stacked[{_OUTPUT: i}] for i, name in enumerate(outputs)}
 
@@ -73,14 +73,14 @@ def _run(
     shape, site_ndim = blocks[0][1].shape, len(extents[0])
     results = []
     for problem in np.ndindex(shape[:-site_ndim]):
-        own, *near = (
+        chunk, *near = (
             Piece(
                 extent, [c if c.ndim == site_ndim else c[problem] for c in columns], series[problem]
             )
             for extent, (series, *columns) in zip(extents, blocks, strict=True)
         )
         with np.errstate(all="ignore"):
-            results.append(kernel(search.surroundings(own, near), own.columns[0].size))
+            results.append(kernel(search.surroundings(chunk, near), chunk.columns[0].size))
     stacked = results[0] if len(results) == 1 else np.stack(results, axis=1)
     return stacked.reshape(outputs, *shape)
 
@@ -94,12 +94,12 @@ def _lazily(
     run: Callable[..., Array], arrays: list[da.Array], layout: Layout, outputs: int
 ) -> da.Array:
     chunks, site_ndim = arrays[1].chunks, len(layout.dims)
-    own = [arrays[0].rechunk((*chunks, -1)), *(array.rechunk(chunks) for array in arrays[1:])]
-    own += [_chunked_view(variable.data, chunks[-site_ndim:]) for variable in layout.placing]
-    around = own
+    chunked = [arrays[0].rechunk((*chunks, -1)), *(array.rechunk(chunks) for array in arrays[1:])]
+    chunked += [_chunked_view(variable.data, chunks[-site_ndim:]) for variable in layout.placing]
+    around = chunked
     if layout.search.needs_all_sites:
-        around = [a.rechunk(dict.fromkeys(range(-site_ndim, 0), -1)) for a in own[1:]]
-        around.insert(0, own[0].rechunk((*around[0].chunks, -1)))
+        around = [a.rechunk(dict.fromkeys(range(-site_ndim, 0), -1)) for a in chunked[1:]]
+        around.insert(0, chunked[0].rechunk((*around[0].chunks, -1)))
 
     def keys(
         sources: list[da.Array], problem: tuple[int, ...], number: int
@@ -108,15 +108,15 @@ def _lazily(
         columns = [(a.name, *problem[: a.ndim - site_ndim], *at) for a in sources[1:]]
         return [(sources[0].name, *problem, *at, 0), *columns]
 
-    extents, extents_around = (_extents(a[1].chunks[-site_ndim:]) for a in (own, around))
-    name = f"neighbourhoods-{tokenize(run, own)}"
+    extents, extents_around = (_extents(a[1].chunks[-site_ndim:]) for a in (chunked, around))
+    name = f"neighbourhoods-{tokenize(run, chunked)}"
     tasks: dict[Key, tuple[object, ...]] = {}
     for number, near in enumerate(layout.search.near(extents, layout.placing)):
         task = partial(run, [extents[number], *(extents_around[i] for i in near)])
-        for problem in np.ndindex(own[1].numblocks[:-site_ndim]):
-            mine = keys(own, problem, number)
+        for problem in np.ndindex(chunked[1].numblocks[:-site_ndim]):
+            mine = keys(chunked, problem, number)
             tasks[name, 0, *mine[1][1:]] = (task, mine, *(keys(around, problem, i) for i in near))
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=own + around)
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=chunked + around)
     return da.Array(graph, name, ((outputs,), *chunks), meta=np.empty((0,) * (len(chunks) + 1)))
 
 

@@ -38,21 +38,21 @@ def clip_area(clip: Polygons, data: Data, place: Horizontal | None = None) -> sh
     shapes, crs = clip_shapes(clip, data)
     if crs is None:
         return shapely.union_all(shapely.buffer(shapes, 0))
-    own = crs_of(place, data)
-    if own is None:
+    data_crs = crs_of(place, data)
+    if data_crs is None:
         raise _not_on_earth(place)
-    to_own = pyproj.Transformer.from_crs(crs, own, always_xy=True)
+    to_own = pyproj.Transformer.from_crs(crs, data_crs, always_xy=True)
 
     def moved(points: Array) -> Array:
-        x, y = np.divide(to_own.transform(*points.T), units_per_step(place, own))
-        if not np.isfinite(x + y).all() or (own.is_geographic and np.abs(y).max() > 90.001):
+        x, y = np.divide(to_own.transform(*points.T), units_per_step(place, data_crs))
+        if not np.isfinite(x + y).all() or (data_crs.is_geographic and np.abs(y).max() > 90.001):
             raise off_the_map_error()
         return np.c_[x, y]
 
     parts = shapely.transform(shapely.get_parts(densify(shapes)), moved)
     if place.kind != "projected":
         x = unwrap_longitudes(np.asarray(place.x, float))
-        parts = [_turned(part, (np.nanmin(x) + np.nanmax(x)) / 2) for part in parts]
+        parts = [_turn_towards(part, (np.nanmin(x) + np.nanmax(x)) / 2) for part in parts]
     return shapely.union_all(shapely.buffer(parts, 0))
 
 
@@ -61,8 +61,8 @@ def mark_inside(area: shapely.Geometry, place: Horizontal) -> xr.Variable:
     y, x = (coord.to_numpy().astype(float) for coord in xr.broadcast(place.y, place.x))
     shapely.prepare(area)
     turns = [0] if place.kind == "projected" else [-360, 0, 360]
-    found = [shapely.intersects_xy(area, x + turn, y) for turn in turns]
-    return xr.Variable(place.dims, np.any(found, axis=0))
+    insides = [shapely.intersects_xy(area, x + turn, y) for turn in turns]
+    return xr.Variable(place.dims, np.any(insides, axis=0))
 
 
 def clip_shapes(clip: Polygons, data: Data) -> tuple[list[shapely.Geometry], pyproj.CRS | None]:
@@ -71,7 +71,7 @@ def clip_shapes(clip: Polygons, data: Data) -> tuple[list[shapely.Geometry], pyp
     if not several or not all(map(is_name, several)):
         return read_polygons(clip)[1:]
     box = _box_around(data)
-    shapes = [_land(box) if is_land(name) else _named(str(name), box) for name in several]
+    shapes = [_land(box) if is_land(name) else _outline_of(str(name), box) for name in several]
     return shapes, pyproj.CRS(LON_LAT)
 
 
@@ -85,15 +85,17 @@ def is_name(clip: object) -> bool:
 
 
 def is_land(clip: object) -> bool:
+    """Tell whether a clip is the word for all land."""
     return is_name(clip) and _plain(str(clip)) == LAND
 
 
 def densify(shapes: list[shapely.Geometry]) -> list[shapely.Geometry]:
-    """With more points, since edges that are straight in one system are curved in another."""
+    """Add points to shapes, since edges that are straight in one system are curved in another."""
     return [shapely.segmentize(shape, shape.envelope.length / 400) for shape in shapes]
 
 
 def off_the_map_error() -> InputError:
+    """Give the refusal of polygons that cannot be projected."""
     return InputError(
         f"The polygons of {option('clip')} reach off the map. Check their coordinates: those of "
         "GeoJSON are longitudes and latitudes.",
@@ -111,9 +113,11 @@ def _not_on_earth(place: Horizontal) -> InputError:
 
 
 def _box_around(data: Data) -> shapely.Geometry:
-    """In degrees."""
+    """Give the box around the data, in degrees."""
     place = required_horizontal(data, "A clip")
-    place = next((own for own in horizontal_coords(data) if crs_of(own, data)), place)
+    place = next(
+        (candidate for candidate in horizontal_coords(data) if crs_of(candidate, data)), place
+    )
     if crs_of(place, data) is None:
         raise _not_on_earth(place)
     y, x = (c.to_numpy().astype(float).ravel() for c in xr.broadcast(place.y, place.x))
@@ -137,7 +141,7 @@ def _land(box: shapely.Geometry) -> shapely.Geometry:
     return shapely.MultiPolygon([part for part in shapely.get_parts(land) if part.area])
 
 
-def _named(name: str, box: shapely.Geometry) -> shapely.Geometry:
+def _outline_of(name: str, box: shapely.Geometry) -> shapely.Geometry:
     parts = shapely.get_parts(earth.outline(_territory(name, box).states))
     away = shapely.distance(parts[:, None], _copies(box)).min(axis=1)
     core = shapely.multipolygons(shapely.envelope(parts[away <= away.min()]))
@@ -149,10 +153,14 @@ def _named(name: str, box: shapely.Geometry) -> shapely.Geometry:
 
 
 def _territory(name: str, box: shapely.Geometry) -> earth.Territory:
-    """Of several with one name, the one where the data are."""
-    found = _called(name)
-    if not found:
-        known = {_plain(own): own for each in earth.territories() for own in each.names[::-1]}
+    """Find a territory by name. Of several with one name, take the one where the data are."""
+    matches = _find_by_name(name)
+    if not matches:
+        known = {
+            _plain(spelling): spelling
+            for each in earth.territories()
+            for spelling in each.names[::-1]
+        }
         like = [known[key] for key in difflib.get_close_matches(_plain(name), known, 3, 0.75)]
         raise InputError(
             f"{option('clip', name)} is no file, and no country or state that is known. "
@@ -161,27 +169,31 @@ def _territory(name: str, box: shapely.Geometry) -> earth.Territory:
             "clip",
         )
     # The country of Mexico comes before its state, and a usual name before a translation.
-    found = [a for a in found if not any(set(a.states) < set(b.states) for b in found)]
-    found = list({tuple(each.states): each for each in found}.values())
-    if len(found) > 1:
-        near = [a for a in found if shapely.intersects(earth.outline(a.states), _copies(box)).any()]
-        found = near or found
-        found = [each for each in found if _plain(each.names[0]) == _plain(name)] or found
-    if len(found) > 1:
+    matches = [a for a in matches if not any(set(a.states) < set(b.states) for b in matches)]
+    matches = list({tuple(each.states): each for each in matches}.values())
+    if len(matches) > 1:
+        near = [
+            a for a in matches if shapely.intersects(earth.outline(a.states), _copies(box)).any()
+        ]
+        matches = near or matches
+        matches = [each for each in matches if _plain(each.names[0]) == _plain(name)] or matches
+    if len(matches) > 1:
         raise InputError(
             f"{option('clip', name)} is the name of several places. Give one of "
-            f"{quote(map(_full_name, found))}.",
+            f"{quote(map(_full_name, matches))}.",
             "clip",
         )
-    return found[0]
+    return matches[0]
 
 
-def _called(name: str) -> list[earth.Territory]:
-    own, _, country = name.rpartition(",")
-    if (found := _by_name().get(_plain(name))) or not own:
-        return found or []
-    countries = [each.country for each in _called(country) if _is_country(each)]
-    return [each for each in _called(own) if each.country in countries and not _is_country(each)]
+def _find_by_name(name: str) -> list[earth.Territory]:
+    state, _, country = name.rpartition(",")
+    if (matches := _by_name().get(_plain(name))) or not state:
+        return matches or []
+    countries = [each.country for each in _find_by_name(country) if _is_country(each)]
+    return [
+        each for each in _find_by_name(state) if each.country in countries and not _is_country(each)
+    ]
 
 
 def _is_country(territory: earth.Territory) -> bool:
@@ -189,34 +201,34 @@ def _is_country(territory: earth.Territory) -> bool:
 
 
 def _full_name(territory: earth.Territory) -> str:
-    """One that no other place has."""
+    """Give a territory a name that no other has."""
     name = f"{territory.names[0]}, {earth.territories()[territory.country].names[0]}"
-    alone = not _is_country(territory) and len(_called(name)) == 1
+    alone = not _is_country(territory) and len(_find_by_name(name)) == 1
     return name if alone else territory.names[-1]
 
 
 @cache
 def _by_name() -> dict[str, list[earth.Territory]]:
-    found = defaultdict(list)
+    by_name = defaultdict(list)
     for territory in earth.territories():
         for name in set(map(_plain, territory.names)):
-            found[name].append(territory)
-    return dict(found)
+            by_name[name].append(territory)
+    return dict(by_name)
 
 
 def _plain(name: str) -> str:
-    """Without capitals, accents and punctuation."""
+    """Write a name without capitals, accents and punctuation."""
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return " ".join(re.findall(r"\w+", "".join(letters).casefold()))
 
 
 def _copies(shape: shapely.Geometry) -> Array:
-    """Also a turn of the Earth to the west, and to the east."""
+    """Give a shape, and its copies a turn of the Earth to the west and to the east."""
     return np.array([shapely.affinity.translate(shape, turn) for turn in (-360, 0, 360)])
 
 
-def _turned(part: shapely.Geometry, middle: float) -> shapely.Geometry:
-    """In one piece, and at the turn of the Earth that is nearest to this longitude."""
+def _turn_towards(part: shapely.Geometry, middle: float) -> shapely.Geometry:
+    """Put a polygon in one piece, at the turn of the Earth that is nearest to this longitude."""
     points = shapely.get_coordinates(part)
     steps = np.abs(np.diff(shapely.get_coordinates(part.exterior)[:, 0]))
     if steps.max() > 180:

@@ -48,7 +48,7 @@ class Copula:
     sparse: bool = False
 
     def values(self, numbers: xr.Variable, tables: Sequence[xr.Variable]) -> list[xr.Variable]:
-        """For each table of quantiles, these simulations of the data, along `SIMULATION`."""
+        """Give these simulations of the data along `SIMULATION`, for each table of quantiles."""
         present = self.present
         if self.sparse and present.chunks is None:
             counts = present.sum(VALUE)
@@ -113,9 +113,11 @@ def _on_block(
         full = np.broadcast_to(array, (*shape, array.shape[-1]))
         return full.reshape(np.prod(shape, dtype=int), array.shape[-1])
 
-    own = np.broadcast_to(sites, shape).ravel()
+    site_numbers = np.broadcast_to(sites, shape).ravel()
     seen, *quantiles = (np.ascontiguousarray(rows(array)) for array in (present, *tables))
     with np.errstate(all="ignore"):
-        found = copula_kernels.simulate(numbers.ravel(), rows(loadings), own, seen, quantiles, seed)
-    results = tuple(values.reshape(numbers.size, *present.shape) for values in found)
+        simulated = copula_kernels.simulate(
+            numbers.ravel(), rows(loadings), site_numbers, seen, quantiles, seed
+        )
+    results = tuple(values.reshape(numbers.size, *present.shape) for values in simulated)
     return results if len(tables) > 1 else results[0]

@@ -83,7 +83,7 @@ def simulate(
     tables: Sequence[Array],
     seed: int,
 ) -> list[Array]:
-    """For each table of quantiles, simulations × sites × values, from the same scores.
+    """Give simulations × sites × values for each table of quantiles, from the same scores.
 
     Arguments have a row for each site. Loadings of one column of ones give all sites the same
     scores, and of zeros each its own, by its number in ``sites``.
@@ -103,11 +103,11 @@ def simulate(
             np.array([s.standard_normal((length, factors)).T for s in streams]), 9
         )
         for part in (slice(start, start + rows) for start in range(0, count, rows)):
-            own = np.flatnonzero(private[part])
-            scores = shared if factors == 1 and not len(own) else loadings[part] @ shared
-            if len(own):
-                noise = site_normals(sites[part][own], keys, length)
-                scores[:, own] += private[part][own, None] * noise
+            with_noise = np.flatnonzero(private[part])
+            scores = shared if factors == 1 and not len(with_noise) else loadings[part] @ shared
+            if len(with_noise):
+                noise = site_normals(sites[part][with_noise], keys, length)
+                scores[:, with_noise] += private[part][with_noise, None] * noise
             nodes, offsets = _place(scores)
             for table, result in zip(tables, results, strict=True):
                 _fill(nodes, offsets, table[part], present[part], result[some], part.start)
@@ -116,9 +116,9 @@ def simulate(
 
 def values_at(scores: Array, table: Array) -> Array:
     """Simulations × rows of the table × values, for scores as simulations × 1 × values."""
-    found = np.empty((len(scores), len(table), scores.shape[-1]))
-    _fill(*_place(scores), table, np.ones(found.shape[1:], bool), found, 0)
-    return found
+    values = np.empty((len(scores), len(table), scores.shape[-1]))
+    _fill(*_place(scores), table, np.ones(values.shape[1:], bool), values, 0)
+    return values
 
 
 @compiled
@@ -137,7 +137,7 @@ def _place(scores: Array) -> tuple[Array, Array]:
 def _fill(
     nodes: Array, offsets: Array, quantiles: Array, present: Array, values: Array, first: int
 ) -> None:
-    """By a parabola through the three nearest nodes."""
+    """Read the quantiles at each score, by a parabola through the three nearest nodes."""
     for s in range(len(nodes)):
         for i in range(len(present)):
             row = min(i, nodes.shape[1] - 1)

@@ -45,7 +45,8 @@ class Territory(NamedTuple):
 
 @cache
 def borders() -> Borders:
-    with np.load(BytesIO(_unpacked("natural_earth.npz.xz"))) as stored:
+    """Load the borders of Natural Earth."""
+    with np.load(BytesIO(_unpack("natural_earth.npz.xz"))) as stored:
         points = np.cumsum(stored["steps"], axis=1).T * RESOLUTION
         sizes, sides, countries = stored["sizes"], stored["sides"], stored["countries"]
         return Borders(points, sizes, sides, countries, stored["boxes"] * RESOLUTION)
@@ -53,7 +54,8 @@ def borders() -> Borders:
 
 @cache
 def territories() -> list[Territory]:
-    return [Territory(*row) for row in json.loads(_unpacked("natural_earth.json.xz"))]
+    """Load the names and the states of all countries and territories."""
+    return [Territory(*row) for row in json.loads(_unpack("natural_earth.json.xz"))]
 
 
 def outline(states: Array | list[int], tolerance: float = 0) -> shapely.Geometry:
@@ -69,11 +71,11 @@ def outline(states: Array | list[int], tolerance: float = 0) -> shapely.Geometry
 
 
 def states_in(west: float, south: float, east: float, north: float) -> Array:
-    """Those that may reach into a box, whose longitudes can run past 180°."""
+    """List the states that may reach into a box, whose longitudes can run past 180°."""
     left, bottom, right, top = borders().boxes.T
     across = ((left - west) % 360 <= east - west) | ((west - left) % 360 <= right - left)
     return np.flatnonzero(across & (bottom <= north) & (top >= south))
 
 
-def _unpacked(name: str) -> bytes:
+def _unpack(name: str) -> bytes:
     return lzma.decompress((files("xlmom.regions") / name).read_bytes())

@@ -34,6 +34,7 @@ LEAST_OVERLAP = 5
 def clusters(
     data: Data, attributes: Attributes, count: int, method: str, min_size: int
 ) -> xr.DataArray:
+    """Label the sites by clusters of like attributes."""
     one_of(method, "method", ("ward", "kmeans"))
     columns = xr.broadcast(
         *map(xr.DataArray, scaled_attributes(refuse_empty(data), attributes).values())
@@ -46,11 +47,11 @@ def clusters(
             f"{count} regions of {min_size} or more need from {needed} to {_MOST_POINTS:,} sites "
             f"with all attributes, and there are {known.sum():,}. Ask for fewer, or coarsen a grid."
         )
-    found = ward(points[known], count)
+    members = ward(points[known], count)
     if method == "kmeans":
-        found = kmeans(points[known], found)
+        members = kmeans(points[known], members)
     labels = np.zeros(len(points), int) if known.all() else np.full(len(points), np.nan)
-    labels[known] = pd.factorize(fill_small_clusters(points[known], found, min_size))[0] + 1
+    labels[known] = pd.factorize(fill_small_clusters(points[known], members, min_size))[0] + 1
     like = columns[0]
     coords = coords_without(data, {"region", *data.dims} - {*like.dims})
     return xr.DataArray(labels.reshape(like.shape), coords, like.dims, name="region")
@@ -64,6 +65,7 @@ def compare_clusters(
     method: str,
     min_size: int,
 ) -> xr.Dataset:
+    """Tabulate the heterogeneity of each number of clusters."""
     if np.ndim(counts) != 1 or len(counts) == 0:
         raise InputError(f"n_regions must list the numbers to try, as in range(1, 8): {counts!r}.")
     rows = []
@@ -86,6 +88,7 @@ def principal_components(
     dim: Dims,
     var: str | None,
 ) -> xr.Dataset:
+    """Give the principal components of the sites' series, and the regions that they suggest."""
     sample, dims = choose_sample(data, dim, var)
     places = site_dims(sample.isel(dict.fromkeys(dims, 0)), sites)
     size = int(np.prod([sample.sizes[name] for name in places]))
@@ -96,7 +99,7 @@ def principal_components(
         )
     if rotation is not None:
         one_of(rotation, "rotation", ["varimax"])
-    by_site, by_value = ({name: sample.sizes[name] for name in own} for own in (places, dims))
+    by_site, by_value = ({name: sample.sizes[name] for name in names} for names in (places, dims))
     each: dict[Hashable, int] = {"component": count}
     outputs = {"loading": by_site | each, "score": each | by_value, "explained": each}
     loading, score, explained = across_sites(
@@ -174,14 +177,14 @@ def components(values: Array, count: int, rotate: bool) -> tuple[Array, Array, A
     )
     r, pairs = cross_correlation(standard, standard)
     roots, vectors = np.linalg.eigh(np.where((pairs >= LEAST_OVERLAP) & np.isfinite(r), r, 0))
-    found = vectors[:, ::-1][:, :count] * np.sqrt(np.maximum(roots[::-1][:count], 0))
-    found = _varimax(found) if rotate else found
-    found = found[:, np.argsort(-(found**2).sum(axis=0), kind="stable")]
-    found *= np.where((found**3).sum(axis=0) < 0, -1, 1)
+    axes = vectors[:, ::-1][:, :count] * np.sqrt(np.maximum(roots[::-1][:count], 0))
+    axes = _varimax(axes) if rotate else axes
+    axes = axes[:, np.argsort(-(axes**2).sum(axis=0), kind="stable")]
+    axes *= np.where((axes**3).sum(axis=0) < 0, -1, 1)
     for time in np.flatnonzero(seen.sum(axis=0) >= count):
-        scores[:, time] = np.linalg.lstsq(found[seen[:, time]], standard[seen[:, time], time])[0]
-    loadings[usable] = found
-    return loadings, scores, (found**2).mean(axis=0)
+        scores[:, time] = np.linalg.lstsq(axes[seen[:, time]], standard[seen[:, time], time])[0]
+    loadings[usable] = axes
+    return loadings, scores, (axes**2).mean(axis=0)
 
 
 def _varimax(loadings: Array) -> Array:

@@ -55,7 +55,7 @@ def from_vectors(path: Path) -> Named:
 
 
 def from_raster(path: Path) -> Named:
-    """Each whole number of the first band is a region. Other numbers make one area together."""
+    """Read a region for each whole number of a raster. Other numbers make one area together."""
     rasterio = gis_library("rasterio", f"Reading {path.name}")
     features = gis_library("rasterio.features", f"Reading {path.name}")
     try:

@@ -42,14 +42,14 @@ class GridSearch(Search):
             meets = (starts + shifts < stop) & (stops + shifts > start)
             yield np.flatnonzero(meets.any(axis=0).all(axis=1))
 
-    def surroundings(self, own: Piece, near: Sequence[Piece]) -> Surroundings:
-        shape, halves = own.columns[0].shape, self.halves
+    def surroundings(self, chunk: Piece, near: Sequence[Piece]) -> Surroundings:
+        shape, halves = chunk.columns[0].shape, self.halves
         whole = tuple(np.add(shape, np.multiply(halves, 2)))
         # Unlike np.zeros, this gets large pages of memory, which come several times as fast.
-        columns = np.full((len(own.columns), *whole), 0.0)
-        series = np.full((*whole, own.series.shape[-1]), 0, own.series.dtype)
+        columns = np.full((len(chunk.columns), *whole), 0.0)
+        series = np.full((*whole, chunk.series.shape[-1]), 0, chunk.series.dtype)
         for piece in near:
-            axes = zip(own.extent, piece.extent, halves, self.periods, strict=True)
+            axes = zip(chunk.extent, piece.extent, halves, self.periods, strict=True)
             for (to_y, from_y), (to_x, from_x) in product(*(_overlaps(*axis) for axis in axes)):
                 sources = [*piece.columns, piece.series]
                 for target, source in zip([*columns, series], sources, strict=True):
@@ -58,18 +58,18 @@ class GridSearch(Search):
             columns.reshape(len(columns), -1),
             series.reshape(columns[0].size, -1),
             partial(self._positions, shape),
-            self._members(own),
-            Grid(columns, series, np.ascontiguousarray(self.half_widths[own.extent[0]])),
+            self._members(chunk),
+            Grid(columns, series, np.ascontiguousarray(self.half_widths[chunk.extent[0]])),
         )
 
     def _positions(self, shape: tuple[int, ...]) -> Array:
         rows, columns = (np.arange(n) + half for n, half in zip(shape, self.halves, strict=True))
         return (rows[:, None] * (shape[1] + 2 * self.halves[1]) + columns).ravel()
 
-    def _members(self, own: Piece) -> Iterator[Members]:
-        weight, (height, width) = own.columns[0], self.halves
+    def _members(self, chunk: Piece) -> Iterator[Members]:
+        weight, (height, width) = chunk.columns[0], self.halves
         down, across = np.mgrid[-height : height + 1, -width : width + 1].reshape(2, -1)
-        belongs = np.abs(across) <= self.half_widths[own.extent[0]][:, down + height]
+        belongs = np.abs(across) <= self.half_widths[chunk.extent[0]][:, down + height]
         used = belongs.any(axis=0)
         down, across, belongs = down[used], across[used], belongs[:, used]
         offsets = down * (weight.shape[1] + 2 * width) + across
@@ -82,11 +82,11 @@ class GridSearch(Search):
             yield Members(targets, sites, distance)
 
 
-def _overlaps(own: slice, other: slice, half: int, period: int) -> Iterator[tuple[slice, slice]]:
-    """Where another chunk meets this one and its margin: positions in the one and the other."""
-    origin = own.start - half
+def _overlaps(chunk: slice, other: slice, half: int, period: int) -> Iterator[tuple[slice, slice]]:
+    """Give the positions, in each, at which this chunk and its margin meet another."""
+    origin = chunk.start - half
     for shift in {-period, 0, period}:
         begins = other.start + shift
-        start, stop = max(origin, begins), min(own.stop + half, other.stop + shift)
+        start, stop = max(origin, begins), min(chunk.stop + half, other.stop + shift)
         if start < stop:
             yield slice(start - origin, stop - origin), slice(start - begins, stop - begins)

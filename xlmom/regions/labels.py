@@ -24,7 +24,7 @@ _FILES = (".json", ".geojson", ".gpkg", ".shp", ".zip", ".tif", ".tiff")
 
 
 def find_labels(region: Labels, data: Data, template: xr.DataArray, sites: Dims) -> xr.Variable:
-    """One label for each site, in memory. ``template`` is a column of the site table."""
+    """Give one label for each site, in memory. ``template`` is a column of the site table."""
     known = data.variables if isinstance(data, xr.Dataset) else data.coords
     if region is None or (isinstance(region, str) and region == ALL_SITES and region not in known):
         dims = site_dims(template, sites)

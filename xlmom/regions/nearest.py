@@ -95,8 +95,8 @@ class Nearest(Neighbourhood):
             placing, dims = [x, y], site_dims(template, sites)
         else:
             placing = list(scaled_attributes(data, self.attributes).values())
-            own = [dim for dim in template.dims if any(dim in p.dims for p in placing)]
-            dims = own if sites is None else named_dims(template, sites, "sites")
+            placed_dims = [dim for dim in template.dims if any(dim in p.dims for p in placing)]
+            dims = placed_dims if sites is None else named_dims(template, sites, "sites")
         if self.station_years is not None and np.isnan(per_year):
             raise InputError(
                 f"{option('station_years')} needs blocks, or {option('per_year')}. Else use "
@@ -125,7 +125,7 @@ class Nearest(Neighbourhood):
         per_year: float,
         at: list[xr.Variable] | None,
     ) -> tuple[xr.Variable, xr.Variable, xr.Variable]:
-        """For a line of sites, or for places among them: their members, distances and tapers.
+        """Give the members, distances and tapers of a line of sites, or of places among them.
 
         ``at`` holds the places' coordinates or attributes, in the sites' own scales.
         """
@@ -138,8 +138,8 @@ class Nearest(Neighbourhood):
             # A place is a barred site with next to no record, and then leaves its own group.
             theirs = xr.broadcast(*map(xr.DataArray, at))
             rows = np.reshape(theirs, (len(theirs), -1))
-            own = np.vstack([1e-300 * np.isfinite(rows.sum(axis=0)), 0 * rows[0], rows])
-            columns, sizes, first = np.hstack([columns, own]), dict(theirs[0].sizes), 1
+            array = np.vstack([1e-300 * np.isfinite(rows.sum(axis=0)), 0 * rows[0], rows])
+            columns, sizes, first = np.hstack([columns, array]), dict(theirs[0].sizes), 1
         search = replace(search, sites=search.sites + first, bars=True)
         positions = np.arange(first * len(lengths), columns.shape[1])
         batches = list(search._members(columns, positions, search.order[0][1]))
@@ -152,8 +152,8 @@ class Nearest(Neighbourhood):
         distance = np.where(index < 0, np.nan, search._lengths(search._points(columns), index))
         used = slice(first, max((index >= 0).sum(axis=1).max(), first + 1))
         donors, distances, shares = (
-            xr.Variable([*sizes, RANK], own[:, used].reshape(*sizes.values(), -1))
-            for own in (index, distance, tapers)
+            xr.Variable([*sizes, RANK], array[:, used].reshape(*sizes.values(), -1))
+            for array in (index, distance, tapers)
         )
         return donors, distances, shares
 
@@ -175,12 +175,12 @@ class _NearestSearch(Search):
     def near(self, extents: Sequence[Extent], placing: Sequence[xr.Variable]) -> Iterator[Array]:
         return (np.array([0]) for _ in extents)
 
-    def surroundings(self, own: Piece, near: Sequence[Piece]) -> Surroundings:
+    def surroundings(self, chunk: Piece, near: Sequence[Piece]) -> Surroundings:
         (everything,) = near
-        columns = np.reshape(everything.columns, (len(own.columns), -1))
+        columns = np.reshape(everything.columns, (len(chunk.columns), -1))
         every = np.arange(columns.shape[1]).reshape(everything.columns[0].shape)
         axes, labels = zip(*self.order, strict=True)
-        positions, in_order = every[own.extent], every.transpose(axes)[np.ix_(*labels)].ravel()
+        positions, in_order = every[chunk.extent], every.transpose(axes)[np.ix_(*labels)].ravel()
         members = self._members(columns, positions.ravel(), in_order)
         series = np.ascontiguousarray(everything.series).reshape(columns.shape[1], -1)
         return Surroundings(columns, series, positions.ravel, members)
@@ -198,10 +198,10 @@ class _NearestSearch(Search):
         while len(waiting):
             count, short = min(count, most), []
             for targets in in_batches(waiting, count):
-                found = tree.query(points[positions[targets]] + aside, range(1, count + 1))[1]
-                own, others = positions[targets], np.append(usable, -1)[found]
-                index = _self_first(others, own)
-                index[barred[own], 1:] = others[barred[own], :-1]
+                nearest = tree.query(points[positions[targets]] + aside, range(1, count + 1))[1]
+                selves, others = positions[targets], np.append(usable, -1)[nearest]
+                index = _self_first(others, selves)
+                index[barred[selves], 1:] = others[barred[selves], :-1]
                 held = np.cumsum(weight[index], axis=1)
                 needless = (held - weight[index] >= self.values) & (np.arange(count) >= self.sites)
                 index[needless] = -1
@@ -235,8 +235,8 @@ def _by_label(template: xr.DataArray, dim: Hashable) -> Array:
     return (index.astype(str) if index.inferred_type.startswith("mixed") else index).argsort()
 
 
-def _self_first(index: Array, own: Array) -> Array:
+def _self_first(index: Array, selves: Array) -> Array:
     """Other sites at the same place must not displace a site from its own region."""
-    index = np.where(index == own[:, None], index[:, :1], index)
-    index[:, 0] = own
+    index = np.where(index == selves[:, None], index[:, :1], index)
+    index[:, 0] = selves
     return index

@@ -69,10 +69,10 @@ class Search(ABC):
 
     @abstractmethod
     def near(self, extents: Sequence[Extent], placing: Sequence[xr.Variable]) -> Iterator[Array]:
-        """For each chunk, the numbers of the chunks that may hold its sites' neighbours."""
+        """List the numbers of the chunks that may hold the neighbours of each chunk's sites."""
 
     @abstractmethod
-    def surroundings(self, own: Piece, near: Sequence[Piece]) -> Surroundings:
+    def surroundings(self, chunk: Piece, near: Sequence[Piece]) -> Surroundings:
         """The pieces' last columns are the placing ones."""
 
 
@@ -106,6 +106,7 @@ class Neighbourhood(ABC):
 
 
 def in_batches(targets: Array, members_each: int) -> Iterator[Array]:
+    """Split targets into batches whose pairs fit in memory."""
     step = max(PAIRS_AT_ONCE // max(members_each, 1), 1)
     return (targets[start : start + step] for start in range(0, len(targets), step))
 

@@ -30,7 +30,7 @@ def labels_from_polygons(source: Polygons, template: xr.DataArray) -> xr.DataArr
         xs, ys = transform_points(xs, ys, place, template, crs)
         angles = crs.is_geographic
 
-    found, inside = np.full(xs.shape, -1), np.zeros(xs.shape, bool)
+    polygon_of, inside = np.full(xs.shape, -1), np.zeros(xs.shape, bool)
     for number, shape in enumerate(shapes):
         west, south, east, north = shape.bounds
         turned = xs - 360 * np.floor((xs - west) / 360) if angles else xs
@@ -38,25 +38,25 @@ def labels_from_polygons(source: Polygons, template: xr.DataArray) -> xr.DataArr
         touched, within = np.zeros_like(near), np.zeros_like(near)
         touched[near] = shapely.intersects_xy(shape, turned[near], ys[near])
         within[near] = shapely.contains_xy(shape, turned[near], ys[near])
-        for other in np.unique(found[within & inside]):
+        for other in np.unique(polygon_of[within & inside]):
             if names[other] != names[number]:
                 raise InputError(
                     f"The polygons {names[other]!r} and {names[number]!r} overlap at some sites. "
                     "A site can be in one region only: cut one polygon from the other."
                 )
-        found[within | (touched & (found < 0))] = number
+        polygon_of[within | (touched & (polygon_of < 0))] = number
         inside |= within
-    if (found < 0).all():
+    if (polygon_of < 0).all():
         spans = (np.nanmin(xs), np.nanmin(ys), np.nanmax(xs), np.nanmax(ys))
         raise InputError(
             f"No site lies in any polygon. The polygons span {_box(shapely.total_bounds(shapes))}, "
             f"and the sites {_box(spans)}. Check that they use the same coordinates."
         )
     if all(isinstance(name, int) for name in names):
-        labels = np.array([*names, np.nan] if (found < 0).any() else names)
+        labels = np.array([*names, np.nan] if (polygon_of < 0).any() else names)
     else:
         labels = np.array([*map(str, names), ""])
-    return xr.DataArray(labels[found], dims=x.dims)
+    return xr.DataArray(labels[polygon_of], dims=x.dims)
 
 
 def _box(bounds: Iterable[float]) -> str:
@@ -68,7 +68,9 @@ def read_polygons(
     source: Polygons,
 ) -> tuple[list[Hashable], list[shapely.Geometry], pyproj.CRS | None]:
     """Names, shapes, and their reference system; None for that of the sites."""
-    pairs, crs = _of_file(Path(source)) if isinstance(source, str | PathLike) else _named(source)
+    pairs, crs = (
+        _of_file(Path(source)) if isinstance(source, str | PathLike) else _name_shapes(source)
+    )
     names, shapes = [], []
     for name, shape in pairs:
         if shape is not None:  # a feature may have no place (RFC 7946, 3.2)
@@ -88,13 +90,15 @@ def _of_file(path: Path) -> tuple[Iterable[tuple[Hashable, object]], pyproj.CRS 
     if kind in gis_files.RASTERS:
         return gis_files.from_raster(path)
     pairs, crs = (
-        gis_files.from_vectors(path) if kind in gis_files.VECTORS else _named(_loaded(path))
+        gis_files.from_vectors(path)
+        if kind in gis_files.VECTORS
+        else _name_shapes(_load_geojson(path))
     )
     pairs = list(pairs)
     return [pair for pair in pairs if shapely.get_dimensions(pair[1]) == 2] or pairs, crs
 
 
-def _loaded(path: Path) -> object:
+def _load_geojson(path: Path) -> object:
     try:
         document = json.loads(path.read_bytes())
     except ValueError as error:
@@ -104,7 +108,7 @@ def _loaded(path: Path) -> object:
     return document
 
 
-def _named(source: object) -> tuple[Iterable[tuple[Hashable, object]], pyproj.CRS | None]:
+def _name_shapes(source: object) -> tuple[Iterable[tuple[Hashable, object]], pyproj.CRS | None]:
     if hasattr(source, "geometry") and hasattr(source, "crs"):  # geopandas
         return zip(source.geometry.index.tolist(), source.geometry, strict=True), source.crs
     if not isinstance(source, shapely.Geometry):
@@ -122,7 +126,7 @@ def _named(source: object) -> tuple[Iterable[tuple[Hashable, object]], pyproj.CR
 
 
 def _feature(number: int, feature: Mapping[str, Any]) -> tuple[Hashable, shapely.Geometry | None]:
-    """It is named by its property ``name``, else by its id, else by its position."""
+    """Read a feature, named by its property ``name``, else by its id, else by its position."""
     properties = {key.lower(): v for key, v in (feature.get("properties") or {}).items()}
     name = properties.get("name") or feature.get("id", number)
     geometry = feature.get("geometry", feature)
@@ -133,7 +137,7 @@ def _feature(number: int, feature: Mapping[str, Any]) -> tuple[Hashable, shapely
 
 
 def _area_of(shape: object) -> shapely.Geometry:
-    """Of a collection, its polygons: cutting one shape by another leaves lines and points too."""
+    """Keep the polygons of a shape. Cutting one shape by another leaves lines and points too."""
     if hasattr(shape, "__geo_interface__") and not isinstance(shape, shapely.Geometry):
         shape = shapely.geometry.shape(shape)
     if isinstance(shape, shapely.GeometryCollection):

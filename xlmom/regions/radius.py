@@ -103,7 +103,7 @@ class _RadiusSearch(Search):
         return GridSearch(half_widths, (0, len(x) if wraps else 0))
 
     def _reach_across(self, y: Array) -> Array | None:
-        """From each row, how far along x the radius reaches in each row around it; −1 if not."""
+        """Give the radius's reach along x, from each row in each row around it; or −1."""
         rows = cartesian(0 * y, y, self.spherical)
         for half in range(min(len(y), _MOST_ROWS) + 1):
             apart = np.linalg.norm(rows[half + 1 :] - rows[: len(y) - half - 1], axis=1)
@@ -128,18 +128,18 @@ class _RadiusSearch(Search):
             meets = (lows <= high + self._line) & (highs >= low - self._line)
             yield np.flatnonzero(meets.all(axis=1))
 
-    def surroundings(self, own: Piece, near: Sequence[Piece]) -> Surroundings:
-        centres = self._points(own.columns)
+    def surroundings(self, chunk: Piece, near: Sequence[Piece]) -> Surroundings:
+        centres = self._points(chunk.columns)
         low, high = _box(centres)
         # The chunk's own sites come first, so that they keep their positions.
-        columns, points = [np.reshape(own.columns, (len(own.columns), -1))], [centres]
-        series = [own.series.reshape(len(centres), -1)]
-        for piece in (piece for piece in near if piece.extent != own.extent):
-            found = self._points(piece.columns)
-            close = np.all((found >= low - self._line) & (found <= high + self._line), axis=1)
+        columns, points = [np.reshape(chunk.columns, (len(chunk.columns), -1))], [centres]
+        series = [chunk.series.reshape(len(centres), -1)]
+        for piece in (piece for piece in near if piece.extent != chunk.extent):
+            others = self._points(piece.columns)
+            close = np.all((others >= low - self._line) & (others <= high + self._line), axis=1)
             columns.append(np.array([column.ravel()[close] for column in piece.columns]))
-            series.append(piece.series.reshape(len(found), -1)[close])
-            points.append(found[close])
+            series.append(piece.series.reshape(len(others), -1)[close])
+            points.append(others[close])
         joined = np.hstack(columns)
         members = self._members(np.vstack(points), np.flatnonzero(joined[0]), len(centres))
         return Surroundings(joined, np.vstack(series), partial(np.arange, len(centres)), members)
@@ -147,8 +147,8 @@ class _RadiusSearch(Search):
     def _points(self, columns: Sequence[Array]) -> Array:
         return cartesian(columns[-2], columns[-1], self.spherical).reshape(-1, 3)
 
-    def _members(self, points: Array, usable: Array, own: int) -> Iterator[Members]:
-        targets = usable[usable < own]
+    def _members(self, points: Array, usable: Array, chunk_size: int) -> Iterator[Members]:
+        targets = usable[usable < chunk_size]
         if len(targets) == 0:
             return
         # Cubes as wide as the radius, or wider where there would be too many to number.
@@ -181,7 +181,7 @@ def _box(points: Array) -> Array:
 def _within(
     centres: Array, points: Array, names: Array, starts: Array, stops: Array, line: float
 ) -> Array:
-    """For each centre, the names of the points in its ranges that are within the line."""
+    """List the names of the points in each centre's ranges that are within the line."""
     index = np.empty((len(centres), (stops - starts).sum(axis=1).max() + 1), np.intp)
     counts = np.zeros(len(centres), np.intp)
     for i in range(len(centres)):
@@ -193,8 +193,8 @@ def _within(
                 row[count] = names[j]
                 count += square <= line * line
         counts[i] = count
-    found = np.full((len(centres), counts.max()), -1, np.intp)
+    members = np.full((len(centres), counts.max()), -1, np.intp)
     for i in range(len(centres)):
         for j in range(counts[i]):
-            found[i, j] = index[i, j]
-    return found
+            members[i, j] = index[i, j]
+    return members

@@ -46,7 +46,7 @@ class BlockAxis:
 
     @property
     def bars(self) -> Array:
-        """For each block, the share of the rows' time that even intervals must exceed.
+        """Give the share of each block's time that even intervals must exceed.
 
         It is lower where sites read at different hours, as a row there is no step of any.
         """

@@ -80,7 +80,7 @@ class Sample:
         extreme: str | None = None,
         per_year: float | None = None,
     ) -> "Sample":
-        """From values, or from a table of their L-moments."""
+        """Make a sample of values, or of a table of their L-moments."""
         if isinstance(data, xr.Dataset) and var is None and {"l1", "t3"} & set(data.data_vars):
             if dim is not None or estimator != _UNBIASED:
                 raise InputError(
@@ -159,12 +159,16 @@ class Sample:
         if self.known_columns is not None:
             return self.known_columns
         values, weights = self.needed_values("This"), self.estimator.weights()
-        found = along(sample_lmoments, values, [VALUE], OUTPUTS, weights=weights)
-        return found if self.faults is None else found | {"status": found["status"] | self.faults}
+        columns = along(sample_lmoments, values, [VALUE], OUTPUTS, weights=weights)
+        return (
+            columns
+            if self.faults is None
+            else columns | {"status": columns["status"] | self.faults}
+        )
 
     @property
     def template(self) -> xr.DataArray:
-        """One column, with the coordinates of the sites and the units of the values."""
+        """A column with the coordinates of the sites and the units of the values."""
         column = self.columns["l1"]
         coords = coords_without(self.table, {*self.table.dims} - {*column.dims})
         return xr.DataArray(column, coords, attrs=attrs_for(self.described, "mean", None))

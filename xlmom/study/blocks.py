@@ -61,7 +61,7 @@ class Table:
     leads: bool = False
 
     def columns(self) -> list[tuple[str, bool]]:
-        """Each header, and whether it stands over numbers."""
+        """List each header, and whether it stands over numbers."""
         return [
             (_unbroken(str(name)), column.dtype.kind in "iuf" or name in self.numeric)
             for name, column in self.frame.items()
@@ -115,7 +115,7 @@ Block = Text | Items | Facts | Table | Picture | ClickMap
 
 
 def text(sentence: str, **values: object) -> Text:
-    """In the report's language."""
+    """Make a block of a sentence, in the report's language."""
     return Text(say(sentence, **values))
 
 
@@ -141,8 +141,8 @@ def _png(draw: Callable[[], Drawn], dpi: int) -> tuple[bytes, int, View | None]:
         view = _view_of(drawn)
         del figure, drawn
     finally:
-        for own in set(pyplot.get_fignums()) - before:
-            pyplot.close(own)
+        for opened in set(pyplot.get_fignums()) - before:
+            pyplot.close(opened)
     if png.tell() > _LARGE:  # the closed map of a large grid holds hundreds of MB in cycles
         gc.collect()
     return png.getvalue(), width, view

@@ -104,7 +104,7 @@ class Case:
 
     @cached_property
     def fitted_moments(self) -> xr.Dataset:
-        """Of the values without any trend, as discordancy and the choice of a family see them."""
+        """The L-moments without any trend, as discordancy and the choice of a family see them."""
         values = self.alike[0]
         return (
             self.moments
@@ -122,12 +122,12 @@ class Case:
 
     @cached_property
     def times(self) -> Array:
-        """Of the sample, in years."""
+        """The times of the sample, in years."""
         return years_along(self.sample, TIME)
 
     @cached_property
     def observed(self) -> xr.Variable:
-        """Where the record has data. Between peaks it has, though their sample is blank."""
+        """The times at which the record has data, also between peaks, where the sample is blank."""
         if not are_peaks(self.sample):
             return self.sample.variable.notnull()
         return (self.sample["observed"].variable > 0).set_dims(self.sample.sizes)
@@ -150,7 +150,7 @@ class Case:
 
     @property
     def name(self) -> str:
-        """Among the parts of a larger fit; else empty."""
+        """The case's name among the parts of a larger fit; else empty."""
         return ", ".join(map(label_of, self.labels.values()))
 
     @property
@@ -159,7 +159,7 @@ class Case:
 
     @cached_property
     def has_data(self) -> xr.DataArray:
-        """For each site."""
+        """Whether each site has any value."""
         return self.fit["n"].reset_coords(drop=True) > 0
 
     @property
@@ -188,7 +188,7 @@ class Case:
 
     @property
     def has_whole_regions(self) -> bool:
-        """Rather than sites that were selected from theirs."""
+        """Whether the regions have all their sites, and not a selection."""
         fitted = int(self.fit["param_scale"].count())
         return self.has_regions and fitted >= int(self.regions["n_sites"].sum())
 
@@ -286,7 +286,7 @@ def has_predictive_levels(fit: xr.Dataset, options: Options) -> bool:
 
 
 def _predictive_periods(fit: xr.Dataset, options: Options) -> list[float]:
-    """Each costs ten times what bounds do, so very many sites get only the mapped period."""
+    """List the periods with a predictive level. Each costs ten times what bounds do."""
     periods = np.unique(options.return_period).tolist()
     return periods if _has_few_sites(fit) else [_mapped_period(periods)]
 
@@ -310,7 +310,7 @@ def _case_dims(fit: xr.Dataset, data: Data) -> list[Hashable]:
 
 
 def _in_a_row(peaks: xr.DataArray) -> xr.DataArray:
-    """Each site's peaks by their number, so that each is tested against the one before it."""
+    """Number each site's peaks, so that each is tested against the one before it."""
     values = peaks.transpose(..., TIME).to_numpy()
     known = ~np.isnan(values)
     count = known.sum(axis=-1, keepdims=True)

@@ -35,7 +35,8 @@ def weigh_doubts(
         return pd.DataFrame()
     level = return_level(fit, period).variable
     again, without = (
-        _refitted(values, time, fit, period) for values in (sample, _undoubted(sample, doubtful))
+        _refit_level(values, time, fit, period)
+        for values in (sample, _without_doubtful(sample, doubtful))
     )
     without = without.where(abs(again - level) <= 1e-4 * abs(level))
     at = np.nonzero(doubtful.any([time]).transpose(*level.dims).to_numpy()[None])[1:]
@@ -47,9 +48,10 @@ def weigh_doubts(
     years = np.floor(years_along(sample, time)).astype(int)
     table = pd.DataFrame(
         {
-            "site": [" ".join(map(str, own)) for own in zip(*labels, strict=True)] or "",
+            "site": [" ".join(map(str, entries)) for entries in zip(*labels, strict=True)] or "",
             "values": [
-                _listed(row[own], years[own]) for row, own in zip(values, marks, strict=True)
+                _list_values(row[entries], years[entries])
+                for row, entries in zip(values, marks, strict=True)
             ],
             "with": with_them,
             "without": without_them,
@@ -58,15 +60,15 @@ def weigh_doubts(
     return table.iloc[np.argsort(-abs(table["with"] - table["without"]).to_numpy(), kind="stable")]
 
 
-def _listed(values: Array, years: Array) -> str:
+def _list_values(values: Array, years: Array) -> str:
     return "; ".join(
         f"{number(values[i], '.4g' if abs(values[i]) < 9999 else '.0f')} ({years[i]})"
         for i in np.argsort(-values)
     )
 
 
-def _undoubted(sample: xr.DataArray, doubtful: xr.DataArray) -> xr.DataArray:
-    """A block takes its next value. Peaks, and extremes that came as such, are left out."""
+def _without_doubtful(sample: xr.DataArray, doubtful: xr.DataArray) -> xr.DataArray:
+    """Give a doubtful block its next value, and leave out other doubtful extremes."""
     instead: float | xr.Variable = np.nan
     if UNDOUBTED in sample.coords:
         # The values may have been converted since, and their coordinates not. The others tell how.
@@ -79,13 +81,15 @@ def _undoubted(sample: xr.DataArray, doubtful: xr.DataArray) -> xr.DataArray:
     return sample.copy(data=sample.variable.where(~doubtful.variable, instead).data)
 
 
-def _refitted(values: xr.DataArray, time: Hashable, fit: xr.Dataset, period: float) -> xr.Variable:
+def _refit_level(
+    values: xr.DataArray, time: Hashable, fit: xr.Dataset, period: float
+) -> xr.Variable:
     level, names = xr.Variable((), np.nan), {code: name for name, code in EXTREMES.items()}
     per_year = None if are_peaks(values) else float(fit["per_year"].max())
     for part in (part for part in parts_of(fit) if not part.model.trend):
-        own = values.copy(data=values.variable.where(part.where).data)
+        of_part = values.copy(data=values.variable.where(part.where).data)
         sample = Sample.of(
-            own, [time], None, part.model.estimator.moments, names[part.extreme], per_year
+            of_part, [time], None, part.model.estimator.moments, names[part.extreme], per_year
         )
         sample = part.model.estimator.restore_limits(sample, fit)
         for model, where in _as_chosen(part, fit):
@@ -94,7 +98,7 @@ def _refitted(values: xr.DataArray, time: Hashable, fit: xr.Dataset, period: flo
 
 
 def _as_chosen(part: Part, fit: xr.Dataset) -> Iterator[tuple[Model, xr.Variable]]:
-    """Each region keeps its family, so that only the values differ."""
+    """Give the models with the family that each region chose, so that only the values differ."""
     if not part.model.regional:
         yield part.model, part.where
         return

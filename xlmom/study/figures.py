@@ -29,13 +29,14 @@ _LONGEST_LABEL = 36
 
 
 def ratio_diagram(case: Case) -> Drawn:
+    """Draw the sites' L-moment ratios, by region if there are few."""
     few = case.has_regions and len(np.unique(case.fit["region"])) <= style.MOST_LINES
     table = case.fitted_moments.drop_vars("region", errors="ignore")
     return Plots(table).ratio_diagram(case.fit["region"] if few else None)
 
 
 def growth_curves(case: Case) -> Drawn:
-    """With observations and bounds, for a few regions of stations."""
+    """Draw the growth curves; for a few regions of stations, with observations and bounds."""
     if case.regions.sizes["region"] > MOST_CURVES or case.is_grid:
         return Plots(case.fit).growth_curves()
     options = case.options
@@ -45,6 +46,7 @@ def growth_curves(case: Case) -> Drawn:
 
 
 def main_map(case: Case) -> Drawn:
+    """Map the levels, hatched where a region is heterogeneous."""
     field = case.levels["estimate"].sel(return_period=case.mapped_period)
     is_tested = case.is_regional and not case.is_adaptive
     hatch = verdicts.heterogeneous(case) if is_tested else None
@@ -58,6 +60,7 @@ def map_style(case: Case) -> Literal["cells"] | None:
 
 
 def map_panels(case: Case, field: xr.DataArray, along: str) -> Drawn:
+    """Map a field in a panel for each label along a dimension."""
     across = 2 if field.sizes[along] <= 4 else 3
     return Plots(field).isolines(levels=12, clip=case.options.clip, col=along, col_wrap=across)
 
@@ -96,6 +99,7 @@ def return_levels(case: Case, sites: list[dict[str, int]], titles: Sequence[str]
 
 
 def return_levels_on(ax: Axes, case: Case, at: dict[str, int]) -> Axes:
+    """Draw one site's curve and observations on these axes."""
     bounds = case.curves.isel(at) if "lower" in case.curves else False
     sample = case.sample if reads_intervals(case.fit) else case.alike[0]
     return Plots(case.fit.isel(at)).return_levels(sample.isel(at), bounds=bounds, ax=ax)

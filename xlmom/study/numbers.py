@@ -7,6 +7,7 @@ from xlmom.language import number
 
 
 def as_text(column: pd.Series, style: str | None = None) -> list[str]:
+    """Write a column's cells, its numbers all in one style."""
     if column.dtype.kind != "f":
         return ["" if pd.isna(cell) else str(cell) for cell in column]
     if str(column.name).startswith("p, "):  # a p-value is never zero
@@ -35,7 +36,7 @@ def number_style(values: np.ndarray) -> str:
 
 
 def with_ends(middle: np.ndarray, *ends: np.ndarray, style: str) -> list[str]:
-    """As in "28.1 (26.0 – 30.9)"."""
+    """Write values with their limits, as in "28.1 (26.0 – 30.9)"."""
     texts = [as_text(pd.Series(np.ravel(each), dtype=float), style) for each in (middle, *ends)]
     return [f"{x} ({e[0]} – {e[1]})" if any(e) else x for x, *e in zip(*texts, strict=True)]
 
@@ -47,14 +48,14 @@ def spread(values: np.ndarray) -> np.ndarray:
 
 
 def span(values: np.ndarray | float, units: str = "", style: str | None = None) -> str:
-    """As in "3.1 – 4.0 mm"; one number if they are alike."""
+    """Write a range as in "3.1 – 4.0 mm"; one number if its ends are alike."""
     ends = spread(np.atleast_1d(values))[::2]
     texts = dict.fromkeys(as_text(pd.Series(ends), style or number_style(ends[1:])))
     return f"{' – '.join(texts)} {units}".strip()
 
 
 def percent(share: float, signed: bool = False) -> str:
-    """It never rounds to all or nothing."""
+    """Write a share in per cent, without rounding it to all or nothing."""
     size = min(abs(share), abs(1 - share))
     decimals = 0 if size == 0 or size >= 0.095 else min(-int(np.floor(np.log10(size))) - 1, 4)
     return f"{number(100 * share, ('+' if signed else '') + f'.{decimals}f')} %"

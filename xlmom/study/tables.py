@@ -37,16 +37,17 @@ def of_sites(
 
 
 def per_site(case: Case, columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
-    """As `of_sites`, without the cells of a grid that have no data."""
+    """Tabulate the sites of a case, without the cells of a grid that have no data."""
     return of_sites(case.fit["family"], columns, case.has_data if case.is_grid else None)
 
 
 def of_facts(facts: Iterable[tuple[str, str]]) -> pd.DataFrame:
+    """Tabulate pairs of a setting and its value."""
     return pd.DataFrame(list(facts), columns=[say("setting"), say("value")])
 
 
 def site_name(case: Case) -> str:
-    """Of a study's only site."""
+    """Name a study's only site."""
     names = [n for n in ("name", "station", "site", "location") if n in case.fit.coords]
     return (
         f"{term(names[0])} {case.fit[names[0]].item()}".removeprefix(f"{term('name')} ")
@@ -56,6 +57,7 @@ def site_name(case: Case) -> str:
 
 
 def records(case: Case) -> pd.DataFrame:
+    """Tabulate each site's years, gaps and range of values."""
     moments, order = case.moments, np.argsort(case.times, kind="stable")
     seen = case.observed.transpose(*case.fit["family"].dims, TIME).to_numpy()[..., order]
     times, count = case.times[order], moments["n"].transpose(*case.fit["family"].dims).to_numpy()
@@ -100,6 +102,7 @@ def _blocks_between(case: Case, first: xr.DataArray, last: xr.DataArray) -> xr.D
 
 
 def screening(case: Case) -> pd.DataFrame:
+    """Tabulate each site's ratios and tests, with a verdict."""
     moments = case.fitted_moments
     columns = {"L-CV": moments["lcv"], "t3": moments["t3"], "t4": moments["t4"]}
     marks = {}
@@ -115,15 +118,16 @@ def screening(case: Case) -> pd.DataFrame:
         raised = [say(name) for i, name in enumerate(marks) if bits >> i & 1]
         return say("not tested") if bits < 0 else ", ".join(raised) or say("passes")
 
-    return table.assign(**{say("verdict"): named(table[say("verdict")], verdict)})
+    return table.assign(**{say("verdict"): put_in_words(table[say("verdict")], verdict)})
 
 
-def named(codes: pd.Series, name_of: Callable[[int], str]) -> pd.Series:
-    """Each different code is put into words once."""
+def put_in_words(codes: pd.Series, name_of: Callable[[int], str]) -> pd.Series:
+    """Replace codes by their names, each of which is worked out once."""
     return codes.map({code: name_of(int(code)) for code in codes.unique()})
 
 
 def regions(case: Case) -> pd.DataFrame:
+    """Tabulate the size and the heterogeneity of each region."""
     rows = case.regions
     return pd.DataFrame(
         {
@@ -140,14 +144,15 @@ def regions(case: Case) -> pd.DataFrame:
 
 
 def families(case: Case) -> pd.DataFrame:
+    """Tabulate each region's Z for each family, and the family that it took."""
     rows = case.regions
     z = rows["Z"].transpose("region", "candidate").to_numpy()
     return pd.DataFrame(
         {
             say("region"): region_names(rows),
             **{
-                f"Z, {name}": own
-                for name, own in zip(rows["candidate"].to_numpy(), z.T, strict=True)
+                f"Z, {name}": scores
+                for name, scores in zip(rows["candidate"].to_numpy(), z.T, strict=True)
             },
             say("acceptable"): list(map(verdicts.acceptable, z)),
             say("chosen"): list(map(_family_name, rows["family"].to_numpy())),
@@ -156,6 +161,7 @@ def families(case: Case) -> pd.DataFrame:
 
 
 def growth(case: Case) -> pd.DataFrame:
+    """Tabulate each region's ratios, parameters and growth factors."""
     rows = case.regions
     curves = growth_curve(rows, case.periods)
     columns = {
@@ -170,17 +176,21 @@ def growth(case: Case) -> pd.DataFrame:
 
 
 def parameters(case: Case) -> pd.DataFrame:
+    """Tabulate each site's family and parameters."""
     fit = case.fit
     columns = {say("family"): fit["family"]}
     for name, label in {"index_value": "index value", "index_scale": "L-scale"}.items():
         header = say(label) if case.view.has_power else in_units(case, say(label))
         columns |= {header: fit[name]} if name in fit else {}
     table = per_site(case, columns | parameter_columns(fit))
-    return table.assign(**{say("family"): named(table[say("family")].fillna(0), _family_name)})
+    return table.assign(
+        **{say("family"): put_in_words(table[say("family")].fillna(0), _family_name)}
+    )
 
 
 def levels(case: Case) -> pd.DataFrame:
-    fit, found = case.fit, case.levels
+    """Tabulate each site's levels, bounds and status."""
+    fit, bounds = case.fit, case.levels
     climate = {
         with_units(term(name), fit[f"at_{name}"].attrs.get("units")): fit[f"at_{name}"]
         for name in covariates_of(fit)
@@ -188,30 +198,32 @@ def levels(case: Case) -> pd.DataFrame:
     columns = places(case) | climate | {say("values"): fit["n"]}
     for period in case.periods:
         for name in ("estimate", "lower", "upper", "predictive"):
-            if name in found and (name != "predictive" or period in case.predictive_periods):
-                columns[level_header(case, period, name)] = found[name].sel(return_period=period)
-    bits = np.bitwise_or.reduce(found["status"].transpose("return_period", ...).to_numpy())
+            if name in bounds and (name != "predictive" or period in case.predictive_periods):
+                columns[level_header(case, period, name)] = bounds[name].sel(return_period=period)
+    bits = np.bitwise_or.reduce(bounds["status"].transpose("return_period", ...).to_numpy())
     table = per_site(case, columns | {say("status"): fit["family"].copy(data=bits)})
-    return table.assign(**{say("status"): named(table[say("status")], status_name)})
+    return table.assign(**{say("status"): put_in_words(table[say("status")], status_name)})
 
 
-def with_bounds(case: Case, found: xr.Dataset) -> dict[str, list[str]]:
+def with_bounds(case: Case, levels: xr.Dataset) -> dict[str, list[str]]:
     """A column of text for each return period."""
-    style = number_style(found["estimate"].to_numpy())
-    names = [name for name in ("estimate", "lower", "upper") if name in found]
+    style = number_style(levels["estimate"].to_numpy())
+    names = [name for name in ("estimate", "lower", "upper") if name in levels]
     return {
         period_name(period): with_ends(
-            *(found[name].sel(return_period=period).to_numpy() for name in names), style=style
+            *(levels[name].sel(return_period=period).to_numpy() for name in names), style=style
         )
         for period in case.periods
     }
 
 
 def status_name(status: int) -> str:
+    """Put a status into words, in the report's language."""
     return ", ".join(map(term, Status.describe(status).split(", ")))
 
 
 def doubts(case: Case) -> pd.DataFrame:
+    """Tabulate the doubtful values, with the level that each site has with and without them."""
     period = period_name(case.mapped_period)
     headers = {
         "site": say("site"),
@@ -223,29 +235,35 @@ def doubts(case: Case) -> pd.DataFrame:
 
 
 def levels_caption(case: Case) -> str:
+    """Give the caption of a table of levels."""
     caption, level = in_units(case, say("Return levels")), number(100 * case.options.level)
     return caption + (say(", with {level} % bounds", level=level) if "lower" in case.levels else "")
 
 
 def level_header(case: Case, period: float, name: str) -> str:
+    """Give the header of a column of estimates or bounds."""
     bound = say(name + " {level} %", level=number(100 * case.options.level))
     bound = say("predictive") if name == "predictive" else bound
     return in_units(case, period_name(period) + ("" if name == "estimate" else f", {bound}"))
 
 
 def period_name(period: float | xr.DataArray) -> str:
+    """Name a period, as in "50-year"."""
     return say("{period}-year", period=number(float(period)))
 
 
 def in_units(case: Case, name: str) -> str:
+    """Add the units of a case's values to a name."""
     return with_units(name, case.sample.attrs.get("units"))
 
 
 def region_names(rows: xr.Dataset) -> list[str]:
+    """Name the regions of a table."""
     return list(map(region_name, rows["region"].to_numpy().tolist()))
 
 
 def places(case: Case) -> dict[str, xr.DataArray]:
+    """Give the columns of the sites' names, regions and positions."""
     like = case.fit["family"]
     names = [n for n in ("name", "region") if n in like.coords and (like[n] != ALL_SITES).any()]
     names = [name for name in names if name != "region" or not case.is_adaptive]
@@ -256,6 +274,7 @@ def places(case: Case) -> dict[str, xr.DataArray]:
 
 
 def parameter_columns(fit: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Give a column for each parameter that a fit uses."""
     used = [name for name in PARAMETERS if fit[name].notnull().any()]
     return {
         with_units(say(n.removeprefix("param_")), fit[n].attrs.get("units")): fit[n] for n in used

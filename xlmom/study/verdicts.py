@@ -104,13 +104,14 @@ def homogeneity(h: float) -> str:
 
 
 def acceptable(z: np.ndarray) -> str:
+    """Name the families whose Z is acceptable."""
     if np.isnan(z).all():
         return say("not tested")
     return " ".join(np.compress(np.abs(z) <= CRITICAL_Z, CANDIDATES)) or say("none")
 
 
 def warnings_of(case: Case) -> Iterator[str]:
-    """Those that put a number in doubt come before those that say why there is none."""
+    """Give a case's warnings: first those of doubtful numbers, then of missing ones."""
     fit, status = case.fit, case.levels["status"]
     bits = xr.DataArray(status.variable.reduce(np.bitwise_or.reduce, "return_period"))
     present = int(np.bitwise_or.reduce(bits.to_numpy(), axis=None))
@@ -138,16 +139,16 @@ def warnings_of(case: Case) -> Iterator[str]:
 
 def _vague(case: Case) -> Iterator[str]:
     if "upper" in case.levels and not case.is_of_minima:
-        own = case.levels.sel(return_period=case.mapped_period)
+        levels = case.levels.sel(return_period=case.mapped_period)
         text = say(
             "The upper bound of the {period}-year level is over three times the estimate",
             period=number(case.mapped_period),
         )
-        is_size = (nonnegative_of(case.fit) == 1) & (own["estimate"].variable > 0)
+        is_size = (nonnegative_of(case.fit) == 1) & (levels["estimate"].variable > 0)
         yield from where(
             case,
             text,
-            (own["upper"] > 3 * own["estimate"]) & is_size,
+            (levels["upper"] > 3 * levels["estimate"]) & is_size,
             say(ADVICE[Status.WIDE_BOUNDS]),
         )
 
@@ -175,11 +176,12 @@ def _of_tests(case: Case) -> Iterator[str]:
 
 
 def heterogeneous(case: Case) -> xr.DataArray:
+    """Mark the sites of regions that are definitely heterogeneous."""
     return _beyond_chance(case, heterogeneity(case.fit) >= 2)
 
 
 def _beyond_chance(case: Case, fails: xr.DataArray, usual: float = _BY_CHANCE) -> xr.DataArray:
-    """Among many neighbourhoods, some fail any test. So few are no warning."""
+    """Keep the failures of a test, unless they are as few as chance gives many neighbourhoods."""
     count = int(case.fit["param_scale"].count())
     if case.has_regions or count < _MANY or (fails == 1).sum() > usual * count:
         return fails
@@ -192,18 +194,21 @@ def _beyond_record(case: Case) -> Iterator[str]:
     beyond = (case.levels["status"].reset_coords(drop=True) & Status.BEYOND_RECORD) > 0
     for period in case.periods:
         periods.setdefault(beyond.sel(return_period=period).to_numpy().tobytes(), []).append(period)
-    for own in periods.values():
+    for alike in periods.values():
         text = say(
             "The level for {periods} years lies far beyond the record",
-            periods=words.listing(map(number, own)),
+            periods=words.listing(map(number, alike)),
         )
         yield from where(
-            case, text, beyond.sel(return_period=own[0], drop=True), say(ADVICE[Status.WIDE_BOUNDS])
+            case,
+            text,
+            beyond.sel(return_period=alike[0], drop=True),
+            say(ADVICE[Status.WIDE_BOUNDS]),
         )
 
 
 def _doubts(case: Case) -> Iterator[str]:
-    """Of the site where they weigh most. The report's table has all."""
+    """Warn of the doubtful values at the site where they weigh most. The report's table has all."""
     for site, values, *levels in case.doubts.head(1).itertuples(index=False):
         level, without = (number(v, number_style(np.array(levels[:1]))) for v in levels)
         listed = values.split("; ")

@@ -22,21 +22,24 @@ SPANS |= {60: ("1 minute", "{count} minutes"), 1: ("1 second", "{count} seconds"
 
 
 def listing(names: Iterable[object]) -> str:
-    """As in "a, b and c"."""
+    """List names as in "a, b and c"."""
     *first, last = map(str, names)
     return say("{first} and {last}", first=", ".join(first), last=last) if first else last
 
 
 def month(position: int) -> str:
+    """Name a month by its number."""
     return say(MONTHS).split()[(position - 1) % 12]
 
 
 def time_span(seconds: float) -> str:
+    """Write seconds in the largest unit that they fill, as in "2 days"."""
     size = next((size for size in SPANS if seconds % size == 0), 1)
     return say(SPANS[size][int(seconds != size)], count=number(seconds / size))
 
 
 def duration(label: xr.DataArray) -> str:
+    """Write the label of a duration."""
     if label.dtype.kind == "m":
         return time_span(label.to_numpy() / np.timedelta64(1, "s"))
     with suppress(InputError):  # of numbers with no unit of time
@@ -48,20 +51,23 @@ def duration(label: xr.DataArray) -> str:
 
 
 def quantity(case: Case) -> str:
+    """Name what a case's values measure."""
     name = str(case.fit.attrs.get("sample_name", "value"))
     return term(name.removeprefix("moving mean of ").removeprefix("moving sum of "))
 
 
 def units(case: Case) -> str:
+    """Write the units of a case's values."""
     return pretty_units(case.sample.attrs.get("units"))
 
 
 def family(code: int) -> str:
+    """Name a family by its code."""
     return term(distribution(int(code)).long_name)
 
 
 def extremes(case: Case) -> str:
-    """As in "annual maxima"."""
+    """Name a case's kind of sample, as in "annual maxima"."""
     if are_peaks(case.sample):
         return say("troughs below a threshold" if case.is_of_minima else "peaks over a threshold")
     if (rate := float(case.fit["per_year"].max())) == 1:
@@ -74,11 +80,11 @@ def extremes(case: Case) -> str:
 def season(case: Case) -> list[int]:
     """The months that were chosen, from the year's first; empty if all."""
     months, first = np.atleast_1d(case.sample.attrs.get("block_months", [])), first_month(case)
-    return sorted(map(int, months), key=lambda own: (own - (first or 1)) % 12)
+    return sorted(map(int, months), key=lambda each: (each - (first or 1)) % 12)
 
 
 def first_month(case: Case) -> int | None:
-    """Of the years whose extremes `block_maxima` took; None if the sample does not tell."""
+    """Give the first month of the years that `block_maxima` took; None if unknown."""
     if case.sample[TIME].attrs.get("long_name") != "start of block":
         return None
     dates = date_index(case.series, TIME)
@@ -87,12 +93,12 @@ def first_month(case: Case) -> int | None:
 
 
 def years(case: Case) -> np.ndarray:
-    """For each value, the year in which its block begins."""
+    """Give the year in which each value's block begins."""
     return np.floor(case.times)
 
 
 def year_names(case: Case, starts: np.ndarray) -> list[str | int | None]:
-    """As 1990/91 where a year runs into the next, since agencies name it by either."""
+    """Name years, as 1990/91 where one runs into the next, since agencies name it by either."""
     first, months = first_month(case) or 1, season(case)
     spans = first > 1 and (not months or min(months) < first)
     return [
@@ -102,7 +108,7 @@ def year_names(case: Case, starts: np.ndarray) -> list[str | int | None]:
 
 
 def period(case: Case, form: str = "{first} to {last}") -> str:
-    """As in "1981 to 2000 and 2021 to 2040"; empty if the values have no dates."""
+    """Write a case's years, as in "1981 to 2000 and 2021 to 2040"; empty without dates."""
     others = [dim for dim in case.sample.dims if dim != TIME]
     seen = np.unique(years(case)[case.observed.any(others).to_numpy()])
     if not case.is_dated or not len(seen):
@@ -113,13 +119,14 @@ def period(case: Case, form: str = "{first} to {last}") -> str:
 
 
 def sites(count: int, is_grid: bool) -> str:
-    """As in "14 cells"."""
+    """Count sites, as in "14 cells"."""
     if is_grid:
         return say("1 cell") if count == 1 else say("{count} cells", count=count)
     return say("1 site") if count == 1 else say("{count} sites", count=count)
 
 
 def capital(text: str) -> str:
+    """Begin a text with a capital letter."""
     return text[:1].upper() + text[1:]
 
 
@@ -128,6 +135,6 @@ def sentences(texts: Iterable[str]) -> str:
     return ". ".join(capital(text) for text in dict.fromkeys(texts) if text)
 
 
-def captioned(case: Case, caption: str) -> str:
-    """For what shows one part of a larger fit."""
+def caption_for(case: Case, caption: str) -> str:
+    """Add a case's name to the caption of what shows one part of a larger fit."""
     return f"{caption} ({case.name})" if case.name else caption

@@ -108,14 +108,14 @@ def _regions(fit: xr.Dataset, part: Part, usable: Array) -> list[Array]:
     """List the flat positions of the usable sites in each region of each problem."""
     sites = fit["family"]
     if part.model.adaptive:
-        dims = _pooled(fit, part)
+        dims = _pooled_dims(fit, part)
         fit = fit.assign_coords(region=xr.Variable(dims, np.zeros([fit.sizes[d] for d in dims])))
     labels = xr.DataArray(fit["region"].variable.set_dims(dict(sites.sizes)))
     flat = apart_along(labels, set(sites.dims) - set(fit["region"].dims)).to_numpy().ravel()
     return [np.flatnonzero(usable & (flat == one)) for one in np.unique(flat[usable])]
 
 
-def _pooled(fit: xr.Dataset, part: Part) -> list[Hashable]:
+def _pooled_dims(fit: xr.Dataset, part: Part) -> list[Hashable]:
     return [dim for dim in fit["family"].dims if dim in (part.regional.sites or [])]
 
 
@@ -126,7 +126,7 @@ def _layout(fit: xr.Dataset, part: Part, members: Array) -> xr.DataArray:
     sites = fit["family"]
     positions = dict(zip(sites.dims, np.unravel_index(members, sites.shape), strict=True))
     marks = sites.copy(data=np.isin(np.arange(sites.size), members).reshape(sites.shape))
-    problem = {dim: at[0] for dim, at in positions.items() if dim not in _pooled(fit, part)}
+    problem = {dim: at[0] for dim, at in positions.items() if dim not in _pooled_dims(fit, part)}
     marks = (
         marks.isel(problem, drop=True).drop_attrs(deep=False).rename(fit.attrs.get("sample_name"))
     )

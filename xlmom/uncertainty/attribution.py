@@ -25,7 +25,7 @@ from xlmom.models.fit import Fit, checked_fit
 from xlmom.models.layout import inputs_of
 from xlmom.models.statistics import Procedure
 from xlmom.models.trends import holding, inference
-from xlmom.models.trends.moving import between, climate_of, held, trend_variables
+from xlmom.models.trends.moving import between, climate_of, move_to_climate, trend_variables
 from xlmom.models.trends.trend import RATE, Trend
 from xlmom.uncertainty.belonging import Observations
 from xlmom.uncertainty.interval import Limits, Method, Question, Task, interval
@@ -175,7 +175,7 @@ def _descriptions(level: float, relative: bool) -> dict[str, tuple[str, str | No
 
 def _chance(fit: Cells, climate: str) -> Array:
     """Give the annual chance of the event in one climate."""
-    curve = held(fit, {}, climate_of(fit, climate))
+    curve = move_to_climate(fit, {}, climate_of(fit, climate))
     return curves.exceedance_probability(curve | {"argument": fit["event"], "years": np.ones(1)})
 
 
@@ -190,7 +190,9 @@ def _level_then(fit: Cells) -> Array:
     move = between(fit, now, then)
     if np.all(move.frequency == 1):
         return move(fit["event"])
-    level = curves.return_level(held(fit, {}, then) | {"argument": 1 / _chance(fit, _NOW)})
+    level = curves.return_level(
+        move_to_climate(fit, {}, then) | {"argument": 1 / _chance(fit, _NOW)}
+    )
     return np.where(move.frequency == 1, move(fit["event"]), level)
 
 
@@ -201,7 +203,7 @@ def _change(fit: Cells, relative: bool) -> Array:
 
 def _room(fit: Cells, climate: str) -> Array:
     """Measure how far the event lies within the bound of a GEV or a Pareto distribution."""
-    curve = held(fit, {}, climate_of(fit, climate))
+    curve = move_to_climate(fit, {}, climate_of(fit, climate))
     excess = fit["extreme"] * fit["event"] - curve["param_location"]
     return curve["param_scale"] - curve["param_shape"] * excess
 

@@ -21,7 +21,7 @@ from xlmom.models.change import change
 from xlmom.models.fit import Fit
 from xlmom.models.layout import inputs_of
 from xlmom.models.trends import climates, holding, inference
-from xlmom.models.trends.moving import between, climate_of, held, trend_variables
+from xlmom.models.trends.moving import between, climate_of, move_to_climate, trend_variables
 from xlmom.models.trends.site_trends import with_site_trend
 from xlmom.models.trends.trend import Trend
 from xlmom.uncertainty.interval import Limits, Method, Question, Task, interval
@@ -94,7 +94,10 @@ def _mark_same_fit(fit: xr.Dataset, other: xr.Dataset) -> xr.Variable:
 
 
 def _levels(fit: Cells) -> list[Array]:
-    return [curves.return_level(held(fit, {}, climate_of(fit, prefix))) for prefix in _CLIMATES]
+    return [
+        curves.return_level(move_to_climate(fit, {}, climate_of(fit, prefix)))
+        for prefix in _CLIMATES
+    ]
 
 
 def _by_profile(

@@ -15,7 +15,7 @@ from xlmom.core.types import Array, Cells
 from xlmom.models import curves, values
 from xlmom.models.estimators.likelihood import HEAVIEST_SHAPE
 from xlmom.models.layout import covariates_of, inputs_of, nonnegative_of
-from xlmom.models.trends.moving import climate_of, held
+from xlmom.models.trends.moving import climate_of, move_to_climate
 from xlmom.uncertainty.belonging import Match, check_pooled_sites
 from xlmom.uncertainty.bulletin import limits_of_bulletin
 from xlmom.uncertainty.durations import limits_across_durations, maxima_of
@@ -99,7 +99,7 @@ def _by_tables(task: Task, periods: xr.Variable, level: xr.Variable) -> Limits:
     if match.procedure.region and not task.model.estimator.is_plain:
         # The limits are on the truth, so they need not share the bias of plotting positions.
         match = check_pooled_sites(match, task.fit)
-        match = replace(match, procedure=match.region.unbiased(match.procedure))
+        match = replace(match, procedure=match.region.without_bias(match.procedure))
     columns = limits_from_tables(match.procedure, periods, task.probabilities, task.simulation)
     columns = _add_other_errors(task, match, columns, periods, level)
     return Limits(columns, match.mismatched)
@@ -185,7 +185,7 @@ def _unpooled_limits(task: Task, site: OwnRecord, periods: xr.Variable) -> Varia
 
 def _profile_level(profile: Profile, bind: Bind, probabilities: Sequence[float]) -> Cells:
     """Give the limits of the level in the fit's climate, and `HEAVY_TAIL`."""
-    level = bind(lambda fit: curves.return_level(held(fit, {}, climate_of(fit, "at_"))))
+    level = bind(lambda fit: curves.return_level(move_to_climate(fit, {}, climate_of(fit, "at_"))))
     # On a short record the contour has long arms towards heavy and light tails, which a search can
     # miss. So it starts from their ends too.
     shape, scores = bind(lambda fit: fit["param_shape"]), abs(special.ndtri(probabilities))

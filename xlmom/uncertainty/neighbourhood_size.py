@@ -94,7 +94,7 @@ def compare_neighbourhoods(
     chosen = _sizes(rule, sizes, math.prod(fit.sizes[dim] for dim in sites))
     trials = [
         _score_left_out_years(
-            part.model.repool(region=resized(rule, size)), sample, return_period, folds
+            part.model.repool(region=with_size(rule, size)), sample, return_period, folds
         )
         for size in chosen
     ]
@@ -103,7 +103,7 @@ def compare_neighbourhoods(
     return table.assign_coords(size=("size", chosen, about), return_period=return_period)
 
 
-def resized(rule: Neighbourhood, size: float) -> Neighbourhood:
+def with_size(rule: Neighbourhood, size: float) -> Neighbourhood:
     """Give the same rule of neighbourhood with another size."""
     return replace(rule, **{measure_of(rule): size})  # type: ignore[arg-type]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from xlmom.core.types import Array
 from xlmom.distributions.family import Family
-from xlmom.models.durations.by_lmoments import averaged, has_offset, span_of
+from xlmom.models.durations.by_lmoments import has_offset, span_of, weighted_sum
 from xlmom.models.durations.curve import Curve, Form
 from xlmom.models.durations.search import best_offset
 from xlmom.models.estimators.likelihood import LOCATION, LOG_SCALE, Term, maximise
@@ -21,20 +21,23 @@ _ETA = 2
 def fit_curve(
     intensities: Array, hours: Array, weight: Array, start: Curve, family: Family, form: Form
 ) -> tuple[Curve, Array]:
-    """For cells × durations × years. Also the log-likelihood; both are NaN without a maximum."""
+    """Fit cells × durations × years, and give the log-likelihood too.
+
+    Without a maximum, both are NaN.
+    """
     profile = _Profile(intensities, hours, weight, start, family, form)
     free = has_offset(weight) & form.offset
     if (fixed := np.flatnonzero(~free)).size:
         profile(fixed, np.zeros(len(fixed)))
     if (searched := np.flatnonzero(free)).size:
-        found = best_offset(
+        offsets = best_offset(
             lambda cells, offset: profile(searched[cells], offset),
             start.offset[searched],
             *span_of(weight[:, searched], hours),
             _FIRST_STEP,
             _TOLERANCE,
         )
-        profile.best[searched[np.isnan(found)]] = np.nan
+        profile.best[searched[np.isnan(offsets)]] = np.nan
     return profile.result()
 
 
@@ -91,8 +94,8 @@ class _Profile:
 
     def _covariate(self, cells: Array | slice, offset: Array) -> tuple[Array, Array, Array]:
         x, weight = np.log(self.hours[:, None] + offset), self.weight[:, cells]
-        centre = averaged(weight, x)
-        spread = np.sqrt(averaged(weight, (x - centre) ** 2))
+        centre = weighted_sum(weight, x)
+        spread = np.sqrt(weighted_sum(weight, (x - centre) ** 2))
         return (x - centre) / spread, centre, spread
 
     def _optimum(
@@ -110,7 +113,7 @@ class _Profile:
     def _on_bound(
         self, start: Array, exponent: Array, values: Array, x: Array
     ) -> tuple[Array, Array]:
-        """With the exponent fixed, its decay is taken out of the values."""
+        """Maximise with the exponent fixed, whose decay is taken out of the values."""
         terms, lift = [term for term in self.terms if term != _DECAY], exponent[:, None] * x
         point, cost = self._optimum(terms, np.delete(start, _ETA, 1), values * np.exp(lift), x)
         return np.insert(point, _ETA, exponent, 1), cost - lift.sum(axis=1, where=values == values)

@@ -33,25 +33,25 @@ def fit_curve(summary: Summary, hours: Array, family: Family, form: Form) -> Cur
     """NaN where the family has no such L-moments."""
     weight, ratio_weight = (w / w.sum(axis=0) for w in (summary.weight, summary.ratio_weight))
     # The location and the scale that go with the mean 0 and the L-scale 1.
-    xi, alpha, *shape = family.fit(0, 1, averaged(ratio_weight, summary.t3))
-    lcv = summary.lcv if form.exponent2 else averaged(ratio_weight, summary.lcv)
+    xi, alpha, *shape = family.fit(0, 1, weighted_sum(ratio_weight, summary.t3))
+    lcv = summary.lcv if form.exponent2 else weighted_sum(ratio_weight, summary.lcv)
     y, dispersion = np.log(summary.mean * (1 + lcv * xi)), lcv * alpha / (1 + lcv * xi)
-    level = averaged(weight, y)
+    level = weighted_sum(weight, y)
     y -= level
 
     if form.exponent2 and summary.profile is not None:  # the growth curve follows the offset
         shared = np.log(summary.profile * (1 + lcv * xi))
-        offset = _offset(shared - averaged(ratio_weight, shared), ratio_weight, hours)
+        offset = _offset(shared - weighted_sum(ratio_weight, shared), ratio_weight, hours)
     else:
         offset = _offset(y, weight, hours) if form.offset else np.zeros(len(xi))
     x = np.log(hours[:, None] + offset)
-    centre = averaged(weight, x)
+    centre = weighted_sum(weight, x)
     exponent = np.clip(-_slope(x - centre, y, weight), 0, 1)
     location, exponent2 = np.exp(level + exponent * centre), 0 * exponent
     if form.exponent2:
-        exponent2 = -_slope(x - averaged(ratio_weight, x), np.log(dispersion), ratio_weight)
+        exponent2 = -_slope(x - weighted_sum(ratio_weight, x), np.log(dispersion), ratio_weight)
         # A mean of logarithms would fall short.
-        dispersion = averaged(ratio_weight, dispersion * np.exp(exponent2 * x))
+        dispersion = weighted_sum(ratio_weight, dispersion * np.exp(exponent2 * x))
     k = shape[0] if shape else 0 * xi
     return Curve(location, dispersion, k, offset, exponent, exponent2)
 
@@ -67,23 +67,24 @@ def has_offset(weight: Array) -> Array:
     return np.count_nonzero(weight > 0, axis=0) > 2
 
 
-def averaged(weight: Array, values: Array) -> Array:
+def weighted_sum(weight: Array, values: Array) -> Array:
+    """Sum durations × cells over the durations, with weights."""
     return np.einsum("dc,dc->c", weight, values)
 
 
 def _slope(x: Array, y: Array, weight: Array) -> Array:
     """``x`` has the mean 0."""
     weighted = weight * x
-    return averaged(weighted, y) / averaged(weighted, x)
+    return weighted_sum(weighted, y) / weighted_sum(weighted, x)
 
 
 def _offset(y: Array, weight: Array, hours: Array) -> Array:
     def cost(cells: Array, offset: Array) -> Array:
         whole = len(cells) == len(free)
-        w, wy = (own if whole else own.take(cells, axis=1) for own in (weight, weighted))
+        w, wy = (array if whole else array.take(cells, axis=1) for array in (weight, weighted))
         x = np.log(hours[:, None] + offset)
-        variance = np.einsum("dc,dc,dc->c", w, x, x) - averaged(w, x) ** 2
-        covariance = averaged(wy, x)
+        variance = np.einsum("dc,dc,dc->c", w, x, x) - weighted_sum(w, x) ** 2
+        covariance = weighted_sum(wy, x)
         exponent = np.clip(-covariance / variance, 0, 1)
         return exponent * (exponent * variance + 2 * covariance)
 

@@ -43,9 +43,9 @@ class Curve(NamedTuple):
 
     @classmethod
     def of(cls, fit: Cells) -> "Curve":
-        """Only multiscaling has η₂."""
-        own = {field: fit[name] for field, name in zip(cls._fields, NAMES[:-1], strict=False)}
-        return cls(**own, exponent2=np.nan_to_num(fit.get(NAMES[-1], np.zeros(1))))
+        """Read the curve of a fit. Only multiscaling has η₂."""
+        fields = {field: fit[name] for field, name in zip(cls._fields, NAMES[:-1], strict=False)}
+        return cls(**fields, exponent2=np.nan_to_num(fit.get(NAMES[-1], np.zeros(1))))
 
     def at(self, hours: Array) -> tuple[Array, Array]:
         """The location of the intensity, and its scale over that."""
@@ -59,7 +59,7 @@ NAMES = tuple(f"duration_{name}" for name in Curve._fields)
 
 
 def greatest_between(function: Callable[[Array], Array], first: Array, last: Array) -> Array:
-    """Of a smooth function of the duration: on a lattice, and then by golden section."""
+    """Maximise a smooth function of the duration: on a lattice, then by golden section."""
     start, step = np.log(first), np.log(last / first) / _NODES
     best, node = function(first), np.zeros(len(first))
     for i in range(1, _NODES + 1):

@@ -42,14 +42,14 @@ def of_values(sample: Sample, to_depth: xr.Variable) -> xr.Variable:
 
 
 def misfit(model: Variables, site: Variables, ratios: Variables) -> xr.Variable:
-    """Where the model's `MOMENTS` lie far from those of a duration's own values.
+    """Flag the durations whose own values lie far from the model's `MOMENTS`.
 
     ``ratios`` has the site's or the region's ``lcv`` and ``t3``, and their independent ``count``.
     """
     inputs = model | {name: site[name] for name in ("index_value", "weight")} | ratios
-    found = cellwise(_misfits, inputs, dict.fromkeys(["far", "strays", "leans"], bool))
+    tests = cellwise(_misfits, inputs, dict.fromkeys(["far", "strays", "leans"], bool))
     # Once one duration refutes the shared curve, less evidence condemns the others.
-    wrong = found["far"] | (found["leans"] & found["strays"].any(DURATION))
+    wrong = tests["far"] | (tests["leans"] & tests["strays"].any(DURATION))
     return flag(wrong, Status.DURATION_MODEL_MISFIT)
 
 

@@ -18,6 +18,7 @@ _OUTPUTS = floats(["K", "a", "b", "c", "worst_error", "rms_error"]) | {"status":
 
 
 def idf_equation(data: Data, var: str | None) -> xr.Dataset:
+    """Fit i = K T^a / (t + b)^c to each site's table of levels."""
     has_bounds = isinstance(data, xr.Dataset) and var is None and "estimate" in data
     if isinstance(data, xr.Dataset) and "family" in data:
         raise InputError("idf_equation() takes a table of levels. Call .lmom.return_level() first.")
@@ -34,10 +35,12 @@ def idf_equation(data: Data, var: str | None) -> xr.Dataset:
     minutes, years = np.meshgrid(60 * hours.to_numpy(), periods, indexing="ij")
     rates = table.variable / hours if depths else table.variable
     dims = [DURATION, _PERIOD]
-    found = along(_fit, rates, dims, _OUTPUTS, minutes=minutes.ravel(), years=years.ravel())
+    equation = along(_fit, rates, dims, _OUTPUTS, minutes=minutes.ravel(), years=years.ravel())
     if "status" in table.coords:
-        own = table["status"].variable.set_dims(table.sizes)
-        found["status"] = found["status"] | along(_any, own, dims, {"bits": STATUS_TYPE})["bits"]
+        table_status = table["status"].variable.set_dims(table.sizes)
+        equation["status"] = (
+            equation["status"] | along(_any, table_status, dims, {"bits": STATUS_TYPE})["bits"]
+        )
     of_rate = f"{units} h-1" if depths else units
     descriptions = {
         "K": ("K of i = K T^a / (t + b)^c, for T in years and t in minutes", of_rate),
@@ -47,7 +50,7 @@ def idf_equation(data: Data, var: str | None) -> xr.Dataset:
         "worst_error": ("greatest relative error of the equation in the table", "1"),
         "rms_error": ("root mean square relative error of the equation", "1"),
     }
-    return table_of(found, descriptions, {}, coords_without(table, [*dims, "status"]))
+    return table_of(equation, descriptions, {}, coords_without(table, [*dims, "status"]))
 
 
 def _any(rows: Array) -> Array:
@@ -85,10 +88,17 @@ def _fit(rates: Array, minutes: Array, years: Array) -> Cells:
     )
     log_k, a, c, residuals = solved(np.arange(len(rates)), b)
     errors = abs(np.expm1(residuals))
-    found = [np.exp(log_k), a, b, c, errors.max(axis=1), np.sqrt((weight * errors**2).sum(axis=1))]
+    results = [
+        np.exp(log_k),
+        a,
+        b,
+        c,
+        errors.max(axis=1),
+        np.sqrt((weight * errors**2).sum(axis=1)),
+    ]
     status = flag(~enough, Status.TOO_SHORT) | flag(enough & np.isnan(b), Status.INFEASIBLE)
     status |= flag(((rates <= 0) | np.isinf(rates)).any(axis=1), Status.IMPOSSIBLE_LEVEL)
-    return dict(zip(_OUTPUTS, [*np.where(enough, found, np.nan), status], strict=True))
+    return dict(zip(_OUTPUTS, [*np.where(enough, results, np.nan), status], strict=True))
 
 
 def _distinct(used: Array, labels: Array) -> Array:

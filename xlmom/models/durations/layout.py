@@ -66,13 +66,15 @@ def adaptive_columns(known: Variables, model: Variables) -> Variables:
     return {"lcv": model["model_lcv"], "t3": model["model_t3"], "mean_error": error}
 
 
-def with_curve(fit: xr.Dataset, found: Variables, depths: bool) -> xr.Dataset:
-    """From an ordinary fit of each duration."""
+def with_curve(fit: xr.Dataset, curve: Variables, depths: bool) -> xr.Dataset:
+    """Add the variables of the curve to an ordinary fit of each duration."""
     units, added = fit.attrs.get("sample_units"), {}
-    for name in (name for name in _DESCRIPTIONS if name in found):
-        long_name, own = _DESCRIPTIONS[name]
+    for name in (name for name in _DESCRIPTIONS if name in curve):
+        long_name, fixed_units = _DESCRIPTIONS[name]
         of_values = f"{units} h-1" if depths and units and name in NAMES else None
-        added[name] = with_attrs(found[name], attrs_for(fit.attrs, long_name, own or of_values))
+        added[name] = with_attrs(
+            curve[name], attrs_for(fit.attrs, long_name, fixed_units or of_values)
+        )
     fit = fit.assign(added)
     return fit.assign_attrs(needs=needed_variables(fit.variables))
 
@@ -91,72 +93,76 @@ def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     hours = hours_in(given)
     if hours.dims == (DURATION,) and len(np.unique(hours)) < hours.size:
         raise InputError("at() was given one duration twice. Give each once.", DURATION)
-    found = nearest(fit, hours)
-    found[HOURS] = with_attrs(hours, fit[HOURS].attrs)
-    known = {str(name): column for name, column in found.variables.items()}
+    chosen = nearest(fit, hours)
+    chosen[HOURS] = with_attrs(hours, fit[HOURS].attrs)
+    known = {str(name): column for name, column in chosen.variables.items()}
     new = at_hours(known)
-    status = found["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
+    status = chosen["status"].variable.fillna(int(Status.NO_DATA)).astype(STATUS_TYPE)
     new["status"] = status & ~int(Status.OUTSIDE_FITTED_RANGE) | new["status"]
     if CENTRE in known:
         adaptive = adaptive_columns(known, new)
         adaptive["site_mean"] = known["site_mean"] * new["index_value"] / known["index_value"]
         new |= {k: v.where(known[CENTRE].notnull(), known[k]) for k, v in adaptive.items()}
     for name in (name for name in new if name in fit.variables):
-        found[name] = with_attrs(new[name].transpose(*found["family"].dims), fit[name].attrs)
+        chosen[name] = with_attrs(new[name].transpose(*chosen["family"].dims), fit[name].attrs)
     if isinstance(given, xr.DataArray):
-        found = found.assign_coords(
-            {k: v for k, v in given.coords.items() if k not in found.coords}
+        chosen = chosen.assign_coords(
+            {k: v for k, v in given.coords.items() if k not in chosen.coords}
         )
     attrs = {"long_name": "duration"}
     if DURATION in fit.coords and "statistic" in fit[DURATION].attrs:
         attrs["statistic"] = fit[DURATION].attrs["statistic"]
     spans = xr.Variable(hours.dims, as_spans(hours.to_numpy()), attrs)
-    return found.assign_coords({DURATION: spans})
+    return chosen.assign_coords({DURATION: spans})
 
 
 def of_sites(fit: xr.Dataset) -> xr.Dataset:
     """What is the same for all durations, without their dimension."""
     names = [*_DESCRIPTIONS, DEPTHS, "family", "param_scale", "per_year", "zero_fraction"]
     names += trend_variables(fit)
-    own = fit[[name for name in names if name in fit.data_vars and name != HOURS]]
+    shared = fit[[name for name in names if name in fit.data_vars and name != HOURS]]
     dims = [d for d in fit["family"].dims if d == DURATION or d not in fit[NAMES[0]].dims]
     # Masking may have emptied some durations.
-    own = own.max(dims, keep_attrs=True) if dims else own
-    return own.drop_vars(DURATION, errors="ignore")
+    shared = shared.max(dims, keep_attrs=True) if dims else shared
+    return shared.drop_vars(DURATION, errors="ignore")
 
 
 def nearest(fit: xr.Dataset, hours: xr.Variable) -> xr.Dataset:
     """The rows of the durations that are nearest to these, by ratio."""
     if DURATION not in fit["family"].dims:
-        own = fit[HOURS].variable
+        fitted_hours = fit[HOURS].variable
         fit = fit.drop_vars([DURATION, HOURS], errors="ignore")
         sited = [
             name for name, v in fit.data_vars.items() if set(fit["family"].dims) <= set(v.dims)
         ]
         fit = fit.assign(fit[sited].expand_dims(DURATION).data_vars)
-        return fit.isel({DURATION: (0 * hours).astype(int)}).assign({HOURS: own})
+        return fit.isel({DURATION: (0 * hours).astype(int)}).assign({HOURS: fitted_hours})
     return fit.drop_vars(DURATION).isel({DURATION: _nearest(fit, hours)})
 
 
 def nearest_values(sample: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
-    """For each duration of the fit, the values of the sample's nearest."""
-    found = sample.drop_vars(DURATION).isel({DURATION: _nearest(sample, hours_in(fit[DURATION]))})
-    return found.assign_coords({DURATION: fit[DURATION].variable})
+    """Give each duration of the fit the values of the sample's nearest duration."""
+    values = sample.drop_vars(DURATION).isel({DURATION: _nearest(sample, hours_in(fit[DURATION]))})
+    return values.assign_coords({DURATION: fit[DURATION].variable})
 
 
 def _nearest(data: Data, hours: xr.Variable) -> xr.Variable:
-    own = np.log(hours_in(data[DURATION]).to_numpy())
-    return xr.Variable(hours.dims, abs(np.log(hours.to_numpy())[..., None] - own).argmin(axis=-1))
+    log_hours = np.log(hours_in(data[DURATION]).to_numpy())
+    return xr.Variable(
+        hours.dims, abs(np.log(hours.to_numpy())[..., None] - log_hours).argmin(axis=-1)
+    )
 
 
 def _standard(site: Cells) -> Cells:
     """The L-moments with the location 0 and the scale 1, and the shape if the family has one."""
-    found = np.full((len(_STANDARD), len(site["shape"])), np.nan)
+    moments = np.full((len(_STANDARD), len(site["shape"])), np.nan)
     for family, where in curves.by_family(site["family"]):
-        own = [site["shape"][where]] * (len(family.parameters) - 2)
-        for row, values in zip(found, [*family.lmoments(0, 1, *own)[:3], *own], strict=False):
+        shapes = [site["shape"][where]] * (len(family.parameters) - 2)
+        for row, values in zip(
+            moments, [*family.lmoments(0, 1, *shapes)[:3], *shapes], strict=False
+        ):
             row[where] = values
-    return dict(zip(_STANDARD, found, strict=True))
+    return dict(zip(_STANDARD, moments, strict=True))
 
 
 def _at_hours(fit: Cells) -> Cells:

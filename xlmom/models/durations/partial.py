@@ -16,7 +16,7 @@ from xlmom.core.status import Status
 from xlmom.core.types import Array, Cells
 from xlmom.models.durations.kernels import across, for_each
 from xlmom.models.durations.layout import CENTRE, EXPONENT_ERROR, LEAST_MEAN_ERROR
-from xlmom.models.durations.pooling import around, taken
+from xlmom.models.durations.pooling import around, take_durations
 from xlmom.models.pooling.partial import CORRELATIONS, ERRORS, arranged_like
 from xlmom.regions.adaptive.layouts import NO_RECORD
 from xlmom.regions.adaptive.statistics import Sites, pool_statistics, record_outputs
@@ -84,18 +84,18 @@ def _complete(site: Cells, x: Array) -> Cells:
     has_own = ~np.isnan(site["index_value"])
     count, below, above = np.where(has_own, site["n"], 0), *around(has_own)
     x = np.broadcast_to(x, count.shape)
-    nearest = np.where(x - taken(x, below) <= taken(x, above) - x, below, above)
-    distance = x - taken(x, nearest)
+    nearest = np.where(x - take_durations(x, below) <= take_durations(x, above) - x, below, above)
+    distance = x - take_durations(x, nearest)
 
     departure = np.nan_to_num(np.log(site["index_value"] / site["network_profile"]))
     change = site["tilt"] - (_slope_weights(count, x, axis=0)[0] * departure).sum(axis=0)
     departure += change * (x - (count * x).sum(axis=0) / count.sum(axis=0))
-    departure = taken(departure, nearest) + site["tilt"] * distance
-    completed = {name: taken(site[name], nearest) for name in LENT}
+    departure = take_durations(departure, nearest) + site["tilt"] * distance
+    completed = {name: take_durations(site[name], nearest) for name in LENT}
     return completed | {
         "mean": site["network_profile"] * np.exp(departure),
-        "lcv": site["network_lcv"] * taken(site["lcv"] / site["network_lcv"], nearest),
-        "t3": site["network_t3"] + taken(site["t3"] - site["network_t3"], nearest),
+        "lcv": site["network_lcv"] * take_durations(site["lcv"] / site["network_lcv"], nearest),
+        "t3": site["network_t3"] + take_durations(site["t3"] - site["network_t3"], nearest),
     }
 
 

@@ -20,27 +20,27 @@ _SUMMARY = ["mean", "weight", "lcv", "t3", "ratio_weight", "profile", "n_sites"]
 
 def regional_summary(site: Variables, hours: Array, pools: Pools) -> Variables:
     """The columns of a `Summary` and ``n_sites``, from each site's own."""
-    own = {name: site[name] for name in ("mean", "weight", "lcv", "t3")}
-    terms = across(_terms, own, for_each(_TERMS, len(hours)), hours=hours)
+    at_site = {name: site[name] for name in ("mean", "weight", "lcv", "t3")}
+    terms = across(_terms, at_site, for_each(_TERMS, len(hours)), hours=hours)
     weight = site["weight"].max(DURATION)
-    inputs = totals(terms, weight, pools) | {name: own[name] for name in ("mean", "weight")}
-    return across(_completed, inputs, for_each(_SUMMARY, len(hours)))
+    inputs = totals(terms, weight, pools) | {name: at_site[name] for name in ("mean", "weight")}
+    return across(_complete_durations, inputs, for_each(_SUMMARY, len(hours)))
 
 
 def totals(terms: Variables, weight: xr.Variable, pools: Pools) -> Variables:
-    """For each site, the sum of each term over its region. The terms share one more dimension."""
+    """Sum each term over each site's region. The terms share one more dimension."""
     (dim,) = set(next(iter(terms.values())).dims) - set(weight.dims)
     series = joined_along(str(dim), terms) / weight.where(weight > 0, 1)
     series = series.transpose(*weight.dims, dim)
     if series.chunks is not None:
         series = series.chunk({dim: -1})
-    found = pools.average_series(weight, series) * pools.average(weight)["n_pooled"]
+    sums = pools.average_series(weight, series) * pools.average(weight)["n_pooled"]
     size = series.sizes[dim] // len(terms)
-    return {name: found[{dim: slice(i * size, (i + 1) * size)}] for i, name in enumerate(terms)}
+    return {name: sums[{dim: slice(i * size, (i + 1) * size)}] for i, name in enumerate(terms)}
 
 
 def around(used: Array) -> tuple[Array, Array]:
-    """For each duration, the nearest used one at or below it, and at or above it.
+    """Find the nearest used duration at or below each one, and at or above it.
 
     Where there is none on one side, both are that of the other side.
     """
@@ -52,7 +52,8 @@ def around(used: Array) -> tuple[Array, Array]:
     return below.clip(0, count - 1), above.clip(0, count - 1)
 
 
-def taken(values: Array, position: Array) -> Array:
+def take_durations(values: Array, position: Array) -> Array:
+    """Take the values of durations × cells at these positions."""
     return np.take_along_axis(values, position, axis=0)
 
 
@@ -61,8 +62,10 @@ def _terms(site: Cells, hours: Array) -> Cells:
     weight, x, y = site["weight"], np.log(hours), np.log(site["mean"])
     below, above = around(weight > 0)
     low, high = np.roll(below, 1, axis=0), above
-    step_weight = np.where(high > low, np.minimum(taken(weight, low), taken(weight, high)), 0)
-    slope = (taken(y, high) - taken(y, low)) / (x[high] - x[low])
+    step_weight = np.where(
+        high > low, np.minimum(take_durations(weight, low), take_durations(weight, high)), 0
+    )
+    slope = (take_durations(y, high) - take_durations(y, low)) / (x[high] - x[low])
     step = np.where(step_weight > 0, slope, 0) * np.diff(x, prepend=0)[:, None]
     counts = {"n_sites": 1.0 * (weight > 0), "n_pooled": weight, "step_weight": step_weight}
     return (
@@ -72,7 +75,7 @@ def _terms(site: Cells, hours: Array) -> Cells:
     )
 
 
-def _completed(cells: Cells) -> Cells:
+def _complete_durations(cells: Cells) -> Cells:
     weight, pooled, bridged = (
         cells["weight"],
         np.nan_to_num(cells["n_pooled"]),
@@ -81,10 +84,10 @@ def _completed(cells: Cells) -> Cells:
     profile = np.exp(np.cumsum(np.where(bridged, cells["step"] / cells["step_weight"], 0), axis=0))
     run = np.cumsum(~bridged, axis=0)  # no ratio reaches across a step that no site has
     below, above = around(weight > 0)
-    lent = (below == above) & (run == taken(run, below)) & (pooled > 0)
+    lent = (below == above) & (run == take_durations(run, below)) & (pooled > 0)
     return {
-        "mean": taken(cells["mean"] / profile, below) * profile,
-        "weight": np.where(lent, taken(weight, below), 0),
+        "mean": take_durations(cells["mean"] / profile, below) * profile,
+        "weight": np.where(lent, take_durations(weight, below), 0),
         "lcv": cells["lcv"] / pooled,
         "t3": cells["t3"] / pooled,
         "ratio_weight": pooled,

@@ -27,19 +27,19 @@ _SIGNS |= dict.fromkeys([curves.cdf, curves.return_period], -1)
 _ROUNDING = 1e-12
 
 
-def repaired(
+def hold_depths(
     result: xr.Variable, kernel: Kernel, inputs: Variables, fit: xr.Dataset
 ) -> tuple[xr.Variable, xr.Variable | None]:
-    """What the kernel gave for these inputs, and any bit of ``status`` that says where it moved."""
+    """Keep a kernel's result from falling with the duration, and flag where it was moved."""
     if NAMES[-1] not in fit.variables or kernel not in _SIGNS:
         return result, None
-    own = {name: fit.variables[name] for name in (*NAMES, RANGE[0], HOURS, DEPTHS)}
+    curve = {name: fit.variables[name] for name in (*NAMES, RANGE[0], HOURS, DEPTHS)}
     outputs = {"result": np.float64, "status": STATUS_TYPE}
-    found = cellwise(_repaired, {"result": result} | inputs | own, outputs, function=kernel)
-    return found["result"], found["status"]
+    held = cellwise(_hold_depths, {"result": result} | inputs | curve, outputs, function=kernel)
+    return held["result"], held["status"]
 
 
-def _repaired(fit: Cells, function: Kernel) -> Cells:
+def _hold_depths(fit: Cells, function: Kernel) -> Cells:
     result, moved = fit["result"].copy(), np.zeros(len(fit["result"]), bool)
     level = result if function in _LEVELS else fit["argument"]
     if (where := np.flatnonzero(_may_fall(fit, level))).size:
@@ -52,8 +52,8 @@ def _repaired(fit: Cells, function: Kernel) -> Cells:
             """For the depth of another duration, in the units of this one."""
             location, dispersion = curve.at(other)
             location *= other / np.where(cells[DEPTHS] == 1, 1, hours)
-            own = {"param_location": location, "param_scale": location * dispersion}
-            return sign * function(cells | own)
+            parameters = {"param_location": location, "param_scale": location * dispersion}
+            return sign * function(cells | parameters)
 
         best = greatest_between(answer, first, hours)
         moved[where] = best > np.where(

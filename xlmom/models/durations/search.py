@@ -15,7 +15,7 @@ _MOST_TRIALS, _NEAREST = 40, 1e-5
 def best_offset(
     cost: Cost, start: Array, shortest: Array, longest: Array, step: float, tolerance: float
 ) -> Array:
-    """By parabolas in log(θ + shortest), for θ from 0 to the longest duration.
+    """Search θ from 0 to the longest duration, by parabolas in log(θ + shortest).
 
     It gives the best θ that it tried, once less than ``tolerance`` can be gained; else NaN.
     """
@@ -24,33 +24,33 @@ def best_offset(
         return np.minimum(shortest[cells] * np.expm1(u), longest[cells])
 
     def tried(cells: Array, u: Array) -> Array:
-        found = cost(cells, offset(cells, u))
-        return np.where(np.isnan(found), np.inf, found)
+        best = cost(cells, offset(cells, u))
+        return np.where(np.isnan(best), np.inf, best)
 
     cells, top = np.arange(len(start)), np.log1p(longest / shortest)
     a = np.log1p(start / shortest)
     step_up = np.where(a + step <= top, step, -step)
     fa, b = tried(cells, a), a + step_up
     fb = tried(cells, b)
-    a, fa, b, fb = _ordered(a, fa, b, fb)
+    a, fa, b, fb = _better_first(a, fa, b, fb)
     c = np.clip(3 * a - 2 * b, 0, top)
     c = np.where(abs(c - a) < step / 10, (a + b) / 2, c)
-    fc, found = tried(cells, c), np.full(len(start), np.nan)
+    fc, best = tried(cells, c), np.full(len(start), np.nan)
     for _ in range(_MOST_TRIALS):
-        a, fa, c, fc = _ordered(a, fa, c, fc)
+        a, fa, c, fc = _better_first(a, fa, c, fc)
         new, gain = _next_trial(a, fa, b, fb, c, fc, top[cells])
         done = (gain < tolerance) | (abs(new - a) < _NEAREST)
-        found[cells[done]] = np.where(fa < np.inf, offset(cells, a), np.nan)[done]
+        best[cells[done]] = np.where(fa < np.inf, offset(cells, a), np.nan)[done]
         b, fb = np.where(abs(b - a) < abs(c - a), [b, fb], [c, fc])
         going = ~done & (fa < np.inf)
         cells, a, fa, b, fb, c = (each[going] for each in (cells, a, fa, b, fb, new))
         if len(cells) == 0:
             break
         fc = tried(cells, c)
-    return found
+    return best
 
 
-def _ordered(a: Array, fa: Array, b: Array, fb: Array) -> Array:
+def _better_first(a: Array, fa: Array, b: Array, fb: Array) -> Array:
     return np.where(fb < fa, [b, fb, a, fa], [a, fa, b, fb])
 
 

@@ -37,6 +37,7 @@ MARKS = {
 
 
 def marks(site: Variables) -> Variables:
+    """Give the count and the mean of all a site's values, by which its sample is known again."""
     count = site["weight"].sum(DURATION, skipna=False)
     total = (site["weight"] * site["index_value"]).sum(DURATION)
     return dict(zip(MARKS, [count, total / count.where(count > 0)], strict=True))
@@ -46,9 +47,11 @@ def of_site(
     sample: Sample, weight: xr.Variable, offset: xr.Variable, hours: xr.Variable
 ) -> Variables:
     """`JOINT`, for a site on its own."""
-    own = {"n_sites": (weight > 0).sum(DURATION), "n_pooled": weight.sum(DURATION, skipna=False)}
-    own["effective_sites"] = _effective(_squares(sample, weight), own["n_sites"], own["n_pooled"])
-    return own | _moments(weight, offset, hours)
+    counts = {"n_sites": (weight > 0).sum(DURATION), "n_pooled": weight.sum(DURATION, skipna=False)}
+    counts["effective_sites"] = _effective(
+        _squares(sample, weight), counts["n_sites"], counts["n_pooled"]
+    )
+    return counts | _moments(weight, offset, hours)
 
 
 def of_region(
@@ -61,30 +64,32 @@ def of_region(
 ) -> Variables:
     """`JOINT`. ``region`` has each duration's own regional variables, and the ``profile``."""
     weight, pooled = site["weight"], region["n_pooled"]
-    found = {name: region[name].sum(DURATION) for name in ("n_sites", "n_pooled")}
+    joint = {name: region[name].sum(DURATION) for name in ("n_sites", "n_pooled")}
 
-    def averaged(own: xr.Variable) -> xr.Variable:
-        return (own * pooled).sum(DURATION) / pooled.where(own.notnull()).sum(DURATION).clip(1)
+    def averaged(by_site: xr.Variable) -> xr.Variable:
+        return (by_site * pooled).sum(DURATION) / pooled.where(by_site.notnull()).sum(
+            DURATION
+        ).clip(1)
 
-    found |= {name: averaged(region[name]) for name in ("lcv_variance", "t3_variance")}
+    joint |= {name: averaged(region[name]) for name in ("lcv_variance", "t3_variance")}
     years, count = weight.max(DURATION), (weight > 0).sum(DURATION)
-    own = {"squares": _squares(sample, weight), "count": count, "n": weight.sum(DURATION)}
-    means = pools.average(years, **{name: v / years.clip(1) for name, v in own.items()})
-    apart = _effective(*(means[name] * means["n_pooled"] for name in own))
+    by_site = {"squares": _squares(sample, weight), "count": count, "n": weight.sum(DURATION)}
+    means = pools.average(years, **{name: v / years.clip(1) for name, v in by_site.items()})
+    apart = _effective(*(means[name] * means["n_pooled"] for name in by_site))
     share = averaged(region["effective_sites"] / region["n_sites"].clip(1))
-    found["effective_sites"] = (apart * share).clip(1)
-    found |= {"sites": averaged(region["n_sites"]), "independence": share}
+    joint["effective_sites"] = (apart * share).clip(1)
+    joint |= {"sites": averaged(region["n_sites"]), "independence": share}
     error = _exponent_error(sample, site, region["profile"], hours, pools)
-    return found | _moments(pooled, offset, hours) | {"exponent_error": error}
+    return joint | _moments(pooled, offset, hours) | {"exponent_error": error}
 
 
 def scores(values: Array, used: Array) -> Array:
     """Along the last axis: with the mean 0 and the variance 1, and 0 in gaps."""
     known = ~np.isnan(values) & used[..., None]
     count = known.sum(axis=-1, keepdims=True)
-    found = np.where(known, values, 0).astype(float)
-    found = np.where(known, found - found.sum(axis=-1, keepdims=True) / count, 0)
-    return np.nan_to_num(found * np.sqrt(count / (found**2).sum(axis=-1, keepdims=True)))
+    centred = np.where(known, values, 0).astype(float)
+    centred = np.where(known, centred - centred.sum(axis=-1, keepdims=True) / count, 0)
+    return np.nan_to_num(centred * np.sqrt(count / (centred**2).sum(axis=-1, keepdims=True)))
 
 
 def _squares(sample: Sample, weight: xr.Variable) -> xr.Variable:
@@ -110,18 +115,18 @@ def _moments(weight: xr.Variable, offset: xr.Variable, hours: xr.Variable) -> Va
 def _exponent_error(
     sample: Sample, site: Variables, profile: xr.Variable, hours: xr.Variable, pools: Pools
 ) -> xr.Variable:
-    """From the scatter of the sites' own exponents about their region's, less that of chance."""
+    """Give the scatter of the sites' exponents about their region's, less that of chance."""
     columns = {name: site[name] for name in ("weight", "mean", "lcv")} | {"profile": profile}
-    own = across(_slopes, columns, floats(["slope", "precision", "lcv"]), hours=hours.data)
+    slopes = across(_slopes, columns, floats(["slope", "precision", "lcv"]), hours=hours.data)
     options = {"x": np.log(hours.data)}
     values = sample.needed_values("This fit").where(site["weight"] > 0)
     chance = along(_chance, values, [DURATION, VALUE], floats(["chance"]), **options)["chance"]
-    years, precision = site["weight"].max(DURATION), own["precision"]
+    years, precision = site["weight"].max(DURATION), slopes["precision"]
     terms = {
         "precision": precision,
         "square": precision**2,
-        "scatter": precision * own["slope"] ** 2,
-        "chance": precision * chance * (SPREAD * own["lcv"]) ** 2,
+        "scatter": precision * slopes["slope"] ** 2,
+        "chance": precision * chance * (SPREAD * slopes["lcv"]) ** 2,
     }
     means = pools.average(years, **{k: v.fillna(0) / years.clip(1) for k, v in terms.items()})
     return cellwise(_lent_error, means, floats(["error"]))["error"]

@@ -65,15 +65,19 @@ class Maxima:
         order = np.argsort(hours.to_numpy())
         if np.any(np.diff(order) < 0):
 
-            def ordered(own: xr.Variable | None) -> xr.Variable | None:
-                return None if own is None else own.isel({DURATION: order}, missing_dims="ignore")
+            def ordered(variable: xr.Variable | None) -> xr.Variable | None:
+                return (
+                    None
+                    if variable is None
+                    else variable.isel({DURATION: order}, missing_dims="ignore")
+                )
 
             sample = replace(
                 sample,
                 table=sample.table.isel({DURATION: order}),
                 values=ordered(sample.values),
                 known_columns={
-                    name: own[{DURATION: order}] for name, own in sample.columns.items()
+                    name: variable[{DURATION: order}] for name, variable in sample.columns.items()
                 },
                 caveats=ordered(sample.caveats),
             )
@@ -85,7 +89,7 @@ class Maxima:
         return self.hours ** -float(self.depths)
 
     def summary(self, site: Variables) -> Variables:
-        """Of each site on its own, from its `members.screened` columns."""
+        """Summarise each site on its own, from its `members.screen_members` columns."""
         return kernels.summary_of(site | {"index_value": site["index_value"] * self.per_hour})
 
 
@@ -161,7 +165,9 @@ class DurationTerm(Term):
         """Give each site's weight, ratios and mean, for each duration."""
         if model.regional:
             return model.regional.members(sample, placed)
-        return members.screened(sample.columns, placed, kernels.LEAST_YEARS, "l1", by_index=True)
+        return members.screen_members(
+            sample.columns, placed, kernels.LEAST_YEARS, "l1", by_index=True
+        )
 
     def maxima(self, sample: Sample) -> Maxima:
         """Check that a sample is of block maxima, and put its durations in order."""
@@ -198,10 +204,10 @@ class DurationTerm(Term):
             if rest.family.fallback:
                 curve = self._replace_by_gumbel(curve, _ends_short(curve, maxima), summary, maxima)
         ratios = {"lcv": site["lcv"], "t3": site["t3"], "count": site["weight"]}
-        curve, found = self._at_each(curve, site, ratios, maxima, ordinary.AT_SITE)
-        found["n"] = sample.columns["n"].copy()
-        fit = ordinary.assemble(found, sample, ordinary.AT_SITE, {})
-        return self._finished(fit, curve, maxima, lambda bits: bits)
+        curve, columns = self._at_each(curve, site, ratios, maxima, ordinary.AT_SITE)
+        columns["n"] = sample.columns["n"].copy()
+        fit = ordinary.assemble(columns, sample, ordinary.AT_SITE, {})
+        return self._finish_fit(fit, curve, maxima, lambda bits: bits)
 
     def _fit_in_regions(self, rest: "Model", regional: Regional, maxima: Maxima) -> xr.Dataset:
         sample, family = maxima.sample, rest.family.distribution
@@ -226,24 +232,24 @@ class DurationTerm(Term):
         share = (effective / fit["n_sites"].variable.clip(1)).where(site["weight"] > 0)
         share = share.fillna(share.sum(DURATION) / share.count(DURATION).clip(1))
         ratios = {name: summary[name] for name in ("lcv", "t3")}
-        own = {"count": summary["ratio_weight"] * share, "weight": summary["weight"]}
-        own["index_value"] = summary["mean"] / maxima.per_hour  # also where it is lent
+        of_sites = {"count": summary["ratio_weight"] * share, "weight": summary["weight"]}
+        of_sites["index_value"] = summary["mean"] / maxima.per_hour  # also where it is lent
         if pooled:
-            own["count"] = doubts.LCV_VARIANCE / pooled["spread_error"] ** 2
-        curve, found = self._at_each(curve, site, ratios | own, maxima, ordinary.INDEX)
+            of_sites["count"] = doubts.LCV_VARIANCE / pooled["spread_error"] ** 2
+        curve, columns = self._at_each(curve, site, ratios | of_sites, maxima, ordinary.INDEX)
         if "effective_sites" in fit:
-            found["effective_sites"] = (share * n_sites).clip(1)
-        found |= {"n_sites": n_sites, "n_pooled": summary["ratio_weight"].round()}
-        found |= ratios
-        found["status"] = found["status"] | fit["status"].variable & int(_OF_EACH_DURATION)
+            columns["effective_sites"] = (share * n_sites).clip(1)
+        columns |= {"n_sites": n_sites, "n_pooled": summary["ratio_weight"].round()}
+        columns |= ratios
+        columns["status"] = columns["status"] | fit["status"].variable & int(_OF_EACH_DURATION)
         if pooled:
-            known = _settings(maxima, ordinary.INDEX) | curve | {"family": found["family"]}
+            known = _settings(maxima, ordinary.INDEX) | curve | {"family": columns["family"]}
             model, count = layout.at_hours(known), site["weight"]
             errors = partial.smooth_errors(pooled, model, count, maxima.hours, maxima.per_hour)
             curve |= {name: errors.pop(name) for name in list(errors) if name not in fit}
-            found |= {name: 0 * count + error for name, error in errors.items()}
-            found |= layout.adaptive_columns(curve, model)
-        for name, column in found.items():
+            columns |= {name: 0 * count + error for name, error in errors.items()}
+            columns |= layout.adaptive_columns(curve, model)
+        for name, column in columns.items():
             column = column.transpose(*fit[name].dims).astype(fit[name].dtype)
             fit[name] = with_attrs(column, fit[name].attrs)
         if sample.values is not None and not pooled:
@@ -256,12 +262,12 @@ class DurationTerm(Term):
                 maxima.hours,
                 pools,
             )
-            curve |= {f"joint_{name}": own for name, own in joint.items()}
+            curve |= {f"joint_{name}": of_sites for name, of_sites in joint.items()}
 
         def spread(bits: xr.Variable) -> xr.Variable:
             return pools.spread_caveats(weight, filled_like(weight, 0, STATUS_TYPE) | bits)
 
-        return self._finished(fit, curve, maxima, spread)
+        return self._finish_fit(fit, curve, maxima, spread)
 
     def _of_lmoments(self, summary: Variables, maxima: Maxima, family: Family) -> Variables:
         options = {"hours": maxima.hours.data, "family": family, "form": self.form}
@@ -293,34 +299,37 @@ class DurationTerm(Term):
         curve[layout.HOURS] = maxima.hours
         known = _settings(maxima, scaling) | {"family": family}
         like = site["weight"]
-        found = {
-            name: own.transpose(*like.dims) for name, own in layout.at_hours(known | curve).items()
+        columns = {
+            name: variable.transpose(*like.dims)
+            for name, variable in layout.at_hours(known | curve).items()
         }
-        found |= {name: constant_like(like, np.nan) for name in ordinary.PARAMETERS[3:]}
-        found["family"] = (constant_like(like, 0, np.int8) + family).astype(np.int8)
-        moments = {name: found.pop(name) for name in doubts.MOMENTS}
-        found["status"] = found["status"] | faults | doubts.misfit(moments, site, ratios)
-        found["status"] = found["status"] | _beyond_bound(found | known, maxima)
-        return curve | sharing.marks(site), found
+        columns |= {name: constant_like(like, np.nan) for name in ordinary.PARAMETERS[3:]}
+        columns["family"] = (constant_like(like, 0, np.int8) + family).astype(np.int8)
+        moments = {name: columns.pop(name) for name in doubts.MOMENTS}
+        columns["status"] = columns["status"] | faults | doubts.misfit(moments, site, ratios)
+        columns["status"] = columns["status"] | _beyond_bound(columns | known, maxima)
+        return curve | sharing.marks(site), columns
 
-    def _finished(
+    def _finish_fit(
         self,
         fit: xr.Dataset,
         curve: Variables,
         maxima: Maxima,
         spread: Callable[[xr.Variable], xr.Variable],
     ) -> xr.Dataset:
-        """What is wrong with the values of one duration is so with the fit of all."""
+        """Add the curve to the fit, and give all durations the faults of the values of any."""
         sample = maxima.sample
-        own = doubts.of_values(sample, maxima.per_hour * maxima.hours)
-        doubts.warn_of_falls(fit, own)
+        doubtful = doubts.of_values(sample, maxima.per_hour * maxima.hours)
+        doubts.warn_of_falls(fit, doubtful)
         if sample.caveats is not None:
-            own = own | _any_of(sample.caveats, Status.IMPOSSIBLE_VALUE, Status.NOT_ANNUAL)
-        fit["status"] = with_attrs(fit["status"].variable | spread(own), fit["status"].attrs)
+            doubtful = doubtful | _any_of(
+                sample.caveats, Status.IMPOSSIBLE_VALUE, Status.NOT_ANNUAL
+            )
+        fit["status"] = with_attrs(fit["status"].variable | spread(doubtful), fit["status"].attrs)
         recipe = ordinary.recipe_variables({"depths": maxima.depths}, fit["family"].variable)
-        found = layout.with_curve(fit.assign(recipe), curve, maxima.depths)
+        whole = layout.with_curve(fit.assign(recipe), curve, maxima.depths)
         in_order = np.all(np.diff(maxima.positions) > 0)
-        return found if in_order else found.isel({DURATION: maxima.positions})
+        return whole if in_order else whole.isel({DURATION: maxima.positions})
 
 
 def _refuse(name: str) -> None:
@@ -328,15 +337,15 @@ def _refuse(name: str) -> None:
 
 
 def _any_of(status: xr.Variable, *bits: Status) -> xr.Variable:
-    """Those of the bits that any duration has."""
+    """Give those of the bits that any duration has."""
     return reduce(or_, ((status & int(bit)).max(DURATION) for bit in bits))
 
 
 def _faults(of_durations: xr.Variable, of_curve: xr.Variable) -> xr.Variable:
-    own = _any_of(of_durations, *(FAULTS & ~_LACKING))
+    faults = _any_of(of_durations, *(FAULTS & ~_LACKING))
     empty = (of_durations & int(Status.NO_DATA) > 0).all(DURATION)
-    own = own | flag(empty, Status.NO_DATA)
-    return own.where(own > 0, of_curve)
+    faults = faults | flag(empty, Status.NO_DATA)
+    return faults.where(faults > 0, of_curve)
 
 
 def _settings(maxima: Maxima, scaling: int) -> Variables:

@@ -17,7 +17,7 @@ OUTPUTS = dict.fromkeys(("weight", *RATIOS, "index_value"), np.float64) | {"stat
 _LIMITS = {"t3": 1 + 1e-9, "t4": 2, "t5": 3}
 
 
-def screened(
+def screen_members(
     columns: Variables, placed: xr.Variable, min_count: int, index_column: str, by_index: bool
 ) -> Variables:
     """Run `screen` on a table of L-moments. It gives ``index_scale`` only if that is used."""

@@ -39,12 +39,12 @@ def of_pooling(
 
 def sites_of(recipe: Recipe) -> list[str]:
     """Read the pooled dimensions from a recipe."""
-    return list(_named(recipe, _ALONG))
+    return list(_with_prefix(recipe, _ALONG))
 
 
 def adaptive_of(recipe: Recipe) -> Adaptive:
     """Read the attributes that guided adaptive pooling from a recipe."""
-    return Adaptive(list(_named(recipe, _GUIDE)) or None)
+    return Adaptive(list(_with_prefix(recipe, _GUIDE)) or None)
 
 
 def neighbourhood_of(recipe: Recipe) -> Neighbourhood | None:
@@ -56,12 +56,12 @@ def neighbourhood_of(recipe: Recipe) -> Neighbourhood | None:
         return Radius(recipe["radius_km"], taper=taper)
     if "nearest" not in recipe:
         return None
-    scales = _named(recipe, _ATTRIBUTE)
+    scales = _with_prefix(recipe, _ATTRIBUTE)
     return Nearest(
         int(recipe["nearest"]),
         station_years=recipe.get("station_years"),
         attributes=(list(scales) if _OWN_SCALE in scales.values() else scales) or None,
-        donors=next(iter(_named(recipe, _DONORS)), None),
+        donors=next(iter(_with_prefix(recipe, _DONORS)), None),
         taper=taper,
     )
 
@@ -73,5 +73,5 @@ def _scales(rule: Nearest) -> Mapping[str, float]:
     return dict.fromkeys([given] if isinstance(given, str) else given, _OWN_SCALE)
 
 
-def _named(recipe: Recipe, prefix: str) -> dict[str, float]:
+def _with_prefix(recipe: Recipe, prefix: str) -> dict[str, float]:
     return {key.removeprefix(prefix): v for key, v in recipe.items() if key.startswith(prefix)}

@@ -151,7 +151,7 @@ class Regional(Pooling):
             region.observed(),
             statistics.LMOMENTS,
             settings,
-            region.repeated(),
+            region.recompute_marks(),
             region,
         )
 
@@ -205,7 +205,9 @@ class Regional(Pooling):
     def members(self, sample: Sample, placed: xr.Variable) -> Variables:
         """Give each site's weight, ratios and index value."""
         column = INDEX_COLUMNS[self.index]
-        return members.screened(columns_of(sample), placed, self.min_count, column, self.by_index)
+        return members.screen_members(
+            columns_of(sample), placed, self.min_count, column, self.by_index
+        )
 
     def _check(self, choice: FamilyChoice, sample: Sample) -> None:
         template, family = sample.template, choice.fixed

@@ -68,7 +68,7 @@ class Repooling:
     def observed(self) -> Variables:
         return self._site_statistics({str(name): v for name, v in self.fit.variables.items()})
 
-    def repeated(self) -> Variables:
+    def recompute_marks(self) -> Variables:
         """Recompute the variables of the fit that show whether the values belong to it."""
         site = self.regional.members(self.sample, xr.Variable((), True))
         columns: Variables = {
@@ -82,10 +82,10 @@ class Repooling:
     def repeated_pool(self) -> Variables:
         """Recompute the regional t3, which shows whether these are the sites that were pooled."""
         if "effective_sites" in self.fit.variables:
-            return {"t3": self.pooled(self.sample)["t3"]}
+            return {"t3": self.pool_values(self.sample)["t3"]}
         return {}  # 0.1.0 took other sites of those that are equally near
 
-    def pooled(self, sample: Sample) -> Variables:
+    def pool_values(self, sample: Sample) -> Variables:
         """Give each site's index value and its region's ratios, for these values."""
         site = self.regional.members(sample, self.pools.placed)
         pooled = self.pools(site, _ONLY_AVERAGES)
@@ -93,15 +93,15 @@ class Repooling:
 
     def statistics(self, sample: Sample) -> Variables:
         """Pool simulated values, and give each site's location, scale and shape."""
-        pooled = self.pooled(sample)
+        pooled = self.pool_values(sample)
         return self._site_statistics(
             pooled | {k: pooled[k] + v for k, v in self._unsmoothing.items()}
         )
 
-    def unbiased(self, procedure: Procedure) -> Procedure:
+    def without_bias(self, procedure: Procedure) -> Procedure:
         """Give the procedure with the statistics that unbiased L-moments would have given."""
         sample = replace(self.sample, estimator=LMomentEstimator(), known_columns=None)
-        observed = self._site_statistics(self.pooled(sample))
+        observed = self._site_statistics(self.pool_values(sample))
         return replace(procedure, sample=sample, observed=observed)
 
     @cached_property

@@ -46,6 +46,7 @@ _REGIONAL_BITS = (
 
 
 def regions(data: Data) -> xr.Dataset:
+    """Tabulate each region of a fit, with its ratios, its tests and its curve."""
     fit = checked_fit(data, "regions", varying=True)
     models = [part.model for part in parts_of(fit)]
     trends = [model.trend for model in models if model.trend]
@@ -68,7 +69,7 @@ def regions(data: Data) -> xr.Dataset:
 
     columns = {name: fit[name].variable for name in shared if name in fit.variables}
     columns["status"] = fit["status"].variable.fillna(0).astype(STATUS_TYPE) & int(_REGIONAL_BITS)
-    rows = {name: _shared(column.where(used), groups) for name, column in columns.items()}
+    rows = {name: _common_value(column.where(used), groups) for name, column in columns.items()}
     rows["status"] = rows["status"].fillna(int(Status.NO_DATA))
     rows |= {name: rows[name].fillna(0).astype(dtype) for name, dtype in _INTEGERS.items()}
     rows["n_discordant"] = groups.sum({"n": fit["discordant"].variable == 1})["n"].astype(np.int32)
@@ -100,7 +101,10 @@ def regions(data: Data) -> xr.Dataset:
 def _as_one_region(fit: xr.Dataset) -> xr.Dataset:
     """Give each site of an adaptive fit the ratios and the growth curve of the whole network."""
     part, like = parts_of(fit)[0], fit.variables["family"]
-    ratios = {name: fit.variables.get(own, fit.variables[name]) for name, own in NETWORK.items()}
+    ratios = {
+        name: fit.variables.get(of_network, fit.variables[name])
+        for name, of_network in NETWORK.items()
+    }
     region = ratios | {name: fit.variables[name] for name in ("n_sites", "t4", "t5")}
     curve = cellwise(
         fit_growth_curve,
@@ -119,7 +123,7 @@ def _as_one_region(fit: xr.Dataset) -> xr.Dataset:
     return fit.assign(columns).assign_coords(region=labels)
 
 
-def _shared(column: xr.Variable, groups: Groups) -> xr.Variable:
-    """The value that a group's sites share. Joined fits may differ under one label: then NaN."""
+def _common_value(column: xr.Variable, groups: Groups) -> xr.Variable:
+    """Give the value that a group's sites share, or NaN where joined fits differ."""
     greatest = groups.greatest(column)
     return greatest.where(greatest == -groups.greatest(-column))

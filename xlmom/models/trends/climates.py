@@ -20,11 +20,13 @@ MOVED = "moved_to_one_climate"
 
 
 def coefficients_of(fit: xr.Dataset) -> list[Coefficient]:
+    """List the coefficients of a fit's trend."""
     every = (Coefficient(effect, name) for effect in EFFECTS for name in covariates_of(fit))
-    return [own for own in every if own.name in fit.variables]
+    return [coefficient for coefficient in every if coefficient.name in fit.variables]
 
 
 def is_held(fit: xr.Dataset) -> bool:
+    """Tell whether a climate has been chosen for a fit with a trend."""
     return any(f"at_{name}" in fit.variables for name in covariates_of(fit))
 
 
@@ -33,15 +35,15 @@ def in_climate(values: xr.DataArray, dims: Sequence[Hashable], fit: xr.Dataset) 
     if not covariates_of(fit) or MOVED in values.attrs:
         return values
     ordered = values.transpose(..., *dims)
-    found = ordered.variable
+    shifted = ordered.variable
     for part in parts_of(fit):
         if term := part.model.term(TrendTerm):
             sample = part.sample(ordered, dims)
             rows = term.remove(sample, fit).needed_values("This")
             rows = rows * sample.peaks.sign if sample.peaks else rows
-            own = xr.Variable(ordered.dims, rows.data.reshape(ordered.shape))
-            found = own.where(part.where, found).transpose(*ordered.dims)
-    return ordered.copy(data=found.data).transpose(*values.dims).assign_attrs({MOVED: 1})
+            of_part = xr.Variable(ordered.dims, rows.data.reshape(ordered.shape))
+            shifted = of_part.where(part.where, shifted).transpose(*ordered.dims)
+    return ordered.copy(data=shifted.data).transpose(*values.dims).assign_attrs({MOVED: 1})
 
 
 def ends_of_record(fit: xr.Dataset) -> tuple[dict[str, xr.DataArray], dict[str, xr.DataArray]]:
@@ -56,15 +58,18 @@ def ends_of_record(fit: xr.Dataset) -> tuple[dict[str, xr.DataArray], dict[str, 
         if time is None:
             first[name] = last[name] = series
             continue
-        for found, own in ((first, series), (last, series.isel({time: slice(None, None, -1)}))):
-            found[name] = own.isel({time: own.notnull().argmax(time)}).drop_vars(time)
+        for climate, ordered in (
+            (first, series),
+            (last, series.isel({time: slice(None, None, -1)})),
+        ):
+            climate[name] = ordered.isel({time: ordered.notnull().argmax(time)}).drop_vars(time)
     return first, last
 
 
 def significant(
     fit: xr.Dataset, fdr: float, coefficient: Coefficient | None = None
 ) -> xr.DataArray:
-    """Where the trend, or one of its coefficients, is so at this false discovery rate."""
+    """Mark where the trend, or a coefficient, is significant at this false discovery rate."""
     p = fit[inference.P_VALUE]
     if coefficient and len(coefficients_of(fit)) > 1:
         value, lower, upper = (fit[coefficient.name + end] for end in ("", "_lower", "_upper"))

@@ -27,8 +27,8 @@ def along_path(
     fit = checked_fit(data, "exceedance_probability", varying=True)
     if not covariates_of(fit):
         raise InputError("over= needs a fit that was made with covariates=. Give years=.", "over")
-    path = {name: _by_year(name, own, fit) for name, own in covariates_by_name(over).items()}
-    chances = in_a_year(at(fit, _aligned(path)))
+    path = {name: _by_year(name, series, fit) for name, series in covariates_by_name(over).items()}
+    chances = in_a_year(at(fit, _align_years(path)))
     chance = along(_at_least_once, chances.variable, [_YEAR], floats(["chance"]))["chance"]
     bits = chances["status"].variable
     status = reduce(
@@ -64,12 +64,12 @@ def _by_year(name: str, values: xr.DataArray, fit: xr.Dataset) -> xr.DataArray:
         and values.isnull().all([d for d in values.dims if d != times[0]]).any()
     ):
         raise InputError(f"The path of {name!r} has gaps. Fill them.", "over")
-    values = values.drop_vars([n for n, own in values.coords.items() if times[0] in own.dims])
+    values = values.drop_vars([n for n, coord in values.coords.items() if times[0] in coord.dims])
     return values.rename({times[0]: _YEAR}).assign_coords({_YEAR: labels["year"]} if labels else {})
 
 
-def _aligned(path: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
-    if not any(own.sizes.get(_YEAR) for own in path.values()):
+def _align_years(path: Mapping[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    if not any(series.sizes.get(_YEAR) for series in path.values()):
         raise InputError("over= needs a value for each year of the design life.", "over")
     try:
         return dict(zip(path, xr.align(*path.values(), join="exact"), strict=True))

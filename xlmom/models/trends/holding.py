@@ -14,7 +14,7 @@ from xlmom.core.status import STATUS_TYPE, Status, flag
 from xlmom.core.types import Array, Cells
 from xlmom.core.units import Conversion, conversion, without_pint
 from xlmom.models.layout import as_ordinary, covariates_of, inputs_of
-from xlmom.models.trends.moving import MOVED, Climate, climate_of, held, trend_variables
+from xlmom.models.trends.moving import MOVED, Climate, climate_of, move_to_climate, trend_variables
 from xlmom.samples.spans import DURATION
 
 #: What the names of a fit's own covariates begin with.
@@ -25,50 +25,53 @@ _FAR = 0.5
 
 def at(fit: xr.Dataset, where: Mapping[str, object]) -> xr.Dataset:
     """A fit that is held already moves on from there."""
-    fit = released(fit)
+    fit = drop_climate(fit)
     return _moved_to(fit, climates(fit, where, "at()"))
 
 
 def at_reference(fit: xr.Dataset) -> xr.Dataset:
     """An ordinary fit that is held nowhere else."""
     names = [f"at_{name}" for name in covariates_of(fit) if f"at_{name}" in fit.variables]
-    return _moved_to(released(fit), {}).drop_vars(names) if names else as_ordinary(fit)
+    return _moved_to(drop_climate(fit), {}).drop_vars(names) if names else as_ordinary(fit)
 
 
 def _moved_to(fit: xr.Dataset, given: Mapping[str, xr.DataArray]) -> xr.Dataset:
     inputs = inputs_of(fit) | trend_variables(fit) | ranges_of(fit)
     inputs |= {name: fit.variables[name] for name in (*MOVED, "status") if name in fit.variables}
-    inputs |= {f"to_{name}": own.variable for name, own in given.items()}
+    inputs |= {f"to_{name}": variable.variable for name, variable in given.items()}
     outputs = floats(name for name in MOVED if name in inputs) | {"status": STATUS_TYPE}
-    found = cellwise(_held, inputs, outputs | floats(f"at_{name}" for name in given))
+    in_climate = cellwise(_held, inputs, outputs | floats(f"at_{name}" for name in given))
 
-    sites, sizes = fit["family"].dims, found["status"].sizes
+    sites, sizes = fit["family"].dims, in_climate["status"].sizes
     added = {dim: size for dim, size in sizes.items() if dim not in sites}
     variables: dict[Hashable, xr.Variable] = {}
-    for name, own in fit.data_vars.variables.items():
-        if name in found:
-            moved = found[str(name)].transpose(*added, *sites)
-            if DURATION in sites and DURATION not in own.dims:  # of the model across durations
+    for name, variable in fit.data_vars.variables.items():
+        if name in in_climate:
+            moved = in_climate[str(name)].transpose(*added, *sites)
+            if DURATION in sites and DURATION not in variable.dims:  # of the model across durations
                 moved = moved.max(DURATION)
-            variables[name] = with_attrs(moved, own.attrs)
+            variables[name] = with_attrs(moved, variable.attrs)
         elif str(name).startswith(SERIES) or name == "at_duration" or not added:
-            variables[name] = own
+            variables[name] = variable
         else:
-            variables[name] = own.set_dims({**added, **own.sizes})
+            variables[name] = variable.set_dims({**added, **variable.sizes})
     for name in given:
         attrs = fit[f"reference_{name}"].attrs | {"long_name": f"{name} at which the fit is held"}
-        variables[f"at_{name}"] = with_attrs(found[f"at_{name}"].transpose(*added, *sites), attrs)
+        variables[f"at_{name}"] = with_attrs(
+            in_climate[f"at_{name}"].transpose(*added, *sites), attrs
+        )
     return xr.Dataset(variables, with_coords_of(fit.coords, *given.values()), fit.attrs)
 
 
-def released(fit: xr.Dataset) -> xr.Dataset:
-    """With the layout of an ordinary fit, and without the labels of an earlier ``at``."""
+def drop_climate(fit: xr.Dataset) -> xr.Dataset:
+    """Give a fit the layout of an ordinary one, without the labels of an earlier ``at``."""
     names = [name for name in covariates_of(fit) if f"at_{name}" in fit.variables]
     fit = fit.isel({name: 0 for name in names if name in fit.dims})
     return as_ordinary(fit.drop_vars([name for name in names if name in fit.coords]))
 
 
 def ranges_of(fit: xr.Dataset) -> dict[str, xr.Variable]:
+    """Give the least and the greatest value of each covariate in the sample."""
     names = [f"{end}_{name}" for name in covariates_of(fit) for end in ("least", "greatest")]
     return {name: fit.variables[name] for name in names}
 
@@ -85,26 +88,32 @@ def climates(
             f"got {got}.",
             "at",
         )
-    found = {}
+    chosen = {}
     for name in names:
         units, value = fit[f"reference_{name}"].attrs.get("units"), where[name]
         if isinstance(value, xr.DataArray):
             value = without_pint(value)
-            own = value.attrs.get("units", units)
+            given_units = value.attrs.get("units", units)
             # Whether 2 °C is a temperature or a change in one cannot be known.
-            if None not in (own, units) and own != units and conversion(own, units) != Conversion():
-                raise InputError(f"{name} was fitted in {units!r}, not {own!r}. Convert it.", "at")
+            if (
+                None not in (given_units, units)
+                and given_units != units
+                and conversion(given_units, units) != Conversion()
+            ):
+                raise InputError(
+                    f"{name} was fitted in {units!r}, not {given_units!r}. Convert it.", "at"
+                )
             value = value.drop_attrs(deep=False)
         attrs = {"long_name": name} | ({"units": units} if units else {})
-        found[name] = match_labels(as_argument(value, prefix + name, attrs), fit)  # type: ignore[arg-type]
-        require(found[name], np.isfinite, f"{name} must be finite")
-        if found[name].size == 0:
+        chosen[name] = match_labels(as_argument(value, prefix + name, attrs), fit)  # type: ignore[arg-type]
+        require(chosen[name], np.isfinite, f"{name} must be finite")
+        if chosen[name].size == 0:
             raise InputError(f"{call} got no value of {name}.", "at")
-    return found
+    return chosen
 
 
 def present_climate(fit: Cells) -> Climate:
-    """Where the fit is held. Sites that are not are at their reference."""
+    """Give the climate in which the fit is held, or else its reference."""
     return {
         name: np.where(np.isnan(value), fit[f"reference_{name}"], value)
         for name, value in climate_of(fit, "at_").items()
@@ -112,6 +121,7 @@ def present_climate(fit: Cells) -> Climate:
 
 
 def status_at(fit: Cells, climate: Climate) -> Array:
+    """Give the status of a fit in a climate, which may lie far from those that were fitted."""
     status = np.where(np.isnan(fit["status"]), Status.NO_DATA, fit["status"]).astype(STATUS_TYPE)
     status &= ~int(Status.OUTSIDE_FITTED_RANGE)
     for name, value in climate.items():
@@ -124,5 +134,5 @@ def status_at(fit: Cells, climate: Climate) -> Array:
 
 def _held(fit: Cells) -> Cells:
     end = climate_of(fit, "to_")
-    found = held(fit, present_climate(fit), end) | {"status": status_at(fit, end)}
-    return found | {f"at_{name}": value for name, value in end.items()}
+    moved = move_to_climate(fit, present_climate(fit), end) | {"status": status_at(fit, end)}
+    return moved | {f"at_{name}": value for name, value in end.items()}

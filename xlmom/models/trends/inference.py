@@ -28,6 +28,7 @@ def beyond(square: Array, count: int) -> Array:
 
 
 def hotelling(statistic: Array, count: int, freedom: Array) -> Array:
+    """Give the p-value of Wald's statistic, whose covariance has these degrees of freedom."""
     return beyond((freedom - count / 2) * np.log1p(statistic / freedom), count)
 
 

@@ -41,8 +41,15 @@ class Specification:
     extreme: int
 
     def outputs(self) -> list[str]:
-        own = [name + suffix for name in self.trend.names for suffix in inference.SUFFIXES]
-        return [*PARAMETERS, CENTRE, *own, inference.STATISTIC, inference.P_VALUE, "log_likelihood"]
+        coefficients = [name + suffix for name in self.trend.names for suffix in inference.SUFFIXES]
+        return [
+            *PARAMETERS,
+            CENTRE,
+            *coefficients,
+            inference.STATISTIC,
+            inference.P_VALUE,
+            "log_likelihood",
+        ]
 
 
 def row_of_sites(sample: Sample) -> Variables:
@@ -68,7 +75,7 @@ def maximise_at_sites(specification: Specification, sample: Sample) -> Variables
 
 
 def _maximum(specification: Specification, records: Records, cells: Cells) -> Cells:
-    return records.described() | Likelihood(specification, records, cells).fit()
+    return records.describe_covariates() | Likelihood(specification, records, cells).fit()
 
 
 class Likelihood:
@@ -113,17 +120,17 @@ class Likelihood:
 
     @cached_property
     def faults(self) -> Array:
-        found = faults_of_row(self.row, self.size + 1) | self.records.faults()
+        status = faults_of_row(self.row, self.size + 1) | self.records.faults()
         if self.trend.has(RATE):
-            found = found | flag(self.row["sample_min"] < 0, Status.OUT_OF_RANGE)
+            status = status | flag(self.row["sample_min"] < 0, Status.OUT_OF_RANGE)
         if self.family.of_logarithms:
-            found = found | flag(self.row["sample_min"] <= 0, Status.OUT_OF_RANGE)
+            status = status | flag(self.row["sample_min"] <= 0, Status.OUT_OF_RANGE)
         present = self.records.present[:, None]
         for effect in {coefficient.effect for coefficient in self.trend.coefficients}:
-            own = self.basis[:, self.trend.places(effect)[1]] * present
-            singular = np.isnan(invert_matrices(np.einsum("cit,cjt->ijc", own, own))[0, 0])
-            found = found | flag(singular & (found == 0), Status.CONSTANT)
-        return found
+            columns = self.basis[:, self.trend.places(effect)[1]] * present
+            singular = np.isnan(invert_matrices(np.einsum("cit,cjt->ijc", columns, columns))[0, 0])
+            status = status | flag(singular & (status == 0), Status.CONSTANT)
+        return status
 
     @cached_property
     def stationary(self) -> Optimum:
@@ -138,22 +145,22 @@ class Likelihood:
 
     @cached_property
     def optimum(self) -> Optimum:
-        """With the rate of peaks, whose log-likelihood is counted from that of a constant one."""
-        found = self._maximised(self._from_stationary(), slice(None))
-        again = np.flatnonzero(np.isnan(found.log_likelihood) & (self.faults == 0))
+        """Maximise the likelihood. That of the rate of peaks is counted from a constant rate's."""
+        best = self._maximise(self._from_stationary(), slice(None))
+        again = np.flatnonzero(np.isnan(best.log_likelihood) & (self.faults == 0))
         if len(again):
             start = self._from_least_squares(again)
-            other = self._maximised(start, again)
-            for whole, part in zip(found, other, strict=True):
+            other = self._maximise(start, again)
+            for whole, part in zip(best, other, strict=True):
                 whole[again] = part
         if not self.of_peaks:
-            return found
+            return best
         rates, (cost, _, hessian) = self._best_rates()
-        points = np.hstack([found.parameters, rates.T])
+        points = np.hstack([best.parameters, rates.T])
         points[np.isnan(points).any(axis=1)] = np.nan
-        information = _side_by_side(found.information.transpose(1, 2, 0), hessian)
+        information = _side_by_side(best.information.transpose(1, 2, 0), hessian)
         gain = self.row["n"] - cost
-        return Optimum(points, found.log_likelihood + gain, information.transpose(2, 0, 1))
+        return Optimum(points, best.log_likelihood + gain, information.transpose(2, 0, 1))
 
     def fit(self) -> dict[str, Array]:
         """The specification's outputs, and ``status``."""
@@ -162,50 +169,53 @@ class Likelihood:
         faults = self.faults
         failed = np.isnan(log_likelihood + covariance[0, 0])
         points = np.where(failed, np.nan, points.T)
-        found = self.parameters(points, slice(None))
-        found["status"] = np.where(faults, faults, flag(failed, Status.NO_MAXIMUM))
-        found["log_likelihood"] = log_likelihood - self._log_stretch() + 0 * points[0]
+        columns = self.parameters(points, slice(None))
+        columns["status"] = np.where(faults, faults, flag(failed, Status.NO_MAXIMUM))
+        columns["log_likelihood"] = log_likelihood - self._log_stretch() + 0 * points[0]
 
         freedom, count = n - self.size, len(self.places)
         reach = inference.student((1 + inference.LEVEL) / 2, freedom) * np.sqrt(n / freedom)
         for name, place, unit in zip(self.trend.names, self.places, self._units, strict=True):
             error = np.abs(unit) * np.sqrt(covariance[place, place]) + 0 * points[0]
-            found |= inference.with_bounds(name, found[name], error, reach)
+            columns |= inference.with_bounds(name, columns[name], error, reach)
         statistic = 2 * self._gain()
         if count and np.isnan(statistic[~failed]).any():  # Wald's, if no fit is without a trend
-            own, block = points[self.places], covariance[np.ix_(self.places, self.places)]
-            wald = n * np.log1p((own * apply_matrices(invert_matrices(block), own)).sum(axis=0) / n)
+            coefficients, block = points[self.places], covariance[np.ix_(self.places, self.places)]
+            wald = n * np.log1p(
+                (coefficients * apply_matrices(invert_matrices(block), coefficients)).sum(axis=0)
+                / n
+            )
             statistic = np.where(np.isnan(statistic), wald, statistic)
-        found[inference.STATISTIC] = statistic = np.maximum(statistic, 0) + 0 * points[0]
-        found[inference.P_VALUE] = inference.beyond(
+        columns[inference.STATISTIC] = statistic = np.maximum(statistic, 0) + 0 * points[0]
+        columns[inference.P_VALUE] = inference.beyond(
             statistic * (freedom + count / 2 - 1) / n, count
         )
         if self.family.of_logarithms:  # its shape is a skew
-            return found
+            return columns
         results = self.model.outputs()
-        return likelihood.reject_implausible_tails(found, found["param_shape"], results)
+        return likelihood.reject_implausible_tails(columns, columns["param_shape"], results)
 
     def parameters(self, points: Array, rows: Array | slice) -> dict[str, Array]:
         """The variables of a fit at the reference, for parameters × some cells."""
         unit, count = self.unit[rows], points.shape[1]
         location = self.origin[rows] + unit * (0 * points[0] if self.of_peaks else points[0])
-        found = dict.fromkeys(PARAMETERS, np.full(count, np.nan))
+        columns = dict.fromkeys(PARAMETERS, np.full(count, np.nan))
         sign = self.model.extreme if self.of_peaks else self.sign
-        found |= {"param_location": location, CENTRE: sign * location}
-        found["param_scale"] = unit * np.exp(points[len(self.free) - 1])
+        columns |= {"param_location": location, CENTRE: sign * location}
+        columns["param_scale"] = unit * np.exp(points[len(self.free) - 1])
         if self.shaped:
-            found["param_shape"] = points[self.size - 1]
+            columns["param_shape"] = points[self.size - 1]
         if "per_year" in self.row:
-            found["per_year"] = self.row["per_year"][rows]
+            columns["per_year"] = self.row["per_year"][rows]
         if self.of_peaks:
-            found["per_year"] = found["per_year"] * np.exp(points[self.size])
-            found["threshold"] = self.model.extreme * self.origin[rows]
-        for name, place, own in zip(self.trend.names, self.places, self._units, strict=True):
-            found[name] = own[rows] * points[place]
+            columns["per_year"] = columns["per_year"] * np.exp(points[self.size])
+            columns["threshold"] = self.model.extreme * self.origin[rows]
+        for name, place, to_units in zip(self.trend.names, self.places, self._units, strict=True):
+            columns[name] = to_units[rows] * points[place]
         for name, reference in zip(self.trend.covariates, self.records.reference, strict=True):
-            found[f"reference_{name}"] = np.broadcast_to(reference, len(self.unit))[rows]
+            columns[f"reference_{name}"] = np.broadcast_to(reference, len(self.unit))[rows]
         codes = {"family": self.family.code, "extreme": self.model.extreme, "scaling": AT_SITE}
-        return found | {name: np.full(count, code, np.int8) for name, code in codes.items()}
+        return columns | {name: np.full(count, code, np.int8) for name, code in codes.items()}
 
     def cost(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
         """−log of the likelihood and the prior, with its gradient and Hessian; cells come last."""
@@ -213,11 +223,15 @@ class Likelihood:
         cost, gradient, hessian = likelihood.evaluate(
             density, self.terms, points[: self.size].T, z, basis, self.model.prior, upper
         )
-        found = cost, gradient.T, hessian.transpose(1, 2, 0)
+        of_values = cost, gradient.T, hessian.transpose(1, 2, 0)
         if not self.of_peaks:
-            return found
+            return of_values
         more = self._rate_cost(points[self.size :], rows)
-        return cost + more[0], np.vstack([found[1], more[1]]), _side_by_side(found[2], more[2])
+        return (
+            cost + more[0],
+            np.vstack([of_values[1], more[1]]),
+            _side_by_side(of_values[2], more[2]),
+        )
 
     @cached_property
     def _units(self) -> list[Array]:
@@ -233,7 +247,7 @@ class Likelihood:
         upper = None if self.upper is None else self.upper[rows]
         return self.z[rows], _rows(self.basis, rows), upper
 
-    def _maximised(self, start: Array, rows: Array | slice) -> Optimum:
+    def _maximise(self, start: Array, rows: Array | slice) -> Optimum:
         density, (z, basis, upper) = self.family.declared_density(), self._select(rows)
         return likelihood.maximise(
             density, self.terms, start, z, basis, self.model.prior, _TOLERANCE, upper
@@ -298,16 +312,16 @@ class Likelihood:
         if self.of_peaks:
             return start
         z = np.where(self._is_exact[rows], z, np.nan)
-        own, columns = self.trend.places(self.shift)
+        positions, columns = self.trend.places(self.shift)
         mean = np.nanmean(z, axis=1)
         residuals = z - mean[:, None]
-        if own:
+        if positions:
             basis = _rows(self.basis, rows)[:, columns] * ~np.isnan(z[:, None])
             normal = invert_matrices(np.einsum("cit,cjt->ijc", basis, basis))
             slopes = apply_matrices(
                 normal, np.einsum("cit,ct->ic", basis, np.nan_to_num(residuals))
             )
-            start[:, 2 : 2 + len(own)] = slopes.T
+            start[:, 2 : 2 + len(positions)] = slopes.T
             residuals = residuals - np.einsum("cit,ic->ct", basis, slopes)
         scale = np.sqrt(np.nanmean(residuals**2, axis=1))
         start[:, 0], start[:, 1] = mean - 0.45 * scale, np.log(scale)
@@ -315,19 +329,19 @@ class Likelihood:
 
     @cached_property
     def _spells(self) -> tuple[Array, Array, Array]:
-        """For runs of time with the same covariates: a basis, the peaks, and those expected."""
+        """Give a basis, the peaks and those expected, for runs of time with the same covariates."""
         assert self.records.exposure is not None
         basis = self.basis[:, self.trend.places(FREQUENCY_RATE)[1]]
         starts = np.flatnonzero(np.r_[True, np.diff(basis).any(axis=(0, 1))])
         basis = np.concatenate([np.ones((len(basis), 1, len(starts))), basis[..., starts]], axis=1)
         counts, time = (
-            np.add.reduceat(np.nan_to_num(own), starts, axis=1, dtype=float)
-            for own in (self.records.present, self.records.exposure)
+            np.add.reduceat(np.nan_to_num(series), starts, axis=1, dtype=float)
+            for series in (self.records.present, self.records.exposure)
         )
         return basis, counts, time * (self.row["n"] / time.sum(axis=1))[:, None]
 
     def _rate_cost(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
-        basis, counts, usual = (_rows(own, rows) for own in self._spells)
+        basis, counts, usual = (_rows(array, rows) for array in self._spells)
         line = np.einsum("cit,ic->ct", basis, points)
         expected = usual * np.exp(line)
         return (
@@ -340,13 +354,13 @@ class Likelihood:
         rows = np.arange(len(self.unit))
         points = np.zeros((self._spells[0].shape[1], len(rows)))
         for _ in range(_MOST_STEPS):
-            found = self._rate_cost(points, rows)
-            step = apply_matrices(invert_matrices(found[2]), found[1])
+            derivatives = self._rate_cost(points, rows)
+            step = apply_matrices(invert_matrices(derivatives[2]), derivatives[1])
             longest = np.abs(step).max(axis=0)
             points -= step / np.maximum(longest, 1)
             if not (longest > 1e-10).any():
                 break
-        return np.where(longest < 1e-6, points, np.nan), found
+        return np.where(longest < 1e-6, points, np.nan), derivatives
 
 
 def _rows(array: Array, rows: Array | slice) -> Array:
@@ -355,6 +369,6 @@ def _rows(array: Array, rows: Array | slice) -> Array:
 
 def _side_by_side(first: Array, second: Array) -> Array:
     size = len(first) + len(second)
-    found = np.zeros((size, size, first.shape[2]))
-    found[: len(first), : len(first)], found[len(first) :, len(first) :] = first, second
-    return found
+    joined = np.zeros((size, size, first.shape[2]))
+    joined[: len(first), : len(first)], joined[len(first) :, len(first) :] = first, second
+    return joined

@@ -28,7 +28,7 @@ from xlmom.models.trends.trend import (
 #: The value about which a changing scale stretches the others.
 CENTRE = "trend_centre"
 _PROPORTIONAL = ("site_lscale", "duration_location", "duration_mean")
-#: The variables of a fit that `held` may change.
+#: The variables of a fit that `move_to_climate` may change.
 MOVED = (*PARAMETERS, "index_value", "site_mean", "per_year", *_PROPORTIONAL)
 
 #: A value of each covariate. One that is absent is at its reference.
@@ -53,6 +53,7 @@ def trend_variables(fit: xr.Dataset) -> Variables:
 
 
 def climate_of(cells: Cells, prefix: str) -> Climate:
+    """Read a climate from the columns whose names have this prefix."""
     return {key.removeprefix(prefix): v for key, v in cells.items() if key.startswith(prefix)}
 
 
@@ -69,6 +70,7 @@ def total(fit: Cells, effect: str, start: Climate, end: Climate) -> Array:
 
 
 def between(fit: Cells, start: Climate, end: Climate) -> Move:
+    """Give the change of a fit from one climate to another."""
     spread = total(fit, SCALE_RATE, start, end)
     factor, offset = np.exp(total(fit, RATE, start, end) + spread), total(fit, SHIFT, start, end)
     if CENTRE in fit:
@@ -88,31 +90,35 @@ def growth_in_single(fit: Cells, start: Climate, end: Climate) -> Array:
     return np.exp(reduce(np.add, terms))
 
 
-def held(fit: Cells, start: Climate, end: Climate) -> dict[str, Array]:
+def move_to_climate(fit: Cells, start: Climate, end: Climate) -> dict[str, Array]:
     """The fit of one climate, from that of another."""
-    size, found = len(fit["family"]), dict(fit)
-    offset, factor, frequency = (np.broadcast_to(own, size) for own in between(fit, start, end))
+    size, columns = len(fit["family"]), dict(fit)
+    offset, factor, frequency = (
+        np.broadcast_to(change, size) for change in between(fit, start, end)
+    )
     if "per_year" in fit:
-        found["per_year"] = fit["per_year"] * frequency
+        columns["per_year"] = fit["per_year"] * frequency
     for name in {"index_value", "site_mean"} & set(fit):
-        found[name] = fit[name] * factor + np.where(fit["scaling"] == LOCATION_SCALE, offset, 0)
-    found |= {name: fit[name] * factor for name in _PROPORTIONAL if name in fit}
-    found |= {name: np.array(fit[name]) for name in PARAMETERS if name in fit}
+        columns[name] = fit[name] * factor + np.where(fit["scaling"] == LOCATION_SCALE, offset, 0)
+    columns |= {name: fit[name] * factor for name in _PROPORTIONAL if name in fit}
+    columns |= {name: np.array(fit[name]) for name in PARAMETERS if name in fit}
     of_peaks = ~np.isnan(fit.get("threshold", np.nan))
     for family, where in by_family(np.where(fit["scaling"] == AT_SITE, fit["family"], 0)):
         mirrored = (fit["extreme"] == MINIMA) & (of_peaks | family.mirrors_minima)
         names = [f"param_{role}" for role in family.parameters]
         params = tuple(fit[name][where] for name in names)
-        params = _moved(family, params, offset[where], factor[where], 1 - 2 * mirrored[where])
+        params = _move_parameters(
+            family, params, offset[where], factor[where], 1 - 2 * mirrored[where]
+        )
         for name, param in zip(names, params, strict=True):
-            found[name][where] = param
-    return found
+            columns[name][where] = param
+    return columns
 
 
-def _moved(
+def _move_parameters(
     family: Family, params: Parameters, offset: Array, factor: Array, sign: Array
 ) -> Parameters:
-    """``sign`` is −1 where the parameters describe the mirrored values."""
+    """Shift and scale parameters. ``sign`` is −1 where they describe the mirrored values."""
     if not family.shifts:  # its affine form is one of logarithms, and the offset is 0
         location, *rest = family.affine_form(*params)
         return family.from_affine_form(location + sign * np.log(factor), *rest)

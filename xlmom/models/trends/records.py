@@ -47,18 +47,18 @@ class Records:
         return mean_over(self.table, self.present)
 
     def departures(self, reference: Array | None = None) -> Array:
-        """From the reference. A constant covariate has exactly none."""
+        """Give the covariates' departures from the reference. A constant one has exactly none."""
         reference = (self.reference if reference is None else reference)[..., None]
-        found = self.table - reference
-        return np.where(np.abs(found) > 1e-12 * np.abs(reference), found, 0)
+        offsets = self.table - reference
+        return np.where(np.abs(offsets) > 1e-12 * np.abs(reference), offsets, 0)
 
     def faults(self) -> Array:
-        """Where a covariate does not cover the values."""
+        """Flag the sites whose values a covariate does not cover."""
         lacking = (self.observed & ~np.isfinite(self.table)).any(axis=(0, 2))
         return flag(lacking, Status.OUT_OF_RANGE)
 
-    def described(self, whole: bool = False) -> dict[str, Array]:
-        """The reference and the range of each covariate. ``whole``: gaps count too."""
+    def describe_covariates(self, whole: bool = False) -> dict[str, Array]:
+        """Give the reference and the range of each covariate. With ``whole``, gaps count too."""
         seen = self.table if whole else np.where(self.observed, self.table, np.nan)
         ends = np.fmin.reduce(seen, axis=2), np.fmax.reduce(seen, axis=2)
         columns = dict(
@@ -72,6 +72,7 @@ class Records:
 
 
 def mean_over(series: Array, present: Array) -> Array:
+    """Average a series over the times that are present."""
     return np.where(present, series, 0).sum(axis=-1) / present.sum(axis=-1)
 
 

@@ -48,9 +48,10 @@ _WIDTH, _PER_SKEW, _FURTHEST = 1.5, 5.0, 2.0
 
 
 def outputs_of(trend: Trend) -> list[str]:
-    own = [name + suffix for name in trend.names for suffix in inference.SUFFIXES]
+    """Name the variables that a regression gives for a trend."""
+    coefficients = [name + suffix for name in trend.names for suffix in inference.SUFFIXES]
     pairs = [correlation_name(*pair) for pair in combinations(trend.names, 2)]
-    return [*own, *pairs, inference.STATISTIC, inference.P_VALUE, inference.FREEDOM]
+    return [*coefficients, *pairs, inference.STATISTIC, inference.P_VALUE, inference.FREEDOM]
 
 
 def regress(
@@ -69,11 +70,11 @@ def regress(
     count = sample.columns["n"]
     if shared_along is not None:
         weight, count = weight.max(shared_along), count.max(shared_along)
-    found = _pooled(partial(solve, trend=trend), series, weight, pools, outputs_of(trend))
+    trends = _solve_pooled(partial(solve, trend=trend), series, weight, pools, outputs_of(trend))
     if pools is None:
-        return found
-    found |= site if shared_along is None else average_site_trends(site, trend, shared_along)
-    return found | allow_for_departures(found, trend, count, weight, pools)
+        return trends
+    trends |= site if shared_along is None else average_site_trends(site, trend, shared_along)
+    return trends | allow_for_departures(trends, trend, count, weight, pools)
 
 
 def site_series(
@@ -110,11 +111,11 @@ def _iterate(
         if shared_along is not None:
             series = series.sum(shared_along, skipna=False)
         if not last:
-            known |= _pooled(partial(solve, trend=trend), series, weight, pools, trend.names)
+            known |= _solve_pooled(partial(solve, trend=trend), series, weight, pools, trend.names)
     return series, site
 
 
-def _pooled(
+def _solve_pooled(
     kernel: Callable[[Array], Cells],
     series: xr.Variable,
     weight: xr.Variable,
@@ -151,44 +152,46 @@ def _series(
     if "threshold" in cells:
         values = values - cells["threshold"]
     else:  # the departures add up to 0, so least squares of logarithms needs no centring
-        values = (_within if first and trend.has(RATE) else _centred)(values, present)
+        values = (_within if first and trend.has(RATE) else _centre)(values, present)
 
     out = np.zeros(
         (size, 1 + size + (0 if years is None else 1 + len(np.unique(years))), len(used)), dtype
     )
     of_site = {}
     for effect in (SHIFT, RATE, SCALE_RATE, FREQUENCY_RATE):
-        own, columns = trend.places(effect)
-        if not own:
+        positions, columns = trend.places(effect)
+        if not positions:
             continue
         basis, slope, gain = d[columns], present, np.ones(1, dtype)
         if effect == FREQUENCY_RATE:
             assert records.exposure is not None
             score, slope, basis = _of_counts(
-                present, records.exposure.T, _dot(basis, b[own]), basis
+                present, records.exposure.T, _dot(basis, b[positions]), basis
             )
         elif effect == SCALE_RATE:
-            per_scale = _within(np.exp(-_dot(basis, b[own])), present)
+            per_scale = _within(np.exp(-_dot(basis, b[positions])), present)
             per_scale /= _mean(_within(np.abs(values), present) * per_scale, present)
             score = _within(np.abs(values) * per_scale - 1, present)
         else:
-            score = values = values if first else _within(values - _dot(basis, b[own]), present)
+            score = values = (
+                values if first else _within(values - _dot(basis, b[positions]), present)
+            )
         slopes = _by_year(basis[:, None] * basis * slope, years)
         total = slopes.sum(axis=2)
         if alone:
             steps, errors = _least_squares(basis, score, total, slope.sum(axis=0))
-            for place, step, error in zip(own, steps, errors, strict=True):
+            for place, step, error in zip(positions, steps, errors, strict=True):
                 name = SITE + trend.names[place]
                 of_site[name] = np.where(used, b[place] + step, np.nan)
                 of_site[f"{name}_error"] = np.where(used, error, np.nan)
         # With a trend in the scale, only the mean is linear.
         if effect in (SHIFT, RATE) and not (first or trend.has(SCALE_RATE)):
-            score, gain = _bounded(values, present)
+            score, gain = _bounded_scores(values, present)
         weight = (used / cells["spread"] ** 2 if effect == SHIFT else used).astype(dtype)
         total = total * (weight * gain)
         sums = np.einsum("itc,tc->ic", basis, score)
-        out[own, 0] = weight * sums + apply_matrices(total, b[own])
-        out[np.ix_(own, 1 + np.array(own))] = total
+        out[positions, 0] = weight * sums + apply_matrices(total, b[positions])
+        out[np.ix_(positions, 1 + np.array(positions))] = total
         if years is not None:
             stretch, freedom = _leverages(slopes)
             parts = basis * score
@@ -196,7 +199,7 @@ def _series(
                 parts += _through_shift(
                     basis * per_scale, d[trend.places(SHIFT)[1]], values, present
                 )
-            for i, place in enumerate(own):
+            for i, place in enumerate(positions):
                 out[place, 1 + size] = total[i, i] * freedom[i]
                 out[place, 2 + size :] = _by_year(parts[i], years) * stretch * weight
     rows = out.reshape(-1, len(used))
@@ -243,8 +246,8 @@ def _leverages(slopes: Array) -> tuple[Array, Array]:
     return stretch, np.fmax((1 - (len(slopes) + 1) / years) / (parts**2).sum(axis=1), 1)
 
 
-def _bounded(residuals: Array, present: Array) -> tuple[Array, Array]:
-    """Scores with the mean 0, and their mean slope."""
+def _bounded_scores(residuals: Array, present: Array) -> tuple[Array, Array]:
+    """Give robust scores with the mean 0, and their mean slope."""
     work = np.abs(residuals)
     unit, skew = _mean(work, present), _product(residuals, work) / _product(residuals, residuals)
     z = residuals + unit * np.clip(_PER_SKEW * skew, -_FURTHEST, _FURTHEST)
@@ -254,7 +257,7 @@ def _bounded(residuals: Array, present: Array) -> tuple[Array, Array]:
     damping = _within(np.divide(width, np.sqrt(work, out=work), out=work), present)
     z *= damping
     gain = np.einsum("tc,tc,tc->c", damping, damping, damping) / present.sum(axis=0, dtype=z.dtype)
-    return _centred(z, present), gain
+    return _centre(z, present), gain
 
 
 def _of_counts(
@@ -309,14 +312,14 @@ def infer(trend: Trend, b: Array, covariance: Array, freedom: Array) -> Cells:
     size = len(trend.names)
     errors = np.sqrt(np.einsum("iic->ic", covariance))
     statistic = (b * apply_matrices(invert_matrices(covariance), b)).sum(axis=0)
-    found = {inference.STATISTIC: statistic, inference.FREEDOM: freedom}
-    found[inference.P_VALUE] = inference.hotelling(statistic, size, freedom)
+    columns = {inference.STATISTIC: statistic, inference.FREEDOM: freedom}
+    columns[inference.P_VALUE] = inference.hotelling(statistic, size, freedom)
     reach = inference.student((1 + inference.LEVEL) / 2, freedom)
     for name, value, error in zip(trend.names, b, errors, strict=True):
-        found |= inference.with_bounds(name, value, error, reach)
+        columns |= inference.with_bounds(name, value, error, reach)
     for (i, first), (j, second) in combinations(enumerate(trend.names), 2):
-        found[correlation_name(first, second)] = covariance[i, j] / (errors[i] * errors[j])
-    return found
+        columns[correlation_name(first, second)] = covariance[i, j] / (errors[i] * errors[j])
+    return columns
 
 
 def _within(series: Array, present: Array) -> Array:
@@ -324,11 +327,11 @@ def _within(series: Array, present: Array) -> Array:
 
 
 def _mean(series: Array, present: Array) -> Array:
-    """Of a series that is 0 in the gaps."""
+    """Average a series that is 0 in the gaps."""
     return series.sum(axis=0) / present.sum(axis=0, dtype=series.dtype)
 
 
-def _centred(series: Array, present: Array) -> Array:
+def _centre(series: Array, present: Array) -> Array:
     return _within(series - _mean(_within(series, present), present), present)
 
 

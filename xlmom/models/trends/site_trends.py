@@ -44,23 +44,23 @@ def with_site_trend(fit: xr.Dataset, trend: Trend) -> xr.Dataset:
 
 
 def allow_for_departures(
-    found: Variables, trend: Trend, count: xr.Variable, used: xr.Variable, pools: Pools
+    trends: Variables, trend: Trend, count: xr.Variable, used: xr.Variable, pools: Pools
 ) -> Variables:
     """`WEIGHT`, and bounds of the coefficients that reach out to the site's own by that share.
 
     A site's own trend counts if it departs from the pooled one, or if its region's trends scatter
     more than chance explains.
     """
-    inputs, weight = found | {"n": count}, xr.Variable((), 0.0)
+    inputs, weight = trends | {"n": count}, xr.Variable((), 0.0)
     for name in trend.names:
         square = cellwise(_squared_score, inputs, floats(["square"]), name=name)["square"]
-        error = found[f"{SITE}{name}_error"]
+        error = trends[f"{SITE}{name}_error"]
         site = {"square": square, "precision": error.where(error > 0, np.inf) ** -2}
         region = pools.average(used, mean_square=square, mean_precision=site["precision"])
-        own = cellwise(_weight, region | site, floats([WEIGHT]))[WEIGHT]
-        weight = xr.where(weight > own, weight, own)
+        of_coefficient = cellwise(_weight, region | site, floats([WEIGHT]))[WEIGHT]
+        weight = xr.where(weight > of_coefficient, weight, of_coefficient)
     ends = floats(name + suffix for name in trend.names for suffix in ("_lower", "_upper"))
-    return cellwise(_bounds, found | {WEIGHT: weight}, ends, trend=trend) | {WEIGHT: weight}
+    return cellwise(_bounds, trends | {WEIGHT: weight}, ends, trend=trend) | {WEIGHT: weight}
 
 
 def _squared_score(site: Cells, name: str) -> Array:
@@ -83,6 +83,6 @@ def _bounds(site: Cells, trend: Trend) -> Cells:
     reach, ends = inference.student((1 + inference.LEVEL) / 2, site[inference.FREEDOM]), {}
     for name in trend.names:
         for side, suffix in (-1, "_lower"), (1, "_upper"):
-            own = site[SITE + name] + side * reach * site[f"{SITE}{name}_error"]
-            ends[name + suffix] = extend_bound(site[name + suffix], own, site[WEIGHT], side)
+            site_bound = site[SITE + name] + side * reach * site[f"{SITE}{name}_error"]
+            ends[name + suffix] = extend_bound(site[name + suffix], site_bound, site[WEIGHT], side)
     return ends

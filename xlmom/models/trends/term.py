@@ -30,7 +30,7 @@ from xlmom.models.trends.moving import (
     between,
     climate_of,
     growth_in_single,
-    held,
+    move_to_climate,
     trend_variables,
 )
 from xlmom.models.trends.partial import pool_trends
@@ -156,7 +156,7 @@ class TrendTerm(Term):
         single = values.dtype == np.float32 and pooled and self.trend.is_only(RATE)
         dtype = np.float32 if single else np.float64
         outputs = {"values": Along(_MOVED, values.sizes[VALUE], dtype), "frequency": np.float64}
-        kernel = partial(_moved, sign=sample.peaks.sign if sample.peaks else 1, dtype=dtype)
+        kernel = partial(_move_values, sign=sample.peaks.sign if sample.peaks else 1, dtype=dtype)
         moved = of_records(kernel, sample, self.trend.covariates, trend, outputs)
         values = xr.Variable((*moved["values"].dims[:-1], VALUE), moved["values"].data)
         peaks = sample.peaks and replace(sample.peaks, rate=sample.peaks.rate * moved["frequency"])
@@ -205,7 +205,7 @@ class TrendTerm(Term):
     def _fit_by_lmoments(self, rest: "Model", sample: Sample) -> tuple[xr.Dataset, Variables]:
         trend, columns = self.trend, sample.columns
         pools, status = self._screen(rest, sample)
-        kernel = partial(_screened, trend=trend, whole=pools is not None)
+        kernel = partial(_screen_covariates, trend=trend, whole=pools is not None)
         outputs = floats([*self._ranges, "weight"]) | {"status": STATUS_TYPE}
         per_site = {"status": status, "least": columns["sample_min"]}
         estimates = of_records(kernel, sample, trend.covariates, per_site, outputs)
@@ -277,14 +277,14 @@ def _share_climate(
 
 
 def _in_climate(fit: Cells) -> Cells:
-    return held(fit, {}, climate_of(fit, "at_"))
+    return move_to_climate(fit, {}, climate_of(fit, "at_"))
 
 
-def _screened(records: Records, cells: Cells, trend: Trend, whole: bool) -> Cells:
+def _screen_covariates(records: Records, cells: Cells, trend: Trend, whole: bool) -> Cells:
     status = cells["status"] | records.faults()
     if trend.has(RATE):
         status = status | flag((cells["least"] < 0) & (status == 0), Status.OUT_OF_RANGE)
-    return records.described(whole) | {"status": status, "weight": status == 0}
+    return records.describe_covariates(whole) | {"status": status, "weight": status == 0}
 
 
 def _unless_estimated(cells: Cells) -> Array:
@@ -293,7 +293,7 @@ def _unless_estimated(cells: Cells) -> Array:
     return status | flag((status == 0) & np.isnan(cells["p"]), Status.CONSTANT)
 
 
-def _moved(records: Records, fit: Cells, sign: int, dtype: type) -> Cells:
+def _move_values(records: Records, fit: Cells, sign: int, dtype: type) -> Cells:
     columns = {name: column[:, None] for name, column in fit.items()}
     start, end = records.covariates, holding.present_climate(columns)
     if dtype is np.float32:

@@ -38,11 +38,11 @@ class Trend:
 
     @classmethod
     def of(cls, choice: TrendChoice, names: Sequence[str], of_peaks: bool) -> Self:
-        """From a dict, or from text such as ``"shift"`` or ``"location+scale:warming"``."""
+        """Read a trend from a dict, or from text such as ``"location+scale:warming"``."""
         effects = _OF_PEAKS if of_peaks else _OF_BLOCKS
         if isinstance(choice, str):
             parts = (part.partition(":") for part in choice.split("+"))
-            choice = {key: own.split(",") if own else names for key, _, own in parts}
+            choice = {key: chosen.split(",") if chosen else names for key, _, chosen in parts}
         if not isinstance(choice, Mapping) or not set(choice) <= set(effects):
             ways = (
                 "Peaks have no location: give 'scale' for a constant rate, or 'scale+frequency'"
@@ -51,18 +51,18 @@ class Trend:
             )
             wrong = [key for key in choice if key not in effects] if choice else []
             raise InputError(f"Unknown trend {quote(wrong or [str(choice)])}. {ways}.", "trend")
-        found = {
+        coefficients = {
             Coefficient(effects[key], name)
-            for key, own in choice.items()
-            for name in ([own] if isinstance(own, str) else own)
+            for key, chosen in choice.items()
+            for name in ([chosen] if isinstance(chosen, str) else chosen)
         }
-        trend = cls._ordered(found)
+        trend = cls._in_order(coefficients)
         if unknown := sorted(set(trend.covariates) - set(names)):
             raise InputError(
                 f"The trend names {quote(unknown)}, but the covariates are {quote(names)}.",
                 "trend",
             )
-        if not found or (trend.has(RATE) and not trend.is_only(RATE)):
+        if not coefficients or (trend.has(RATE) and not trend.is_only(RATE)):
             raise InputError(
                 f"Give {option('trend', 'proportional')} alone, or a covariate for the location or "
                 "the scale.",
@@ -72,7 +72,7 @@ class Trend:
 
     @classmethod
     def from_recipe(cls, recipe: Recipe) -> Self:
-        return cls._ordered(
+        return cls._in_order(
             {
                 Coefficient(effect, key.removeprefix(prefix))
                 for effect in EFFECTS
@@ -82,8 +82,10 @@ class Trend:
         )
 
     @classmethod
-    def _ordered(cls, found: set[Coefficient]) -> Self:
-        return cls(tuple(sorted(found, key=lambda c: (list(EFFECTS).index(c.effect), c.covariate))))
+    def _in_order(cls, coefficients: set[Coefficient]) -> Self:
+        return cls(
+            tuple(sorted(coefficients, key=lambda c: (list(EFFECTS).index(c.effect), c.covariate)))
+        )
 
     def recipe(self) -> dict[str, float]:
         return {_FOLLOWS + name: 1 for name in self.names}
@@ -103,11 +105,11 @@ class Trend:
         return all(coefficient.effect == effect for coefficient in self.coefficients)
 
     def places(self, effect: str) -> tuple[list[int], list[int]]:
-        """Of the coefficients that have an effect: their positions, and their covariates'."""
-        own = [i for i, c in enumerate(self.coefficients) if c.effect == effect]
-        return own, [self.covariates.index(self.coefficients[i].covariate) for i in own]
+        """Give the positions of the coefficients that have an effect, and of their covariates."""
+        positions = [i for i, c in enumerate(self.coefficients) if c.effect == effect]
+        return positions, [self.covariates.index(self.coefficients[i].covariate) for i in positions]
 
 
 def correlation_name(first: str, second: str) -> str:
-    """Of the errors of two coefficients, in the order of the trend."""
+    """Name the correlation of two coefficients' errors, given in the order of the trend."""
     return f"{first}_with_{second}"

@@ -17,7 +17,7 @@ _ZERO, _ONE, _TWO, _THREE = map(np.float32, range(4))
 def jackknife(
     values: Array, true_zero: bool, min_count: int = 5, years: Array | None = None
 ) -> Records:
-    """From sites × values: log mean, log L-CV and t3, or without a true zero mean, log l2 and t3.
+    """Give the log mean, log L-CV and t3 of sites × values; without a true zero, mean, log l2, t3.
 
     ``years`` numbers the columns from 0, where several of them make one year. A site is left out
     if it has too few values, an infinite one, only equal ones, or a mean that should be positive.

@@ -19,7 +19,7 @@ from xlmom.regions.adaptive.graphs import as_argument, recompute_after
 from xlmom.regions.adaptive.pyramid import Estimate, Level, Prior, Records, Top
 from xlmom.regions.adaptive.scales import (
     Scale,
-    halved,
+    halve_shape,
     lattice_radius,
     lattice_scale,
     network_scale,
@@ -68,11 +68,13 @@ class Tile(NamedTuple):
         return tuple(part.stop - part.start for part in self.window)
 
     def scales(self) -> list[Scale]:
-        return [lattice_scale(halved(self.shape, max(n - 1, 0)), n) for n in range(_FINE_SCALES)]
+        return [
+            lattice_scale(halve_shape(self.shape, max(n - 1, 0)), n) for n in range(_FINE_SCALES)
+        ]
 
     def core_nodes(self, halvings: int) -> Array:
         """The flat positions of its own nodes, as rows × columns."""
-        shape = halved(self.shape, halvings)
+        shape = halve_shape(self.shape, halvings)
         return np.arange(np.prod(shape)).reshape(shape)[_coarser(self.core, halvings)]
 
 
@@ -182,7 +184,7 @@ def _tiles(shape: tuple[int, ...]) -> list[Tile]:
 
 
 def _coarser(window: Window, halvings: int) -> Window:
-    return tuple(slice(*halved((part.start, part.stop), halvings)) for part in window)
+    return tuple(slice(*halve_shape((part.start, part.stop), halvings)) for part in window)
 
 
 def _split(method: Method, tile: Tile, *arrays: Array) -> Split:
@@ -218,7 +220,7 @@ def _learn(
     sites = sum(summary.sites for summary in summaries)
     if sites == 0:
         return None
-    shape = halved(cells, _FINE_SCALES - 1)
+    shape = halve_shape(cells, _FINE_SCALES - 1)
     positions = np.arange(np.prod(shape)).reshape(shape)
     in_tiles = [
         positions[_coarser(tile.window, _FINE_SCALES - 1)].ravel()[
@@ -245,7 +247,7 @@ def _coarse_scales(shape: tuple[int, ...]) -> list[Scale]:
     radius = _BLOCK * float(np.linalg.norm(shape)) / np.sqrt(6)
     while max(shape) > 4:
         scales.append(lattice_scale(shape, _FINE_SCALES + len(scales)))
-        shape = halved(shape)
+        shape = halve_shape(shape)
     widening = max(radius - lattice_radius(_FINE_SCALES + len(scales)), 0)
     return [*scales, network_scale(shape[0] * shape[1], widening)]
 

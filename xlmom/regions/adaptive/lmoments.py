@@ -161,7 +161,7 @@ def _find_clutter(statistics: Array, years: Array) -> Array:
 
 
 def _above_surroundings(values: Array, known: Array, width: int) -> Array:
-    """Each value less the mean of the others in a square around it. Unknown ones are 0."""
+    """Give each value less the mean of the others in a square around it. Unknown ones are 0."""
     total, count = (
         ndimage.uniform_filter(field, width, mode="constant") * width**2 - field
         for field in (values, known.astype(float))

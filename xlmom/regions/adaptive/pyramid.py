@@ -95,6 +95,7 @@ class Top(NamedTuple):
 
 
 def first_level(records: Records, attributes: Array) -> Level:
+    """Make the finest level of the pyramid, whose nodes are the sites."""
     statistics, parts, years = records
     variance = np.einsum("ipy,ipy->ip", parts, parts) * years[:, None]
     known = np.isfinite(attributes)
@@ -136,7 +137,7 @@ def _means(attributes: Array) -> Array:
 
 
 def _rows(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
-    """Where each row starts, and its columns and weights, in the types that are compiled for."""
+    """Give each row's start, columns and weights, in the types that are compiled for."""
     starts, columns = (np.asarray(index, np.int32) for index in (matrix.indptr, matrix.indices))
     return starts, columns, np.asarray(matrix.data, np.float32)
 
@@ -181,7 +182,7 @@ def _noise_of_steps(
 
 
 def top_of(level: Level, sites: int, prior: Prior) -> Top:
-    """From the last level, whose one node is the network."""
+    """Estimate the network's statistics from the last level, whose one node is the network."""
     parts, brevity = level.parts[0].astype(float), level.brevity[0]
     variance = np.where(level.variance[0] > 0, level.variance[0], 1e-30)
     network = Network(level.statistics[0], parts @ parts.T, variance * brevity, 1 / brevity)

@@ -84,7 +84,7 @@ def lattice_scale(shape: tuple[int, ...], number: int) -> Scale:
     widening = lattice_radius(number + 1) - lattice_radius(number)
     if number == 0:
         return Scale(_on_both_axes([*map(_smoothing, shape)], shape), None, widening)
-    spread = _on_both_axes([*map(_doubling, shape)], halved(shape))
+    spread = _on_both_axes([*map(_doubling, shape)], halve_shape(shape))
     return Scale(sparse.csr_array(spread.T) / np.float32(4), spread, widening)
 
 
@@ -93,7 +93,8 @@ def lattice_radius(scales: int) -> float:
     return 2.0 ** (scales - 1) if scales else 0.0
 
 
-def halved(shape: tuple[int, ...], times: int = 1) -> tuple[int, ...]:
+def halve_shape(shape: tuple[int, ...], times: int = 1) -> tuple[int, ...]:
+    """Give the shape of a lattice after so many halvings."""
     return tuple(-(-size // 2**times) for size in shape)
 
 

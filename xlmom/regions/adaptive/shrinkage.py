@@ -79,7 +79,8 @@ class Law(NamedTuple):
     share: float
     caution: Array
 
-    def expected(self, steps: Steps) -> Array:
+    def expect_steps(self, steps: Steps) -> Array:
+        """Give the steps that the attributes alone would give."""
         return self.centre + self.slopes @ steps.attributes
 
 
@@ -91,6 +92,7 @@ class Kept(NamedTuple):
 
 
 def outer(vectors: Array) -> Array:
+    """Give the outer product of each node's vector with itself."""
     return vectors[:, None] * vectors
 
 
@@ -176,7 +178,7 @@ def _noises(steps: Steps, one_year: Array) -> tuple[Array, Array]:
 
 def evidence_of_feature(steps: Steps, law: Law) -> Array:
     """The logarithm of the ratio of each step's likelihoods as a feature and as ordinary."""
-    residuals = steps.values - law.expected(steps)
+    residuals = steps.values - law.expect_steps(steps)
     noise, freedom = _noises(steps, law.noise)[1] * outer(law.caution), 2 * steps.years
     as_feature = _log_student(residuals, law.feature + noise, freedom)
     return as_feature - _log_student(residuals, law.ordinary + noise, freedom)
@@ -207,7 +209,7 @@ def keep(steps: Steps, law: Law, chance: Array, relief: Array) -> Kept:
     ``relief`` is the covariance of the coarser map around each node. Where that map is steep it
     may have blurred an edge, which the step restores.
     """
-    expected = law.expected(steps)
+    expected = law.expect_steps(steps)
     residuals, (usual, wary) = steps.values - expected, _noises(steps, law.noise)
     edge = EDGE * relief
     plain = _wiener(residuals, law.ordinary + edge, usual)

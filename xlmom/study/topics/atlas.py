@@ -117,7 +117,7 @@ class Atlas(Topic):
     _attributes: list[str] | None = None
 
     def prepare_series(self, series: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
-        """With the stations' own attributes as coordinates. Faults of the grid show early."""
+        """Read the places, and attach the stations' attributes. So faults show before the fit."""
         options = self.options
         if len(required_horizontal(series, "An atlas").dims) > 1:
             raise InputError("An atlas is made from stations. For a grid, use 'xlmom regional'.")
@@ -149,8 +149,8 @@ class Atlas(Topic):
             self._at = _with_logarithms(places, options.pool_by or [])
             self._attributes = options.attributes and list(map(_in_python, options.attributes))
             names = list(map(str, places.coords))
-        own = [name for name in names if name in data.data_vars and name != series.name]
-        return series.assign_coords({name: data[name].variable for name in own})
+        of_stations = [name for name in names if name in data.data_vars and name != series.name]
+        return series.assign_coords({name: data[name].variable for name in of_stations})
 
     def applies(self) -> bool:
         return self._is_asked and self.places is None
@@ -201,7 +201,7 @@ class Atlas(Topic):
     def main_picture(self) -> Picture | Text:
         caption = say("Return levels for {period} years", period=number(self.lead.mapped_period))
         _ = self.grid  # a fault here is the study's, not one figure's
-        return picture(self._main_map, words.captioned(self.lead, caption), dpi=170)
+        return picture(self._main_map, words.caption_for(self.lead, caption), dpi=170)
 
     def answer(self) -> Iterator[Block]:
         grid, check = self._lead
@@ -250,12 +250,12 @@ class Atlas(Topic):
                 "{share} of the area is left blank, since it is too far from the stations.",
                 share=percent(far / (far + int(grid["estimate"].count()))),
             )
-        own = check["station_level"]
-        if ((check["estimate"] - own) ** 2).mean() > _UNEXPLAINED * own.var():
+        at_stations = check["station_level"]
+        if ((check["estimate"] - at_stations) ** 2).mean() > _UNEXPLAINED * at_stations.var():
             yield say(
                 "The atlas explains little of the differences between the stations, whose own "
                 "levels are {levels}. Design by its bounds, not by its pattern.",
-                levels=span(own.to_numpy().ravel(), words.units(self.lead)),
+                levels=span(at_stations.to_numpy().ravel(), words.units(self.lead)),
             )
         yield from doubt_bounds(check, self.options.level)
 
@@ -270,17 +270,17 @@ class Atlas(Topic):
         ends = grid[["lower", "upper"]].to_dataarray("bound").assign_attrs(grid["estimate"].attrs)
         ends = ends.assign_coords(bound=[say("lower"), say("upper")])
         yield picture(
-            lambda: figures.map_panels(case, ends, "bound"), words.captioned(case, caption)
+            lambda: figures.map_panels(case, ends, "bound"), words.caption_for(case, caption)
         )
         if len(case.periods) > 1:
             levels = self.part(self.grid, case)["estimate"]
-            caption = words.captioned(case, say("All return periods, on one colour scale"))
+            caption = words.caption_for(case, say("All return periods, on one colour scale"))
             yield picture(lambda: figures.map_panels(case, levels, "return_period"), caption)
         yield text(
             "Each station was left out and estimated from the others. The bounds of its index "
             "value allow for its own sampling error."
         )
-        yield picture(lambda: _scatter(check), words.captioned(case, say("Left-out stations")))
+        yield picture(lambda: _scatter(check), words.caption_for(case, say("Left-out stations")))
         yield Table(self.study.join_tables(self._errors), say("Left-out stations"))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
@@ -316,8 +316,8 @@ class Atlas(Topic):
     @cached_property
     def _lead(self) -> tuple[xr.Dataset, xr.Dataset]:
         grid, check = (
-            self.part(own, self.lead).sel(return_period=self.lead.mapped_period)
-            for own in (self.grid, self.check)
+            self.part(whole, self.lead).sel(return_period=self.lead.mapped_period)
+            for whole in (self.grid, self.check)
         )
         return grid, check
 
@@ -339,8 +339,8 @@ class Atlas(Topic):
         check = self.part(self.check, case)
         rows = {say("index value"): (check["index_rms_error"], check["index_held"])}
         for period in case.periods:
-            own = check.sel(return_period=period)
-            rows[tables.period_name(period)] = own["level_rms_error"], own["level_held"]
+            of_period = check.sel(return_period=period)
+            rows[tables.period_name(period)] = of_period["level_rms_error"], of_period["level_held"]
         return pd.DataFrame(
             {
                 say("value"): list(rows),
@@ -354,8 +354,8 @@ class Atlas(Topic):
         check = self.part(self.check, case)
         pairs = {say("index value"): (check["station_index"], check["index_value"])}
         for period in case.periods:
-            own = check.sel(return_period=period)
-            pairs[tables.period_name(period)] = own["station_level"], own["estimate"]
+            of_period = check.sel(return_period=period)
+            pairs[tables.period_name(period)] = of_period["station_level"], of_period["estimate"]
         columns = {
             tables.in_units(case, f"{name}, {source}"): column
             for name, pair in pairs.items()
@@ -408,7 +408,9 @@ def _in_python(name: str) -> str:
 
 def _only_attribute(terrain: xr.Dataset) -> list[str]:
     dims = set(required_horizontal(terrain, option("terrain")).dims)
-    names = [str(name) for name, own in terrain.data_vars.items() if dims <= set(own.dims)]
+    names = [
+        str(name) for name, variable in terrain.data_vars.items() if dims <= set(variable.dims)
+    ]
     if len(names) != 1:
         raise InputError(
             f"Choose with {option('attributes')} among the terrain's variables: {quote(names)}.",

@@ -31,7 +31,7 @@ class Borrowing(Topic):
             yield Table(join(_by_site), say("Each site's own and pooled statistics"))
         elif case.is_placed and case.fit["reach_mean"].notnull().any():
             caption = say("How much of its mean each cell takes from others, and from how far")
-            yield picture(self._maps, words.captioned(case, caption))
+            yield picture(self._maps, words.caption_for(case, caption))
         if verdicts.heterogeneity(case.fit).notnull().any():
             yield text(
                 "The tests below take the whole network for one region (Hosking and Wallis 1997). "

@@ -35,10 +35,10 @@ _ENDS = ("estimate", "lower", "upper")
 
 def _years(text: str) -> tuple[int, int]:
     """Read a period such as 1981..2000."""
-    found = re.fullmatch(r"(\d+)(?:\.\.|[-–:])(\d+)", text)
-    if not found or int(found[1]) > int(found[2]):
+    match = re.fullmatch(r"(\d+)(?:\.\.|[-–:])(\d+)", text)
+    if not match or int(match[1]) > int(match[2]):
         raise ArgumentTypeError(f"{text!r} is no period such as 1981..2000")
-    return int(found[1]), int(found[2])
+    return int(match[1]), int(match[2])
 
 
 class Change(Topic):
@@ -92,21 +92,21 @@ class Change(Topic):
         now, later, options = self.study, self.later, self.options
         measure, periods = "ratio" if self._is_relative else "difference", self.lead.periods
         levels = change(now.fit, later.fit, periods)
-        found = levels[measure].to_dataset(name="estimate")
+        changes = levels[measure].to_dataset(name="estimate")
         if options.nsim:
             samples = (now.data, now.fit), (later.data, later.fit)
             fdr, way = None if self.lead.is_one_site else FDR, (options.nsim, options.seed)
-            found = change_bounds(
+            changes = change_bounds(
                 *samples, periods, options.level, measure, fdr, Simulation(*way), None, now.var
             ).drop_vars("rmse")
-        for name in (name for name in _ENDS if name in found):
-            about = found[name].attrs | {"long_name": "change in return level"}
+        for name in (name for name in _ENDS if name in changes):
+            about = changes[name].attrs | {"long_name": "change in return level"}
             if self._is_relative:
-                found[name] = 100 * (found[name] - 1)
+                changes[name] = 100 * (changes[name] - 1)
                 about["units"] = "%"
-            found[name].attrs = about
+            changes[name].attrs = about
         kept = ("before", "after", "new_return_period")
-        return found.assign({name: levels[name].variable for name in kept})
+        return changes.assign({name: levels[name].variable for name in kept})
 
     @cached_property
     def main_picture(self) -> Picture | Text:
@@ -116,7 +116,7 @@ class Change(Topic):
                 period=number(self.lead.mapped_period),
                 **self._periods,
             )
-            drawn = picture(self._map, words.captioned(self.lead, caption), dpi=170)
+            drawn = picture(self._map, words.caption_for(self.lead, caption), dpi=170)
             if isinstance(drawn, Picture):
                 return drawn
         return self._curves
@@ -128,7 +128,7 @@ class Change(Topic):
         elif "lower" in self.changes:
             caption += say(", with {level} % bounds", level=number(100 * self.options.level))
         table = self._summary(self.lead)
-        yield Table(table, words.captioned(self.lead, caption), list(table.columns[1:]))
+        yield Table(table, words.caption_for(self.lead, caption), list(table.columns[1:]))
         if say("significant") in table:
             yield text(
                 "Significant asks more than bounds that exclude zero: among the sites that are "
@@ -136,9 +136,9 @@ class Change(Topic):
             )
 
     def warnings(self) -> Iterator[str]:
-        for own, later in zip(self.study.cases, self.later.cases, strict=True):
-            alike = set(verdicts.warnings_of(own))
-            lead = words.captioned(later, words.period(later))
+        for earlier, later in zip(self.study.cases, self.later.cases, strict=True):
+            alike = set(verdicts.warnings_of(earlier))
+            lead = words.caption_for(later, words.period(later))
             yield from (f"{lead}. {w}" for w in verdicts.warnings_of(later) if w not in alike)
 
     def facts(self) -> Iterator[tuple[str, str]]:
@@ -159,9 +159,9 @@ class Change(Topic):
         yield text("The new return period is that of the earlier level in the later period.")
         if self.main_picture is not self.__dict__.get("_curves"):
             caption = say("Return levels for {period} years", period=number(case.mapped_period))
-            yield picture(self._both_maps, words.captioned(case, caption))
+            yield picture(self._both_maps, words.caption_for(case, caption))
         if not case.is_grid and not case.is_one_site:
-            table = self.study.join_tables(lambda own: self.in_words(own, {}))
+            table = self.study.join_tables(lambda each: self.in_words(each, {}))
             caption = say("Change in the {period}-year level", period=number(case.mapped_period))
             yield Table(table, caption, list(table.columns[-4:]))
 
@@ -179,16 +179,16 @@ class Change(Topic):
 
     def in_words(self, case: Case, at: dict[str, xr.DataArray]) -> pd.DataFrame:
         """A row for each site, or for each of these positions, at the mapped period."""
-        own = case.part_of(self.changes).sel(return_period=case.mapped_period).isel(at)
-        style = number_style(own["before"].to_numpy())
+        changes = case.part_of(self.changes).sel(return_period=case.mapped_period).isel(at)
+        style = number_style(changes["before"].to_numpy())
         columns = {
-            tables.in_units(case, name): as_text(pd.Series(own[level].to_numpy()), style)
+            tables.in_units(case, name): as_text(pd.Series(changes[level].to_numpy()), style)
             for name, level in zip(self._periods.values(), ("before", "after"), strict=True)
         }
-        ends = [own[name].to_numpy() for name in _ENDS if name in own]
+        ends = [changes[name].to_numpy() for name in _ENDS if name in changes]
         columns[self._header] = with_ends(*ends, style=self._style)
-        if "significant" in own:
-            marks = own["significant"].to_numpy()
+        if "significant" in changes:
+            marks = changes["significant"].to_numpy()
             columns[say("significant")] = [say("yes") if mark else say("no") for mark in marks]
         table = pd.DataFrame(columns)
         return table if at else tables.per_site(case, {}).join(table)
@@ -200,9 +200,9 @@ class Change(Topic):
 
     @property
     def _periods(self) -> dict[str, str]:
-        """As "1981–2000", unless the years are unknown or alike, as those of two scenarios."""
-        found = {"earlier": self.lead, "later": self.later.lead}
-        names = {key: words.period(own, "{first}–{last}") for key, own in found.items()}
+        """The periods' names, as "1981–2000", unless their years are unknown or alike."""
+        cases = {"earlier": self.lead, "later": self.later.lead}
+        names = {key: words.period(case, "{first}–{last}") for key, case in cases.items()}
         is_told = all(names.values()) and len(set(names.values())) == 2
         return names if is_told else {key: say(key) for key in names}
 
@@ -215,8 +215,8 @@ class Change(Topic):
         return "+.0f" if self._is_relative else f"+{number_style(self.changes['estimate'].values)}"
 
     def _summary(self, case: Case) -> pd.DataFrame:
-        own = case.part_of(self.changes).transpose("return_period", ...)
-        rows = {name: own[name].to_numpy().reshape(len(case.periods), -1) for name in own}
+        changes = case.part_of(self.changes).transpose("return_period", ...)
+        rows = {name: changes[name].to_numpy().reshape(len(case.periods), -1) for name in changes}
         if case.is_one_site:
             ends = [rows[name] for name in _ENDS if name in rows]
         else:
@@ -238,19 +238,19 @@ class Change(Topic):
         return pd.DataFrame(columns)
 
     def _sheet(self, case: Case) -> pd.DataFrame:
-        own, columns = case.part_of(self.changes), {}
+        changes, columns = case.part_of(self.changes), {}
         for period in case.periods:
-            for name in (name for name in (*_ENDS, "significant") if name in own):
+            for name in (name for name in (*_ENDS, "significant") if name in changes):
                 what = self._header if name == "estimate" else say(name)
-                columns[f"{tables.period_name(period)}, {what}"] = 1 * own[name].sel(
+                columns[f"{tables.period_name(period)}, {what}"] = 1 * changes[name].sel(
                     return_period=period
                 )
         return tables.per_site(case, columns)
 
     def _map(self) -> Drawn:
-        own = self.lead.part_of(self.changes).sel(return_period=self.lead.mapped_period)
-        hatch = own.get("significant")
-        return Plots(own["estimate"]).isolines(
+        changes = self.lead.part_of(self.changes).sel(return_period=self.lead.mapped_period)
+        hatch = changes.get("significant")
+        return Plots(changes["estimate"]).isolines(
             clip=self.options.clip,
             style=figures.map_style(self.lead),
             hatch=hatch,
@@ -258,8 +258,8 @@ class Change(Topic):
         )
 
     def _both_maps(self) -> Drawn:
-        own = self.lead.part_of(self.changes).sel(return_period=self.lead.mapped_period)
-        both = xr.concat([own["before"], own["after"]], "period", coords="minimal")
+        changes = self.lead.part_of(self.changes).sel(return_period=self.lead.mapped_period)
+        both = xr.concat([changes["before"], changes["after"]], "period", coords="minimal")
         both = both.assign_coords(period=list(self._periods.values()))
         both.attrs = self.lead.levels["estimate"].attrs
         return figures.map_panels(self.lead, both, "period")
@@ -267,15 +267,15 @@ class Change(Topic):
     @cached_property
     def _curves(self) -> Picture | Text:
         caption = say("Return levels in both periods")
-        return picture(self._drawn_curves, words.captioned(self.lead, caption))
+        return picture(self._drawn_curves, words.caption_for(self.lead, caption))
 
     def _drawn_curves(self) -> Drawn:
         (at,) = figures.longest_records(self.lead, 1)
         figure = style.new_figure(9.5, 4.2)
         axes = figure.subplots(1, 2, sharey=True)
         cases = self.lead, self.later.lead
-        for ax, own, name in zip(axes, cases, self._periods.values(), strict=True):
-            figures.return_levels_on(ax, own, at)
+        for ax, case, name in zip(axes, cases, self._periods.values(), strict=True):
+            figures.return_levels_on(ax, case, at)
             ax.set_title(", ".join(filter(None, [ax.get_title(), literal(name)])))
         return figure
 
@@ -284,11 +284,11 @@ def _within(sample: xr.DataArray, first: int, last: int) -> xr.DataArray:
     """A water year counts in the year in which it begins."""
     (time,) = sample_dims(sample, None)
     years = np.floor(years_along(sample, time))
-    own = sample.isel({time: (first <= years) & (years <= last)})
-    if own.count() == 0:
+    period = sample.isel({time: (first <= years) & (years <= last)})
+    if period.count() == 0:
         raise InputError(
             f"{option('change')}: there are no values from {first} to {last}. The data run from "
             f"{years.min():.0f} to {years.max():.0f}.",
             "change",
         )
-    return own
+    return period

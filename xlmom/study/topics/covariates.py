@@ -75,49 +75,49 @@ class Covariates(Topic):
         return extra or series
 
     def _read(self, sample: xr.DataArray) -> dict[str, xr.DataArray]:
-        found, wanted = {}, self.options.covariate_column or []
+        covariates, wanted = {}, self.options.covariate_column or []
         for path in self.options.covariates:
             if not isinstance(path, Source):
                 (time,) = sample_dims(sample, None)
                 years = np.floor(years_along(sample, time)).astype(int)
-                found[_YEAR] = xr.DataArray(np.unique(years), {_YEAR: np.unique(years)})
+                covariates[_YEAR] = xr.DataArray(np.unique(years), {_YEAR: np.unique(years)})
                 continue
-            own = self._read_series(path, sample)
-            chosen = [name for name in own if name in wanted or len(own) == 1]
+            series = self._read_series(path, sample)
+            chosen = [name for name in series if name in wanted or len(series) == 1]
             if not chosen:
                 raise InputError(
-                    f"{path} holds {quote(own)}. Choose with {option('covariate_column')}.",
+                    f"{path} holds {quote(series)}. Choose with {option('covariate_column')}.",
                     "covariate_column",
                 )
             for name in chosen:
-                refuse_unreadable(own[name])
-                if name in found:
+                refuse_unreadable(series[name])
+                if name in covariates:
                     raise InputError(f"Two covariates are named {name!r}. Rename one in its file.")
-                found[name] = own[name].compute()
-        if unknown := sorted(set(wanted) - set(found)):
+                covariates[name] = series[name].compute()
+        if unknown := sorted(set(wanted) - set(covariates)):
             raise InputError(
-                f"No covariate is named {quote(unknown)}. Found: {quote(found)}.",
+                f"No covariate is named {quote(unknown)}. Found: {quote(covariates)}.",
                 "covariate_column",
             )
-        return {re.sub(r"\W+|^(?=\d)", "_", name): own for name, own in found.items()}
+        return {re.sub(r"\W+|^(?=\d)", "_", name): series for name, series in covariates.items()}
 
 
 def _series_in(data: xr.Dataset, sample: xr.DataArray) -> dict[str, xr.DataArray]:
     """A table's columns are read as stations. Unless they are the sample's, each is a series."""
     (time,) = sample_dims(data, None)
-    found = {
-        str(name): own
-        for name, own in data.data_vars.items()
-        if time in own.dims and own.dtype.kind in "iuf"
+    by_name = {
+        str(name): series
+        for name, series in data.data_vars.items()
+        if time in series.dims and series.dtype.kind in "iuf"
     }
-    if len(found) != 1 or "station" not in data.indexes:
-        return found
-    (own,) = found.values()
+    if len(by_name) != 1 or "station" not in data.indexes:
+        return by_name
+    (series,) = by_name.values()
     if (
         "station" in sample.indexes
         and sample.indexes["station"].isin(data.indexes["station"]).any()
     ):
-        return found
+        return by_name
     if data.sizes["station"] == 1:
-        return {name: own.squeeze("station", drop=True) for name in found}
-    return {str(name): own.sel(station=name, drop=True) for name in data.indexes["station"]}
+        return {name: series.squeeze("station", drop=True) for name in by_name}
+    return {str(name): series.sel(station=name, drop=True) for name in data.indexes["station"]}

@@ -35,7 +35,7 @@ class Data(Topic):
         if self._has_gaps() and case.is_one_site:
             yield from self._years_without()
         elif self._has_gaps():
-            caption = words.captioned(case, say("Gaps are blank"))
+            caption = words.caption_for(case, say("Gaps are blank"))
             yield picture(Plots(case.series).availability, caption)
         yield from history(self.study.data.attrs)
 
@@ -48,10 +48,10 @@ class Data(Topic):
         absent = np.setdiff1d(np.arange(seen.min(), seen.max()), seen) if len(seen) else seen
         if len(absent):
             names = words.listing(words.year_names(self.lead, absent))
-            yield Text(words.captioned(self.lead, say("Years without a value")) + f": {names}.")
+            yield Text(words.caption_for(self.lead, say("Years without a value")) + f": {names}.")
 
     def _has_gaps(self) -> bool:
-        """Without any, a figure would be one solid block."""
+        """Whether any year lacks a value. Else the figure would be one solid block."""
         case = self.lead
         if not case.is_dated or are_peaks(case.sample):
             return False
@@ -61,6 +61,7 @@ class Data(Topic):
 
 
 def history(about: Mapping[str, object]) -> Iterator[Block]:
+    """Give the notes of the reader, and any earlier history of the data."""
     if notes := strip_folders(str(about.get("history", ""))).splitlines():
         yield text("The history of the data, with what was done on reading them:")
         yield Items(notes[-_MOST_NOTES:])

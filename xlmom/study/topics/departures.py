@@ -57,7 +57,7 @@ class Departures(Topic):
                 "Stations whose {period}-year level the map misses by much, or beyond its bounds",
                 period=number(self.lead.mapped_period),
             )
-            caption = words.captioned(self.lead, tables.in_units(self.lead, caption))
+            caption = words.caption_for(self.lead, tables.in_units(self.lead, caption))
             yield Table(self._table, caption, list(self._table.columns[1:3]))
 
     def remarks(self) -> dict[int, str]:

@@ -241,5 +241,5 @@ def _draw_storms(storms: dict[str, xr.DataArray], period: float) -> Drawn:
         total = say("{depth} in all", depth=span(depths.sum(), units))
         ylabel = with_units(say("rain in {step}", step=term(storm.attrs["step"])), units)
         title = literal(": ".join(filter(None, [name, total])))
-        style.finished(ax, with_units(say("time"), unit), ylabel, title)
+        style.finish_axes(ax, with_units(say("time"), unit), ylabel, title)
     return figure

@@ -80,15 +80,18 @@ class Durations(Topic):
     def prepare_sample(self, sample: xr.DataArray) -> xr.DataArray:
         if self._asked is None or self.options.duration_model:
             return sample
-        own, asked = np.atleast_1d(hours_of(sample, option("duration"))), np.atleast_1d(self._asked)
-        if not np.isin(asked, own).all():
+        tabled, asked = (
+            np.atleast_1d(hours_of(sample, option("duration"))),
+            np.atleast_1d(self._asked),
+        )
+        if not np.isin(asked, tabled).all():
             raise InputError(
-                f"The table has the durations {quote(map(span_as_text, as_spans(own)))}. "
+                f"The table has the durations {quote(map(span_as_text, as_spans(tabled)))}. "
                 "For others, "
                 f"give {option('duration_model', 'koutsoyiannis')}.",
                 "duration",
             )
-        chosen = np.flatnonzero(np.isin(own, asked))
+        chosen = np.flatnonzero(np.isin(tabled, asked))
         return sample.isel(
             {DURATION: chosen if len(chosen) > 1 else chosen[0]}, missing_dims="ignore"
         )
@@ -178,27 +181,27 @@ class Durations(Topic):
         if (check := self._check) is not None:
             caption = say("The model against a fit of each duration on its own")
             yield picture(lambda: Plots(check).duration_check(), caption)
-            yield Table(self._checked(check), caption)
+            yield Table(self._tabulate_check(check), caption)
         if (ratios := self._ratios()) is not None:
             yield Table(ratios, say("Mean depths over that of 24 h"))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
-        found = {}
+        book = {}
         if self.study.is_listable:
-            found[say("By duration")] = self._wide()
+            book[say("By duration")] = self._wide()
             if self._equation is not None:
-                found[say("IDF equation")] = self._equations()
+                book[say("IDF equation")] = self._equations()
             if self._model is not None:
-                own = of_sites(self.study.fit)
+                curve = of_sites(self.study.fit)
                 columns = {
-                    say(label): own[name] for name, label in PARAMETERS.items() if name in own
+                    say(label): curve[name] for name, label in PARAMETERS.items() if name in curve
                 }
-                found[say("Duration model")] = tables.per_site(self.lead, columns)
+                book[say("Duration model")] = tables.per_site(self.lead, columns)
         if self._check is not None:
-            found[say("Check of the model")] = self._checked(self._check)
+            book[say("Check of the model")] = self._tabulate_check(self._check)
         if (ratios := self._ratios()) is not None:
-            found[say("Ratios to 24 h")] = ratios
-        return found
+            book[say("Ratios to 24 h")] = ratios
+        return book
 
     @cached_property
     def _model(self) -> DurationTerm | None:
@@ -217,7 +220,7 @@ class Durations(Topic):
 
     @cached_property
     def _sample(self) -> xr.DataArray:
-        values = xr.Variable.concat([own.sample.variable for own in self.study.cases], DURATION)
+        values = xr.Variable.concat([case.sample.variable for case in self.study.cases], DURATION)
         coords = self.lead.sample.coords
         kept = {n: coords[n].variable for n in coords if coords[n].ndim or n == "threshold"}
         kept[DURATION] = self.study.fit[DURATION].variable
@@ -268,24 +271,24 @@ class Durations(Topic):
         return picture(lambda: Plots(levels).idf(self._sample.isel(at), None, shown), caption, 90)
 
     def _maps(self, field: xr.DataArray) -> Drawn:
-        """Each on its own scale, since durations differ far more than places."""
+        """Map each duration on its own scale, since they differ far more than places."""
         count, field = field.sizes[DURATION], field.assign_attrs(long_name="level")
         across = 2 if count <= 4 else 3
         down = -(-count // across)
         figure = style.new_figure(4.6 * across, 4 * down)
         for i in range(count):
-            own, ax = field.isel({DURATION: i}), figure.add_subplot(down, across, i + 1)
-            ax = Plots(own).isolines(levels=6, clip=self.options.clip, names=False, ax=ax)
-            ax.set_title(label_of(own[DURATION]))
+            panel, ax = field.isel({DURATION: i}), figure.add_subplot(down, across, i + 1)
+            ax = Plots(panel).isolines(levels=6, clip=self.options.clip, names=False, ax=ax)
+            ax.set_title(label_of(panel[DURATION]))
         return figure
 
     def _wide(self) -> pd.DataFrame:
         """A row for each site and duration."""
 
         def rows(case: Case) -> pd.DataFrame:
-            found = case.levels["estimate"]
+            estimates = case.levels["estimate"]
             columns = {
-                tables.level_header(case, period, "estimate"): found.sel(return_period=period)
+                tables.level_header(case, period, "estimate"): estimates.sel(return_period=period)
                 for period in case.periods
             }
             return tables.per_site(case, columns)
@@ -298,12 +301,15 @@ class Durations(Topic):
 
     def _equations(self) -> pd.DataFrame:
         assert self._equation is not None
-        own = self._equation
-        columns = {with_units("K", own["K"].attrs.get("units")): own["K"], "a": own["a"]}
+        equation = self._equation
+        columns = {
+            with_units("K", equation["K"].attrs.get("units")): equation["K"],
+            "a": equation["a"],
+        }
         columns |= {
-            "b (min)": own["b"],
-            "c": own["c"],
-            say("worst error (%)"): 100 * own["worst_error"],
+            "b (min)": equation["b"],
+            "c": equation["c"],
+            say("worst error (%)"): 100 * equation["worst_error"],
         }
         return tables.per_site(self.lead, columns)
 
@@ -312,7 +318,7 @@ class Durations(Topic):
         rows = array.transpose(DURATION, ...).to_numpy().reshape(len(spans), -1)
         return dict(zip(map(span_text, spans), rows, strict=True))
 
-    def _checked(self, check: xr.Dataset) -> pd.DataFrame:
+    def _tabulate_check(self, check: xr.Dataset) -> pd.DataFrame:
         columns: dict[str, list[object]] = {}
         for period in self.lead.periods:
             rows = self._by_duration(check["ratio"].sel(return_period=period))
@@ -325,13 +331,13 @@ class Durations(Topic):
 
     def _ratios(self) -> pd.DataFrame | None:
         with suppress(InputError):  # without the duration of a day
-            found = duration_ratios(self._sample, "24h", 5, TIME, None)
-            columns = {say("duration"): list(self._by_duration(found["median"]))}
-            columns[say("ratio")] = found["median"].to_numpy().tolist()
+            ratios = duration_ratios(self._sample, "24h", 5, TIME, None)
+            columns = {say("duration"): list(self._by_duration(ratios["median"]))}
+            columns[say("ratio")] = ratios["median"].to_numpy().tolist()
             if not self.lead.is_one_site:
                 headers = {"lower_decile": "10 %", "upper_decile": "90 %", "n_sites": say("sites")}
                 columns |= {
-                    header: found[name].to_numpy().tolist() for name, header in headers.items()
+                    header: ratios[name].to_numpy().tolist() for name, header in headers.items()
                 }
             return None if self.lead.view.is_of_peaks else pd.DataFrame(columns)
         return None

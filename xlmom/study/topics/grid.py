@@ -35,7 +35,7 @@ class Grid(Topic):
                 level=number(100 * case.options.level),
                 period=number(case.mapped_period),
             )
-            yield picture(self._bounds, words.captioned(case, caption))
+            yield picture(self._bounds, words.caption_for(case, caption))
         if not case.has_regions:
             yield from map(Text, shape_notes(case))
         if case.is_regional and not case.is_adaptive:
@@ -57,14 +57,16 @@ class Grid(Topic):
         else:
             fields[say("Status")] = status
         if fields:
-            caption = words.captioned(case, words.capital(words.listing(fields).lower()))
+            caption = words.caption_for(case, words.capital(words.listing(fields).lower()))
             yield picture(lambda: self._sheet(fields), caption)
 
     def _bounds(self) -> Drawn:
-        """On scales of their own, since a heavy tail's upper bounds would flatten the lower."""
-        own = self.lead.levels.sel(return_period=self.lead.mapped_period)
-        about, names = own["estimate"].attrs, {"lower": "Lower bound", "upper": "Upper bound"}
-        return self._sheet({say(name): own[end].assign_attrs(about) for end, name in names.items()})
+        """Map the bounds on two scales, since a heavy tail's upper ones would flatten the lower."""
+        levels = self.lead.levels.sel(return_period=self.lead.mapped_period)
+        about, names = levels["estimate"].attrs, {"lower": "Lower bound", "upper": "Upper bound"}
+        return self._sheet(
+            {say(name): levels[end].assign_attrs(about) for end, name in names.items()}
+        )
 
     def _fields(self) -> Iterator[tuple[str, xr.DataArray]]:
         fit, codes = self.lead.fit, np.unique(self.lead.fit["family"])

@@ -50,16 +50,16 @@ class Intervals(Topic):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        found = self.study.levels_at(self._periods)
-        found = found if "return_period" in found.dims else found.expand_dims("return_period")
+        whole = self.study.levels_at(self._periods)
+        whole = whole if "return_period" in whole.dims else whole.expand_dims("return_period")
 
         def rows(case: Case) -> pd.DataFrame:
-            own = case.part_of(found)
+            levels = case.part_of(whole)
             columns = {
-                tables.level_header(case, period, name): own[name].isel(return_period=i)
-                for i, period in enumerate(own["return_period"].to_numpy())
+                tables.level_header(case, period, name): levels[name].isel(return_period=i)
+                for i, period in enumerate(levels["return_period"].to_numpy())
                 for name in ("estimate", "lower", "upper")
-                if name in own
+                if name in levels
             }
             return tables.per_site(case, columns)
 

@@ -38,11 +38,11 @@ class Levels(Topic):
         if atlas := self.study.topic(Atlas):
             return atlas.main_picture
         caption = say("Return levels for {period} years", period=number(self.lead.mapped_period))
-        caption = words.captioned(self.lead, caption)
+        caption = words.caption_for(self.lead, caption)
         return picture(lambda: figures.main_map(self.lead), caption, dpi=170)
 
     def warnings(self) -> Iterator[str]:
-        """One that holds alike for many parts of a fit is given once."""
+        """Give the warnings of all cases. One that holds alike for many is given once."""
         parts: dict[str, list[str]] = {}
         for case in self.study.cases:
             for warning in verdicts.warnings_of(case):
@@ -53,8 +53,8 @@ class Levels(Topic):
         for alike in kinds.values():
             more = ""
             if len(alike) > _MOST_ALIKE:  # one stands for all: the lead's, if it has any
-                shown = next((own for own in alike if self.lead.name in parts[own]), alike[0])
-                rest = {name for own in alike if own != shown for name in parts[own]}
+                shown = next((other for other in alike if self.lead.name in parts[other]), alike[0])
+                rest = {name for other in alike if other != shown for name in parts[other]}
                 names = [case.name for case in self.study.cases if case.name in rest]
                 alike, more = [shown], " " + say("Also at {parts}.", parts=words.listing(names))
             for warning in alike:
@@ -67,7 +67,7 @@ class Levels(Topic):
         case = self.lead
         has_map = case.is_placed and isinstance(self.main_map, Picture)
         later = self.study.topics[self.study.topics.index(self) + 1 :]
-        is_displaced = any(own.main_picture is not None for own in later)
+        is_displaced = any(each.main_picture is not None for each in later)
         if is_displaced and not case.is_placed and not self.study.topic(Change):
             yield self.main_picture
         if case.is_placed and not has_map:
@@ -78,22 +78,22 @@ class Levels(Topic):
             if len(case.periods) > 1 and not self.study.topic(Atlas):
                 yield picture(
                     lambda: figures.map_panels(case, case.levels["estimate"], "return_period"),
-                    words.captioned(case, say("All return periods, on one colour scale")),
+                    words.caption_for(case, say("All return periods, on one colour scale")),
                 )
             yield self._fits(figures.MOST_CURVES)
-        if not case.is_grid and not all(own.has_regions for own in self.study.cases):
+        if not case.is_grid and not all(each.has_regions for each in self.study.cases):
             yield from map(Text, dict.fromkeys(n for s in self.study.cases for n in shape_notes(s)))
         if not case.is_grid and not all(map(_is_told_by_means, self.study.cases)):
             yield Table(self.study.join_tables(_parameters), say("Parameters"))
         yield from self._doubts()
 
     def sheets(self) -> dict[str, pd.DataFrame]:
-        found = {}
+        book = {}
         if self.study.is_listable:
-            found[say("Parameters")] = self.study.join_tables(tables.parameters)
-        if doubted := self._doubted():
-            found[say("Doubtful values")] = self.study.join_tables(tables.doubts, doubted)
-        return found
+            book[say("Parameters")] = self.study.join_tables(tables.parameters)
+        if doubted := self._cases_with_doubts():
+            book[say("Doubtful values")] = self.study.join_tables(tables.doubts, doubted)
+        return book
 
     def write_files(self, folder: Path) -> None:
         name = re.sub(r"\W+", "_", str(self.lead.sample.name or "value"))
@@ -110,7 +110,7 @@ class Levels(Topic):
         caption = say("Fits and observations")
         if int(case.fit["param_scale"].count()) > most:
             caption = say("Fits and observations at the sites with the longest records")
-        return picture(lambda: figures.return_levels(case, sites), words.captioned(case, caption))
+        return picture(lambda: figures.return_levels(case, sites), words.caption_for(case, caption))
 
     def _table(self) -> Table:
         periods = list(map(tables.period_name, self.lead.periods))
@@ -118,11 +118,11 @@ class Levels(Topic):
             self.study.join_tables(_with_bounds), tables.levels_caption(self.lead), periods
         )
 
-    def _doubted(self) -> list[Case]:
+    def _cases_with_doubts(self) -> list[Case]:
         return [case for case in self.study.cases if len(case.doubts)]
 
     def _doubts(self) -> Iterator[Block]:
-        if doubted := self._doubted():
+        if doubted := self._cases_with_doubts():
             yield text(
                 "Quality control flagged these extremes, but nothing shows them to be false. Check "
                 "them against other records. The last column leaves all of them out at once."
@@ -173,7 +173,7 @@ def _is_told_by_means(case: Case) -> bool:
 
 
 def _parameters(case: Case) -> pd.DataFrame:
-    """Without those that the regions' or the thresholds' table has."""
+    """Tabulate the parameters that the regions' or the thresholds' table does not have."""
     table = tables.parameters(case)
     if case.has_regions:
         told = [say("family"), *tables.parameter_columns(case.fit)]
@@ -185,7 +185,7 @@ def _parameters(case: Case) -> pd.DataFrame:
 
 
 def _with_bounds(case: Case) -> pd.DataFrame:
-    """Only rows that the page shows are put into words."""
+    """Tabulate levels with bounds. Only rows that the page shows are put into words."""
     table, (dim,) = tables.per_site(case, {}), case.fit["family"].dims
     shown = tables.with_bounds(case, case.levels.isel({dim: slice(MOST_ROWS)}))
     return table.join(pd.DataFrame(shown))

@@ -37,7 +37,7 @@ class LowFlows(Topic):
                 yield text(
                     "{name} is {flow}. Log-Pearson III by the moments of the logarithms, which "
                     "many agencies use, gives {other}.",
-                    name=words.captioned(case, _name(case))
+                    name=words.caption_for(case, _name(case))
                     if len(case.labels) > 1
                     else _name(case),
                     flow=span(level.to_numpy(), words.units(case)),

@@ -139,13 +139,14 @@ def _summary(study: Study) -> Text:
 
 
 def range_table(study: Study) -> Table:
+    """Tabulate the levels for the first page: of one site, or their range over many."""
     case, level = study.lead, number(100 * study.options.level)
     caption = tables.in_units(case, say("Return levels"))
     if study.topic(Change):
         caption += f", {words.period(case, '{first}–{last}') or say('earlier')}"
     if len(study.cases) > 1:
         style = number_style(study.levels["estimate"].to_numpy())
-        frame = study.join_tables(lambda own: _row(own, style))
+        frame = study.join_tables(lambda each: _row(each, style))
         if not case.is_one_site:
             caption += say(": the median over the sites, with the least and the greatest")
         elif "lower" in case.levels:
@@ -192,7 +193,9 @@ def _of_many_sites(case: Case) -> dict[str, list[str]]:
     estimate = _by_period(case, "estimate")
     ends = np.array([spread(row) for row in estimate]).T
     names, style = (say("least"), say("median"), say("greatest")), number_style(ends[1])
-    columns = {name: as_text(pd.Series(own), style) for name, own in zip(names, ends, strict=True)}
+    columns = {
+        name: as_text(pd.Series(column), style) for name, column in zip(names, ends, strict=True)
+    }
     if "lower" in case.levels:
         header = say("usual {level} % bounds", level=number(100 * case.options.level))
         rows = zip(estimate, _by_period(case, "lower"), _by_period(case, "upper"), strict=True)

@@ -121,7 +121,7 @@ class Peaks(Topic):
         return are_peaks(self.lead.sample)
 
     def facts(self) -> Iterator[tuple[str, str]]:
-        thresholds, rates = (self._of_all(own) for own in (_threshold, _rate))
+        thresholds, rates = (self._of_all(column) for column in (_threshold, _rate))
         yield (
             say("Threshold"),
             say(
@@ -162,7 +162,7 @@ class Peaks(Topic):
             )
             caption = say("Other thresholds, at the site with the longest record")
             caption = say("Other thresholds") if case.is_one_site else caption
-            yield picture(lambda: self._diagnostics(series), words.captioned(case, caption))
+            yield picture(lambda: self._diagnostics(series), words.caption_for(case, caption))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         listed = self.study.is_listable
@@ -172,11 +172,13 @@ class Peaks(Topic):
         return self.lead.sample.attrs.get("peak_separation_seconds")
 
     def _of_all(self, column: Callable[[Case], xr.DataArray]) -> np.ndarray:
-        found = (column(own).where(own.has_data).to_numpy().ravel() for own in self.study.cases)
-        return np.concatenate(list(found))
+        columns = (
+            column(case).where(case.has_data).to_numpy().ravel() for case in self.study.cases
+        )
+        return np.concatenate(list(columns))
 
     def _diagnostics(self, series: xr.DataArray) -> Drawn:
-        """From a little short of the threshold to where ten events are left."""
+        """Plot thresholds from a little short of the chosen one to where ten events are left."""
         case = self.lead
         (at,) = figures.longest_records(case, 1)
         labels = {dim: label.variable for dim, label in case.labels.items() if dim in series.dims}
@@ -188,13 +190,13 @@ class Peaks(Topic):
         apart = pd.Timedelta(seconds=s) if (s := self._separation()) else None
 
         def fit_over(threshold: float) -> xr.Dataset:
-            found = peaks(
+            result = peaks(
                 series, threshold, apart, None, None, extreme, None, None, random_gaps=True
             )
-            return Model(FamilyChoice("gpa")).fit(Sample.of(found, None))
+            return Model(FamilyChoice("gpa")).fit(Sample.of(result, None))
 
-        found = diagnostics(fit_over, tried.tolist(), series.attrs.get("units"))
-        return Plots(found).threshold_diagnostics(chosen)
+        result = diagnostics(fit_over, tried.tolist(), series.attrs.get("units"))
+        return Plots(result).threshold_diagnostics(chosen)
 
 
 def _check_source(case: Case, series: xr.DataArray) -> xr.DataArray:
@@ -214,8 +216,8 @@ def _check_source(case: Case, series: xr.DataArray) -> xr.DataArray:
 
 def _threshold(case: Case) -> xr.DataArray:
     """The method of independent storms gives a fit of annual maxima, which has none."""
-    own = case.fit if case.view.is_of_peaks else case.sample
-    return own["threshold"].reset_coords(drop=True).broadcast_like(case.fit["family"])
+    source = case.fit if case.view.is_of_peaks else case.sample
+    return source["threshold"].reset_coords(drop=True).broadcast_like(case.fit["family"])
 
 
 def _rate(case: Case) -> xr.DataArray:

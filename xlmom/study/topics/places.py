@@ -83,15 +83,17 @@ class Places(Topic):
         periods = list(map(tables.period_name, case.periods))
         yield Table(self.study.join_tables(self._levels), tables.levels_caption(case), periods)
         if change := self.study.topic(Change):
-            table = self.study.join_tables(lambda own: self._named(change.in_words(own, self._at)))
+            table = self.study.join_tables(
+                lambda each: self._with_names(change.in_words(each, self._at))
+            )
             caption = say("Change in the {period}-year level", period=number(case.mapped_period))
             yield Table(table, caption, list(table.columns[-4:]))
         yield Table(self.study.join_tables(self._cells), say("The nearest cells with data"))
-        shown = [own for own in self.places if case.fit["param_scale"].isel(own.at).notnull()]
+        shown = [each for each in self.places if case.fit["param_scale"].isel(each.at).notnull()]
         shown = shown[: figures.MOST_CURVES]
         yield picture(
             lambda: figures.return_levels(case, [p.at for p in shown], [p.name for p in shown]),
-            words.captioned(case, say("Fits and observations")),
+            words.caption_for(case, say("Fits and observations")),
         )
 
     def sheets(self) -> dict[str, pd.DataFrame]:
@@ -105,22 +107,22 @@ class Places(Topic):
     @property
     def _at(self) -> dict[str, xr.DataArray]:
         dims = self.places[0].at
-        return {d: xr.DataArray([own.at[d] for own in self.places], dims="place") for d in dims}
+        return {d: xr.DataArray([place.at[d] for place in self.places], dims="place") for d in dims}
 
-    def _named(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _with_names(self, table: pd.DataFrame) -> pd.DataFrame:
         names = pd.DataFrame({say("place"): [place.name for place in self.places]})
         return names.join(table.reset_index(drop=True))
 
     def _levels(self, case: Case) -> pd.DataFrame:
-        return self._named(pd.DataFrame(tables.with_bounds(case, case.levels.isel(self._at))))
+        return self._with_names(pd.DataFrame(tables.with_bounds(case, case.levels.isel(self._at))))
 
     def _sheet(self, case: Case) -> pd.DataFrame:
-        own = case.levels.isel(self._at)
+        levels = case.levels.isel(self._at)
         columns = {
-            tables.level_header(case, period, name): own[name].sel(return_period=period)
+            tables.level_header(case, period, name): levels[name].sel(return_period=period)
             for period in case.periods
             for name in ("estimate", "lower", "upper")
-            if name in own
+            if name in levels
         }
         return self._cells(case).join(pd.DataFrame(columns))
 
@@ -128,30 +130,32 @@ class Places(Topic):
         place = horizontal_coords(case.fit)[0]
         units = place.x.attrs.get("units") if place.kind == "projected" else "°"
         columns = {
-            with_units(term(str(own.name)), units): own.isel(self._at, missing_dims="ignore").values
-            for own in (place.y, place.x)
+            with_units(term(str(each.name)), units): each.isel(
+                self._at, missing_dims="ignore"
+            ).values
+            for each in (place.y, place.x)
         }
         status = case.levels["status"].isel(self._at).transpose("return_period", "place")
         bits = np.bitwise_or.reduce(status.to_numpy())
-        columns[say("distance (km)")] = np.array([own.km for own in self.places])
+        columns[say("distance (km)")] = np.array([each.km for each in self.places])
         columns[say("values")] = case.fit["n"].isel(self._at).values
         columns[say("status")] = np.array(list(map(tables.status_name, bits)))
-        return self._named(pd.DataFrame(columns))
+        return self._with_names(pd.DataFrame(columns))
 
 
 def _locate(case: Case, places: Mapping[str, tuple[float, float]]) -> list[Place]:
-    """Each has a latitude and a longitude; or x and y, if the grid has no latitudes."""
+    """Find the nearest cell with data to each latitude and longitude, or to each x and y."""
     if not case.is_grid:
         raise InputError(f"{option('places')} is for grids. Stations are all listed.", "places")
     points, sizes = points_of(case.fit, "A table at places")
     has_data = case.has_data.variable.set_dims(sizes).to_numpy().ravel()
-    cells, found = points.reshape(*sizes.values(), 3), []
+    cells, located = points.reshape(*sizes.values(), 3), []
     for name, numbers in places.items():
         point, is_round = _point(case, name, numbers)
         km = np.nan_to_num(np.linalg.norm(points - point, axis=-1), nan=np.inf)
         km = arc_of(km) if is_round else km
-        own = np.unravel_index(km.argmin(), cells.shape[:-1])
-        if km.min() > _diagonal(cells, own):
+        cell = np.unravel_index(km.argmin(), cells.shape[:-1])
+        if km.min() > _diagonal(cells, cell):
             raise InputError(
                 f"{option('places')}: {name} lies {km.min():,.0f} km from the grid. Give "
                 f"{'the latitude and then the longitude' if is_round else 'x and then y'}.",
@@ -159,12 +163,12 @@ def _locate(case: Case, places: Mapping[str, tuple[float, float]]) -> list[Place
             )
         best = np.where(has_data, km, np.inf).argmin()
         at = zip(map(str, sizes), map(int, np.unravel_index(best, cells.shape[:-1])), strict=True)
-        found.append(Place(str(name), dict(at), float(km[best]), bool(km[best] > km.min())))
-    return found
+        located.append(Place(str(name), dict(at), float(km[best]), bool(km[best] > km.min())))
+    return located
 
 
 def _point(case: Case, name: str, numbers: tuple[float, float]) -> tuple[Array, bool]:
-    """In kilometres, and whether it lies on a sphere."""
+    """Give a place's point in kilometres, and whether it lies on a sphere."""
     place, given = required_horizontal(case.fit, "A table at places"), np.asarray(numbers)
     if given.shape != (2,) or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
         raise InputError(f"{option('places')}: {name} needs two numbers, not {numbers}.", "places")
@@ -180,7 +184,7 @@ def _point(case: Case, name: str, numbers: tuple[float, float]) -> tuple[Array, 
 
 
 def _diagonal(cells: Array, at: tuple[int, ...]) -> float:
-    """Of the cell at this position, halved, and a little more."""
+    """Give a little more than half the diagonal of the cell at this position."""
     sides = [
         np.linalg.norm(
             cells[(*at[:axis], i - 1 if i else min(1, n - 1), *at[axis + 1 :])] - cells[at]

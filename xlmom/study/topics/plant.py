@@ -71,7 +71,7 @@ def energies(plant: xr.Dataset, relative: bool = False) -> pd.DataFrame:
         columns[f"{say('filled')} (%)"] = 100 * plant["filled_share"]
     has_data = (plant["status"] & Status.NO_DATA == 0) if like.ndim > 2 else None
     table = tables.of_sites(like, columns | {say("status"): plant["status"]}, has_data)
-    table[say("status")] = tables.named(table[say("status")], tables.status_name)
+    table[say("status")] = tables.put_in_words(table[say("status")], tables.status_name)
     if relative:
         return table.rename(columns={term("capacity"): say("multiple")})
     return table.drop(columns=term("capacity"), errors="ignore")
@@ -230,18 +230,18 @@ class Plant(MainTopic):
         return energies(self.plant, self._is_relative)
 
     def facts(self) -> Iterator[tuple[str, str]]:
-        found = {
+        facts = {
             "Net head": self._given("head", "m"),
             "Efficiency": self._describe_efficiency(),
             "Environmental flow": self._left(),
             "Least usable flow": self._given("lower", self._units_of("lower")),
             "Storage": self._given("storage", "hm³") if self._has_system else "",
             "Usable flow": say(MODELS.get(self.plant.attrs["flow_model"], MODELS["default"])),
-            "Persistence": self._stated("persistence", PERSISTENCE),
-            "Limits on the energy": self._stated("errors", LIMITS),
+            "Persistence": self._describe_choice("persistence", PERSISTENCE),
+            "Limits on the energy": self._describe_choice("errors", LIMITS),
             "Firm energy": self._describe_system() if self._has_system else "",
         }
-        yield from ((say(topic), words.capital(fact)) for topic, fact in found.items() if fact)
+        yield from ((say(topic), words.capital(fact)) for topic, fact in facts.items() if fact)
 
     def warnings(self) -> Iterator[str]:
         plant, years = self.plant, self.river.years
@@ -348,7 +348,7 @@ class Plant(MainTopic):
             return ""
         return f"{words.listing(map(number, np.unique(self.plant[name])))} {units}".strip()
 
-    def _stated(self, name: str, texts: Mapping[str, str]) -> str:
+    def _describe_choice(self, name: str, texts: Mapping[str, str]) -> str:
         attrs = self.plant.attrs
         return (
             say(texts[attrs[name]], level=percent(attrs.get("level", 0))) if name in attrs else ""

@@ -87,7 +87,7 @@ class Pooling(Topic):
     )
 
     def prepare_series(self, series: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
-        """With the attributes to pool by as coordinates."""
+        """Attach the attributes to pool by as coordinates."""
         options = self.options
         is_placed = options.region or options.radius is not None or options.window is not None
         if options.pool_by and is_placed:
@@ -178,8 +178,12 @@ def _attribute(data: xr.Dataset, text: str) -> xr.Variable:
             f"{option('pool_by')}: the sites have no numbers called {name!r}, but {quote(known)}.",
             "pool_by",
         )
-    own = data[name].variable.to_base_variable().compute()
-    return own if name == text else xr.Variable(own.dims, np.log(own.where(own > 0).to_numpy()))
+    values = data[name].variable.to_base_variable().compute()
+    return (
+        values
+        if name == text
+        else xr.Variable(values.dims, np.log(values.where(values > 0).to_numpy()))
+    )
 
 
 def _pooling(case: Case, part: Part) -> str:

@@ -30,9 +30,10 @@ class Regions(Topic):
             )
         else:
             yield text("Homogeneity and goodness of fit were not tested.")
-        if tested and (own := [case for case in regional if not case.has_regions]):
+        if tested and (of_neighbourhoods := [case for case in regional if not case.has_regions]):
             yield Table(
-                self.study.join_tables(_verdicts, own), say("Homogeneity of the neighbourhoods")
+                self.study.join_tables(_verdicts, of_neighbourhoods),
+                say("Homogeneity of the neighbourhoods"),
             )
             yield text("Even if all are homogeneous, about a tenth may reach 2 by chance.")
         if self.lead.view.has_power:
@@ -41,18 +42,18 @@ class Regions(Topic):
                 "{power}. The return levels are of the values themselves.",
                 power=number(float(self.lead.fit["power"].max())),
             )
-        if labelled := self._labelled():
+        if labelled := self._cases_with_regions():
             yield from self._of_labelled(labelled, tested)
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         makers = {"Regions": tables.regions, "Families": tables.families}
         makers["Growth curves"] = tables.growth
-        labelled = self._labelled()
+        labelled = self._cases_with_regions()
         return {
             say(n): self.study.join_tables(make, labelled) for n, make in makers.items() if labelled
         }
 
-    def _labelled(self) -> list[Case]:
+    def _cases_with_regions(self) -> list[Case]:
         return [case for case in self.study.cases if case.has_regions]
 
     def _of_labelled(self, cases: list[Case], tested: bool) -> Iterator[Block]:
@@ -61,17 +62,17 @@ class Regions(Topic):
         if tested:
             yield Table(joined(tables.families, cases), say("Goodness of fit"))
         if case.is_placed and (case.regions.sizes["region"] > 1 or case.fit["discordant"].any()):
-            caption = words.captioned(case, say("Regions and discordant sites"))
+            caption = words.caption_for(case, say("Regions and discordant sites"))
             yield picture(Plots(case.fit).regions, caption)
         yield Table(joined(tables.growth, cases), say("Growth curves"))
-        yield from map(Text, dict.fromkeys(note for own in cases for note in shape_notes(own)))
+        yield from map(Text, dict.fromkeys(note for each in cases for note in shape_notes(each)))
         caption = say("Growth curves. On this scale the Gumbel distribution is a straight line")
-        yield picture(lambda: figures.growth_curves(case), words.captioned(case, caption))
+        yield picture(lambda: figures.growth_curves(case), words.caption_for(case, caption))
 
 
 def _verdicts(case: Case) -> pd.DataFrame:
     h = verdicts.heterogeneity(case.fit).to_numpy()[case.fit["param_scale"].notnull().to_numpy()]
     counts = pd.Series(np.floor(np.clip(h, 0, 2))).value_counts(dropna=False).sort_index()
-    found = list(map(verdicts.homogeneity, counts.index))
+    names = list(map(verdicts.homogeneity, counts.index))
     shares = {say("sites"): counts.to_numpy(), "%": 100 * counts.to_numpy() / counts.sum()}
-    return pd.DataFrame({say("verdict"): found} | shares)
+    return pd.DataFrame({say("verdict"): names} | shares)

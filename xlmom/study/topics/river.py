@@ -76,7 +76,7 @@ class River(Topic):
         facts = {
             say("Source"): term(strip_folders(str(self.study.data.attrs.get("source", "")))),
             say("Period"): self._period(),
-            say("Filled"): self._filled(),
+            say("Filled"): self._describe_filling(),
         }
         yield from ((subject, words.capital(fact)) for subject, fact in facts.items() if fact)
 
@@ -105,13 +105,13 @@ class River(Topic):
         """A row a site."""
         series, time = self.record.series, self.record.time
         curve = flow_duration(series, [0.05, 0.5, 0.9, 0.95], [time], None)
-        found = {say("mean"): series.mean([time])}
-        found |= {
-            f"Q{100 * float(own['exceedance']):g}": own
-            for own in curve.transpose("exceedance", ...)
+        flows = {say("mean"): series.mean([time])}
+        flows |= {
+            f"Q{100 * float(flow['exceedance']):g}": flow
+            for flow in curve.transpose("exceedance", ...)
         }
         columns = {say("years with data"): self.years, f"{say('gaps')} (%)": 100 * self._gaps}
-        columns |= {with_units(name, self.units): own for name, own in found.items()}
+        columns |= {with_units(name, self.units): flow for name, flow in flows.items()}
         return tables.of_sites(self.years, columns, self.years > 0)
 
     @cached_property
@@ -147,7 +147,7 @@ class River(Topic):
 
     @cached_property
     def _gaps(self) -> xr.DataArray:
-        """As a share of the time from a site's first value to its last."""
+        """The gaps, as a share of the time from a site's first value to its last."""
         series, time = self.record.series, self.record.time
         steps = xr.DataArray(self.record.positions, dims=[time]).where(series.notnull())
         return 1 - series.count([time]) / (steps.max([time]) - steps.min([time]) + 1)
@@ -160,7 +160,7 @@ class River(Topic):
         first, last = (date.strftime("%Y-%m-%d") for date in (seen[0], seen[-1]))
         return say("{first} to {last}", first=first, last=last)
 
-    def _filled(self) -> str:
+    def _describe_filling(self) -> str:
         if not np.any(self.study.fit.coords.get("filled_share", 0)):
             return say("No gaps were filled")
         share = f"{span(100 * self.study.fit['filled_share'].to_numpy())} %"

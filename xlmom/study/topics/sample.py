@@ -147,7 +147,7 @@ class Sample(Topic):
 
     def facts(self) -> Iterator[tuple[str, str]]:
         case, about = self.lead, self.study.data.attrs
-        found = {
+        facts = {
             "Source": term(strip_folders(str(about.get("source", "")))),
             "Quantity": with_units(words.quantity(case), case.sample.attrs.get("units")),
             "Sample": self._kinds(),
@@ -162,14 +162,14 @@ class Sample(Topic):
             "Masked": self._share("masked_share"),
             "Parts": self._parts(),
         }
-        yield from ((say(topic), words.capital(fact)) for topic, fact in found.items() if fact)
+        yield from ((say(topic), words.capital(fact)) for topic, fact in facts.items() if fact)
 
     def answer(self) -> Iterator[Block]:
         if self._is_year_chosen:
             yield Text(f"{self._year()}.")
 
     def warnings(self) -> Iterator[str]:
-        """Those that a command heard on its way. A status has a warning of its own."""
+        """Give the warnings that a command heard on its way. A status has one of its own."""
         yield from self.study.cautions
 
     def _are_dated_extremes(self, series: xr.DataArray, time: Hashable) -> bool:

@@ -21,7 +21,7 @@ class Screening(Topic):
             yield Table(joined(_counts), say("Sites that fail a test"))
         if not case.is_grid:
             yield Table(joined(tables.screening), say("L-moment ratios and tests"))
-        caption = words.captioned(case, say("The sites' ratios against those of the families"))
+        caption = words.caption_for(case, say("The sites' ratios against those of the families"))
         yield picture(lambda: figures.ratio_diagram(case), caption)
 
     def sheets(self) -> dict[str, pd.DataFrame]:

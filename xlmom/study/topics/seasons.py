@@ -81,7 +81,7 @@ def _draw_months(months: xr.Dataset) -> Drawn:
         ax.bar(
             positions + 0.4 * i - 0.2, months[name], 0.4, label=say(label), color=style.COLOURS[i]
         )
-    style.finished(ax, "", say("energy (MWh)"))
+    style.finish_axes(ax, "", say("energy (MWh)"))
     ax.set_xticks(positions, list(map(_short_name, range(1, 13))))
     ax.set_ylim(top=1.2 * ax.get_ylim()[1])
     ax.legend(fontsize="small", ncols=2, loc="upper center")

@@ -72,15 +72,15 @@ class Sectors(Topic):
     def warnings(self) -> Iterator[str]:
         if self._factors is None:
             return
-        own = self._factors["adjustment"]
-        if far := int((abs(own - 1) > _FAR).sum()):
+        adjustment = self._factors["adjustment"]
+        if far := int((abs(adjustment - 1) > _FAR).sum()):
             yield say(
                 "The levels of {count} of {total} sectors had to move by over 20 % to agree with "
                 "that for all directions: try fewer sectors.",
                 count=far,
-                total=int(own.count()),
+                total=int(adjustment.count()),
             )
-        if lacking := int((self._factors["all_directions"].notnull() & own.isnull()).sum()):
+        if lacking := int((self._factors["all_directions"].notnull() & adjustment.isnull()).sum()):
             yield say(
                 "Sectors without a level of their own: {count}. Try fewer sectors.", count=lacking
             )
@@ -148,17 +148,17 @@ class Sectors(Topic):
         case = self.lead
         levels = self.study.levels["estimate"].sel(return_period=case.mapped_period)
         by_sector = levels if self._factors is None else self._factors["level"]
-        labels = {dim: own.variable for dim, own in case.labels.items() if dim != "sector"}
+        labels = {dim: array.variable for dim, array in case.labels.items() if dim != "sector"}
         sites = figures.longest_records(case)
         across = min(len(sites), 3)
         down = -(-len(sites) // across)
         figure = style.new_figure(*((5.2, 5) if across == 1 else (3 * across, 3.1 * down)))
         for i, at in enumerate(sites):
-            own = by_sector.sel(labels).isel(at)
+            array = by_sector.sel(labels).isel(at)
             ax = figure.add_subplot(down, across, i + 1, projection="polar")
-            ax.set(theta_zero_location="N", theta_direction=-1, title=style.site_title(own))
-            width = 1.9 * np.pi / own.size
-            ax.bar(np.radians(own["sector"]), own.fillna(0), width, color=style.COLOURS[5])
+            ax.set(theta_zero_location="N", theta_direction=-1, title=style.site_title(array))
+            width = 1.9 * np.pi / array.size
+            ax.bar(np.radians(array["sector"]), array.fillna(0), width, color=style.COLOURS[5])
             if self._factors is not None:
                 whole = float(levels.sel(labels).isel(at))
                 ax.plot(np.linspace(0, 2 * np.pi, 90), np.full(90, whole), "k--", linewidth=1)

@@ -70,9 +70,9 @@ class Settings(Topic):
 
 
 def _versions() -> tuple[str, str]:
-    found = {"xlmom": __version__, "Python": platform.python_version()}
-    found |= {name: version(name) for name in _LIBRARIES}
-    return say("Versions"), ", ".join(f"{name} {own}" for name, own in found.items())
+    versions = {"xlmom": __version__, "Python": platform.python_version()}
+    versions |= {name: version(name) for name in _LIBRARIES}
+    return say("Versions"), ", ".join(f"{name} {release}" for name, release in versions.items())
 
 
 def _simulations(nsim: int, seed: int) -> str:

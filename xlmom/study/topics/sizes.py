@@ -19,7 +19,7 @@ from xlmom.study.blocks import Block, Table, text
 from xlmom.study.flags import Flag, Flags
 from xlmom.study.topic import Topic, fit_options
 from xlmom.uncertainty.belonging import sample_of
-from xlmom.uncertainty.neighbourhood_size import Advice, advice_on, measure_of, resized
+from xlmom.uncertainty.neighbourhood_size import Advice, advice_on, measure_of, with_size
 
 # A block of this side holds many storms, and 35 fits of it take about a second.
 _SIDE = 100
@@ -56,7 +56,7 @@ class Sizes(Topic):
     def fit_options(self, sample: xr.DataArray) -> dict[str, Any]:
         if not (self._trials and self.options.best_size):
             return {}
-        return {"region": resized(self._trials.rule, self._trials.recommended)}
+        return {"region": with_size(self._trials.rule, self._trials.recommended)}
 
     def applies(self) -> bool:
         if self.options.sizes:
@@ -146,13 +146,15 @@ class Sizes(Topic):
             say("effective sites"): table["effective_sites"].round(1),
             say("score above the best (%)"): 100 * table["excess"],
             say("standard error (%)"): 100 * table["excess_error"],
-            say("verdict"): [say("recommended") if own else "" for own in table["recommended"]],
+            say("verdict"): [
+                say("recommended") if is_best else "" for is_best in table["recommended"]
+            ],
         }
         return pd.DataFrame(columns).reset_index(drop=True)
 
 
 def _fullest_block(sample: xr.DataArray) -> xr.DataArray:
-    """Of a grid. Stations are all kept, since their order says nothing of their places."""
+    """Select the block of a grid with the most values. Stations are all kept."""
     dims = [dim for place in horizontal_coords(sample)[:1] for dim in place.dims]
     for dim in dims if len(dims) > 1 else ():
         counts = sample.count(set(sample.dims) - {dim}).to_numpy()

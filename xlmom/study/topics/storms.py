@@ -34,7 +34,7 @@ class Storms(Topic):
         caption = say(
             "All kinds of storm together, {period} years", period=number(case.mapped_period)
         )
-        drawn = picture(lambda: figures.main_map(case), words.captioned(case, caption), dpi=170)
+        drawn = picture(lambda: figures.main_map(case), words.caption_for(case, caption), dpi=170)
         return drawn if isinstance(drawn, Picture) else None
 
     def answer(self) -> Iterator[Block]:
@@ -53,7 +53,7 @@ class Storms(Topic):
             yield Table(together.join_tables(tables.levels), caption)
 
     def further_cases(self) -> dict[str, Case]:
-        return {words.captioned(case, say(self.heading)): case for case in self._together.cases}
+        return {words.caption_for(case, say(self.heading)): case for case in self._together.cases}
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         if not self.study.is_listable:
@@ -67,19 +67,19 @@ class Storms(Topic):
         fit, asked = study.fit, study.options
         if asked.nsim:
             way = Simulation(asked.nsim, asked.seed)
-            found = bounds(
+            combined = bounds(
                 study.data, fit, periods, asked.level, way, var=study.var, combine=STORM_TYPE
             )
         else:
-            found = mixed.return_level(fit, periods, STORM_TYPE).to_dataset(name="estimate")
+            combined = mixed.return_level(fit, periods, STORM_TYPE).to_dataset(name="estimate")
         first = self.lead.labels[STORM_TYPE].item()
-        kept = [own for own in study.cases if own.labels[STORM_TYPE].item() == first]
-        cases = [_with_levels(own, found) for own in kept]
-        return replace(study, levels=found, cases=cases, topics=[])
+        kept = [case for case in study.cases if case.labels[STORM_TYPE].item() == first]
+        cases = [_with_levels(case, combined) for case in kept]
+        return replace(study, levels=combined, cases=cases, topics=[])
 
 
-def _with_levels(case: Case, found: xr.Dataset) -> Case:
+def _with_levels(case: Case, levels: xr.Dataset) -> Case:
     labels = {dim: label for dim, label in case.labels.items() if dim != STORM_TYPE}
     return replace(
-        case, curves=case.part_of(found), labels=labels, fit=case.fit.drop_vars(STORM_TYPE)
+        case, curves=case.part_of(levels), labels=labels, fit=case.fit.drop_vars(STORM_TYPE)
     )

@@ -72,7 +72,7 @@ class Trend(Topic):
     def other(self) -> xr.Dataset:
         """The fit in the climate to compare with: by default that of the first year."""
         fit, given = self.study.fit, self._climate("against", self.study.fit)
-        return fit_at(fit, {**climates.ends_of_record(holding.released(fit))[0], **given})
+        return fit_at(fit, {**climates.ends_of_record(holding.drop_climate(fit))[0], **given})
 
     @cached_property
     def other_levels(self) -> xr.Dataset:
@@ -80,18 +80,18 @@ class Trend(Topic):
 
     @cached_property
     def change(self) -> xr.Dataset:
-        """From the other climate to that of the levels."""
+        """The change from the other climate to that of the levels."""
         study, options, periods = self.study, self.options, self.lead.periods
         estimate = level_change(self.other, study.fit, periods)
-        found = estimate.to_dataset(name="estimate")
+        changes = estimate.to_dataset(name="estimate")
         if not options.nsim:
-            return found
+            return changes
         relative, way = is_relative(study.fit), Simulation(options.nsim, options.seed)
         fits = (study.data, self.other), (study.data, study.fit)
         measure = "ratio" if relative else "difference"
         ends = change_bounds(*fits, periods, options.level, measure, None, way, None, study.var)
         ends = ends[["lower", "upper"]].compute()
-        return found.assign((100 * (ends - 1) if relative else ends).data_vars.variables)
+        return changes.assign((100 * (ends - 1) if relative else ends).data_vars.variables)
 
     def facts(self) -> Iterator[tuple[str, str]]:
         fact = say(
@@ -114,7 +114,7 @@ class Trend(Topic):
         elif "lower" in case.levels:
             caption += say(", with {level} % bounds", level=number(100 * case.options.level))
         table = self._both(case)
-        yield Table(table, words.captioned(case, caption), list(table.columns[1:]))
+        yield Table(table, words.caption_for(case, caption), list(table.columns[1:]))
 
     def warnings(self) -> Iterator[str]:
         far = int(Status.OUTSIDE_FITTED_RANGE)
@@ -153,18 +153,18 @@ class Trend(Topic):
         caption = say("The values with their moving levels, and the levels in both climates")
         if not case.is_one_site:
             caption += say(", at a site with a long record")
-        yield picture(self._curves, words.captioned(case, caption))
+        yield picture(self._curves, words.caption_for(case, caption))
         if case.is_placed and not (case.has_regions and case.regions.sizes["region"] == 1):
-            for own in climates.coefficients_of(case.fit):
-                name = words.capital(in_plain_units(case.fit, own).attrs["long_name"])
-                yield picture(partial(self._map, own.name), words.captioned(case, name))
+            for coefficient in climates.coefficients_of(case.fit):
+                name = words.capital(in_plain_units(case.fit, coefficient).attrs["long_name"])
+                yield picture(partial(self._map, coefficient.name), words.caption_for(case, name))
             caption = say(
                 "Change in the {period}-year level from {earlier} until {later}",
                 period=number(case.mapped_period),
                 earlier=climate_text(self.other),
                 later=climate_text(case.fit),
             )
-            yield picture(self._map, words.captioned(case, caption))
+            yield picture(self._map, words.caption_for(case, caption))
 
     def sheets(self) -> dict[str, pd.DataFrame]:
         return {say("Trend"): self.study.join_tables(self._sheet)} if self.study.is_listable else {}
@@ -233,23 +233,23 @@ class Trend(Topic):
 
     def _sheet(self, case: Case) -> pd.DataFrame:
         fit, columns = case.fit, {}
-        for own in climates.coefficients_of(fit):
-            columns[_header(in_plain_units(fit, own))] = in_plain_units(fit, own)
+        for coefficient in climates.coefficients_of(fit):
+            columns[_header(in_plain_units(fit, coefficient))] = in_plain_units(fit, coefficient)
             for end in _ENDS[1:]:
-                field = in_plain_units(fit, own, f"_{end}")
+                field = in_plain_units(fit, coefficient, f"_{end}")
                 columns[f"{_header(field)}, {say(end)}"] = field
         columns["p"] = fit[inference.P_VALUE]
         climate = climate_text(case.part_of(self.other))
         for title, whole in ((climate, self.other_levels), (self._change_header(), self.change)):
-            found = case.part_of(whole).reset_coords(drop=True)
-            for period, name in product(case.periods, (n for n in _ENDS if n in found)):
+            levels = case.part_of(whole).reset_coords(drop=True)
+            for period, name in product(case.periods, (n for n in _ENDS if n in levels)):
                 label = f"{title}, {tables.period_name(period)}"
                 label += "" if name == "estimate" else f", {say(name)}"
-                columns[label] = found[name].sel(return_period=period, drop=True)
+                columns[label] = levels[name].sel(return_period=period, drop=True)
         return tables.per_site(case, columns)
 
     def _between(self, at: Mapping[str, int]) -> list[dict[str, xr.DataArray]]:
-        fits = (own.isel(at) for own in (self.lead.part_of(self.other), self.lead.fit))
+        fits = (each.isel(at) for each in (self.lead.part_of(self.other), self.lead.fit))
         names = climates.covariates_of(self.lead.fit)
         return [{n: fit[f"at_{n}"].reset_coords(drop=True) for n in names} for fit in fits]
 
@@ -277,8 +277,8 @@ class Trend(Topic):
 def _coefficients(case: Case) -> pd.DataFrame:
     fit = case.regions if case.has_regions else case.fit
     is_summary, columns = case.is_grid and not case.has_regions, {}
-    for own in climates.coefficients_of(case.fit):
-        fields = [in_plain_units(fit, own, end) for end in ("", "_lower", "_upper")]
+    for coefficient in climates.coefficients_of(case.fit):
+        fields = [in_plain_units(fit, coefficient, end) for end in ("", "_lower", "_upper")]
         rows = [field.to_numpy() for field in fields]
         rows = list(spread(rows[0])[[1, 0, 2]]) if is_summary else rows
         columns[_header(fields[0])] = with_ends(*rows, style=f"+{number_style(np.ravel(rows))}")

@@ -61,7 +61,7 @@ class Ungauged(MainTopic):
     def front(self) -> Iterator[Block]:
         yield from self.console()
         if shown := self._explained[:4]:
-            caption = words.captioned(self.lead, tables.levels_caption(self.lead))
+            caption = words.caption_for(self.lead, tables.levels_caption(self.lead))
             yield picture(lambda: self._draw_levels(shown), caption)
 
     def console(self) -> Iterator[Block]:
@@ -123,7 +123,7 @@ class Ungauged(MainTopic):
         for i in self._explained[:_MOST_PLACES]:
             yield from self._explain(i)
         caption = say("The gauges' index values, and those that the other gauges give them")
-        yield picture(self._draw_gauges, words.captioned(self.lead, caption))
+        yield picture(self._draw_gauges, words.caption_for(self.lead, caption))
 
     def table(self) -> pd.DataFrame:
         return self.study.join_tables(self._tabulate_levels)
@@ -135,8 +135,8 @@ class Ungauged(MainTopic):
                 pd.concat(parts, names=[say("place")]).reset_index(0) if parts else pd.DataFrame()
             )
 
-        own, left_out = (tables.in_units(self.lead, say(name)) for name in ("own", "left out"))
-        check = {own: self._check["station_index"], left_out: self._check["index_value"]}
+        at_gauge, left_out = (tables.in_units(self.lead, say(name)) for name in ("own", "left out"))
+        check = {at_gauge: self._check["station_index"], left_out: self._check["index_value"]}
         return {
             say("Pooling groups"): joined(self._tabulate_donors),
             say("Regression"): joined(self._tabulate_regression),
@@ -212,7 +212,7 @@ class Ungauged(MainTopic):
 
     def _explain(self, i: int) -> Iterator[Block]:
         borrowing, units = self._borrowing(i), words.units(self.lead)
-        name = words.captioned(self.lead, self._names[i])
+        name = words.caption_for(self.lead, self._names[i])
         index, correction = (
             float(self._lead_levels["index_value"][i]),
             borrowing.regression.correction,
@@ -307,7 +307,7 @@ class Ungauged(MainTopic):
             ax.errorbar(periods, levels["estimate"], errors, marker="o", color=colour, capsize=4)
             ax.set_xscale("log")
             ylabel = literal(tables.in_units(self.lead, words.quantity(self.lead)))
-            style.finished(ax, say("return period (years)"), ylabel, literal(self._names[i]))
+            style.finish_axes(ax, say("return period (years)"), ylabel, literal(self._names[i]))
             ax.set_xticks(periods, list(map(number, self.lead.periods)))
             ax.set_xticks([], minor=True)
         return figure
@@ -329,7 +329,7 @@ class Ungauged(MainTopic):
             style.plain_log_axis(ax.xaxis)
             style.plain_log_axis(ax.yaxis)
         ylabel = literal(tables.in_units(self.lead, say("index value")))
-        style.finished(ax, literal(term(attribute.name)), ylabel)
+        style.finish_axes(ax, literal(term(attribute.name)), ylabel)
         Plots(self._check).cross_validation("index", ax=figure.add_subplot(1, 2, 2))
         return figure
 

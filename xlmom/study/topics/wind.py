@@ -32,14 +32,16 @@ class Wind(Topic):
 
     def prepare_series(self, series: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
         given = {name: getattr(self.options, name) for name in Exposure._fields}
-        lacking = [name for name, own in given.items() if own is None]
+        lacking = [name for name, value in given.items() if value is None]
         if len(lacking) == len(given) and self.options.to_averaging is None:
             return series
         if lacking:
             raise InputError(
                 f"To convert speeds, give {' and '.join(map(option, lacking))} as well.", lacking[0]
             )
-        given = {name: data[own] if own in data.data_vars else own for name, own in given.items()}
+        given = {
+            name: data[value] if value in data.data_vars else value for name, value in given.items()
+        }
         return series.lmom.standard_wind(**given, to_averaging=self.options.to_averaging or "3s")
 
     def fit_options(self, sample: xr.DataArray) -> dict[str, Any]:

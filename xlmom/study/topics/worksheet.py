@@ -21,7 +21,7 @@ _MOST_VALUES = 20_000
 class Worksheet(Topic):
     def applies(self) -> bool:
         case = self.lead
-        count = sum(int(own.sample.count()) for own in self.study.cases)
+        count = sum(int(each.sample.count()) for each in self.study.cases)
         is_at_site = not (case.is_regional or case.is_grid or are_peaks(case.sample))
         return is_at_site and count <= _MOST_VALUES
 
@@ -44,15 +44,15 @@ def _worksheet(case: Case) -> pd.DataFrame:
         tables.in_units(case, say("value")): x,
         say("rank"): (2 * p["Weibull"] * (x.count(TIME) + 1)).round() / 2,
         "ln x": x.copy(data=np.log(x.where(x > 0).data)),
-        **{f"F, {name}": own for name, own in p.items()},
-        **{f"y Gumbel, {name}": _gumbel(own, case.is_of_minima) for name, own in p.items()},
-        **{f"z normal, {name}": special.ndtri(own) for name, own in p.items()},
+        **{f"F, {name}": column for name, column in p.items()},
+        **{f"y Gumbel, {name}": _gumbel(column, case.is_of_minima) for name, column in p.items()},
+        **{f"z normal, {name}": special.ndtri(column) for name, column in p.items()},
         "y Gumbel, Harris": harris["reduced_variate"],
         say("Harris's weight"): harris["weight"],
     }
     row = "__row__"
     like = x.rename({TIME: row})
-    columns = {name: own.rename({TIME: row}) for name, own in columns.items()}
+    columns = {name: column.rename({TIME: row}) for name, column in columns.items()}
     return tables.of_sites(like, columns, like.notnull()).drop(columns=row)
 
 
