@@ -106,6 +106,7 @@ def speed_rows():
     yield Row("a million cells, with a level", "`np.sort`", took["level"], took["sort"], 40)
     yield Row("its bounds", "`np.sort`", took["bounds"], took["sort"], 40)
     tested = partial(grid.lmom.regional_fit, sites=["y", "x"])
+    tested(nsim=2)  # compiles
     yield Row("the fit with the network's H and Z", "`np.sort`", seconds(tested), took["sort"])
     predictive = partial(works["bounds"], predictive=True)
     yield Row("bounds with a predictive level", "`np.sort`", seconds(predictive), took["sort"])

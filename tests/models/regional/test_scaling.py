@@ -74,7 +74,7 @@ def test_a_huge_region_is_simulated_from_a_sample_of_its_sites():
     params, _ = parent(np.array(0.2), np.array(0.16))
     lengths = np.repeat([6.0, 9.0, 14.0], [9000, 4000, 7001])
     exact = simulate(params, 0.2, lengths, lengths, 400, 1)
-    thinned = simulate_thinned(params, 0.2, lengths, 1000, 0)
+    thinned = simulate_thinned(params, 0.2, lengths, 1000, 0, 25)
     assert_allclose((thinned[:4] - exact[:4]) / exact[4:], 0, atol=0.25)
     assert_allclose(thinned[4:], exact[4:], rtol=0.12)
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _ROWS_AT_ONCE, _DIGITS = 50_000, 7
+# Greater powers of ten are not exact.
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])
 
 
 def as_csv(table: pd.DataFrame) -> str:
@@ -59,12 +61,11 @@ def _round_to_digits(numbers: np.ndarray) -> np.ndarray:
     """Round to `_DIGITS` significant digits, so that the shortest text has no more."""
     with np.errstate(all="ignore"):
         decimals = _DIGITS - 1 - np.floor(np.log10(abs(numbers)))
-        power = 10 ** abs(decimals)
+        power = _POWERS_OF_TEN[np.fmin(abs(decimals), len(_POWERS_OF_TEN) - 1).astype(np.intp)]
         rounded = np.where(
             decimals < 0, np.rint(numbers / power) * power, np.rint(numbers * power) / power
         )
-    # Greater powers of ten are not exact.
-    extreme = np.flatnonzero(abs(decimals) > 22)
+    extreme = np.flatnonzero((abs(decimals) >= len(_POWERS_OF_TEN)) & (numbers != 0))
     rounded[extreme] = [float(f"{number:.{_DIGITS}g}") for number in numbers[extreme]]
     return rounded
 

@@ -136,14 +136,15 @@ def simulate(
     return np.concatenate([simulated.mean(axis=1), simulated.std(axis=1, ddof=1)])
 
 
-def simulate_thinned(params: Array, lcv: float, lengths: Array, nsim: int, seed: int) -> Array:
+def simulate_thinned(
+    params: Array, lcv: float, lengths: Array, nsim: int, seed: int, draws_per_site: int
+) -> Array:
     """Estimate `NULL` for sorted lengths, scaling a huge region up from a sample of its sites."""
     sites, kept = len(lengths), _LARGEST_REGION
     if sites <= kept:
         return simulate(params, lcv, lengths, lengths, nsim, seed)
     sample = lengths[((np.arange(kept) + 0.5) * sites / kept).astype(int)]
-    # At least 25 sites are drawn for each real one, which leaves a noise of 0.2 in H.
-    null = simulate(params, lcv, sample, sample, max(nsim, 25 * sites // kept), seed)
+    null = simulate(params, lcv, sample, sample, max(nsim, draws_per_site * sites // kept), seed)
     null[:3] *= np.sqrt((1 - 1 / sites) / (1 - 1 / kept) * sample.mean() / lengths.mean())
     null[4:] *= np.sqrt(kept / sites)
     return null

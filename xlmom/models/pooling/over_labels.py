@@ -212,7 +212,8 @@ def _simulate(ratios: Array, counts: Array, settings: Settings) -> Array:
     null = np.full((len(NULL), len(counts)), np.nan)
     for i in np.flatnonzero(~np.isnan(params[0])):
         lengths = _record_lengths(counts[i])
-        run = partial(simulate, weights=lengths) if settings.exact else simulate_thinned
+        thinned = partial(simulate_thinned, draws_per_site=settings.draws_per_site)
+        run = partial(simulate, weights=lengths) if settings.exact else thinned
         null[:, i] = run(params[:, i], lcv[i], lengths, nsim=settings.nsim, seed=settings.seed)
         advance(len(lengths))
     return np.vstack([null, flag(stands_in, Status.LOGISTIC_FOR_KAPPA)])

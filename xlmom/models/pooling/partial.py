@@ -31,7 +31,7 @@ from xlmom.models.parts import Recipe
 from xlmom.models.pooling import recipes
 from xlmom.models.pooling.discordancy import critical_discordancy
 from xlmom.models.pooling.growth import curve_of
-from xlmom.models.pooling.pools import Pooled, Pools
+from xlmom.models.pooling.pools import Pooled, Pools, Settings
 from xlmom.models.pooling.regional import RECORDS, Regional, columns_of
 from xlmom.models.statistics import GREATEST_RATIO, Procedure
 from xlmom.regions.adaptive import Adaptive, lmoments, statistics
@@ -112,6 +112,11 @@ class Partial(Regional):
                     "attributes",
                 )
         return _locate(sample.template, dims)._replace(attributes=list(attributes.values()))
+
+    @property
+    def _settings(self) -> Settings:
+        # Here H decides nothing, and a million cells would spend most of their time on it.
+        return replace(super()._settings, draws_per_site=2)
 
     def _fit_curves(
         self, choice: FamilyChoice, pools: Pools, pooled: Pooled, site: Variables, sample: Sample

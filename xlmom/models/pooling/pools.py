@@ -34,6 +34,9 @@ class Settings:
     #: Whether these are needed. With simulation, the dispersions always are.
     dispersions: bool = False
     discordancy: bool = True
+    #: In a huge region, at least so many sites are simulated for each real one. The noise in H is
+    #: the inverse of its root.
+    draws_per_site: int = 25
 
 
 class Pooled(NamedTuple):
