@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from xlmom.core.status import Status
     from xlmom.distributions import distribution
     from xlmom.io.read import read
-    from xlmom.models.intervals import mean_intervals
+    from xlmom.models.mean_intervals import mean_intervals
     from xlmom.regions.adaptive import Adaptive
     from xlmom.regions.nearest import Nearest
     from xlmom.regions.radius import Radius
@@ -42,7 +42,7 @@ _MODULES = {
     "Status": "xlmom.core.status",
     "distribution": "xlmom.distributions",
     "read": "xlmom.io.read",
-    "mean_intervals": "xlmom.models.intervals",
+    "mean_intervals": "xlmom.models.mean_intervals",
     "Adaptive": "xlmom.regions.adaptive",
     "Nearest": "xlmom.regions.nearest",
     "Radius": "xlmom.regions.radius",

@@ -15,7 +15,7 @@ from xlmom.core.types import Array
 from xlmom.language import number, say
 from xlmom.models.durations import layout
 from xlmom.models.fit import Fit, checked_fit
-from xlmom.models.intervals import are_intervals
+from xlmom.models.mean_intervals import are_intervals
 from xlmom.models.values import periods_for, return_level
 from xlmom.plots import style, text
 from xlmom.samples.positions import position_of

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from xlmom.language import say
-from xlmom.models.intervals import are_intervals, mean_intervals
+from xlmom.models.mean_intervals import are_intervals, mean_intervals
 from xlmom.study import tables
 from xlmom.study.blocks import Block, Table, text
 from xlmom.study.case import Case
