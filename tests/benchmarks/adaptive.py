@@ -11,6 +11,7 @@ import xarray as xr
 
 import xlmom
 from tests.benchmarks import adaptive_cases as cases
+from tests.benchmarks import fields
 from tests.benchmarks.harness import Line, Row, annual_maxima, best_times, heading, watched
 
 SEED, REPEATS = 1, 60
@@ -89,6 +90,22 @@ def field_rows():
             yield Line([case, storms, f"{held:.1f}", f"{error:.2f}"], not held >= 85)
 
 
+def small_network_rows():
+    """Rain at 25 like sites without places, whose few great storms say little of the tail."""
+    shapes, rng = (0.05, -0.1, -0.2), np.random.default_rng(SEED)
+    yield heading("storms", "years", *(f"held, shape {shape}" for shape in shapes))
+    gaussian = fields.gaussian(np.exp(-fields.distances(5) / 3))
+    for name, storms in {"Gaussian": gaussian, "Smith's": fields.smith(5, 2)}.items():
+        for years in 15, 40:
+            uniforms, held = storms(rng, 600, years), []
+            for shape in shapes:
+                values, truth = fields.values_of(uniforms, [50], shape)
+                rain = values.rename("rain").assign_attrs(units="mm")
+                bounds = rain.lmom.bounds(rain.lmom.regional_fit(nsim=0, sites="site"), [50])
+                held.append(100 * float(((bounds.lower <= truth) & (truth <= bounds.upper)).mean()))
+            yield Line([name, str(years), *(f"{share:.0f}" for share in held)], min(held) < 86)
+
+
 def lazy_work(rows):
     values = da.random.default_rng(0).random((rows, 1000, 40), np.float32, chunks=(250, 250, 40))
     sample = xr.DataArray(20 - 3 * np.log(-np.log(values + 1e-9)), dims=("y", "x", "year"))
@@ -124,5 +141,5 @@ def seconds(work):
 
 
 def rows():
-    for table in (skill_rows, radar_rows, field_rows, speed_rows, growth_rows):
+    for table in (skill_rows, radar_rows, field_rows, small_network_rows, speed_rows, growth_rows):
         yield from table()

@@ -19,7 +19,7 @@ def warming_of(years):
 def cases():
     """A name, the dependence, trials, years, the shape, and the options of the fit."""
     alone, apart = fields.gaussian(np.eye(1)), fields.distances(SIDE)
-    ml, pooled = {"dist": "gev", "method": "ml"}, {"dist": "gev", "nsim": 0}
+    ml, pooled = {"dist": "gev", "method": "ml"}, {"dist": "gev", "nsim": 0, "region": "all"}
     growing = {"trend": "proportional"}
     yield "likelihood, shift", alone, 3000, 40, -0.1, ml
     yield "likelihood, shift, bounded tail", alone, 3000, 40, 0.2, ml
@@ -58,12 +58,15 @@ def cases():
         pooled | {"scaling": "location_scale"},
     )
     yield "`Window(3)`, Gaussian", near, 1000, 40, -0.1, pooled | {"region": xlmom.Window(3)}
+    adaptive = pooled | {"region": xlmom.Adaptive()}
+    yield "25 sites, adaptive, Gaussian", near, 1000, 40, -0.1, adaptive
+    yield "25 sites, adaptive, Smith's storms", fields.smith(SIDE, 2), 1000, 40, -0.1, adaptive
 
 
 def outcome(uniforms, years, shape, options):
     warming, (still, truth) = warming_of(years), fields.values_of(uniforms, [PERIOD], shape)
     truth, sites = float(truth[0, 0]), "site"
-    if "region" in options:
+    if isinstance(options.get("region"), xlmom.Window):
         still = xr.DataArray(
             still.values.reshape(-1, SIDE, SIDE, years), dims=["trial", "y", "x", "time"]
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
+from scipy import ndimage, special
 
 from xlmom.core.apply import along
 from xlmom.core.types import Array
@@ -58,6 +58,7 @@ BIAS = (0.42, 1.36)
 _SPIKE, _BURST = 1.15, 3.0
 #: Flows that differ by a factor of e count as this many cells apart.
 _CELLS_PER_LOG = 4.0
+_SCORES = np.linspace(-6, 6, 49)
 
 
 class Quantity(NamedTuple):
@@ -117,34 +118,62 @@ def _update_network(
     """Take off the bias of short records, and weigh the network's t3 against its prior.
 
     The jackknife says only what share of one site's noise the network has. That noise itself comes
-    from a typical distribution, since a sample that lacks large values also seems certain.
+    from the distribution that would be true, since a sample that lacks large values also seems
+    certain. It grows with the true t3, so the posterior is summed over a row of those.
     """
     first, second, t3 = network.statistics
-    mean_t3, sd, correlation = _typical_errors(skewness.mean, excesses)
-    sd = sd * [np.exp(second), 1, 1] / np.sqrt(network.years)
-    share = np.mean(np.diag(network.covariance)[1:] / network.site_variance[1:])
-    noise = share * correlation * outer(sd)
-    bias = BIAS[0] / network.years * (not excesses), BIAS[1] * t3 / network.years
-    statistics = np.array([first + true_zero * sd[0] ** 2 / 2, second + bias[0], t3 + bias[1]])
-    gain = noise[2] / (noise[2, 2] + skewness.sd**2)
-    return statistics + gain * (mean_t3 - statistics[2]), noise - np.outer(gain, noise[2])
+    table = _tabulate_errors(math.copysign(1, skewness.mean), excesses)
+    prior_mean = np.interp(skewness.mean, table.t3_of_maxima, table.t3)
+    # Means share more of their noise than spreads and skewnesses do, whose shares are rough alone.
+    of_mean, *of_others = np.diag(network.covariance) / network.site_variance
+    shares = np.array([of_mean, *[np.mean(of_others)] * 2]).clip(min=1e-12)
+    to_site = np.array([np.exp(second), 1, 1]) / np.sqrt(network.years)
+    factor = outer(to_site * np.sqrt(shares))
+    bias_of_mean = true_zero * table.covariance_at(t3)[0, 0] * to_site[0] ** 2 / 2
+    bias = bias_of_mean, BIAS[0] / network.years * (not excesses), BIAS[1] * t3 / network.years
+    observed = np.array([first, second, t3]) + bias
+
+    variance = factor[2, 2] * table.covariance_at(observed[2])[2, 2]
+    gain = variance / (variance + skewness.sd**2)
+    truths = observed[2] + gain * (prior_mean - observed[2]) + _SCORES * skewness.sd * gain**0.5
+    noise = factor[..., None] * table.covariance_at(truths)
+    errors = observed[2] - truths
+    cost = (
+        ((truths - prior_mean) / skewness.sd) ** 2 + errors**2 / noise[2, 2] + np.log(noise[2, 2])
+    )
+    weights = special.softmax(-cost / 2)
+    # An error of t3 brings errors of the other two with it.
+    slopes = noise[2] / noise[2, 2]
+    means = observed[:, None] - slopes * errors
+    offsets = means - (means @ weights)[:, None]
+    return means @ weights, (noise - slopes[:, None] * noise[2] + outer(offsets)) @ weights
+
+
+class _SamplingErrors(NamedTuple):
+    """The covariance of the three statistics for n = 1, by the true t3. The mean is in L-scales."""
+
+    t3: Array
+    #: That of the annual maxima with the same tail.
+    t3_of_maxima: Array
+    covariance: Array
+
+    def covariance_at(self, t3: Array) -> Array:
+        """Interpolate the covariance, with any t3 along a last axis."""
+        return np.array([[np.interp(t3, self.t3, c) for c in row] for row in self.covariance])
 
 
 @cache
-def _typical_errors(t3: float, excesses: bool) -> tuple[float, Array, Array]:
-    """The t3 of the values, and the statistics' standard errors for n = 1 with their correlation.
-
-    The first error is in L-scales. Maxima follow the GEV with this t3, and excesses the Pareto
-    distribution with the same shape.
-    """
+def _tabulate_errors(sign: float, excesses: bool) -> _SamplingErrors:
+    """Tabulate the errors of a GEV, mirrored if ``sign`` is −1, or of Pareto excesses."""
     count, family = 100, distribution("gpa" if excesses else "gev")
-    shape = distribution("gev").fit(0, 1, abs(t3))[2]
-    values = family.quantile((np.arange(count) + 0.5) / count, 0, 1, shape)
-    statistics, (parts,), _ = jackknife((values if t3 >= 0 else -values)[None], excesses)
-    covariance = count * parts.astype(float) @ parts.T
-    sd = np.sqrt(np.diag(covariance))
-    mean_t3 = float(family.lmoments(0, 1, shape).t3) if excesses else t3
-    return mean_t3, sd / [np.exp(statistics[0, 1]), 1, 1], covariance / outer(sd)
+    t3_of_maxima = np.linspace(-0.6, 0.6, 25)
+    shapes = distribution("gev").fit(0, 1, sign * t3_of_maxima)[2]
+    values = sign * family.quantile((np.arange(count) + 0.5) / count, 0, 1, shapes[:, None])
+    statistics, parts, _ = jackknife(values, excesses)
+    parts = parts.astype(float)
+    parts[:, 0] /= np.exp(statistics[:, 1:2])
+    covariance = count * np.einsum("kiy,kjy->ijk", parts, parts)
+    return _SamplingErrors(sign * family.lmoments(0, 1, shapes).t3, t3_of_maxima, covariance)
 
 
 def _find_clutter(statistics: Array, years: Array) -> Array:
