@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import xlmom
+from tests.benchmarks import fields
 from tests.models.regional.test_adaptive import GEV, daily_rain, depths_by_duration, maxima, pool
 from tests.support import assert_same, chunked, nothing_computed
 
@@ -121,3 +122,12 @@ def test_the_options_of_simulation_are_refused(option):
     sample = maxima((9,), 10)
     with pytest.raises(ValueError, match="region='all'"):
         sample.lmom.bounds(pool(sample), 50, **option)
+
+
+def test_a_small_network_under_shared_storms_knows_its_errors():
+    uniforms = fields.smith(5, 2)(np.random.default_rng(3), 120, 40)
+    values, truth = fields.values_of(uniforms, [50])
+    fit = values.lmom.regional_fit(nsim=0, sites="site")
+    assert 0.8 < fit.mean_error.median() / np.log(fit.index_value).std() < 1.25
+    bounds = values.lmom.bounds(fit, [50])
+    assert 0.84 < ((bounds.lower <= truth) & (truth <= bounds.upper)).mean() < 0.96
