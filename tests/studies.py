@@ -104,8 +104,12 @@ def floods(out, words):
 
 
 def low_flows(out, words):
-    assert round(pd.read_csv(out / "return_levels.csv")["10-year (m³ s⁻¹)"][0], 1) == 518.9
-    for said in "Annual minima", "Moving means over 7 days", "Water years from April to March":
+    """One year in ten lies below the 7Q10."""
+    flows = xr.load_dataset(shared("realdata/flow/danube_daily.nc")).discharge
+    lows = flows.rolling(time=7).mean().resample(time="YS-JUL").min().isel(time=slice(1, -1))
+    levels = xr.load_dataset(out / "return_levels.nc").estimate.sel(return_period=10)
+    assert 0.08 < (lows < levels).sum() / lows.count() < 0.12
+    for said in "Annual minima", "Moving means over 7 days", "low flows are rarest":
         assert said in words
 
 

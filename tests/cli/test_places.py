@@ -110,6 +110,7 @@ def test_python_reports_one_place_or_a_table(tmp_path, monkeypatch):
         ("name,area\na,5\n", "", "need the columns lat and lon, or x and y"),
         ("name,x,y,area\na,1,2,5\na,3,4,5\n", "", "row 3: a second place is called 'a'"),
         ("name,x,y\na,1,2\n", "", "size of the catchment"),
+        ('x,y,area,rain\n1,2,5,760\n1,2,5,"2,100"\n', "", "'rain' holds text"),
         (TABLE, "--select rain=..1", "no site has the rain '..1'"),
         (TABLE, "--select wet=yes", "and the attributes"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 from scipy import special
 
 from xlmom.core.types import Array
@@ -89,6 +89,7 @@ def timeline(site: xr.Dataset, record: pd.DataFrame, label: str, ax: Axes | None
         ax.fill_between([first - 0.5, last + 0.5], floor, level, **look)
     _draw_outlier_threshold(ax, site)
     ax.set_ylim(bottom=floor)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     style.finish_axes(ax, say("year"), label, style.site_title(site), legend=False)
     ax.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3)
     return ax

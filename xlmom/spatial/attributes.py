@@ -92,8 +92,14 @@ def shared_attributes(stations: Data, places: Data, of_flows: bool) -> list[str]
     names = []
     for name in (str(name) for name in variable_names(places) if name not in skipped):
         gauged, given = get_attribute(stations, name), get_attribute(places, name)
-        if gauged is None or given is None or set(gauged.dims) != set(place.dims):
+        if gauged is None or set(gauged.dims) != set(place.dims):
             continue
+        if given is None:
+            raise InputError(
+                f"The places' {name!r} holds text, such as a word or a mark between thousands, "
+                "and the stations' holds numbers. Write it as plain numbers, or remove it.",
+                "places",
+            )
         values = gauged.to_numpy()[gauged.notnull().to_numpy()].astype(float)
         is_known = len(values) >= _MOST_STATIONS * gauged.size and given.count() and np.ptp(values)
         if is_known and not _AREA.fullmatch(name):

@@ -126,7 +126,7 @@ def arrange_places(table: Table, options: Options) -> xr.Dataset:
     north = table.columns[roles["lat"] if "lat" in roles else roles["y"]]
     table = drop_notes(table, ~north.blank()[north.codes], options)
     names = [str(row + 1) for row in range(len(table.lines))]
-    if key is not None:
+    if key is not None and not table.columns[key].blank().all():
         names = list(np.array(read_labels(table.columns[key]), object)[table.columns[key].codes])
     if (repeated := pd.Index(names).duplicated()).any():
         row = int(repeated.argmax())
