@@ -21,6 +21,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from scipy import stats
 
+import xlmom
 from tests.pages import Page, chromium
 from tests.support import ROOT, shared
 
@@ -79,8 +80,11 @@ def australia(out, words):
 
 
 def parana(out, words):
-    levels = pd.read_csv(out / "return_levels.csv", index_col="station")["50-year (m s⁻¹)"]
-    assert_allclose(levels[["Campo Mourão", "Toledo"]], [28.1, 35.8], atol=0.05)
+    """The demo is the default fit, whose 10-year gust is passed about one year in ten."""
+    gusts = xlmom.datasets.parana_gusts().gust
+    levels = xr.load_dataset(out / "return_levels.nc").estimate
+    assert_allclose(levels, gusts.lmom.regional_fit().lmom.return_level(levels.return_period))
+    assert 0.06 < (gusts > levels.sel(return_period=10)).sum() / gusts.count() < 0.14
 
 
 def switzerland(out, words):

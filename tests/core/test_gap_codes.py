@@ -112,3 +112,15 @@ def test_a_void_in_the_terrain_is_no_height():
     ]
     assert levels[0].estimate.isnull().sum() == 1
     assert_allclose(levels[1].estimate, levels[0].estimate)
+
+
+@pytest.mark.filterwarnings("ignore:Took")
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_values_beside_a_code_count_across_the_edges_of_chunks(size):
+    values = np.random.default_rng(size).choice([5.0, 9999, 9000, -3, -8], (2, 700))
+    flows = xr.DataArray(values, dims=["site", "time"], name="flow", attrs={"units": "m3/s"})
+    flows = flows.pad(time=(0, 1300), constant_values=5).assign_attrs(flows.attrs)
+    masked = mask_gap_codes(flows, ["time"], negatives=True)
+    assert 0 < masked.isnull().sum() < np.isin(values, [9999, -3, -8]).sum()
+    lazy = flows.chunk(time=(*[size] * 20, 2000 - 20 * size))
+    xr.testing.assert_equal(mask_gap_codes(lazy, ["time"], negatives=True), masked)

@@ -7,8 +7,9 @@ it.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -169,11 +170,40 @@ def _mask_series(
     )
     if series.chunks is not None:
         lazy = series.astype(_float_type(series)).data
-        depth = int(len(lazy.chunks[axis]) > 1 and (spares_large or negatives))
-        return _with_values(series, lazy.map_overlap(mask, {axis: depth}, "none", meta=lazy._meta))
+        if len(lazy.chunks[axis]) > 1 and (spares_large or negatives):
+            return _with_values(series, _mask_across_chunks(mask, lazy, axis))
+        return _with_values(series, lazy.map_blocks(mask, meta=lazy._meta))
     values = series.to_numpy()
     masked = mask(values)
     return series if masked is values else _with_values(series, masked)
+
+
+def _mask_across_chunks(mask: Callable[[Array], Array], lazy: Any, axis: int) -> Any:
+    """Mask each chunk, with the rows before and after it.
+
+    Dask's ``map_overlap`` would copy every chunk, and read a store once more for each edge.
+    """
+    import dask.array as da
+
+    lazy = lazy.rechunk({axis: tuple(filter(None, lazy.chunks[axis]))})
+    rows = [(1,) * len(sizes) if i == axis else sizes for i, sizes in enumerate(lazy.chunks)]
+    first, last = (
+        da.moveaxis(lazy.map_blocks(np.take, [at], axis, chunks=rows, meta=lazy._meta), axis, 0)
+        for at in (0, -1)
+    )
+    around = da.concatenate([first[:1], last[:-1]]), da.concatenate([first[1:], last[-1:]])
+    around = tuple(da.moveaxis(row, 0, axis) for row in around)
+    kernel = partial(_mask_between, mask, axis)
+    return da.map_blocks(kernel, lazy, *around, chunks=lazy.chunks, meta=lazy._meta)
+
+
+def _mask_between(
+    mask: Callable[[Array], Array], axis: int, values: Array, before: Array, after: Array
+) -> Array:
+    if mask(values) is values:  # neighbours can only spare a value
+        return values
+    masked = mask(np.concatenate([before, values, after], axis))
+    return masked.take(range(1, values.shape[axis] + 1), axis)
 
 
 def _has_ceiling(data: xr.DataArray) -> bool:
