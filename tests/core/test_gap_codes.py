@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from tests.support import assert_same, daily_flows, gev_sample, nothing_computed
 from xlmom.cli import main
+from xlmom.core.gap_codes import mask_gap_codes
 
 pytestmark = pytest.mark.filterwarnings("ignore:Took .* for a gap")
 

@@ -125,7 +125,7 @@ def test_the_options_of_simulation_are_refused(option):
 
 
 def test_a_small_network_under_shared_storms_knows_its_errors():
-    uniforms = fields.smith(5, 2)(np.random.default_rng(3), 120, 40)
+    uniforms = fields.smith(5, 2)(np.random.default_rng(3), 400, 40)
     values, truth = fields.values_of(uniforms, [50])
     fit = values.lmom.regional_fit(nsim=0, sites="site")
     assert 0.8 < fit.mean_error.median() / np.log(fit.index_value).std() < 1.25
