@@ -26,6 +26,7 @@ def run(tmp_path, monkeypatch, capsys):
 def table(run, monkeypatch):
     """What a command prints as CSV. The report has tests of its own, and is slow to draw."""
     monkeypatch.setattr(page, "page", lambda study: "")
+    monkeypatch.setattr(blocks, "_png", lambda draw, dpi: (b"", 1))
 
     def printed(line, *more):
         code, out, err = run(f"{line} --format csv", *more)

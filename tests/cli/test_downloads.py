@@ -23,13 +23,14 @@ def gumbel_level(values, period):
     return values.mean() - scale * (np.euler_gamma + np.log(-np.log(1 - 1 / period)))
 
 
+@pytest.mark.filterwarnings("ignore:The data hold historic")
 @pytest.mark.parametrize("name", DOWNLOADS)
 def test_a_download_is_fitted_as_it_is(name, table, tmp_path, monkeypatch):
     own, seen = DOWNLOADS[name], []
     monkeypatch.setattr(Study, "write", lambda *_: [])
     monkeypatch.setattr(inputs, "read", lambda *a, **k: seen.append(xlmom.read(*a, **k)) or seen[0])
     levels = table(
-        "fit --dist gum --nsim 0 --return-period 20 --historic none",
+        "fit --dist gum --nsim 0 --return-period 20 --method lmoments",
         "--var",
         own.variable,
         own.written(tmp_path),

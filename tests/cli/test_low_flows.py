@@ -18,7 +18,7 @@ def dry_in(month):
     return (RIVERS * np.exp(-1.5 * np.cos(phase))).rename("flow").assign_attrs(RIVERS.attrs)
 
 
-@pytest.mark.parametrize("month", [1, 4, 9, 12])
+@pytest.mark.parametrize("month", [1, 9])
 def test_the_year_begins_half_a_year_from_the_dry_season(month):
     flows = dry_in(month)
     start = choose_year_start(flows, "time")

@@ -25,7 +25,7 @@ from xlmom.models.flood_record import (
 from xlmom.plots.text import label_of
 from xlmom.samples.excess import are_peaks
 from xlmom.samples.historic import PERIODS
-from xlmom.samples.perception import HISTORIC, THRESHOLD, flag_declared_intervals
+from xlmom.samples.perception import HISTORIC, flag_declared_intervals
 from xlmom.study import figures, tables, words
 from xlmom.study.blocks import Block, Table, Text, picture, text
 from xlmom.study.case import TIME, Case
@@ -175,9 +175,7 @@ class Floods(Topic):
         if are_peaks(sample) or options.extreme == "min" or options.per_year not in (None, 1):
             return None
         family = distribution(options.dist or ("lp3" if CODE in sample.coords else "gev"))
-        # The option replaces the thresholds that the file declares.
-        declared = sample.drop_vars(THRESHOLD, errors="ignore") if options.historic else sample
-        is_declared = flag_declared_intervals(declared, sample.dims) is not None
+        is_declared = flag_declared_intervals(sample, sample.dims) is not None
         has_history = bool(arguments.get("historic")) or is_declared
         is_free = not options.covariates and not options.zeros
         if family.name == "lp3" and is_free and (has_history or CODE in sample.coords):
