@@ -13,7 +13,6 @@ from scipy import special
 from xlmom.core.apply import Along, Variables, fields_of
 from xlmom.core.dates import date_index
 from xlmom.core.errors import InputError
-from xlmom.core.statistics import at_ranks
 from xlmom.core.types import Array
 from xlmom.flows import empirical
 from xlmom.flows.record import Record
@@ -22,7 +21,6 @@ from xlmom.flows.record import Record
 _SHORT_YEAR = 10
 #: With fewer of its steps, a month has no mean. February is 92 % of a mean month.
 _WHOLE_MONTH = 0.85
-_CELLS_AT_ONCE = 64
 
 
 class EfficiencyCurve(NamedTuple):
@@ -88,7 +86,8 @@ def _summarise_years(
     curve: EfficiencyCurve | None,
 ) -> Years:
     def by_year(curve: EfficiencyCurve | None) -> tuple[Array, Array]:
-        means, counts = _group_means(values, row, lower, upper, year, year[-1] + 1, curve)
+        weigh = curve.weigh if curve else None
+        means, counts = empirical.usable_means(values, row, lower, upper, year, year[-1] + 1, weigh)
         is_whole = counts >= empirical.WHOLE_YEAR * per_year
         return np.where(is_whole, means, np.nan), np.nansum(means * counts, axis=1)
 
@@ -110,31 +109,12 @@ def _summarise_months(
     per_year: int,
     curve: EfficiencyCurve | None,
 ) -> dict[str, Array]:
-    years = month[-1] // 12 + 1
-    means, counts = _group_means(values, row, lower, upper, month, 12 * years, curve)
+    years, weigh = month[-1] // 12 + 1, curve.weigh if curve else None
+    means, counts = empirical.usable_means(values, row, lower, upper, month, 12 * years, weigh)
     means = np.where(counts >= _WHOLE_MONTH * per_year / 12, means, np.nan)
     means = means.reshape(-1, years, 12).swapaxes(1, 2).reshape(-1, years)
     results = {"mean": empirical.mean_and_std(means)[0], "dependable": _dependable(means)}
     return {name: result.reshape(-1, 12) for name, result in results.items()}
-
-
-def _group_means(
-    values: Array,
-    row: Array,
-    lower: Array,
-    upper: Array,
-    group: Array,
-    size: int,
-    curve: EfficiencyCurve | None,
-) -> tuple[Array, Array]:
-    """Give the mean weighted flow and the count of steps, as cells × groups."""
-    means, counts = np.empty((2, len(row), size))
-    for start in range(0, len(row), _CELLS_AT_ONCE):
-        some = slice(start, start + _CELLS_AT_ONCE)
-        flows = empirical.usable(values[row[some]], lower[some], upper[some])
-        flows = flows if curve is None else curve.weigh(flows, upper[some, None])
-        means[some], _, counts[some] = empirical.by_group(flows, group, size)
-    return means, counts
 
 
 def _dependable(means: Array) -> Array:
@@ -144,8 +124,7 @@ def _dependable(means: Array) -> Array:
     there it is Student's limit for a new value, and no more than the least that was observed.
     """
     mean, std, n = empirical.mean_and_std(means)
-    last = np.maximum(n - 1, 0)[:, None]
-    rank = np.clip((n[:, None] + 1) / _SHORT_YEAR - 1, 0, last)
-    observed = at_ranks(np.sort(means, axis=1), rank, last)[:, 0]
+    exceedance = np.array([1 - 1 / _SHORT_YEAR])
+    observed = empirical.flows_exceeded(np.sort(means, axis=1), n, exceedance)[:, 0]
     limit = mean + special.stdtrit(n - 1, 1 / _SHORT_YEAR) * std * np.sqrt(1 + 1 / n)
     return np.where(n + 1 >= _SHORT_YEAR, observed, np.clip(limit, 0, observed))

@@ -1,5 +1,6 @@
 """Statistics of observed flows, for cells × steps."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from xlmom.core.types import Array
 
 #: A year with fewer of its steps has no annual mean.
 WHOLE_YEAR = 0.9
+_CELLS_AT_ONCE = 64
 
 
 class Moments(NamedTuple):
@@ -91,7 +93,7 @@ def summary(values: Array) -> Summary:
     ordered, status = np.sort(values.astype(float), axis=1), faults(values)
     mean, std, n = mean_and_std(ordered)
     log_mean, log_std, wet = mean_and_std(np.log(np.where(ordered > 0, ordered, np.nan)), lost=0)
-    q95 = _flows_exceeded(ordered, n, np.array([0.95]))[:, 0]
+    q95 = flows_exceeded(ordered, n, np.array([0.95]))[:, 0]
     statistics = unless(status, mean, std / mean, log_mean, log_std, 1 - wet / n, q95)
     return Summary._make([*statistics, status])
 
@@ -99,7 +101,7 @@ def summary(values: Array) -> Summary:
 def flow_duration(values: Array, exceedance: Array) -> DurationCurve:
     """Give the flows that are exceeded for these shares of the time."""
     ordered, status = np.sort(values.astype(float), axis=1), faults(values)
-    flows = _flows_exceeded(ordered, np.count_nonzero(~np.isnan(ordered), axis=1), exceedance)
+    flows = flows_exceeded(ordered, np.count_nonzero(~np.isnan(ordered), axis=1), exceedance)
     return DurationCurve(np.where(status[:, None], np.nan, flows), status)
 
 
@@ -127,13 +129,30 @@ def annual_means(
     values: Array, row: Array, lower: Array, upper: Array, year: Array, per_year: int
 ) -> Array:
     """Cells × years, with NaN for a year that is not whole."""
-    by_year = np.empty((len(row), year[-1] + 1))
-    for start in range(0, len(row), 64):
-        some = slice(start, start + 64)
+    means, counts = usable_means(values, row, lower, upper, year, year[-1] + 1)
+    return np.where(counts >= WHOLE_YEAR * per_year, means, np.nan)
+
+
+def usable_means(
+    values: Array,
+    row: Array,
+    lower: Array,
+    upper: Array,
+    group: Array,
+    size: int,
+    weigh: Callable[[Array, Array], Array] | None = None,
+) -> tuple[Array, Array]:
+    """Give the mean usable flow and the count of steps, as cells × groups.
+
+    ``weigh`` changes the usable flows first, and is given the capacities too.
+    """
+    means, counts = np.empty((2, len(row), size))
+    for start in range(0, len(row), _CELLS_AT_ONCE):
+        some = slice(start, start + _CELLS_AT_ONCE)
         flows = usable(values[row[some]], lower[some], upper[some])
-        means, _, counts = by_group(flows, year, year[-1] + 1)
-        by_year[some] = np.where(counts >= WHOLE_YEAR * per_year, means, np.nan)
-    return by_year
+        flows = flows if weigh is None else weigh(flows, upper[some, None])
+        means[some], _, counts[some] = by_group(flows, group, size)
+    return means, counts
 
 
 def mean_and_std(values: Array, lost: int = 1) -> tuple[Array, Array, Array]:
@@ -144,7 +163,7 @@ def mean_and_std(values: Array, lost: int = 1) -> tuple[Array, Array, Array]:
     return mean, np.sqrt(np.where(n > lost, squares / (n - lost), np.nan)), n
 
 
-def _flows_exceeded(ordered: Array, n: Array, exceedance: Array) -> Array:
+def flows_exceeded(ordered: Array, n: Array, exceedance: Array) -> Array:
     """Read sorted flows between Weibull's plotting positions."""
     last = np.maximum(n - 1, 0)[:, None]
     return at_ranks(ordered, np.clip((1 - exceedance) * (n[:, None] + 1) - 1, 0, last), last)

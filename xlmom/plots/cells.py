@@ -75,9 +75,8 @@ def outline_of(grid: Grid, frame: Frame) -> Array:
         np.unique(np.r_[0, 1, n - 2, n - 1, np.linspace(0, n - 1, 100).astype(int)].clip(0, n - 1))
         for n in grid.values.shape
     )
-    return mesh_of(Grid(grid.x[columns], grid.y[rows], grid.values[np.ix_(rows, columns)]), frame)[
-        0
-    ]
+    sparse = Grid(grid.x[columns], grid.y[rows], grid.values[np.ix_(rows, columns)])
+    return mesh_of(sparse, frame)[0]
 
 
 def draw(

@@ -1,6 +1,6 @@
 """The tables of a study, with numbers as numbers and units in the headers."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -196,13 +196,27 @@ def levels(case: Case) -> pd.DataFrame:
         for name in covariates_of(fit)
     }
     columns = places(case) | climate | {say("values"): fit["n"]}
-    for period in case.periods:
-        for name in ("estimate", "lower", "upper", "predictive"):
-            if name in bounds and (name != "predictive" or period in case.predictive_periods):
-                columns[level_header(case, period, name)] = bounds[name].sel(return_period=period)
-    bits = np.bitwise_or.reduce(bounds["status"].transpose("return_period", ...).to_numpy())
+    columns |= level_columns(case, bounds, case.predictive_periods)
+    bits = status_of_all_periods(bounds)
     table = per_site(case, columns | {say("status"): fit["family"].copy(data=bits)})
     return table.assign(**{say("status"): put_in_words(table[say("status")], status_name)})
+
+
+def level_columns(
+    case: Case, levels: xr.Dataset, predictive_periods: Collection[float] = ()
+) -> dict[str, xr.DataArray]:
+    """Give a column of numbers for the estimate and for each bound of every return period."""
+    return {
+        level_header(case, period, name): levels[name].sel(return_period=period)
+        for period in case.periods
+        for name in ("estimate", "lower", "upper", "predictive")
+        if name in levels and (name != "predictive" or period in predictive_periods)
+    }
+
+
+def status_of_all_periods(levels: xr.Dataset) -> np.ndarray:
+    """Give the bits of status that any return period has."""
+    return np.bitwise_or.reduce(levels["status"].transpose("return_period", ...).to_numpy())
 
 
 def with_bounds(case: Case, levels: xr.Dataset) -> dict[str, list[str]]:

@@ -48,6 +48,10 @@ class Topic:
         """The case that figures show."""
         return self.study.lead
 
+    def peer(self, kind: "type[SomeTopic]") -> "SomeTopic":
+        """Give the topic of this kind, which this one cannot do without."""
+        return next(topic for topic in self.peers if isinstance(topic, kind))
+
     def prepare_series(self, series: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
         """Change the chosen variable of the ``data``, before extremes are taken."""
         return series

@@ -7,7 +7,7 @@ from scipy import special
 
 from xlmom.core.apply import Variables, floats
 from xlmom.core.types import Array, Cells
-from xlmom.models.trends.likelihood import Likelihood, Specification
+from xlmom.models.trends.likelihood import Likelihood, Specification, row_of_sites
 from xlmom.models.trends.records import Records, of_records
 from xlmom.models.trends.term import specify_likelihood
 from xlmom.models.trends.trend import Trend
@@ -29,7 +29,7 @@ def run_profile(
     """
     procedure, trend = task.match.procedure, task.model.trend or Trend()
     sample = procedure.original or procedure.sample
-    specification, row = specify_likelihood(task.model, trend, sample)
+    specification, row = specify_likelihood(task.model, trend, sample), row_of_sites(sample)
     if not sample.peaks:
         row["per_year"] = task.fit.variables["per_year"]
     transforms = {"power", "zero_fraction"} & set(procedure.settings)

@@ -76,9 +76,8 @@ def batches(ordered: Array, n: Array, usable: Array) -> Iterator[tuple[Array, Ar
         rows, step = np.flatnonzero(usable & (n == length)), max(_VALUES_AT_ONCE // int(length), 1)
         for start in range(0, len(rows), step):
             batch_rows = rows[start : start + step]
-            in_a_run = batch_rows[-1] - batch_rows[0] < len(
-                batch_rows
-            )  # then a slice spares a copy
+            # Then a slice spares a copy.
+            in_a_run = batch_rows[-1] - batch_rows[0] < len(batch_rows)
             at = slice(batch_rows[0], batch_rows[-1] + 1) if in_a_run else batch_rows
             yield batch_rows, np.ascontiguousarray(ordered[at, :length], float)
 

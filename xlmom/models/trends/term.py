@@ -24,7 +24,7 @@ from xlmom.models.pooling.pools import Pools
 from xlmom.models.statistics import Procedure
 from xlmom.models.trends import holding, inference, regression
 from xlmom.models.trends.described import RANGE, descriptions
-from xlmom.models.trends.likelihood import Specification, maximise_at_sites, row_of_sites
+from xlmom.models.trends.likelihood import Specification, maximise_at_sites
 from xlmom.models.trends.moving import (
     CENTRE,
     between,
@@ -191,7 +191,7 @@ class TrendTerm(Term):
             )
 
     def _maximise(self, rest: "Model", sample: Sample) -> Variables:
-        return maximise_at_sites(specify_likelihood(rest, self.trend, sample)[0], sample)
+        return maximise_at_sites(specify_likelihood(rest, self.trend, sample), sample)
 
     def _fit_by_likelihood(self, rest: "Model", sample: Sample) -> tuple[xr.Dataset, Variables]:
         estimates = self._maximise(rest, sample) | sample.limits
@@ -252,13 +252,11 @@ def is_by_likelihood(model: "Model") -> bool:
     return model.estimator.method in PRIORS
 
 
-def specify_likelihood(
-    model: "Model", trend: Trend, sample: Sample
-) -> tuple[Specification, Variables]:
-    """Give the form of a `Likelihood`, and what it needs to know of each site."""
+def specify_likelihood(model: "Model", trend: Trend, sample: Sample) -> Specification:
+    """Give the form of the `Likelihood` of a model with this trend."""
     extreme = sample.peaks.sign if sample.peaks else sample.extreme
     prior = PRIORS[model.estimator.method]
-    return Specification(model.family.distribution, trend, prior, extreme), row_of_sites(sample)
+    return Specification(model.family.distribution, trend, prior, extreme)
 
 
 def _share_climate(

@@ -117,13 +117,7 @@ class Places(Topic):
         return self._with_names(pd.DataFrame(tables.with_bounds(case, case.levels.isel(self._at))))
 
     def _sheet(self, case: Case) -> pd.DataFrame:
-        levels = case.levels.isel(self._at)
-        columns = {
-            tables.level_header(case, period, name): levels[name].sel(return_period=period)
-            for period in case.periods
-            for name in ("estimate", "lower", "upper")
-            if name in levels
-        }
+        columns = tables.level_columns(case, case.levels.isel(self._at))
         return self._cells(case).join(pd.DataFrame(columns))
 
     def _cells(self, case: Case) -> pd.DataFrame:
@@ -135,8 +129,7 @@ class Places(Topic):
             ).values
             for each in (place.y, place.x)
         }
-        status = case.levels["status"].isel(self._at).transpose("return_period", "place")
-        bits = np.bitwise_or.reduce(status.to_numpy())
+        bits = tables.status_of_all_periods(case.levels.isel(self._at))
         columns[say("distance (km)")] = np.array([each.km for each in self.places])
         columns[say("values")] = case.fit["n"].isel(self._at).values
         columns[say("status")] = np.array(list(map(tables.status_name, bits)))

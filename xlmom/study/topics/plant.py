@@ -224,7 +224,7 @@ class Plant(MainTopic):
     @property
     def river(self) -> River:
         """The topic of the flows."""
-        return next(topic for topic in self.peers if isinstance(topic, River))
+        return self.peer(River)
 
     def table(self) -> pd.DataFrame:
         return energies(self.plant, self._is_relative)

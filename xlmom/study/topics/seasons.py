@@ -63,7 +63,7 @@ class Seasons(Topic):
 
     @property
     def _river(self) -> River:
-        return next(topic for topic in self.peers if isinstance(topic, River))
+        return self.peer(River)
 
     @cached_property
     def _months(self) -> xr.Dataset:

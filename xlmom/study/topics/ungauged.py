@@ -149,7 +149,7 @@ class Ungauged(MainTopic):
 
     @property
     def _atlas(self) -> Atlas:
-        return next(topic for topic in self.peers if isinstance(topic, Atlas))
+        return self.peer(Atlas)
 
     @cached_property
     def _request(self) -> Request:
@@ -249,12 +249,8 @@ class Ungauged(MainTopic):
             say("place"): self._names,
             tables.in_units(case, say("index value")): levels["index_value"],
         }
-        for period in case.periods:
-            for name in "estimate", "lower", "upper":
-                columns[tables.level_header(case, period, name)] = levels[name].sel(
-                    return_period=period
-                )
-        bits = np.bitwise_or.reduce(levels["status"].transpose("return_period", ...).to_numpy())
+        columns |= tables.level_columns(case, levels)
+        bits = tables.status_of_all_periods(levels)
         return pd.DataFrame(columns | {say("status"): list(map(tables.status_name, bits))})
 
     def _tabulate_regression(self, borrowing: Borrowing) -> pd.DataFrame:
